@@ -1,0 +1,1 @@
+"""Balancing weights for trials that borrow external controls."""

@@ -1,0 +1,1 @@
+"""Treatment effects, their intervals and their sensitivity."""

@@ -1,0 +1,36 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be analysed, with its cause and its remedy.
+
+    `field` names the `Plan` field or reading option that supplies the remedy. Programs see it in the message;
+    the pages show their own control instead.
+    """
+
+    def __init__(self, cause: str, remedy: str = "", field: str = "") -> None:
+        super().__init__(cause, remedy, field)
+        self.cause = cause
+        self.remedy = remedy
+        self.field = field
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, [self.cause, self.remedy, self.field and f"(Setting: {self.field})"]))
+
+
+def quoted(text: object) -> str:
+    """Set a user's name or value apart from the sentence around it."""
+    return f"“{text}”"
+
+
+def listed(texts: Iterable[object], most: int = 5) -> str:
+    """Quote the first few of a user's names or values."""
+    items = list(texts)
+    shown = ", ".join(quoted(item) for item in items[:most])
+    return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"

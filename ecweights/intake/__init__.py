@@ -1,0 +1,1 @@
+"""From bytes to tables, and from tables and a plan to a validated cohort."""

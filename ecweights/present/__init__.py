@@ -1,0 +1,1 @@
+"""Results as sentences, tables, figures and documents, for the pages and the exports alike."""

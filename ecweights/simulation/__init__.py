@@ -1,0 +1,1 @@
+"""Simulated trials: scenarios, true values and operating characteristics."""

@@ -1,0 +1,1 @@
+"""Session state and widgets: the only Streamlit in the package."""

@@ -1,0 +1,1 @@
+"""Estimands, the propensity model and balance. Nothing here sees an outcome."""
