@@ -1,0 +1,104 @@
+"""The cells below a header, and the rows among them that are not patients."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ecweights.errors import counted
+from ecweights.intake.reading.numbers import looks_like_number
+from ecweights.intake.reading.source import Column, Source
+
+# Ordinary and no-break spaces, and the invisible characters that come with pasted text.
+PADDING = " \t\n\r\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u2060\ufeff"
+
+_FOOTNOTE_ROWS = 30
+_FOOTNOTE_START = re.compile(r"[*†‡§#©]+ *[^\W\d]{2}|(foot)?notes? ?[:\d]|(source|abbreviations?|key|legend) ?:", re.I)
+_ROW_COUNT = re.compile(r"\(?\d+ (rows?|records?)\b|n ?= ?\d|end( of \w+)?$|[-=_*]{3,}$", re.I)
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median|sd|min|max|count)( \(.*\))?:?", re.I)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Text columns, with the line that each row starts on and the number of fields that it had."""
+
+    columns: list[Column]
+    lines: NDArray[np.int64]
+    fields: NDArray[np.int64]
+
+    def filter(self, keep: NDArray[np.bool_]) -> "Grid":
+        if keep.all():
+            return self
+        mask = pa.array(keep)
+        return Grid([column.filter(mask) for column in self.columns], self.lines[keep], self.fields[keep])
+
+    def row(self, index: int) -> list[str]:
+        return [column.cells[index].as_py() for column in self.columns]
+
+
+def trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.utf8_trim(cells, PADDING)
+
+
+def is_blank(column: Column) -> bool:
+    return not pc.max(pc.binary_length(column.cells)).as_py()
+
+
+def patient_rows(source: Source, grid: Grid, names: list[str], unit: str) -> Grid:
+    """The grid without empty rows, repeats of the header, footnotes and totals."""
+    empty = _rows_equal_to(grid, [""] * len(grid.columns))
+    if empty.any():
+        source.note(f"Skipped {counted(int(empty.sum()), 'empty row')}.")
+        grid = grid.filter(~empty)
+    repeats = _rows_equal_to(grid, names)
+    if len(names) > 1 and repeats.any():
+        source.note(
+            f"Skipped {counted(int(repeats.sum()), 'repeat')} of the header, from {unit} {grid.lines[repeats][0]:,}."
+        )
+        grid = grid.filter(~repeats)
+    end = len(grid.lines)
+    while end > max(1, len(grid.lines) - _FOOTNOTE_ROWS) and _is_footnote(grid, end - 1):
+        end -= 1
+    if end < len(grid.lines):
+        rows = counted(len(grid.lines) - end, "row")
+        source.note(f"Skipped {rows} of footnotes or totals below the table, from {unit} {grid.lines[end]:,}.")
+        grid = grid.filter(np.arange(len(grid.lines)) < end)
+    if not end:
+        raise source.refusal("has a header but no rows of data", "Choose a file with a row for each patient.")
+    return grid
+
+
+def _rows_equal_to(grid: Grid, cells: list[str]) -> NDArray[np.bool_]:
+    equal = np.ones(len(grid.lines), dtype=bool)
+    for column, cell in zip(grid.columns, cells, strict=False):
+        if not equal.any():
+            break
+        equal &= pc.equal(column.cells, cell).to_numpy()
+    return equal
+
+
+def _is_footnote(grid: Grid, index: int) -> bool:
+    """A patient with few values must stay, so a footnote has to differ from the column that it starts in."""
+    filled = {column: cell for column, cell in enumerate(grid.row(index)) if cell}
+    if not filled or len(grid.columns) == 1:
+        return False
+    column, text = next(iter(filled.items()))
+    above = grid.columns[column].cells[: min(index, 1000)].to_pylist()
+    if looks_like_number(text) or text in above:
+        return False
+    irregular = grid.fields[index] != grid.fields[0]
+    sparse = len(filled) == 1 or (irregular and not any(map(looks_like_number, filled.values())))
+    if _SUMMARY.fullmatch(text):
+        # Max may be a patient, but a patient has values in the text columns too.
+        others = list(filled.values())[1:]
+        leftmost = all(is_blank(earlier) for earlier in grid.columns[:column])
+        return leftmost and (all(map(looks_like_number, others)) or looks_like_number(above[0]))
+    if _FOOTNOTE_START.match(text) or _ROW_COUNT.match(text):
+        return bool(sparse or irregular or (len(filled) <= 2 < len(grid.columns)))
+    words_above = np.median([len(cell.split()) for cell in above if cell] or [0])
+    is_prose = len(text.split()) > words_above and re.search(r"[^\W\d]{3}", text) is not None
+    set_apart = grid.lines[index] > grid.lines[index - 1] + 1
+    return bool(sparse and (is_prose or (set_apart and irregular)))

@@ -1,0 +1,69 @@
+"""Text to numbers, exactly or not at all."""
+
+import re
+from contextlib import suppress
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_GROUP_SPACES = " \u00a0\u202f\u2009'’"
+_EXACT_INTEGERS = 2.0**53
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}{_GROUP_SPACES}][0-9]{{3}})+)"
+    return (
+        rf"^[-+−]?(?:(?:[0-9]+[{decimal}]?[0-9]*|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?|{whole}(?:[{decimal}][0-9]+)?)$"
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
+
+
+def looks_like_number(cell: str) -> bool:
+    return len(cell) < 100 and _ANY_NUMBER.match(cell) is not None
+
+
+def are_numbers(cells: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray:
+    return pc.match_substring_regex(cells, _PATTERNS[decimal])
+
+
+def plain_numbers(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    """The values, if every cell is spelled as programs write numbers. Many times faster than a pattern."""
+    try:
+        # A cast that fails is slow, so a few cells go first.
+        cells[:100].cast(pa.float64())
+        values = cells.cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    return values if pc.all(pc.is_finite(values), min_count=0).as_py() else None
+
+
+def without_marks(cells: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray | None:
+    """The cells respelled as plain numbers, if each is a number with this decimal mark."""
+    if not all(pc.all(are_numbers(part, decimal), min_count=0).as_py() for part in (cells[:100], cells)):
+        return None
+    thousands = "," if decimal == "." else "."
+    cells = pc.replace_substring_regex(cells, f"[{thousands}{_GROUP_SPACES}]", "")
+    return pc.replace_substring(pc.replace_substring(cells, "−", "-"), ",", ".")
+
+
+def is_code(cells: pa.ChunkedArray, values: pa.ChunkedArray) -> bool:
+    """Whether numbers would lose something: the zeros of 007, or the last digits of a long identifier."""
+    if not _are_whole(values):
+        return False
+    at_risk = pc.or_(pc.starts_with(cells, "0"), pc.greater_equal(pc.abs(values), _EXACT_INTEGERS))
+    return bool(pc.any(pc.match_substring_regex(pc.unique(cells.filter(at_risk)), r"^(0\d+|-?\d{16,})$")).as_py())
+
+
+def as_integers_if_typed_so(cells: pa.ChunkedArray, values: pa.ChunkedArray) -> pa.ChunkedArray:
+    if not values.null_count and _are_whole(values):
+        with suppress(pa.ArrowInvalid):
+            cells[:100].cast(pa.int64())
+            return cells.cast(pa.int64())
+    return values
+
+
+def _are_whole(values: pa.ChunkedArray) -> bool:
+    return all(pc.all(pc.equal(pc.floor(part), part), min_count=0).as_py() for part in (values[:100], values))
