@@ -47,11 +47,12 @@ def open_archive(source: Source, data: bytes) -> ZipFile:
 
 
 def inspect_sheet(source: Source, archive: ZipFile, sheet: str) -> Oddities:
+    """Refuse a sheet whose rows below a header are beyond the limits, by its claim or by its cells."""
     xml = archive.read(_sheet_part(archive, sheet))
     if claimed := re.search(_CLAIMED_CORNER, xml):
-        check_shape(source, int(claimed[2]), _column_number(claimed[1]), _STRAY_CELLS)
+        check_shape(source, int(claimed[2]) - 1, _column_number(claimed[1]), _STRAY_CELLS)
     rows, columns = _extent(xml)
-    check_shape(source, rows, columns, _STRAY_CELLS)
+    check_shape(source, rows - 1, columns, _STRAY_CELLS)
     check_unpacked(source, rows * columns * _LOADED_CELL_BYTES, _STRAY_CELLS)
     return Oddities(
         errors=xml.count(b' t="e"'),

@@ -1,7 +1,9 @@
 """Give each column its type: numbers if every cell is one, else text."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,6 +13,7 @@ from ecweights.intake.reading import numbers
 from ecweights.intake.reading.decimal_mark import Mark, choose_decimal
 from ecweights.intake.reading.missing import chosen_tokens, find_tokens, with_nulls
 from ecweights.intake.reading.source import Column, Contents, Source
+from ecweights.plan import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -21,24 +24,49 @@ class Typed:
     """For every column with missing-looking tokens, numeric or not: whether each was read as missing."""
 
 
+@dataclass(frozen=True)
+class _Text:
+    """A column of text with nulls for its missing cells, and its values if they are all plain numbers."""
+
+    column: Column
+    tokens: dict[str, bool]
+    values: pa.ChunkedArray | None
+
+
 def type_columns(source: Source, contents: Contents) -> Typed:
-    texts = {name: column for name, column in contents.columns.items() if column.is_text}
-    tokens = {name: find_tokens(name, column.cells, source.options) for name, column in texts.items()}
-    texts = {name: Column(with_nulls(column.cells, tokens[name]), column.stored) for name, column in texts.items()}
-    decimal = choose_decimal(
-        source, {name: _typed_cells(text) for name, text in texts.items()}, contents.used.separator
-    )
+    names = [name for name, column in contents.columns.items() if column.is_text]
+    # Arrow releases the interpreter's lock, so columns are parsed side by side.
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        scans = pool.map(lambda name: _scan(name, contents.columns[name], source.options), names)
+        texts = dict(zip(names, scans, strict=True))
+        typed_cells = {name: _typed_cells(text.column) for name, text in texts.items()}
+        plain = {name for name, text in texts.items() if text.values is not None}
+        decimal = choose_decimal(source, typed_cells, plain, contents.used.separator)
+        converted = dict(zip(names, pool.map(lambda name: _convert(name, texts[name], decimal), names), strict=True))
 
     series = {}
+    tokens = {name: text.tokens for name, text in texts.items()}
     for name, column in contents.columns.items():
-        values = _convert(source, name, _with_mark(texts[name], decimal), decimal) if name in texts else column.cells
-        if not pa.types.is_string(values.type):
+        values, note = converted.get(name, (column.cells, ""))
+        if note:
+            source.note(note)
+        if pa.types.is_string(values.type):
+            series[name] = pd.Series(values, dtype="str")
+        else:
             values, codes = _without_codes(values, chosen_tokens(name, source.options) or [], decimal)
             tokens[name] = tokens.get(name, {}) | dict.fromkeys(codes, True)
-        series[name] = pd.Series(values, dtype="str") if pa.types.is_string(values.type) else values.to_numpy()
+            series[name] = np.require(values.to_numpy(), requirements="W")
     tokens = {name: found for name, found in tokens.items() if found}
     _note_tokens(source, tokens)
-    return Typed(pd.DataFrame(series), decimal, tokens)
+    return Typed(pd.DataFrame(series, copy=False), decimal, tokens)
+
+
+def _scan(name: str, column: Column, options: ReadOptions) -> _Text:
+    if not chosen_tokens(name, options) and (values := numbers.plain_numbers(column.cells)) is not None:
+        return _Text(column, {}, values)
+    tokens = find_tokens(name, column.cells, options)
+    cells = with_nulls(column.cells, tokens)
+    return _Text(Column(cells, column.stored), tokens, numbers.plain_numbers(cells))
 
 
 def _typed_cells(column: Column) -> pa.ChunkedArray:
@@ -51,26 +79,23 @@ def _with_mark(column: Column, decimal: Mark) -> pa.ChunkedArray:
     return pc.if_else(column.stored, pc.replace_substring(column.cells, ".", decimal), column.cells)
 
 
-def _convert(source: Source, name: str, cells: pa.ChunkedArray, decimal: Mark) -> pa.ChunkedArray:
-    plain = cells if decimal == "." else _commas_as_points(cells)
-    values = None if plain is None else numbers.plain_numbers(plain)
-    grouped = False
+def _convert(name: str, text: _Text, decimal: Mark) -> tuple[pa.ChunkedArray, str]:
+    """The column as numbers if it can be, and a note if there is something to say."""
+    cells = plain = _with_mark(text.column, decimal)
+    values, note = text.values, ""
+    if decimal == ",":
+        plain = pc.replace_substring(cells, ",", ".")
+        values = None if pc.any(pc.match_substring(cells, ".")).as_py() else numbers.plain_numbers(plain)
     if values is None:
         plain = numbers.without_marks(cells, decimal)
         values = None if plain is None else numbers.plain_numbers(plain)
         if values is None:
-            return cells
-        grouped = pc.any(pc.less(pc.utf8_length(plain), pc.utf8_length(cells))).as_py()
+            return cells, ""
+        if pc.any(pc.less(pc.utf8_length(plain), pc.utf8_length(cells))).as_py():
+            note = f"The numbers in {quoted(name)} were read with a separator between thousands."
     if numbers.is_code(plain, values):
-        source.note(f"{quoted(name)} was kept as text: it holds codes with leading zeros or too many digits.")
-        return cells
-    if grouped:
-        source.note(f"The numbers in {quoted(name)} were read with a separator between thousands.")
-    return numbers.as_integers_if_typed_so(plain, values)
-
-
-def _commas_as_points(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
-    return None if pc.any(pc.match_substring(cells, ".")).as_py() else pc.replace_substring(cells, ",", ".")
+        return cells, f"{quoted(name)} was kept as text: it holds codes with leading zeros or too many digits."
+    return numbers.as_integers_if_typed_so(plain, values), note
 
 
 def _without_codes(values: pa.ChunkedArray, tokens: list[str], decimal: Mark) -> tuple[pa.ChunkedArray, list[str]]:

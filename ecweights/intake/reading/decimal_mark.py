@@ -17,11 +17,15 @@ _SIGN_OR_UNIT = r"^[<>≤≥=~$€£ ]+|[ \x{a0}]*[%$€£]$| [\pL/]+$"
 _FIRST_CELLS = 1000
 
 
-def choose_decimal(source: Source, columns: dict[str, pa.ChunkedArray], separator: str | None) -> Mark:
-    """`columns` holds the cells that were typed as text, with nulls for the missing ones."""
+def choose_decimal(source: Source, columns: dict[str, pa.ChunkedArray], plain: set[str], separator: str | None) -> Mark:
+    """`columns` holds the cells typed as text, with nulls for missing ones; those in `plain` are numbers like 1.5."""
     if source.options.decimal:
         return source.options.decimal
-    spellings = {name: _spellings(cells) for name, cells in columns.items()}
+    spellings = {name: _spellings(cells) for name, cells in columns.items() if name not in plain}
+    no_commas = not any(found & {",", "1,234"} for found in spellings.values())
+    if no_commas and (separator == "," or any("." in _spellings(columns[name][:_FIRST_CELLS]) for name in plain)):
+        return "."
+    spellings = {name: _spellings(cells) if name in plain else spellings[name] for name, cells in columns.items()}
     points, commas, open_points, open_commas = (
         [name for name, found in spellings.items() if spelling in found] for spelling in (".", ",", "1.234", "1,234")
     )
@@ -29,7 +33,8 @@ def choose_decimal(source: Source, columns: dict[str, pa.ChunkedArray], separato
         # Between commas, 1.234 is a decimal, and so settles the mark like any other.
         points, open_points = list(dict.fromkeys(points + open_points)), []
     undecided = list(dict.fromkeys(open_points + open_commas))
-    if undecided and bool(points) == bool(commas):
+    # Between commas, "1,2" may be a list of codes, which is too little to turn 1.234 into thousands.
+    if undecided and (bool(points) == bool(commas) or (separator == "," and open_points)):
         raise source.refusal(
             f"has numbers in {listed(undecided)} whose mark could separate either decimals or thousands, "
             "and the rest of the file does not settle which",

@@ -28,8 +28,10 @@ def read_delimited(source: Source, data: bytes) -> Contents:
     if declared_separator(lines[0]):
         text = text[len(lines[0].encode().rstrip(b"\n")) :]
 
-    sample = list(takewhile(lambda record: record[0] <= len(lines), records(source, text, separator)))
-    check_shape(source, 0, max((len(fields) for _, _, fields in sample), default=0))
+    sample = []
+    for record in takewhile(lambda record: record[0] <= len(lines), records(source, text, separator)):
+        check_shape(source, 0, len(record[2]))
+        sample.append(record)
     rows = [Row(line, [field.strip(PADDING) for field in fields]) for line, _, fields in sample]
     header = find_header(source, rows, "line")
     header_end = next(last for first, last, _ in sample if first == header.line)

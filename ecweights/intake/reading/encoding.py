@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from ecweights.errors import quoted
 from ecweights.intake.reading.formats import SAVE_AS
@@ -27,21 +28,24 @@ def to_utf8(source: Source, data: bytes) -> tuple[bytes, str]:
     if not encoding:
         encoding = "utf-8" if data.isascii() else _guess_encoding(source, data)
     text = data if encoding == "utf-8" and data.isascii() else _transcode(source, data, encoding)
-    while text.startswith(codecs.BOM_UTF8) and len(data) - len(text) < _SAMPLE_BYTES:
-        text = text.removeprefix(codecs.BOM_UTF8)
+    text = text.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)  # Saving again can double the mark.
     if b"\r" in text:
         text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     text = text.rstrip(b"\n\x00\x1a")
-    if b"\x00" in text or _is_binary(text):
+    if _is_binary(text):
         if source.options.encoding:
             raise source.refusal(f"is not text in the encoding {quoted(encoding)}", _CHOOSE, "encoding")
         raise source.refusal("is a binary file of an unknown kind, not a table", SAVE_AS)
+    if b"\x00" in text:
+        line = text.count(b"\n", 0, text.index(b"\x00")) + 1
+        raise source.refusal(f"has a zero byte on line {line:,}, so it is damaged or is not text", "Export it again.")
     return text, encoding
 
 
 def _transcode(source: Source, data: bytes, encoding: str) -> bytes:
     try:
-        return data.decode(encoding).encode()
+        # An accent can be a character of its own, which would spell one category in two ways.
+        return unicodedata.normalize("NFC", data.decode(encoding)).encode()
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         fault = f"has a character on line {line:,} that is not valid in the encoding {quoted(encoding)}"

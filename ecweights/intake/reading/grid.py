@@ -9,16 +9,20 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ecweights.errors import counted
+from ecweights.intake.reading.header import Row, describes_columns
 from ecweights.intake.reading.numbers import looks_like_number
 from ecweights.intake.reading.source import Column, Source
 
 # Ordinary and no-break spaces, and the invisible characters that come with pasted text.
 PADDING = " \t\n\r\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u2060\ufeff"
 
+_FIRST_ROWS = 30
 _FOOTNOTE_ROWS = 30
 _FOOTNOTE_START = re.compile(r"[*†‡§#©]+ *[^\W\d]{2}|(foot)?notes? ?[:\d]|(source|abbreviations?|key|legend) ?:", re.I)
 _ROW_COUNT = re.compile(r"\(?\d+ (rows?|records?)\b|n ?= ?\d|end( of \w+)?$|[-=_*]{3,}$", re.I)
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median|sd|min|max|count)( \(.*\))?:?", re.I)
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median)( \(.*\))?:?", re.I)
+# Max is also a name and SD a response.
+_MAYBE_SUMMARY = re.compile(r"sd|min|max|count", re.I)
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,10 @@ class Grid:
 
 
 def trimmed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    return pc.utf8_trim(cells, PADDING)
+    # As signed bytes, all padding is at most a space: a check far quicker than trimming.
+    buffers = (chunk.buffers()[2] or b"" for chunk in cells.chunks)
+    may_be_padded = any(np.frombuffer(buffer, np.int8).min(initial=127) <= ord(" ") for buffer in buffers)
+    return pc.utf8_trim(cells, PADDING) if may_be_padded else cells
 
 
 def is_blank(column: Column) -> bool:
@@ -48,7 +55,7 @@ def is_blank(column: Column) -> bool:
 
 
 def patient_rows(source: Source, grid: Grid, names: list[str], unit: str) -> Grid:
-    """The grid without empty rows, repeats of the header, footnotes and totals."""
+    """The grid without empty rows, repeats of the header, units, footnotes and totals."""
     empty = _rows_equal_to(grid, [""] * len(grid.columns))
     if empty.any():
         source.note(f"Skipped {counted(int(empty.sum()), 'empty row')}.")
@@ -59,6 +66,10 @@ def patient_rows(source: Source, grid: Grid, names: list[str], unit: str) -> Gri
             f"Skipped {counted(int(repeats.sum()), 'repeat')} of the header, from {unit} {grid.lines[repeats][0]:,}."
         )
         grid = grid.filter(~repeats)
+    first_rows = [Row(int(line), grid.row(index)) for index, line in enumerate(grid.lines[:_FIRST_ROWS])]
+    if first_rows and describes_columns(first_rows[0], first_rows[1:]):
+        source.note(f"Skipped {unit} {grid.lines[0]:,}, which holds units or labels above columns of numbers.")
+        grid = grid.filter(grid.lines > grid.lines[0])
     end = len(grid.lines)
     while end > max(1, len(grid.lines) - _FOOTNOTE_ROWS) and _is_footnote(grid, end - 1):
         end -= 1
@@ -86,19 +97,20 @@ def _is_footnote(grid: Grid, index: int) -> bool:
     if not filled or len(grid.columns) == 1:
         return False
     column, text = next(iter(filled.items()))
-    above = grid.columns[column].cells[: min(index, 1000)].to_pylist()
-    if looks_like_number(text) or text in above:
+    above = grid.columns[column].cells[:index]
+    if looks_like_number(text) or pc.any(pc.equal(above, text)).as_py():
         return False
+    usual = [cell for cell in above[:_FIRST_ROWS].to_pylist() if cell]
+    under_numbers = 2 * sum(map(looks_like_number, usual)) > len(usual)
     irregular = grid.fields[index] != grid.fields[0]
+    set_apart = grid.lines[index] > grid.lines[index - 1] + 1
     sparse = len(filled) == 1 or (irregular and not any(map(looks_like_number, filled.values())))
-    if _SUMMARY.fullmatch(text):
-        # Max may be a patient, but a patient has values in the text columns too.
-        others = list(filled.values())[1:]
-        leftmost = all(is_blank(earlier) for earlier in grid.columns[:column])
-        return leftmost and (all(map(looks_like_number, others)) or looks_like_number(above[0]))
+
+    among_summaries = under_numbers or set_apart or any(map(_SUMMARY.fullmatch, above[-5:].to_pylist()))
+    if _SUMMARY.fullmatch(text) or (among_summaries and _MAYBE_SUMMARY.fullmatch(text)):
+        return under_numbers or all(map(looks_like_number, list(filled.values())[1:]))
     if _FOOTNOTE_START.match(text) or _ROW_COUNT.match(text):
         return bool(sparse or irregular or (len(filled) <= 2 < len(grid.columns)))
-    words_above = np.median([len(cell.split()) for cell in above if cell] or [0])
-    is_prose = len(text.split()) > words_above and re.search(r"[^\W\d]{3}", text) is not None
-    set_apart = grid.lines[index] > grid.lines[index - 1] + 1
-    return bool(sparse and (is_prose or (set_apart and irregular)))
+    extra_words = len(text.split()) - np.median([len(cell.split()) for cell in usual] or [0])
+    is_prose = extra_words > (0 if under_numbers or irregular or set_apart else 2) and re.search(r"[^\W\d]{3}", text)
+    return bool(sparse and (is_prose or (set_apart and (irregular or under_numbers))))

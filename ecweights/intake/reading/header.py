@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import median_high
 from typing import NamedTuple
 
-from ecweights.intake.reading.missing import MISSING_LOOKING
+from ecweights.intake.reading.missing import MISSING_LOOKING, MISSING_TOKENS
 from ecweights.intake.reading.numbers import looks_like_number
 from ecweights.intake.reading.source import Source
 
@@ -43,15 +43,17 @@ def find_header(source: Source, first_rows: Sequence[Row], unit: str) -> Row:
 def _detect(source: Source, rows: list[Row], unit: str) -> Row:
     counts = [len(row.filled) for row in rows]
     usual = median_high([count for count in counts if count > 1] or [1])
-    start = next(index for index, count in enumerate(counts) if 2 * count > usual)
+    # R and pandas leave the first name blank, which in a table of two columns is half of them.
+    start = next(index for index, row in enumerate(rows) if 2 * counts[index] > usual or row.cells[:-1] == [""])
     # A title can have several cells too, as can a row of group headings.
     for index in range(start + 1, min(start + _ROWS_COMPARED, len(rows))):
-        set_apart = rows[index].line > rows[index - 1].line + 1
-        wider = counts[index] > counts[start] or (set_apart and counts[index] == counts[start])
-        below = rows[index + 1 : index + _ROWS_COMPARED]
-        if wider and _names_numbers(rows[index], below):
+        row, below = rows[index], rows[index + 1 : index + _ROWS_COMPARED]
+        set_apart = row.line > rows[index - 1].line + 1 or rows[start].cells[0].startswith("# ")
+        unlike_table = bool(below) and len(rows[start].cells) != len(row.cells) == len(below[0].cells)
+        better = counts[index] > counts[start] or (counts[index] >= usual and (set_apart or unlike_table))
+        if better and len(set(row.filled)) == counts[index] and _words_above_numbers(row, below):
             start = index
-        elif counts[index] >= usual and any(map(looks_like_number, rows[index].cells)):
+        elif counts[index] >= usual and any(map(looks_like_number, row.cells)):
             break
     header = rows[start]
     numeric = _numeric_columns(header, rows[start + 1 : start + _ROWS_COMPARED])
@@ -65,14 +67,20 @@ def _detect(source: Source, rows: list[Row], unit: str) -> Row:
     return header
 
 
-def _names_numbers(row: Row, below: list[Row]) -> bool:
-    """Whether a row reads as names: distinct words, above at least one column of numbers."""
-    words = row.filled
-    if len(set(words)) < len(words) or any(word in MISSING_LOOKING or looks_like_number(word) for word in words):
-        return False
+def describes_columns(row: Row, below: list[Row]) -> bool:
+    """Whether the row under the header holds units or labels. A patient has an identifier, a number or a category."""
+    words = _words_above_numbers(row, below)
+    return len(set(words)) > 1 or (bool(words) and not row.cells[0])
+
+
+def _words_above_numbers(row: Row, below: list[Row]) -> list[str]:
+    """The words that head columns of numbers, or none if anything in the row looks like data."""
+    if any(cell in MISSING_TOKENS or looks_like_number(cell) for cell in row.filled):
+        return []
     if any(cell and cell == name for other in below for cell, name in zip(other.cells, row.cells, strict=False)):
-        return False
-    return any(row.cells[column][:1].isalpha() for column in _numeric_columns(row, below))
+        return []
+    words = [row.cells[column] for column in _numeric_columns(row, below)]
+    return [word for word in words if word.lstrip("([")[:1].isalpha() and word not in MISSING_LOOKING]
 
 
 def _numeric_columns(row: Row, below: list[Row]) -> list[int]:

@@ -16,6 +16,7 @@ _LOOKALIKES = ("None", "none", "NONE", "-", "--", "–", "—", "?", "Missing", 
 MISSING_LOOKING = (*MISSING_TOKENS, *_LOOKALIKES)
 
 _PLACE_CODES = pa.array(["EU", "EUR", "EMEA", "APAC", "AP", "ASIA", "LATAM", "LA", "SA", "ROW", "RoW", "MEA"])
+_NORTH_AMERICA = pa.array(["US", "USA", "NAM", "AMER", "North America"])
 _PLACE_NAME = re.compile("region|continent|country|geo", re.IGNORECASE)
 
 
@@ -46,6 +47,8 @@ def with_nulls(cells: pa.ChunkedArray, tokens: dict[str, bool]) -> pa.ChunkedArr
 
 def _holds_place_codes(name: str, cells: pa.ChunkedArray) -> bool:
     """Whether NA stands among codes like itself, as North America or Namibia."""
+    if "country" not in name.lower() and pc.any(pc.is_in(cells, _NORTH_AMERICA)).as_py():
+        return False
     if pc.any(pc.is_in(cells, _PLACE_CODES)).as_py():
         return True
     if not _PLACE_NAME.search(name):

@@ -53,8 +53,9 @@ def is_code(cells: pa.ChunkedArray, values: pa.ChunkedArray) -> bool:
     """Whether numbers would lose something: the zeros of 007, or the last digits of a long identifier."""
     if not _are_whole(values):
         return False
-    at_risk = pc.or_(pc.starts_with(cells, "0"), pc.greater_equal(pc.abs(values), _EXACT_INTEGERS))
-    return bool(pc.any(pc.match_substring_regex(pc.unique(cells.filter(at_risk)), r"^(0\d+|-?\d{16,})$")).as_py())
+    padded = pc.and_(pc.starts_with(cells, "0"), pc.greater(pc.binary_length(cells), 1))
+    at_risk = cells.filter(pc.or_(padded, pc.greater_equal(pc.abs(values), _EXACT_INTEGERS)))
+    return bool(pc.any(pc.match_substring_regex(pc.unique(at_risk), r"^(0\d+|-?\d{16,})$")).as_py())
 
 
 def as_integers_if_typed_so(cells: pa.ChunkedArray, values: pa.ChunkedArray) -> pa.ChunkedArray:

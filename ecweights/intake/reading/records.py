@@ -63,14 +63,15 @@ def split_body(source: Source, text: bytes, separator: str, header_end: int, wid
 
 def _split_regular(text: bytes, separator: str, header_end: int, width: int, lines: int) -> Grid | None:
     # Arrow takes a quotation mark after a space literally.
-    if b'"' in text and any(before + b' "' in text for before in (separator.encode(), b" ", b"\n")):
+    has_quotes = b'"' in text
+    if has_quotes and b" " in text and re.search(f' "(?<=[{re.escape(separator)} \n] ")'.encode(), text):
         return None
     names = [str(column) for column in range(width)]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(text),
-            pyarrow.csv.ReadOptions(column_names=names, skip_rows=header_end, block_size=2**23),
-            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in text, ignore_empty_lines=False),
+            pyarrow.csv.ReadOptions(column_names=names, skip_rows=header_end, block_size=2**21),
+            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=has_quotes, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except pa.ArrowInvalid:

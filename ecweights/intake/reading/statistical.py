@@ -114,7 +114,7 @@ def _apply_labels(source: Source, name: str, values: list[Any], labels: dict[Any
 
 
 def _column(values: list[Any]) -> Column:
-    if not {type(value) for value in values} <= {int, float, type(None)}:
+    if not all(issubclass(kind, int | float | None) for kind in set(map(type, values))):
         return Column(trimmed(pa.chunked_array([[spell(value) for value in values]], pa.string())))
     numbers = pa.chunked_array([values], pa.float64())
     # These formats store counts as doubles; a text file would give integers.

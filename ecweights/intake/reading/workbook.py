@@ -8,7 +8,7 @@ from zipfile import ZipFile
 import numpy as np
 import pyarrow as pa
 
-from ecweights.errors import counted, listed, quoted
+from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.intake.reading.archive import Oddities, inspect_sheet, open_archive
 from ecweights.intake.reading.grid import PADDING, Grid, patient_rows, trimmed
 from ecweights.intake.reading.header import SAMPLE_ROWS, Row, find_header
@@ -36,7 +36,17 @@ def read_workbook(source: Source, data: bytes) -> Contents:
         raise source.refusal(
             f"has no sheet {quoted(source.options.sheet)}", f"Choose from {listed(sheets, most=20)}.", "sheet"
         )
-    sheet, oddities = _first_table(source, archive, workbook, candidates)
+    try:
+        return _read_sheet(source, *_first_table(source, archive, workbook, candidates), sheets)
+    except InputError as error:
+        if len(sheets) == 1:
+            raise
+        # Without a table, the user has no other way to learn of the other sheets.
+        remedy = f"{error.remedy} The workbook's sheets are {listed(sheets, most=20)}."
+        raise InputError(error.cause, remedy, error.field or "sheet") from None
+
+
+def _read_sheet(source: Source, sheet: "CalamineSheet", oddities: Oddities, sheets: tuple[str, ...]) -> Contents:
     if len(sheets) > 1 and source.options.sheet is None:
         source.note(f"The workbook has {len(sheets)} sheets; {quoted(sheet.name)} was read.")
 

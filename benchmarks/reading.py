@@ -1,0 +1,44 @@
+"""How long a large, clean CSV takes to read, beside pandas."""
+
+import io
+import timeit
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from ecweights.intake.reading import load_table
+
+ROWS = 1_000_000
+REPEATS = 3
+
+
+def clean_csv() -> bytes:
+    """An identifier, ten measurements, five counts and four categories."""
+    random = np.random.default_rng(1)
+    table = pa.table(
+        {
+            "id": np.arange(ROWS),
+            **{f"measure{index}": random.normal(50, 10, ROWS).round(3) for index in range(10)},
+            **{f"count{index}": random.poisson(2, ROWS) for index in range(5)},
+            **{f"group{index}": random.choice(["Low", "Medium", "High"], ROWS) for index in range(4)},
+        }
+    )
+    file = io.BytesIO()
+    pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(quoting_style="none"))
+    return file.getvalue()
+
+
+def run() -> None:
+    data = clean_csv()
+    ours = min(timeit.repeat(lambda: load_table(data, "large.csv"), number=1, repeat=REPEATS))
+    baseline = min(timeit.repeat(lambda: pd.read_csv(io.BytesIO(data)), number=1, repeat=REPEATS))
+    print(
+        f"Read a {ROWS:,} × 20 CSV ({len(data) / 2**20:.0f} MB): {ours:.2f} s; "
+        f"pandas.read_csv {baseline:.2f} s; ratio {ours / baseline:.2f} (target: at most 2)"
+    )
+
+
+if __name__ == "__main__":
+    run()

@@ -1,0 +1,63 @@
+"""Small files for the reader's tests."""
+
+import io
+from zipfile import ZIP_DEFLATED, ZipFile
+
+import openpyxl
+import pytest
+
+from ecweights.errors import InputError
+from ecweights.intake.reading import load_table
+from ecweights.plan import ReadOptions
+
+
+def load(content, **options):
+    return load_table(content.encode() if isinstance(content, str) else content, "trial.csv", ReadOptions(**options))
+
+
+def cells(table):
+    """The table's columns as lists, with None for a missing value."""
+    return table.frame.astype(object).where(table.frame.notna(), None).to_dict("list")
+
+
+def notes(table):
+    return " ".join(table.notes)
+
+
+def refusal(content, **options):
+    with pytest.raises(InputError, match=r"trial\.csv") as raised:
+        load(content, **options)
+    assert raised.value.remedy
+    return raised.value
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    file = io.BytesIO()
+    book.save(file)
+    return file.getvalue()
+
+
+def zipped(parts):
+    file = io.BytesIO()
+    with ZipFile(file, "w", ZIP_DEFLATED) as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def with_sheet_xml(data, change):
+    archive = ZipFile(io.BytesIO(data))
+    parts = {name: archive.read(name) for name in archive.namelist()}
+    return zipped(parts | {"xl/worksheets/sheet1.xml": change(parts["xl/worksheets/sheet1.xml"])})
+
+
+def written(writer, frame, folder, **arguments):
+    """The bytes from one of pyreadstat's writers, which need a path."""
+    writer(frame, folder / "written", **arguments)
+    return (folder / "written").read_bytes()
