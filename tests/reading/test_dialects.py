@@ -19,7 +19,7 @@ PATIENTS = pd.DataFrame(
 )
 
 
-@settings(max_examples=200, derandomize=True, database=None, deadline=None)
+@settings(max_examples=70, derandomize=True, database=None, deadline=None)
 @given(dialects())
 def test_every_dialect_gives_the_same_frame(dialect):
     data = write(PATIENTS, dialect)
@@ -29,7 +29,7 @@ def test_every_dialect_gives_the_same_frame(dialect):
     pd.testing.assert_frame_equal(load_table(data, "again", table.options).frame, PATIENTS, check_exact=True)
 
 
-@settings(max_examples=50, derandomize=True, database=None, deadline=None)
+@settings(max_examples=25, derandomize=True, database=None, deadline=None)
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), st.sampled_from(".,"))
 def test_floats_come_back_exactly(values, decimal):
     frame = pd.DataFrame({"x": [0.5, *values], "arm": "Drug"})

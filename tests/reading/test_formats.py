@@ -2,6 +2,7 @@ import datetime
 import gzip
 import hashlib
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -100,6 +101,13 @@ def test_declared_missing_values(writer, ages, declared, tmp_path):
     table = load(written(writer, pd.DataFrame({"age": ages}), tmp_path, **declared))
     assert cells(table) == {"age": [61, None, None]}
     assert "2 values in “age”" in notes(table)
+
+
+def test_a_sas_data_set():
+    # PATIENTS as written by ReadStat's C library; pyreadstat has no writer for this format.
+    table = load(gzip.decompress(Path(__file__).with_name("patients.sas7bdat.gz").read_bytes()))
+    pd.testing.assert_frame_equal(table.frame, PATIENTS, check_exact=True)
+    assert (table.format, table.labels) == ("SAS", {"AGE": "Age in years"})
 
 
 def test_a_transport_file_in_a_western_code_page(tmp_path):

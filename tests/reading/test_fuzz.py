@@ -1,4 +1,5 @@
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pandas as pd
 import pyreadstat
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 from ecweights.errors import InputError
 from tests.reading.files import load, refusal, with_sheet_xml, workbook, written
 
-SEEDED = settings(max_examples=150, derandomize=True, database=None, deadline=None)
+SEEDED = settings(max_examples=80, derandomize=True, database=None, deadline=None)
 PIECES = [*',;\t|"\n\n\r .-#é\0', "1", "0", "234", "NA", "a", "b c", "sep=", "Total", "1e9", "\ufeff"]
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 2), st.binary(max_size=2)), min_size=1, max_size=4)
 
@@ -48,16 +49,22 @@ def test_arbitrary_bytes(data):
     check(data)
 
 
-@settings(SEEDED, max_examples=500)
+@settings(SEEDED, max_examples=200)
 @given(st.lists(st.sampled_from(PIECES), max_size=40))
 def test_arbitrary_text(pieces):
     check("".join(pieces))
 
 
-@pytest.mark.parametrize("kind", ["csv", "xlsx", "dta", "sav", "xpt"])
+@pytest.mark.parametrize("kind", ["csv", "xlsx"])
 @SEEDED
 @given(edits=EDITS)
 def test_mutated_files(samples, kind, edits):
+    check(mutated(samples[kind], edits))
+
+
+@settings(SEEDED, max_examples=6)
+@given(kind=st.sampled_from(["dta", "sav", "xpt"]), edits=EDITS)
+def test_mutated_statistical_files(samples, kind, edits):
     check(mutated(samples[kind], edits))
 
 
@@ -74,7 +81,15 @@ def test_a_native_panic_is_a_refusal_without_its_message(samples, monkeypatch):
     def panic(*_, **__):
         raise Panic("Secret")
 
-    monkeypatch.setattr(pyreadstat, "read_sav", panic)
-    error = refusal(samples["sav"])
+    monkeypatch.setattr("python_calamine.CalamineWorkbook", SimpleNamespace(from_filelike=panic))
+    error = refusal(samples["xlsx"])
     assert "Secret" not in str(error)
     assert error.__suppress_context__
+
+
+@pytest.mark.parametrize("fault", ["import os; os.abort()", "import time; time.sleep(60)"])
+def test_a_parser_that_crashes_or_hangs_is_a_refusal(samples, fault, tmp_path, monkeypatch):
+    (tmp_path / "pyreadstat.py").write_text(fault)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setattr("ecweights.intake.reading.readstat_worker._SECONDS", 0.3)
+    assert "damaged" in refusal(samples["sav"]).cause

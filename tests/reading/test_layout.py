@@ -155,3 +155,9 @@ def test_a_first_patient_without_numbers_is_kept(first):
 
 def test_stable_disease_is_no_standard_deviation():
     assert cells(load("response,age\nCR,61\nPR,54\nSD,47\n"))["age"] == [61, 54, 47]
+
+
+def test_an_unlabelled_total_is_pointed_out():
+    table = load(TABLE + ",115,\n")
+    assert cells(table)["age"] == [61, 54, 115]
+    assert "line 4" in notes(table)

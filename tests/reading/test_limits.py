@@ -10,6 +10,7 @@ from ecweights.intake.reading import read_table
 from tests.reading.files import load, refusal, with_sheet_xml, workbook, written
 
 FRAME = pd.DataFrame({"a": range(5), "b": range(5), "c": range(5)})
+SIZES = {"ROWS": 5, "COLUMNS": 3, "CELLS": 15}
 
 
 @pytest.fixture(params=["csv", "xlsx", "dta", "xpt"])
@@ -21,10 +22,14 @@ def data(request, tmp_path):
     return written(pyreadstat.write_dta if request.param == "dta" else pyreadstat.write_xport, FRAME, tmp_path)
 
 
-@pytest.mark.parametrize(("limit", "size"), [("ROWS", 5), ("COLUMNS", 3), ("CELLS", 15)])
-def test_a_table_may_reach_a_limit_but_not_pass_it(data, limit, size, monkeypatch):
-    monkeypatch.setattr(limits, limit, size)
+def test_a_table_may_reach_the_limits(data, monkeypatch):
+    for limit, size in SIZES.items():
+        monkeypatch.setattr(limits, limit, size)
     assert load(data).frame.shape == (5, 3)
+
+
+@pytest.mark.parametrize(("limit", "size"), SIZES.items())
+def test_a_table_beyond_a_limit(data, limit, size, monkeypatch):
     monkeypatch.setattr(limits, limit, size - 1)
     assert f"limit of {size - 1} {limit.lower()}" in refusal(data).cause
 

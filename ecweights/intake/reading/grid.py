@@ -79,7 +79,18 @@ def patient_rows(source: Source, grid: Grid, names: list[str], unit: str) -> Gri
         grid = grid.filter(np.arange(len(grid.lines)) < end)
     if not end:
         raise source.refusal("has a header but no rows of data", "Choose a file with a row for each patient.")
+    _note_unlabelled_total(source, grid, unit)
     return grid
+
+
+def _note_unlabelled_total(source: Source, grid: Grid, unit: str) -> None:
+    """It cannot be told from a patient without an identifier, so it stays."""
+    first = next(column.cells for column in grid.columns if not is_blank(column))
+    if not first[-1].as_py() and pc.sum(pc.equal(first, "")).as_py() == 1:
+        source.note(
+            f"The last row ({unit} {grid.lines[-1]:,}) is the only one that starts with a blank. "
+            "It was read as a patient; delete it if it is a total or a comment."
+        )
 
 
 def _rows_equal_to(grid: Grid, cells: list[str]) -> NDArray[np.bool_]:

@@ -1,8 +1,6 @@
 """Read SAS, Stata and SPSS files, with their labels."""
 
-import io
 import math
-import warnings
 from typing import Any
 
 import pyarrow as pa
@@ -13,6 +11,7 @@ from ecweights.errors import counted, listed, quoted
 from ecweights.intake.reading.formats import Format
 from ecweights.intake.reading.grid import trimmed
 from ecweights.intake.reading.names import name_columns
+from ecweights.intake.reading.readstat_worker import parse_apart
 from ecweights.intake.reading.sizes import check_shape
 from ecweights.intake.reading.source import Column, Contents, Source
 from ecweights.intake.reading.spelling import spell
@@ -24,16 +23,18 @@ _SAS_MEMBER = b"HEADER RECORD*******MEMB"
 def read_statistical(source: Source, data: bytes, found: Format) -> Contents:
     if found is Format.SAS_TRANSPORT:
         _check_transport(source, data)
-    try:
-        return _read(source, data, found, source.options.encoding)
-    except UnicodeDecodeError:
-        if source.options.encoding:
-            fault = f"is not in the encoding {quoted(source.options.encoding)}"
-            raise source.refusal(fault, "Choose another encoding.", "encoding") from None
-    source.note(
-        "The file's text is not UTF-8, so it was read as windows-1252. If letters look wrong, choose another encoding."
-    )
-    return _read(source, data, found, "windows-1252")
+    most = limits.ROWS, limits.COLUMNS, limits.CELLS
+    encoding = source.options.encoding
+    parsed = parse_apart(data, found.value, encoding, most)
+    if parsed is None and not encoding:
+        encoding = "windows-1252"
+        source.note(
+            f"The file's text is not UTF-8, so it was read as {encoding}. If letters look wrong, choose another."
+        )
+        parsed = parse_apart(data, found.value, encoding, most)
+    if parsed is None:
+        raise source.refusal(f"is not in the encoding {quoted(encoding)}", "Choose another encoding.", "encoding")
+    return _contents(source, *parsed, encoding)
 
 
 def _check_transport(source: Source, data: bytes) -> None:
@@ -44,17 +45,12 @@ def _check_transport(source: Source, data: bytes) -> None:
         raise source.refusal("is a SAS transport file that is cut short or damaged", "Export or download it again.")
 
 
-def _read(source: Source, data: bytes, found: Format, encoding: str | None) -> Contents:
-    _, claimed = _parse(data, found, encoding=encoding, metadataonly=True)
-    check_shape(source, claimed.number_rows or 0, claimed.number_columns)
-    most_rows = min(limits.ROWS, limits.CELLS // max(claimed.number_columns, 1))
-    keep_codes = {"user_missing": True} if found is not Format.SAS_TRANSPORT else {}
-    variables, metadata = _parse(data, found, encoding=encoding, row_limit=most_rows + 1, **keep_codes)
+def _contents(source: Source, variables: dict[str, Any], metadata: Any, encoding: str | None) -> Contents:
     rows = max(map(len, variables.values()), default=0)
-    check_shape(source, rows, len(variables))
+    check_shape(source, max(rows, metadata.number_rows or 0), metadata.number_columns)
     if not rows:
         raise source.refusal("has variables but no rows of data", "Choose a file with a row for each patient.")
-    if rows < (claimed.number_rows or 0):
+    if rows < (metadata.number_rows or 0):
         raise source.refusal("has fewer rows than it declares, so it is cut short", "Export or download it again.")
 
     columns, labelled = [], []
@@ -69,18 +65,6 @@ def _read(source: Source, data: bytes, found: Format, encoding: str | None) -> C
     named = name_columns(source, list(variables), columns)
     labels = {name: label.strip() for name, label in metadata.column_names_to_labels.items() if label and name in named}
     return Contents(named, ReadOptions(encoding=encoding), labels=labels)
-
-
-def _parse(data: bytes, found: Format, **arguments: Any) -> tuple[dict[str, Any], Any]:
-    import pyreadstat
-
-    with warnings.catch_warnings():
-        # Its warnings can quote the file.
-        warnings.simplefilter("ignore")
-        variables, metadata = getattr(pyreadstat, f"read_{found.value}")(
-            io.BytesIO(data), output_format="dict", **arguments
-        )
-    return variables, metadata
 
 
 def _without_declared_missing(source: Source, name: str, stored: list[Any], metadata: Any) -> list[Any]:
