@@ -141,7 +141,7 @@ def test_notes_and_refusals_quote_no_cell():
     assert not any(cell in str(message) for message in shown for cell in ("Secret", "777"))
 
 
-@pytest.mark.parametrize("second", [",years,", ",(years),", "Patient,Age at entry,Sex at birth"])
+@pytest.mark.parametrize("second", [",years,", ",(years),", ",%,-", "Patient,Age at entry,Sex at birth"])
 def test_a_row_of_units_or_labels_is_skipped(second):
     table = load(TABLE.replace("\n", f"\n{second}\n", 1))
     assert cells(table) == EXPECTED

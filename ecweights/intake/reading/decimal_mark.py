@@ -68,10 +68,11 @@ def _spellings(cells: pa.ChunkedArray) -> set[str]:
 
 
 def _spellings_among(cells: pa.ChunkedArray) -> set[str]:
+    buffers = (bytes(chunk.buffers()[2] or b"") for chunk in cells.chunks)
+    if not any(b"." in buffer or b"," in buffer for buffer in buffers):
+        return set()
     counts = pc.value_counts(cells.drop_null())
     distinct = counts.field("values")
-    if not any(pc.any(pc.match_substring(distinct, mark)).as_py() for mark in MARK_NAMES):
-        return set()
     bare = pc.replace_substring_regex(distinct, _SIGN_OR_UNIT, "")
     with_point, with_comma = are_numbers(bare, "."), are_numbers(bare, ",")
     numeric = pc.sum(counts.field("counts").filter(pc.or_(with_point, with_comma)), min_count=0).as_py()

@@ -31,7 +31,9 @@ def to_utf8(source: Source, data: bytes) -> tuple[bytes, str]:
     text = text.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)  # Saving again can double the mark.
     if b"\r" in text:
         text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    text = text.rstrip(b"\n\x00\x1a")
+    # Stripping copies the whole text, which the usual single line ending is not worth.
+    if text.endswith((b"\n\n", b"\x00", b"\x1a", b"\x1a\n")):
+        text = text.rstrip(b"\n\x00\x1a")
     if _is_binary(text):
         if source.options.encoding:
             raise source.refusal(f"is not text in the encoding {quoted(encoding)}", _CHOOSE, "encoding")

@@ -1,5 +1,6 @@
 """Find the row that holds the column names."""
 
+import re
 from collections.abc import Sequence
 from statistics import median_high
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from ecweights.intake.reading.source import Source
 
 SAMPLE_ROWS = 200
 _ROWS_COMPARED = 30
+_WORD_OR_UNIT = re.compile(r"[(\[]?([^\W\d]|[%$€£°]\D*$)")
 
 
 class Row(NamedTuple):
@@ -80,7 +82,7 @@ def _words_above_numbers(row: Row, below: list[Row]) -> list[str]:
     if any(cell and cell == name for other in below for cell, name in zip(other.cells, row.cells, strict=False)):
         return []
     words = [row.cells[column] for column in _numeric_columns(row, below)]
-    return [word for word in words if word.lstrip("([")[:1].isalpha() and word not in MISSING_LOOKING]
+    return [word for word in words if _WORD_OR_UNIT.match(word) and word not in MISSING_LOOKING]
 
 
 def _numeric_columns(row: Row, below: list[Row]) -> list[int]:

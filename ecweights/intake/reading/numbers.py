@@ -51,7 +51,7 @@ def without_marks(cells: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray | Non
 
 def is_code(cells: pa.ChunkedArray, values: pa.ChunkedArray) -> bool:
     """Whether numbers would lose something: the zeros of 007, or the last digits of a long identifier."""
-    if not _are_whole(values):
+    if not _are_whole(values) or pc.max(pc.binary_length(cells)).as_py() == 1:
         return False
     padded = pc.and_(pc.starts_with(cells, "0"), pc.greater(pc.binary_length(cells), 1))
     at_risk = cells.filter(pc.or_(padded, pc.greater_equal(pc.abs(values), _EXACT_INTEGERS)))

@@ -15,6 +15,7 @@ from ecweights.intake.reading.sizes import check_shape
 from ecweights.intake.reading.source import Column, Source
 
 _BATCH_CELLS = 200_000
+_BLOCK_BYTES = 2**21
 _CLOSE_QUOTE = "Close or remove the quotation mark."
 
 
@@ -55,10 +56,17 @@ def _swallowed_rows(lines: list[str], separator: str, width: int) -> bool:
 
 def split_body(source: Source, text: bytes, separator: str, header_end: int, width: int) -> Grid:
     """The rows after line `header_end`, padded or cut to `width` columns."""
-    lines = text.count(b"\n") + 1 - header_end
+    lines = _count_lines(text) - header_end
     check_shape(source, lines, width)
     grid = _split_regular(text, separator, header_end, width, lines)
     return grid or _split_irregular(source, text, separator, header_end, width)
+
+
+def _count_lines(text: bytes) -> int:
+    """NumPy counts several times faster than `bytes.count`; blocks keep its scratch space small."""
+    codes = np.frombuffer(text, np.uint8)
+    blocks = (codes[start : start + _BLOCK_BYTES] for start in range(0, len(codes), _BLOCK_BYTES))
+    return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks) + (not text.endswith(b"\n"))
 
 
 def _split_regular(text: bytes, separator: str, header_end: int, width: int, lines: int) -> Grid | None:
@@ -70,7 +78,7 @@ def _split_regular(text: bytes, separator: str, header_end: int, width: int, lin
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(text),
-            pyarrow.csv.ReadOptions(column_names=names, skip_rows=header_end, block_size=2**21),
+            pyarrow.csv.ReadOptions(column_names=names, skip_rows=header_end, block_size=_BLOCK_BYTES),
             pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=has_quotes, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
