@@ -147,3 +147,11 @@ class Plan(Settings):
     def without_outcome(self) -> Self:
         """The same plan for the design stage, which reads no outcome."""
         return self.replace(outcome=None, event=None, event_value=None, external_event_value=None)
+
+    def with_covariates(self, covariates: list[str]) -> Self:
+        """Other covariates, less the model terms that used a removed one."""
+        return self.replace(
+            covariates=covariates,
+            transforms={name: form for name, form in self.transforms.items() if name in covariates},
+            interactions=[pair for pair in self.interactions if set(pair) <= set(covariates)],
+        )

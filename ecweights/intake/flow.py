@@ -1,0 +1,94 @@
+"""The account of every uploaded row: analysed, or excluded for one reason."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ecweights.arrays import GROUPS, Flags, Integers
+from ecweights.errors import counted, listed, quoted
+from ecweights.intake import levels
+from ecweights.intake.log import Log
+from ecweights.intake.sides import Side
+from ecweights.intake.variables import read_column, read_variable
+from ecweights.plan import Filter, Plan
+
+FLOW_GROUPS = (*GROUPS, "other")
+_NOUNS = ("treated patient", "concurrent control", "external control", "other row")
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """Rows that left for one reason, counted in the order of `FLOW_GROUPS`."""
+
+    reason: str
+    counts: tuple[int, ...]
+
+    def sentence(self) -> str:
+        who = ", ".join(counted(count, noun) for count, noun in zip(self.counts, _NOUNS, strict=True) if count)
+        return f"Excluded, {self.reason[0].lower()}{self.reason[1:]}: {who}."
+
+
+@dataclass(eq=False)
+class Ledger:
+    """A row is put down to the first reason that applies to it."""
+
+    remaining: Flags
+    removed: list[tuple[str, Integers]] = field(default_factory=list)
+
+    def exclude(self, reason: str, rows: Flags) -> None:
+        if (leaving := rows & self.remaining).any():
+            self.removed.append((reason, np.flatnonzero(leaving)))
+            self.remaining = self.remaining & ~leaving
+
+    def exclusions(self, groups: Integers) -> list[Exclusion]:
+        return [
+            Exclusion(reason, tuple(np.bincount(groups[rows], minlength=len(FLOW_GROUPS)).tolist()))
+            for reason, rows in self.removed
+        ]
+
+
+def describe_filter(rule: Filter) -> str:
+    if rule.keep is not None:
+        condition = f"is {listed(rule.keep)}"
+    elif rule.minimum is None or rule.maximum is None:
+        condition = f"is at least {rule.minimum:g}" if rule.maximum is None else f"is at most {rule.maximum:g}"
+    else:
+        condition = f"is from {rule.minimum:g} to {rule.maximum:g}"
+    scope = "" if rule.source == "both" else f" ({rule.source} rows)"
+    return f"{quoted(rule.column)} {condition}{scope}"
+
+
+def apply_filters(sides: Sequence[Side], plan: Plan, log: Log) -> Ledger:
+    """Filters are in the trial's names, levels and units, so its eligibility criteria apply as written."""
+    in_trial = np.repeat([True, False], [len(side.rows) for side in sides])
+    ledger = Ledger(np.ones(len(in_trial), dtype=bool))
+    for rule in plan.filters:
+        scope = ledger.remaining & {"both": True, "trial": in_trial, "external": ~in_trial}[rule.source]
+        chosen = [
+            side.keeping(scope[rows])
+            for side, rows in zip(sides, (in_trial, ~in_trial), strict=True)
+            if rule.source in ("both", side.source)
+        ]
+        for reason, failing in _failures(rule, chosen, plan, log):
+            rows = np.zeros_like(scope)
+            rows[scope] = failing
+            ledger.exclude(reason, rows)
+    return ledger
+
+
+def _failures(rule: Filter, sides: list[Side], plan: Plan, log: Log) -> Iterator[tuple[str, Flags]]:
+    if rule.keep is None:
+        values = np.concatenate(read_column(rule.column, sides, plan, log, "numeric"))
+        low = -np.inf if rule.minimum is None else rule.minimum
+        high = np.inf if rule.maximum is None else rule.maximum
+        # A converted value may miss a limit by rounding alone.
+        passes = ((values >= low) | np.isclose(values, low, 1e-12, 0)) & (
+            (values <= high) | np.isclose(values, high, 1e-12, 0)
+        )
+    else:
+        variable = read_variable(rule.column, sides, plan, log, "categorical")
+        values = variable.values
+        passes = np.isin(values, np.flatnonzero(levels.matching(variable.levels, rule.keep)))
+    yield f"Missing {quoted(rule.column)}, which a filter needs", np.isnan(values)
+    yield f"Fails the filter {describe_filter(rule)}", ~passes

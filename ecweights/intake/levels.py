@@ -1,0 +1,74 @@
+"""When two spellings are the same value."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecweights.arrays import Flags, Integers
+
+YES = frozenset({"1", "y", "yes", "true", "t"})
+NO = frozenset({"0", "n", "no", "false", "f"})
+_PLAIN_NUMBER = re.compile(r"[+-]?\d{1,15}(\.\d+)?")
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, float | np.floating):
+        return f"{value + 0.0:.15g}"
+    return " ".join(str(value).split())
+
+
+def key(value: Any) -> str:
+    """Equal for values that differ only in case, spacing, or how a number is written."""
+    text = as_text(value).casefold()
+    return as_text(float(text)) if _PLAIN_NUMBER.fullmatch(text) else text
+
+
+def is_yes_no(values: Iterable[Any]) -> bool:
+    keys = {key(value) for value in values}
+    # Without a T beside it, F is more likely female than false.
+    return keys <= YES | NO and ("f" not in keys or "t" in keys)
+
+
+def keys_of(values: Iterable[Any]) -> list[str]:
+    """Keys for one column's values. In a yes/no column, Y, Yes, TRUE and 1 are one value."""
+    keys = [key(value) for value in values]
+    return ["1" if each in YES else "0" for each in keys] if is_yes_no(keys) else keys
+
+
+def matching(texts: Iterable[str], wanted: Iterable[Any]) -> Flags:
+    """Which of a column's values are among the wanted ones."""
+    texts, wanted = list(texts), list(wanted)
+    keys = keys_of(texts + wanted)
+    return np.isin(np.array(keys[: len(texts)], dtype=object), np.array(keys[len(texts) :], dtype=object))
+
+
+def order(text: str) -> tuple[int, float, str]:
+    """Numbers by size, then words by alphabet."""
+    return (0, float(text), "") if _PLAIN_NUMBER.fullmatch(text) else (1, 0.0, text.casefold())
+
+
+def encode(cells: pd.Series) -> tuple[Integers, list[str]]:
+    """Each cell's position among the distinct texts, or -1 where it is blank."""
+    codes, distinct = pd.factorize(cells)
+    texts = [as_text(value) for value in distinct]
+    kept = sorted(set(texts) - {""}, key=lambda text: (order(text), text))
+    position = {text: index for index, text in enumerate(kept)}
+    return np.array([*(position.get(text, -1) for text in texts), -1], dtype=np.intp)[codes], kept
+
+
+def distinct_values(cells: pd.Series, most: int) -> list[str] | None:
+    """One spelling of each value in a column, or None if it has more than `most`."""
+    if cells.head(20 * most).nunique() > 4 * most or cells.nunique() > 4 * most:
+        return None
+    texts = encode(cells)[1]
+    spellings = dict(zip(reversed(keys_of(texts)), reversed(texts), strict=True))
+    return sorted(spellings.values(), key=order) if len(spellings) <= most else None
+
+
+def cells_among(cells: pd.Series, wanted: Iterable[Any]) -> tuple[Flags, Flags]:
+    """Which cells hold a wanted value, and which are blank."""
+    codes, texts = encode(cells)
+    return np.append(matching(texts, wanted), False)[codes], codes < 0

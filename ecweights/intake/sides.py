@@ -1,0 +1,141 @@
+"""The trial's rows and the external rows, and finding a column in each."""
+
+import re
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+
+from ecweights import limits
+from ecweights.arrays import Flags, Integers
+from ecweights.errors import InputError, counted, listed, quoted
+from ecweights.intake import levels
+from ecweights.intake.log import Log, Question
+from ecweights.plan import Plan, Source
+
+TRIAL_WORDS = frozenset({*levels.YES, "trial", "rct"})
+
+
+def name_key(name: object) -> str:
+    return re.sub(r"[\s_.]+", "_", str(name).strip().casefold())
+
+
+def find_column(frame: pd.DataFrame, name: str) -> str | None:
+    """The column of that name; failing that, the only one that differs just in case or spacing."""
+    if name in frame.columns:
+        return name
+    alike = [column for column in frame.columns if name_key(column) == name_key(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """The rows of one source. `rows` are positions in `frame`, which the other source may share."""
+
+    source: Source
+    title: str
+    frame: pd.DataFrame
+    rows: Integers
+    pairs: dict[str, str]
+
+    @property
+    def decimal(self) -> str:
+        return str(self.frame.attrs.get("ecweights", {}).get("decimal", "."))
+
+    def find(self, name: str) -> str | None:
+        return find_column(self.frame, self.pairs.get(name, name))
+
+    def cells(self, name: str, log: Log) -> pd.Series:
+        found = self.find(name)
+        if self.source == "external" and (found is None or name in self.pairs):
+            cause = f"There is no column {quoted(name if found else self.pairs.get(name, name))} in {self.title}."
+            remedy = "Pair it with the column that holds the same thing there, or leave it out."
+            question = Question("external_columns", name, cause, remedy, tuple(self.frame.columns))
+            log.ask(question, answered=found is not None)
+        if found is None:
+            near = get_close_matches(name, list(self.frame.columns), cutoff=0.5) or list(self.frame.columns)
+            raise InputError(
+                f"There is no column {quoted(name)} in {self.title}.", f"Choose one that it has: {listed(near)}."
+            )
+        if found != name:
+            log.note(f"{quoted(name)} is read from the column {quoted(found)} in {self.title}.")
+        cells = self.frame[found]
+        if isinstance(cells, pd.DataFrame):
+            raise InputError(f"Two columns are called {quoted(found)} in {self.title}.", "Rename one of them.")
+        return cells if len(self.rows) == len(cells) else cells.iloc[self.rows]
+
+    def keeping(self, keep: Flags) -> "Side":
+        return replace(self, rows=self.rows[keep])
+
+    def name_rows(self, chosen: Flags) -> str:
+        numbers = self.rows[chosen] + 1
+        more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
+        return f"data row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
+
+
+def split_sources(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Log) -> tuple[Side, Side, int]:
+    """The two sides, and the number of rows of a combined table that name no source."""
+    if ec is None:
+        return _split_combined(_whole("trial", "the combined file", rct, {}, log), plan, log)
+    if plan.source:
+        raise InputError(
+            "The plan names a source column, but two tables were given.",
+            "Give one combined table, or remove the source column from the plan.",
+            "source",
+        )
+    trial = _whole("trial", "the trial file", rct, {}, log)
+    external = _whole("external", "the external file", ec, plan.external_columns, log)
+    if trial.frame.shape == external.frame.shape and trial.frame.equals(external.frame):
+        log.warn("The trial file and the external file hold the same data. Was one file uploaded twice?")
+    return trial, external, 0
+
+
+def _whole(source: Source, title: str, frame: pd.DataFrame, pairs: dict[str, str], log: Log) -> Side:
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"No table was given as {title}.", "Pass a DataFrame, such as read_table returns.")
+    reading = frame.attrs.get("ecweights", {})
+    for note in reading.get("notes", ()):
+        log.note(f"{title.capitalize()}: {note}")
+    if "name" in reading:
+        title = f"{title} {quoted(reading['name'])}"
+    if frame.empty:
+        raise InputError(f"There are no patients in {title}.", "Supply a file with one row per patient.")
+    if len(frame) > limits.ROWS:
+        raise InputError(f"There are over {limits.ROWS:,} rows in {title}.", "Keep only the eligible patients.")
+    return Side(source, title, frame.rename(columns=str), np.arange(len(frame)), pairs)
+
+
+def _split_combined(both: Side, plan: Plan, log: Log) -> tuple[Side, Side, int]:
+    if not plan.source:
+        raise InputError(
+            "There is one table, and no column is chosen to tell trial patients from external controls.",
+            "Choose the source column, or supply the external controls as a second file.",
+            "source",
+        )
+    cells = both.cells(plan.source, log)
+    values = levels.distinct_values(cells, limits.LEVELS)
+    if values is None:
+        raise InputError(f"{quoted(plan.source)} has too many values to be the source.", "Choose another.", "source")
+    wanted = [plan.trial] if plan.trial is not None else [each for each in values if levels.key(each) in TRIAL_WORDS]
+    in_trial, blank = levels.cells_among(cells, wanted)
+    if not in_trial.any():
+        raise InputError(
+            f"The source column {quoted(plan.source)} holds {listed(values)}, and none is known to mean the trial.",
+            "Choose the value that marks trial patients.",
+            "trial",
+        )
+    others = [value for value, chosen in zip(values, levels.matching(values, wanted), strict=True) if not chosen]
+    if not others:
+        raise InputError(
+            f"Every row of {quoted(plan.source)} is a trial row, so there are no external controls.",
+            "Choose another source column, or supply the external controls as a second file.",
+            "source",
+        )
+    tell = log.warn if len(others) > 1 else log.note
+    tell(f"Rows whose {quoted(plan.source)} is {listed(others)} are taken as external controls.")
+    if blank.any():
+        log.note(f"Excluded, missing {quoted(plan.source)}: {counted(int(blank.sum()), 'row')} of unknown source.")
+    trial = replace(both.keeping(in_trial), title=f"the trial rows of {both.title}")
+    external = replace(both.keeping(~in_trial & ~blank), source="external", title=f"the external rows of {both.title}")
+    return trial, external, int(blank.sum())

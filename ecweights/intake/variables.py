@@ -1,0 +1,169 @@
+"""One column of both files, brought onto one scale or one set of levels."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ecweights import limits
+from ecweights.arrays import Flags, Floats, Integers
+from ecweights.errors import InputError, listed, quoted
+from ecweights.intake import levels, numbers
+from ecweights.intake.log import Log, Question
+from ecweights.intake.sides import Side
+from ecweights.plan import Plan
+
+MISSING_LEVEL = "(missing)"
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """Numbers, or for a category each patient's position in `levels`. NaN is missing."""
+
+    name: str
+    label: str
+    values: Floats
+    levels: tuple[str, ...] = ()
+
+    @property
+    def is_flag(self) -> bool:
+        """A yes/no column, which one row of a table describes."""
+        return len(self.levels) == 2 and levels.is_yes_no(self.levels)
+
+    def take(self, patients: Integers | Flags) -> "Variable":
+        return replace(self, values=self.values[patients])
+
+    def indicators(self) -> Iterator[tuple[str, Flags]]:
+        """Who has each level that occurs, missing included."""
+        for position, level in enumerate(self.levels):
+            if (has := self.values == position).any():
+                yield level, has
+        if (absent := np.isnan(self.values)).any():
+            yield MISSING_LEVEL, absent
+
+    def described_levels(self) -> Iterator[tuple[str, Flags]]:
+        """The indicators that get a row in a table."""
+        implied = self.levels[0] if self.is_flag and (self.values == 1).any() else None
+        return ((level, has) for level, has in self.indicators() if level != implied)
+
+
+def read_column(name: str, sides: Sequence[Side], plan: Plan, log: Log, kind: str | None = None) -> list[pd.Series]:
+    """Each side's cells: all as cleaned numbers (float64), or else all as they were typed."""
+    columns = [side.cells(name, log) for side in sides]
+    if kind != "categorical":
+        parsed = [numbers.parse(cells, side.decimal) for side, cells in zip(sides, columns, strict=True)]
+        if kind == "numeric" or numbers.are_measurements(parsed):
+            return [
+                pd.Series(numbers.clean(name, side, cells, each, plan, log), copy=False)
+                for side, cells, each in zip(sides, columns, parsed, strict=True)
+            ]
+    if codes := plan.missing_codes.get(name):
+        log.note(f"{quoted(name)}: {listed(map(levels.as_text, codes))} is read as missing.")
+        columns = [cells.mask(levels.cells_among(cells, codes)[0]) for cells in columns]
+    return [cells.astype(object) if cells.dtype == float else cells for cells in columns]
+
+
+def are_numbers(columns: list[pd.Series]) -> bool:
+    return all(cells.dtype == float for cells in columns)
+
+
+def are_two_valued(columns: list[pd.Series]) -> bool:
+    """At most two values in each file, though the files may code them differently."""
+    return all(levels.distinct_values(cells, 2) is not None for cells in columns)
+
+
+def as_numbers(name: str, columns: list[pd.Series], plan: Plan, log: Log) -> Floats:
+    values = [cells.to_numpy() for cells in columns]
+    if len(values) == 2:
+        numbers.compare_scales(name, values[0], values[1], plan, log)
+    return np.concatenate(values)
+
+
+def read_variable(name: str, sides: Sequence[Side], plan: Plan, log: Log, kind: str | None = None) -> Variable:
+    kind = kind or plan.types.get(name) or ("categorical" if name in plan.external_levels else None)
+    columns = read_column(name, sides, plan, log, kind)
+    if not are_numbers(columns):
+        return _as_category(name, sides, columns, plan, log)
+    values = as_numbers(name, columns, plan, log) if kind or not are_two_valued(columns) else None
+    if values is None or numbers.few_values(values, 2) is not None:
+        return _as_category(name, sides, columns, plan, log)
+    codes = numbers.few_values(values, 6)
+    if kind is None and codes is not None and not (codes % 1).any():
+        log.note(f"{quoted(name)} is used as a number. If its {len(codes)} values are codes, make it a category.")
+        _check_offset_codes(name, columns, log)
+    return Variable(name, plan.label(name), values)
+
+
+def _check_offset_codes(name: str, columns: list[pd.Series], log: Log) -> None:
+    first, last = (set(cells.dropna().unique()) for cells in (columns[0], columns[-1]))
+    if first and any({code + shift for code in first} == last for shift in (-1, 1)):
+        log.warn(
+            f"{quoted(name)} runs from {min(first):g} to {max(first):g} in the trial and from {min(last):g} to "
+            f"{max(last):g} in the external controls. If the coding differs, make it a category and pair its levels."
+        )
+
+
+def _as_category(name: str, sides: Sequence[Side], columns: list[pd.Series], plan: Plan, log: Log) -> Variable:
+    if any(levels.distinct_values(cells, limits.LEVELS) is None for cells in columns):
+        raise InputError(
+            f"{quoted(name)} has more than {limits.LEVELS} different values, too many for a category.",
+            "Leave it out if it is an ID, a date or free text; otherwise make it a number or merge its levels.",
+            "covariates",
+        )
+    encoded = [levels.encode(cells) for cells in columns]
+    typed = [texts for _, texts in encoded]
+    spelled = [
+        paired_levels(name, texts, plan, log) if side.source == "external" else texts
+        for side, texts in zip(sides, typed, strict=True)
+    ]
+    everything = [text for texts in spelled for text in texts]
+    key_of = dict(zip(everything, levels.keys_of(everything), strict=True))
+    spellings: dict[str, list[str]] = {}
+    for text, key in key_of.items():
+        spellings.setdefault(key, []).append(text)
+    for alike in spellings.values():
+        if len(alike) > 1:
+            log.note(f"{quoted(name)}: {listed(alike)} are taken as the same level.")
+    if len(sides) == 2:
+        _check_pairing(name, typed, [{key_of[text] for text in texts} for texts in spelled], spellings, plan, log)
+    keys = sorted(spellings, key=levels.order)
+    values = [
+        np.array([*(keys.index(key_of[text]) for text in texts), np.nan])[codes]
+        for (codes, _), texts in zip(encoded, spelled, strict=True)
+    ]
+    return Variable(name, plan.label(name), np.concatenate(values), tuple(spellings[key][0] for key in keys))
+
+
+def paired_levels(name: str, texts: list[str], plan: Plan, log: Log) -> list[str]:
+    """The external file's levels under the names that the user paired them with."""
+    pairs = {levels.key(old): levels.as_text(new) for old, new in plan.external_levels.get(name, {}).items()}
+    renamed = [pairs.get(levels.key(text), text) for text in texts]
+    if changes := [f"{quoted(old)} as {quoted(new)}" for old, new in zip(texts, renamed, strict=True) if old != new]:
+        log.note(f"{quoted(name)} in the external controls is recoded: {', '.join(changes)}.")
+    return renamed
+
+
+def _check_pairing(
+    name: str, typed: list[list[str]], keys: list[set[str]], spellings: dict[str, list[str]], plan: Plan, log: Log
+) -> None:
+    """Levels that each file has and the other lacks may be one thing under two names. That is never guessed."""
+    trial, external = keys
+    unmatched = bool(trial - external and external - trial)
+    if not (unmatched or name in plan.external_levels):
+        return
+    cause = f"{quoted(name)} is {listed(typed[0])} in the trial but {listed(typed[1])} in the external controls."
+    remedy = "Pair the levels that mean the same."
+    targets = tuple(spellings[key][0] for key in sorted(trial, key=levels.order))
+    question = Question("external_levels", name, cause, remedy, tuple(typed[1]), targets)
+    if trial.isdisjoint(external):
+        remedy += " If none do, the sources have no overlap on it and cannot be compared."
+        log.ask(replace(question, remedy=remedy), answered=False)
+    decided = {levels.key(old) for old in plan.external_levels.get(name, {})}
+    # With 0/1 against 1/2, even the shared code is in doubt.
+    two_codings = unmatched and len(trial) == len(external) == 2 and all(key.isdigit() for key in trial | external)
+    if two_codings or (decided and all(text.isdigit() for text in typed[1]) and len(typed[1]) == 2):
+        log.ask(question, answered=decided >= {levels.key(text) for text in typed[1]})
+    log.ask(question, answered=True)
+    if unmatched and not decided >= external - trial:
+        log.warn(f"{cause} {remedy}")

@@ -1,0 +1,98 @@
+"""Summaries of the propensity model and of weighted populations."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecweights.arrays import GROUPS, Floats
+from ecweights.intake.variables import Variable
+from ecweights.weighting.balance import effective_size, moments, shares
+from ecweights.weighting.estimands import ESTIMANDS
+from ecweights.weighting.weigh import Weighting
+
+_NORMAL_95 = 1.959963984540054
+
+
+def odds_ratios(weighting: Weighting) -> pd.DataFrame:
+    """Wald intervals for the odds of being in the trial: per level, or per SD of a number."""
+    propensity = weighting.propensity
+    if propensity.coefficients is None:
+        return pd.DataFrame()
+    model = propensity.model
+    covariance = np.linalg.inv(model.design.information(propensity.scores.variance)[0])
+    per = np.array([term.per for term in model.terms])
+    estimate = propensity.coefficients[0, 1:] * per / model.scales
+    margin = _NORMAL_95 * np.sqrt(np.diag(covariance)[1:]) * per / model.scales
+    with np.errstate(over="ignore"):
+        return pd.DataFrame(
+            {
+                "term": [term.label for term in model.terms],
+                "per": np.where([term.is_indicator for term in model.terms], np.nan, per),
+                "odds_ratio": np.exp(estimate),
+                "ci_low": np.exp(estimate - margin),
+                "ci_high": np.exp(estimate + margin),
+            }
+        )
+
+
+def auc(weighting: Weighting) -> float:
+    from sklearn.metrics import roc_auc_score
+
+    return float(roc_auc_score(weighting.sizes.in_trial(), weighting.propensity.scores.trial[0]))
+
+
+def weight_summary(weighting: Weighting) -> pd.DataFrame:
+    """Per estimand and group: patients, effective size, and the share of the weight that the heaviest carry."""
+    rows = []
+    for name, weights in weighting.weights.items():
+        for group, members in zip(GROUPS, weighting.sizes.slices, strict=True):
+            if len(own := weights[members]):
+                heaviest = np.sort(shares(own))[-5:]
+                rows.append(
+                    (name, group, len(own), float(effective_size(own)), own.max(), heaviest[-1], heaviest.sum())
+                )
+    return pd.DataFrame(rows, columns=["estimand", "group", "patients", "ess", "largest", "top_share", "top_5_share"])
+
+
+def population_weights(weighting: Weighting, estimand: str) -> Floats:
+    weights: Floats = ESTIMANDS[estimand].population_weights(weighting.propensity.scores, weighting.sizes)[0]
+    return weights
+
+
+def baseline(covariates: Sequence[Variable], columns: Mapping[str, Floats], medians: bool) -> pd.DataFrame:
+    """A row per covariate or level and per column of weights, in which 0 leaves a patient out.
+
+    `centre` is a mean, median or proportion; `low` is the SD or the lower quartile, and `high` the upper quartile.
+    """
+    return pd.DataFrame(
+        {"covariate": covariate.name, "label": covariate.label, "column": column, "low": np.nan, "high": np.nan, **row}
+        for covariate in covariates
+        for column, weights in columns.items()
+        for row in _summarise(covariate, weights, medians)
+    )
+
+
+def _summarise(covariate: Variable, weights: Floats, medians: bool) -> Iterator[dict[str, Any]]:
+    if not covariate.levels:
+        counted = (weights > 0) & ~np.isnan(covariate.values)
+        values, own = covariate.values[counted], weights[counted]
+        if not len(values):
+            yield {"level": "", "centre": np.nan}
+        elif medians:
+            yield {"level": "", **dict(zip(("low", "centre", "high"), quartiles(values, own), strict=True))}
+        else:
+            mean, variance = moments(values, shares(own))
+            yield {"level": "", "centre": float(mean), "low": float(np.sqrt(variance))}
+    for level, has in covariate.described_levels():
+        yield {"level": level, "centre": weights @ has / weights.sum() if weights.any() else np.nan}
+
+
+def quartiles(values: Floats, weights: Floats) -> list[float]:
+    """SAS's definition, which is R's type 2 under equal weights."""
+    from statsmodels.stats.weightstats import DescrStatsW
+
+    # Exact ties in the cumulative weight are found with an absolute tolerance, so the scale is fixed first.
+    statistics = DescrStatsW(values, weights / weights.max())
+    return [float(value) for value in statistics.quantile([0.25, 0.5, 0.75], return_pandas=False)]
