@@ -1,0 +1,69 @@
+"""Resamples within each group, with the propensity model and any trimming repeated in each."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from ecweights.arrays import Flags, Floats, Sizes
+from ecweights.effects.sample import Sample
+from ecweights.parallel import Progress, run_tasks
+from ecweights.weighting.estimands import Scores
+from ecweights.weighting.propensity import fit_scores, within
+
+Result = TypeVar("Result")
+
+CHUNK_CELLS = 130_000  # Replicates × patients in one batch: small enough to stay in the processor's cache.
+# The last step is then under a tenth of a standard error, and the error left after it near a thousandth of one.
+_TOLERANCE = 1e-2
+
+
+def draw_counts(uniforms: Floats, sizes: Sizes) -> Floats:
+    """How often each patient is drawn, from one uniform number per patient: (batch, patients)."""
+    batch, patients = uniforms.shape
+    uniforms *= np.repeat(np.array(sizes, dtype=float), sizes)
+    drawn = uniforms.astype(np.intp)
+    drawn += np.repeat([group.start for group in sizes.slices], sizes)
+    drawn += patients * np.arange(batch)[:, None]
+    return np.bincount(drawn.ravel(), minlength=batch * patients).reshape(batch, patients).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """`original` holds everyone, before trimming. If it has no design, its scores and its trimming stay fixed."""
+
+    original: Sample
+    fitted: Flags
+    coefficients: Floats | None
+    trim: tuple[float, float] | None
+    replicates: int
+    seed: int
+
+    def run(self, work: Callable[[range, Sample, Sample], Result], progress: Progress) -> Iterator[Result]:
+        """Call `work(replicates, weighted, unweighted)` on each batch of resamples, in order."""
+        step = max(CHUNK_CELLS // self.original.sizes.total, 1)
+        chunks = [range(start, min(start + step, self.replicates)) for start in range(0, self.replicates, step)]
+        return run_tasks(partial(self._run_chunk, work), chunks, progress)
+
+    def _run_chunk(self, work: Callable[[range, Sample, Sample], Result], chunk: range) -> Result:
+        sizes = self.original.sizes
+        # Replicate r always gets the same stretch of one random stream, however the work is divided.
+        stream = np.random.PCG64(self.seed).advance(chunk.start * sizes.total)
+        counts = draw_counts(np.random.Generator(stream).random((len(chunk), sizes.total)), sizes)
+        return work(chunk, self._reweigh(counts), replace(self.original, counts=counts))
+
+    def _reweigh(self, counts: Floats) -> Sample:
+        original = self.original
+        if original.design is None:
+            assert original.scores is not None
+            scores = Scores(*(np.broadcast_to(each, counts.shape) for each in original.scores.both))
+            return replace(original, counts=counts * original.counts, scores=scores)
+        refit = partial(fit_scores, original.design, original.sizes, fitted=self.fitted, tolerance=_TOLERANCE)
+        scores, _, usable = refit(counts, start=self.coefficients)
+        if self.trim:
+            counts = counts * within(scores, self.trim)
+            scores, _, still_usable = refit(counts, start=self.coefficients)
+            usable &= still_usable
+        return replace(original, counts=counts, scores=scores, usable=usable)

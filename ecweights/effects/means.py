@@ -1,0 +1,119 @@
+"""The weighted mean of each group, from which every contrast of a continuous or binary outcome follows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ecweights.arrays import EXTERNAL, Floats, Sizes, ratio
+from ecweights.effects.measures import Comparison, Measure
+from ecweights.effects.sample import Sample, Weights, group_products
+from ecweights.weighting.balance import shares
+from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, Estimand
+
+
+@dataclass(frozen=True, eq=False)
+class GroupMeans:
+    """Each is (batch, 3). `shift` is how far the means move when every external outcome rises by 1.
+
+    `covariance[b, g]` is the part of the three means' covariance that comes from group g's patients.
+    """
+
+    means: Floats
+    patients: Floats
+    ess: Floats
+    shift: Floats
+    covariance: Floats | None = None
+
+    def contrast(self, measure: Measure, comparison: Comparison) -> tuple[Floats, Floats]:
+        """θ, and its gradient in the three means."""
+        arms = comparison.arms(self.patients, self.ess)
+        linked, slope = measure.linked(np.vecdot(arms, (self.means - comparison.bias * self.shift)[:, None]))
+        with np.errstate(invalid="ignore"):
+            return linked[:, 0] - linked[:, 1], slope[:, :1] * arms[:, 0] - slope[:, 1:] * arms[:, 1]
+
+
+def stack_means(parts: Sequence[GroupMeans]) -> GroupMeans:
+    return GroupMeans(
+        *(np.concatenate([getattr(part, name) for part in parts]) for name in ("means", "patients", "ess", "shift"))
+    )
+
+
+def group_means(sample: Sample, name: str, sandwich: bool) -> GroupMeans:
+    """μ_g = Σ u y; augmented, the population's mean prediction plus Σ u (y − prediction)."""
+    if name == NAIVE_POOLING:
+        sample = replace(sample, sizes=Sizes(sample.sizes.treated, 0, sample.sizes.total - sample.sizes.treated))
+    weights = sample.weights(name)
+    if sample.outcome_design is not None and name in ESTIMANDS:
+        return _augmented_means(sample, ESTIMANDS[name], weights, sandwich)
+    means = ratio(group_products(weights.mass, sample.outcome, sample.sizes), weights.totals)
+    covariance = None
+    if sandwich:
+        influence = _weighting_influence(sample, name, weights.shares(sample.sizes), sample.outcome, means)
+        covariance = _covariance(influence, sample.sizes)
+    patients, ess, shift = (np.broadcast_to(each, means.shape) for each in (weights.patients, weights.ess, [0.0, 0, 1]))
+    return GroupMeans(means, patients, ess, shift, covariance)
+
+
+def _augmented_means(sample: Sample, estimand: Estimand, weights: Weights, sandwich: bool) -> GroupMeans:
+    assert sample.scores is not None
+    sizes, models = sample.sizes, sample.outcome_models
+    target = shares(sample.counts * (estimand.members(sizes) if estimand.is_observed else estimand.tilt(sample.scores)))
+    share = weights.shares(sizes)
+    residuals = np.concatenate(
+        [model.residuals[:, group] for model, group in zip(models, sizes.slices, strict=True)], 1
+    )
+    residual_means = group_products(share, residuals, sizes)
+    predicted = np.stack([np.vecdot(target, model.predictions) for model in models], axis=1)
+    influence = None
+    if sandwich:
+        inflation = np.concatenate([models[0].inflation, models[1].inflation], axis=1)
+        influence = _weighting_influence(sample, estimand.name, share, residuals, residual_means)
+
+    shift = np.zeros_like(predicted)
+    shift[:, EXTERNAL] = 1
+    for index, (model, group) in enumerate(zip(models, sizes.slices, strict=True)):
+        contrast = np.broadcast_to(target, share.shape).copy()
+        contrast[:, group] -= share[:, group]
+        pull = model.pull(contrast)
+        if index:
+            shift[:, index] += np.vecdot(pull[:, -sizes.external :], sample.counts[:, -sizes.external :])
+        if influence is not None:
+            spread = target * (model.predictions - predicted[:, index, None])
+            influence[:, index] += spread
+            influence[:, index, model.members] += pull * (residuals * inflation)[:, model.members]
+            if sample.design is not None and not estimand.is_observed:
+                influence[:, index] += _through_scores(sample, spread * estimand.tilt_slope(sample.scores), slice(None))
+    covariance = None if influence is None else _covariance(influence, sizes)
+    return GroupMeans(predicted + residual_means, weights.patients, weights.ess, shift, covariance)
+
+
+def _weighting_influence(sample: Sample, name: str, share: Floats, values: Floats, means: Floats) -> Floats:
+    """Each patient's influence on each group's Σ u · value, (batch, 3, patients). See docs/method.md."""
+    influence = np.zeros((len(means), 3, sample.sizes.total))
+    estimated = name in ESTIMANDS and sample.design is not None
+    slope = ESTIMANDS[name].weight_slope(sample.scores, sample.sizes) if estimated and sample.scores else None
+    for index, group in enumerate(sample.sizes.slices):
+        deviation = share[:, group] * (values[:, group] - means[:, index, None])
+        influence[:, index, group] = deviation / np.maximum(1 - share[:, group], 1e-12)
+        if slope is not None and sample.sizes[index]:
+            influence[:, index] += _through_scores(sample, deviation * slope[:, group], group)
+    return influence
+
+
+def _through_scores(sample: Sample, sensitivity: Floats, group: slice) -> Floats:
+    """Everyone's influence, by way of the propensity model, on a sum with that sensitivity to a group's log odds."""
+    assert sample.design is not None
+    inverse, residuals = sample.propensity_influence
+    direction = np.vecdot(inverse, sample.design.part(group).totals(sensitivity)[:, None])
+    return sample.design.predict(direction) * residuals
+
+
+def _covariance(influence: Floats, sizes: Sizes) -> Floats:
+    covariance = np.zeros((len(influence), 3, 3, 3))
+    for index, (group, size) in enumerate(zip(sizes.slices, sizes, strict=True)):
+        if size:
+            centred = influence[:, :, group]
+            centred -= centred.mean(axis=2, keepdims=True)
+            covariance[:, index] = (size - 1) / size * np.vecdot(centred[:, :, None], centred[:, None])
+    return covariance

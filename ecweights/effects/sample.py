@@ -1,0 +1,82 @@
+"""What the estimators work on: one data set, a batch of its resamples, or a batch of simulated trials."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ecweights.arrays import Flags, Floats, Sizes, ratio
+from ecweights.effects.outcome_models import OutcomeModel, fit_outcome_models
+from ecweights.weighting.estimands import ESTIMANDS, Scores
+from ecweights.weighting.logistic import Design
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """One estimand's weights. `mass` is weight × count, (batch, patients); the rest are per group, (batch, 3)."""
+
+    mass: Floats
+    totals: Floats
+    patients: Floats
+    ess: Floats
+
+    def shares(self, sizes: Sizes) -> Floats:
+        """u: the weights scaled to sum to 1 within each group."""
+        return self.mass * np.repeat(ratio(np.ones(1), self.totals), sizes, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Arrays are (batch or 1, patients). `counts` says how often a resample holds each patient.
+
+    Without `scores` only the unweighted comparisons are possible. Without `design` the scores count as known.
+    With `outcome_design` the estimator is the augmented one.
+    """
+
+    sizes: Sizes
+    outcome: Floats
+    events: Floats | None
+    counts: Floats
+    is_binary: bool = False
+    scores: Scores | None = None
+    design: Design | None = None
+    outcome_design: Design | None = None
+    usable: Flags | None = None
+
+    def weights(self, name: str) -> Weights:
+        if name not in ESTIMANDS:
+            return Weights(self.counts, self.patients, self.patients, self.patients)
+        assert self.scores is not None
+        weights = ESTIMANDS[name].weights(self.scores, self.sizes)
+        mass = weights * self.counts
+        totals = self.sizes.sums(mass)
+        ess = ratio(totals**2, group_products(mass, weights, self.sizes))
+        if self.usable is not None:
+            ess = ess * self.usable[:, None]
+        return Weights(mass, totals, np.broadcast_to(self.patients, totals.shape), ess)
+
+    @cached_property
+    def patients(self) -> Floats:
+        return self.sizes.sums(self.counts)
+
+    @cached_property
+    def outcome_models(self) -> tuple[OutcomeModel, OutcomeModel, OutcomeModel]:
+        """The model behind each group's mean; the two control groups share one."""
+        assert self.outcome_design is not None
+        treated, control = fit_outcome_models(
+            self.outcome_design, self.outcome, self.counts, self.sizes, self.is_binary
+        )
+        return treated, control, control
+
+    @cached_property
+    def propensity_influence(self) -> tuple[Floats, Floats]:
+        """H⁻¹, and (z − π) / (1 − ℓ) for each patient."""
+        assert self.design is not None and self.scores is not None
+        inverse = np.linalg.inv(self.design.information(self.scores.variance))
+        residuals = np.where(self.sizes.in_trial(), self.scores.external, -self.scores.trial)
+        return inverse, residuals / np.maximum(1 - self.design.leverages(inverse, self.scores.variance), 1e-6)
+
+
+def group_products(first: Floats, second: Floats, sizes: Sizes) -> Floats:
+    """Σ first · second within each group: (batch, 3)."""
+    return np.stack([np.vecdot(first[:, group], second[:, group]) for group in sizes.slices], axis=1)

@@ -1,0 +1,122 @@
+"""Weighted Kaplan–Meier curves and their contrasts, for a batch of data sets at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecweights.arrays import EXTERNAL, Flags, Floats, Integers, Sizes, ratio
+from ecweights.effects.measures import Comparison
+from ecweights.effects.sample import Sample, group_products
+
+_ZERO = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The `times` at which a curve may step, (batch or 1, steps), and each patient's cell in a table over them."""
+
+    times: Floats
+    cells: Integers
+    horizon: float
+    reaches_horizon: Floats
+
+    @classmethod
+    def of(cls, times: Floats, events: Floats, sizes: Sizes, horizon: float) -> "Timeline":
+        if len(times) == 1:
+            steps = np.unique(np.append(times[events == 1], 0.0))[None]
+            last_step = np.searchsorted(steps[0], times, side="right") - 1
+        else:  # Simulated event times have no ties, so each patient is a step.
+            order = np.argsort(times, axis=1)
+            steps, last_step = np.take_along_axis(times, order, axis=1), np.argsort(order, axis=1)
+        cells = (2 * sizes.groups() + events.astype(np.intp)) * steps.shape[1] + last_step
+        return cls(steps, cells, horizon, (times >= horizon).astype(float))
+
+
+@dataclass(frozen=True, eq=False)
+class RiskTable:
+    """Weight at risk and weight of events, each (batch, 3, steps), with every group's weight summing to 1."""
+
+    timeline: Timeline
+    at_risk: Floats
+    events: Floats
+    patients: Floats
+    ess: Floats
+    followed: Flags
+
+    @classmethod
+    def of(cls, sample: Sample, name: str, timeline: Timeline) -> "RiskTable":
+        weights = sample.weights(name)
+        batch, steps = max(len(weights.mass), len(timeline.cells)), timeline.times.shape[1]
+        cells = timeline.cells + 6 * steps * np.arange(batch)[:, None]
+        mass = np.broadcast_to(weights.mass, cells.shape)
+        table = np.bincount(cells.ravel(), mass.ravel(), batch * 6 * steps).reshape(batch, 3, 2, steps)
+        scale = ratio(np.ones(1), weights.totals)[:, :, None]
+        leaving = (table[:, :, 0] + table[:, :, 1]) * scale
+        at_risk = leaving[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
+        followed = group_products(mass, timeline.reaches_horizon, sample.sizes) > 0
+        patients, ess = (np.broadcast_to(each, (batch, 3)) for each in (weights.patients, weights.ess))
+        return cls(timeline, np.ascontiguousarray(at_risk), table[:, :, 1] * scale, patients, ess, followed)
+
+    def arms(self, comparison: Comparison) -> tuple[Floats, Floats, Floats]:
+        """The two arms' shares of the groups, and their tables under the analysis weights, (batch, 2, steps)."""
+        arms = comparison.arms(self.patients, self.ess)
+        arm_ess = ratio(np.ones(1), ratio(arms**2, self.ess[:, None]).sum(axis=2, keepdims=True))
+        at_risk, events = self._without_bias(comparison.bias) if comparison.bias else (self.at_risk, self.events)
+        return arms, (arms * arm_ess) @ at_risk, (arms * arm_ess) @ events
+
+    def _without_bias(self, log_multiplier: float) -> tuple[Floats, Floats]:
+        """The table had the external hazard been divided by the multiplier, censoring being as it was."""
+        at_risk, events = self.at_risk.copy(), self.events.copy()
+        staying = np.clip(1 - ratio(events[:, EXTERNAL], at_risk[:, EXTERNAL]), 0, 1)
+        corrected = staying ** np.exp(-log_multiplier)
+        at_risk[:, EXTERNAL, 1:] *= ratio(corrected, staying).cumprod(axis=1)[:, :-1]
+        events[:, EXTERNAL] = at_risk[:, EXTERNAL] * (1 - corrected)
+        return at_risk, events
+
+    def contrasts(self, comparison: Comparison, hazard_ratio: bool = True) -> dict[str, Floats]:
+        """Each measure, (batch,), with the hazard ratio on the log scale."""
+        arms, at_risk, events = self.arms(comparison)
+        surviving, mean_time = at_horizon(kaplan_meier(at_risk, events), self.timeline)
+        # A curve says nothing beyond its follow-up, unless it has already fallen to zero.
+        known = (((arms > 0) & self.followed[:, None]).any(axis=2) | (surviving < _ZERO)).all(axis=1)
+        found = {
+            "survival_difference": np.where(known, surviving[:, 0] - surviving[:, 1], np.nan),
+            "rmst_difference": np.where(known, mean_time[:, 0] - mean_time[:, 1], np.nan),
+        }
+        return found | {"hazard_ratio": log_hazard_ratio(at_risk, events)} if hazard_ratio else found
+
+
+def kaplan_meier(at_risk: Floats, events: Floats) -> Floats:
+    """Survival just after each step, along the last axis."""
+    return np.maximum(1 - ratio(events, at_risk), 0).cumprod(axis=-1)
+
+
+def at_horizon(curves: Floats, timeline: Timeline) -> tuple[Floats, Floats]:
+    """Survival at the horizon and the area under the curve up to it. `curves` is (batch, any, steps)."""
+    steps = np.minimum(timeline.times, timeline.horizon)
+    widths = np.diff(steps, axis=1, append=timeline.horizon)
+    last = (timeline.times <= timeline.horizon).sum(axis=1)[:, None, None] - 1
+    surviving = np.where(last < 0, 1.0, np.take_along_axis(curves, np.maximum(last, 0), axis=2))[:, :, 0]
+    return surviving, steps[:, :1] + np.vecdot(curves, widths[:, None])
+
+
+def log_hazard_ratio(at_risk: Floats, events: Floats) -> Floats:
+    """Cox's estimate for the first arm against the second, with Breslow's ties. Infinite if it has no maximum."""
+    first = ratio(at_risk[:, 0], at_risk[:, 0] + at_risk[:, 1])
+    second = np.where(at_risk[:, 1] > 0, 1 - first, 0.0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mantel_haenszel = np.log(np.vecdot(events[:, 0], second)) - np.log(np.vecdot(events[:, 1], first))
+    finite = np.isfinite(mantel_haenszel)
+    estimate = np.where(finite, mantel_haenszel, 0.0)
+    deaths, observed = events.sum(axis=1), events[:, 0].sum(axis=1)
+    second = np.where(first + second > 0, second, 1.0)
+    moving = finite
+    for _ in range(100):
+        expected = first * np.exp(estimate)[:, None]
+        expected /= expected + second
+        weighted = deaths * expected
+        step = ratio(observed - weighted.sum(axis=1), np.vecdot(weighted, 1 - expected))
+        estimate += np.where(moving, np.clip(step, -1, 1), 0)
+        if not (moving := moving & (np.abs(step) > 1e-6)).any():
+            break
+    return np.where(finite, estimate, mantel_haenszel)

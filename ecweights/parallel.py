@@ -1,0 +1,48 @@
+"""Independent batches of work, run through joblib with progress between waves."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+Progress = Callable[[float], object]
+
+_MOST_THREADS = 4  # Leaves cores to other users of a shared server.
+_TASKS_PER_WORKER = 8
+
+
+def no_progress(_done: float) -> None:
+    pass
+
+
+def part_of(progress: Progress, step: float, steps: int) -> Progress:
+    return lambda done: progress((step + done) / steps)
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+def run_tasks(work: Callable[[Task], Result], tasks: Sequence[Task], progress: Progress) -> Iterator[Result]:
+    """Results in the order of `tasks`. An exception raised by `progress` cancels the rest.
+
+    Threads by default, since NumPy releases the GIL and patient data then stays in this process. A surrounding
+    `joblib.parallel_config` chooses another backend or number of workers.
+    """
+    from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+    from joblib.parallel import get_active_backend
+
+    configured = get_active_backend()[1]
+    workers = effective_n_jobs(configured) if configured else min(cpu_count(), _MOST_THREADS)
+    wave = workers * _TASKS_PER_WORKER
+    # Without max_nbytes=None, process backends would pass large arrays through files on disk.
+    pool = Parallel(min(workers, len(tasks)), prefer="threads", max_nbytes=None)
+    with _thread_pools().limit(limits=1, user_api="blas"), pool:
+        for start in range(0, len(tasks), wave):
+            progress(start / len(tasks))
+            yield from pool(delayed(work)(task) for task in tasks[start : start + wave])
+    progress(1.0)
