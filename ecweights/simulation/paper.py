@@ -1,0 +1,78 @@
+"""The simulation study of Wang, Hong, Jeon and Thomas, whose published values are in paper_tables.csv."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+from ecweights.parallel import Progress, no_progress
+from ecweights.simulation.populations import PaperPopulation
+from ecweights.simulation.run import run_scenarios
+from ecweights.simulation.scenario import Scenario
+from ecweights.simulation.trials import Method
+from ecweights.weighting.estimands import ESTIMANDS, HEADLINE
+
+ORIGINAL = "Paper's estimator"
+METHODS = {ORIGINAL: Method(), "ESS rule": Method("ess"), "Augmented": Method("size", "augmented")}
+PUBLISHED_REPLICATES = 1000
+ROUNDING = 0.005
+_SETTINGS = ["n_treated", "n_control", "n_external", "phi", "ec_mean", "ec_variance"]
+
+
+def published() -> pd.DataFrame:
+    """A row per setting, external population and estimand."""
+    with files(__package__).joinpath("paper_tables.csv").open() as tables:
+        return pd.read_csv(tables).rename(columns={"true_value": "published_true_value", "bias": "published_bias"})
+
+
+def scenarios() -> dict[tuple[int, int], Scenario]:
+    rows = published().drop_duplicates(["setting", "ec"]).to_dict("records")
+    return {(row["setting"], row["ec"]): Scenario(**{name: row[name] for name in _SETTINGS}) for row in rows}
+
+
+def run_study(
+    replicates: int = PUBLISHED_REPLICATES,
+    seed: int = 1,
+    methods: Sequence[str] = (ORIGINAL,),
+    only: Sequence[tuple[int, int]] | None = None,
+    progress: Progress = no_progress,
+) -> pd.DataFrame:
+    """Simulated results beside the published ones. `only` picks some (setting, external population) pairs."""
+    everything = scenarios()
+    keys = list(only or everything)
+    seeded = [(everything[setting, ec], 1000 * seed + 10 * setting + ec) for setting, ec in keys]
+    table = run_scenarios(seeded, replicates, [METHODS[name] for name in methods], HEADLINE, progress=progress)
+    names = {method: name for name, method in METHODS.items()}
+    table["method"] = [names[Method(*pair)] for pair in zip(table["borrowing"], table["estimator"], strict=True)]
+    table[["setting", "ec"]] = np.array(keys)[table["scenario"]]
+    table = table.merge(published(), on=["setting", "ec", "estimand"])
+    difference_error = table["bias_mcse"] * np.sqrt(1 + replicates / PUBLISHED_REPLICATES)
+    return table.assign(
+        true_value_matches=(table["true_value"] - table["published_true_value"]).abs() <= ROUNDING + 1e-9,
+        bias_matches=(table["bias"] - table["published_bias"]).abs() <= ROUNDING + 4 * difference_error,
+    )
+
+
+def coverage_by_caution(study: pd.DataFrame) -> pd.DataFrame:
+    """Per method and estimand, pooled over the scenarios."""
+    cautioned = study["caution_rate"]
+    parts = study.assign(
+        covered_with=(study["coverage_with_caution"] * cautioned).fillna(0),
+        covered_without=(study["coverage_without_caution"] * (1 - cautioned)).fillna(0),
+    )
+    means = parts.groupby(["method", "estimand"], sort=False)[
+        ["coverage", "caution_rate", "covered_with", "covered_without"]
+    ].mean()
+    means["with_caution"] = means.pop("covered_with") / means["caution_rate"]
+    means["without_caution"] = means.pop("covered_without") / (1 - means["caution_rate"])
+    return means.reset_index()
+
+
+def densities(scenario: Scenario) -> pd.DataFrame:
+    """The density of X2 in each target population, indexed by X2."""
+    support = PaperPopulation().support(scenario)
+    points = len(support.risk) // 2
+    x2 = support.risk[:points]
+    scale = 2 / (x2[1] - x2[0])
+    return pd.DataFrame({name: support.shares(each)[:points] * scale for name, each in ESTIMANDS.items()}, index=x2)

@@ -1,0 +1,208 @@
+"""Planning a trial: its operating characteristics, their dependence on bias, and the smallest size that will do."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from ecweights.intake.outcomes import OutcomeKind
+from ecweights.parallel import Progress, no_progress, part_of
+from ecweights.plan import Borrowing, Estimator, Settings
+from ecweights.simulation.populations import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Population
+from ecweights.simulation.run import run_scenarios
+from ecweights.simulation.scenario import Scenario
+from ecweights.simulation.trials import Method
+from ecweights.weighting.estimands import HEADLINE, TRIAL_ONLY
+
+ROWS = (*HEADLINE, TRIAL_ONLY)
+LARGEST_TRIAL = 5000
+_USUAL_BIAS = 0.2  # In outcome SDs, log odds or log hazard: the stress test when the user names no bias.
+_Run = Callable[..., pd.DataFrame]
+
+
+class Planning(Settings):
+    """A scenario in a trialist's units: `effect` and `bias` are differences, odds ratios or hazard ratios."""
+
+    n_treated: int = 100
+    n_control: int = 50
+    n_external: int = 300
+    outcome: OutcomeKind = "continuous"
+    measure: str | None = None
+    control_level: float = 0.0
+    outcome_sd: Annotated[float, Field(gt=0)] = 1.0
+    effect: float = 0.35
+    heterogeneity: float = 0.0
+    prognosis: float = 0.5
+    shift: float = 0.5
+    variance: float = 1.0
+    bias: float = 0.0
+    dropout: float = 0.0
+    ec_dropout: float = 0.0
+    own_covariates: bool = False
+    borrowing: Borrowing = "size"
+    estimator: Estimator = "weighting"
+    target_power: Annotated[float, Field(ge=0.5, le=0.99)] = 0.8
+    replicates: int = 1000
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
+
+    @model_validator(mode="after")
+    def _ratios_are_positive(self) -> Self:
+        if self.outcome != "continuous" and min(self.effect, self.bias) <= 0:
+            raise ValueError("the effect and the bias are ratios here, and must be above 0")
+        return self
+
+    def for_outcome(self, outcome: OutcomeKind) -> Self:
+        """Another outcome type, with fresh values for the settings whose units depend on it."""
+        level, effect, bias, measure = {
+            "continuous": (0.0, 0.35, 0.0, None),
+            "binary": (0.3, 2.0, 1.0, None),
+            "survival": (0.4, 0.6, 1.0, "hazard_ratio"),
+        }[outcome]
+        return self.replace(
+            outcome=outcome, control_level=level, effect=effect, bias=bias, measure=measure, estimator="weighting"
+        )
+
+    @property
+    def unit(self) -> float:
+        return self.outcome_sd if self.outcome == "continuous" else 1.0
+
+    def natural(self, linear: float) -> float:
+        return linear if self.outcome == "continuous" else float(np.exp(linear))
+
+    def scenario(self) -> Scenario:
+        """The effect is that of the trial's average patient, and `outcome_sd` that of all its controls."""
+        is_mean = self.outcome == "continuous"
+        effect, bias = (self.effect, self.bias) if is_mean else np.log([self.effect, self.bias])
+        noise = self.outcome_sd / np.sqrt(1 + TRIAL_RISK_VARIANCE * self.prognosis**2) if is_mean else 1.0
+        phi = self.heterogeneity * self.unit
+        shared = (
+            "n_treated",
+            "n_control",
+            "n_external",
+            "outcome",
+            "measure",
+            "control_level",
+            "dropout",
+            "ec_dropout",
+        )
+        return Scenario(
+            **{name: getattr(self, name) for name in shared},
+            phi=phi,
+            effect=effect - phi * TRIAL_MEAN_RISK,
+            covariate_effect=self.prognosis * noise,
+            noise_sd=noise,
+            ec_mean=self.shift,
+            ec_variance=self.variance,
+            ec_bias=bias,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """`stress_bias` is the bias, in the planner's units, at which each smallest trial's type I error is taken."""
+
+    planning: Planning
+    summary: pd.DataFrame
+    by_bias: pd.DataFrame
+    by_controls: pd.DataFrame
+    smallest: pd.DataFrame
+    stress_bias: float
+
+
+def plan_trial(planning: Planning, population: Population | None = None, progress: Progress = no_progress) -> Outlook:
+    def run(step: float, scenarios: Sequence[Scenario], names: Sequence[str] = ROWS) -> pd.DataFrame:
+        # One seed throughout: common random numbers keep the curves smooth.
+        seeded = [(each, planning.seed) for each in scenarios]
+        method = Method(planning.borrowing, planning.estimator)
+        within = part_of(progress, step, 4) if step < 2 else lambda _: progress(step / 4)
+        return run_scenarios(seeded, planning.replicates, [method], names, population, within)
+
+    scenario = planning.scenario()
+    stress = abs(scenario.ec_bias) or _USUAL_BIAS * planning.unit
+    biases = [stress * step for step in (-2, -1, -0.5, 0, 0.5, 1, 2)]
+    by_bias = _with_type_one_error(partial(run, 0), [scenario.replace(ec_bias=bias) for bias in biases])
+    by_bias["external_bias"] = [planning.natural(biases[each]) for each in by_bias["scenario"]]
+    summary = by_bias[by_bias["scenario"] == biases.index(scenario.ec_bias)]
+
+    unbiased = scenario.replace(ec_bias=0)
+    controls = sorted(
+        {scenario.n_control, *(round(scenario.n_treated * share) for share in (0, 0.125, 0.25, 0.5, 1, 1.5))} - {1}
+    )
+    by_controls = run(1, [unbiased.replace(n_control=count) for count in controls])
+    by_controls["n_control"] = np.array(controls)[by_controls["scenario"]]
+    smallest = _smallest_trials(run, unbiased, planning, stress)
+    return Outlook(planning, summary.reset_index(drop=True), by_bias, by_controls, smallest, planning.natural(stress))
+
+
+def _without_effect(scenario: Scenario) -> Scenario:
+    return scenario.replace(effect=0, phi=0)
+
+
+def _with_type_one_error(run: _Run, scenarios: list[Scenario]) -> pd.DataFrame:
+    both = run([*scenarios, *map(_without_effect, scenarios)])
+    table, null = both.iloc[: len(both) // 2].copy(), both.iloc[len(both) // 2 :]
+    table[["type_one_error", "type_one_error_mcse"]] = null[["rejection_rate", "rejection_rate_mcse"]].to_numpy()
+    return table
+
+
+def _resized(scenario: Scenario, name: str, n_treated: int) -> Scenario:
+    """The planned allocation at another size. Without borrowing, a single-arm plan becomes a 1:1 trial."""
+    allocation = scenario.n_control / scenario.n_treated or float(name == TRIAL_ONLY)
+    return scenario.replace(n_treated=n_treated, n_control=max(round(n_treated * allocation), 2) if allocation else 0)
+
+
+def _smallest_trials(run: _Run, scenario: Scenario, planning: Planning, stress: float) -> pd.DataFrame:
+    """Power is taken without bias, which could flatter it; type I error at the worse of ± the stress bias."""
+    rows = []
+    for index, name in enumerate(ROWS):
+        run_one = partial(run, 2 + index / 2, names=[name])
+        found = _search(run_one, partial(_resized, scenario, name), scenario.n_treated, planning.target_power)
+        if found is None:
+            rows.append({"estimand": name})
+            continue
+        sized, power = found
+        null = run_one([_without_effect(sized).replace(ec_bias=bias) for bias in (0, -stress, stress)])
+        worst = null.iloc[1 + null["rejection_rate"].iloc[1:].argmax()]
+        rows.append(
+            {
+                "estimand": name,
+                "n_treated": sized.n_treated,
+                "n_control": sized.n_control,
+                **power[["power", "power_mcse"]],
+                "type_one_error": null["rejection_rate"].iloc[0],
+                "type_one_error_mcse": null["rejection_rate_mcse"].iloc[0],
+                "biased_error": worst["rejection_rate"],
+                "biased_error_mcse": worst["rejection_rate_mcse"],
+            }
+        )
+    rates = [f"{name}{part}" for name in ("power", "type_one_error", "biased_error") for part in ("", "_mcse")]
+    return pd.DataFrame(rows, columns=["estimand", "n_treated", "n_control", *rates])
+
+
+def _search(
+    run: _Run, resize: Callable[[int], Scenario], start: int, target: float
+) -> tuple[Scenario, pd.Series] | None:
+    """Double until the target is reached, then bisect to within 3%. None if no trial within the limit reaches it."""
+    if not (resize(start).effect or resize(start).phi):
+        return None
+    per_treated = 1 + resize(1000).n_control / 1000
+    fewest, most = min(10, start), max(int(LARGEST_TRIAL / per_treated), start)
+    too_few, enough, size = fewest - 1, None, start
+    while True:
+        result = run([resize(size)]).iloc[0]
+        if result["power"] >= target:
+            enough = (size, result)
+        else:
+            too_few = size
+        if enough is None:
+            if size >= most:
+                return None
+            size = min(2 * size, most)
+        elif enough[0] - too_few <= max(1, 0.03 * enough[0]):
+            return resize(enough[0]), enough[1]
+        else:
+            size = (too_few + enough[0]) // 2

@@ -1,0 +1,106 @@
+"""Where simulated patients' covariates come from: the paper's two, or the user's own, resampled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecweights.arrays import Flags, Floats, Sizes
+from ecweights.errors import InputError
+from ecweights.intake.variables import Variable
+from ecweights.plan import Plan
+from ecweights.simulation.scenario import Scenario, sizes_of
+from ecweights.weighting.estimands import Estimand, Scores
+from ecweights.weighting.logistic import Design
+from ecweights.weighting.propensity import fit_scores
+from ecweights.weighting.terms import build_model
+
+TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE = 0.5, 1.25
+_GRID_POINTS = 1201
+_LARGEST_POOL = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """A population as points: each one's prognostic `risk`, its share of both sources pooled, and its true score."""
+
+    risk: Floats
+    mass: Floats
+    trial_mass: Floats
+    scores: Scores
+    external_mass: Floats
+
+    def shares(self, estimand: Estimand) -> Floats:
+        if estimand.trial_power == estimand.external_power:
+            mass = self.mass * estimand.tilt(self.scores)
+        else:
+            mass = self.trial_mass if estimand.trial_power else self.external_mass
+        return np.asarray(mass / mass.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class PaperPopulation:
+    """X1 ~ Bernoulli(½) in both sources; X2 ~ N(0, 1) in the trial and N(ec_mean, ec_variance) outside it."""
+
+    @property
+    def indicators(self) -> Flags:
+        return np.array([True, False])
+
+    def draw(self, scenario: Scenario, batch: int, random: np.random.Generator) -> tuple[Design, Floats]:
+        sizes = sizes_of(scenario)
+        matrix = np.ones((batch, 3, sizes.total))
+        matrix[:, 1] = random.random((batch, sizes.total), dtype=np.float32) < 0.5
+        matrix[:, 2] = random.standard_normal((batch, sizes.total))
+        matrix[:, 2, sizes.trial :] *= np.sqrt(scenario.ec_variance)
+        matrix[:, 2, sizes.trial :] += scenario.ec_mean
+        return Design(matrix), matrix[:, 1] + matrix[:, 2]
+
+    def support(self, scenario: Scenario) -> Support:
+        """An even grid over X2, for X1 = 0 and then 1. For smooth densities the plain sum is exact to rounding."""
+        sizes, sd = sizes_of(scenario), np.sqrt(scenario.ec_variance)
+        grid = np.linspace(min(-9, scenario.ec_mean - 9 * sd), max(9, scenario.ec_mean + 9 * sd), _GRID_POINTS)
+        x2 = np.tile(grid, 2)
+        trial = sizes.trial * np.exp(-(x2**2) / 2) + 1e-300
+        external = sizes.external * np.exp(-(((x2 - scenario.ec_mean) / sd) ** 2) / 2) / sd + 1e-300
+        mass = trial + external
+        return Support(x2 + np.repeat([0, 1], len(grid)), mass, trial, Scores(trial / mass, external / mass), external)
+
+
+@dataclass(frozen=True, eq=False)
+class OwnPopulation:
+    """Uploaded covariates as a design (terms, patients), trial patients first."""
+
+    matrix: Floats
+    pool: Sizes
+    risk: Floats
+    indicators: Flags
+
+    @classmethod
+    def of(cls, covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> "OwnPopulation":
+        """No outcome is read. Prognosis is put along the direction in which the sources differ most: the hard case."""
+        random = np.random.default_rng(plan.seed)
+        trial, external = (random.permutation(np.arange(sizes.total)[each])[:_LARGEST_POOL] for each in sizes.sources)
+        pool, chosen = Sizes(len(trial), 0, len(external)), np.concatenate([trial, external])
+        model = build_model([each.take(chosen) for each in covariates], plan, np.ones(pool.total, dtype=bool))
+        matrix = model.design.matrix[0]
+        index = np.linalg.lstsq(matrix.T, (~pool.in_trial()).astype(float))[0] @ matrix
+        if (spread := index[: pool.trial].std()) < 1e-9:
+            raise InputError("The uploaded covariates do not vary within the trial.", "Use the paper's covariates.")
+        risk = TRIAL_MEAN_RISK + (index - index[: pool.trial].mean()) / spread * np.sqrt(TRIAL_RISK_VARIANCE)
+        return cls(matrix, pool, risk, np.array([term.is_indicator for term in model.terms]))
+
+    def draw(self, scenario: Scenario, batch: int, random: np.random.Generator) -> tuple[Design, Floats]:
+        sizes = sizes_of(scenario)
+        trial = random.integers(0, self.pool.trial, (batch, sizes.trial))
+        drawn = np.hstack([trial, random.integers(self.pool.trial, self.pool.total, (batch, sizes.external))])
+        return Design(np.ascontiguousarray(self.matrix[:, drawn].swapaxes(0, 1))), self.risk[drawn]
+
+    def support(self, scenario: Scenario) -> Support:
+        """The overlap population is that of the logistic model fitted to the whole pool, mixed as in the scenario."""
+        sizes, in_trial = sizes_of(scenario), self.pool.in_trial()
+        mass = np.where(in_trial, sizes.trial / self.pool.trial, sizes.external / self.pool.external)
+        scores = fit_scores(Design(self.matrix[None]), self.pool, mass[None])[0]
+        return Support(self.risk, mass, mass * in_trial, Scores(scores.trial[0], scores.external[0]), mass * ~in_trial)
+
+
+Population = PaperPopulation | OwnPopulation

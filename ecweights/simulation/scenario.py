@@ -1,0 +1,63 @@
+"""One imagined trial with external controls."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from ecweights import limits
+from ecweights.arrays import Sizes
+from ecweights.effects.measures import MEASURES, MEASURES_OF, Measure
+from ecweights.intake.outcomes import OutcomeKind
+from ecweights.plan import Settings
+
+Dropout = Annotated[float, Field(ge=0, le=0.9)]
+HORIZON = 1.0
+_LARGEST_LOG_RATIO = 10
+
+
+class Scenario(Settings):
+    """The paper's model, extended to other outcomes. docs/simulator.md explains each field.
+
+    With r = X1 + X2, the linear predictor is  a + covariate_effect · r + A (effect + phi · r) + (1 − Z) ec_bias:
+    the mean, the log odds or the log hazard. The intercept a gives the trial's controls their `control_level`.
+    """
+
+    n_treated: Annotated[int, Field(ge=2)] = 100
+    n_control: Annotated[int, Field(ge=0)] = 100
+    n_external: Annotated[int, Field(ge=2)] = 300
+    phi: float = 0.0
+    ec_mean: Annotated[float, Field(ge=-6, le=6)] = 0.0
+    ec_variance: Annotated[float, Field(ge=0.04, le=25)] = 1.0
+    outcome: OutcomeKind = "continuous"
+    measure: str | None = None
+    control_level: float = 0.5
+    effect: float = 0.0
+    covariate_effect: float = 1.0
+    noise_sd: Annotated[float, Field(gt=0)] = 1.0
+    ec_bias: float = 0.0
+    dropout: Dropout = 0.0
+    ec_dropout: Dropout = 0.0
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if self.n_control == 1:
+            raise ValueError("n_control must be 0, for a single-arm trial, or at least 2")
+        if sizes_of(self).total > limits.SIMULATED_PATIENTS:
+            raise ValueError(f"a simulated trial may have at most {limits.SIMULATED_PATIENTS:,} patients")
+        names = [measure.name for measure in MEASURES_OF[self.outcome]]
+        if self.measure not in (None, *names):
+            raise ValueError(f"the measure of a {self.outcome} outcome must be one of {', '.join(names)}")
+        if self.outcome != "continuous":
+            if not 0.001 <= self.control_level <= 0.999:
+                raise ValueError("the control level is a probability here, and must lie between 0 and 1")
+            if max(map(abs, (self.effect, self.phi, self.covariate_effect, self.ec_bias))) > _LARGEST_LOG_RATIO:
+                raise ValueError(f"effects and bias are log ratios here, and must lie within ±{_LARGEST_LOG_RATIO}")
+        return self
+
+
+def sizes_of(scenario: Scenario) -> Sizes:
+    return Sizes(scenario.n_treated, scenario.n_control, scenario.n_external)
+
+
+def measure_of(scenario: Scenario) -> Measure:
+    return MEASURES[scenario.measure] if scenario.measure else MEASURES_OF[scenario.outcome][0]

@@ -1,0 +1,81 @@
+"""A scenario's outcome model: drawing from it, and its true effects by numerical integration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecweights.arrays import Floats
+from ecweights.effects.survival import log_hazard_ratio
+from ecweights.simulation.populations import Support
+from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
+from ecweights.weighting.estimands import ESTIMANDS
+
+_TIME_NODES = 48
+
+
+def _expected(scenario: Scenario, predictor: Floats) -> Floats:
+    """The mean, the risk, or the probability of being event-free at the horizon."""
+    if scenario.outcome == "continuous":
+        return predictor
+    rate = np.exp(np.clip(predictor, -50, 50))
+    return rate / (1 + rate) if scenario.outcome == "binary" else np.exp(-rate * HORIZON)
+
+
+@dataclass(frozen=True)
+class OutcomeLaw:
+    scenario: Scenario
+    intercept: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, support: Support) -> "OutcomeLaw":
+        from scipy.optimize import brentq
+
+        trial, slope = support.shares(ESTIMANDS["ATT"]), scenario.covariate_effect * support.risk
+        if scenario.outcome == "continuous":
+            return cls(scenario, scenario.control_level - float(trial @ slope))
+        return cls(
+            scenario, brentq(lambda a: trial @ _expected(scenario, a + slope) - scenario.control_level, -200, 200)
+        )
+
+    def predictor(self, risk: Floats, treated: bool) -> Floats:
+        scenario = self.scenario
+        return self.intercept + scenario.effect * treated + (scenario.covariate_effect + scenario.phi * treated) * risk
+
+    def draw(self, risk: Floats, random: np.random.Generator) -> tuple[Floats, Floats | None]:
+        """Outcomes for (batch, patients) risks, with event flags if they are times. Follow-up ends at the horizon."""
+        scenario, sizes = self.scenario, sizes_of(self.scenario)
+        predictor = np.hstack(
+            [self.predictor(risk[:, : sizes.treated], True), self.predictor(risk[:, sizes.treated :], False)]
+        )
+        predictor[:, sizes.trial :] += scenario.ec_bias
+        if scenario.outcome == "continuous":
+            return predictor + scenario.noise_sd * random.standard_normal(risk.shape), None
+        if scenario.outcome == "binary":
+            return (random.random(risk.shape) < _expected(scenario, predictor)).astype(float), None
+        event = random.standard_exponential(risk.shape) * np.exp(-np.clip(predictor, -50, 50))
+        loss_rate = -np.log1p(-np.where(sizes.in_trial(), scenario.dropout, scenario.ec_dropout)) / HORIZON
+        followed = np.minimum(random.standard_exponential(risk.shape) / np.maximum(loss_rate, 1e-12), HORIZON)
+        return np.minimum(event, followed), (event <= followed).astype(float)
+
+    def true_effect(self, support: Support, name: str) -> float:
+        """On the log scale for a ratio. The unweighted rows are judged against the trial population's effect."""
+        if not (self.scenario.effect or self.scenario.phi):
+            return 0.0
+        measure, shares = measure_of(self.scenario), support.shares(ESTIMANDS.get(name, ESTIMANDS["ATT"]))
+        predictors = np.stack([self.predictor(support.risk, treated) for treated in (True, False)])
+        if measure.name == "hazard_ratio":
+            return _limiting_cox(np.exp(np.clip(predictors, -50, 50)), shares)
+        if measure.name == "rmst_difference":
+            rates = np.exp(np.clip(predictors, -50, 50))
+            means = -np.expm1(-rates * HORIZON) / rates @ shares
+        else:
+            means = measure.linked(_expected(self.scenario, predictors) @ shares)[0]
+        return float(means[0] - means[1])
+
+
+def _limiting_cox(rates: Floats, shares: Floats) -> float:
+    """What Cox's model would find in an endless 1:1 trial of this population, followed to the horizon."""
+    nodes, widths = np.polynomial.legendre.leggauss(_TIME_NODES)
+    surviving = np.exp(-rates[:, None] * (HORIZON * (nodes[:, None] + 1) / 2))
+    events = (surviving * rates[:, None]) @ shares * widths
+    return float(log_hazard_ratio((surviving @ shares)[None], events[None])[0])
