@@ -120,6 +120,7 @@ class Plan(Settings):
     # The team's decision
     primary_estimand: Literal["ATI", "ATT", "ATO", "ATEC"] | None = None
     rationale: str = ""
+    intercurrent_events: str = ""
 
     @field_validator("treated", "control", "trial", "event_value", "external_event_value", mode="before")
     @classmethod
@@ -146,7 +147,7 @@ class Plan(Settings):
 
     def without_outcome(self) -> Self:
         """The same plan for the design stage, which reads no outcome."""
-        return self.replace(outcome=None, event=None, event_value=None, external_event_value=None)
+        return self.replace(outcome=None, event=None, event_value=None, external_event_value=None, horizon=None)
 
     def with_covariates(self, covariates: list[str]) -> Self:
         """Other covariates, less the model terms that used a removed one."""

@@ -59,7 +59,7 @@ class Planning(Settings):
         """Another outcome type, with fresh values for the settings whose units depend on it."""
         level, effect, bias, measure = {
             "continuous": (0.0, 0.35, 0.0, None),
-            "binary": (0.3, 2.0, 1.0, None),
+            "binary": (0.3, 2.0, 1.0, "risk_difference"),
             "survival": (0.4, 0.6, 1.0, "hazard_ratio"),
         }[outcome]
         return self.replace(
@@ -126,6 +126,7 @@ def plan_trial(planning: Planning, population: Population | None = None, progres
     biases = [stress * step for step in (-2, -1, -0.5, 0, 0.5, 1, 2)]
     by_bias = _with_type_one_error(partial(run, 0), [scenario.replace(ec_bias=bias) for bias in biases])
     by_bias["external_bias"] = [planning.natural(biases[each]) for each in by_bias["scenario"]]
+    by_bias["is_stress"] = [abs(biases[each]) == stress for each in by_bias["scenario"]]
     summary = by_bias[by_bias["scenario"] == biases.index(scenario.ec_bias)]
 
     unbiased = scenario.replace(ec_bias=0)

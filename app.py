@@ -1,0 +1,12 @@
+"""Start with `streamlit run app.py`."""
+
+from pathlib import Path
+
+import streamlit as st
+
+from ecweights.ui import server
+
+# With st.navigation here and pages/ beside it, a deep link as the server's first request would skip this file.
+app = st.App(
+    Path(__file__).resolve().parent / "pages" / "_router.py", middleware=server.MIDDLEWARE, lifespan=server.lifespan
+)

@@ -1,0 +1,124 @@
+"""The one-click examples, and the templates for users' own files."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.resources import files
+
+import pandas as pd
+
+from ecweights.examples import simulated
+from ecweights.plan import Plan
+
+
+@dataclass(frozen=True)
+class Example:
+    """`files` gives the trial's CSV and the external one."""
+
+    title: str
+    summary: str
+    credit: str
+    stem: str
+    files: Callable[[], list[bytes]]
+    plan: Plan
+
+
+def _as_csv(make: Callable[[], tuple[pd.DataFrame, pd.DataFrame]]) -> Callable[[], list[bytes]]:
+    return lambda: [frame.to_csv(index=False, lineterminator="\n").encode() for frame in make()]
+
+
+def _pbc() -> list[bytes]:
+    return [files(__name__).joinpath(f"pbc_{source}.csv").read_bytes() for source in ("trial", "external")]
+
+
+_SIMULATED = "Simulated data: no row is a real patient."
+_COPD = Plan(
+    outcome="fev1_change",
+    treatment="arm",
+    treated="Biologic",
+    patient_id="patient_id",
+    covariates=["age", "sex", "smoker", "eosinophils", "fev1_predicted", "prior_flares"],
+    labels={
+        "age": "Age (years)",
+        "sex": "Sex",
+        "smoker": "Current smoker",
+        "eosinophils": "Eosinophils (cells/µL)",
+        "fev1_predicted": "FEV1 (% predicted)",
+        "prior_flares": "Exacerbations last year",
+        "fev1_change": "FEV1 change (mL)",
+        "exacerbation": "Exacerbation within a year",
+    },
+)
+
+EXAMPLES = {
+    example.title: example
+    for example in (
+        Example(
+            "Lung function",
+            "Simulated COPD trial with a registry. Continuous outcome.",
+            _SIMULATED,
+            "simulated_copd",
+            _as_csv(simulated.copd),
+            _COPD,
+        ),
+        Example(
+            "Exacerbations",
+            "The same simulated trial, with a binary outcome.",
+            _SIMULATED,
+            "simulated_copd",
+            _as_csv(simulated.copd),
+            _COPD.replace(outcome="exacerbation"),
+        ),
+        Example(
+            "Single arm",
+            "Simulated lymphoma trial without its own controls.",
+            _SIMULATED,
+            "simulated_lymphoma",
+            _as_csv(simulated.lymphoma),
+            Plan(
+                outcome="response",
+                patient_id="patient_id",
+                covariates=["age", "ecog", "ldh", "refractory"],
+                types={"ecog": "categorical"},
+                labels={
+                    "age": "Age (years)",
+                    "ecog": "ECOG status",
+                    "ldh": "LDH (U/L)",
+                    "refractory": "Refractory disease",
+                    "response": "Response",
+                },
+            ),
+        ),
+        Example(
+            "Survival",
+            "Real data: the Mayo Clinic trial in biliary cholangitis (PBC).",
+            "Mayo Clinic trial in primary biliary cholangitis, from Therneau and Grambsch (2000), as in R's survival "
+            "package (LGPL). Eligible patients who did not enrol are taken as untreated; transplants are censored.",
+            "pbc",
+            _pbc,
+            Plan(
+                outcome="days",
+                event="died",
+                horizon=1826,
+                treatment="arm",
+                treated="D-penicillamine",
+                patient_id="id",
+                covariates=["age", "sex", "bilirubin", "albumin", "prothrombin_time"],
+                labels={
+                    "days": "Days",
+                    "died": "Died",
+                    "age": "Age (years)",
+                    "sex": "Sex",
+                    "bilirubin": "Bilirubin (mg/dL)",
+                    "albumin": "Albumin (g/dL)",
+                    "prothrombin_time": "Prothrombin time (s)",
+                },
+            ),
+        ),
+    )
+}
+
+TEMPLATES = {
+    "trial": "patient_id,arm,outcome,age,sex\nT001,Drug,12.5,61,Female\nT002,Placebo,9.1,58,Male\n",
+    "external": "patient_id,outcome,age,sex\nE001,8.4,70,Male\nE002,10.2,66,Female\n",
+    "combined": "patient_id,source,arm,outcome,age\nT001,trial,Drug,12.5,61\nT002,trial,Placebo,9.1,58\nE001,external,,8.4,70\n",
+}

@@ -1,0 +1,94 @@
+"""Balance: the Love plot, its table, and one covariate's weighted distributions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ecweights.intake.variables import Variable
+from ecweights.present.baseline import row_label
+from ecweights.present.formats import number
+from ecweights.present.overlap import mirrored_histogram, share_title
+from ecweights.present.style import COLOURS, MARKERS, SOURCE_NAMES, framed, label_rows, mark_x, weights_name
+from ecweights.present.table import Table
+from ecweights.weighting.balance import SMD_LIMIT
+from ecweights.weighting.estimands import NAIVE_POOLING
+from ecweights.weighting.weigh import Weighting
+
+STATISTICS = {"smd": "Mean difference (SMD)", "variance_ratio": "Variance ratio", "ks": "Kolmogorov–Smirnov distance"}
+_GUIDES = {"smd": (SMD_LIMIT,), "variance_ratio": (0.5, 2), "ks": (0.1,)}
+_AXES = {
+    "smd": "Absolute standardised mean difference (dashed: 0.1)",
+    "variance_ratio": "Variance ratio, trial / external (dashed: 0.5 and 2)",
+    "ks": "Largest gap between the two cumulative distributions (dashed: 0.1)",
+}
+_MOST_ROWS = 40
+
+
+def _wide(weighting: Weighting, names: Sequence[str], statistic: str) -> pd.DataFrame:
+    """A row per covariate or level, and a column per set of weights."""
+    rows = {name: weighting.balance[weighting.balance["estimand"] == name] for name in (NAIVE_POOLING, *names)}
+    first = rows[NAIVE_POOLING]
+    wide = pd.DataFrame(
+        {name: each[statistic].to_numpy() for name, each in rows.items()},
+        index=list(map(row_label, first["label"], first["level"])),
+    )
+    return wide[(first["level"] == "").to_numpy()] if statistic == "variance_ratio" else wide
+
+
+def love_plot(weighting: Weighting, names: Sequence[str], statistic: str = "smd") -> go.Figure:
+    wide = _wide(weighting, names, statistic).abs()
+    wide = wide.iloc[np.argsort(-wide.max(axis=1).to_numpy(), kind="stable")[:_MOST_ROWS]]
+    wide = wide.sort_values(NAIVE_POOLING, ascending=False)
+    figure = go.Figure()
+    for offset, name in zip(np.linspace(-0.2, 0.2, wide.shape[1]), wide.columns, strict=True):
+        figure.add_scatter(
+            x=wide[name].round(6),
+            y=np.arange(len(wide)) + offset,
+            mode="markers",
+            name=weights_name(name),
+            marker={"color": COLOURS[name], "symbol": MARKERS[name], "size": 11},
+            hovertemplate="%{x:.2f}",
+        )
+    figure.update_xaxes(type="log" if statistic == "variance_ratio" else "linear")
+    label_rows(figure, list(wide.index))
+    for guide in _GUIDES[statistic]:
+        mark_x(figure, guide)
+    return framed(figure, 130 + 32 * len(wide), _AXES[statistic] + f"; worst {_MOST_ROWS}" * (len(wide) == _MOST_ROWS))
+
+
+def balance_table(weighting: Weighting, names: Sequence[str], statistic: str = "smd") -> Table:
+    data = _wide(weighting, names, statistic).rename(columns=weights_name).rename_axis("Characteristic")
+    footnote = {
+        "smd": "Trial minus external. Under a logistic model, ATO weights make every model term's SMD exactly 0, "
+        "so judge ATO by the variance ratio and the Kolmogorov–Smirnov distance too.",
+        "variance_ratio": "Trial over external, for numeric covariates. 1 is equal spread.",
+        "ks": "0 means the same distribution. For a level, it is the difference in proportions.",
+    }[statistic]
+    shown = data.map(lambda value: number(value, 2))
+    return Table(f"Balance: {STATISTICS[statistic]}", shown.reset_index(), data.reset_index(), footnote)
+
+
+def distribution(weighting: Weighting, covariate: Variable, weights: str) -> go.Figure:
+    if covariate.levels:
+        return _level_bars(weighting, covariate, weights)
+    low, high = np.nanmin(covariate.values), np.nanmax(covariate.values)
+    edges = np.linspace(low, high + (low == high), 31)
+    if not (covariate.values % 1 > 0).any():  # Whole numbers: the same count of them in every bar.
+        width = np.ceil((high - low + 1) / 30)
+        edges = np.arange(low - 0.5, high + width, width)
+    figure = mirrored_histogram(covariate.values, weighting, weights, edges)
+    return framed(figure, 300, covariate.label, share_title(weighting, weights))
+
+
+def _level_bars(weighting: Weighting, covariate: Variable, weights: str) -> go.Figure:
+    balance = weighting.balance
+    rows = balance[(balance["estimand"] == weights) & (balance["covariate"] == covariate.name)]
+    figure = go.Figure()
+    for (source, name), pattern in zip(SOURCE_NAMES.items(), ("", "/"), strict=True):
+        marker = {"color": COLOURS[source], "pattern": {"shape": pattern, "fillmode": "overlay"}}
+        figure.add_bar(x=rows[source], orientation="h", name=name, marker=marker, hovertemplate="%{x:.1%}")
+    label_rows(figure, list(rows["level"]))
+    figure.update_xaxes(tickformat=".0%", range=[0, 1])
+    return framed(figure, 140 + 44 * len(rows), f"{covariate.label}: {share_title(weighting, weights)}")

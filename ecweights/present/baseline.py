@@ -1,0 +1,126 @@
+"""Baseline tables, and who each target population is."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecweights.analysis import Results
+from ecweights.arrays import GROUPS, Floats
+from ecweights.present.formats import decimals_for, effective, joined, number, percent
+from ecweights.present.style import SOURCE_NAMES, full_name, group_names
+from ecweights.present.table import Table
+from ecweights.weighting import describe
+from ecweights.weighting.balance import SMD_LIMIT, effective_size
+from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING
+from ecweights.weighting.weigh import Weighting
+
+
+def row_label(label: str, level: str) -> str:
+    return f"{label}: {level}" if level else label
+
+
+def _only(weights: Floats, members: slice) -> Floats:
+    kept = np.zeros_like(weights)
+    kept[members] = weights[members]
+    return kept
+
+
+def _heading(name: str, weights: Floats) -> str:
+    """A weighted total is never shown as a number of patients."""
+    size = float(effective_size(weights))
+    is_plain = np.isin(weights, (0, 1)).all()
+    return f"{name}\nn = {size:,.0f}" if is_plain else f"{name}\nESS {effective(size)}"
+
+
+def _cell(row: Any, decimals: int, medians: bool) -> str:
+    if np.isnan(row.centre):
+        return "no patients"
+    if row.level:
+        return percent(row.centre)
+    centre, low = number(row.centre, decimals), number(row.low, decimals)
+    return f"{centre} [{low}, {number(row.high, decimals)}]" if medians else f"{centre} ({low})"
+
+
+def _tabulate(weighting: Weighting, columns: Mapping[str, Floats], medians: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    long = describe.baseline(weighting.covariates, columns, medians)
+    spread = long["high"] - long["low"] if medians else long["low"]
+    decimals = spread.groupby(long["covariate"]).max().map(lambda each: decimals_for(each / 2))
+    first = long[long["column"] == next(iter(columns))]
+    summary = ", median [IQR]" if medians else ", mean (SD)"
+    labels = [row_label(row.label, row.level) + ("" if row.level else summary) for row in first.itertuples()]
+    shown, data = pd.DataFrame({"Characteristic": labels}), pd.DataFrame({"Characteristic": labels})
+    statistics = {"low": "Q1", "high": "Q3"} if medians else {"low": "SD"}
+    for name, weights in columns.items():
+        rows = long[long["column"] == name]
+        shown[_heading(name, weights)] = [_cell(row, decimals[row.covariate], medians) for row in rows.itertuples()]
+        for part, words in {"centre": f"{'median' if medians else 'mean'} or proportion", **statistics}.items():
+            data[f"{name}: {words}"] = rows[part].to_numpy()
+    return shown, data
+
+
+def baseline_table(results: Results, estimand: str, by_arm: bool = False, medians: bool = False) -> Table:
+    weighting = results.weighting
+    sizes, weights = weighting.sizes, weighting.weights[estimand]
+    if by_arm:
+        names = group_names(results.cohort.arms)
+        parts = [
+            (names[group], members) for group, members, size in zip(GROUPS, sizes.slices, sizes, strict=True) if size
+        ]
+    else:
+        parts = list(zip(SOURCE_NAMES.values(), sizes.sources, strict=True))
+    columns = {name: _only(weights, members) for name, members in parts}
+    shown, data = _tabulate(
+        weighting, {**columns, "Target population": describe.population_weights(weighting, estimand)}, medians
+    )
+    for heading, name in (("SMD before", NAIVE_POOLING), ("SMD after", estimand)):
+        data[heading] = weighting.balance.loc[weighting.balance["estimand"] == name, "smd"].to_numpy()
+        shown[heading] = [
+            number(smd, 2) + " ⚠" * bool(name == estimand and abs(smd) > SMD_LIMIT) for smd in data[heading]
+        ]
+    footnote = (
+        f"Sources are under {estimand} weights. ESS: effective sample size. SMD: standardised mean difference, "
+        f"trial minus external, before and after weighting; ⚠ marks one beyond {SMD_LIMIT}."
+    )
+    return Table(f"Baseline characteristics, {full_name(estimand)}", shown, data, footnote)
+
+
+def populations_table(weighting: Weighting, names: Sequence[str], medians: bool = False) -> Table:
+    columns = {full_name(name): describe.population_weights(weighting, name) for name in names}
+    footnote = "ATI is both sources pooled, ATT the trial as enrolled, and ATO both sources under overlap weights."
+    if "ATEC" in names:
+        footnote += " ATEC is the external controls as they are."
+    return Table("The target populations side by side", *_tabulate(weighting, columns, medians), footnote)
+
+
+def portrait(weighting: Weighting, estimand: str) -> str:
+    """The population's average patient, by the three covariates in which the sources differ most."""
+    raw = weighting.balance[weighting.balance["estimand"] == NAIVE_POOLING]
+    top = raw.sort_values("smd", key=abs, ascending=False).drop_duplicates("covariate").head(3)
+    covariates = [each for each in weighting.covariates if each.name in set(top["covariate"])]
+    summary = describe.baseline(covariates, {estimand: describe.population_weights(weighting, estimand)}, False)
+    traits = [
+        f"{row_label(row.label, row.level)} in {percent(row.centre, 0)}"
+        if row.level
+        else f"mean {row.label} {number(row.centre, decimals_for(row.low))}"
+        for row in top[["covariate", "level"]].merge(summary).itertuples()
+    ]
+    text = "; ".join(traits)
+    return f"{text[0].upper()}{text[1:]}." if text.startswith("mean") else f"{text}."
+
+
+def who(estimand: str) -> str:
+    return f"{ESTIMANDS[estimand].who.capitalize()}."
+
+
+def balance_sentence(weighting: Weighting, names: Sequence[str]) -> str:
+    worst = {name: weighting.worst_balance(name) for name in names}
+    good = [name for name, row in worst.items() if not abs(row["smd"]) > SMD_LIMIT]
+    parts = [f"Weighting makes the two sources alike for {joined(good)}."] if good else []
+    parts += [
+        f"For {name} they still differ in {row_label(row['label'], row['level'])} (SMD {abs(row['smd']):.2f})."
+        for name, row in worst.items()
+        if name not in good
+    ]
+    return " ".join(parts)

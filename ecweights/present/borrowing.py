@@ -1,0 +1,233 @@
+"""Whether the borrowing can be trusted: five findings for one estimand and measure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ecweights.effects import sensitivity
+from ecweights.effects.leave_out import leave_out
+from ecweights.effects.measures import Comparison
+from ecweights.parallel import Progress, no_progress, part_of
+from ecweights.present.estimates import EffectView, forest, ratio_axis
+from ecweights.present.formats import NOT_ESTIMABLE, Scale, percent
+from ecweights.present.style import COLOURS, MARKERS, add_band, framed, label_rows, mark_x, mark_y
+from ecweights.present.table import Finding, Table
+from ecweights.weighting.estimands import NAIVE_POOLING
+
+_RULES = {"size": "Paper's rule", "ess": "ESS rule"}
+
+
+def borrowing_findings(view: EffectView, estimand: str, progress: Progress = no_progress) -> list[Finding]:
+    """The tipping point comes first. A single-arm trial has no controls to compare and no choice of ω."""
+    fit = view.effects.fit
+    if np.isnan(view.rows.loc[estimand, "se"]):
+        return [
+            Finding("Tipping point", f"The {estimand} interval is {NOT_ESTIMABLE}, so there is no conclusion to test.")
+        ]
+    if not view.results.cohort.sizes.concurrent:
+        subject = _Subject(view, estimand, None)
+        return [subject.tipping(part_of(progress, 0, 2)), subject.leaving_out(part_of(progress, 1, 2))]
+    compared = {
+        name: sensitivity.compare_controls(fit, name, part_of(progress, 0, 4)) for name in (estimand, NAIVE_POOLING)
+    }
+    subject = _Subject(view, estimand, compared[estimand])
+    return [
+        subject.tipping(part_of(progress, 1, 4)),
+        subject.controls(compared),
+        subject.amount(part_of(progress, 2, 4)),
+        subject.leaving_out(part_of(progress, 3, 4)),
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class _Subject:
+    """`observed` is the weighted difference between the control groups, if there are two."""
+
+    view: EffectView
+    estimand: str
+    observed: pd.Series | None
+
+    @property
+    def bias_scale(self) -> Scale:
+        return Scale(sensitivity.bias_measure(self.view.effects.fit), self.view.scale.decimals)
+
+    @property
+    def bias_quantity(self) -> str:
+        return EffectView(self.view.results, self.bias_scale.measure).quantity
+
+    def _bias_words(self, bias: float) -> str:
+        scale = self.bias_scale
+        if scale.measure.is_ratio:
+            return f"{scale(bias)} times what it should be"
+        return f"{scale(abs(bias))}{scale.unit} too {'high' if bias > 0 else 'low'}"
+
+    def _curve(self, x: pd.Series, curve: pd.DataFrame, x_title: str) -> go.Figure:
+        scale, figure = self.view.scale, go.Figure()
+        values = scale.factor * curve[["estimate", "ci_low", "ci_high"]].replace(np.inf, np.nan)
+        add_band(figure, x, values["ci_low"], values["ci_high"], self.estimand)
+        line = {"color": COLOURS[self.estimand], "width": 2.5}
+        figure.add_scatter(x=x, y=values["estimate"], mode="lines", line=line, name=f"{self.estimand} with 95% CI")
+        mark_y(figure, scale.measure.null)
+        if scale.measure.is_ratio:
+            figure.update_yaxes(**ratio_axis(max(values["ci_low"].min(), 1e-3), values["ci_high"].max()))
+        return framed(figure, 340, x_title, scale.measure.label + " (points)" * scale.measure.is_probability)
+
+    def _curve_table(self, title: str, heading: str, labels: list[str], curve: pd.DataFrame, every: int) -> Table:
+        scale = self.view.scale
+        shown = pd.DataFrame(
+            {
+                heading: labels,
+                "Estimate": curve["estimate"].map(scale),
+                "95% CI": [scale.limits(row) for _, row in curve.iterrows()],
+            }
+        )
+        return Table(f"{title}, {self.estimand}", shown.iloc[::every], curve, self.view.contrast + ".")
+
+    def tipping(self, progress: Progress) -> Finding:
+        view, scale, observed = self.view, self.bias_scale, self.observed
+        seen = observed is not None and bool(np.isfinite(observed["estimate"]))
+        reach = abs(observed["estimate"]) if seen and observed is not None else 0.0
+        comparison = Comparison(self.estimand, view.results.plan.borrowing)
+        found = sensitivity.tipping_point(view.effects.fit, comparison, view.measure, reach, progress)
+        state = f"The {self.estimand} interval {'excludes' if found.is_significant else 'includes'} no effect."
+        if np.isnan(found.bias):
+            ends = " to ".join(scale(each) for each in found.curve["bias"].iloc[[0, -1]])
+            sentence = f"{state} No bias in the external controls from {ends}{scale.unit} would change that."
+        else:
+            sentence = f"{state} That would change if the external controls' {self.bias_quantity} were {self._bias_words(found.bias)}."
+            if seen and observed is not None:
+                plausible = observed["ci_low"] <= found.bias <= observed["ci_high"]
+                beyond = (observed["ci_low"] - found.bias) * (found.bias - scale.measure.null) > 0
+                sentence += " Comparing the two control groups " + (
+                    "cannot rule out a bias that large." if plausible
+                    else "suggests an even larger bias." if beyond
+                    else "speaks against a bias that large."
+                )  # fmt: skip
+
+        unit = (
+            "hazard multiplier"
+            if scale.measure.is_ratio
+            else f"shift in {self.bias_quantity}{',' * bool(scale.unit)}{scale.unit}"
+        )
+        figure = self._curve(
+            scale.factor * found.curve["bias"], found.curve, f"Assumed bias of the external controls ({unit})"
+        )
+        if scale.measure.is_ratio:
+            figure.update_xaxes(**ratio_axis(0.1, 10))
+        mark_x(figure, scale.measure.null, "As analysed", "dot")
+        if np.isfinite(found.bias):
+            mark_x(figure, scale.factor * found.bias, f"Tipping point {scale(found.bias)}", "solid", 0.92)
+        if seen and observed is not None:
+            mark_x(
+                figure,
+                scale.factor * observed["estimate"],
+                f"Observed between controls {scale(observed['estimate'])}",
+                "dashdot",
+                0.09,
+            )
+        labels = list(found.curve["bias"].map(scale))
+        table = self._curve_table("Estimate by assumed bias", "Assumed bias", labels, found.curve, len(labels) // 8)
+        return Finding("Tipping point", sentence, figure, table, self._e_value())
+
+    def _e_value(self) -> str:
+        if not self.view.measure.is_ratio:
+            return ""
+        estimate, limit = sensitivity.e_values(self.view.effects, self.estimand, self.view.measure)
+        return (
+            f"E-value {estimate:.2f}, and {limit:.2f} for the interval: to explain the estimate away, an unmeasured "
+            f"factor would need a risk ratio of {estimate:.2f} with both the treatment received and the outcome."
+        )
+
+    def controls(self, compared: dict[str, pd.Series]) -> Finding:
+        scale, row = self.bias_scale, compared[self.estimand]
+        direction = f"external {'over' if scale.measure.is_ratio else 'minus'} concurrent controls"
+        sentence = (
+            f"Under {self.estimand} weights, the {self.bias_quantity} in {direction} is {scale.with_limits(row)}. "
+        )
+        if scale.excludes_null(row):
+            sentence += "The two control groups disagree, which speaks against borrowing."
+        elif np.isfinite(row["se"]):
+            sentence += (
+                "That is not significant, but it does not prove the groups exchangeable: the data cannot rule out that "
+                f"the external value is {self._bias_words(row['ci_low'])}, or {self._bias_words(row['ci_high'])}."
+            )
+        labels = [f"{self.estimand}-weighted", "Unweighted"]
+        rows = pd.DataFrame(list(compared.values())).reset_index(drop=True)
+        title = f"{scale.measure.label}, {direction}" + " (percentage points)" * scale.measure.is_probability
+        figure = forest(rows.assign(label=labels, style=list(compared), cautioned=False), scale, title)
+        shown = pd.DataFrame({"Weights": labels, title: [scale.with_limits(each) for each in compared.values()]})
+        table = Table(f"External against concurrent controls, {self.estimand}", shown, rows.assign(weights=labels))
+        return Finding("Do the control groups agree?", sentence, figure, table)
+
+    def amount(self, progress: Progress) -> Finding:
+        view = self.view
+        curve = sensitivity.borrowing_curve(view.effects.fit, self.estimand, view.measure, progress)
+        figure = self._curve(
+            curve["omega"], curve, "External share of the control arm, ω (0%: concurrent controls only)"
+        )
+        for rule, symbol in zip(_RULES, ("circle", "diamond-open"), strict=True):
+            row = curve[curve["rule"] == rule].iloc[0]
+            marker = {"color": COLOURS[self.estimand], "symbol": symbol, "size": 15, "line": {"width": 2}}
+            name = f"{_RULES[rule]} ({percent(row['omega'], 0)})"
+            figure.add_scatter(
+                x=[row["omega"]], y=[view.scale.factor * row["estimate"]], mode="markers", marker=marker, name=name
+            )
+        figure.update_xaxes(tickformat=".0%")
+        listed = curve[(curve["rule"] != "") | np.isin(curve["omega"].round(9), (0, 0.2, 0.4, 0.6, 0.8, 1))]
+        labels = [percent(row.omega, 0) + (f" ({_RULES[row.rule]})" if row.rule else "") for row in listed.itertuples()]
+        table = self._curve_table("Estimate by amount of borrowing", "ω", labels, listed, 1)
+        remark = "Fix the rule before seeing outcomes: picking ω from this curve would invalidate the interval."
+        return Finding("What did borrowing buy?", self._gain(), figure, table, remark)
+
+    def _gain(self) -> str:
+        gain = sensitivity.precision_gain(self.view.effects, self.estimand, self.view.measure)
+        if gain is None:
+            return "The trial alone gives no standard error to compare with."
+        change = percent(abs(gain.se_ratio - 1), 0)
+        worth = f"about {gain.equivalent_controls:,.0f} randomised controls instead of the {gain.concurrent_controls:,} it has"
+        if np.isinf(gain.equivalent_controls):
+            worth = (
+                "more randomised controls than any number could match, since weighting also adjusts for the covariates"
+            )
+        lead = "Borrowing gained precision" if gain.se_ratio < 1 else "Borrowing lost precision"
+        return (
+            f"{lead}: the {self.estimand} standard error is {change} {'smaller' if gain.se_ratio < 1 else 'larger'} than "
+            f"the trial's alone, as if the trial had {worth}."
+        )
+
+    def leaving_out(self, progress: Progress) -> Finding:
+        view, scale, results = self.view, self.view.scale, self.view.results
+        data = leave_out(
+            results.eligible, results.weighting, view.effects.fit, results.plan, self.estimand, view.measure, progress
+        )
+        full = view.rows.loc[self.estimand]
+        moves = (
+            np.log(data["estimate"] / full["estimate"])
+            if scale.measure.is_ratio
+            else data["estimate"] - full["estimate"]
+        ).abs()
+        covariate = data.loc[moves[data["kind"] == "covariate"].fillna(0).idxmax()]
+        sentence = (
+            f"The estimate of {scale(full['estimate'])} moves most without the covariate {covariate['left_out']}, to "
+            f"{scale(covariate['estimate'])}. Without the most influential external patients it is "
+            f"{scale(data['estimate'].iloc[-1])}."
+        )
+        marker = {"color": COLOURS[self.estimand], "symbol": MARKERS[self.estimand], "size": 11}
+        figure = go.Figure(go.Scatter(x=scale.factor * data["estimate"], mode="markers", marker=marker, hoverinfo="x"))
+        label_rows(figure, list(data["left_out"]))
+        mark_x(figure, scale.factor * full["estimate"], dash="solid")
+        for limit in full[["ci_low", "ci_high"]]:
+            if np.isfinite(limit):
+                mark_x(figure, scale.factor * limit, dash="dot")
+        framed(figure, 110 + 26 * len(data), view.contrast).update_layout(margin_t=10)
+        shown = pd.DataFrame({"Left out": data["left_out"], "Estimate": data["estimate"].map(scale)})
+        remark = "Each row leaves one thing out and refits. The solid line is the full estimate; dotted, its 95% CI."
+        return Finding(
+            "Does it hang on one covariate or a few patients?",
+            sentence,
+            figure,
+            Table(f"Leaving out, {self.estimand}", shown, data),
+            remark,
+        )

@@ -1,0 +1,117 @@
+"""Who is analysed, who is not, and what is missing."""
+
+import numpy as np
+import pandas as pd
+
+from ecweights.arrays import GROUPS
+from ecweights.effects.follow_up import summarise_follow_up
+from ecweights.errors import counted
+from ecweights.intake import levels
+from ecweights.intake.cohort import Cohort
+from ecweights.intake.flow import FLOW_GROUPS
+from ecweights.present.formats import percent, significant
+from ecweights.present.style import SOURCE_NAMES, group_names
+from ecweights.present.table import Table
+
+_PREVIEW_ROWS, _PREVIEW_COLUMNS = 5, 60
+
+
+def preview_table(frame: pd.DataFrame, title: str, hide_values: bool) -> Table:
+    """With outcomes hidden no cell is shown, since any column might be an outcome."""
+    head = frame.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
+    if hide_values:
+        shown = pd.DataFrame([["hidden"] * head.shape[1]], columns=head.columns)
+    else:
+        shown = head.astype(object).map(lambda cell: "(missing)" if pd.isna(cell) else levels.as_text(cell)[:36])
+    more = frame.shape[1] - head.shape[1]
+    return Table(title, shown, shown, f"{more:,} more columns are not shown." if more else "")
+
+
+def cohort_sentence(cohort: Cohort) -> str:
+    sizes = cohort.sizes
+    controls = (
+        f"{sizes.concurrent:,} concurrent controls" if sizes.concurrent else "no concurrent controls (single-arm)"
+    )
+    excluded = sum(sum(exclusion.counts) for exclusion in cohort.exclusions)
+    return f"{sizes.treated:,} treated patients, {controls} and {sizes.external:,} external controls are analysed. " + (
+        f"{counted(excluded, 'row')} {'is' if excluded == 1 else 'are'} excluded."
+        if excluded
+        else "Nobody is excluded."
+    )
+
+
+def flow_table(cohort: Cohort) -> Table:
+    analysed = np.array([*cohort.sizes, 0])
+    leaving = [(f"Excluded: {each.reason[0].lower()}{each.reason[1:]}", each.counts) for each in cohort.exclusions]
+    uploaded = analysed + sum(np.array(counts) for _, counts in leaving)
+    steps = [("Uploaded", uploaded), *leaving, ("Analysed", analysed)]
+    names = group_names(cohort.arms)
+    counts = pd.DataFrame([list(each) for _, each in steps], columns=[names[group] for group in FLOW_GROUPS])
+    counts = pd.concat([counts.loc[:, uploaded > 0], counts.sum(axis=1).rename("Total")], axis=1)
+    labels = pd.Series([label for label, _ in steps], name="Rows")
+    shown, data = (pd.concat([labels, each], axis=1) for each in (counts.map("{:,}".format), counts))
+    return Table("Patient flow", shown, data, "Each row counts under the first reason that applies." if leaving else "")
+
+
+def missingness_table(cohort: Cohort) -> Table | None:
+    data = cohort.missingness
+    trial, external = (data[data["source"] == source].reset_index(drop=True) for source in SOURCE_NAMES)
+    if not (gaps := (trial["missing"] + external["missing"]) > 0).any():
+        return None
+    shown = pd.DataFrame({"Variable": trial["variable"]})
+    for name, rows in zip(SOURCE_NAMES.values(), (trial, external), strict=True):
+        shown[name] = [
+            f"{count:,} ({percent(share)})" for count, share in zip(rows["missing"], rows["share"], strict=True)
+        ]
+    return Table(
+        "Missing values", shown[gaps], data, "Among the rows that pass the filters. Other variables are complete."
+    )
+
+
+def outcome_sentence(cohort: Cohort) -> str:
+    outcome = cohort.outcome
+    if outcome is None:
+        return "No outcome is in use."
+    return {
+        "continuous": f"The outcome, {outcome.label}, is continuous.",
+        "binary": f"The outcome is binary; the event is {outcome.event_text}.",
+        "survival": f"The outcome is the time ({outcome.label}) to the event {outcome.event_text}.",
+    }[outcome.kind]
+
+
+def types_sentence(cohort: Cohort) -> str:
+    numbers = [each.name for each in cohort.covariates if not each.levels]
+    categories = [f"{each.name} ({counted(len(each.levels), 'level')})" for each in cohort.covariates if each.levels]
+    return " ".join(
+        f"{kind}: {', '.join(names)}." for kind, names in (("Numbers", numbers), ("Categories", categories)) if names
+    )
+
+
+def events_table(cohort: Cohort) -> Table | None:
+    """Enough to notice a reversed coding, or another unit of time."""
+    outcome, sizes = cohort.outcome, cohort.sizes
+    if outcome is None or outcome.kind == "continuous":
+        return None
+    if outcome.kind == "survival":
+        data = summarise_follow_up(outcome, sizes)
+    else:
+        data = pd.DataFrame({"group": GROUPS, "patients": sizes, "events": sizes.sums(outcome.values).astype(int)})
+        data = data[data["patients"] > 0]
+    shown = pd.DataFrame(
+        {
+            "Group": data["group"].map(group_names(cohort.arms)),
+            "Patients": data["patients"].map("{:,}".format),
+            "Events": [f"{row.events:,} ({percent(row.events / row.patients, 0)})" for row in data.itertuples()],
+        }
+    )
+    footnote = f"Event: {outcome.event_text}. Unweighted."
+    if outcome.kind == "binary":
+        return Table("Events", shown, data, footnote)
+    shown["Censored"] = (data["patients"] - data["events"]).map("{:,}".format)
+    shown["Median follow-up"] = [
+        "not reached" if np.isnan(each) else significant(each) for each in data["median_follow_up"]
+    ]
+    shown["Longest"] = data["longest"].map(significant)
+    return Table(
+        "Events and follow-up", shown, data, f"{footnote} Time: {outcome.label}; median by reverse Kaplan–Meier."
+    )

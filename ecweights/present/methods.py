@@ -1,0 +1,161 @@
+"""The question and the methods, written from the settings that were really used."""
+
+import json
+from collections.abc import Iterator
+from importlib.metadata import PackageNotFoundError, version
+from platform import python_version
+from typing import Any
+
+import pandas as pd
+
+from ecweights.analysis import Results
+from ecweights.effects.fit import SurvivalFit, uses_bootstrap
+from ecweights.intake.flow import describe_filter
+from ecweights.present.estimates import measures
+from ecweights.present.formats import joined
+from ecweights.present.style import full_name
+from ecweights.present.table import Table
+from ecweights.saved_plan import SavedPlan
+from ecweights.weighting.estimands import ESTIMANDS
+from ecweights.weighting.propensity import FOLDS
+
+_FORMS = {"log": "the logarithm of {}", "square": "{} with its square", "spline": "a cubic spline of {}"}
+NOT_PROOF = "This is a record of what the dashboard showed, not proof of blinding: the files can be opened elsewhere."
+
+
+def _text_table(title: str, rows: list[tuple[str, ...]], columns: list[str]) -> Table:
+    frame = pd.DataFrame(rows, columns=columns)
+    return Table(title, frame, frame)
+
+
+def estimand_table(results: Results, saved: SavedPlan) -> Table:
+    """The five attributes of ICH E9(R1)."""
+    plan, cohort = saved.plan, results.cohort
+    population = "No primary estimand is recorded; ATI, ATT and ATO are reported side by side."
+    if plan.primary_estimand:
+        population = f"{full_name(plan.primary_estimand)}: {ESTIMANDS[plan.primary_estimand].who}."
+    if plan.filters:
+        population += f" Restricted to rows where {joined([describe_filter(rule) for rule in plan.filters])}."
+    if plan.trim:
+        population += f" Trimmed to propensity scores from {plan.trim[0]:g} to {plan.trim[1]:g}."
+    variable = plan.label(plan.outcome) if plan.outcome else "Not chosen yet."
+    if plan.event:
+        variable = f"Time ({variable}) to the event in {plan.label(plan.event)}"
+    if cohort.outcome and cohort.outcome.event_text:
+        variable += f" (event: {cohort.outcome.event_text})"
+    summary = joined([measure.label for measure in measures(results)]) or "Follows from the outcome's type."
+    if results.effects and isinstance(results.effects.fit, SurvivalFit):
+        summary += f"; the first two at a horizon of {results.effects.fit.timeline.horizon:,g}"
+    controls = "concurrent and external controls" if cohort.sizes.concurrent else "external controls only"
+    rows = [
+        ("Population", population),
+        ("Treatment", f"{cohort.arms.treated} against {cohort.arms.control} ({controls})"),
+        ("Variable", variable),
+        (
+            "Intercurrent events",
+            plan.intercurrent_events or "No strategy is recorded; outcomes are analysed as they stand in the files.",
+        ),
+        ("Population-level summary", summary),
+        ("Reason for the choice", plan.rationale or "None is recorded."),
+    ]
+    return _text_table("The question, as an ICH E9(R1) estimand", list(rows), ["Attribute", "Definition"])
+
+
+def lock_sentence(saved: SavedPlan) -> str:
+    if saved.lock is None:
+        return "The plan is not locked, so this analysis is exploratory."
+    seen = (
+        "after the dashboard had shown outcomes"
+        if saved.lock.outcomes_seen
+        else "before the dashboard had shown any outcome"
+    )
+    changes = len(saved.departures())
+    since = f"Departures since then: {changes}." if changes else "Nothing has changed since."
+    return f"The plan was locked on {saved.lock.at}, {seen}. {since}"
+
+
+def departures_table(saved: SavedPlan) -> Table | None:
+    def words(value: Any) -> str:
+        if value is None or value in ("", [], {}):
+            return "not set"
+        if isinstance(value, list) and all(isinstance(each, str) for each in value):
+            return ", ".join(value)
+        return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+    rows: list[tuple[str, ...]] = [
+        (name.replace("_", " "), words(old), words(new)) for name, old, new in saved.departures()
+    ]
+    return _text_table("Departures from the locked plan", rows, ["Setting", "Locked", "Now"]) if rows else None
+
+
+def methods_paragraph(results: Results) -> str:
+    return " ".join([*_design_sentences(results), *(_effect_sentences(results) if results.effects else ())])
+
+
+def _design_sentences(results: Results) -> Iterator[str]:
+    plan, sizes = results.plan, results.cohort.sizes
+    concurrent = f", {sizes.concurrent:,} concurrent controls" if sizes.concurrent else " from a single-arm trial"
+    yield f"We analysed {sizes.treated:,} treated patients{concurrent} and {sizes.external:,} external controls."
+    yield {
+        "exclude": "Only patients with complete data were included.",
+        "indicator": "Patients with missing covariates were kept, with missing-value indicators.",
+    }[plan.missing]
+    terms = [_FORMS.get(plan.transforms.get(name, ""), "{}").format(plan.label(name)) for name in plan.covariates]
+    terms += [
+        f"the interaction of {plan.label(first)} with {plan.label(second)}" for first, second in plan.interactions
+    ]
+    model = {
+        "logistic": "unpenalised logistic regression",
+        "boosting": f"gradient boosting, cross-fitted in {FOLDS} folds,",
+    }
+    yield f"The probability of being in the trial was estimated by {model[plan.propensity]} on {joined(terms)}."
+    if results.weighting.propensity.unmatched:
+        yield "Patients of a kind found in one source only were given a probability of 0 or 1."
+    if plan.trim:
+        removed = int((~results.weighting.kept).sum())
+        yield f"The {removed:,} patients with a score outside {plan.trim[0]:g} to {plan.trim[1]:g} were removed and the model was refitted."
+    yield (
+        "Balancing weights targeted the integrated (ATI), trial (ATT) and overlap (ATO) populations, following Wang, "
+        "Hong, Jeon and Thomas. Balance was judged by standardised mean differences with unweighted variances."
+    )
+
+
+def _effect_sentences(results: Results) -> Iterator[str]:
+    plan = results.plan
+    if results.cohort.sizes.concurrent:
+        rules = {"size": "in proportion to their numbers", "ess": "in proportion to their effective sample sizes"}
+        rule = rules.get(str(plan.borrowing), f"with a fixed external share of {plan.borrowing}")
+        yield f"Concurrent and external controls were weighted separately and pooled {rule}."
+    if plan.event:
+        yield (
+            "Survival and restricted mean survival time came from weighted Kaplan–Meier curves, and the hazard ratio "
+            "from a weighted Cox model with Breslow's ties."
+        )
+    if plan.estimator == "augmented":
+        kind = "logistic" if results.cohort.outcome and results.cohort.outcome.kind == "binary" else "linear"
+        yield f"The estimator was augmented with a {kind} outcome model for each arm, on the same terms."
+    is_logistic = plan.propensity == "logistic"
+    if uses_bootstrap(plan):
+        refit = "refitting the models in each" if is_logistic else "holding the scores fixed"
+        yield f"Percentile 95% intervals came from {plan.replicates:,} bootstrap resamples within groups (seed {plan.seed}), {refit}."
+    else:
+        scores = "accounts for estimating the scores" if is_logistic else "takes the scores as known"
+        yield f"The 95% intervals came from a leverage-corrected sandwich variance that {scores}, with Student's t."
+
+
+def provenance_table(saved: SavedPlan) -> Table:
+    def installed(package: str) -> str:
+        try:
+            return version(package)
+        except PackageNotFoundError:
+            return "(source checkout)"
+
+    packages = ", ".join(
+        f"{name} {installed(name)}" for name in ("ecweights", "numpy", "pandas", "scipy", "scikit-learn", "statsmodels")
+    )
+    rows: list[tuple[str, ...]] = [
+        (f"{source.capitalize()} file", f"{record.name}\nSHA-256 {record.sha256}")
+        for source, record in saved.files.items()
+    ]
+    rows += [("Seed", str(saved.plan.seed)), ("Software", f"{packages}; Python {python_version()}")]
+    return _text_table("Files and versions", rows, ["Item", "Record"])

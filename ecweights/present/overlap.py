@@ -1,0 +1,126 @@
+"""The propensity model: how far the sources overlap, and what the weights cost."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ecweights.analysis import Results
+from ecweights.arrays import Floats
+from ecweights.present.formats import effective, percent, ratio_text, significant
+from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, group_names
+from ecweights.present.table import Table
+from ecweights.weighting import describe
+from ecweights.weighting.balance import effective_size, shares
+from ecweights.weighting.weigh import Weighting
+
+_BINS = 40
+_VERDICTS = (
+    (0.65, "overlap well"),
+    (0.8, "differ, but overlap"),
+    (0.9, "overlap only in part"),
+    (np.inf, "overlap poorly"),
+)
+
+
+def overlap_sentence(weighting: Weighting, auc: float) -> str:
+    verdict = next(words for limit, words in _VERDICTS if auc < limit)
+    trial, external = weighting.sizes.sources
+    return (
+        f"The two sources {verdict} (AUC {auc:.2f}; 0.5 is alike, 1 is completely apart). Weighted to resemble the "
+        f"trial, the {weighting.sizes.external:,} external controls count as "
+        f"{effective(float(effective_size(weighting.weights['ATT'][external])))}. Weighted to resemble both sources "
+        f"together, the {weighting.sizes.trial:,} trial patients count as "
+        f"{effective(float(effective_size(weighting.weights['ATI'][trial])))}."
+    )
+
+
+def needs_logit_scale(weighting: Weighting) -> bool:
+    """When one source is far larger, its scores crowd against an end of the probability scale."""
+    scores = weighting.propensity.scores.trial[0]
+    return bool(max((scores < 0.05).mean(), (scores > 0.95).mean()) > 0.4)
+
+
+def mirrored_histogram(values: Floats, weighting: Weighting, weights: str, edges: Floats) -> go.Figure:
+    """Each source sums to 100%, so that a small trial stays visible beside a large registry."""
+    figure = go.Figure()
+    mass = weighting.weights.get(weights, np.ones(len(values)))
+    tallest = 0.0
+    for (source, name), members, sign in zip(SOURCE_NAMES.items(), weighting.sizes.sources, (1, -1), strict=True):
+        seen = ~np.isnan(values[members])
+        own = np.clip(values[members][seen], edges[0], edges[-1])
+        binning = {"bins": len(edges) - 1, "range": (edges[0], edges[-1])}
+        heights = 100 * np.histogram(own, weights=shares(mass[members][seen]), **binning)[0]  # type: ignore[call-overload]
+        tallest = max(tallest, heights.max())
+        figure.add_bar(
+            x=(edges[:-1] + edges[1:]) / 2,
+            y=sign * heights,
+            name=f"{name}, {'above' if sign > 0 else 'below'} (n = {len(own):,})",
+            marker_color=COLOURS[source],
+            customdata=np.column_stack([heights, np.histogram(own, **binning)[0]]),  # type: ignore[call-overload]
+            hovertemplate="%{customdata[0]:.1f}% of the source<br>%{customdata[1]:,} patients<extra></extra>",
+        )
+    step = next(step for step in (1, 2, 5, 10, 25, 50) if tallest <= 3 * step)
+    ticks = np.arange(-4, 5) * step
+    figure.update_yaxes(
+        tickvals=ticks, ticktext=[f"{abs(tick)}%" for tick in ticks], range=[-1.08 * tallest, 1.08 * tallest]
+    )
+    return figure.update_layout(barmode="overlay", bargap=0.06)
+
+
+def share_title(weighting: Weighting, weights: str) -> str:
+    return f"Share of source, {weights}-weighted" if weights in weighting.weights else "Share of source"
+
+
+def score_histogram(weighting: Weighting, weights: str, logit: bool, height: int = 360) -> go.Figure:
+    scores = weighting.propensity.scores
+    values, edges = scores.trial[0], np.linspace(0, 1, _BINS + 1)
+    title = "Propensity score: probability of being in the trial"
+    if logit:
+        with np.errstate(divide="ignore"):
+            values = np.log(scores.trial[0]) - np.log(scores.external[0])
+        finite = values[np.isfinite(values)]
+        edges = np.linspace(finite.min() - 0.25, finite.max() + 0.25, _BINS + 1)
+        title = "Log odds of being in the trial (further right: more like a trial patient)"
+    return framed(mirrored_histogram(values, weighting, weights, edges), height, title, share_title(weighting, weights))
+
+
+def weights_table(results: Results, names: Sequence[str]) -> Table:
+    data = describe.weight_summary(results.weighting)
+    data = data[data["estimand"].isin(names)]
+    shown = pd.DataFrame(
+        {
+            "Estimand": data["estimand"].mask(data["estimand"].duplicated(), ""),
+            "Group": data["group"].map(group_names(results.cohort.arms)),
+            "Patients": data["patients"].map("{:,}".format),
+            "Effective size": data["ess"].map(effective),
+            "Largest weight": data["largest"].map(significant),
+            "Heaviest patient": data["top_share"].map(percent),
+            "Heaviest five": data["top_5_share"].map(percent),
+        }
+    )
+    footnote = (
+        "Effective sample size (ESS): how many equally weighted patients would be as informative. "
+        "The last two columns are shares of the group's total weight."
+    )
+    return Table("Effective sample sizes and largest weights", shown, data, footnote)
+
+
+def odds_ratio_table(weighting: Weighting) -> Table | None:
+    data = describe.odds_ratios(weighting)
+    if data.empty:
+        return None
+    shown = pd.DataFrame(
+        {
+            "Term": [
+                row.term + ("" if np.isnan(row.per) else f", per SD of {significant(row.per)}")
+                for row in data.itertuples()
+            ],
+            "Odds ratio": data["odds_ratio"].map(ratio_text),
+            "95% CI": [f"{ratio_text(row.ci_low)} to {ratio_text(row.ci_high)}" for row in data.itertuples()],
+        }
+    )
+    return Table(
+        "Odds of being in the trial", shown, data, "Above 1: more common in the trial, other terms being equal."
+    )

@@ -1,0 +1,77 @@
+"""The paper's figures, drawn from a live run of its study."""
+
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from ecweights.present.formats import percent
+from ecweights.present.style import COLOURS, MARKERS, framed, full_name, line_style
+from ecweights.present.table import Table
+from ecweights.simulation import paper
+from ecweights.simulation.scenario import Scenario
+
+STATISTICS = {"bias": "Bias", "mse": "Mean squared error", "coverage": "Coverage"}
+ALLOCATIONS = {"1:1": range(1, 10), "3:1": range(10, 19)}
+
+
+def study_sentence(study: pd.DataFrame) -> str:
+    original = study[study["method"] == paper.ORIGINAL]
+    worst = original.assign(size=original["bias"].abs()).groupby("estimand")["size"].max()
+    return (
+        f"{original['true_value_matches'].sum()} of {len(original)} true values match the paper's, and "
+        f"{original['bias_matches'].sum()} of {len(original)} biases agree within Monte Carlo error. The largest bias is "
+        f"{worst['ATI']:.2f} for ATI, {worst['ATT']:.2f} for ATT and {worst['ATO']:.2f} for ATO."
+    )
+
+
+def study_figure(study: pd.DataFrame, statistic: str, method: str, allocation: str) -> go.Figure:
+    """A panel per external population, and the settings along each. All methods share one scale."""
+    rows = study[(study["method"] == method) & study["setting"].isin(ALLOCATIONS[allocation])]
+    panels = rows.drop_duplicates("ec")
+    titles = [f"EC{row.ec}: N({row.ec_mean:g}, {row.ec_variance:g})" for row in panels.itertuples()]
+    figure = make_subplots(1, len(titles), shared_yaxes=True, subplot_titles=titles, horizontal_spacing=0.008)
+    for (ec, name), own in rows.groupby(["ec", "estimand"], sort=False):
+        figure.add_scatter(
+            x=own["setting"],
+            y=own[statistic],
+            mode="markers",
+            name=name,
+            legendgroup=name,
+            showlegend=bool(ec == 1),
+            marker={"color": COLOURS[name], "symbol": MARKERS[name], "size": 6},
+            row=1,
+            col=int(ec),
+        )
+    framed(figure, 280, "", STATISTICS[statistic]).update_annotations(font_size=12)
+    limits = study[statistic]
+    margin = 0.05 * (limits.max() - limits.min())
+    figure.update_yaxes(
+        range=[limits.min() - margin, limits.max() + margin], tickformat=".0%" if statistic == "coverage" else None
+    )
+    figure.update_xaxes(tickvals=list(ALLOCATIONS[allocation])[1::3]).update_layout(margin_t=56, legend_y=1.13)
+    return figure
+
+
+def coverage_table(study: pd.DataFrame) -> Table:
+    data = paper.coverage_by_caution(study)
+    headings = {
+        "coverage": "Coverage",
+        "caution_rate": "Trials with a caution",
+        "without_caution": "Coverage without one",
+        "with_caution": "Coverage with one",
+    }
+    shown = pd.DataFrame({"Method": data["method"].mask(data["method"].duplicated(), ""), "Estimand": data["estimand"]})
+    for name, heading in headings.items():
+        shown[heading] = [percent(share) if pd.notna(share) else "no such trial" for share in data[name]]
+    return Table("Coverage of 95% intervals, with and without a caution", shown, data, "Pooled over all scenarios.")
+
+
+def density_figure(scenario: Scenario) -> go.Figure:
+    densities = paper.densities(scenario)
+    densities = densities[(densities.index > -4) & (densities.index < 6.5)].iloc[::4]
+    figure = go.Figure()
+    for name in densities:
+        figure.add_scatter(
+            x=densities.index, y=densities[name], mode="lines", name=full_name(name), line=line_style(name)
+        )
+    return framed(figure, 320, "Covariate X2", "Density")

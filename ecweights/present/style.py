@@ -1,0 +1,133 @@
+"""One colour, marker and name for each estimand and group, and the frame that every figure shares."""
+
+from html import escape
+from math import log10
+from textwrap import shorten, wrap
+from typing import Any
+
+import plotly.graph_objects as go
+
+from ecweights.intake.arms import ArmNames
+from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, TRIAL_ONLY
+
+UNWEIGHTED = "Unweighted"
+GREY = "#858b94"
+# Okabe and Ito's and IBM's colour-blind-safe palettes. Markers and dashes repeat what the colours say.
+COLOURS = {
+    "ATI": "#d55e00",
+    "ATT": "#1781c2",
+    "ATO": "#009e73",
+    "ATEC": "#cc79a7",
+    TRIAL_ONLY: "#6f7680",
+    NAIVE_POOLING: "#9aa0a8",
+    "trial": "#648fff",
+    "treated": "#785ef0",
+    "control": GREY,
+    "concurrent": "#56b4e9",
+    "external": "#e69f00",
+}
+MARKERS = {
+    "ATI": "square",
+    "ATT": "circle",
+    "ATO": "diamond",
+    "ATEC": "triangle-up",
+    TRIAL_ONLY: "star",
+    NAIVE_POOLING: "x",
+}
+DASHES = {
+    "ATI": "dash",
+    "ATT": "dot",
+    "ATEC": "dashdot",
+    TRIAL_ONLY: "longdash",
+    "control": "dash",
+    "concurrent": "dash",
+    "external": "dot",
+}
+SOURCE_NAMES = {"trial": "Trial", "external": "External controls"}
+
+
+def group_names(arms: ArmNames) -> dict[str, str]:
+    return {
+        "treated": arms.treated,
+        "control": "All controls",
+        "concurrent": "Concurrent controls" if arms.control == "Control" else f"{arms.control} (concurrent)",
+        "external": "External controls",
+        "other": "Other or unknown arm",
+    }
+
+
+def full_name(name: str) -> str:
+    return f"{name}: {ESTIMANDS[name].population.lower()}" if name in ESTIMANDS else name
+
+
+def weights_name(name: str) -> str:
+    return UNWEIGHTED if name == NAIVE_POOLING else name
+
+
+def literal(text: str, width: int = 200) -> str:
+    """Users' text for a figure, where Plotly would otherwise read tags. It wraps at `width` characters."""
+    lines = wrap(shorten(text, 3 * width, placeholder="…") if len(text) > 3 * width else text, width)
+    return "<br>".join(escape(line, quote=False) for line in lines)
+
+
+def translucent(name: str, opacity: float = 0.16) -> str:
+    red, green, blue = bytes.fromhex(COLOURS[name][1:])
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def line_style(name: str) -> dict[str, Any]:
+    return {"color": COLOURS[name], "dash": DASHES.get(name, "solid"), "width": 2.5}
+
+
+def framed(figure: go.Figure, height: int, x_title: str = "", y_title: str = "") -> go.Figure:
+    figure.update_layout(
+        height=height,
+        margin={"l": 10, "r": 20, "t": 36, "b": 10},
+        font={"size": 14},
+        legend={
+            "orientation": "h",
+            "x": 0,
+            "y": 1.0,
+            "yanchor": "bottom",
+            "font": {"size": 14},
+            "traceorder": "normal",
+        },
+        dragmode=False,
+    )
+    text = {"automargin": True, "tickfont": {"size": 13}, "title_font": {"size": 14}, "zeroline": False}
+    figure.update_xaxes(**text, exponentformat="none", separatethousands=True).update_yaxes(**text)
+    figure.update_layout(xaxis_title_text=literal(x_title, 80) or None, yaxis_title_text=literal(y_title, 40) or None)
+    return figure
+
+
+def label_rows(figure: go.Figure, labels: list[str]) -> None:
+    """Rows by position, top down, so that two alike labels stay two rows."""
+    figure.update_yaxes(
+        tickvals=list(range(len(labels))),
+        ticktext=[literal(each, 34) for each in labels],
+        range=[len(labels) - 0.5, -0.5],
+    )
+
+
+def mark_x(figure: go.Figure, x: float, text: str = "", dash: str = "dash", height: float = 1.0) -> None:
+    """A vertical rule. Call it after the axis type is set: Plotly places a label on a log axis by its exponent."""
+    figure.add_shape(
+        type="line", x0=x, x1=x, y0=0, y1=1, yref="y domain", line={"color": GREY, "dash": dash, "width": 1.3}
+    )
+    if text:
+        at = log10(x) if figure.layout.xaxis.type == "log" else x
+        figure.add_annotation(
+            x=at, y=height, yref="y domain", text=literal(text), showarrow=False, xanchor="left", yanchor="top"
+        )
+
+
+def mark_y(figure: go.Figure, y: float) -> None:
+    figure.add_shape(
+        type="line", y0=y, y1=y, x0=0, x1=1, xref="x domain", line={"color": GREY, "dash": "dash", "width": 1.3}
+    )
+
+
+def add_band(figure: go.Figure, x: Any, low: Any, high: Any, name: str, shape: str = "linear") -> None:
+    edge = {"x": x, "mode": "lines", "line": {"width": 0, "shape": shape}, "hoverinfo": "skip", "showlegend": False}
+    figure.add_scatter(y=low, **edge)
+    figure.add_scatter(y=high, fill="tonexty", fillcolor=translucent(name), **edge)

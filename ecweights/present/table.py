@@ -1,0 +1,69 @@
+"""A table in two forms: text to read, and numbers to download."""
+
+import csv
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_LONG_TEXT = 36
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    title: str
+    shown: pd.DataFrame
+    data: pd.DataFrame
+    footnote: str = ""
+
+    def html(self, ruled: bool = False) -> str:
+        """With `ruled`, the styles are inline, which is what survives a paste into Word."""
+        rule = "border:1px solid #999;padding:3px 8px;" if ruled else ""
+        wordy = [max(map(len, map(str, cells)), default=0) > _LONG_TEXT for _, cells in self.shown.items()]
+
+        def row(cells: Any, is_head: bool) -> str:
+            parts = []
+            for index, cell in enumerate(cells):
+                tag = "th" if is_head else "td"
+                layout = "text-align:left" if wordy[index] or not index else "text-align:right"
+                if not (is_head or wordy[index] or ruled):
+                    layout += ";white-space:pre"
+                text = escape(str(cell)).replace("\n", "<br>")
+                parts.append(f'<{tag} style="{rule}{layout}">{text}</{tag}>')
+            return f"<tr>{''.join(parts)}</tr>"
+
+        body = "".join(row(cells, False) for cells in self.shown.itertuples(index=False))
+        style = ' style="border-collapse:collapse"' if ruled else ""
+        head = row(self.shown.columns, True)
+        return f'<table aria-label="{escape(self.title)}"{style}><thead>{head}</thead><tbody>{body}</tbody></table>'
+
+    def csv(self) -> bytes:
+        return to_csv(self.data)
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """One question's answer in a sentence, a picture and a table, for a page and the report alike."""
+
+    title: str
+    sentence: str
+    figure: go.Figure | None = None
+    table: Table | None = None
+    remark: str = ""
+
+
+def _defused(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+
+
+def to_csv(frame: pd.DataFrame) -> bytes:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it. The BOM tells Excel it is UTF-8."""
+    safe = frame.copy()
+    for position, dtype in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            safe.isetitem(position, frame.iloc[:, position].map(_defused))
+    text: str = safe.rename(columns=_defused).to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    return text.encode("utf-8-sig")

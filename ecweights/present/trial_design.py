@@ -1,0 +1,186 @@
+"""A planned trial's operating characteristics, in words, curves and tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ecweights.effects.intervals import ALPHA
+from ecweights.effects.measures import MEASURES
+from ecweights.present.formats import Scale, decimals_for, effective, number, percent
+from ecweights.present.style import COLOURS, MARKERS, framed, full_name, line_style, mark_y
+from ecweights.present.table import Finding, Table
+from ecweights.simulation.planning import LARGEST_TRIAL, Outlook, Planning
+from ecweights.weighting.estimands import TRIAL_ONLY
+
+RATIO_NAMES = {"continuous": "difference in means", "binary": "odds ratio", "survival": "hazard ratio"}
+_ERRORS = "± is the Monte Carlo standard error. Tests are two-sided at 5%."
+
+
+def _rate(row: Any, name: str) -> str:
+    return f"{percent(row[name])} ± {100 * row[f'{name}_mcse']:.1f}"
+
+
+def _rates(table: pd.DataFrame, name: str) -> list[str]:
+    return [_rate(row, name) for _, row in table.iterrows()]
+
+
+def describe_planning(planning: Planning) -> str:
+    unit = RATIO_NAMES[planning.outcome]
+    level = {"continuous": f"mean (SD {planning.outcome_sd:g})", "binary": "risk", "survival": "event-free share"}
+    population = (
+        "the uploaded covariates"
+        if planning.own_covariates
+        else f"external patients shifted by {planning.shift:g} SD (variance ratio {planning.variance:g})"
+    )
+    dropout = f"; dropout {planning.dropout:g} in the trial and {planning.ec_dropout:g} outside" * (
+        planning.outcome == "survival"
+    )
+    return (
+        f"Simulated: {planning.n_treated:,} treated, {planning.n_control:,} randomised and {planning.n_external:,} external "
+        f"controls; control {level[planning.outcome]} {planning.control_level:g}; effect {planning.effect:g} and unmeasured bias "
+        f"{planning.bias:g} ({unit}); heterogeneity {planning.heterogeneity:g}; covariate strength {planning.prognosis:g}; "
+        f"{population}{dropout}; {planning.estimator} estimator, borrowing rule {planning.borrowing}; "
+        f"{planning.replicates:,} trials per scenario, seed {planning.seed}."
+    )
+
+
+def design_findings(outlook: Outlook) -> list[Finding]:
+    return [
+        _summary(outlook),
+        _error_by_bias(outlook),
+        _power_by_bias(outlook),
+        _by_controls(outlook),
+        _smallest(outlook),
+    ]
+
+
+def _summary(outlook: Outlook) -> Finding:
+    data = outlook.summary
+    rows, measure = data.set_index("estimand"), MEASURES[data["measure"].iloc[0]]
+    scale = Scale(measure, 1 if measure.is_probability else decimals_for(data["rmse"].min()))
+    decimals = decimals_for(scale.factor * data["bias_mcse"].min(), 1)
+
+    def with_error(name: str) -> list[str]:
+        pairs = scale.factor * data[[name, f"{name}_mcse"]].to_numpy()
+        return [f"{number(value, decimals)} ± {number(error, decimals)}" for value, error in pairs]
+
+    shown = pd.DataFrame(
+        {
+            "Estimand": data["estimand"],
+            "True value": data["true_value"].map(scale),
+            "Bias": with_error("bias"),
+            "RMSE": with_error("rmse"),
+            "Coverage": _rates(data, "coverage"),
+            "Control ESS": [f"{effective(row.control_ess)} ± {row.control_ess_mcse:.1f}" for row in data.itertuples()],
+            "Power": _rates(data, "power"),
+            "Type I error": _rates(data, "type_one_error"),
+        }
+    )
+    footnote = f"{measure.label}{',' * bool(scale.unit)}{scale.unit}{'; bias and RMSE on the log scale' * measure.is_ratio}. {_ERRORS}"
+    if (lost := data["not_estimable"].max()) > 0:
+        footnote += (
+            f" Up to {percent(lost)} of trials gave no estimate; they count as neither covering nor significant."
+        )
+    alone = (
+        f", against {percent(rows.loc[TRIAL_ONLY, 'power'], 0)} for the trial alone" if TRIAL_ONLY in rows.index else ""
+    )
+    stressed = outlook.by_bias[(outlook.by_bias["estimand"] == "ATT") & outlook.by_bias["is_stress"]]
+    sentence = (
+        f"With borrowing, power for ATT is {percent(rows.loc['ATT', 'power'], 0)}{alone}. But an unmeasured bias of "
+        f"{_stress(outlook)} would take its type I error to {percent(stressed['type_one_error'].max(), 0)}."
+    )
+    table = Table("Operating characteristics", shown, data, footnote)
+    return Finding("Operating characteristics", sentence, None, table, describe_planning(outlook.planning))
+
+
+def _stress(outlook: Outlook) -> str:
+    size = f"{outlook.stress_bias:,.3g}" if outlook.stress_bias < 100 else number(outlook.stress_bias)
+    return f"{size} ({RATIO_NAMES[outlook.planning.outcome]}, either way)"
+
+
+def _curves(title: str, data: pd.DataFrame, x: str, y: str, x_title: str, guide: float) -> tuple[go.Figure, Table]:
+    figure = go.Figure()
+    shown = pd.DataFrame(
+        {x_title: [f"{each:,.3g}" if each % 1 else f"{each:,.0f}" for each in data[x].unique()]}, index=data[x].unique()
+    )
+    for name, rows in data.groupby("estimand", sort=False):
+        figure.add_scatter(
+            x=rows[x],
+            y=rows[y],
+            error_y={"array": rows[f"{y}_mcse"], "thickness": 1},
+            name=name,
+            mode="lines+markers",
+            line=line_style(name),
+            marker={"color": COLOURS[name], "symbol": MARKERS[name], "size": 9},
+        )
+        shown[name] = pd.Series(_rates(rows, y), index=rows[x])
+    mark_y(figure, guide)
+    figure.update_yaxes(tickformat=".0%", rangemode="tozero")
+    table = Table(title, shown.fillna("no controls"), data[["estimand", x, y, f"{y}_mcse"]], _ERRORS)
+    return framed(figure, 340, x_title, title.split(" by ")[0]), table
+
+
+def _bias_title(outlook: Outlook) -> str:
+    return f"Unmeasured bias in external outcomes ({RATIO_NAMES[outlook.planning.outcome]})"
+
+
+def _error_by_bias(outlook: Outlook) -> Finding:
+    title = "Type I error by unmeasured bias"
+    sentence = "How often a treatment with no effect would look significant. The dashed line is the intended 5%."
+    return Finding(
+        title,
+        sentence,
+        *_curves(title, outlook.by_bias, "external_bias", "type_one_error", _bias_title(outlook), ALPHA),
+    )
+
+
+def _power_by_bias(outlook: Outlook) -> Finding:
+    title, target = "Power by unmeasured bias", outlook.planning.target_power
+    sentence = "How often the true effect is found, in the right direction. Power that comes from bias is not real."
+    return Finding(
+        title, sentence, *_curves(title, outlook.by_bias, "external_bias", "power", _bias_title(outlook), target)
+    )
+
+
+def _by_controls(outlook: Outlook) -> Finding:
+    title, planning = "Power by number of randomised controls", outlook.planning
+    sentence = f"With {planning.n_treated:,} treated patients and no unmeasured bias. The dashed line is the target."
+    return Finding(
+        title,
+        sentence,
+        *_curves(title, outlook.by_controls, "n_control", "power", "Randomised controls", planning.target_power),
+    )
+
+
+def _smallest(outlook: Outlook) -> Finding:
+    data, target = outlook.smallest, percent(outlook.planning.target_power, 0)
+    rows = data.assign(total=data["n_treated"] + data["n_control"]).set_index("estimand")
+    unreached = f"over {LARGEST_TRIAL:,}"
+    shown = pd.DataFrame(
+        [
+            [full_name(name), unreached, *["not reached"] * 3]
+            if np.isnan(row["total"])
+            else [
+                full_name(name),
+                f"{row['n_treated']:,.0f} + {row['n_control']:,.0f}",
+                *(_rate(row, each) for each in ("power", "type_one_error", "biased_error")),
+            ]
+            for name, row in rows.iterrows()
+        ],
+        columns=["Estimand", "Treated + controls", "Power", "Type I error, no bias", "Type I error under bias"],
+    )
+    alone, borrowing = (
+        unreached if np.isnan(total) else f"{total:,.0f}" for total in rows.loc[[TRIAL_ONLY, "ATT"], "total"]
+    )
+    sentence = f"For {target} power the trial needs {alone} patients alone, and {borrowing} with borrowing (ATT)"
+    if np.isfinite(error := rows.loc["ATT", "biased_error"]):
+        sentence += f", whose type I error under a bias of {_stress(outlook)} is {percent(error, 0)}"
+    footnote = (
+        f"At the planned allocation (1:1 for a single-arm plan that does not borrow), with {outlook.planning.n_external:,} "
+        f"external controls. Bias: {_stress(outlook)}. Sizes are found by simulation, to within a few per cent. {_ERRORS}"
+    )
+    return Finding(
+        f"Smallest trial with {target} power", f"{sentence}.", None, Table("Smallest trial", shown, data, footnote)
+    )

@@ -1,0 +1,92 @@
+"""Widgets that mirror a value held in the workspace, so that choices survive page switches and restored plans."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import streamlit as st
+
+from ecweights.errors import InputError
+from ecweights.ui.workspace import workspace
+
+Choice = TypeVar("Choice")
+
+
+def bound(
+    widget: Callable[..., Any], label: str, key: str, value: Any, save: Callable[[Any], object], **options: Any
+) -> None:
+    """Show `value`, and pass a change to `save`. A change that it refuses is explained, and undone."""
+
+    def changed() -> None:
+        try:
+            save(st.session_state[key])
+        except InputError as error:
+            workspace().refusal = InputError(*error.args)
+
+    if key not in st.session_state or st.session_state[key] != value:
+        st.session_state[key] = value
+    widget(label, key=key, on_change=changed, **options)
+
+
+def select(
+    label: str,
+    key: str,
+    value: Any,
+    choices: Sequence[Any],
+    save: Callable[[Any], object],
+    none: str = "",
+    **options: Any,
+) -> None:
+    """A selectbox that never swaps a value that has left its options for another. `none` names the empty choice."""
+    listed = list(dict.fromkeys([*choices, *([] if value is None else [value])]))
+    if none:
+        text = options.pop("format_func", str)
+        options["format_func"] = lambda each: none if each == "" else text(each)
+        bound(
+            st.selectbox,
+            label,
+            key,
+            "" if value is None else value,
+            lambda new: save(None if new == "" else new),
+            options=["", *listed],
+            **options,
+        )
+    else:
+        bound(st.selectbox, label, key, value, save, options=listed, **{"placeholder": "Choose one", **options})
+
+
+def setting(widget: Callable[..., Any], label: str, name: str, **options: Any) -> None:
+    """A widget for one field of the plan."""
+    work = workspace()
+    bound(widget, label, name, getattr(work.plan, name), lambda value: work.change(**{name: value}), **options)
+
+
+def named_choices(names: Mapping[Any, str]) -> dict[str, Any]:
+    return {"options": list(names), "format_func": names.__getitem__}
+
+
+def view(
+    widget: Callable[..., Any],
+    label: str,
+    name: str,
+    choices: Mapping[Choice, str],
+    default: Choice | None = None,
+    **options: Any,
+) -> Choice:
+    """A choice of what to look at. It is no part of the plan, and changes no result."""
+    views = workspace().views
+    value: Choice = (
+        views[name] if views.get(name) in choices else default if default in choices else next(iter(choices))
+    )  # type: ignore[assignment]
+    if widget == st.segmented_control:
+        options["required"] = True
+    bound(
+        widget, label, f"view-{name}", value, lambda new: views.update({name: new}), **named_choices(choices), **options
+    )
+    return value
+
+
+def switch(label: str, name: str, default: bool = False, **options: Any) -> bool:
+    views = workspace().views
+    value = bool(views.get(name, default))
+    bound(st.toggle, label, f"view-{name}", value, lambda new: views.update({name: new}), **options)
+    return value

@@ -1,0 +1,126 @@
+"""Showing things. Users' text goes out as escaped HTML, because Streamlit reads Markdown nearly everywhere else."""
+
+import re
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from html import escape
+from typing import Literal
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from ecweights.parallel import Progress
+from ecweights.present.style import COLOURS
+from ecweights.present.table import Finding, Table
+from ecweights.ui.workspace import workspace
+
+Tone = Literal["warning", "error", "info"]
+_SIGNS = {"warning": "⚠ ", "error": "✕ ", "info": ""}
+_QUICK_SECONDS = 0.3
+
+
+def plain(text: str) -> str:
+    """Users' text inside a widget's label: a code span is the one escape that holds. The style sheet hides it."""
+    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence} {' '.join(text.split())} {fence}"
+
+
+def answer(text: str) -> None:
+    st.html(f'<p class="answer">{escape(text)}</p>')
+
+
+def small(text: str) -> None:
+    if text:
+        st.html(f'<p class="small">{escape(text)}</p>')
+
+
+def notice_html(text: str, tone: Tone = "warning") -> str:
+    return f'<p class="notice {tone}" role="{"alert" if tone == "error" else "note"}">{_SIGNS[tone]}{escape(text)}</p>'
+
+
+def notice(text: str, tone: Tone = "warning") -> None:
+    st.html(notice_html(text, tone))
+
+
+def points(texts: Iterable[str]) -> None:
+    st.html(f'<ul class="points">{"".join(f"<li>{escape(text)}</li>" for text in texts)}</ul>')
+
+
+def card(estimand: str, title: str, lines: Iterable[tuple[str, str]], cautions: Iterable[str] = ()) -> None:
+    """`lines` are pairs of a style class and a text."""
+    body = "".join(f'<p class="{style}">{escape(text)}</p>' for style, text in lines) + "".join(
+        map(notice_html, cautions)
+    )
+    st.html(
+        f'<section class="card" aria-label="{estimand}" style="--accent:{COLOURS[estimand]}">'
+        f"<p><b>{escape(title)}</b></p>{body}</section>"
+    )
+
+
+def _slug(title: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", title.lower()).strip("-")
+
+
+def table(shown: Table | None, download: bool = True, heading: bool = False) -> None:
+    if shown is None:
+        return
+    if heading:
+        st.html(f"<p><b>{escape(shown.title)}</b></p>")
+    st.html(f'<div class="table" tabindex="0">{shown.html()}</div>')
+    with st.container(horizontal=True, wrap=False):
+        small(shown.footnote)
+        if download:
+            name = _slug(
+                shown.title.split(",")[0] if " minus " in shown.title or " over " in shown.title else shown.title
+            )
+            st.download_button(
+                "CSV",
+                shown.csv,
+                f"{name}.csv",
+                "text/csv",
+                f"csv-{name}",
+                on_click="ignore",
+                icon=":material/download:",
+                type="tertiary",
+            )
+
+
+def figure(drawn: go.Figure, name: str) -> None:
+    export = {"format": workspace().views.get("figure_format", "PNG").lower(), "filename": _slug(name), "scale": 2}
+    config = {
+        "displaylogo": False,
+        "showSendToCloud": False,
+        "modeBarButtons": [["toImage"]],
+        "toImageButtonOptions": export,
+    }
+    st.plotly_chart(drawn, config=config, key=f"figure-{_slug(name)}", alt=name)
+
+
+def finding(found: Finding, heading: bool = True) -> None:
+    if heading:
+        st.header(found.title)
+    answer(found.sentence)
+    if found.figure is None:
+        table(found.table)
+    else:
+        figure(found.figure, found.title)
+    small(found.remark)
+    if found.figure is not None and found.table:
+        with st.expander("The numbers"):
+            table(found.table)
+
+
+@contextmanager
+def progress_bar(text: str) -> Iterator[Progress]:
+    """Each update is also where Streamlit stops the work if the user has clicked on something else."""
+    slot, started = st.empty(), time.monotonic()
+
+    def update(done: float) -> None:
+        if time.monotonic() - started > _QUICK_SECONDS:
+            slot.progress(min(done, 1.0), f"{text}: {done:.0%}")
+
+    try:
+        yield update
+    finally:
+        slot.empty()

@@ -1,0 +1,89 @@
+"""What the pages that show results share: choosing estimands and measures, and the estimate cards."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from ecweights.analysis import Results
+from ecweights.errors import InputError
+from ecweights.present.estimates import EffectView, measures
+from ecweights.present.formats import p_value
+from ecweights.present.style import full_name
+from ecweights.ui import controls, decision, display, navigation, stages
+from ecweights.ui.workspace import workspace
+from ecweights.weighting.estimands import HEADLINE
+
+_FIXES = {
+    "model": ("Propensity", "Enrich the model", "options"),
+    "trimming": ("Propensity", "Trim extreme scores", "options"),
+    "filter": ("Columns", "Change covariates or filters", "options"),
+    "estimator": ("Estimates", "Change the estimator", "options"),
+    "horizon": ("Columns", "See follow-up and the horizon", ""),
+}
+
+
+def shown_estimands() -> list[str]:
+    work = workspace()
+    return [*HEADLINE, *(["ATEC"] if work.views.get("atec", work.plan.primary_estimand == "ATEC") else [])]
+
+
+def atec_switch() -> None:
+    controls.switch(
+        "Show ATEC", "atec", "ATEC" in shown_estimands(), help="A fourth target: patients like the external controls."
+    )
+
+
+def choose_estimand(label: str = "Target population") -> str:
+    default = workspace().plan.primary_estimand or "ATT"
+    return controls.view(st.segmented_control, label, "estimand", {name: name for name in shown_estimands()}, default)
+
+
+def outcomes_in_view() -> bool:
+    """If they are not, say why and offer the way on."""
+    stages.cohort()
+    work = workspace()
+    if work.plan.outcome is None:
+        raise InputError("No outcome is chosen, so there is nothing to estimate yet.", "Choose one.", "outcome")
+    if work.outcomes_hidden:
+        advice = (
+            "The plan is locked."
+            if work.lock
+            else "Record the primary estimand and lock the plan before revealing them."
+        )
+        display.notice(f"Outcomes are hidden. {advice}", "info")
+        if not work.lock:
+            navigation.link("Report", "Record and lock the plan")
+        decision.reveal_button()
+    return not work.outcomes_hidden
+
+
+def choose_measure(results: Results) -> EffectView:
+    offered = {measure.name: measure for measure in measures(results)}
+    name = next(iter(offered))
+    if len(offered) > 1:
+        name = controls.view(
+            st.segmented_control, "Measure", "measure", {key: each.label for key, each in offered.items()}
+        )
+    return EffectView(results, offered[name])
+
+
+def estimate_cards(view: EffectView, names: Sequence[str]) -> None:
+    plan = view.results.plan
+    for name, column in zip(names, st.columns(len(names), border=True), strict=True):
+        row, cautions = view.rows.loc[name], view.cautions(name)
+        lines = [
+            ("value", view.scale(row["estimate"]) + " ⚠" * bool(cautions)),
+            ("", f"95% CI {view.scale.limits(row)}; {p_value(row['p_value'])}"),
+            ("small", f"Effective patients (ESS): {view.effective_sizes(name)}"),
+            ("", view.interpretation(name)),
+        ]
+        with column:
+            display.card(
+                name, full_name(name) + " (primary)" * (name == plan.primary_estimand), lines, map(str, cautions)
+            )
+            fixes = [caution.fix for caution in cautions if caution.fix in _FIXES]
+            if "model" in fixes and not plan.event and plan.estimator == "weighting":
+                fixes.append("estimator")
+            with st.container(gap=None):
+                for fix in dict.fromkeys(fixes):
+                    navigation.link(*_FIXES[fix])

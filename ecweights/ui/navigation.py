@@ -1,0 +1,94 @@
+"""The pages, the sidebar, and the way on from anything that stops a page."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+
+import streamlit as st
+
+from ecweights.errors import InputError
+from ecweights.ui import controls, display, server
+from ecweights.ui.workspace import workspace
+
+PAGES = {
+    "Data": "upload_file",
+    "Columns": "view_column",
+    "Propensity": "bar_chart",
+    "Populations": "groups",
+    "Estimates": "balance",
+    "Borrowing": "fact_check",
+    "Trial design": "science",
+    "Report": "description",
+}
+_PAGE_FOR_SETTING = {
+    "files": "Data",
+    **dict.fromkeys(("propensity", "transforms", "interactions", "trim"), "Propensity"),
+    **dict.fromkeys(("estimator", "interval", "horizon"), "Estimates"),
+}
+
+
+def _script(title: str) -> str:
+    return f"{title.lower().replace(' ', '_')}.py"
+
+
+def run(folder: Path) -> None:
+    st.set_page_config(layout="wide", initial_sidebar_state=210)
+    pages = [
+        st.Page(folder / _script(title), title=title, icon=f":material/{icon}:", default=title == "Data")
+        for title, icon in PAGES.items()
+    ]
+    page = st.navigation(pages, expanded=True)
+    # A Material icon as the tab's icon would be fetched from Google.
+    st.set_page_config(page_title=f"{page.title} · ecweights", page_icon="⚖️")
+    st.html(f"<style>{files(__package__).joinpath('style.css').read_text()}</style>")
+    st.session_state["page"] = page.title
+    _sidebar()
+    work = workspace()
+    if work.refusal:
+        st.toast(display.plain(f"{work.refusal.cause} {work.refusal.remedy}"), icon=":material/block:", duration="long")
+        work.refusal = None
+    with explaining_refusals():
+        page.run()
+    server.preload_libraries()
+
+
+def _sidebar() -> None:
+    work = workspace()
+    with st.sidebar:
+        controls.bound(
+            st.toggle,
+            "Hide outcomes",
+            "outcomes_hidden",
+            work.outcomes_hidden,
+            lambda hide: setattr(work, "outcomes_hidden", hide),
+            help="For the design stage: no preview, page or export shows an outcome. Turn it on before uploading.",
+        )
+        if work.example:
+            display.small(f"Example: {work.example.summary}")
+        elif work.files:
+            display.small(" and ".join(record.name for record in work.files.values()))
+        if work.lock:
+            display.small(f"Plan locked {work.lock.at}. Departures: {len(work.saved().departures())}.")
+
+
+def link(title: str, label: str = "", opening: str = "") -> None:
+    """`opening` names an expander on that page which should be open on arrival."""
+    query = {"open": opening} if opening else None
+    st.page_link(_script(title), label=label or f"Next: {title}", icon=":material/arrow_forward:", query_params=query)
+
+
+def is_opened(name: str) -> bool:
+    return st.query_params.get("open") == name
+
+
+@contextmanager
+def explaining_refusals() -> Iterator[None]:
+    """No dead ends: say what is wrong, and link to the page that mends it."""
+    try:
+        yield
+    except InputError as error:
+        display.notice(f"{error.cause} {error.remedy}", "error" if workspace().uploads else "info")
+        title = _PAGE_FOR_SETTING.get(error.field, "Columns")
+        if title != st.session_state["page"]:
+            link(title, f"Go to {title}", "options")

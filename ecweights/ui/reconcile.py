@@ -1,0 +1,203 @@
+"""The Columns page's second job: a control for each question that the two files raise, and none otherwise."""
+
+from collections.abc import Callable
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+from ecweights.intake import levels
+from ecweights.intake.cohort import Cohort
+from ecweights.intake.guess import values_of
+from ecweights.intake.identifiers import is_id_name
+from ecweights.intake.log import Log, Question
+from ecweights.intake.sides import find_column
+from ecweights.limits import LEVELS
+from ecweights.ui import controls, display
+from ecweights.ui.roles import spelled
+from ecweights.ui.workspace import workspace
+
+
+def questions(log: Log) -> set[str]:
+    """Draw them all. Returns the causes that were shown, so that the page need not repeat one."""
+    asked = [question for question in log.questions.values() if question.setting in _CONTROLS]
+    if asked:
+        st.header("Reconcile the files")
+    unanswered = {error.cause for error in log.errors}
+    for question in asked:
+        with st.container(border=True):
+            if question.cause in unanswered:
+                display.notice(f"{question.cause} {question.remedy}", "error")
+            elif question.setting == "external_factors" and question.cause.endswith("different."):
+                display.notice(f"{question.cause} {question.remedy}")
+            elif question.setting != "external_columns":
+                display.small(question.cause)
+            _CONTROLS[question.setting](question)
+    return {question.cause for question in asked}
+
+
+def _entry_saver(question: Question) -> Callable[[object], None]:
+    return partial(workspace().set_entry, question.setting, question.column)
+
+
+def _pair_column(question: Question, place: str = "ask") -> None:
+    work, name = workspace(), question.column
+
+    def save(paired: str | None) -> None:
+        # Whatever was settled about the old column does not carry over to the new one.
+        for setting in ("external_levels", "external_factors"):
+            work.set_entry(setting, name, None)
+        work.set_entry("external_columns", name, paired)
+        if name == (work.plan.event or work.plan.outcome):
+            work.change(external_event_value=None)
+
+    label = f"External column for {display.plain(name)}"
+    controls.select(
+        label, f"{place}-pair-{name}", work.plan.external_columns.get(name), question.choices, save, "Same name"
+    )
+
+
+def _pair_levels(question: Question, place: str = "ask") -> None:
+    work, name = workspace(), question.column
+    pairs = work.plan.external_levels.get(name, {})
+    is_arm = name == work.plan.treatment
+
+    def save(level: str, target: str | None) -> None:
+        kept = {old: new for old, new in pairs.items() if levels.key(old) != levels.key(level)}
+        work.set_entry("external_levels", name, ({**kept, level: target} if target else kept) or None)
+
+    with st.container(horizontal=True):
+        for level in question.choices:
+            target = next((new for old, new in pairs.items() if levels.key(old) == levels.key(level)), None)
+            own = "A control" if is_arm else "A level of its own"
+            controls.select(
+                f"External {display.plain(name)} {display.plain(f'“{level}”')} is",
+                f"{place}-level-{name}-{level}",
+                spelled(target, [*question.targets, level]),
+                [*question.targets, level],
+                partial(save, level),
+                "Not paired",
+                format_func=partial(lambda own, each: each if each in question.targets else own, own),
+                width=210,
+            )
+
+
+def _factor(question: Question, place: str = "ask") -> None:
+    save = _entry_saver(question)
+    controls.bound(
+        st.number_input,
+        f"Multiply external {display.plain(question.column)} by",
+        f"{place}-factor-{question.column}",
+        workspace().plan.external_factors.get(question.column, 1.0),
+        lambda factor: save(None if factor == 1 else factor),
+        format="%g",
+        width=280,
+        help="Pounds to kilograms: 0.45359237. Months to days: 30.4375. Years to days: 365.25.",
+    )
+
+
+def _missing_codes(question: Question) -> None:
+    current = workspace().plan.missing_codes.get(question.column)
+    codes = [float(code) for code in question.choices]
+    controls.bound(
+        st.radio,
+        f"In {display.plain(question.column)}, {' or '.join(question.choices)} is",
+        f"codes-{question.column}",
+        None if current is None else bool(current),
+        lambda is_missing: _entry_saver(question)(sorted({*codes, *(current or [])}) if is_missing else []),
+        **controls.named_choices({True: "A code for missing", False: "A real value"}),
+        horizontal=True,
+    )
+
+
+def _stray_text(question: Question) -> None:
+    controls.bound(
+        st.radio,
+        f"Text in {display.plain(question.column)}",
+        f"stray-{question.column}",
+        workspace().plan.stray_text.get(question.column),
+        _entry_saver(question),
+        **controls.named_choices(
+            {"missing": "Treat it as missing", "number": "Use the number inside it (<0.1 as 0.1, 12 mg as 12)"}
+        ),
+        horizontal=True,
+    )
+
+
+def _external_event(question: Question) -> None:
+    work = workspace()
+    value = spelled(work.plan.external_event_value, question.choices)
+    controls.select(
+        "Event value in the external controls", "external_event_value", value, question.choices,
+        lambda new: work.change(external_event_value=new), width=280,
+    )  # fmt: skip
+
+
+def _treated_externals(_: Question) -> None:
+    work = workspace()
+    controls.bound(
+        st.checkbox,
+        "Exclude the treated external patients",
+        "treated_externals",
+        work.plan.treated_externals == "exclude",
+        lambda exclude: work.change(treated_externals="exclude" if exclude else "refuse"),
+    )
+
+
+_CONTROLS: dict[str, Callable[[Question], None]] = {
+    "external_columns": _pair_column,
+    "external_levels": _pair_levels,
+    "external_factors": _factor,
+    "missing_codes": _missing_codes,
+    "stray_text": _stray_text,
+    "external_event_value": _external_event,
+    "treated_externals": _treated_externals,
+}
+
+
+def column_details(trial: pd.DataFrame, external: pd.DataFrame | None, cohort: Cohort | None) -> None:
+    """Type and label of each column in use, and on request the same controls that a question would bring up."""
+    work = workspace()
+    plan = work.visible_plan
+    found = {each.name: "category" if each.levels else "number" for each in cohort.covariates} if cohort else {}
+    if cohort and cohort.outcome and plan.outcome and not plan.event:
+        found[plan.outcome] = cohort.outcome.kind
+    used = [name for name in dict.fromkeys([plan.outcome, plan.event, *plan.covariates]) if name]
+    if not used:
+        return
+    name = controls.view(
+        st.selectbox, "Column", "column", {each: f"{each} ({found[each]})" if each in found else each for each in used}
+    )
+    with st.container(horizontal=True):
+        controls.bound(
+            st.text_input, "Display label", f"label-{name}", plan.labels.get(name, ""),
+            lambda text: work.set_entry("labels", name, text.strip() or None), placeholder=name,
+        )  # fmt: skip
+        if name in plan.covariates or not plan.event:
+            types = {"numeric": "Number", "categorical": "Category"}
+            controls.select(
+                "Type", f"type-{name}", plan.types.get(name), list(types)[: 1 + (name in plan.covariates)],
+                partial(work.set_entry, "types", name), "As detected", format_func=types.get,
+            )  # fmt: skip
+        if external is not None:
+            _pair_column(Question("external_columns", name, "", "", tuple(external.columns)), "detail")
+    if found.get(name) == "category" or name in plan.external_levels:
+        other = trial if external is None else external
+        choices, targets = (
+            values_of(other, plan.external_columns.get(name, name), LEVELS),
+            values_of(trial, name, LEVELS),
+        )
+        _pair_levels(Question("external_levels", name, "", "", tuple(choices), tuple(targets)), "detail")
+    elif name != plan.event and found.get(name) != "binary":
+        _factor(Question("external_factors", name, "", ""), "detail")
+
+
+def patient_id_selector(trial: pd.DataFrame) -> None:
+    work = workspace()
+    plan = work.plan
+    free = [name for name in trial.columns if name not in (plan.outcome, plan.event, plan.treatment, *plan.covariates)]
+    controls.select(
+        "Patient ID", "patient_id", plan.patient_id and (find_column(trial, plan.patient_id) or plan.patient_id),
+        sorted(free, key=lambda name: not is_id_name(name)), lambda name: work.change(patient_id=name), "None", width=280,
+        help="Used to find repeated patients, and written to the patient-level download.",
+    )  # fmt: skip

@@ -1,0 +1,105 @@
+"""What keeps patient data in memory and on this server: headers, upload buffering, log scrubbing and clean-up."""
+
+import asyncio
+import ctypes
+import gc
+import importlib
+import logging
+import threading
+import traceback
+from collections.abc import AsyncIterator, MutableMapping
+from contextlib import asynccontextmanager, suppress
+from functools import cache
+from typing import Any
+
+from starlette.datastructures import MutableHeaders
+from starlette.formparsers import MultiPartParser
+from starlette.middleware import Middleware
+from starlette.types import ASGIApp, Receive, Scope, Send
+from streamlit import config, net_util, runtime
+
+_POLICY = (
+    "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data: blob:; font-src 'self' data:; connect-src 'self'; worker-src 'self' blob:; "
+    "object-src 'none'; base-uri 'self'; form-action 'self'; frame-ancestors 'self'"
+)
+_LONGEST_SWEEP_SECONDS = 30
+_SLOW_IMPORTS = (
+    "scipy.special",
+    "joblib",
+    "sklearn.metrics",
+    "statsmodels.stats.weightstats",
+    "ecweights.present.report",
+)
+
+
+class SecurityHeaders:
+    """The browser may talk to this server alone, and may not cache downloads."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: MutableMapping[str, Any]) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                headers["Content-Security-Policy"] = _POLICY
+                headers["Referrer-Policy"] = "no-referrer"
+                headers["X-Content-Type-Options"] = "nosniff"
+                if "/media/" in scope["path"] and "/static/" not in scope["path"]:
+                    headers["Cache-Control"] = "no-store"
+            await send(message)
+
+        await self.app(scope, receive, send_with_headers)
+
+
+MIDDLEWARE = [Middleware(SecurityHeaders)]
+
+
+def without_exception_text(record: logging.LogRecord) -> bool:
+    """An exception's message may quote a patient's value, so log only its type and where it arose."""
+    if record.exc_info and record.exc_info[0]:
+        kind, _, trace = record.exc_info
+        record.msg, record.args = "Unexpected %s at\n%s", (kind.__name__, "".join(traceback.format_tb(trace)))
+        record.exc_info = record.exc_text = None
+    return True
+
+
+@asynccontextmanager
+async def lifespan(_: object) -> AsyncIterator[None]:
+    # Starlette would move any upload above 1 MB to a temporary file.
+    MultiPartParser.spool_max_size = (config.get_option("server.maxUploadSize") + 16) * 2**20
+    # Streamlit would ask a public service for this machine's address on seeing an unfamiliar origin.
+    net_util.get_external_ip = net_util.get_internal_ip = lambda: None
+    for handler_owner in (name for name in list(logging.root.manager.loggerDict) if name.startswith("streamlit")):
+        logging.getLogger(handler_owner).addFilter(without_exception_text)
+    sweeper = asyncio.create_task(_drop_expired_sessions())
+    yield
+    sweeper.cancel()
+
+
+async def _drop_expired_sessions() -> None:
+    """Streamlit frees an expired session only when another one disconnects, which on a quiet server may be never."""
+    pause = min(config.get_option("server.disconnectedSessionTTL") / 2, _LONGEST_SWEEP_SECONDS)
+    while True:
+        await asyncio.sleep(max(pause, 1))
+        sessions: Any = runtime.get_instance()._session_mgr
+        with sessions._storage_lock:
+            sessions._session_storage._cache.expire()
+        release_memory()
+
+
+def release_memory() -> None:
+    """Freed memory goes back to the system only when the allocators are asked."""
+    import pyarrow
+
+    gc.collect()
+    pyarrow.default_memory_pool().release_unused()
+    with suppress(OSError, AttributeError, TypeError):  # Only glibc has this.
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+@cache
+def preload_libraries() -> None:
+    """Called once the first page is drawn, so that later pages do not wait for these imports."""
+    threading.Thread(target=lambda: [importlib.import_module(name) for name in _SLOW_IMPORTS], daemon=True).start()

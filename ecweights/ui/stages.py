@@ -1,0 +1,107 @@
+"""The pipeline's stages for this session, each computed again only when its own inputs change."""
+
+from collections.abc import Hashable, Iterable
+
+import pandas as pd
+
+from ecweights.analysis import Results
+from ecweights.effects.estimates import estimate_effects
+from ecweights.effects.fit import Fit, fit_outcome, uses_bootstrap
+from ecweights.errors import InputError
+from ecweights.intake.cohort import Cohort, build_cohort
+from ecweights.intake.guess import guess_plan
+from ecweights.intake.log import Log
+from ecweights.intake.reading import Table, load_table
+from ecweights.plan import Source
+from ecweights.ui.display import progress_bar
+from ecweights.ui.workspace import workspace
+from ecweights.weighting.weigh import weigh
+
+# What a stage does not depend on. A new Plan field counts for every stage until it is listed here.
+_DECISION = {"primary_estimand", "rationale", "intercurrent_events"}
+_ESTIMATE = {"horizon", "borrowing", "estimator", "interval", "replicates", *_DECISION}
+_MODEL = {"propensity", "transforms", "interactions", "trim", "seed", *_ESTIMATE}
+
+
+def _files_key() -> Hashable:
+    return tuple(record.model_dump_json() for record in workspace().files.values())
+
+
+def key(ignoring: Iterable[str] = _DECISION) -> Hashable:
+    return _files_key(), workspace().visible_plan.model_dump_json(exclude=set(ignoring))
+
+
+def design_key() -> Hashable:
+    return key(_ESTIMATE if workspace().plan.propensity == "boosting" else {*_ESTIMATE, "seed"})
+
+
+def table(source: Source) -> Table:
+    upload = workspace().uploads[source]
+    name, reading = upload.record.name, upload.record.reading
+    return workspace().remember(source, upload.record.model_dump_json(), lambda: load_table(upload.data, name, reading))
+
+
+def frames() -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The trial's table and the external one. New files get a freshly guessed plan, unless it is pinned."""
+    work = workspace()
+    if absent := [source for source in work.sources if source not in work.uploads]:
+        cause = "No data are loaded yet." if len(absent) == len(work.sources) else f"The {absent[0]} file is missing."
+        raise InputError(cause, "Upload your files, or try an example.", "files")
+    try:
+        tables = [table(source) for source in work.sources]
+    except InputError as error:
+        raise InputError(error.cause, error.remedy, "files") from None
+    trial, external = tables[0].frame, None if work.combined else tables[1].frame
+    identity = tuple((each.sha256, each.options.sheet, tuple(each.frame.columns)) for each in tables)
+    if identity != work.mapped_to and not work.pinned and not (work.example and work.mapped_to is None):
+        work.plan = guess_plan(trial, external).replace(labels=tables[0].labels)
+    work.mapped_to = identity
+    return trial, external
+
+
+def review() -> tuple[Cohort | InputError, Log]:
+    """The cohort or why there is none, with every question that arose on the way."""
+    trial, external = frames()
+
+    def build() -> tuple[Cohort | InputError, Log]:
+        log = Log()
+        try:
+            return build_cohort(trial, external, workspace().visible_plan, log), log
+        except InputError as error:
+            return InputError(*error.args), log
+
+    return workspace().remember("cohort", key(_MODEL), build)
+
+
+def cohort() -> Cohort:
+    found = review()[0]
+    if isinstance(found, InputError):
+        raise InputError(*found.args)
+    return found
+
+
+def design() -> Results:
+    """Everything up to the weights."""
+    patients, work = cohort(), workspace()
+    plan = work.visible_plan
+    weighting = work.remember("weighting", design_key(), lambda: weigh(patients.covariates, patients.sizes, plan))
+    return Results(plan, patients, weighting, None)
+
+
+def results() -> Results:
+    """With effects, if there is an outcome in view."""
+    before, work = design(), workspace()
+    plan, outcome = before.plan, before.eligible.outcome
+    if outcome is None:
+        return before
+
+    def fit() -> Fit:
+        with progress_bar(
+            f"Bootstrapping {plan.replicates:,} replicates" if uses_bootstrap(plan) else "Estimating"
+        ) as progress:
+            return fit_outcome(before.eligible, before.weighting, plan, progress)
+
+    fitted = work.remember("fit", key(_DECISION if plan.event else {"borrowing", *_DECISION}), fit)
+    effects = work.remember("effects", key(), lambda: estimate_effects(fitted, outcome.kind, before.weighting, plan))
+    work.outcomes_seen = True
+    return Results(plan, before.eligible, before.weighting, effects)

@@ -1,0 +1,65 @@
+import streamlit as st
+
+from ecweights.errors import InputError
+from ecweights.present import cohort as present
+from ecweights.ui import controls, display, filters, navigation, options, reconcile, roles, stages
+from ecweights.ui.workspace import workspace
+
+work = workspace()
+st.title("Which columns are what, and who is analysed?")
+trial, external = stages.frames()
+found, log = stages.review()
+cohort = None if isinstance(found, InputError) else found
+
+top = st.container()
+roles.role_selectors(trial)
+if cohort:
+    display.small(present.types_sentence(cohort))
+shown = reconcile.questions(log)
+
+with top:
+    if isinstance(found, InputError):
+        for error in log.errors or [found]:
+            if error.cause not in shown:
+                display.notice(f"{error.cause} {error.remedy}", "error")
+        if any(error.cause in shown for error in log.errors or [found]):
+            display.answer("The two files do not match yet. Answer the questions marked ✕ below.")
+    else:
+        outcome = "Outcomes are hidden." if work.outcomes_hidden else present.outcome_sentence(found)
+        display.answer(f"{present.cohort_sentence(found)} {outcome}")
+        if not (work.example or work.pinned):
+            display.small("The choices below start as guesses from the column names: check each one.")
+for text in (*work.notices(), *log.warnings):
+    if not any(text.startswith(cause) for cause in shown):
+        display.notice(text)
+
+if cohort:
+    st.header("Who is analysed")
+    display.table(present.flow_table(cohort))
+    if work.outcomes_hidden:
+        display.small("Patients whose outcome is missing will leave when outcomes are revealed.")
+    display.table(present.events_table(cohort), heading=True)
+    display.table(present.missingness_table(cohort), heading=True)
+if work.plan.event:
+    options.horizon_input(cohort)
+if cohort is None or present.missingness_table(cohort) or work.plan.missing != "exclude":
+    choices = {
+        "exclude": "Exclude the patient (complete cases)",
+        "indicator": "Keep the patient, with a missing-value indicator",
+    }
+    controls.setting(
+        st.radio, "When a covariate is missing", "missing", **controls.named_choices(choices), horizontal=True
+    )
+
+with st.expander("Types, labels, units and levels"):
+    reconcile.column_details(trial, external, cohort)
+    reconcile.patient_id_selector(trial)
+with st.expander(
+    "Row filters and eligibility criteria", expanded=bool(work.plan.filters) or navigation.is_opened("options")
+):
+    filters.filter_editor(trial, external)
+if cohort and cohort.notes:
+    with st.expander("Everything that was recoded or excluded"):
+        display.points(cohort.notes)
+if cohort:
+    navigation.link("Propensity")

@@ -1,0 +1,62 @@
+import streamlit as st
+
+from ecweights.present import survival
+from ecweights.present.estimates import assumptions
+from ecweights.ui import controls, display, effects, navigation, options, stages
+from ecweights.ui.workspace import workspace
+
+work = workspace()
+st.title("What is the effect in each population?")
+in_view = effects.outcomes_in_view()
+cohort = stages.cohort()
+is_opened = navigation.is_opened("options") or not in_view
+top, bottom = st.container(), st.container()
+# Drawn before the fit, so that an option which makes it fail can still be undone.
+with (top if is_opened else bottom).expander("Analysis options: borrowing, estimator and interval", expanded=is_opened):
+    options.estimate_options(cohort)
+
+if in_view:
+    with top:
+        headline = st.container()
+        with headline:
+            results, names = stages.results(), effects.shown_estimands()
+        if cohort.outcome and cohort.outcome.kind != "continuous":
+            with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+                view = effects.choose_measure(results)
+                if work.plan.event:
+                    options.horizon_input(cohort)
+        else:
+            view = effects.choose_measure(results)
+        with headline:
+            display.answer(view.headline(names))
+            for text in (*work.notices(), *results.warnings):
+                display.notice(text)
+        effects.estimate_cards(view, names)
+        effects.atec_switch()
+        display.figure(view.forest(names), "Forest plot of the estimates")
+        display.table(view.table(names))
+        for name in view.with_references([]):
+            for caution in view.cautions(name):
+                display.small(f"⚠ {name}: {caution}")
+        display.small(" ".join(view.effects.notes))
+
+        if work.plan.event:
+            st.header("Survival curves")
+            with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+                curves = controls.view(
+                    st.segmented_control,
+                    "Population",
+                    "curves",
+                    {name: name for name in view.with_references(names)},
+                    work.plan.primary_estimand or "ATT",
+                )
+                apart = bool(cohort.sizes.concurrent) and controls.switch("Draw the two control groups apart", "apart")
+            display.figure(survival.survival_curves(view, curves, apart), "Survival curves")
+            display.small("Bands are pointwise 95% bootstrap intervals. Numbers at risk count patients, not weights.")
+            display.table(survival.survival_table(view, names))
+
+        st.header("The outcome in each group")
+        display.table(view.groups_table(names))
+        st.header("What this assumes")
+        display.points(assumptions(results))
+    navigation.link("Borrowing")

@@ -1,0 +1,70 @@
+from functools import partial
+
+import streamlit as st
+
+from ecweights.present import balance, baseline
+from ecweights.present.report import word_tables
+from ecweights.present.style import full_name, weights_name
+from ecweights.ui import controls, decision, display, effects, navigation, stages
+from ecweights.ui.workspace import workspace
+from ecweights.weighting.estimands import NAIVE_POOLING
+
+work = workspace()
+st.title("Who is in each target population?")
+with st.spinner("Weighting"):
+    results = stages.design()
+weighting, names, key = results.weighting, effects.shown_estimands(), stages.design_key()
+display.answer(baseline.balance_sentence(weighting, names))
+for text in weighting.warnings:
+    display.notice(text)
+for name, column in zip(names, st.columns(len(names), border=True), strict=True):
+    with column:
+        portrait = work.remember("portrait", (key, name), partial(baseline.portrait, weighting, name), keep=4)
+        display.card(name, full_name(name), [("", baseline.who(name)), ("small", portrait)])
+
+with st.container(horizontal=True, gap="medium"):
+    medians = controls.switch("Median [IQR]", "medians")
+    effects.atec_switch()
+side_by_side = work.remember(
+    "populations", (key, medians, *names), lambda: baseline.populations_table(weighting, names, medians)
+)
+display.table(side_by_side)
+
+st.header("Baseline table")
+with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+    estimand = effects.choose_estimand()
+    by_arm = controls.switch("By arm", "by_arm")
+table = work.remember(
+    "baseline", (key, estimand, by_arm, medians), lambda: baseline.baseline_table(results, estimand, by_arm, medians)
+)
+display.table(table)
+st.download_button(
+    "These two tables for Word", partial(word_tables, [side_by_side, table]), "baseline_tables.html", "text/html",
+    on_click="ignore", icon=":material/download:", help="Open it in Word, or open it in a browser and copy the tables.",
+)  # fmt: skip
+
+st.header("Are the sources balanced?")
+statistic = controls.view(st.segmented_control, "Compare by", "statistic", balance.STATISTICS)
+display.figure(balance.love_plot(weighting, names, statistic), "Love plot")
+with st.expander("The numbers"):
+    display.table(balance.balance_table(weighting, names, statistic))
+
+st.header("One covariate, under each set of weights")
+covariates = {each.name: each for each in weighting.covariates}
+with st.container(horizontal=True, gap="medium"):
+    chosen = controls.view(
+        st.selectbox,
+        "Covariate",
+        "covariate",
+        {name: each.label for name, each in covariates.items()},
+        weighting.worst_balance(NAIVE_POOLING)["covariate"],
+        width=300,
+    )
+    weights = controls.view(
+        st.segmented_control, "Weights", "weights", {name: weights_name(name) for name in (NAIVE_POOLING, *names)}
+    )
+display.figure(balance.distribution(weighting, covariates[chosen], weights), "Covariate distribution")
+
+st.header("Record the choice")
+decision.record_decision()
+navigation.link("Estimates")

@@ -1,0 +1,92 @@
+import streamlit as st
+
+from ecweights.errors import InputError
+from ecweights.present import paper_study
+from ecweights.present.table import to_csv
+from ecweights.present.trial_design import design_findings
+from ecweights.simulation import paper
+from ecweights.ui import controls, display, navigation, planner
+from ecweights.ui.workspace import workspace
+
+work = workspace()
+st.title("What would borrowing do to bias, type I error and power?")
+parts = {"plan": "Plan a trial", "paper": "Reproduce the paper's study"}
+part = controls.view(st.segmented_control, "Task", "design_part", parts, label_visibility="collapsed")
+
+if part == "plan":
+    planner.planning_inputs()
+    if st.button("Simulate", type="primary", icon=":material/play_arrow:"):
+        try:
+            planner.run_planning(work.planning)
+        except InputError as error:
+            display.notice(f"{error.cause} {error.remedy}", "error")
+    if work.outlook is None:
+        display.small("Describe the trial, then simulate it. No upload is needed; a run takes some seconds.")
+    else:
+        if work.outlook.planning != work.planning:
+            display.notice("The settings have changed since these results. Simulate again to update them.")
+        first, *others = design_findings(work.outlook)
+        display.finding(first, heading=False)
+        for finding in others:
+            display.finding(finding)
+        navigation.link("Report")
+else:
+    display.answer(
+        "Wang, Hong, Jeon and Thomas simulated 18 trial settings with each of 8 external populations (EC1 to EC8). "
+        "Run their 144 scenarios here, with two remedies beside their estimator."
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+        sizes = {200: "200 (quick)", 1000: "1,000 (as published; about a minute)"}
+        replicates = controls.view(st.segmented_control, "Trials per scenario", "study_size", sizes)
+        clicked = st.button("Run the study", type="primary", icon=":material/play_arrow:")
+    if clicked:
+        work.views["study"] = planner.cancellable(
+            "Simulating", lambda progress: paper.run_study(replicates, methods=list(paper.METHODS), progress=progress)
+        )
+    if (study := work.views.get("study")) is not None:
+        display.answer(paper_study.study_sentence(study))
+        with st.container(horizontal=True, gap="medium"):
+            statistic = controls.view(st.segmented_control, "Show", "study_statistic", paper_study.STATISTICS)
+            allocation = controls.view(
+                st.segmented_control, "Allocation", "allocation", {each: each for each in paper_study.ALLOCATIONS}
+            )
+        display.small(
+            "Along each panel are the settings: three sizes of external data, each with no, moderate and large heterogeneity."
+        )
+        for method in paper.METHODS:
+            st.subheader(method)
+            display.figure(paper_study.study_figure(study, statistic, method, allocation), f"{method} by scenario")
+        display.table(paper_study.coverage_table(study), heading=True)
+        st.download_button(
+            "All results as CSV",
+            to_csv(study),
+            "paper_study.csv",
+            "text/csv",
+            on_click="ignore",
+            icon=":material/download:",
+        )
+
+    st.header("The target populations")
+    scenarios = paper.scenarios()
+    with st.container(horizontal=True):
+        setting = controls.view(
+            st.selectbox,
+            "Setting",
+            "setting",
+            {
+                number: f"{number}: {each.n_treated} treated, {each.n_control} controls, {each.n_external:,} external"
+                for (number, _), each in scenarios.items()
+            },
+            4,
+        )
+        ec = controls.view(
+            st.selectbox,
+            "External population",
+            "ec",
+            {
+                number: f"EC{number}: mean {each.ec_mean:g}, variance {each.ec_variance:g}"
+                for (_, number), each in scenarios.items()
+            },
+            4,
+        )
+    display.figure(paper_study.density_figure(scenarios[setting, ec]), "Densities of the target populations")
