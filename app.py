@@ -8,5 +8,8 @@ from ecweights.ui import server
 
 # With st.navigation here and pages/ beside it, a deep link as the server's first request would skip this file.
 app = st.App(
-    Path(__file__).resolve().parent / "pages" / "_router.py", middleware=server.MIDDLEWARE, lifespan=server.lifespan
+    Path(__file__).resolve().parent / "pages" / "_router.py",
+    middleware=server.MIDDLEWARE,
+    lifespan=server.lifespan,
+    on_script_error=server.explain_failure,
 )

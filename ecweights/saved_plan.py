@@ -89,4 +89,4 @@ def load_plan(data: bytes) -> SavedPlan:
 def other_data_notices(expected: Mapping[Source, FileRecord], present: Mapping[Source, FileRecord]) -> Iterator[str]:
     for source, record in present.items():
         if source in expected and expected[source].sha256 not in (None, record.sha256):
-            yield f"The {source} file is not the one that the plan was made with (its SHA-256 differs): results may differ."
+            yield f"The {source} file is not the one that the plan was made with (by its SHA-256): results may differ."

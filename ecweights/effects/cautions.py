@@ -45,7 +45,8 @@ def weighting_cautions(name: str, used: Flags, weighting: Weighting, plan: Plan)
         what = worst["label"] + (f": {worst['level']}" if worst["level"] else "")
         augment = "" if plan.event or plan.estimator == "augmented" else " or the augmented estimator"
         yield Caution(
-            f"After weighting, the sources still differ in {quoted(what)} (SMD {abs(worst['smd']):.2f}, above {SMD_LIMIT}).",
+            f"After weighting, the sources still differ in {quoted(what)} "
+            f"(SMD {abs(worst['smd']):.2f}, above {SMD_LIMIT}).",
             f"Try a richer propensity model{augment}{overlap}.",
             "model",
         )
@@ -55,7 +56,8 @@ def weighting_cautions(name: str, used: Flags, weighting: Weighting, plan: Plan)
             yield _too_few(size, noun)
         elif is_used and ess < FEWEST_EFFECTIVE:
             yield Caution(
-                f"A few patients carry most of the weight: the {size:,} {noun} count as only {np.floor(10 * ess) / 10}.",
+                f"A few patients carry most of the weight: "
+                f"the {size:,} {noun} count as only {np.floor(10 * ess) / 10}.",
                 f"Trim extreme scores{overlap}.",
                 "trimming",
             )

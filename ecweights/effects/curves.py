@@ -36,7 +36,7 @@ class Curve:
 
 def drawn_times(timeline: Timeline) -> Floats:
     times = timeline.times[0]
-    return times[np.unique(np.linspace(0, len(times) - 1, _MOST_STEPS).round().astype(int))]
+    return np.unique(times[np.linspace(0, len(times) - 1, _MOST_STEPS).round().astype(int)])
 
 
 def all_curves(table: RiskTable, comparison: Comparison) -> Floats:

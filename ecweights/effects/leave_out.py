@@ -33,7 +33,7 @@ def leave_out(
     external = np.flatnonzero(weighting.kept)[weighting.sizes.trial :]
     chosen = external[np.argsort(-_influence(fit, estimand), kind="stable")[:INFLUENTIAL]]
     patients = [(f"External row {cohort.rows[each]:,}", [each]) for each in chosen]
-    rows = []
+    rows: list[tuple[str, str, float]] = []
     steps = len(variants) + len(patients) + 1
     for kind, label, reduced, reduced_plan in variants:
         progress(len(rows) / steps)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ecweights.arrays import Floats, Sizes
-from ecweights.weighting.logistic import Design, fit_logistic, odds_against, solve
+from ecweights.weighting.logistic import Design, fit_logistic, invert, odds_against, solve
 
 # A level that one arm lacks gets a coefficient of 0 there. This is large enough to do that in spite of rounding.
 _RIDGE = 1e-10
@@ -27,10 +27,8 @@ class OutcomeModel:
     @cached_property
     def inflation(self) -> Floats:
         """1 / (1 − leverage) for the members: a fitted residual understates the error by that much."""
-        leverages = self.design.part(self.members).leverages(
-            np.linalg.inv(self.information), self.slope[:, self.members]
-        )
-        return 1 / (1 - np.minimum(leverages, _MOST_LEVERAGE))
+        leverages = self.design.part(self.members).leverages(invert(self.information), self.slope[:, self.members])
+        return np.asarray(1 / (1 - np.minimum(leverages, _MOST_LEVERAGE)))
 
     def pull(self, contrast: Floats) -> Floats:
         """How much Σ contrast · prediction moves per unit of each member's outcome: (batch, members)."""

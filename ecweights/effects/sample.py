@@ -8,7 +8,7 @@ import numpy as np
 from ecweights.arrays import Flags, Floats, Sizes, ratio
 from ecweights.effects.outcome_models import OutcomeModel, fit_outcome_models
 from ecweights.weighting.estimands import ESTIMANDS, Scores
-from ecweights.weighting.logistic import Design
+from ecweights.weighting.logistic import Design, invert
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +71,9 @@ class Sample:
     @cached_property
     def propensity_influence(self) -> tuple[Floats, Floats]:
         """H⁻¹, and (z − π) / (1 − ℓ) for each patient."""
-        assert self.design is not None and self.scores is not None
-        inverse = np.linalg.inv(self.design.information(self.scores.variance))
+        assert self.design is not None
+        assert self.scores is not None
+        inverse = invert(self.design.information(self.scores.variance))
         residuals = np.where(self.sizes.in_trial(), self.scores.external, -self.scores.trial)
         return inverse, residuals / np.maximum(1 - self.design.leverages(inverse, self.scores.variance), 1e-6)
 

@@ -124,7 +124,7 @@ def tipping_point(
 
 def _bias_grid(fit: Fit, comparison: Comparison, reach: float) -> Floats:
     if isinstance(fit, SurvivalFit):
-        return np.log(_LARGEST_HAZARD_MULTIPLIER) * np.arange(-8, 9) / 8
+        return np.arange(-8, 9) / 8 * float(np.log(_LARGEST_HAZARD_MULTIPLIER))
     scale = bias_measure(fit)
     (interval,) = fit.intervals(scale, [comparison])
     omega = comparison.external_share(*fit.group_sizes(comparison.estimand))[0]

@@ -120,5 +120,6 @@ EXAMPLES = {
 TEMPLATES = {
     "trial": "patient_id,arm,outcome,age,sex\nT001,Drug,12.5,61,Female\nT002,Placebo,9.1,58,Male\n",
     "external": "patient_id,outcome,age,sex\nE001,8.4,70,Male\nE002,10.2,66,Female\n",
-    "combined": "patient_id,source,arm,outcome,age\nT001,trial,Drug,12.5,61\nT002,trial,Placebo,9.1,58\nE001,external,,8.4,70\n",
+    "combined": "patient_id,source,arm,outcome,age\n"
+    "T001,trial,Drug,12.5,61\nT002,trial,Placebo,9.1,58\nE001,external,,8.4,70\n",
 }

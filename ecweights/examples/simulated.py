@@ -7,7 +7,7 @@ from ecweights.arrays import Floats
 
 
 def _chance(log_odds: Floats, random: np.random.Generator) -> Floats:
-    return (random.random(len(log_odds)) < 1 / (1 + np.exp(-log_odds))).astype(float)
+    return np.asarray(random.random(len(log_odds)) < 1 / (1 + np.exp(-log_odds)), dtype=float)
 
 
 def copd() -> tuple[pd.DataFrame, pd.DataFrame]:

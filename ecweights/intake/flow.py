@@ -64,7 +64,7 @@ def apply_filters(sides: Sequence[Side], plan: Plan, log: Log) -> Ledger:
     in_trial = np.repeat([True, False], [len(side.rows) for side in sides])
     ledger = Ledger(np.ones(len(in_trial), dtype=bool))
     for rule in plan.filters:
-        scope = ledger.remaining & {"both": True, "trial": in_trial, "external": ~in_trial}[rule.source]
+        scope = ledger.remaining & ((rule.source == "both") | (in_trial == (rule.source == "trial")))
         chosen = [
             side.keeping(scope[rows])
             for side, rows in zip(sides, (in_trial, ~in_trial), strict=True)

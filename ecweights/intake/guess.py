@@ -68,6 +68,7 @@ def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
     events = [name for name in _named(_EVENT, free) if name in few and not _named(_NOT_AN_EVENT, [name])]
     times = [name for name in _named(_TIME, numeric) if not _named(_NOT_A_TIME, [name])]
     outcomes = _named(_OUTCOME, free) + _named(_AFTER_BASELINE, free)
+    outcome: str | None
     if events and times:
         outcome, event = times[0], next((name for name in events if CENSORING_NAME.search(name)), events[0])
     else:

@@ -96,7 +96,8 @@ class _Subject:
             ends = " to ".join(scale(each) for each in found.curve["bias"].iloc[[0, -1]])
             sentence = f"{state} No bias in the external controls from {ends}{scale.unit} would change that."
         else:
-            sentence = f"{state} That would change if the external controls' {self.bias_quantity} were {self._bias_words(found.bias)}."
+            biased = self._bias_words(found.bias)
+            sentence = f"{state} That would change if the external controls' {self.bias_quantity} were {biased}."
             if seen and observed is not None:
                 plausible = observed["ci_low"] <= found.bias <= observed["ci_high"]
                 beyond = (observed["ci_low"] - found.bias) * (found.bias - scale.measure.null) > 0
@@ -186,14 +187,14 @@ class _Subject:
         if gain is None:
             return "The trial alone gives no standard error to compare with."
         change = percent(abs(gain.se_ratio - 1), 0)
-        worth = f"about {gain.equivalent_controls:,.0f} randomised controls instead of the {gain.concurrent_controls:,} it has"
+        worth = f"about {gain.equivalent_controls:,.0f} randomised controls instead of {gain.concurrent_controls:,}"
         if np.isinf(gain.equivalent_controls):
             worth = (
                 "more randomised controls than any number could match, since weighting also adjusts for the covariates"
             )
-        lead = "Borrowing gained precision" if gain.se_ratio < 1 else "Borrowing lost precision"
+        verb, direction = ("gained", "smaller") if gain.se_ratio < 1 else ("lost", "larger")
         return (
-            f"{lead}: the {self.estimand} standard error is {change} {'smaller' if gain.se_ratio < 1 else 'larger'} than "
+            f"Borrowing {verb} precision: the {self.estimand} standard error is {change} {direction} than "
             f"the trial's alone, as if the trial had {worth}."
         )
 

@@ -140,7 +140,8 @@ class EffectView:
             size = f"{self.scale(row['estimate'])} times as high with {arms.treated} as with {arms.control}"
         else:
             direction = "higher" if row["estimate"] >= 0 else "lower"
-            size = f"{self.scale(abs(row['estimate']))}{self.scale.unit} {direction} with {arms.treated} than with {arms.control}"
+            amount = self.scale(abs(row["estimate"])) + self.scale.unit
+            size = f"{amount} {direction} with {arms.treated} than with {arms.control}"
         doubt = "" if self.scale.excludes_null(row) else " The data are also compatible with no effect."
         lead = "Taken at face value, in" if self.cautions(name) else "In"
         return f"{lead} the {ESTIMANDS[name].population.lower()} the {self.quantity} {verb} {size}.{doubt}"
@@ -201,7 +202,8 @@ def assumptions(results: Results) -> list[str]:
     listed = [
         "Given the covariates, external controls fare as the trial's patients would on control. "
         "An unmeasured difference in prognosis, care or era biases every estimand.",
-        "For ATI, ATO and ATEC, external patients would also respond to treatment like trial patients with the same covariates.",
+        "For ATI, ATO and ATEC, external patients would also respond to treatment like trial patients "
+        "with the same covariates.",
         "Every kind of patient in the target population could appear in either source (overlap).",
         "The outcome is defined and measured alike in both sources, from the same starting point.",
         "The propensity model is right"

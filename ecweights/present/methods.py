@@ -113,7 +113,8 @@ def _design_sentences(results: Results) -> Iterator[str]:
         yield "Patients of a kind found in one source only were given a probability of 0 or 1."
     if plan.trim:
         removed = int((~results.weighting.kept).sum())
-        yield f"The {removed:,} patients with a score outside {plan.trim[0]:g} to {plan.trim[1]:g} were removed and the model was refitted."
+        kept = f"{plan.trim[0]:g} to {plan.trim[1]:g}"
+        yield f"The {removed:,} patients with a score outside {kept} were removed and the model was refitted."
     yield (
         "Balancing weights targeted the integrated (ATI), trial (ATT) and overlap (ATO) populations, following Wang, "
         "Hong, Jeon and Thomas. Balance was judged by standardised mean differences with unweighted variances."
@@ -137,7 +138,8 @@ def _effect_sentences(results: Results) -> Iterator[str]:
     is_logistic = plan.propensity == "logistic"
     if uses_bootstrap(plan):
         refit = "refitting the models in each" if is_logistic else "holding the scores fixed"
-        yield f"Percentile 95% intervals came from {plan.replicates:,} bootstrap resamples within groups (seed {plan.seed}), {refit}."
+        resamples = f"{plan.replicates:,} bootstrap resamples within groups (seed {plan.seed})"
+        yield f"Percentile 95% intervals came from {resamples}, {refit}."
     else:
         scores = "accounts for estimating the scores" if is_logistic else "takes the scores as known"
         yield f"The 95% intervals came from a leverage-corrected sandwich variance that {scores}, with Student's t."

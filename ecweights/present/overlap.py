@@ -50,15 +50,15 @@ def mirrored_histogram(values: Floats, weighting: Weighting, weights: str, edges
     for (source, name), members, sign in zip(SOURCE_NAMES.items(), weighting.sizes.sources, (1, -1), strict=True):
         seen = ~np.isnan(values[members])
         own = np.clip(values[members][seen], edges[0], edges[-1])
-        binning = {"bins": len(edges) - 1, "range": (edges[0], edges[-1])}
-        heights = 100 * np.histogram(own, weights=shares(mass[members][seen]), **binning)[0]  # type: ignore[call-overload]
+        bins, span = len(edges) - 1, (edges[0], edges[-1])
+        heights = 100 * np.histogram(own, bins, span, weights=shares(mass[members][seen]))[0]
         tallest = max(tallest, heights.max())
         figure.add_bar(
             x=(edges[:-1] + edges[1:]) / 2,
             y=sign * heights,
             name=f"{name}, {'above' if sign > 0 else 'below'} (n = {len(own):,})",
             marker_color=COLOURS[source],
-            customdata=np.column_stack([heights, np.histogram(own, **binning)[0]]),  # type: ignore[call-overload]
+            customdata=np.column_stack([heights, np.histogram(own, bins, span)[0]]),
             hovertemplate="%{customdata[0]:.1f}% of the source<br>%{customdata[1]:,} patients<extra></extra>",
         )
     step = next(step for step in (1, 2, 5, 10, 25, 50) if tallest <= 3 * step)

@@ -19,7 +19,8 @@ def study_sentence(study: pd.DataFrame) -> str:
     worst = original.assign(size=original["bias"].abs()).groupby("estimand")["size"].max()
     return (
         f"{original['true_value_matches'].sum()} of {len(original)} true values match the paper's, and "
-        f"{original['bias_matches'].sum()} of {len(original)} biases agree within Monte Carlo error. The largest bias is "
+        f"{original['bias_matches'].sum()} of {len(original)} biases agree within Monte Carlo error. "
+        f"The largest bias is "
         f"{worst['ATI']:.2f} for ATI, {worst['ATT']:.2f} for ATT and {worst['ATO']:.2f} for ATO."
     )
 

@@ -28,7 +28,8 @@ def patient_csv(results: Results) -> bytes:
 
 def check_script(results: Results, file_name: str) -> str:
     """`file_name` is check.R or check.py."""
-    assert results.effects is not None and results.cohort.outcome is not None
+    assert results.effects is not None
+    assert results.cohort.outcome is not None
     fit = results.effects.fit
     return render(
         f"{file_name}.jinja",

@@ -38,9 +38,10 @@ def describe_planning(planning: Planning) -> str:
         planning.outcome == "survival"
     )
     return (
-        f"Simulated: {planning.n_treated:,} treated, {planning.n_control:,} randomised and {planning.n_external:,} external "
-        f"controls; control {level[planning.outcome]} {planning.control_level:g}; effect {planning.effect:g} and unmeasured bias "
-        f"{planning.bias:g} ({unit}); heterogeneity {planning.heterogeneity:g}; covariate strength {planning.prognosis:g}; "
+        f"Simulated: {planning.n_treated:,} treated, {planning.n_control:,} randomised and "
+        f"{planning.n_external:,} external controls; control {level[planning.outcome]} {planning.control_level:g}; "
+        f"effect {planning.effect:g} and unmeasured bias {planning.bias:g} ({unit}); "
+        f"heterogeneity {planning.heterogeneity:g}; covariate strength {planning.prognosis:g}; "
         f"{population}{dropout}; {planning.estimator} estimator, borrowing rule {planning.borrowing}; "
         f"{planning.replicates:,} trials per scenario, seed {planning.seed}."
     )
@@ -78,7 +79,8 @@ def _summary(outlook: Outlook) -> Finding:
             "Type I error": _rates(data, "type_one_error"),
         }
     )
-    footnote = f"{measure.label}{',' * bool(scale.unit)}{scale.unit}{'; bias and RMSE on the log scale' * measure.is_ratio}. {_ERRORS}"
+    units = "; bias and RMSE on the log scale" if measure.is_ratio else scale.unit and f", in{scale.unit}"
+    footnote = f"{measure.label}{units}. {_ERRORS}"
     if (lost := data["not_estimable"].max()) > 0:
         footnote += (
             f" Up to {percent(lost)} of trials gave no estimate; they count as neither covering nor significant."
@@ -178,8 +180,9 @@ def _smallest(outlook: Outlook) -> Finding:
     if np.isfinite(error := rows.loc["ATT", "biased_error"]):
         sentence += f", whose type I error under a bias of {_stress(outlook)} is {percent(error, 0)}"
     footnote = (
-        f"At the planned allocation (1:1 for a single-arm plan that does not borrow), with {outlook.planning.n_external:,} "
-        f"external controls. Bias: {_stress(outlook)}. Sizes are found by simulation, to within a few per cent. {_ERRORS}"
+        f"At the planned allocation (1:1 for a single-arm plan that does not borrow), with "
+        f"{outlook.planning.n_external:,} external controls. Bias: {_stress(outlook)}. "
+        f"Sizes are found by simulation, to within a few per cent. {_ERRORS}"
     )
     return Finding(
         f"Smallest trial with {target} power", f"{sentence}.", None, Table("Smallest trial", shown, data, footnote)

@@ -158,7 +158,7 @@ def _resized(scenario: Scenario, name: str, n_treated: int) -> Scenario:
 
 def _smallest_trials(run: _Run, scenario: Scenario, planning: Planning, stress: float) -> pd.DataFrame:
     """Power is taken without bias, which could flatter it; type I error at the worse of ± the stress bias."""
-    rows = []
+    rows: list[dict[str, object]] = []
     for index, name in enumerate(ROWS):
         run_one = partial(run, 2 + index / 2, names=[name])
         found = _search(run_one, partial(_resized, scenario, name), scenario.n_treated, planning.target_power)

@@ -129,5 +129,5 @@ def _imbalanced(sample: Sample, design: Design, block: Block) -> dict[str, Flags
     for name in (name for name in block.names if name in ESTIMANDS):
         weights = ESTIMANDS[name].weights(sample.scores, sample.sizes)
         trial, external = (design.part(each).totals(shares(weights[:, each])) for each in sample.sizes.sources)
-        found[name] = (np.abs(trial - external)[:, 1:] > SMD_LIMIT * sd + 1e-9).any(axis=1)
+        found[name] = np.asarray((np.abs(trial - external)[:, 1:] > SMD_LIMIT * sd + 1e-9).any(axis=1))
     return found

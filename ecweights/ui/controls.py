@@ -74,9 +74,7 @@ def view(
 ) -> Choice:
     """A choice of what to look at. It is no part of the plan, and changes no result."""
     views = workspace().views
-    value: Choice = (
-        views[name] if views.get(name) in choices else default if default in choices else next(iter(choices))
-    )  # type: ignore[assignment]
+    value: Choice = next(each for each in (views.get(name), default, *choices) if each is not None and each in choices)
     if widget == st.segmented_control:
         options["required"] = True
     bound(

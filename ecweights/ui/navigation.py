@@ -33,14 +33,14 @@ def _script(title: str) -> str:
 
 
 def run(folder: Path) -> None:
-    st.set_page_config(layout="wide", initial_sidebar_state=210)
+    # Unless the tab has an icon first, it takes the page's Material icon, which the browser fetches from Google.
+    st.set_page_config(layout="wide", initial_sidebar_state=210, page_icon="⚖️")
     pages = [
         st.Page(folder / _script(title), title=title, icon=f":material/{icon}:", default=title == "Data")
         for title, icon in PAGES.items()
     ]
     page = st.navigation(pages, expanded=True)
-    # A Material icon as the tab's icon would be fetched from Google.
-    st.set_page_config(page_title=f"{page.title} · ecweights", page_icon="⚖️")
+    st.set_page_config(page_title=f"{page.title} · ecweights")
     st.html(f"<style>{files(__package__).joinpath('style.css').read_text()}</style>")
     st.session_state["page"] = page.title
     _sidebar()

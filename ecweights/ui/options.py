@@ -13,6 +13,7 @@ from ecweights.ui import controls, display
 from ecweights.ui.workspace import workspace
 
 _FORMS = {"log": "Logarithm of", "square": "Add the square of", "spline": "Smooth curve (spline) for"}
+_MODELS = {"logistic": "Logistic regression", "boosting": "Gradient boosting, as a check on the model's form"}
 _MOST_FOR_INTERACTIONS = 40
 
 
@@ -49,10 +50,7 @@ def model_options(cohort: Cohort) -> None:
         format_func=lambda pair: " × ".join(map(plan.label, pair)),
         placeholder="None",
     )
-    controls.setting(
-        st.radio, "Model", "propensity", horizontal=True,
-        **controls.named_choices({"logistic": "Logistic regression", "boosting": "Gradient boosting, as a check on the model's form"}),
-    )  # fmt: skip
+    controls.setting(st.radio, "Model", "propensity", horizontal=True, **controls.named_choices(_MODELS))
     low, high = plan.trim or (0.0, 1.0)
 
     def set_trim(low: float, high: float) -> None:

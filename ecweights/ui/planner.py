@@ -72,7 +72,7 @@ def _more_inputs(planning: Planning) -> None:
         _decimal(
             "Effect heterogeneity",
             "heterogeneity",
-            help="The paper's φ: how much the effect changes per unit of each covariate, in outcome SDs or as a log ratio.",
+            help="The paper's φ: the change in effect per unit of each covariate, in outcome SDs or as a log ratio.",
         )
         _decimal(
             "Covariate strength",
@@ -123,7 +123,7 @@ def _more_inputs(planning: Planning) -> None:
             help="No outcome is read. Prognosis is assumed to follow the direction in which your two sources differ.",
         )
     display.small(
-        f"Limits: {limits.SIMULATED_PATIENTS:,} patients in a trial, and {limits.SIMULATED_TOTAL:,} in all for one curve."
+        f"Limits: {limits.SIMULATED_PATIENTS:,} patients a trial; {limits.SIMULATED_TOTAL:,} in all for one curve."
     )
 
 

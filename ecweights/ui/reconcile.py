@@ -198,6 +198,6 @@ def patient_id_selector(trial: pd.DataFrame) -> None:
     free = [name for name in trial.columns if name not in (plan.outcome, plan.event, plan.treatment, *plan.covariates)]
     controls.select(
         "Patient ID", "patient_id", plan.patient_id and (find_column(trial, plan.patient_id) or plan.patient_id),
-        sorted(free, key=lambda name: not is_id_name(name)), lambda name: work.change(patient_id=name), "None", width=280,
-        help="Used to find repeated patients, and written to the patient-level download.",
+        sorted(free, key=lambda name: not is_id_name(name)), lambda name: work.change(patient_id=name), "None",
+        width=280, help="Used to find repeated patients, and written to the patient-level download.",
     )  # fmt: skip

@@ -99,7 +99,8 @@ def _outcome_selectors(columns: list[str]) -> None:
     )
     if plan.outcome:
         controls.select(
-            "Event column", "event", plan.event, [name for name in columns if name != plan.outcome], set_event, "Not time to event",
+            "Event column", "event", plan.event, [name for name in columns if name != plan.outcome],
+            set_event, "Not time to event",
             help="For a time to event: the column that says whether the event happened, such as a status or CNSR.",
         )  # fmt: skip
 

@@ -12,6 +12,7 @@ from contextlib import asynccontextmanager, suppress
 from functools import cache
 from typing import Any
 
+import streamlit as st
 from starlette.datastructures import MutableHeaders
 from starlette.formparsers import MultiPartParser
 from starlette.middleware import Middleware
@@ -65,12 +66,21 @@ def without_exception_text(record: logging.LogRecord) -> bool:
     return True
 
 
+def explain_failure(error: Exception) -> bool:
+    """Stands in for a traceback."""
+    st.error(
+        f"ecweights could not finish this page ({type(error).__name__}). The fault is in ecweights, not in your data, "
+        "and your files and choices are kept. Undo your last change, and send the server's log to whoever hosts this."
+    )
+    return True
+
+
 @asynccontextmanager
 async def lifespan(_: object) -> AsyncIterator[None]:
     # Starlette would move any upload above 1 MB to a temporary file.
     MultiPartParser.spool_max_size = (config.get_option("server.maxUploadSize") + 16) * 2**20
     # Streamlit would ask a public service for this machine's address on seeing an unfamiliar origin.
-    net_util.get_external_ip = net_util.get_internal_ip = lambda: None
+    net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
     for handler_owner in (name for name in list(logging.root.manager.loggerDict) if name.startswith("streamlit")):
         logging.getLogger(handler_owner).addFilter(without_exception_text)
     sweeper = asyncio.create_task(_drop_expired_sessions())

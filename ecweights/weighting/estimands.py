@@ -1,4 +1,4 @@
-"""The target populations. Each is a tilt h = π^a (1 − π)^b of the two sources pooled (Li, Morgan and Zaslavsky 2018)."""
+"""The target populations. Each is a tilt h = π^a (1 − π)^b of both sources pooled (Li, Morgan and Zaslavsky 2018)."""
 
 from dataclasses import dataclass
 from functools import cached_property

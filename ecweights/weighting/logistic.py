@@ -27,13 +27,13 @@ class Design:
     def predict(self, coefficients: Floats) -> Floats:
         """xᵀβ: (batch, terms) to (batch, patients)."""
         if len(self.matrix) == 1:
-            return coefficients @ self.matrix[0]
-        return (coefficients[:, None] @ self.matrix)[:, 0]
+            return np.asarray(coefficients @ self.matrix[0])
+        return np.asarray(coefficients[:, None] @ self.matrix)[:, 0]
 
     def totals(self, values: Floats) -> Floats:
         """Σ v x: (batch, patients) to (batch, terms)."""
         if len(self.matrix) == 1:
-            return values @ self.matrix[0].T
+            return np.asarray(values @ self.matrix[0].T)
         return (self.matrix @ values[:, :, None])[:, :, 0]
 
     def information(self, weights: Floats, ridge: float = _RIDGE) -> Floats:
@@ -59,7 +59,8 @@ class Design:
     def leverages(self, inverse: Floats, weights: Floats) -> Floats:
         """w xᵀ H⁻¹ x for each patient."""
         blocks = (self.matrix[:, :, start : start + _BLOCK] for start in range(0, self.matrix.shape[2], _BLOCK))
-        return weights * np.concatenate([np.einsum("btn,btn->bn", inverse @ block, block) for block in blocks], axis=1)
+        forms: Floats = np.concatenate([np.einsum("btn,btn->bn", inverse @ block, block) for block in blocks], axis=1)
+        return weights * forms
 
     @cached_property
     def _products(self) -> Floats:
@@ -132,6 +133,10 @@ def fit_logistic(
             design = design if len(design.matrix) == 1 else Design(design.matrix[~finished])
         position = coefficients[active]
     return LogisticFit(coefficients, steps, deviance, converged)
+
+
+def invert(information: Floats) -> Floats:
+    return np.linalg.inv(information).astype(float, copy=False)
 
 
 def solve(information: Floats, vectors: Floats) -> Floats:

@@ -143,8 +143,8 @@ def _lone_separators(covariates: Sequence[Variable], sizes: Sizes) -> list[str]:
 
 def _no_overlap(culprits: list[str]) -> InputError:
     return InputError(
-        f"There is no overlap: {listed(culprits)} tell{'s' * (len(culprits) == 1)} the trial patients from the external "
-        "controls completely (complete separation), so no weights can make them alike.",
+        f"There is no overlap: {listed(culprits)} tell{'s' * (len(culprits) == 1)} the trial patients from the "
+        "external controls completely (complete separation), so no weights can make them alike.",
         "Check that the units and coding are the same in both files. If they are, remove the covariate, "
         "or find external controls who resemble the trial's patients.",
         "covariates",

@@ -52,7 +52,8 @@ def build_model(covariates: Sequence[Variable], plan: Plan, among: Flags) -> Mod
         groups[pair] = list(_products(*(present[name] for name in pair), plan))  # type: ignore[index,call-arg,arg-type]
 
     matrix = np.ones((1 + sum(map(len, groups.values())), int(among.sum())))
-    terms, scales = [], []
+    terms: list[Term] = []
+    scales = []
     for names, columns in groups.items():
         for label, values in columns:
             row = matrix[len(terms) + 1]

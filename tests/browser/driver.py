@@ -1,0 +1,173 @@
+"""A real server on loopback, and the dashboard in Chromium as a user handles it."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
+
+from playwright.sync_api import expect
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = ["Data", "Columns", "Propensity", "Populations", "Estimates", "Borrowing", "Trial design", "Report"]
+PATIENCE_MS = 90_000
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+expect.set_options(timeout=PATIENCE_MS)
+
+
+def launch_chromium(playwright):
+    """$CHROMIUM, else the system's, else Playwright's own. With none of them this fails; it never skips."""
+    names = [os.environ.get("CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome"]
+    return playwright.chromium.launch(executable_path=next(filter(None, map(shutil.which, names)), None), args=QUIET)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def fetch(url):
+    return build_opener(ProxyHandler({})).open(url, timeout=10)
+
+
+@dataclass
+class Server:
+    url: str
+    pid: int
+    log: Path
+
+
+@contextmanager
+def serve(folder, *flags, command=("-m", "streamlit", "run", str(ROOT / "app.py")), python=sys.executable, base=""):
+    """The server runs in `folder`, which is also its home and its temporary directory."""
+    port, log = free_port(), folder / "server.log"
+    environment = {**os.environ, "HOME": str(folder), "TMPDIR": str(folder), "PYTHONUNBUFFERED": "1"}
+    with log.open("w") as output:
+        arguments = [python, *command, "--server.port", str(port), *flags]
+        process = subprocess.Popen(arguments, cwd=folder, env=environment, stdout=output, stderr=output)
+    try:
+        url, deadline = f"http://localhost:{port}{base}", time.monotonic() + PATIENCE_MS / 1000
+        while not _is_healthy(url):
+            if process.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError(f"The server did not start:\n{log.read_text()}")
+            time.sleep(0.05)
+        yield Server(url, process.pid, log)
+    finally:
+        process.kill()
+        process.wait()
+
+
+def _is_healthy(url):
+    try:
+        with fetch(f"{url}/_stcore/health"):
+            return True
+    except OSError:
+        return False
+
+
+# Counts finished script runs, so that an action can wait for its own and not for the one before it.
+_COUNT_RUNS = """
+window.runs = 0;
+new MutationObserver(changes => {
+  for (const change of changes) if (change.oldValue === "running") window.runs += 1;
+}).observe(document, {subtree: true, attributeFilter: ["data-test-script-state"], attributeOldValue: true});
+"""
+_IS_IDLE = """runs => window.runs > runs && document.querySelector("[data-test-script-state=notRunning]")
+  && !document.querySelector("[data-stale=true], [data-testid=stSkeleton]")"""
+
+
+class Dashboard:
+    def __init__(self, browser, url, **options):
+        self.context = browser.new_context(**{"viewport": {"width": 1280, "height": 720}, **options})
+        self.context.set_default_timeout(PATIENCE_MS)
+        self.context.add_init_script(_COUNT_RUNS)
+        self.page = self.context.new_page()
+        self.requests, self.errors = [], []
+        self.context.on("request", lambda request: self.requests.append(request.url))
+        self.page.on("websocket", lambda connection: self.requests.append(connection.url))
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.on("console", lambda line: "Content Security Policy" in line.text and self.errors.append(line.text))
+        self.main = self.page.get_by_test_id("stMain")
+        self.open(url)
+
+    def open(self, url):
+        self.page.goto(url)
+        self.settle(0)
+
+    def settle(self, runs=-1):
+        self.page.wait_for_function(_IS_IDLE, arg=runs)
+        assert "could not finish this page" not in self.text
+
+    @contextmanager
+    def rerun(self):
+        runs = self.page.evaluate("window.runs")
+        yield
+        self.settle(runs)
+
+    @property
+    def text(self):
+        return self.main.inner_text()
+
+    def go(self, title):
+        with self.rerun():
+            self.page.get_by_test_id("stSidebarNavLink").filter(has_text=title).click()
+
+    def click(self, name):
+        """A button, a link, a switch, or an option of a radio or segmented control."""
+        with self.rerun():
+            self.page.locator("button, a, label").get_by_text(name, exact=True).filter(visible=True).first.click()
+
+    def unfold(self, title):
+        self.main.locator("details:not([open]) > summary").filter(has_text=title).first.click()
+
+    def _field(self, kinds, label):
+        widgets = self.main.locator(", ".join(f"[data-testid={kind}]" for kind in kinds))
+        named = self.page.get_by_test_id("stWidgetLabel").filter(has_text=re.compile(rf"^\s*{re.escape(label)}"))
+        return widgets.filter(has=named).filter(visible=True).first.locator("input")
+
+    def choose(self, label, option):
+        field = self._field(["stSelectbox", "stMultiSelect"], label)
+        with self.rerun():
+            field.click()
+            field.fill(option)
+            self.page.get_by_role("option", name=option, exact=True).click()
+        self.page.keyboard.press("Escape")
+
+    def type(self, label, value):
+        field = self._field(["stTextInput", "stNumberInput"], label)
+        with self.rerun():
+            field.fill(str(value))
+            field.press("Enter")
+
+    def upload(self, label, name, data):
+        uploader = self.main.get_by_test_id("stFileUploader").filter(has_text=label)
+        with self.rerun():
+            uploader.locator("input").set_input_files({"name": name, "mimeType": "text/csv", "buffer": data})
+
+    def upload_pair(self, trial, external):
+        self.upload("Trial (RCT) file", "trial.csv", trial)
+        self.upload("External controls (EC) file", "registry.csv", external)
+
+    def download(self, name):
+        with self.page.expect_download() as started:
+            self.main.get_by_test_id("stDownloadButton").get_by_text(name, exact=True).first.click()
+        return started.value.path().read_bytes()
+
+    def card(self, estimand):
+        return self.main.locator(f"section.card[aria-label={estimand}]")
+
+    def estimates(self):
+        return {name: self.card(name).locator(".value").inner_text() for name in ("ATI", "ATT", "ATO")}
+
+    def table(self, title):
+        """Rows of cells, the header first."""
+        table = self.main.locator(f'table[aria-label^="{title}"]').first
+        return table.evaluate("table => [...table.rows].map(row => [...row.cells].map(cell => cell.innerText))")
