@@ -1,0 +1,52 @@
+"""The installed command, away from the checkout."""
+
+import ipaddress
+import subprocess
+import sys
+import sysconfig
+
+import psutil
+import pytest
+
+from tests.browser.driver import ROOT, Dashboard, fetch, serve
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """`ecweights`, started from an environment that holds the wheel and borrows only its dependencies."""
+    folder = tmp_path_factory.mktemp("wheel")
+    environment = folder / "environment"
+    python = environment / "bin" / "python"
+    for arguments in (["hatchling", "build", "-t", "wheel", "-d", folder], ["venv", "--without-pip", environment]):
+        subprocess.run([sys.executable, "-m", *arguments], cwd=ROOT, check=True)
+    [wheel] = folder.glob("*.whl")
+    subprocess.run([sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", wheel], check=True)
+    [packages] = environment.glob("lib/*/site-packages")
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    command = ("-I", environment / "bin" / "ecweights")  # -I: PYTHONPATH cannot lead back to the checkout.
+    with serve(tmp_path_factory.mktemp("elsewhere"), command=command, python=python) as running:
+        yield running
+
+
+def test_styles_examples_and_templates_are_shipped(installed, browser):
+    dashboard = Dashboard(browser, installed.url)
+    dashboard.click("Survival")
+    dashboard.go("Report")
+    assert b"survival" in dashboard.download("R script")
+    dashboard.context.close()
+    assert not dashboard.errors
+    # With usage statistics on, the browser would call Streamlit's servers.
+    assert not [url for url in dashboard.requests if "://localhost:" not in url and not url.startswith("data:")]
+
+
+def test_the_content_security_policy_is_sent(installed):
+    with fetch(installed.url) as response:
+        assert "default-src 'self'" in response.headers["Content-Security-Policy"]
+
+
+@pytest.mark.parametrize("started", ["installed", "server"])
+def test_by_default_it_listens_on_localhost_only(started, request):
+    connections = psutil.Process(request.getfixturevalue(started).pid).net_connections()
+    addresses = [each.laddr.ip for each in connections if each.status == psutil.CONN_LISTEN]
+    assert addresses
+    assert all(ipaddress.ip_address(address).is_loopback for address in addresses)
