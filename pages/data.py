@@ -9,7 +9,7 @@ st.title("Which files, and were they read right?")
 is_complete = all(source in work.uploads for source in work.sources)
 if is_complete:
     with st.container(horizontal=True, vertical_alignment="center"):
-        display.answer("Check that the previews look like your files, then go on.")
+        display.answer("Check the previews, then go on.")
         navigation.link("Columns")
         if work.example or work.pinned:
             navigation.link("Estimates", "Skip to the estimates")

@@ -33,13 +33,6 @@ if in_view:
                 display.notice(text)
         effects.estimate_cards(view, names)
         effects.atec_switch()
-        display.figure(view.forest(names), "Forest plot of the estimates")
-        display.table(view.table(names))
-        for name in view.with_references([]):
-            for caution in view.cautions(name):
-                display.small(f"⚠ {name}: {caution}")
-        display.small(" ".join(view.effects.notes))
-
         if work.plan.event:
             st.header("Survival curves")
             with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
@@ -54,6 +47,13 @@ if in_view:
             display.figure(survival.survival_curves(view, curves, apart), "Survival curves")
             display.small("Bands are pointwise 95% bootstrap intervals. Numbers at risk count patients, not weights.")
             display.table(survival.survival_table(view, names))
+            st.header("The estimates side by side")
+        display.figure(view.forest(names), "Forest plot of the estimates")
+        display.table(view.table(names))
+        for name in view.with_references([]):
+            for caution in view.cautions(name):
+                display.small(f"⚠ {name}: {caution}")
+        display.small(" ".join(view.effects.notes))
 
         st.header("The outcome in each group")
         display.table(view.groups_table(names))

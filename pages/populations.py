@@ -4,7 +4,7 @@ import streamlit as st
 
 from ecweights.present import balance, baseline
 from ecweights.present.report import word_tables
-from ecweights.present.style import full_name, weights_name
+from ecweights.present.style import full_name
 from ecweights.ui import controls, decision, display, effects, navigation, stages
 from ecweights.ui.workspace import workspace
 from ecweights.weighting.estimands import NAIVE_POOLING
@@ -60,9 +60,7 @@ with st.container(horizontal=True, gap="medium"):
         weighting.worst_balance(NAIVE_POOLING)["covariate"],
         width=300,
     )
-    weights = controls.view(
-        st.segmented_control, "Weights", "weights", {name: weights_name(name) for name in (NAIVE_POOLING, *names)}
-    )
+    weights = effects.choose_weights(names)
 display.figure(balance.distribution(weighting, covariates[chosen], weights), "Covariate distribution")
 
 st.header("Record the choice")

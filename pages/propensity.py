@@ -1,11 +1,9 @@
 import streamlit as st
 
 from ecweights.present import overlap
-from ecweights.present.style import weights_name
 from ecweights.ui import controls, display, effects, navigation, options, stages
 from ecweights.ui.workspace import workspace
 from ecweights.weighting import describe
-from ecweights.weighting.estimands import NAIVE_POOLING
 
 work = workspace()
 st.title("How far do the two sources overlap?")
@@ -27,9 +25,7 @@ with top:
     for text in weighting.notes:
         display.notice(text, "info")
     with st.container(horizontal=True, gap="medium"):
-        weights = controls.view(
-            st.segmented_control, "Weights", "weights", {name: weights_name(name) for name in (NAIVE_POOLING, *names)}
-        )
+        weights = effects.choose_weights(names)
         scales = {"probability": "Probability", "logit": "Log odds"}
         scale = controls.view(
             st.segmented_control, "Scale", "scale", scales, "logit" if overlap.needs_logit_scale(weighting) else None

@@ -40,7 +40,7 @@ with top:
         if results.effects
         else "the design alone, with no outcomes"
     )
-    display.answer(f"A report of {stage}; its tables; and a plan from which anyone with the files can run it again.")
+    display.answer(f"A report of {stage}, and a plan that runs it again.")
     for text in work.notices():
         display.notice(text)
     key = (work.saved().to_json(), id(work.outlook))

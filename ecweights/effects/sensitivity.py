@@ -28,9 +28,10 @@ def _table(fit: Fit, measure: Measure, comparisons: list[Comparison], progress: 
     return pd.DataFrame([interval.row() for interval in fit.intervals(measure, comparisons, progress)])
 
 
-def compare_controls(fit: Fit, estimand: str, progress: Progress = no_progress) -> pd.Series:
-    """Weighted external against weighted concurrent controls, on the scale of `bias_measure`."""
-    return _table(fit, bias_measure(fit), [Comparison(estimand, of_controls=True)], progress).iloc[0]
+def compare_controls(fit: Fit, estimand: str, progress: Progress = no_progress) -> pd.DataFrame:
+    """External against concurrent controls on the scale of `bias_measure`: weighted, and then unweighted."""
+    comparisons = [Comparison(name, of_controls=True) for name in (estimand, TRIAL_ONLY)]
+    return _table(fit, bias_measure(fit), comparisons, progress)
 
 
 def borrowing_curve(fit: Fit, estimand: str, measure: Measure, progress: Progress = no_progress) -> pd.DataFrame:

@@ -103,11 +103,10 @@ def portrait(weighting: Weighting, estimand: str) -> str:
     traits = [
         f"{row_label(row.label, row.level)} in {percent(row.centre, 0)}"
         if row.level
-        else f"mean {row.label} {number(row.centre, decimals_for(row.low))}"
+        else f"{row.label} {number(row.centre, decimals_for(row.low))}"
         for row in top[["covariate", "level"]].merge(summary).itertuples()
     ]
-    text = "; ".join(traits)
-    return f"{text[0].upper()}{text[1:]}." if text.startswith("mean") else f"{text}."
+    return f"On average: {'; '.join(traits)}."
 
 
 def who(estimand: str) -> str:

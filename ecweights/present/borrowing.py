@@ -29,10 +29,8 @@ def borrowing_findings(view: EffectView, estimand: str, progress: Progress = no_
     if not view.results.cohort.sizes.concurrent:
         subject = _Subject(view, estimand, None)
         return [subject.tipping(part_of(progress, 0, 2)), subject.leaving_out(part_of(progress, 1, 2))]
-    compared = {
-        name: sensitivity.compare_controls(fit, name, part_of(progress, 0, 4)) for name in (estimand, NAIVE_POOLING)
-    }
-    subject = _Subject(view, estimand, compared[estimand])
+    compared = sensitivity.compare_controls(fit, estimand, part_of(progress, 0, 4))
+    subject = _Subject(view, estimand, compared.iloc[0])
     return [
         subject.tipping(part_of(progress, 1, 4)),
         subject.controls(compared),
@@ -61,7 +59,7 @@ class _Subject:
         scale = self.bias_scale
         if scale.measure.is_ratio:
             return f"{scale(bias)} times what it should be"
-        return f"{scale(abs(bias))}{scale.unit} too {'high' if bias > 0 else 'low'}"
+        return f"too {'high' if bias > 0 else 'low'} by {scale(abs(bias))}{scale.unit}"
 
     def _curve(self, x: pd.Series, curve: pd.DataFrame, x_title: str) -> go.Figure:
         scale, figure = self.view.scale, go.Figure()
@@ -91,7 +89,7 @@ class _Subject:
         reach = abs(observed["estimate"]) if seen and observed is not None else 0.0
         comparison = Comparison(self.estimand, view.results.plan.borrowing)
         found = sensitivity.tipping_point(view.effects.fit, comparison, view.measure, reach, progress)
-        state = f"The {self.estimand} interval {'excludes' if found.is_significant else 'includes'} no effect."
+        state = f"The {self.estimand} effect is {'' if found.is_significant else 'not '}statistically significant."
         if np.isnan(found.bias):
             ends = " to ".join(scale(each) for each in found.curve["bias"].iloc[[0, -1]])
             sentence = f"{state} No bias in the external controls from {ends}{scale.unit} would change that."
@@ -119,14 +117,14 @@ class _Subject:
             figure.update_xaxes(**ratio_axis(0.1, 10))
         mark_x(figure, scale.measure.null, "As analysed", "dot")
         if np.isfinite(found.bias):
-            mark_x(figure, scale.factor * found.bias, f"Tipping point {scale(found.bias)}", "solid", 0.92)
+            mark_x(figure, scale.factor * found.bias, f"Tipping point: {scale(found.bias)}", "solid", 0.9)
         if seen and observed is not None:
             mark_x(
                 figure,
                 scale.factor * observed["estimate"],
-                f"Observed between controls {scale(observed['estimate'])}",
+                f"Observed between the control groups: {scale(observed['estimate'])}",
                 "dashdot",
-                0.09,
+                0.12,
             )
         labels = list(found.curve["bias"].map(scale))
         table = self._curve_table("Estimate by assumed bias", "Assumed bias", labels, found.curve, len(labels) // 8)
@@ -141,11 +139,11 @@ class _Subject:
             f"factor would need a risk ratio of {estimate:.2f} with both the treatment received and the outcome."
         )
 
-    def controls(self, compared: dict[str, pd.Series]) -> Finding:
-        scale, row = self.bias_scale, compared[self.estimand]
+    def controls(self, rows: pd.DataFrame) -> Finding:
+        scale, row = self.bias_scale, rows.iloc[0]
         direction = f"external {'over' if scale.measure.is_ratio else 'minus'} concurrent controls"
         sentence = (
-            f"Under {self.estimand} weights, the {self.bias_quantity} in {direction} is {scale.with_limits(row)}. "
+            f"For the {self.bias_quantity} under {self.estimand} weights, {direction} is {scale.with_limits(row)}. "
         )
         if scale.excludes_null(row):
             sentence += "The two control groups disagree, which speaks against borrowing."
@@ -155,10 +153,9 @@ class _Subject:
                 f"the external value is {self._bias_words(row['ci_low'])}, or {self._bias_words(row['ci_high'])}."
             )
         labels = [f"{self.estimand}-weighted", "Unweighted"]
-        rows = pd.DataFrame(list(compared.values())).reset_index(drop=True)
         title = f"{scale.measure.label}, {direction}" + " (percentage points)" * scale.measure.is_probability
-        figure = forest(rows.assign(label=labels, style=list(compared), cautioned=False), scale, title)
-        shown = pd.DataFrame({"Weights": labels, title: [scale.with_limits(each) for each in compared.values()]})
+        figure = forest(rows.assign(label=labels, style=[self.estimand, NAIVE_POOLING], cautioned=False), scale, title)
+        shown = pd.DataFrame({"Weights": labels, title: [scale.with_limits(each) for _, each in rows.iterrows()]})
         table = Table(f"External against concurrent controls, {self.estimand}", shown, rows.assign(weights=labels))
         return Finding("Do the control groups agree?", sentence, figure, table)
 
@@ -179,7 +176,10 @@ class _Subject:
         listed = curve[(curve["rule"] != "") | np.isin(curve["omega"].round(9), (0, 0.2, 0.4, 0.6, 0.8, 1))]
         labels = [percent(row.omega, 0) + (f" ({_RULES[row.rule]})" if row.rule else "") for row in listed.itertuples()]
         table = self._curve_table("Estimate by amount of borrowing", "ω", labels, listed, 1)
-        remark = "Fix the rule before seeing outcomes: picking ω from this curve would invalidate the interval."
+        remark = (
+            "Part of any gain comes from adjusting for the covariates, which the trial alone does not do. "
+            "Fix the rule before seeing outcomes: picking ω from this curve would invalidate the interval."
+        )
         return Finding("What did borrowing buy?", self._gain(), figure, table, remark)
 
     def _gain(self) -> str:

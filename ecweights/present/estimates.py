@@ -13,6 +13,8 @@ from ecweights.effects.cautions import Caution
 from ecweights.effects.estimates import Effects
 from ecweights.effects.fit import SurvivalFit, uses_bootstrap
 from ecweights.effects.measures import MEASURES_OF, Measure
+from ecweights.errors import quoted
+from ecweights.intake.arms import ArmNames
 from ecweights.intake.outcomes import Outcome
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, effective, joined, number, p_value, percent
 from ecweights.present.style import COLOURS, MARKERS, framed, full_name, group_names, label_rows, literal, mark_x
@@ -33,6 +35,8 @@ def forest(rows: pd.DataFrame, scale: Scale, title: str) -> go.Figure:
     if scale.measure.is_ratio:
         values = np.clip(values, ends[0] / 1.5, ends[1] * 1.5)
         figure.update_xaxes(**ratio_axis(*ends))
+    drawn = np.log10(ends) if scale.measure.is_ratio else np.array(ends)
+    figure.update_xaxes(range=drawn + 0.06 * (np.ptp(drawn) or 1) * np.array([-1, 1]))
     for position, ((_, row), (estimate, low, high)) in enumerate(zip(rows.iterrows(), values, strict=True)):
         colour, symbol = COLOURS[row["style"]], MARKERS.get(row["style"], "circle") + "-open" * row["cautioned"]
         line = {"color": colour, "width": 3, "dash": "dot" if row["cautioned"] else "solid"}
@@ -104,24 +108,26 @@ class EffectView:
             return {
                 "survival_difference": f"event-free share at {horizon}",
                 "rmst_difference": f"mean event-free time up to {horizon}",
-                "hazard_ratio": f"hazard of {self.outcome.event_text}",
+                "hazard_ratio": "hazard of the event",
             }[self.measure.name]
         if self.outcome.kind == "continuous":
             return f"mean {label}"
-        return f"{'odds' if self.measure.link == 'logit' else 'risk'} of {self.outcome.event_text}"
+        event = self.outcome.event_text.removesuffix(" = Yes")
+        return f"{'odds' if self.measure.link == 'logit' else 'risk'} of {quoted(event)}"
+
+    @property
+    def direction(self) -> str:
+        arms = self.results.cohort.arms
+        return f"{arms.treated} {'over' if self.measure.is_ratio else 'minus'} {arms.control}"
 
     @property
     def contrast(self) -> str:
-        arms = self.results.cohort.arms
-        direction = f"{arms.treated} {'over' if self.measure.is_ratio else 'minus'} {arms.control}"
-        return f"{self.measure.label}, {direction}" + " (percentage points)" * self.measure.is_probability
+        return f"{self.measure.label}, {self.direction}" + " (percentage points)" * self.measure.is_probability
 
     def headline(self, names: Sequence[str]) -> str:
-        arms = self.results.cohort.arms
         values = [f"{self.scale(self.rows.loc[name, 'estimate'])} for {name}" for name in names]
         if TRIAL_ONLY in self.rows.index:
             values.append(f"{self.scale(self.rows.loc[TRIAL_ONLY, 'estimate'])} in the trial alone")
-        direction = f"{arms.treated} {'over' if self.measure.is_ratio else 'minus'} {arms.control}"
         unit = ", in percentage points," * self.measure.is_probability
         flagged = [name for name in names if self.cautions(name)]
         verdict = "No estimand carries a caution."
@@ -129,19 +135,22 @@ class EffectView:
             verdict = (
                 f"Do not rely on {joined(flagged)} without reading {'its' if len(flagged) == 1 else 'their'} cautions."
             )
-        return f"For the {self.quantity}, {direction}{unit} is {joined(values)}. {verdict}"
+        return f"For the {self.quantity}, {self.direction}{unit} is {joined(values)}. {verdict}"
 
     def interpretation(self, name: str) -> str:
         row, arms = self.rows.loc[name], self.results.cohort.arms
         if np.isnan(row["estimate"]):
             return f"The {self.measure.label.lower()} is {NOT_ESTIMABLE} here."
         verb = "are" if self.measure.link == "logit" else "is"
-        if self.measure.is_ratio:
-            size = f"{self.scale(row['estimate'])} times as high with {arms.treated} as with {arms.control}"
+        treated, control = ("treatment", "control") if arms == ArmNames() else (arms.treated, arms.control)
+        if self.scale(row["estimate"]) == self.scale(self.measure.null):
+            size = f"about the same with {treated} as with {control}"
+        elif self.measure.is_ratio:
+            size = f"{self.scale(row['estimate'])} times as high with {treated} as with {control}"
         else:
             direction = "higher" if row["estimate"] >= 0 else "lower"
             amount = self.scale(abs(row["estimate"])) + self.scale.unit
-            size = f"{amount} {direction} with {arms.treated} than with {arms.control}"
+            size = f"{amount} {direction} with {treated} than with {control}"
         doubt = "" if self.scale.excludes_null(row) else " The data are also compatible with no effect."
         lead = "Taken at face value, in" if self.cautions(name) else "In"
         return f"{lead} the {ESTIMANDS[name].population.lower()} the {self.quantity} {verb} {size}.{doubt}"

@@ -74,6 +74,9 @@ class Scale:
     def __call__(self, value: float) -> str:
         return ratio_text(value) if self.measure.is_ratio else number(self.factor * value, self.decimals)
 
+    def short(self, value: float) -> str:
+        return self(value) + " points" * bool(self.measure.is_probability and np.isfinite(value))
+
     def limits(self, row: Any) -> str:
         return NOT_ESTIMABLE if np.isnan(row["ci_low"]) else f"{self(row['ci_low'])} to {self(row['ci_high'])}"
 

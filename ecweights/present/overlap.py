@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from ecweights.analysis import Results
 from ecweights.arrays import Floats
 from ecweights.present.formats import effective, percent, ratio_text, significant
-from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, group_names
+from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, full_name, group_names
 from ecweights.present.table import Table
 from ecweights.weighting import describe
 from ecweights.weighting.balance import effective_size, shares
@@ -91,18 +91,18 @@ def weights_table(results: Results, names: Sequence[str]) -> Table:
     data = data[data["estimand"].isin(names)]
     shown = pd.DataFrame(
         {
-            "Estimand": data["estimand"].mask(data["estimand"].duplicated(), ""),
+            "Estimand": data["estimand"].map(full_name).mask(data["estimand"].duplicated(), ""),
             "Group": data["group"].map(group_names(results.cohort.arms)),
             "Patients": data["patients"].map("{:,}".format),
             "Effective size": data["ess"].map(effective),
             "Largest weight": data["largest"].map(significant),
-            "Heaviest patient": data["top_share"].map(percent),
-            "Heaviest five": data["top_5_share"].map(percent),
+            "Top patient": data["top_share"].map(percent),
+            "Top five": data["top_5_share"].map(percent),
         }
     )
     footnote = (
         "Effective sample size (ESS): how many equally weighted patients would be as informative. "
-        "The last two columns are shares of the group's total weight."
+        "The last two columns are shares of the group's total weight. ATT is about both arms of the trial."
     )
     return Table("Effective sample sizes and largest weights", shown, data, footnote)
 

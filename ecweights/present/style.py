@@ -2,7 +2,7 @@
 
 from html import escape
 from math import log10
-from textwrap import shorten, wrap
+from textwrap import wrap
 from typing import Any
 
 import plotly.graph_objects as go
@@ -66,7 +66,8 @@ def weights_name(name: str) -> str:
 
 def literal(text: str, width: int = 200) -> str:
     """Users' text for a figure, where Plotly would otherwise read tags. It wraps at `width` characters."""
-    lines = wrap(shorten(text, 3 * width, placeholder="…") if len(text) > 3 * width else text, width)
+    text = text if len(text) <= 3 * width else f"{text[: 3 * width]}…"
+    lines = wrap(text, min(width, len(text) // (len(text) // width + 1) + 10))  # Lines of like length.
     return "<br>".join(escape(line, quote=False) for line in lines)
 
 

@@ -1,6 +1,7 @@
 """A table in two forms: text to read, and numbers to download."""
 
 import csv
+import re
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -10,6 +11,7 @@ import plotly.graph_objects as go
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _LONG_TEXT = 36
+_STARTS_AS_NUMBER = re.compile(r"[-−< ]*\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +24,15 @@ class Table:
     def html(self, ruled: bool = False) -> str:
         """With `ruled`, the styles are inline, which is what survives a paste into Word."""
         rule = "border:1px solid #999;padding:3px 8px;" if ruled else ""
-        wordy = [max(map(len, map(str, cells)), default=0) > _LONG_TEXT for _, cells in self.shown.items()]
+        columns = [[str(cell) for cell in cells] for _, cells in self.shown.items()]
+        wordy = [max(map(len, cells), default=0) > _LONG_TEXT for cells in columns]
+        numeric = [any(map(_STARTS_AS_NUMBER.match, cells)) for cells in columns]
 
         def row(cells: Any, is_head: bool) -> str:
             parts = []
             for index, cell in enumerate(cells):
                 tag = "th" if is_head else "td"
-                layout = "text-align:left" if wordy[index] or not index else "text-align:right"
+                layout = "text-align:right" if index and numeric[index] and not wordy[index] else "text-align:left"
                 if not (is_head or wordy[index] or ruled):
                     layout += ";white-space:pre"
                 text = escape(str(cell)).replace("\n", "<br>")

@@ -153,6 +153,7 @@ def _by_controls(outlook: Outlook) -> Finding:
         title,
         sentence,
         *_curves(title, outlook.by_controls, "n_control", "power", "Randomised controls", planning.target_power),
+        "With borrowing, more randomised controls may add little power. They are what limits bias and reveals it.",
     )
 
 

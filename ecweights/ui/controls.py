@@ -22,8 +22,8 @@ def bound(
         except InputError as error:
             workspace().refusal = InputError(*error.args)
 
-    if key not in st.session_state or st.session_state[key] != value:
-        st.session_state[key] = value
+    # Even if unchanged: a browser that has just drawn this page shows the widget's default until it is told otherwise.
+    st.session_state[key] = value
     widget(label, key=key, on_change=changed, **options)
 
 

@@ -68,12 +68,10 @@ def table(shown: Table | None, download: bool = True, heading: bool = False) -> 
     if heading:
         st.html(f"<p><b>{escape(shown.title)}</b></p>")
     st.html(f'<div class="table" tabindex="0">{shown.html()}</div>')
-    with st.container(horizontal=True, wrap=False):
+    with st.container(horizontal=True, wrap=False, horizontal_alignment="right"):
         small(shown.footnote)
         if download:
-            name = _slug(
-                shown.title.split(",")[0] if " minus " in shown.title or " over " in shown.title else shown.title
-            )
+            name = _slug(shown.title)
             st.download_button(
                 "CSV",
                 shown.csv,

@@ -8,10 +8,10 @@ from ecweights.analysis import Results
 from ecweights.errors import InputError
 from ecweights.present.estimates import EffectView, measures
 from ecweights.present.formats import p_value
-from ecweights.present.style import full_name
+from ecweights.present.style import full_name, weights_name
 from ecweights.ui import controls, decision, display, navigation, stages
 from ecweights.ui.workspace import workspace
-from ecweights.weighting.estimands import HEADLINE
+from ecweights.weighting.estimands import ESTIMANDS, HEADLINE, NAIVE_POOLING
 
 _FIXES = {
     "model": ("Propensity", "Enrich the model", "options"),
@@ -33,9 +33,19 @@ def atec_switch() -> None:
     )
 
 
-def choose_estimand(label: str = "Target population") -> str:
-    default = workspace().plan.primary_estimand or "ATT"
-    return controls.view(st.segmented_control, label, "estimand", {name: name for name in shown_estimands()}, default)
+def choose_weights(names: Sequence[str]) -> str:
+    choices = {name: weights_name(name) for name in (NAIVE_POOLING, *names)}
+    return controls.view(st.segmented_control, "Weights", "weights", choices, help=_meanings(names))
+
+
+def _meanings(names: Sequence[str]) -> str:
+    return "\n\n".join(f"**{name}**: {ESTIMANDS[name].who}." for name in names)
+
+
+def choose_estimand() -> str:
+    names, default = shown_estimands(), workspace().plan.primary_estimand or "ATT"
+    choices = {name: name for name in names}
+    return controls.view(st.segmented_control, "Target population", "estimand", choices, default, help=_meanings(names))
 
 
 def outcomes_in_view() -> bool:
@@ -72,7 +82,7 @@ def estimate_cards(view: EffectView, names: Sequence[str]) -> None:
     for name, column in zip(names, st.columns(len(names), border=True), strict=True):
         row, cautions = view.rows.loc[name], view.cautions(name)
         lines = [
-            ("value", view.scale(row["estimate"]) + " ⚠" * bool(cautions)),
+            ("value", view.scale.short(row["estimate"]) + " ⚠" * bool(cautions)),
             ("", f"95% CI {view.scale.limits(row)}; {p_value(row['p_value'])}"),
             ("small", f"Effective patients (ESS): {view.effective_sizes(name)}"),
             ("", view.interpretation(name)),
@@ -84,6 +94,6 @@ def estimate_cards(view: EffectView, names: Sequence[str]) -> None:
             fixes = [caution.fix for caution in cautions if caution.fix in _FIXES]
             if "model" in fixes and not plan.event and plan.estimator == "weighting":
                 fixes.append("estimator")
-            with st.container(gap=None):
+            with st.container(gap="small"):
                 for fix in dict.fromkeys(fixes):
                     navigation.link(*_FIXES[fix])

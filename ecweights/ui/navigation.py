@@ -26,6 +26,10 @@ _PAGE_FOR_SETTING = {
     **dict.fromkeys(("propensity", "transforms", "interactions", "trim"), "Propensity"),
     **dict.fromkeys(("estimator", "interval", "horizon"), "Estimates"),
 }
+_LOGO = (
+    '<svg xmlns="http://www.w3.org/2000/svg" width="116" height="26"><text y="19" fill="#3380c4" '
+    'font-family="sans-serif" font-size="20" font-weight="bold" textLength="110">ecweights</text></svg>'
+)
 
 
 def _script(title: str) -> str:
@@ -35,6 +39,7 @@ def _script(title: str) -> str:
 def run(folder: Path) -> None:
     # Unless the tab has an icon first, it takes the page's Material icon, which the browser fetches from Google.
     st.set_page_config(layout="wide", initial_sidebar_state=210, page_icon="⚖️")
+    st.logo(_LOGO)
     pages = [
         st.Page(folder / _script(title), title=title, icon=f":material/{icon}:", default=title == "Data")
         for title, icon in PAGES.items()
