@@ -8,6 +8,7 @@ import numpy as np
 from ecweights.arrays import EXTERNAL, Floats, Sizes, ratio
 from ecweights.effects.measures import Comparison, Measure
 from ecweights.effects.sample import Sample, Weights, group_products
+from ecweights.effects.sandwich import Influence
 from ecweights.weighting.balance import shares
 from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, Estimand
 
@@ -50,7 +51,7 @@ def group_means(sample: Sample, name: str, sandwich: bool) -> GroupMeans:
     covariance = None
     if sandwich:
         influence = _weighting_influence(sample, name, weights.shares(sample.sizes), sample.outcome, means)
-        covariance = _covariance(influence, sample.sizes)
+        covariance = _covariance(influence, sample)
     patients, ess, shift = (np.broadcast_to(each, means.shape) for each in (weights.patients, weights.ess, [0.0, 0, 1]))
     return GroupMeans(means, patients, ess, shift, covariance)
 
@@ -65,10 +66,7 @@ def _augmented_means(sample: Sample, estimand: Estimand, weights: Weights, sandw
     )
     residual_means = group_products(share, residuals, sizes)
     predicted = np.stack([np.vecdot(target, model.predictions) for model in models], axis=1)
-    influence = None
-    if sandwich:
-        inflation = np.concatenate([models[0].inflation, models[1].inflation], axis=1)
-        influence = _weighting_influence(sample, estimand.name, share, residuals, residual_means)
+    influence = _weighting_influence(sample, estimand.name, share, residuals, residual_means) if sandwich else None
 
     shift = np.zeros_like(predicted)
     shift[:, EXTERNAL] = 1
@@ -80,40 +78,26 @@ def _augmented_means(sample: Sample, estimand: Estimand, weights: Weights, sandw
             shift[:, index] += np.vecdot(pull[:, -sizes.external :], sample.counts[:, -sizes.external :])
         if influence is not None:
             spread = target * (model.predictions - predicted[:, index, None])
-            influence[:, index] += spread
-            influence[:, index, model.members] += pull * (residuals * inflation)[:, model.members]
-            if sample.design is not None and not estimand.is_observed:
-                influence[:, index] += _through_scores(sample, spread * estimand.tilt_slope(sample.scores), slice(None))
-    covariance = None if influence is None else _covariance(influence, sizes)
+            if sample.design and influence.sensitivity is not None and not estimand.is_observed:
+                influence.sensitivity[:, index] += sample.design.totals(spread * estimand.tilt_slope(sample.scores))
+            spread[:, model.members] += pull * model.residuals[:, model.members] * model.inflation
+            for direct, members in zip(influence.direct, sizes.slices, strict=True):
+                direct[index] = direct.get(index, 0) + spread[:, members]
+    covariance = None if influence is None else _covariance(influence, sample)
     return GroupMeans(predicted + residual_means, weights.patients, weights.ess, shift, covariance)
 
 
-def _weighting_influence(sample: Sample, name: str, share: Floats, values: Floats, means: Floats) -> Floats:
-    """Each patient's influence on each group's Σ u · value, (batch, 3, patients). See docs/method.md."""
-    influence = np.zeros((len(means), 3, sample.sizes.total))
-    estimated = name in ESTIMANDS and sample.design is not None
-    slope = ESTIMANDS[name].weight_slope(sample.scores, sample.sizes) if estimated and sample.scores else None
+def _weighting_influence(sample: Sample, name: str, share: Floats, values: Floats, means: Floats) -> Influence:
+    """On each group's Σ u · value. Dividing by 1 − u corrects for a heavy patient's pull on their own mean."""
+    direct, sensitivity = [], []
     for index, group in enumerate(sample.sizes.slices):
         deviation = share[:, group] * (values[:, group] - means[:, index, None])
-        influence[:, index, group] = deviation / np.maximum(1 - share[:, group], 1e-12)
-        if slope is not None and sample.sizes[index]:
-            influence[:, index] += _through_scores(sample, deviation * slope[:, group], group)
-    return influence
+        direct.append({index: deviation / np.maximum(1 - share[:, group], 1e-12)})
+        if name in ESTIMANDS and sample.design and sample.scores:
+            slope = ESTIMANDS[name].weight_slope(sample.scores, group, in_trial=index != EXTERNAL)
+            sensitivity.append(sample.design.part(group).totals(deviation * slope))
+    return Influence(direct, np.stack(sensitivity, axis=1) if sensitivity else None)
 
 
-def _through_scores(sample: Sample, sensitivity: Floats, group: slice) -> Floats:
-    """Everyone's influence, by way of the propensity model, on a sum with that sensitivity to a group's log odds."""
-    assert sample.design is not None
-    inverse, residuals = sample.propensity_influence
-    direction = np.vecdot(inverse, sample.design.part(group).totals(sensitivity)[:, None])
-    return sample.design.predict(direction) * residuals
-
-
-def _covariance(influence: Floats, sizes: Sizes) -> Floats:
-    covariance = np.zeros((len(influence), 3, 3, 3))
-    for index, (group, size) in enumerate(zip(sizes.slices, sizes, strict=True)):
-        if size:
-            centred = influence[:, :, group]
-            centred -= centred.mean(axis=2, keepdims=True)
-            covariance[:, index] = (size - 1) / size * np.vecdot(centred[:, :, None], centred[:, None])
-    return covariance
+def _covariance(influence: Influence, sample: Sample) -> Floats:
+    return influence.covariance(sample.sizes, None if influence.sensitivity is None else sample.score_influence)

@@ -7,8 +7,9 @@ import numpy as np
 
 from ecweights.arrays import Flags, Floats, Sizes, ratio
 from ecweights.effects.outcome_models import OutcomeModel, fit_outcome_models
+from ecweights.effects.sandwich import ScoreInfluence
 from ecweights.weighting.estimands import ESTIMANDS, Scores
-from ecweights.weighting.logistic import Design, invert
+from ecweights.weighting.logistic import Design
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +70,8 @@ class Sample:
         return treated, control, control
 
     @cached_property
-    def propensity_influence(self) -> tuple[Floats, Floats]:
-        """H⁻¹, and (z − π) / (1 − ℓ) for each patient."""
-        assert self.design is not None
-        assert self.scores is not None
-        inverse = invert(self.design.information(self.scores.variance))
-        residuals = np.where(self.sizes.in_trial(), self.scores.external, -self.scores.trial)
-        return inverse, residuals / np.maximum(1 - self.design.leverages(inverse, self.scores.variance), 1e-6)
+    def score_influence(self) -> ScoreInfluence | None:
+        return ScoreInfluence.of(self.design, self.scores, self.sizes) if self.design and self.scores else None
 
 
 def group_products(first: Floats, second: Floats, sizes: Sizes) -> Floats:

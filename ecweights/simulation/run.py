@@ -15,7 +15,7 @@ from ecweights.parallel import Progress, no_progress, run_tasks
 from ecweights.plan import Borrowing, Estimator, Plan
 from ecweights.simulation.populations import PaperPopulation, Population
 from ecweights.simulation.scenario import Scenario, measure_of, sizes_of
-from ecweights.simulation.trials import Block, Method, Replicates, run_block
+from ecweights.simulation.trials import Block, Method, Replicates, run_block, typical_coefficients
 from ecweights.simulation.truth import OutcomeLaw
 from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, TRIAL_ONLY
 
@@ -56,8 +56,9 @@ def run_scenarios(
         law = OutcomeLaw.of(scenario, support)
         rows = tuple(name for name in names if name != TRIAL_ONLY or scenario.n_control)
         step = max(3 * CHUNK_CELLS // (sizes_of(scenario).total * (len(population.indicators) + 1)), 1)
+        typical = typical_coefficients(scenario, population)
         blocks = [
-            Block(law, population, tuple(methods), rows, seed, index, min(step, replicates - start))
+            Block(law, population, tuple(methods), rows, typical, seed, index, min(step, replicates - start))
             for index, start in enumerate(range(0, replicates, step))
         ]
         planned.append((blocks, {name: law.true_effect(support, name) for name in rows}))

@@ -16,12 +16,15 @@ from ecweights.effects.sample import Sample
 from ecweights.effects.survival import RiskTable
 from ecweights.plan import Borrowing, Estimator
 from ecweights.simulation.populations import Population
-from ecweights.simulation.scenario import HORIZON, measure_of, sizes_of
+from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
 from ecweights.simulation.truth import OutcomeLaw
 from ecweights.weighting.balance import SMD_LIMIT, pooled_sd, shares
 from ecweights.weighting.estimands import ESTIMANDS
 from ecweights.weighting.logistic import Design
 from ecweights.weighting.propensity import fit_scores
+
+_TOLERANCE = 1e-3  # Leaves the coefficients within a thousandth of a standard error.
+_PILOT_TRIALS = 5
 
 
 class Method(NamedTuple):
@@ -54,9 +57,19 @@ class Block:
     population: Population
     methods: tuple[Method, ...]
     names: tuple[str, ...]
+    start: Floats | None
     seed: int
     index: int
     trials: int
+
+
+def typical_coefficients(scenario: Scenario, population: Population) -> Floats | None:
+    """Starting from these halves the Newton steps of every fit."""
+    sizes = sizes_of(scenario)
+    design, _ = population.draw(scenario, _PILOT_TRIALS, np.random.default_rng(0))
+    _, fit, usable = fit_scores(design, sizes, np.ones((1, sizes.total)), tolerance=_TOLERANCE)
+    is_tame = usable.all() and np.abs(fit.last_step).max() < 0.1
+    return fit.coefficients.mean(axis=0, keepdims=True) if is_tame else None
 
 
 def run_block(block: Block) -> BlockResult:
@@ -65,13 +78,13 @@ def run_block(block: Block) -> BlockResult:
     design, risk = block.population.draw(scenario, block.trials, random)
     outcome, events = block.law.draw(risk, random)
     counts = np.ones((1, sizes.total))
-    scores, fit, usable = fit_scores(design, sizes, counts)
+    scores, fit, usable = fit_scores(design, sizes, counts, start=block.start, tolerance=_TOLERANCE)
     sample = Sample(sizes, outcome, events, counts, scenario.outcome == "binary", scores, design, None, usable)
     if events is None:
         found = _analyse_means(sample, block, measure_of(scenario))
     else:
         counts = draw_counts(random.random(risk.shape), sizes)
-        scores, _, usable = fit_scores(design, sizes, counts, start=fit.coefficients)
+        scores, _, usable = fit_scores(design, sizes, counts, start=fit.coefficients, tolerance=_TOLERANCE)
         resample = replace(sample, counts=counts, scores=scores, usable=usable)
         found = _analyse_survival(sample, resample, block, measure_of(scenario))
     imbalanced = _imbalanced(sample, design, block)

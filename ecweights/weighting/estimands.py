@@ -54,9 +54,10 @@ class Estimand:
             weights[..., source] = numerator if own_power else numerator / own[..., source]
         return weights
 
-    def weight_slope(self, scores: Scores, sizes: Sizes) -> Floats:
-        """∂ log w / ∂η."""
-        return self.tilt_slope(scores) - np.where(sizes.in_trial(), scores.external, -scores.trial)
+    def weight_slope(self, scores: Scores, patients: slice, in_trial: bool) -> Floats:
+        """∂ log w / ∂η for some patients of one source, whose weight is π^up (1 − π)^down."""
+        up, down = self.trial_power - in_trial, self.external_power - (not in_trial)
+        return up - (up + down) * scores.trial[:, patients]
 
     @property
     def is_observed(self) -> bool:

@@ -34,7 +34,7 @@ class Design:
         """Σ v x: (batch, patients) to (batch, terms)."""
         if len(self.matrix) == 1:
             return np.asarray(values @ self.matrix[0].T)
-        return (self.matrix @ values[:, :, None])[:, :, 0]
+        return np.asarray(np.vecdot(self.matrix, values[:, None]))
 
     def information(self, weights: Floats, ridge: float = _RIDGE) -> Floats:
         """Σ w x xᵀ, as (batch, terms, terms).
@@ -50,7 +50,9 @@ class Design:
         else:
             for start in range(0, patients, _BLOCK):
                 block = self.matrix[:, :, start : start + _BLOCK]
-                information += (block * weights[:, None, start : start + _BLOCK]) @ block.mT
+                weighted = block * weights[:, None, start : start + _BLOCK]
+                # For so few terms, a matrix product spends longer rearranging its input than multiplying.
+                information += np.vecdot(weighted[:, :, None], block[:, None]) if terms <= 4 else weighted @ block.mT
         diagonal = np.einsum("btt->bt", information)
         diagonal[:, 1:] += ridge * diagonal.mean(axis=1, keepdims=True)
         diagonal += 1e-30
@@ -104,26 +106,28 @@ def fit_logistic(
         start = np.zeros((batch, terms))
         start[:, 0] = np.log(((counts * response).sum(axis=1) + 0.5) / ((counts * (1 - response)).sum(axis=1) + 0.5))
     coefficients = np.array(np.broadcast_to(start, (batch, terms)))
-    steps, deviance, converged = np.zeros((batch, terms)), np.full(batch, np.inf), np.zeros(batch, dtype=bool)
+    steps, last_gradient = np.zeros((2, batch, terms))
+    deviance, converged = np.zeros(batch), np.zeros(batch, dtype=bool)
     active, position = np.arange(batch), start
 
     for _ in range(_MOST_STEPS):
         odds = odds_against(design.predict(position) * signs)
-        total = odds + 1.0
-        reached = 2 * np.vecdot(counts, np.log(total))
-        odds /= total
+        hits = 1 / (odds + 1)
+        odds *= hits
         misses = odds * counts
-        information = design.information(misses / total, ridge)
+        deviance[active] = 2 * misses.sum(axis=1)
+        information = design.information(misses * hits, ridge)
         misses *= signs
         gradient = design.totals(misses)
         step = solve(information, gradient)
 
-        overshot = reached > deviance[active] * (1 + 1e-9) + 1e-9
+        # The likelihood falling steeply at the end of a step shows an overshoot, at no cost in logarithms.
+        overshot = np.vecdot(gradient + last_gradient[active] / 2, steps[active]) < 0
         finished = (np.vecdot(gradient, step) < tolerance) & ~overshot
         halved = steps[active] / 2
         coefficients[active] += np.where(overshot[:, None], -halved, step)
         steps[active] = np.where(overshot[:, None], halved, step)
-        deviance[active] = np.where(overshot, deviance[active], reached)
+        last_gradient[active] = np.where(overshot[:, None], last_gradient[active], gradient)
         converged[active[finished]] = True
         if finished.all():
             break
