@@ -103,7 +103,9 @@ def _analyse_means(sample: Sample, block: Block, measure: Measure) -> BlockResul
             for method in (method for method in block.methods if method.estimator == estimator):
                 comparison = Comparison(name, method.borrowing)
                 interval = sandwich_interval(means, measure, comparison)
-                effect, high = (measure.linked(each)[0] for each in (interval.estimate, interval.ci_high))
+                effect, high = (
+                    np.log(each) if measure.is_ratio else each for each in (interval.estimate, interval.ci_high)
+                )
                 support = _support(sample, comparison, means.patients, means.ess)
                 found[method, name] = Replicates(effect, high - effect, np.full_like(effect, np.nan), *support)
     return found

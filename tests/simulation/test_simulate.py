@@ -1,0 +1,137 @@
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.stats.power import NormalIndPower, TTestIndPower
+from statsmodels.stats.proportion import proportion_effectsize
+
+from ecweights import InputError, Scenario, simulate
+from ecweights.simulation import trials
+from ecweights.simulation.planning import Planning, plan_trial
+from ecweights.simulation.populations import OwnPopulation, PaperPopulation
+from ecweights.simulation.run import run_scenarios
+from ecweights.simulation.truth import OutcomeLaw
+from tests.data import CONTINUOUS, estimates, results, simulated
+
+
+def rows(scenario, replicates=2000, **options):
+    return simulate(scenario, replicates, **options).set_index("estimand")
+
+
+def test_a_simulated_trial_is_analysed_as_a_real_one_is():
+    scenario, population = Scenario(phi=0.5, ec_mean=1.5), PaperPopulation()
+    law, random = OutcomeLaw.of(scenario, population.support(scenario)), np.random.default_rng([5, 0])
+    design, risk = population.draw(scenario, 1, random)
+    x1, x2 = design.matrix[0, 1:]
+    table = pd.DataFrame({"x1": x1, "x2": x2, "y": law.draw(risk, random)[0][0], "arm": np.arange(500) < 100})
+    analysed = estimates(table[:200], table[200:], CONTINUOUS).droplevel(1)
+    start = trials.typical_coefficients(scenario, population)
+    block = trials.Block(law, population, (trials.Method(),), tuple(analysed.index), start, 5, 0, 1)
+    for (_, name), found in trials.run_block(block).items():
+        row = analysed.loc[name]
+        assert [*found.effect, *(found.effect + found.margin)] == pytest.approx(
+            list(row[["estimate", "ci_high"]]), abs=1e-3
+        )
+        assert found.cautioned[0] == (row["caution"] != "")
+
+
+def test_trial_only_power_agrees_with_statsmodels():
+    continuous = rows(Planning(effect=3.5, outcome_sd=10, n_external=20).scenario(), 4000).loc["Trial only"]
+    assert continuous["power"] == pytest.approx(TTestIndPower().power(0.35, 100, 0.05, 0.5), abs=0.025)
+    binary = Scenario(outcome="binary", covariate_effect=0, control_level=0.3, effect=np.log(7 / 3), n_external=20)
+    expected = NormalIndPower().power(proportion_effectsize(0.5, 0.3), 100, 0.05)
+    assert rows(binary, 4000).loc["Trial only", "power"] == pytest.approx(expected, abs=0.025)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "measure"),
+    [("binary", "risk_ratio"), ("binary", "odds_ratio"), ("survival", "survival_difference"), ("survival", "rmst_difference"), ("survival", "hazard_ratio")],
+)  # fmt: skip
+def test_large_trials_find_the_true_values(outcome, measure):
+    sizes = {"n_treated": 3000, "n_control": 2000, "n_external": 5000}
+    found = rows(Scenario(outcome=outcome, measure=measure, effect=-0.5, phi=0.4, ec_mean=0.7, **sizes), 30)
+    assert (found["bias"].abs() < 0.003 + 3.5 * found["bias_mcse"])[:5].all()
+    assert found["true_value"][:4].nunique() == 4
+    assert abs(found.loc["Naive pooling", "bias"]) > 0.05
+
+
+def test_survival_intervals_cover_when_dropout_differs_by_source():
+    scenario = Scenario(outcome="survival", effect=-0.4, covariate_effect=0.5, ec_mean=0.5, dropout=0.1, ec_dropout=0.4)
+    assert rows(scenario, 4000).loc[["ATT", "ATO"], "coverage"].between(0.93, 0.97).all()
+
+
+def test_unmeasured_bias_enters_by_the_external_share():
+    found = rows(Scenario(ec_bias=0.4))
+    assert found.loc["ATT", "bias"] == pytest.approx(-0.75 * 0.4, abs=0.015)
+    assert found.loc["ATT", "rejection_rate"] > 0.3
+    assert found.loc["Trial only", "rejection_rate"] == pytest.approx(0.05, abs=0.015)
+    assert found.loc["Trial only", "rejection_rate_mcse"] == pytest.approx(np.sqrt(0.05 * 0.95 / 2000), rel=0.2)
+
+
+def test_results_depend_on_the_seed_but_not_on_the_workers():
+    scenario = Scenario(n_control=0, ec_mean=1)
+    usual = simulate(scenario)
+    for workers in ({"n_jobs": 1}, {"n_jobs": 3}, {"backend": "loky", "n_jobs": 2}):
+        with joblib.parallel_config(**workers):
+            pd.testing.assert_frame_equal(simulate(scenario), usual, check_exact=True)
+    assert not simulate(scenario, seed=2).equals(usual)
+
+
+def test_an_exception_from_progress_cancels_the_run():
+    reported = []
+
+    def cancel_at_once(done):
+        reported.append(done)
+        if done:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_scenarios([(Scenario(), 1)], 100_000, [trials.Method()], progress=cancel_at_once)
+    assert 0 < reported[-1] < 0.2
+
+
+@pytest.mark.parametrize(
+    ("fields", "replicates", "message"),
+    [
+        ({"n_treated": 1}, 10, "n_treated"),
+        ({"n_control": 1}, 10, "single-arm"),
+        ({"ec_variance": 0}, 10, "ec_variance"),
+        ({"outcome": "binary", "control_level": 1.2}, 10, "probability"),
+        ({"measure": "hazard_ratio"}, 10, "must be one of"),
+        ({"n_external": 10**6}, 10, "at most 200,000"),
+        ({"n_external": 10**5}, 10**5, "fewer replicates"),
+        ({}, 0, "Replicates"),
+    ],
+)
+def test_an_impossible_run_is_refused(fields, replicates, message):
+    with pytest.raises(InputError, match=message):
+        simulate(Scenario(**fields), replicates)
+
+
+def test_trials_too_small_to_fit_are_counted():
+    found = rows(Scenario(n_treated=3, n_control=0, n_external=4, ec_mean=2), 200).loc["ATO"]
+    assert found["not_estimable"] > 0.3
+    assert found["coverage"] <= 1 - found["not_estimable"]
+
+
+def test_the_smallest_trial_agrees_with_statsmodels_and_borrowing_shrinks_it():
+    outlook = plan_trial(Planning(n_treated=40, n_control=40, n_external=100, effect=0.6))
+    smallest = outlook.smallest.set_index("estimand")
+    assert smallest.loc["Trial only", "n_treated"] == pytest.approx(
+        TTestIndPower().solve_power(0.6, None, 0.05, 0.8), rel=0.1
+    )
+    assert smallest.loc["ATT", "n_treated"] < 0.75 * smallest.loc["Trial only", "n_treated"]
+    assert smallest.loc["ATT", "biased_error"] > 1.5 * smallest.loc["Trial only", "biased_error"]
+    errors = outlook.by_bias.query("estimand == 'ATT'").set_index("external_bias")["type_one_error"]
+    assert errors.idxmin() == 0
+
+
+def test_own_covariates_carry_their_own_shift():
+    biases = []
+    for shift in (0, 1):
+        cohort = results(*simulated(sizes=(1000, 1000, 2000), shift=shift), CONTINUOUS, outcome=None).cohort
+        population = OwnPopulation.of(cohort.covariates, cohort.sizes, CONTINUOUS)
+        found = run_scenarios([(Scenario(), 1)], 500, [trials.Method()], population=population).set_index("estimand")
+        assert abs(found.loc["ATO", "bias"]) < 0.03
+        biases.append(found.loc["Naive pooling", "bias"])
+    assert biases == pytest.approx([0, -0.75 * np.sqrt(1.25)], abs=0.1)
