@@ -1,5 +1,6 @@
 """Who is treated, who is a control, and who is neither."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +10,18 @@ from ecweights.arrays import CONCURRENT, EXTERNAL, TREATED, Flags, Integers
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.intake import levels
 from ecweights.intake.log import Log, Question
-from ecweights.intake.sides import Side
+from ecweights.intake.sides import Side, name_key
 from ecweights.intake.variables import paired_levels
 from ecweights.plan import Plan, Value
 
 OTHER_ARM = 3
+ARM_NAME = (
+    r"a|(act)?arm(s|cd)?|trt(\d\d)?[pa]?n?|treat(ed|ment)?|tx|rx|group|(treatment|study|trial)_(arm|group)|allocation"
+)
+CONTROL_WORD = (
+    r".*(placebo|control|usual|standard|sham|untreated|comparator|observation|external|historical).*"
+    r"|soc|pbo|ctrl?|0|no|n|false|none"
+)
 
 
 @dataclass(frozen=True)
@@ -39,24 +47,51 @@ def assign_arms(trial: Side, external: Side, eligible: Flags, plan: Plan, log: L
     groups = np.repeat([TREATED, EXTERNAL], [in_trial, len(external.rows)])
     if plan.treatment is None:
         log.note("No treatment column is chosen: this is a single-arm analysis, with every trial patient as treated.")
+        for name, cells in trial.keeping(eligible[:in_trial]).unmapped(_is_arm_name):
+            if name not in plan.covariates and len(values := levels.distinct_values(cells, 4) or []) > 1:
+                log.warn(
+                    f"{quoted(name)} holds {listed(values)}. If these are arms, choose it as the treatment column."
+                )
         return Arms(groups, ArmNames(), {})
 
-    values = levels.distinct_values(trial.keeping(eligible[:in_trial]).cells(plan.treatment, log), limits.LEVELS)
-    if values is None:
-        raise InputError(f"{quoted(plan.treatment)} has too many values to be the arm.", "Choose another.", "treatment")
-    treated, control = _choose_arms(plan.treatment, values, plan, log)
     cells = trial.cells(plan.treatment, log)
-    is_treated, blank = levels.cells_among(cells, [treated])
-    is_control = levels.cells_among(cells, [control] if control else [])[0]
-    groups[:in_trial] = np.select([is_treated, is_control], [TREATED, CONCURRENT], OTHER_ARM)
+    arms = levels.distinct_values(cells[eligible[:in_trial]], limits.LEVELS)
+    if arms is None:
+        raise InputError(f"{quoted(plan.treatment)} has too many values to be the arm.", "Choose another.", "treatment")
+    treated, control = _choose_arms(plan.treatment, arms, plan, log)
+    blank = np.zeros(in_trial, dtype=bool)
+    # Apart, so that a filtered-out "Screen failure" does not stop Y and Yes from being one arm.
+    for rows in (np.flatnonzero(eligible[:in_trial]), np.flatnonzero(~eligible[:in_trial])):
+        is_treated, blank[rows] = levels.cells_among(cells.iloc[rows], [treated])
+        is_control = levels.cells_among(cells.iloc[rows], [control] if control else [])[0]
+        groups[rows] = np.select([is_treated, is_control], [TREATED, CONCURRENT], OTHER_ARM)
 
     no_arm = np.pad(blank, (0, len(external.rows)))
     exclusions = {f"Missing {quoted(plan.treatment)}": no_arm, "In another arm": (groups == OTHER_ARM) & ~no_arm}
     if external.find(plan.treatment) or plan.treatment in external.pairs:
-        active = _treated_externals(plan.treatment, external, eligible[in_trial:], values, control, plan, log)
+        active = _treated_externals(plan.treatment, external, eligible[in_trial:], arms, control, plan, log)
         exclusions["External patient who was treated"] = np.pad(active, (in_trial, 0))
+    else:
+        _check_unpaired_arms(plan.treatment, external.keeping(eligible[in_trial:]), treated, plan, log)
     coded = levels.is_yes_no([treated]) or treated.isdigit()
     return Arms(groups, ArmNames() if coded else ArmNames(treated, control or "Control"), exclusions)
+
+
+def _is_arm_name(name: str) -> bool:
+    return bool(re.fullmatch(ARM_NAME, name_key(name)))
+
+
+def _check_unpaired_arms(column: str, external: Side, treated: str, plan: Plan, log: Log) -> None:
+    """The external file may record treatment under another name."""
+    used = [external.find(name) for name in plan.covariates]
+    for name, cells in external.unmapped(_is_arm_name):
+        if name not in used and (active := levels.cells_among(cells, [treated])[0]).any():
+            cause = (
+                f"{quoted(name)} is {quoted(treated)} for {counted(int(active.sum()), 'patient')} in {external.title}."
+            )
+            remedy = f"They are analysed as controls. If they were treated, pair that column with {quoted(column)}."
+            log.warn(f"{cause} {remedy}")
+            log.ask(Question("external_columns", column, cause, remedy, tuple(external.frame.columns)), answered=True)
 
 
 def _choose_arms(column: str, values: list[str], plan: Plan, log: Log) -> tuple[str, str | None]:
@@ -85,26 +120,30 @@ def _choose_arms(column: str, values: list[str], plan: Plan, log: Log) -> tuple[
 def _treated_externals(
     column: str, external: Side, eligible: Flags, arms: list[str], control: str | None, plan: Plan, log: Log
 ) -> Flags:
+    external = external.keeping(eligible)
     codes, typed = levels.encode(external.cells(column, log))
     texts = paired_levels(column, typed, plan, log)
-    occurs = np.isin(np.arange(len(texts)), codes[eligible])
+    if blanks := int((codes < 0).sum()):
+        tell = log.warn if levels.matching(texts, [arm for arm in arms if arm != control]).any() else log.note
+        tell(f"{quoted(column)} is blank for {counted(blanks, 'external patient')}; they are taken as controls.")
     is_active = levels.matching(texts, [arm for arm in arms if arm != control])
     decided = levels.matching(typed, plan.external_levels.get(column, {}))
-    unknown = occurs & ~levels.matching(texts, arms) & ~decided
+    unknown = ~levels.matching(texts, arms) & ~decided
     if control is None and levels.is_yes_no([*arms, *texts]):
         unknown[:] = False
     names = [text for text, each in zip(typed, unknown, strict=True) if each]
-    # One unfamiliar word for everyone, such as "Usual care", can only be the control condition.
-    is_plain = occurs.sum() == 1 and not any(levels.key(name) in levels.YES for name in names)
+    # One unfamiliar word for everyone, such as "Usual care", is the control condition, unless the file is wrong.
+    is_plain = len(set(levels.keys_of(texts))) == 1 and not any(levels.key(name) in levels.YES for name in names)
     if names and is_plain:
-        log.note(f"The external patients' {quoted(column)} is {listed(names)}; they are taken as controls.")
+        tell = log.note if re.fullmatch(CONTROL_WORD, name_key(names[0])) else log.warn
+        tell(f"The external patients' {quoted(column)} is {listed(names)}; they are taken as controls.")
     elif names or decided.any():
         cause = f"{quoted(column)} is {listed(arms)} in the trial but {listed(typed)} in {external.title}."
         remedy = "Say which arm each external value stands for."
         question = Question("external_levels", column, cause, remedy, tuple(typed[: limits.LEVELS]), tuple(arms))
         log.ask(question, answered=not names)
 
-    active: Flags = np.append(is_active, False)[codes] & eligible
+    active: Flags = np.append(is_active, False)[codes]
     if active.any():
         cause = (
             f"By {quoted(column)}, {counted(int(active.sum()), 'patient')} in {external.title} had a trial treatment "
@@ -112,4 +151,6 @@ def _treated_externals(
         )
         question = Question("treated_externals", column, cause, "Exclude them, or check that this is the right file.")
         log.ask(question, answered=plan.treated_externals == "exclude")
-    return active
+    among_all = np.zeros_like(eligible)
+    among_all[eligible] = active
+    return among_all

@@ -18,6 +18,8 @@ from ecweights.intake.variables import Variable, read_variable
 from ecweights.plan import Plan
 
 GROUP_NOUNS = ("treated patients", "concurrent controls", "external controls")
+_MAY_SHARE = ("treatment", "source")  # In a single-arm trial, one column can say "Drug" or "External".
+_BY_COLUMN = ("external_columns", "external_levels", "external_factors", "types", "missing_codes", "stray_text")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +58,13 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
     log = log or Log()
     _check_roles(plan)
     trial, external, unsourced = split_sources(rct, ec, plan, log)
+    _check_settings((trial, external), plan, log)
     ledger = apply_filters((trial, external), plan, log)
-    if not ledger.remaining[: len(trial.rows)].any():
-        raise InputError("The row filters leave no trial patients.", "Loosen or remove a filter.", "filters")
+    for side, remaining in zip((trial, external), np.split(ledger.remaining, [len(trial.rows)]), strict=True):
+        if not remaining.any():
+            raise InputError(
+                f"The row filters leave no {side.source} patients.", "Loosen or remove a filter.", "filters"
+            )
     with log.carrying_on():
         arms = assign_arms(trial, external, ledger.remaining, plan, log)
         for reason, rows in arms.exclusions.items():
@@ -104,8 +110,7 @@ def _check_roles(plan: Plan) -> None:
     }
     taken: dict[str, str] = {}
     for role, (name, _) in roles.items():
-        # One column may well say both "External" and the trial's arms.
-        if name and (other := taken.setdefault(name_key(name), role)) != role and role != "source":
+        if name and (other := taken.setdefault(name_key(name), role)) != role and (other, role) != _MAY_SHARE:
             raise InputError(f"{quoted(name)} is both the {other} and the {role} column.", "Give each its own column.")
     for name in plan.covariates:
         if clash := taken.get(name_key(name), "patient ID" if is_id_name(name) else ""):
@@ -119,6 +124,19 @@ def _check_roles(plan: Plan) -> None:
             "Choose the baseline characteristics that predict the outcome.",
             "covariates",
         )
+
+
+def _check_settings(sides: Sequence[Side], plan: Plan, log: Log) -> None:
+    """A setting under a misspelt name does nothing. One for a column that is merely not in use is harmless."""
+    roles = (plan.outcome, plan.event, plan.treatment, plan.patient_id)
+    used = [name for name in (*roles, *plan.covariates, *(rule.column for rule in plan.filters)) if name]
+    aliases = {name_key(alias) for name in used for alias in (name, sides[1].pairs.get(name, name))}
+    for setting in _BY_COLUMN:
+        for name in getattr(plan, setting):
+            exists = any(name in side.frame.columns for side in sides)
+            is_other = name in sides[0].frame.columns and all(sides[0].find(each) != name for each in used)
+            if name not in used and not is_other and (name_key(name) in aliases or not exists):
+                log.warn(f"{quoted(name)} in {setting} has no effect. Name the column as the rest of the plan does.")
 
 
 def _read_columns(sides: Sequence[Side], plan: Plan, log: Log) -> tuple[Outcome | None, list[Variable]]:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ecweights.arrays import GROUPS, Flags, Integers
+from ecweights.arrays import GROUPS, Flags, Floats, Integers
 from ecweights.errors import counted, listed, quoted
 from ecweights.intake import levels
 from ecweights.intake.log import Log
 from ecweights.intake.sides import Side
-from ecweights.intake.variables import read_column, read_variable
+from ecweights.intake.variables import as_numbers, has_too_many_levels, paired_levels, read_column, read_variable
 from ecweights.plan import Filter, Plan
 
 FLOW_GROUPS = (*GROUPS, "other")
@@ -79,7 +79,7 @@ def apply_filters(sides: Sequence[Side], plan: Plan, log: Log) -> Ledger:
 
 def _failures(rule: Filter, sides: list[Side], plan: Plan, log: Log) -> Iterator[tuple[str, Flags]]:
     if rule.keep is None:
-        values = np.concatenate(read_column(rule.column, sides, plan, log, "numeric"))
+        values = as_numbers(rule.column, read_column(rule.column, sides, plan, log, "numeric"), plan, log)
         low = -np.inf if rule.minimum is None else rule.minimum
         high = np.inf if rule.maximum is None else rule.maximum
         # A converted value may miss a limit by rounding alone.
@@ -87,8 +87,25 @@ def _failures(rule: Filter, sides: list[Side], plan: Plan, log: Log) -> Iterator
             (values <= high) | np.isclose(values, high, 1e-12, 0)
         )
     else:
-        variable = read_variable(rule.column, sides, plan, log, "categorical")
-        values = variable.values
-        passes = np.isin(values, np.flatnonzero(levels.matching(variable.levels, rule.keep)))
+        values, texts = _read_levels(rule.column, sides, plan, log)
+        passes = np.isin(values, np.flatnonzero(levels.matching(texts, rule.keep)))
+        found = levels.matching(map(levels.as_text, rule.keep), texts)
+        if absent := [value for value, occurs in zip(rule.keep, found, strict=True) if not occurs]:
+            log.warn(f"The filter on {quoted(rule.column)} keeps {listed(absent)}, which no row has.")
     yield f"Missing {quoted(rule.column)}, which a filter needs", np.isnan(values)
     yield f"Fails the filter {describe_filter(rule)}", ~passes
+
+
+def _read_levels(name: str, sides: list[Side], plan: Plan, log: Log) -> tuple[Floats, Sequence[str]]:
+    """Each row's position among the levels. IDs and sites have more than a covariate may, and are not compared."""
+    columns = read_column(name, sides, plan, log, "categorical")
+    if not has_too_many_levels(columns):
+        variable = read_variable(name, sides, plan, log, "categorical")
+        return variable.values, variable.levels
+    positions = []
+    texts: list[str] = []
+    for side, cells in zip(sides, columns, strict=True):
+        codes, typed = levels.encode(cells)
+        positions.append(np.where(codes < 0, np.nan, codes + len(texts)))
+        texts += paired_levels(name, typed, plan, log) if side.source == "external" else typed
+    return np.concatenate(positions), texts

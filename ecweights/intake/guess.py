@@ -5,7 +5,9 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from ecweights import limits
 from ecweights.intake import levels
+from ecweights.intake.arms import ARM_NAME, CONTROL_WORD
 from ecweights.intake.identifiers import is_id_name
 from ecweights.intake.outcomes import CENSORING_NAME
 from ecweights.intake.sides import TRIAL_WORDS, find_column, name_key
@@ -13,9 +15,6 @@ from ecweights.plan import Plan
 
 MOST_ARMS = 12
 _MOST_COVARIATES = 20
-_TREATMENT = (
-    r"a|arm(cd)?|actarm|trt(\d\d)?[pa]?n?|treat(ed|ment)?|tx|rx|group|(treatment|study|trial)_(arm|group)|allocation"
-)
 _SOURCE = r"z|source|data_?source|cohort|study(id)?|dataset|origin|(in_)?trial|rct"
 _EVENT = r"cnsr|cens(or(ed)?)?|(.*_)?(event|status)|died|dead|death"
 _NOT_AN_EVENT = r".*(smok|marital|perform|ecog|hiv|baseline|her2|receptor|menopaus).*"
@@ -24,7 +23,12 @@ _NOT_A_TIME = r".*(age|duration|since|prothrombin|educ|pack).*"
 _OUTCOME = r"y|aval|p?chg|.*(outcome|endpoint|respon(se|der)|change|remission|relapse|recurrence|mortality|success).*"
 _AFTER_BASELINE = r".*(week|month|day|wk)_?\d+.*|.*_\d+_?(w|wk|m|mo|d|y)|(post|final|follow|end)_.*|.*_(post|final|end)"
 _CODES = r"(site|cent(re|er)|region|country|race|ethnic(ity)?|hospital|clinic)(_?(id|no|code|n))?"
-_CONTROL = r".*(placebo|control|usual|standard|sham|untreated|comparator|observation).*|soc|pbo|ctrl?|0|no|n|false"
+# What CDISC data sets record after randomisation, or about the record itself. Balancing on it biases the effect.
+_NOT_BASELINE = (
+    r"evntdesc|cnsdtdsc|avalc|avalcat\d|avisitn?|visit(num)?|ady|param(cd|n)?|src(dom|var|seq)|dth.*|dc(decod|reas.*)"
+    r"|dc[st]reas.*|eo[st]stt|trtdur.*|(cum|avg)d(ose|d)|offtrt|(saf|itt|fas|eff|pprot|rand|enrl|comp.*|anl\d\d|dsrae)fl"
+    r"|discon.*|.*(dt|dtm|dtc)|(.*_)?date(_.*)?|studyid"
+)
 
 
 def _named(pattern: str, names: Iterable[str]) -> list[str]:
@@ -50,15 +54,16 @@ def trial_rows(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
 
 def guess_treated(arms: list[str]) -> str | None:
     """Only when the names settle it: a wrong guess would reverse every effect."""
-    active = [arm for arm in arms if arm not in _named(_CONTROL, arms)]
+    active = [arm for arm in arms if arm not in _named(CONTROL_WORD, arms)]
     return active[0] if len(active) == 1 else None
 
 
 def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
     few = [name for name in rct.columns if values_of(rct, name)]
-    source = next(iter(_named(_SOURCE, few)), None) if ec is None else None
+    constant = [name for name in few if len(values_of(rct, name)) == 1]
+    source = next((name for name in _named(_SOURCE, few) if name not in constant), None) if ec is None else None
     plan = Plan(source=source, trial=guess_trial_value(rct, source) if source else None)
-    treatment = next(iter(_named(_TREATMENT, few)), None)
+    treatment = next(iter(_named(ARM_NAME, few)), None)
     treated = guess_treated(values_of(trial_rows(rct, plan), treatment)) if treatment else None
     patient_id = next((name for name in rct.columns if is_id_name(name)), None)
 
@@ -78,13 +83,16 @@ def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
         name
         for name in shared
         if name not in (outcome, *outcomes, *events, *(times if event else ()))
-        and not _named(_TREATMENT, [name])
+        and (name not in constant or _narrows(name, rct, ec))
+        and not _named(f"{ARM_NAME}|{_NOT_BASELINE}", [name])
         and (name in numeric or name in few or _is_mostly_numbers(rct[name]))
         and rct[name].notna().mean() >= 0.8
     ][:_MOST_COVARIATES]
-    types = dict.fromkeys(
-        _named(_CODES, [name for name in covariates if name in numeric and name in few]), "categorical"
-    )
+    coded = [name for name in _named(_CODES, covariates) if name in numeric or _is_mostly_numbers(rct[name])]
+    # Too many sites to model, or each source has its own: either would stop a first visit.
+    unusable = [name for name in coded if name not in few or not _is_shared(name, rct, ec, plan)]
+    covariates = [name for name in covariates if name not in unusable]
+    types = {name: "categorical" for name in coded if name in covariates}
     return plan.replace(
         outcome=outcome,
         event=event,
@@ -96,5 +104,20 @@ def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
     )
 
 
+def _narrows(name: str, rct: pd.DataFrame, ec: pd.DataFrame | None) -> bool:
+    """Whether the trial's only value is one of several outside it, as an eligibility criterion makes it."""
+    external = [] if ec is None else values_of(ec, name, limits.LEVELS)
+    return len(external) > 1 and bool(levels.matching(external, values_of(rct, name)).any())
+
+
+def _is_shared(name: str, rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> bool:
+    """Whether the trial and the external controls have a value of this column in common."""
+    trial = trial_rows(rct, plan)
+    external = ec if ec is not None else rct.drop(trial.index) if len(trial) < len(rct) else rct
+    return bool(levels.matching(values_of(trial, name), values_of(external, name, limits.LEVELS)).any())
+
+
 def _is_mostly_numbers(cells: pd.Series) -> bool:
-    return bool(pd.to_numeric(cells.head(500).str.replace(",", "."), errors="coerce").notna().mean() > 0.5)
+    return bool(
+        pd.to_numeric(cells.head(500).astype("str").str.replace(",", "."), errors="coerce").notna().mean() > 0.5
+    )

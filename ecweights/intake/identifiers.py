@@ -12,7 +12,8 @@ from ecweights.intake.sides import Side, name_key
 from ecweights.plan import Plan
 
 _ID_NAME = re.compile(
-    r"(u?subj(ect)?|pat(ient)?|pt|participant|record|person|case|p)?_?(id|identifier)|mrn|patient|subject|pat(ient)?_?(no|nr|number)"
+    r"(u?subj(ect)?|pat(ient)?|pt|participant|record|person|case|p)?_?(id|identifier)(_?(no|nr|num|number))?"
+    r"|(subj(ect)?|pat(ient)?|participant)(_?(no|nr|num|number|code))?|mrn|seqn|rownames"
 )
 
 
@@ -38,20 +39,24 @@ def check_identifiers(sides: Sequence[Side], plan: Plan, log: Log) -> list[pd.Se
                 f"The trial and the external controls share {counted(shared, 'patient ID')}. If these are the same "
                 "people, remove them from the external controls with a row filter."
             )
-    return columns if plan.patient_id else [None, None]
+    return [ids if _is_mapped(side, plan) else None for side, ids in zip(sides, columns, strict=True)]
+
+
+def _is_mapped(side: Side, plan: Plan) -> bool:
+    name = plan.patient_id
+    return bool(name and (side.source == "trial" or side.find(name) or name in side.pairs))
 
 
 def _identifiers(side: Side, plan: Plan, log: Log) -> pd.Series | None:
-    if plan.patient_id and (side.source == "trial" or side.find(plan.patient_id) or plan.patient_id in side.pairs):
+    if plan.patient_id and _is_mapped(side, plan):
         return side.cells(plan.patient_id, log)
-    if plan.patient_id:
-        return None
-    name = next((column for column in side.frame.columns if is_id_name(column)), None)
-    return None if name is None else side.cells(name, Log())
+    return next((cells for name, cells in side.unmapped(is_id_name) if name not in plan.covariates), None)
 
 
 def _as_text(ids: pd.Series) -> pd.Series:
-    return ids.convert_dtypes().astype("str").str.strip()
+    if ids.dtype == float:  # A blank cell turns 12 into 12.0.
+        return ids.astype("str").str.removesuffix(".0")
+    return ids.astype("str").str.strip()
 
 
 def pooled_identifiers(sides: Sequence[Side], columns: list[pd.Series | None]) -> pd.Series | None:

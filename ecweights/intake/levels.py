@@ -11,6 +11,9 @@ from ecweights.arrays import Flags, Integers
 
 YES = frozenset({"1", "y", "yes", "true", "t"})
 NO = frozenset({"0", "n", "no", "false", "f"})
+UNKNOWN = frozenset(
+    {"?", "u", "uk", "unk", "unknown", "not known", "missing", "na", "n/a", "nd", "not done", "not assessed"}
+)
 _PLAIN_NUMBER = re.compile(r"[+-]?\d{1,15}(\.\d+)?")
 
 
@@ -33,16 +36,19 @@ def is_yes_no(values: Iterable[Any]) -> bool:
 
 
 def keys_of(values: Iterable[Any]) -> list[str]:
-    """Keys for one column's values. In a yes/no column, Y, Yes, TRUE and 1 are one value."""
+    """Keys for one column's values. In a yes/no column, Y, Yes, TRUE and 1 are one value, even beside "Unknown"."""
     keys = [key(value) for value in values]
-    return ["1" if each in YES else "0" for each in keys] if is_yes_no(keys) else keys
+    if not is_yes_no(set(keys) - UNKNOWN):
+        return keys
+    return ["1" if each in YES else "0" if each in NO else each for each in keys]
 
 
 def matching(texts: Iterable[str], wanted: Iterable[Any]) -> Flags:
     """Which of a column's values are among the wanted ones."""
     texts, wanted = list(texts), list(wanted)
     keys = keys_of(texts + wanted)
-    return np.isin(np.array(keys[: len(texts)], dtype=object), np.array(keys[len(texts) :], dtype=object))
+    sought = set(keys[len(texts) :])
+    return np.array([each in sought for each in keys[: len(texts)]], dtype=bool)
 
 
 def order(text: str) -> tuple[int, float, str]:
@@ -61,9 +67,11 @@ def encode(cells: pd.Series) -> tuple[Integers, list[str]]:
 
 def distinct_values(cells: pd.Series, most: int) -> list[str] | None:
     """One spelling of each value in a column, or None if it has more than `most`."""
-    if cells.head(20 * most).nunique() > 4 * most or cells.nunique() > 4 * most:
+    if len(cells) > 100 * most and len(cells.head(20 * most).unique()) > 4 * most + 1:
         return None
-    texts = encode(cells)[1]
+    if len(distinct := cells.unique()) > 4 * most + 1:
+        return None
+    texts = encode(distinct)[1]
     spellings = dict(zip(reversed(keys_of(texts)), reversed(texts), strict=True))
     return sorted(spellings.values(), key=order) if len(spellings) <= most else None
 

@@ -41,13 +41,32 @@ def read_outcome(name: str, sides: Sequence[Side], plan: Plan, log: Log) -> Outc
         status = variables.read_column(plan.event, sides, plan, log)
         return Outcome("survival", plan.label(name), times, *_read_events(plan.event, sides, status, plan, log))
     forced = "numeric" if plan.types.get(name) == "numeric" else None
-    columns = variables.read_column(name, sides, plan, log, forced)
+    columns = _without_unknowns(name, variables.read_column(name, sides, plan, log, forced), log)
+    if plan.event_value is None and not (variables.are_numbers(columns) or variables.are_two_valued(columns)):
+        columns = _numbers_or_refuse(name, sides, columns, plan, log)
     if plan.event_value is not None or (variables.are_two_valued(columns) and not forced):
         events, text = _read_events(name, sides, columns, plan, log)
         return Outcome("binary", plan.label(name), events, event_text=text)
-    if not variables.are_numbers(columns):
-        columns = _numbers_or_refuse(name, sides, columns, plan, log)
+    if not forced:
+        variables.check_codes(name, columns, log)
+        for side, cells in zip(sides, columns, strict=True):
+            if variables.are_two_valued([cells]):
+                log.warn(
+                    f"The outcome {quoted(name)} is analysed as a number, but has at most two values in {side.title}. "
+                    "If it is binary, choose the event value or correct the other values."
+                )
     return Outcome("continuous", plan.label(name), variables.as_numbers(name, columns, plan, log))
+
+
+def _without_unknowns(name: str, columns: list[pd.Series], log: Log) -> list[pd.Series]:
+    """Beside Yes and No, "Unknown" is a missing outcome, not the absence of an event."""
+    found = [levels.distinct_values(cells, MOST_STATUS_VALUES) for cells in columns]
+    texts = list(dict.fromkeys(text for values in found for text in values or ()))
+    unknown = [text for text in texts if levels.key(text) in levels.UNKNOWN]
+    if None in found or not unknown or set(levels.keys_of(texts)) - levels.UNKNOWN != {"0", "1"}:
+        return columns
+    log.note(f"{quoted(name)}: {listed(unknown)} is read as missing.")
+    return [cells.astype(object).mask(levels.cells_among(cells, unknown)[0]) for cells in columns]
 
 
 def _numbers_or_refuse(
@@ -97,7 +116,8 @@ def _read_events(
                 "Choose the value that marks the event there.",
                 "event_value" if side.source == "trial" else "external_event_value",
             )
-        tell = log.warn if len(rest) > 1 and plan.event_value is None else log.note
+        doubtful = (len(rest) > 1 and plan.event_value is None) or not levels.UNKNOWN.isdisjoint(map(levels.key, rest))
+        tell = log.warn if doubtful else log.note
         otherwise = f", and {listed(rest)} as {'censored' if plan.event else 'no event'}" if rest else ""
         tell(f"{quoted(name)} in {side.title}: {quoted(levels.as_text(value))} counts as the event{otherwise}.")
     shown = next((text for text in found[0] if levels.matching([text], [chosen[0]])[0]), levels.as_text(chosen[0]))
@@ -126,7 +146,10 @@ def _event_values(
 
     keys = levels.keys_of([*trial, *external, value])
     in_trial, in_external = {*keys[: len(trial)], keys[-1]}, set(keys[len(trial) : -1])
-    nested = in_external <= in_trial or (in_trial <= in_external and min(in_trial) == min(in_external))
+    # Codes that start from different numbers, as 0/1/2 and 1/2 do, need not mean the same.
+    same_start = len(in_external) < 2 or min(in_trial) == min(in_external)
+    are_words = not any(map(str.isdigit, in_external))
+    nested = (in_external <= in_trial and (same_start or are_words)) or (in_trial <= in_external and same_start)
     same_coding = (nested or levels.is_yes_no(keys)) and censoring[0] == censoring[1]
     if not same_coding or plan.external_event_value is not None:
         cause = (

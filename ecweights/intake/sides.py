@@ -1,6 +1,8 @@
 """The trial's rows and the external rows, and finding a column in each."""
 
 import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
@@ -40,8 +42,10 @@ class Side:
     pairs: dict[str, str]
 
     @property
-    def decimal(self) -> str:
-        return str(self.frame.attrs.get("ecweights", {}).get("decimal", "."))
+    def decimal(self) -> str | None:
+        """Known only for a table that `read_table` read."""
+        mark: str | None = self.frame.attrs.get("ecweights", {}).get("decimal")
+        return mark
 
     def find(self, name: str) -> str | None:
         return find_column(self.frame, self.pairs.get(name, name))
@@ -63,7 +67,17 @@ class Side:
         cells = self.frame[found]
         if isinstance(cells, pd.DataFrame):
             raise InputError(f"Two columns are called {quoted(found)} in {self.title}.", "Rename one of them.")
-        return cells if len(self.rows) == len(cells) else cells.iloc[self.rows]
+        cells = cells if len(self.rows) == len(cells) else cells.iloc[self.rows]
+        if pd.api.types.infer_dtype(cells).startswith("mixed") and not all(map(pd.api.types.is_hashable, cells)):
+            cause = f"{quoted(found)} in {self.title} holds lists or the like, not single values."
+            raise InputError(cause, "Give each cell one value.")
+        return cells
+
+    def unmapped(self, is_wanted: Callable[[str], object]) -> Iterator[tuple[str, pd.Series]]:
+        """Columns that the plan does not name, for a check. One that cannot be read is no reason to refuse."""
+        for name in filter(is_wanted, self.frame.columns):
+            with suppress(InputError):
+                yield name, replace(self, pairs={}).cells(name, Log())
 
     def keeping(self, keep: Flags) -> "Side":
         return replace(self, rows=self.rows[keep])
@@ -103,7 +117,7 @@ def _whole(source: Source, title: str, frame: pd.DataFrame, pairs: dict[str, str
         raise InputError(f"There are no patients in {title}.", "Supply a file with one row per patient.")
     if len(frame) > limits.ROWS:
         raise InputError(f"There are over {limits.ROWS:,} rows in {title}.", "Keep only the eligible patients.")
-    return Side(source, title, frame.rename(columns=str), np.arange(len(frame)), pairs)
+    return Side(source, title, frame.set_axis(list(map(str, frame.columns)), axis=1), np.arange(len(frame)), pairs)
 
 
 def _split_combined(both: Side, plan: Plan, log: Log) -> tuple[Side, Side, int]:
@@ -132,7 +146,8 @@ def _split_combined(both: Side, plan: Plan, log: Log) -> tuple[Side, Side, int]:
             "Choose another source column, or supply the external controls as a second file.",
             "source",
         )
-    tell = log.warn if len(others) > 1 else log.note
+    assumed = plan.trial is None and all(map(str.isdigit, values)) and not levels.is_yes_no(values)
+    tell = log.warn if len(others) > 1 or assumed else log.note
     tell(f"Rows whose {quoted(plan.source)} is {listed(others)} are taken as external controls.")
     if blank.any():
         log.note(f"Excluded, missing {quoted(plan.source)}: {counted(int(blank.sum()), 'row')} of unknown source.")

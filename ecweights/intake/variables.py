@@ -52,16 +52,26 @@ def read_column(name: str, sides: Sequence[Side], plan: Plan, log: Log, kind: st
     """Each side's cells: all as cleaned numbers (float64), or else all as they were typed."""
     columns = [side.cells(name, log) for side in sides]
     if kind != "categorical":
+        # A category is recoded later, once its levels as typed have been compared.
+        columns = [_recoded(name, side, cells, plan, log) for side, cells in zip(sides, columns, strict=True)]
+        if kind == "numeric":
+            columns = [cells.astype("Float64") if cells.dtype in ("bool", "boolean") else cells for cells in columns]
         parsed = [numbers.parse(cells, side.decimal) for side, cells in zip(sides, columns, strict=True)]
         if kind == "numeric" or numbers.are_measurements(parsed):
-            return [
-                pd.Series(numbers.clean(name, side, cells, each, plan, log), copy=False)
-                for side, cells, each in zip(sides, columns, parsed, strict=True)
-            ]
+            return [pd.Series(values, copy=False) for values in numbers.clean(name, sides, columns, parsed, plan, log)]
+    if plan.external_factors.get(name, 1) != 1:
+        log.warn(f"{quoted(name)} is read as a category, so its conversion factor is not applied.")
     if codes := plan.missing_codes.get(name):
         log.note(f"{quoted(name)}: {listed(map(levels.as_text, codes))} is read as missing.")
-        columns = [cells.mask(levels.cells_among(cells, codes)[0]) for cells in columns]
+        columns = [cells.astype(object).mask(levels.cells_among(cells, codes)[0]) for cells in columns]
     return [cells.astype(object) if cells.dtype == float else cells for cells in columns]
+
+
+def _recoded(name: str, side: Side, cells: pd.Series, plan: Plan, log: Log) -> pd.Series:
+    if side.source == "trial" or name not in plan.external_levels:
+        return cells
+    codes, texts = levels.encode(cells)
+    return pd.Series(np.array([*paired_levels(name, texts, plan, log), None], dtype=object)[codes])
 
 
 def are_numbers(columns: list[pd.Series]) -> bool:
@@ -73,6 +83,10 @@ def are_two_valued(columns: list[pd.Series]) -> bool:
     return all(levels.distinct_values(cells, 2) is not None for cells in columns)
 
 
+def has_too_many_levels(columns: list[pd.Series]) -> bool:
+    return any(levels.distinct_values(cells, limits.LEVELS) is None for cells in columns)
+
+
 def as_numbers(name: str, columns: list[pd.Series], plan: Plan, log: Log) -> Floats:
     values = [cells.to_numpy() for cells in columns]
     if len(values) == 2:
@@ -81,31 +95,51 @@ def as_numbers(name: str, columns: list[pd.Series], plan: Plan, log: Log) -> Flo
 
 
 def read_variable(name: str, sides: Sequence[Side], plan: Plan, log: Log, kind: str | None = None) -> Variable:
-    kind = kind or plan.types.get(name) or ("categorical" if name in plan.external_levels else None)
+    typed = [side.cells(name, log) for side in sides]
+    declared = name in plan.external_levels or any(isinstance(cells.dtype, pd.CategoricalDtype) for cells in typed)
+    kind = kind or plan.types.get(name) or ("categorical" if declared else None)
     columns = read_column(name, sides, plan, log, kind)
     if not are_numbers(columns):
-        return _as_category(name, sides, columns, plan, log)
+        variable = _as_category(name, sides, columns, plan, log)
+        words = [level for level in variable.levels if levels.order(level)[0]]
+        if kind is None and 0 < len(words) < len(variable.levels) - 2:
+            log.note(f"{quoted(name)} is used as a category, because it holds {listed(words)} among its numbers.")
+        return variable
     values = as_numbers(name, columns, plan, log) if kind or not are_two_valued(columns) else None
     if values is None or numbers.few_values(values, 2) is not None:
-        return _as_category(name, sides, columns, plan, log)
-    codes = numbers.few_values(values, 6)
-    if kind is None and codes is not None and not (codes % 1).any():
-        log.note(f"{quoted(name)} is used as a number. If its {len(codes)} values are codes, make it a category.")
-        _check_offset_codes(name, columns, log)
+        # `read_column` has paired the levels already.
+        return _as_category(name, sides, columns, plan.replace(external_levels={}), log)
+    if kind is None:
+        check_codes(name, columns, log)
+        _check_labels(name, typed, columns, log)
     return Variable(name, plan.label(name), values)
 
 
-def _check_offset_codes(name: str, columns: list[pd.Series], log: Log) -> None:
+def _check_labels(name: str, typed: list[pd.Series], columns: list[pd.Series], log: Log) -> None:
+    """Numbers that label rather than measure."""
+    if any(cells.dtype == "str" and cells.str.fullmatch(r"0\d+").any() for cells in typed):
+        log.warn(f"{quoted(name)} is used as a number, but has leading zeros. If it holds codes, make it a category.")
+    for cells in columns:
+        if len(cells) >= 30 and cells.max() - cells.min() == len(cells) - 1 and cells.is_unique:
+            log.warn(f"{quoted(name)} numbers the rows one by one. If it is an ID, remove it from the covariates.")
+
+
+def check_codes(name: str, columns: list[pd.Series], log: Log) -> None:
+    """A few whole numbers may be codes, and the two files may count them from 0 and from 1."""
+    codes = numbers.few_values(np.concatenate(columns), 6)
+    if codes is None or (codes % 1).any():
+        return
+    log.note(f"{quoted(name)} is used as a number, though its {len(codes)} values may be codes for categories.")
     first, last = (set(cells.dropna().unique()) for cells in (columns[0], columns[-1]))
     if first and any({code + shift for code in first} == last for shift in (-1, 1)):
         log.warn(
             f"{quoted(name)} runs from {min(first):g} to {max(first):g} in the trial and from {min(last):g} to "
-            f"{max(last):g} in the external controls. If the coding differs, make it a category and pair its levels."
+            f"{max(last):g} in the external controls. If the coding differs, pair its levels."
         )
 
 
 def _as_category(name: str, sides: Sequence[Side], columns: list[pd.Series], plan: Plan, log: Log) -> Variable:
-    if any(levels.distinct_values(cells, limits.LEVELS) is None for cells in columns):
+    if has_too_many_levels(columns):
         raise InputError(
             f"{quoted(name)} has more than {limits.LEVELS} different values, too many for a category.",
             "Leave it out if it is an ID, a date or free text; otherwise make it a number or merge its levels.",
@@ -150,7 +184,7 @@ def _check_pairing(
     """Levels that each file has and the other lacks may be one thing under two names. That is never guessed."""
     trial, external = keys
     unmatched = bool(trial - external and external - trial)
-    if not (unmatched or name in plan.external_levels):
+    if not (trial and external and (unmatched or name in plan.external_levels)):
         return
     cause = f"{quoted(name)} is {listed(typed[0])} in the trial but {listed(typed[1])} in the external controls."
     remedy = "Pair the levels that mean the same."

@@ -95,7 +95,9 @@ def _check_references(covariates: dict[str, Variable], plan: Plan) -> None:
 
 
 def _check_size(covariates: dict[str, Variable], plan: Plan, patients: int) -> None:
-    widths = {name: max(len(each.levels) - 1, 1) for name, each in covariates.items()}
+    widths = {
+        name: max(len(each.levels) - 1, 1) + int(np.isnan(each.values).any()) for name, each in covariates.items()
+    }
     terms = sum(widths.values()) + sum(widths[first] * widths[second] for first, second in plan.interactions)
     terms += sum({"log": 0, "square": 1, "spline": 4}[form] for form in plan.transforms.values())
     most = min(limits.MODEL_TERMS, limits.CELLS // patients)
@@ -117,7 +119,7 @@ def _columns(variable: Variable, form: str | None) -> Iterator[_Column]:
             )
         reference = indicators[0] if variable.is_flag else max(indicators, key=lambda pair: int(pair[1].sum()))
         for level, has in indicators:
-            if level != reference[0]:
+            if has is not reference[1]:
                 yield f"{variable.label}: {level} vs {reference[0]}", has
         return
     seen = ~indicators[0][1] if indicators else slice(None)
