@@ -1,0 +1,139 @@
+"""Which value is the event, and what follow-up can support."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ecweights.analysis import run_pipeline
+from ecweights.intake.cohort import build_cohort
+from tests.intake.pair import BINARY, EC, RCT, SURVIVAL, assert_same, noted, recoded, refusal, result, run, with_cells
+
+PLANS = pytest.mark.parametrize("plan", [BINARY, SURVIVAL], ids=["binary", "survival"])
+
+
+def test_cdisc_censoring_is_confirmed():
+    frame = pd.DataFrame({"AVAL": [5, 6, 7, 8], "CNSR": [0, 0, 1, 2], "age": [50, 61, 55, 70]})
+    plan = SURVIVAL.replace(outcome="AVAL", event="CNSR", covariates=["age"], treatment=None)
+    error = refusal(frame, frame, plan)
+    assert error.field == "event_value"
+    assert "0 is the event" in error.cause
+    cohort = build_cohort(frame, frame, plan.replace(event_value=0))
+    assert cohort.outcome.events.tolist() == [1, 1, 0, 0] * 2
+    assert "“CNSR” in the trial file: “0” counts as the event, and “1”, “2” as censored." in cohort.notes
+
+
+def test_a_censoring_flag_paired_with_an_event_flag_is_asked_about():
+    ec, plan = EC.assign(CNSR=1 - EC["died"]), SURVIVAL.replace(external_columns={"died": "CNSR"})
+    assert refusal(RCT, ec, plan).field == "external_event_value"
+    assert_same(run(RCT, ec, plan, external_event_value=0), run(plan=SURVIVAL))
+
+
+@PLANS
+@pytest.mark.parametrize(("alive", "dead"), [(1, 2), ("Alive", "Dead")])
+def test_the_event_value_is_chosen_per_file(plan, alive, dead):
+    rct, ec = (recoded(frame, "died", {0: alive, 1: dead}) for frame in (RCT, EC))
+    clean = run(plan=plan)
+    assert refusal(RCT, ec, plan).field == "external_event_value"
+    assert refusal(RCT, ec, plan, external_event_value="Gone").field == "external_event_value"
+    assert_same(run(RCT, ec, plan, external_event_value=dead), clean)
+    assert refusal(rct, ec, plan).field == "event_value"
+    assert_same(run(rct, ec, plan, event_value=dead), clean)
+    assert refusal(rct, EC, plan, event_value=dead).field == "external_event_value"
+
+
+def test_codes_that_start_from_another_number_are_asked_about():
+    rct, ec = with_cells(RCT, "died", {0: 2}), EC.assign(died=EC["died"] + 1)
+    assert refusal(rct, ec, SURVIVAL, event_value=1).field == "external_event_value"
+
+
+@PLANS
+def test_yes_and_no_need_no_choice(plan):
+    rct, ec = recoded(RCT, "died", {0: False, 1: True}), recoded(EC, "died", {0: "N", 1: "Y"})
+    assert_same(run(rct, ec, plan), run(plan=plan))
+
+
+@PLANS
+def test_paired_levels_apply_to_the_event(plan):
+    ec = EC.assign(died=1 - EC["died"])
+    assert_same(run(RCT, ec, plan, external_levels={"died": {0: 1, 1: 0}}), run(plan=plan))
+
+
+@pytest.mark.parametrize(
+    ("cell", "settings"),
+    [
+        ("Unknown", {}),
+        ("Unknown", {"event_value": 1}),
+        ("lost", {"stray_text": {"died": "missing"}}),
+        (9, {"missing_codes": {"died": [9]}}),
+    ],
+)
+def test_a_binary_outcome_with_an_unknown_stays_binary(cell, settings):
+    assert_same(run(RCT, with_cells(EC, "died", {0: cell}), BINARY, **settings), run(RCT, EC[1:], BINARY))
+
+
+def test_a_binary_outcome_with_a_third_code_in_one_file_gets_a_warning():
+    assert noted(
+        run(RCT, with_cells(EC, "died", {0: 2}), BINARY), "analysed as a number", "two values in the trial file"
+    )
+
+
+def test_an_outcome_of_three_words_needs_an_event_value():
+    assert refusal(outcome="site", covariates=["age"]).field == "event_value"
+    analysis = run(outcome="site", covariates=["age"], event_value="East")
+    risks = (RCT["site"] == "East").groupby(RCT["arm"]).mean()
+    assert result(analysis, "Trial only", "risk_ratio")["estimate"] == pytest.approx(risks["Drug"] / risks["Placebo"])
+
+
+def test_days_against_months():
+    ec = EC.assign(days=EC["days"] / 32)
+    assert noted(run(RCT, ec, SURVIVAL), "“days”", "scales look different")
+    assert_same(run(RCT, ec, SURVIVAL, external_factors={"days": 32}), run(plan=SURVIVAL))
+
+
+def test_a_negative_time_names_its_row():
+    assert (
+        "negative in data row 8 of the external file" in refusal(RCT, with_cells(EC, "days", {7: -3}), SURVIVAL).cause
+    )
+
+
+def followed_until(frame, end):
+    return frame.assign(days=frame["days"].clip(upper=end), died=frame["died"].where(frame["days"] < end, 0))
+
+
+def test_a_horizon_beyond_an_arms_follow_up():
+    rct = followed_until(RCT, 150)
+    for measure in ("survival_difference", "rmst_difference"):
+        row = result(run(rct, EC, SURVIVAL), "ATT", measure)
+        assert np.isnan(row["estimate"])
+        assert "The largest horizon that can be estimated is 150." in row["caution"]
+    assert run(rct, EC, SURVIVAL, horizon=150).estimates["estimate"].notna().all()
+
+
+def test_a_horizon_beyond_one_control_sources_follow_up():
+    row = result(run(RCT, followed_until(EC, 150), SURVIVAL), "ATT", "survival_difference")
+    assert np.isfinite(row["estimate"])
+    assert "external controls are followed only to 150" in row["caution"]
+
+
+def test_all_events_of_one_arm_before_any_of_the_others():
+    rct = RCT.assign(days=np.where(RCT["arm"] == "Drug", RCT.index + 1, RCT["days"] + 100), died=1)
+    analysis = run(rct, EC.assign(days=EC["days"] + 100), SURVIVAL, horizon=90)
+    assert np.isnan(result(analysis, "ATT", "hazard_ratio")["estimate"])
+    assert "not estimable" in result(analysis, "ATT", "hazard_ratio")["caution"]
+    assert result(analysis, "ATT", "survival_difference")["estimate"] == pytest.approx(-1)
+    assert (
+        run_pipeline(rct, EC.assign(days=EC["days"] + 100), SURVIVAL).effects.fit.curves["ATT"]["treated"].survival[-1]
+        == 0
+    )
+
+
+def test_patients_at_risk_are_counted_not_weighted_and_a_median_may_be_out_of_reach():
+    # Four treated patients of ten with their marker: each has an ATI weight of 2.5.
+    rct = pd.DataFrame({"marker": 1, "days": [1, 2, 3, 4], "died": [1, 0, 0, 0]})
+    ec = pd.DataFrame({"marker": 1, "days": [1, 2, 3, 4, 5, 6], "died": 1})
+    results = run_pipeline(rct, ec, SURVIVAL.replace(covariates=["marker"], treatment=None, horizon=3))
+    np.testing.assert_allclose(results.weights()["ATI"][:4], 2.5)
+    curves = results.effects.fit.curves["ATI"]
+    assert curves["treated"].at_risk(np.array([0, 2.5])).tolist() == [4, 2]
+    assert np.isnan(curves["treated"].median)
+    assert curves["control"].median == 3.5
