@@ -1,12 +1,14 @@
 """A clean pair of tables, and checks that a messy version of it gives the same answer."""
 
 import io
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from ecweights import InputError, Plan, analyze, read_table
+from ecweights.intake.cohort import build_cohort
 
 PLAN = Plan(outcome="fev1", treatment="arm", treated="Drug", covariates=["age", "weight", "sex", "smoker", "site"])
 BINARY = PLAN.replace(outcome="died")
@@ -38,6 +40,21 @@ def run(rct=RCT, ec=EC, plan=PLAN, **settings):
     return analyze(rct, ec, plan.replace(**settings))
 
 
+def clean(plan=PLAN, without=0):
+    """The clean pair's analysis, less its first few external patients."""
+    return _clean(plan.model_dump_json(), without)
+
+
+@cache
+def _clean(plan, without):
+    return run(RCT, EC[without:], Plan.model_validate_json(plan))
+
+
+def warned(rct=RCT, ec=EC, plan=PLAN, **settings):
+    """The warnings alone: a mere note would be easy to miss."""
+    return " ".join(build_cohort(rct, ec, plan.replace(**settings)).warnings)
+
+
 def refusal(*arguments, **settings):
     with pytest.raises(InputError) as raised:
         run(*arguments, **settings)
@@ -47,7 +64,7 @@ def refusal(*arguments, **settings):
 
 def assert_same(found, expected=None):
     """Equal estimates, intervals and scores. The default is the clean pair's."""
-    expected = expected or CLEAN
+    expected = expected or clean()
     assert list(found.estimates["measure"]) == list(expected.estimates["measure"])
     for column in ("estimate", "se", "ci_low", "ci_high"):
         np.testing.assert_allclose(found.estimates[column], expected.estimates[column], rtol=1e-7, atol=1e-10)
@@ -79,6 +96,3 @@ def through_csv(frame, name="registry.csv", **options):
     file = io.BytesIO(frame.to_csv(index=False, **options).encode())
     file.name = name
     return read_table(file)
-
-
-CLEAN = run()

@@ -12,11 +12,13 @@ from tests.intake.pair import (
     RCT,
     SURVIVAL,
     assert_same,
+    clean,
     noted,
     recoded,
     refusal,
     result,
     run,
+    warned,
     with_cells,
 )
 
@@ -30,7 +32,7 @@ def test_one_true_or_yes_is_the_treated_arm(yes, no):
 
 def test_another_treated_value_is_not_assumed_in_silence():
     assert refusal(treated=None).field == refusal(treated="Drog").field == "treated"
-    assert noted(run(recoded(RCT, "arm", {"Drug": 2, "Placebo": 1}), treated=None), "“1” is taken as the treated")
+    assert "“1” is taken as the treated" in warned(recoded(RCT, "arm", {"Drug": 2, "Placebo": 1}), treated=None)
 
 
 def test_the_contrast_is_treated_minus_control():
@@ -58,7 +60,7 @@ def test_a_single_arm_trial():
     assert_same(analysis, run(treated))
     assert result(analysis, "Naive pooling")["estimate"] == pytest.approx(treated["fev1"].mean() - EC["fev1"].mean())
     assert not noted(analysis, "If these are arms")
-    assert noted(run(treatment=None), "“arm” holds “Drug”, “Placebo”")
+    assert "“arm” holds “Drug”, “Placebo”" in warned(treatment=None)
 
 
 def test_losing_every_control_is_no_single_arm_trial():
@@ -74,7 +76,7 @@ def test_treated_external_patients_are_refused_or_excluded(others):
     assert error.field == "treated_externals"
     assert "data rows 1, 2, 3" in error.cause
     analysis = run(RCT, ec, treated_externals="exclude")
-    assert_same(analysis, run(RCT, EC[3:]))
+    assert_same(analysis, clean(without=3))
     assert noted(analysis, "who was treated: 3 external controls")
     assert noted(analysis, "blank for 117 external patients") == (others is None)
 
@@ -83,7 +85,7 @@ def test_external_arms_in_another_coding_are_paired():
     ec = EC.assign(arm=[1] * 3 + [0] * 117)
     assert refusal(RCT, ec).field == "external_levels"
     settings = {"external_levels": {"arm": {1: "Drug", 0: "Placebo"}}, "treated_externals": "exclude"}
-    assert_same(run(RCT, ec, **settings), run(RCT, EC[3:]))
+    assert_same(run(RCT, ec, **settings), clean(without=3))
 
 
 def test_one_other_word_for_all_external_patients_is_the_control():
@@ -94,7 +96,7 @@ def test_one_other_word_for_all_external_patients_is_the_control():
 
 def test_treated_external_patients_under_another_column_name_get_a_warning():
     ec = EC.assign(Treatment=["Drug"] * 3 + ["Placebo"] * 117)
-    assert noted(run(RCT, ec), "“Treatment” is “Drug” for 3 patients")
+    assert "“Treatment” is “Drug” for 3 patients" in warned(RCT, ec)
     assert refusal(RCT, ec, external_columns={"arm": "Treatment"}).field == "treated_externals"
 
 
@@ -102,7 +104,7 @@ def test_treated_external_patients_under_another_column_name_get_a_warning():
 def test_a_row_per_visit_gets_a_warning_and_a_filter(patient_id):
     rct, last = RCT.assign(USUBJID=range(80)), EC.assign(patient_no=range(100, 220), visit="Week 12")
     ec = pd.concat([last.assign(visit="Week 4", fev1=last["fev1"] + 1), last])
-    assert noted(run(rct, ec, patient_id=patient_id), "“patient_no” repeats in the external file")
+    assert "“patient_no” repeats in the external file" in warned(rct, ec, patient_id=patient_id)
     analysis = run(
         rct, ec, patient_id=patient_id, filters=[Filter(column="visit", source="external", keep=["week 12"])]
     )
@@ -112,24 +114,24 @@ def test_a_row_per_visit_gets_a_warning_and_a_filter(patient_id):
 
 def test_an_id_in_both_files_gets_a_warning():
     ec = EC.assign(id=[str(number) for number in range(78, 198)])
-    assert noted(run(RCT.assign(id=[np.nan, *range(1, 80)]), ec), "share 2 patient IDs")
+    assert "share 2 patient IDs" in warned(RCT.assign(id=[np.nan, *range(1, 80)]), ec)
 
 
 def test_one_file_uploaded_twice():
-    assert noted(run(EC, EC, treatment=None), "uploaded twice")
+    assert "uploaded twice" in warned(EC, EC, treatment=None)
     assert refusal(RCT, RCT).field == "treated_externals"
 
 
 @pytest.mark.parametrize("plan", [PLAN, BINARY, SURVIVAL])
 def test_a_combined_file_equals_two_files(plan):
     analysis = run(COMBINED, None, plan, source="origin", trial="study 12")
-    assert_same(analysis, run(plan=plan))
+    assert_same(analysis, clean(plan))
     assert sorted(analysis.weights.query("source == 'trial'")["row"]) == list(range(121, 201))
 
 
 def test_a_row_of_unknown_source_is_counted():
     analysis = run(with_cells(COMBINED, "origin", {0: None}), None, source="origin", trial="Study 12")
-    assert_same(analysis, run(RCT, EC[1:]))
+    assert_same(analysis, clean(without=1))
     assert noted(analysis, "1 row of unknown source")
 
 

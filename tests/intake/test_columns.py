@@ -4,7 +4,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.intake.pair import CLEAN, EC, PLAN, RCT, assert_same, noted, recoded, refusal, run, through_csv, with_cells
+from tests.intake.pair import (
+    EC,
+    PLAN,
+    RCT,
+    assert_same,
+    clean,
+    noted,
+    recoded,
+    refusal,
+    run,
+    through_csv,
+    warned,
+    with_cells,
+)
 
 SITE_CODES = {"East": 1, "North": 2, "West": 3}
 
@@ -14,7 +27,7 @@ def coded_sites(pairs=SITE_CODES):
 
 
 def test_a_clean_pair_raises_no_note():
-    assert CLEAN.notes == []
+    assert clean().notes == []
 
 
 def test_names_match_whatever_their_case_and_spacing():
@@ -77,7 +90,7 @@ def test_pairing_one_of_two_codes_is_not_enough():
 
 def test_levels_that_match_in_part_get_a_warning():
     ec = EC.replace({"site": {"North": "Nord"}})
-    assert noted(run(RCT, ec), "“Nord”", "Pair the levels")
+    assert "“Nord”, “West” in the external controls. Pair the levels" in warned(RCT, ec)
     assert_same(run(RCT, ec, external_levels={"site": {"Nord": "North"}}))
 
 
@@ -94,7 +107,7 @@ def test_a_pandas_category_of_codes_is_a_category():
 
 def test_codes_with_leading_zeros_get_a_warning():
     rct, ec = map(through_csv, coded_sites({"East": "001", "North": "002", "West": "003"}))
-    assert noted(run(rct, ec), "“site”", "leading zeros")
+    assert "“site” is used as a number, but has leading zeros" in warned(rct, ec)
     assert_same(run(rct, ec, types={"site": "categorical"}))
 
 
@@ -107,7 +120,7 @@ def test_nine_distinct_ages_are_numbers():
 def test_codes_from_zero_and_from_one_get_a_warning_and_can_be_paired_as_numbers():
     rct, ec = coded_sites()
     shifted = ec.assign(site=ec["site"] - 1)
-    assert noted(run(rct, shifted), "“site” runs from 1 to 3", "0 to 2")
+    assert "from 1 to 3 in the trial and from 0 to 2" in warned(rct, shifted)
     assert_same(
         run(rct, shifted, types={"site": "numeric"}, external_levels={"site": {0: 1, 1: 2, 2: 3}}), run(rct, ec)
     )
@@ -127,7 +140,7 @@ def test_none_and_na_reach_the_analysis_as_levels(names):
 
 def test_na_beside_yes_and_no_is_missing():
     analysis = run(RCT, through_csv(with_cells(EC, "smoker", {0: "NA"})))
-    assert_same(analysis, run(RCT, EC[1:]))
+    assert_same(analysis, clean(without=1))
 
 
 @pytest.mark.parametrize(
@@ -139,7 +152,7 @@ def test_a_column_with_another_role_is_no_covariate(name, reason):
 
 def test_a_row_counter_as_a_covariate_gets_a_warning():
     rct, ec = (frame.assign(entry=np.arange(len(frame))) for frame in (RCT, EC))
-    assert noted(run(rct, ec, covariates=["age", "entry"]), "“entry”", "If it is an ID")
+    assert "“entry” numbers the rows" in warned(rct, ec, covariates=["age", "entry"])
     assert "patient ID" in refusal(rct, ec, covariates=["age", "entry"], patient_id="entry").cause
 
 

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 from ecweights import limits
-from tests.intake.pair import BINARY, EC, PLAN, RCT, assert_same, noted, refusal, result, run, with_cells
+from tests.intake.pair import BINARY, EC, PLAN, RCT, assert_same, clean, noted, refusal, result, run, with_cells
 
 BOTH = pd.concat([RCT.sort_values("arm", kind="stable"), EC], ignore_index=True)
 
@@ -62,7 +62,7 @@ def test_a_level_in_one_source_only(in_trial, unaffected, cautioned):
     assert len(alone) == 4
     assert (alone[unaffected] == 0).all(axis=None)
     assert noted(analysis, "“site” = “South” occurs only in")
-    np.testing.assert_allclose(analysis.weights["score"].drop(alone.index), run().weights["score"])
+    np.testing.assert_allclose(analysis.weights["score"].drop(alone.index), clean().weights["score"])
     assert all("nobody in the other source" in result(analysis, name)["caution"] for name in cautioned)
     assert not any("nobody in the other source" in result(analysis, name)["caution"] for name in unaffected)
     row = analysis.balance.query("estimand == 'Naive pooling' and level == 'South'").iloc[0]
@@ -75,7 +75,7 @@ def test_a_range_in_one_source_only():
     rct, ec = RCT.assign(lines=0), EC.assign(lines=[1, 2, 3, 4] + [0] * 116)
     analysis = run(rct, ec, covariates=[*PLAN.covariates, "lines"])
     assert noted(analysis, "“lines” occurs only in the external controls (4 patients)")
-    np.testing.assert_allclose(analysis.weights["score"].drop(range(80, 84)), run(RCT, EC[4:]).weights["score"])
+    np.testing.assert_allclose(analysis.weights["score"].drop(range(80, 84)), clean(without=4).weights["score"])
 
 
 @pytest.mark.parametrize(

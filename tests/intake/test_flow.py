@@ -7,7 +7,7 @@ import statsmodels.api as sm
 
 from ecweights.analysis import run_pipeline
 from ecweights.plan import Filter
-from tests.intake.pair import EC, PLAN, RCT, assert_same, noted, recoded, refusal, run, with_cells
+from tests.intake.pair import EC, PLAN, RCT, assert_same, clean, noted, recoded, refusal, run, with_cells
 
 
 @pytest.mark.parametrize(
@@ -47,7 +47,7 @@ def test_a_filter_warns_of_other_units():
 def test_a_filter_can_list_patients():
     rule = Filter(column="id", source="external", keep=[f"R{number}" for number in range(5, 121)])
     analysis = run(RCT, EC.assign(id=[f"R{number}" for number in range(120)]), filters=[rule])
-    assert_same(analysis, run(RCT, EC[5:]))
+    assert_same(analysis, clean(without=5))
     assert noted(analysis, "keeps “R120”, which no row has")
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from ecweights.intake.cohort import build_cohort
 from ecweights.intake.log import Log
-from tests.intake.pair import EC, PLAN, RCT, assert_same, noted, refusal, run, through_csv, with_cells
+from tests.intake.pair import EC, PLAN, RCT, assert_same, clean, noted, refusal, run, through_csv, warned, with_cells
 
 POUND = 0.45359237
 
@@ -46,7 +46,7 @@ def test_two_units_in_one_file_are_refused():
 
 def test_another_unit_in_each_file_gets_a_warning():
     rct, ec = with_cells(RCT, "fev1", {0: "3 L"}), with_cells(EC, "fev1", {0: "3 qt"})
-    assert noted(run(rct, ec, stray_text={"fev1": "number"}), "“l”", "“qt”", "factor")
+    assert "“l” in the trial but “qt”" in warned(rct, ec, stray_text={"fev1": "number"})
 
 
 def test_grades_with_a_word_among_them_are_a_category():
@@ -62,7 +62,7 @@ def test_a_far_code_is_asked_about(column, code):
     error = refusal(RCT, ec)
     assert error.field == "missing_codes"
     assert f"“{code}” in the external file" in error.cause
-    assert_same(run(RCT, ec, missing_codes={column: [code]}), run(RCT, EC[2:]))
+    assert_same(run(RCT, ec, missing_codes={column: [code]}), clean(without=2))
     real = run(RCT, ec, missing_codes={column: []})
     assert len(real.weights) == 200
     assert noted(real, str(code), "real value")
@@ -73,29 +73,29 @@ def test_one_question_covers_the_codes_of_both_files():
     with pytest.raises(ValueError, match="far from"):
         build_cohort(rct, ec, PLAN, log)
     assert log.questions["missing_codes", "age"].choices == ("999", "-99")
-    assert "“-99” is far" in build_cohort(rct, ec, PLAN.replace(missing_codes={"age": [999]})).warnings[0]
+    assert "“-99” is far" in warned(rct, ec, missing_codes={"age": [999]})
 
 
 @pytest.mark.parametrize("values", [[96, 97, 98, 99], [45, 60, 85, 99], [0, 1, 2, 5, 9], [-9, -4, 0, 6]])
 def test_an_honest_value_is_no_code(values):
     rct, ec = (frame.assign(age=np.resize(values, len(frame))) for frame in (RCT, EC))
-    assert len(run(rct, ec).weights) == 200
+    assert build_cohort(rct, ec, PLAN).sizes.total == 200
 
 
 def test_a_code_is_matched_before_the_factor_applies():
     ec = with_cells(EC.assign(weight=EC["weight"] / POUND), "weight", {0: 999})
-    assert_same(run(RCT, ec, missing_codes={"weight": [999]}, external_factors={"weight": POUND}), run(RCT, EC[1:]))
+    assert_same(run(RCT, ec, missing_codes={"weight": [999]}, external_factors={"weight": POUND}), clean(without=1))
 
 
 def test_a_code_in_a_category():
     ec = with_cells(EC, "site", {0: 9})
-    assert_same(run(RCT, ec, missing_codes={"site": [9]}), run(RCT, EC[1:]))
+    assert_same(run(RCT, ec, missing_codes={"site": [9]}), clean(without=1))
 
 
 @pytest.mark.parametrize(("column", "factor"), [("weight", POUND), ("fev1", 0.001)])
 def test_other_units_get_a_warning_and_a_factor(column, factor):
     ec = EC.assign(**{column: EC[column] / factor})
-    assert any("scales look different" in each for each in build_cohort(RCT, ec, PLAN).warnings)
+    assert "scales look different" in warned(RCT, ec)
     converted = run(RCT, ec, external_factors={column: factor})
     assert_same(converted)
     assert converted.notes == [f"“{column}” in the external file is multiplied by {factor:g}."]
@@ -104,11 +104,11 @@ def test_other_units_get_a_warning_and_a_factor(column, factor):
 def test_other_units_of_a_change_from_baseline_get_a_warning():
     rct, ec = (frame.assign(fev1=frame["fev1"] - 3) for frame in (RCT, EC))
     assert run(rct, ec).notes == []
-    assert noted(run(rct, ec.assign(fev1=ec["fev1"] * 1000)), "“fev1”", "scales look different")
+    assert "scales look different" in warned(rct, ec.assign(fev1=ec["fev1"] * 1000))
 
 
 def test_a_factor_for_a_category_gets_a_warning():
-    assert noted(run(external_factors={"site": 2}), "“site”", "not applied")
+    assert "factor is not applied" in warned(external_factors={"site": 2})
 
 
 @pytest.mark.parametrize(("value", "factor"), [(np.inf, 1), (-1e200, 1), (1e10, 1e300)])

@@ -6,7 +6,20 @@ import pytest
 
 from ecweights.analysis import run_pipeline
 from ecweights.intake.cohort import build_cohort
-from tests.intake.pair import BINARY, EC, RCT, SURVIVAL, assert_same, noted, recoded, refusal, result, run, with_cells
+from tests.intake.pair import (
+    BINARY,
+    EC,
+    RCT,
+    SURVIVAL,
+    assert_same,
+    clean,
+    recoded,
+    refusal,
+    result,
+    run,
+    warned,
+    with_cells,
+)
 
 PLANS = pytest.mark.parametrize("plan", [BINARY, SURVIVAL], ids=["binary", "survival"])
 
@@ -25,19 +38,17 @@ def test_cdisc_censoring_is_confirmed():
 def test_a_censoring_flag_paired_with_an_event_flag_is_asked_about():
     ec, plan = EC.assign(CNSR=1 - EC["died"]), SURVIVAL.replace(external_columns={"died": "CNSR"})
     assert refusal(RCT, ec, plan).field == "external_event_value"
-    assert_same(run(RCT, ec, plan, external_event_value=0), run(plan=SURVIVAL))
+    assert_same(run(RCT, ec, plan, external_event_value=0), clean(SURVIVAL))
 
 
-@PLANS
-@pytest.mark.parametrize(("alive", "dead"), [(1, 2), ("Alive", "Dead")])
+@pytest.mark.parametrize(("plan", "alive", "dead"), [(SURVIVAL, 1, 2), (BINARY, "Alive", "Dead")])
 def test_the_event_value_is_chosen_per_file(plan, alive, dead):
     rct, ec = (recoded(frame, "died", {0: alive, 1: dead}) for frame in (RCT, EC))
-    clean = run(plan=plan)
     assert refusal(RCT, ec, plan).field == "external_event_value"
     assert refusal(RCT, ec, plan, external_event_value="Gone").field == "external_event_value"
-    assert_same(run(RCT, ec, plan, external_event_value=dead), clean)
+    assert_same(run(RCT, ec, plan, external_event_value=dead), clean(plan))
     assert refusal(rct, ec, plan).field == "event_value"
-    assert_same(run(rct, ec, plan, event_value=dead), clean)
+    assert_same(run(rct, ec, plan, event_value=dead), clean(plan))
     assert refusal(rct, EC, plan, event_value=dead).field == "external_event_value"
 
 
@@ -49,13 +60,13 @@ def test_codes_that_start_from_another_number_are_asked_about():
 @PLANS
 def test_yes_and_no_need_no_choice(plan):
     rct, ec = recoded(RCT, "died", {0: False, 1: True}), recoded(EC, "died", {0: "N", 1: "Y"})
-    assert_same(run(rct, ec, plan), run(plan=plan))
+    assert_same(run(rct, ec, plan), clean(plan))
 
 
 @PLANS
 def test_paired_levels_apply_to_the_event(plan):
     ec = EC.assign(died=1 - EC["died"])
-    assert_same(run(RCT, ec, plan, external_levels={"died": {0: 1, 1: 0}}), run(plan=plan))
+    assert_same(run(RCT, ec, plan, external_levels={"died": {0: 1, 1: 0}}), clean(plan))
 
 
 @pytest.mark.parametrize(
@@ -68,12 +79,12 @@ def test_paired_levels_apply_to_the_event(plan):
     ],
 )
 def test_a_binary_outcome_with_an_unknown_stays_binary(cell, settings):
-    assert_same(run(RCT, with_cells(EC, "died", {0: cell}), BINARY, **settings), run(RCT, EC[1:], BINARY))
+    assert_same(run(RCT, with_cells(EC, "died", {0: cell}), BINARY, **settings), clean(BINARY, without=1))
 
 
 def test_a_binary_outcome_with_a_third_code_in_one_file_gets_a_warning():
-    assert noted(
-        run(RCT, with_cells(EC, "died", {0: 2}), BINARY), "analysed as a number", "two values in the trial file"
+    assert "as a number, but has at most two values in the trial file" in warned(
+        RCT, with_cells(EC, "died", {0: 2}), BINARY
     )
 
 
@@ -86,8 +97,8 @@ def test_an_outcome_of_three_words_needs_an_event_value():
 
 def test_days_against_months():
     ec = EC.assign(days=EC["days"] / 32)
-    assert noted(run(RCT, ec, SURVIVAL), "“days”", "scales look different")
-    assert_same(run(RCT, ec, SURVIVAL, external_factors={"days": 32}), run(plan=SURVIVAL))
+    assert "scales look different" in warned(RCT, ec, SURVIVAL)
+    assert_same(run(RCT, ec, SURVIVAL, external_factors={"days": 32}), clean(SURVIVAL))
 
 
 def test_a_negative_time_names_its_row():
@@ -102,8 +113,9 @@ def followed_until(frame, end):
 
 def test_a_horizon_beyond_an_arms_follow_up():
     rct = followed_until(RCT, 150)
+    analysis = run(rct, EC, SURVIVAL)
     for measure in ("survival_difference", "rmst_difference"):
-        row = result(run(rct, EC, SURVIVAL), "ATT", measure)
+        row = result(analysis, "ATT", measure)
         assert np.isnan(row["estimate"])
         assert "The largest horizon that can be estimated is 150." in row["caution"]
     assert run(rct, EC, SURVIVAL, horizon=150).estimates["estimate"].notna().all()
@@ -117,14 +129,11 @@ def test_a_horizon_beyond_one_control_sources_follow_up():
 
 def test_all_events_of_one_arm_before_any_of_the_others():
     rct = RCT.assign(days=np.where(RCT["arm"] == "Drug", RCT.index + 1, RCT["days"] + 100), died=1)
-    analysis = run(rct, EC.assign(days=EC["days"] + 100), SURVIVAL, horizon=90)
-    assert np.isnan(result(analysis, "ATT", "hazard_ratio")["estimate"])
-    assert "not estimable" in result(analysis, "ATT", "hazard_ratio")["caution"]
-    assert result(analysis, "ATT", "survival_difference")["estimate"] == pytest.approx(-1)
-    assert (
-        run_pipeline(rct, EC.assign(days=EC["days"] + 100), SURVIVAL).effects.fit.curves["ATT"]["treated"].survival[-1]
-        == 0
-    )
+    effects = run_pipeline(rct, EC.assign(days=EC["days"] + 100), SURVIVAL.replace(horizon=90)).effects
+    assert np.isnan(result(effects, "ATT", "hazard_ratio")["estimate"])
+    assert "not estimable" in result(effects, "ATT", "hazard_ratio")["caution"]
+    assert result(effects, "ATT", "survival_difference")["estimate"] == pytest.approx(-1)
+    assert effects.fit.curves["ATT"]["treated"].survival[-1] == pytest.approx(0)
 
 
 def test_patients_at_risk_are_counted_not_weighted_and_a_median_may_be_out_of_reach():
