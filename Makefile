@@ -17,11 +17,12 @@ lint: .venv/all-packages
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# What the tests drive. Without apt, Chromium can still come from Playwright.
+# What the tests drive. Playwright's Node.js needs libatomic. Without apt, Chromium can still come from Playwright.
 tools: .venv/all-packages
 	@command -v nginx >/dev/null || .ci/apt-install nginx-light
 	@command -v openssl >/dev/null || .ci/apt-install openssl
 	@Rscript -e 'find.package("survival")' >/dev/null 2>&1 || .ci/apt-install r-base-core r-cran-survival
+	@$(BIN)/playwright --version >/dev/null 2>&1 || .ci/apt-install libatomic1
 	@for name in "$$CHROMIUM" chromium chromium-browser google-chrome; do command -v "$$name" >/dev/null && exit; done; \
 	.ci/apt-install chromium || $(BIN)/playwright install chromium
 
@@ -43,6 +44,7 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet -r requirements.txt -c requirements.lock
 	touch $@
 
+# Compiling every module would take most of the time, and the tests import few of them.
 .venv/all-packages: requirements.txt requirements.lock | $(BIN)/pip
-	$(BIN)/pip install --quiet -r requirements.txt -r requirements.lock
+	$(BIN)/pip install --quiet --no-compile -r requirements.txt -r requirements.lock
 	touch $@
