@@ -39,10 +39,11 @@ if cohort:
     if work.outcomes_hidden:
         display.small("Patients whose outcome is missing will leave when outcomes are revealed.")
     display.table(present.events_table(cohort), heading=True)
-    display.table(present.missingness_table(cohort), heading=True)
 if work.plan.event:
     options.horizon_input(cohort)
-if cohort is None or present.missingness_table(cohort) or work.plan.missing != "exclude":
+missingness = present.missingness_table(cohort) if cohort else None
+display.table(missingness, heading=True)
+if cohort is None or missingness or work.plan.missing != "exclude":
     choices = {
         "exclude": "Exclude the patient (complete cases)",
         "indicator": "Keep the patient, with a missing-value indicator",

@@ -29,9 +29,10 @@ finally:
 
 
 def build() -> Report:
-    outlook = work.outlook or (planner.run_planning(work.simulated) if work.simulated else None)
+    outlook = planner.latest_outlook() or (planner.run_planning(work.simulated) if work.simulated else None)
+    credit = [work.example.credit] if work.example else []
     with display.progress_bar("Writing the report") as progress:
-        return build_report(results, work.saved(), work.notices(), outlook, progress)
+        return build_report(results, work.saved(), [*work.notices(), *credit], outlook, progress)
 
 
 with top:
@@ -43,7 +44,7 @@ with top:
     display.answer(f"A report of {stage}, and a plan that runs it again.")
     for text in work.notices():
         display.notice(text)
-    key = (work.saved().to_json(), id(work.outlook))
+    key = work.saved().to_json()
     with st.container(horizontal=True):
         if key in work.memory.get("report", {}) or st.button(
             "Write the report", type="primary", icon=":material/description:"

@@ -20,12 +20,12 @@ if part == "plan":
             planner.run_planning(work.planning)
         except InputError as error:
             display.notice(f"{error.cause} {error.remedy}", "error")
-    if work.outlook is None:
+    if (outlook := planner.latest_outlook()) is None:
         display.small("Describe the trial, then simulate it. No upload is needed; a run takes some seconds.")
     else:
-        if work.outlook.planning != work.planning:
+        if outlook.planning != work.planning:
             display.notice("The settings have changed since these results. Simulate again to update them.")
-        first, *others = design_findings(work.outlook)
+        first, *others = design_findings(outlook)
         display.finding(first, heading=False)
         for finding in others:
             display.finding(finding)
@@ -36,7 +36,7 @@ else:
         "Run their 144 scenarios here, with two remedies beside their estimator."
     )
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-        sizes = {200: "200 (quick)", 1000: "1,000 (as published; about a minute)"}
+        sizes = {1000: "1,000 (as published; about a minute)", 200: "200", 50: "50 (a glimpse)"}
         replicates = controls.view(st.segmented_control, "Trials per scenario", "study_size", sizes)
         clicked = st.button("Run the study", type="primary", icon=":material/play_arrow:")
     if clicked:
@@ -50,7 +50,9 @@ else:
             allocation = controls.view(
                 st.segmented_control, "Allocation", "allocation", {each: each for each in paper_study.ALLOCATIONS}
             )
-        display.small("Along each panel: three sizes of external data, each with no, moderate and large heterogeneity.")
+        display.small(
+            "Along each panel are the settings: three sizes of external data, each with no, moderate and large heterogeneity."
+        )
         for method in paper.METHODS:
             st.subheader(method)
             display.figure(paper_study.study_figure(study, statistic, method, allocation), f"{method} by scenario")

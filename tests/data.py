@@ -71,3 +71,16 @@ def weighted_means(table, estimand, outcome="y"):
 def effect_by_hand(table, estimand, outcome="y"):
     means, sizes = weighted_means(table, estimand, outcome), table["group"].value_counts().drop("treated")
     return means["treated"] - (means.drop("treated") * sizes).sum() / sizes.sum()
+
+
+def awkwardly_named():
+    """Names and values that look like HTML, Markdown and formulas, with their plan."""
+    trial, external = (
+        each.assign(x1=np.where(each["x1"], "![x](y)", "*a*"), id=[f"{mark}{row}" for row in each.index]).rename(
+            columns={"x1": "=1+1", "x2": "<b>x</b>", "y": "$y$ :red[y]"}
+        )
+        for each, mark in zip(simulated(), "@+", strict=True)
+    )
+    trial["arm"] = np.where(trial["arm"], "<a href='y'>A</a>", "**Placebo**")
+    plan = Plan(outcome="$y$ :red[y]", treatment="arm", treated="<a href='y'>A</a>", covariates=["=1+1", "<b>x</b>"])
+    return trial, external, plan

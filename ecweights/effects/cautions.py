@@ -65,7 +65,7 @@ def weighting_cautions(name: str, used: Flags, weighting: Weighting, plan: Plan)
         if not (estimand.external_power if kind.in_trial else estimand.trial_power):
             yield Caution(
                 f"{kind.sentence()}, so nobody in the other source can stand for them.",
-                "Filter these patients out, merge the level with another, or choose ATO.",
+                "Filter these patients out, or choose ATO.",
                 "filter",
             )
     if plan.propensity == "boosting":

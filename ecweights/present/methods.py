@@ -33,7 +33,7 @@ def estimand_table(results: Results, saved: SavedPlan) -> Table:
     plan, cohort = saved.plan, results.cohort
     population = "No primary estimand is recorded; ATI, ATT and ATO are reported side by side."
     if plan.primary_estimand:
-        population = f"{full_name(plan.primary_estimand)}: {ESTIMANDS[plan.primary_estimand].who}."
+        population = f"{full_name(plan.primary_estimand)}, that is, {ESTIMANDS[plan.primary_estimand].who}."
     if plan.filters:
         population += f" Restricted to rows where {joined([describe_filter(rule) for rule in plan.filters])}."
     if plan.trim:
@@ -58,7 +58,7 @@ def estimand_table(results: Results, saved: SavedPlan) -> Table:
         ("Population-level summary", summary),
         ("Reason for the choice", plan.rationale or "None is recorded."),
     ]
-    return _text_table("The question, as an ICH E9(R1) estimand", list(rows), ["Attribute", "Definition"])
+    return _text_table("The estimand, by the attributes of ICH E9(R1)", list(rows), ["Attribute", "Definition"])
 
 
 def lock_sentence(saved: SavedPlan) -> str:

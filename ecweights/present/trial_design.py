@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from ecweights.effects.intervals import ALPHA
 from ecweights.effects.measures import MEASURES
-from ecweights.present.formats import Scale, decimals_for, effective, number, percent
+from ecweights.present.formats import Scale, decimals_for, effective, number, percent, significant
 from ecweights.present.style import COLOURS, MARKERS, framed, full_name, line_style, mark_y
 from ecweights.present.table import Finding, Table
 from ecweights.simulation.planning import LARGEST_TRIAL, Outlook, Planning
@@ -98,14 +98,14 @@ def _summary(outlook: Outlook) -> Finding:
 
 
 def _stress(outlook: Outlook) -> str:
-    size = f"{outlook.stress_bias:,.3g}" if outlook.stress_bias < 100 else number(outlook.stress_bias)
-    return f"{size} ({RATIO_NAMES[outlook.planning.outcome]}, either way)"
+    return f"{significant(outlook.stress_bias, 2 if outlook.planning.outcome == 'continuous' else 3)} ({RATIO_NAMES[outlook.planning.outcome]}, either way)"
 
 
 def _curves(title: str, data: pd.DataFrame, x: str, y: str, x_title: str, guide: float) -> tuple[go.Figure, Table]:
     figure = go.Figure()
+    steps = data[x].unique()
     shown = pd.DataFrame(
-        {x_title: [f"{each:,.3g}" if each % 1 else f"{each:,.0f}" for each in data[x].unique()]}, index=data[x].unique()
+        {x_title: [significant(each, 3) if (steps % 1).any() else number(each) for each in steps]}, steps
     )
     for name, rows in data.groupby("estimand", sort=False):
         figure.add_scatter(

@@ -1,7 +1,7 @@
 """Operating characteristics: many simulated trials, summarised with their Monte Carlo errors."""
 
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 import pandas as pd
@@ -67,7 +67,7 @@ def run_scenarios(
     table = []
     for number, (blocks, truths) in enumerate(planned):
         own, measure = list(islice(results, len(blocks))), measure_of(blocks[0].law.scenario)
-        for method, name in own[0]:
+        for method, name in product(methods, truths):
             joined = Replicates(*map(np.concatenate, zip(*(block[method, name] for block in own), strict=True)))
             row = {"scenario": number, **method._asdict(), "estimand": name, "measure": measure.name}
             true_value = float(measure.natural(np.array(truths[name])))

@@ -65,9 +65,8 @@ def _slug(title: str) -> str:
 def table(shown: Table | None, download: bool = True, heading: bool = False) -> None:
     if shown is None:
         return
-    if heading:
-        st.html(f"<p><b>{escape(shown.title)}</b></p>")
-    st.html(f'<div class="table" tabindex="0">{shown.html()}</div>')
+    title = f'<p class="table-title">{escape(shown.title)}</p>' if heading else ""
+    st.html(f'{title}<div class="table" tabindex="0">{shown.html()}</div>')
     with st.container(horizontal=True, wrap=False, horizontal_alignment="right"):
         small(shown.footnote)
         if download:

@@ -1,6 +1,6 @@
 """The Trial design page's inputs, and running a simulation that can be cancelled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import streamlit as st
@@ -138,11 +138,21 @@ def cancellable(text: str, work: Callable[[Progress], Result]) -> Result:
         slot.empty()
 
 
+def _inputs(planning: Planning) -> Hashable:
+    return planning.model_dump_json(), stages.key() if planning.own_covariates else None
+
+
+def latest_outlook() -> Outlook | None:
+    """The last simulation, unless it resampled covariates that have changed since."""
+    work = workspace()
+    return work.outlook[1] if work.outlook and work.simulated and work.outlook[0] == _inputs(work.simulated) else None
+
+
 def run_planning(planning: Planning) -> Outlook:
     work, population = workspace(), None
     if planning.own_covariates:
         cohort = stages.cohort()
         population = OwnPopulation.of(cohort.covariates, cohort.sizes, work.plan)
-    work.outlook = cancellable("Simulating trials", lambda progress: plan_trial(planning, population, progress))
-    work.simulated = planning
-    return work.outlook
+    outlook = cancellable("Simulating trials", lambda progress: plan_trial(planning, population, progress))
+    work.simulated, work.outlook = planning, (_inputs(planning), outlook)
+    return outlook

@@ -38,8 +38,8 @@ class Workspace:
     outcomes_hidden: bool = False
     outcomes_seen: bool = False
     planning: Planning = field(default_factory=Planning)
-    outlook: Outlook | None = None
     simulated: Planning | None = None
+    outlook: tuple[Hashable, Outlook] | None = None
     refusal: InputError | None = None
     views: dict[str, Any] = field(default_factory=dict)
     memory: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
@@ -101,8 +101,6 @@ class Workspace:
             data, FileRecord(name=name, sha256=hashlib.sha256(data).hexdigest(), reading=reading)
         )
         self.memory.clear()
-        if self.simulated and self.simulated.own_covariates:
-            self.outlook = None
 
     def set_reading(self, source: Source, reading: ReadOptions) -> None:
         upload = self.uploads[source]
@@ -115,7 +113,7 @@ class Workspace:
         self.combined = saved.plan.source is not None
         self.outcomes_hidden = saved.outcomes_hidden or (self.outcomes_hidden and not saved.outcomes_seen)
         self.outcomes_seen = self.outcomes_seen or saved.outcomes_seen
-        self.planning, self.simulated, self.outlook = saved.trial_design or self.planning, saved.trial_design, None
+        self.planning, self.simulated = saved.trial_design or self.planning, saved.trial_design
         for source in saved.files.keys() & self.uploads.keys():
             self.set_reading(source, saved.files[source].reading)
 

@@ -16,7 +16,7 @@ from playwright.sync_api import expect
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = ["Data", "Columns", "Propensity", "Populations", "Estimates", "Borrowing", "Trial design", "Report"]
-PATIENCE_MS = 90_000
+PATIENCE_MS = 120_000
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 expect.set_options(timeout=PATIENCE_MS)
@@ -171,3 +171,19 @@ class Dashboard:
         """Rows of cells, the header first."""
         table = self.main.locator(f'table[aria-label^="{title}"]').first
         return table.evaluate("table => [...table.rows].map(row => [...row.cells].map(cell => cell.innerText))")
+
+    def drop(self, label, option):
+        """Take one option out of a multiselect."""
+        with self.rerun():
+            self.main.get_by_test_id("stMultiSelect").filter(has_text=label).get_by_label(
+                f"Remove {option}", exact=True
+            ).click()
+
+    def figure_text(self, name):
+        figure = self.main.locator(f".st-key-figure-{name}")
+        expect(figure.locator(".xtick").first).to_be_visible()
+        return figure.text_content()
+
+
+def as_csv(frame):
+    return frame.to_csv(index=False).encode()

@@ -45,8 +45,14 @@ def test_trial_only_power_agrees_with_statsmodels():
 
 @pytest.mark.parametrize(
     ("outcome", "measure"),
-    [("binary", "risk_ratio"), ("binary", "odds_ratio"), ("survival", "survival_difference"), ("survival", "rmst_difference"), ("survival", "hazard_ratio")],
-)  # fmt: skip
+    [
+        ("binary", "risk_ratio"),
+        ("binary", "odds_ratio"),
+        ("survival", "survival_difference"),
+        ("survival", "rmst_difference"),
+        ("survival", "hazard_ratio"),
+    ],
+)
 def test_large_trials_find_the_true_values(outcome, measure):
     sizes = {"n_treated": 3000, "n_control": 2000, "n_external": 5000}
     found = rows(Scenario(outcome=outcome, measure=measure, effect=-0.5, phi=0.4, ec_mean=0.7, **sizes), 30)

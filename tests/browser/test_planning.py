@@ -1,0 +1,73 @@
+"""The Borrowing and Trial design pages."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+from statsmodels.stats.power import TTestIndPower
+
+from tests.browser.driver import as_csv
+from tests.data import CONTINUOUS, by_hand, estimates, simulated, weighted_means
+
+
+def test_borrowing_and_the_remedy_behind_a_caution(dashboard):
+    frames = [each[each.columns.intersection(["arm", "x1", "x2", "y"])] for each in simulated(shift=2)]
+    dashboard.upload_pair(*map(as_csv, frames))
+    dashboard.go("Borrowing")
+    dashboard.click("ATO")
+    row, means = estimates(*frames, CONTINUOUS).loc["ATO", "mean_difference"], weighted_means(by_hand(*frames), "ATO")
+    assert f"were too low by {row['ci_low'] * 260 / 200:.2f}" in dashboard.text
+    assert f"concurrent controls is {means['external'] - means['concurrent']:.2f}".replace("-", "−") in dashboard.text
+    assert "does not prove the groups exchangeable" in dashboard.text
+    assert "Observed between the control groups" in dashboard.figure_text("tipping-point")
+    assert "Paper's rule (77%)" in dashboard.figure_text("what-did-borrowing-buy")
+    assert "moves most without the covariate x2" in dashboard.text
+
+    dashboard.go("Estimates")
+    dashboard.click("Change the estimator")
+    dashboard.click("Augmented with an outcome model")
+    expected = estimates(*frames, CONTINUOUS, estimator="augmented").loc["ATI", "estimate"].item()
+    assert dashboard.estimates()["ATI"] == f"{expected:.2f} ⚠"
+    dashboard.click("Enrich the model")
+    dashboard.type("Trim scores below", 0.1)
+    assert "This changes the population" in dashboard.text
+
+
+def test_a_single_arm_trial_gets_a_tipping_point_and_an_e_value(dashboard):
+    dashboard.click("Single arm")
+    dashboard.go("Borrowing")
+    dashboard.click("Risk ratio")
+    assert re.search(r"were too low by [\d.]+ percentage points", dashboard.text)
+    assert re.search(r"E-value \d\.\d\d", dashboard.text)
+    assert "Do the control groups agree?" not in dashboard.text
+
+
+def test_planning_a_trial_and_cancelling_the_papers_study(dashboard):
+    dashboard.go("Trial design")
+    dashboard.type("Randomised controls", 1)
+    dashboard.click("Simulate")
+    assert "single-arm" in dashboard.main.get_by_role("alert").inner_text()
+    for label, value in {
+        "Treated patients": 30,
+        "Randomised controls": 30,
+        "External controls": 60,
+        "Effect (": 0.7,
+    }.items():
+        dashboard.type(label, value)
+    dashboard.click("Simulate")
+    header, *_, alone = dashboard.table("Operating characteristics")
+    power = float(alone[header.index("Power")].split("%")[0])
+    assert power == pytest.approx(100 * TTestIndPower().power(0.7, 30, 0.05), abs=4)
+    assert "Trial only" in dashboard.figure_text("type-i-error-by-unmeasured-bias")
+    assert dashboard.table("Smallest trial")[0][-1] == "Type I error under bias"
+
+    dashboard.click("Reproduce the paper's study")
+    assert "ATO: overlap population" in dashboard.figure_text("densities-of-the-target-populations")
+    dashboard.main.get_by_role("button", name="Run the study").click()
+    expect(dashboard.main.get_by_role("progressbar")).to_be_visible()
+    dashboard.click("Cancel")
+    assert "true values match" not in dashboard.text
+    dashboard.click("50 (a glimpse)")
+    dashboard.click("Run the study")
+    assert "432 of 432 true values match" in dashboard.text
+    assert [row[1] for row in dashboard.table("Coverage")[1:]] == ["ATI", "ATT", "ATO"] * 3

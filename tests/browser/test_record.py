@@ -1,0 +1,122 @@
+"""The saved plan, hidden outcomes and the report."""
+
+import hashlib
+import io
+import json
+import zipfile
+
+from playwright.sync_api import expect
+
+from ecweights.cli import main
+from tests.browser.driver import PAGES, as_csv
+from tests.data import awkwardly_named, simulated
+
+FRAMES = [each[each.columns.intersection(["arm", "x1", "x2", "y"])] for each in simulated()]
+
+
+def sheets(workbook):
+    with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        return {name: archive.read(name) for name in archive.namelist() if name.startswith("xl/")}
+
+
+def test_a_saved_plan_survives_a_reload_and_replays(dashboard, tmp_path):
+    files = [as_csv(each) for each in FRAMES]
+    dashboard.upload_pair(*files)
+    dashboard.go("Columns")
+    dashboard.drop("Covariates (X)", "x1")
+    dashboard.go("Estimates")
+    dashboard.unfold("Analysis options")
+    for option in ("By effective sample size", "Bootstrap"):
+        dashboard.click(option)
+    dashboard.type("Seed", 12)
+    before = dashboard.table("Mean difference")
+    dashboard.go("Report")
+    dashboard.click("Write the report")
+    plan, workbook = dashboard.download("Save the plan"), dashboard.download("All tables (Excel)")
+    assert json.loads(plan)["files"]["external"]["sha256"] == hashlib.sha256(files[1]).hexdigest()
+
+    dashboard.open(dashboard.page.url)
+    assert "No data are loaded yet" in dashboard.text
+    dashboard.go("Data")
+    dashboard.unfold("Restore a saved plan")
+    dashboard.upload("Saved plan", "plan.json", b'{"format_version": 99}')
+    assert "newer ecweights" in dashboard.text
+    dashboard.upload("Saved plan", "plan.json", plan)
+    dashboard.upload_pair(files[0], as_csv(FRAMES[1][1:]))
+    assert "external file is not the one" in dashboard.text
+    dashboard.upload("External controls (EC) file", "registry.csv", files[1])
+    dashboard.go("Estimates")
+    assert dashboard.table("Mean difference") == before
+
+    paths = [tmp_path / name for name in ("plan.json", "trial.csv", "registry.csv")]
+    for path, data in zip(paths, [plan, *files], strict=True):
+        path.write_bytes(data)
+    assert main(["run", str(paths[0]), "--rct", str(paths[1]), "--ec", str(paths[2]), "--out", str(tmp_path)]) == 0
+    assert sheets((tmp_path / "tables.xlsx").read_bytes()) == sheets(workbook)
+
+
+def test_no_outcome_value_shows_while_hidden(dashboard):
+    """Every outcome, and so every mean of them, starts with the same digits."""
+    received = []
+    dashboard.page.on("websocket", lambda link: link.on("framereceived", lambda frame: received.append(frame)))
+    dashboard.open(dashboard.page.url)
+    dashboard.click("Hide outcomes")
+    dashboard.upload_pair(*(as_csv(each.assign(y=(each["y"] + 918_273_650).round(2))) for each in FRAMES))
+    for title in PAGES[1:]:
+        dashboard.go(title)
+    dashboard.choose("Primary estimand", "ATO: overlap population")
+    dashboard.type("Why this population?", "Both sources cover it")
+    dashboard.click("Lock the plan")
+    dashboard.click("Write the report")
+    names = ["Report (HTML)", "Baseline tables for Word", "Save the plan", "Patient scores and weights (CSV)"]
+    exports = [*map(dashboard.download, names), *sheets(dashboard.download("All tables (Excel)")).values()]
+    assert b"design report" in exports[0]
+
+    def shows_outcome(contents):
+        return any(digits in each for each in contents for digits in (b"9182736", b"918,273,6"))
+
+    assert not shows_outcome([*received, *exports])
+    dashboard.click("Reveal the outcomes")
+    dashboard.go("Estimates")
+    assert shows_outcome(received)
+    dashboard.unfold("Analysis options")
+    dashboard.click("By effective sample size")
+    dashboard.go("Report")
+    assert "before the dashboard had shown any outcome" in dashboard.text
+    assert dashboard.table("Departures")[1:] == [["borrowing", "size", "ess"]]
+    dashboard.click("Write the report")
+    assert b"Departures from the locked plan" in dashboard.download("Report (HTML)")
+
+
+def test_users_text_stays_text_in_pages_and_in_the_offline_report(dashboard, browser, tmp_path):
+    trial, external, plan = awkwardly_named()
+    dashboard.upload_pair(as_csv(trial), as_csv(external))
+    dashboard.unfold("Restore a saved plan")
+    dashboard.upload("Saved plan", "plan.json", plan.replace(rationale="<i>why</i>").model_dump_json().encode())
+    markup = "img, a[href=y], em, i, .katex, b:text-is('x'), strong:text-is('Placebo')"
+    for title in ("Data", "Columns", "Propensity", "Populations", "Estimates", "Borrowing", "Report"):
+        dashboard.go(title)
+        assert "<b>x</b>" in dashboard.text or "**Placebo**" in dashboard.text
+        assert not dashboard.main.locator(markup).count()
+        if title == "Populations":
+            assert "=1+1: ![x](y)" in dashboard.figure_text("love-plot")
+            assert "<b>x</b>" in dashboard.figure_text("love-plot")
+    dashboard.click("Write the report")
+    (tmp_path / "report.html").write_bytes(dashboard.download("Report (HTML)"))
+
+    offline = browser.new_context(offline=True)
+    page, requests = offline.new_page(), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "report.html").as_uri())
+    figures = page.locator(".figure")
+    expect(page.locator(".figure .cartesianlayer")).to_have_count(figures.count())
+    assert figures.count() > 10
+    assert "<a href='y'>A</a> minus **Placebo**" in figures.nth(2).text_content()
+    assert "<i>why</i>" in page.inner_text("body")
+    assert not page.locator(markup).count()
+    for button, signature in (("SVG", b"<svg"), ("PNG", b"\x89PNG")):
+        with page.expect_download() as started:
+            page.get_by_role("button", name=button).first.click()
+        assert started.value.path().read_bytes().startswith(signature)
+    assert not [url for url in requests if not url.startswith(("file:", "blob:", "data:"))]
+    offline.close()

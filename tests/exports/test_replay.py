@@ -1,0 +1,95 @@
+import io
+import json
+import subprocess
+import sys
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from ecweights.cli import main
+from ecweights.present.patient_export import check_script, patient_csv
+from ecweights.saved_plan import FileRecord, SavedPlan
+from tests.data import ALBUMIN, BINARY, CONTINUOUS, PBC_FILES, SURVIVAL, estimates, pbc, results, simulated
+
+
+def replay(folder, plan, rct=PBC_FILES[0], ec=PBC_FILES[1]):
+    (folder / "plan.json").write_text(plan)
+    return main(["run", str(folder / "plan.json"), "--rct", str(rct), "--ec", str(ec), "--out", str(folder / "out")])
+
+
+def test_replay_prints_and_writes_the_same_bootstrap_numbers(tmp_path, capsys):
+    plan = ALBUMIN.replace(interval="bootstrap", seed=4)
+    assert replay(tmp_path, SavedPlan(plan=plan, files={"trial": FileRecord(sha256="0")}).to_json()) == 0
+    expected = estimates(*pbc(), plan).loc["ATO", "mean_difference"]
+    printed = capsys.readouterr()
+    assert f"{expected['ci_low']:.6g}" in printed.out
+    assert "trial file is not the one" in printed.err
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["report.html", "tables.xlsx"]
+    sheet = next(
+        each for each in openpyxl.load_workbook(tmp_path / "out/tables.xlsx") if "Mean difference," in each.title
+    )
+    header, *rows = sheet.iter_rows(min_row=4, values_only=True)
+    assert dict(zip(header, rows[2], strict=True))["ci_low"] == pytest.approx(expected["ci_low"], rel=1e-12)
+
+
+def test_a_plan_saved_with_outcomes_hidden_replays_as_the_design_report(tmp_path, capsys):
+    assert replay(tmp_path, SavedPlan(plan=SURVIVAL, outcomes_hidden=True).to_json()) == 0
+    assert "no estimates" in capsys.readouterr().out
+    assert "<h2>Estimates" not in (tmp_path / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("plan", "files", "cause"),
+    [
+        ("{", {}, "not valid JSON"),
+        (json.dumps({"outcome": "weight", "covariates": ["age"]}), {}, "no column “weight”"),
+        ("{}", {"ec": "absent.csv"}, "cannot be read"),
+    ],
+)
+def test_bad_input_gives_one_line_and_no_files(tmp_path, capsys, plan, files, cause):
+    assert replay(tmp_path, plan, **files) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_failed_write_leaves_nothing_behind(tmp_path, capsys):
+    (tmp_path / "out/tables.xlsx").mkdir(parents=True)
+    assert replay(tmp_path, ALBUMIN.replace(outcome=None).model_dump_json()) == 2
+    assert "Cannot write" in capsys.readouterr().err
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["tables.xlsx"]
+
+
+CASES = {
+    "continuous": lambda: results(*simulated(), CONTINUOUS, borrowing=0.3, trim=(0.2, 0.8)),
+    "single-arm binary": lambda: results(*simulated(sizes=(80, 0, 200)), BINARY, treatment=None),
+    "survival": lambda: results(*pbc(), SURVIVAL, borrowing="ess", covariates=["age", "edema"], replicates=20),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    ("program", "script"), [("Rscript", "check.R"), (sys.executable, "check.py")], ids=["R", "Python"]
+)
+def test_the_check_scripts_recompute_the_estimates(tmp_path, case, program, script):
+    found = CASES[case]()
+    (tmp_path / "patient_weights.csv").write_bytes(patient_csv(found))
+    (tmp_path / script).write_text(check_script(found, script))
+    printed = subprocess.run([program, script], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    recomputed = pd.read_csv(io.StringIO(printed))
+    expected = found.effects.estimates.query("estimand.str.startswith('AT')")
+    assert list(recomputed["measure"]) == list(expected["measure"])
+    assert list(recomputed["estimate"]) == pytest.approx(list(expected["estimate"]), rel=1e-6)
+
+
+def test_analysis_weights_reproduce_the_estimate_and_carry_the_patient_id():
+    found = results(*pbc(), ALBUMIN, patient_id="id")
+    table = pd.read_csv(io.BytesIO(patient_csv(found)))
+    assert list(table["outcome"]) == list(pd.concat(pbc()).set_index("id").loc[table["patient_id"], "albumin"])
+    arms = table.assign(w=table["ATO_analysis_weight"], treated=table["group"] == "treated")
+    sums = arms.assign(wy=arms["w"] * arms["outcome"], ww=arms["w"] ** 2).groupby("treated")[["w", "wy", "ww"]].sum()
+    assert (sums["wy"] / sums["w"]).diff()[True] == pytest.approx(
+        found.effects.row("ATO", "mean_difference")["estimate"]
+    )
+    assert list(sums["w"]) == pytest.approx(list(sums["w"] ** 2 / sums["ww"]))

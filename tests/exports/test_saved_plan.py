@@ -1,0 +1,68 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from ecweights import InputError, Plan
+from ecweights.saved_plan import FileRecord, SavedPlan, load_plan, other_data_notices
+
+VERSION_1 = Path(__file__).with_name("plan_v1.json").read_bytes()
+
+
+def holds(whole, part):
+    """Later releases may add settings, but must keep every one that was stored."""
+    if isinstance(part, dict):
+        return all(
+            name in whole and holds(whole[name], value) for name, value in part.items() if name != "format_version"
+        )
+    return whole == part
+
+
+def test_a_version_1_plan_opens_whole():
+    """Never edit plan_v1.json: it stands for the files that users have stored."""
+    saved = load_plan(VERSION_1)
+    assert holds(json.loads(saved.to_json()), json.loads(VERSION_1))
+    assert saved.plan.filters[0].minimum == 30
+    assert saved.files["external"].reading.separator == ";"
+    assert saved.departures() == [("borrowing", "size", "ess")]
+
+
+def test_a_hand_written_plan_needs_only_what_it_uses():
+    saved = load_plan(b'\xef\xbb\xbf{"outcome": "y", "treatment": "arm", "covariates": ["age"]}')
+    assert saved == SavedPlan(plan=Plan(outcome="y", treatment="arm", covariates=["age"]))
+
+
+@pytest.mark.parametrize("value", [1, True, "1", 1.5, "Drug “A”"])
+def test_values_keep_their_type(value):
+    restored = load_plan(SavedPlan(plan=Plan(treated=value)).to_json().encode()).plan.treated
+    assert (restored, type(restored)) == (value, type(value))
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b'{"format_version": 999, "novel": 1}', "newer ecweights"),
+        (b'{"format_version": "1"}', "whole number"),
+        (VERSION_1[:300], "not valid JSON"),
+        (b"\xff\xfe\x00", "not a JSON text"),
+        (b"[" * 100_000, "not a JSON text"),
+        (b"[1]", "JSON object"),
+        (b'{"covariate": ["age"]}', "covariate: there is no such setting"),
+        (b'{"horizon": NaN}', "horizon"),
+        (b'{"lock": {"at": 3}}', "lock"),
+        (b'{"filters": [{"column": "age"}]}', "values to keep"),
+        (b" " * 2**21, "too large"),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_a_broken_plan_is_explained(data, message):
+    with pytest.raises(InputError, match=message):
+        load_plan(data)
+
+
+def test_other_data_is_a_notice_and_a_departure():
+    saved = load_plan(VERSION_1)
+    files = saved.files | {"trial": FileRecord(name="trial.csv", sha256="0" * 64)}
+    assert not list(other_data_notices(saved.files, saved.files))
+    assert "trial file is not the one" in next(other_data_notices(saved.files, files))
+    assert "trial file (SHA-256)" in [name for name, _, _ in saved.replace(files=files).departures()]
