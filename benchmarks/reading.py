@@ -1,17 +1,16 @@
 """How long a large, clean CSV takes to read, beside pandas."""
 
 import io
-import timeit
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.common import seconds
 from ecweights.intake.reading import load_table
 
 ROWS = 1_000_000
-REPEATS = 3
 
 
 def clean_csv() -> bytes:
@@ -32,13 +31,9 @@ def clean_csv() -> bytes:
 
 def run() -> None:
     data = clean_csv()
-    ours = min(timeit.repeat(lambda: load_table(data, "large.csv"), number=1, repeat=REPEATS))
-    baseline = min(timeit.repeat(lambda: pd.read_csv(io.BytesIO(data)), number=1, repeat=REPEATS))
+    ours = seconds(lambda: load_table(data, "large.csv"))
+    baseline = seconds(lambda: pd.read_csv(io.BytesIO(data)))
     print(
         f"Read a {ROWS:,} × 20 CSV ({len(data) / 2**20:.0f} MB): {ours:.2f} s; "
         f"pandas.read_csv {baseline:.2f} s; ratio {ours / baseline:.2f} (target: at most 2)"
     )
-
-
-if __name__ == "__main__":
-    run()

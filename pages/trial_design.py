@@ -50,9 +50,7 @@ else:
             allocation = controls.view(
                 st.segmented_control, "Allocation", "allocation", {each: each for each in paper_study.ALLOCATIONS}
             )
-        display.small(
-            "Along each panel are the settings: three sizes of external data, each with no, moderate and large heterogeneity."
-        )
+        display.small("Along each panel: the settings, three sizes of external data by three degrees of heterogeneity.")
         for method in paper.METHODS:
             st.subheader(method)
             display.figure(paper_study.study_figure(study, statistic, method, allocation), f"{method} by scenario")

@@ -1,7 +1,5 @@
 """Data sets and small helpers that the tests share."""
 
-from importlib.resources import files
-
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
@@ -9,9 +7,9 @@ from scipy.special import expit
 
 from ecweights import Plan, analyze, read_table
 from ecweights.analysis import run_pipeline
+from ecweights.examples import PBC_FILES
 
 ESTIMANDS = ["ATI", "ATT", "ATO", "ATEC"]
-PBC_FILES = [files("ecweights.examples") / f"pbc_{source}.csv" for source in ("trial", "external")]
 ALBUMIN = Plan(outcome="albumin", covariates=["age", "sex", "bilirubin"], treatment="arm", treated="D-penicillamine")
 SURVIVAL = ALBUMIN.replace(
     outcome="days", event="died", horizon=1826, covariates=["age", "sex", "bilirubin", "albumin", "prothrombin_time"]

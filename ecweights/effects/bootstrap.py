@@ -11,13 +11,12 @@ from ecweights.arrays import Flags, Floats, Sizes
 from ecweights.effects.sample import Sample
 from ecweights.parallel import Progress, run_tasks
 from ecweights.weighting.estimands import Scores
+from ecweights.weighting.logistic import CLOSE_ENOUGH
 from ecweights.weighting.propensity import fit_scores, within
 
 Result = TypeVar("Result")
 
 CHUNK_CELLS = 130_000  # Replicates × patients in one batch: small enough to stay in the processor's cache.
-# The last step is then under a tenth of a standard error, and the error left after it near a thousandth of one.
-_TOLERANCE = 1e-2
 
 
 def draw_counts(uniforms: Floats, sizes: Sizes) -> Floats:
@@ -60,7 +59,7 @@ class Resampler:
             assert original.scores is not None
             scores = Scores(*(np.broadcast_to(each, counts.shape) for each in original.scores.both))
             return replace(original, counts=counts * original.counts, scores=scores)
-        refit = partial(fit_scores, original.design, original.sizes, fitted=self.fitted, tolerance=_TOLERANCE)
+        refit = partial(fit_scores, original.design, original.sizes, fitted=self.fitted, tolerance=CLOSE_ENOUGH)
         scores, _, usable = refit(counts, start=self.coefficients)
         if self.trim:
             counts = counts * within(scores, self.trim)

@@ -124,6 +124,10 @@ def measure_cautions(
         yield Caution(
             "The interval is not estimable: the outcome hardly varies within the groups.", "Check its coding."
         )
+    elif np.isinf(interval.ci_high[0]) or (measure.is_ratio and interval.ci_low[0] == 0):
+        yield Caution(
+            "The interval has no limit on one side: there are too few events.", "Read the difference instead."
+        )
     elif draws is not None and (failed := int(np.isnan(draws).sum())) > _MOST_FAILURES * len(draws):
         at_horizon = isinstance(fit, SurvivalFit) and not measure.is_ratio
         yield Caution(

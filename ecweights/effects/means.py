@@ -50,7 +50,7 @@ def group_means(sample: Sample, name: str, sandwich: bool) -> GroupMeans:
     means = ratio(group_products(weights.mass, sample.outcome, sample.sizes), weights.totals)
     covariance = None
     if sandwich:
-        influence = _weighting_influence(sample, name, weights.shares(sample.sizes), sample.outcome, means)
+        influence = _weighting_influence(sample, name, weights, sample.outcome, means)
         covariance = _covariance(influence, sample)
     patients, ess, shift = (np.broadcast_to(each, means.shape) for each in (weights.patients, weights.ess, [0.0, 0, 1]))
     return GroupMeans(means, patients, ess, shift, covariance)
@@ -66,7 +66,7 @@ def _augmented_means(sample: Sample, estimand: Estimand, weights: Weights, sandw
     )
     residual_means = group_products(share, residuals, sizes)
     predicted = np.stack([np.vecdot(target, model.predictions) for model in models], axis=1)
-    influence = _weighting_influence(sample, estimand.name, share, residuals, residual_means) if sandwich else None
+    influence = _weighting_influence(sample, estimand.name, weights, residuals, residual_means) if sandwich else None
 
     shift = np.zeros_like(predicted)
     shift[:, EXTERNAL] = 1
@@ -87,15 +87,22 @@ def _augmented_means(sample: Sample, estimand: Estimand, weights: Weights, sandw
     return GroupMeans(predicted + residual_means, weights.patients, weights.ess, shift, covariance)
 
 
-def _weighting_influence(sample: Sample, name: str, share: Floats, values: Floats, means: Floats) -> Influence:
+def _weighting_influence(sample: Sample, name: str, weights: Weights, values: Floats, means: Floats) -> Influence:
     """On each group's Σ u · value. Dividing by 1 − u corrects for a heavy patient's pull on their own mean."""
     direct, sensitivity = [], []
     for index, group in enumerate(sample.sizes.slices):
-        deviation = share[:, group] * (values[:, group] - means[:, index, None])
-        direct.append({index: deviation / np.maximum(1 - share[:, group], 1e-12)})
+        mass, total = weights.mass[:, group], weights.totals[:, index, None]
+        deviation = values[:, group] - means[:, index, None]
+        deviation *= mass
+        others = total * (1 + 1e-12) + 1e-300 - mass  # Never 0, even where one patient carries all the weight.
+        direct.append({index: deviation / others})
         if name in ESTIMANDS and sample.design and sample.scores:
             slope = ESTIMANDS[name].weight_slope(sample.scores, group, in_trial=index != EXTERNAL)
-            sensitivity.append(sample.design.part(group).totals(deviation * slope))
+            pull = np.zeros((len(means), sample.design.matrix.shape[1]))
+            if slope is not None:
+                deviation *= slope
+                pull = sample.design.part(group).totals(deviation)
+            sensitivity.append(ratio(pull, total))
     return Influence(direct, np.stack(sensitivity, axis=1) if sensitivity else None)
 
 

@@ -1,7 +1,8 @@
 """What the estimators work on: one data set, a batch of its resamples, or a batch of simulated trials."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -44,12 +45,29 @@ class Sample:
     outcome_design: Design | None = None
     usable: Flags | None = None
 
+    def with_outcome(self, **changes: Any) -> "Sample":
+        """The same patients and scores with another outcome or outcome model. What only they decide is not redone."""
+        other = replace(self, **changes)
+        vars(other).update(_weights=self._weights)
+        if other.events is None:
+            vars(other).update(score_influence=self.score_influence)
+        return other
+
+    @cached_property
+    def _weights(self) -> dict[str, Weights]:
+        return {}
+
     def weights(self, name: str) -> Weights:
+        if name not in self._weights:
+            self._weights[name] = self._weigh(name)
+        return self._weights[name]
+
+    def _weigh(self, name: str) -> Weights:
         if name not in ESTIMANDS:
             return Weights(self.counts, self.patients, self.patients, self.patients)
         assert self.scores is not None
         weights = ESTIMANDS[name].weights(self.scores, self.sizes)
-        mass = weights * self.counts
+        mass = weights * self.counts if len(self.counts) > 1 or (self.counts != 1).any() else weights
         totals = self.sizes.sums(mass)
         ess = ratio(totals**2, group_products(mass, weights, self.sizes))
         if self.usable is not None:

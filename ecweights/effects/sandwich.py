@@ -6,6 +6,7 @@ mean's sensitivity to the model's coefficients. The second part's sums are share
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -16,11 +17,12 @@ from ecweights.weighting.logistic import Design, invert
 
 @dataclass(frozen=True, eq=False)
 class ScoreInfluence:
-    """`inverse` is H⁻¹, `residuals` r = (z − π) / (1 − ℓ), and `scatter` each group's centred Σ (r x)(r x)ᵀ."""
+    """`inverse` is H⁻¹ and `residuals` r = (z − π) / (1 − ℓ). Per group: Σ r x, and the centred Σ (r x)(r x)ᵀ."""
 
     design: Design
     inverse: Floats
     residuals: Floats
+    totals: list[Floats]
     scatter: list[Floats]
 
     @classmethod
@@ -28,12 +30,12 @@ class ScoreInfluence:
         inverse = invert(design.information(scores.variance))
         residuals = np.hstack([scores.external[:, : sizes.trial], -scores.trial[:, sizes.trial :]])
         residuals /= np.maximum(1 - design.leverages(inverse, scores.variance), 1e-6)
-        scatter = []
+        totals, scatter = [], []
         for group, size in zip(sizes.slices, sizes, strict=True):
             part, own = design.part(group), residuals[:, group]
-            total = part.totals(own)
+            totals.append(total := part.totals(own))
             scatter.append(part.information(own**2, ridge=0) - total[:, :, None] * total[:, None] / max(size, 1))
-        return cls(design, inverse, residuals, scatter)
+        return cls(design, inverse, residuals, totals, scatter)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +54,17 @@ class Influence:
         for index, (group, size) in enumerate(zip(sizes.slices, sizes, strict=True)):
             if not size:
                 continue
-            part = covariance[:, index]
-            centred = {mean: each - each.mean(axis=1, keepdims=True) for mean, each in self.direct[index].items()}
-            for first, values in centred.items():
-                for second, others in centred.items():
-                    part[:, first, second] = np.vecdot(values, others)
+            part, direct = covariance[:, index], self.direct[index]
+            centres = {mean: values.mean(axis=1) for mean, values in direct.items()}
+            for first, second in combinations_with_replacement(direct, 2):
+                products = np.vecdot(direct[first], direct[second]) - size * centres[first] * centres[second]
+                part[:, first, second] = part[:, second, first] = products
             if scores is not None and self.sensitivity is not None:
                 directions = self.sensitivity @ scores.inverse
                 part += directions @ scores.scatter[index] @ directions.mT
-                for mean, values in centred.items():
+                for mean, values in direct.items():
                     along = scores.design.part(group).totals(values * scores.residuals[:, group])
-                    cross = np.vecdot(directions, along[:, None])
+                    cross = np.vecdot(directions, (along - centres[mean][:, None] * scores.totals[index])[:, None])
                     part[:, mean] += cross
                     part[:, :, mean] += cross
             part *= (size - 1) / size

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.resources import files
+from pathlib import Path
 
 import pandas as pd
 
@@ -26,10 +26,7 @@ def _as_csv(make: Callable[[], tuple[pd.DataFrame, pd.DataFrame]]) -> Callable[[
     return lambda: [frame.to_csv(index=False, lineterminator="\n").encode() for frame in make()]
 
 
-def _pbc() -> list[bytes]:
-    return [files(__name__).joinpath(f"pbc_{source}.csv").read_bytes() for source in ("trial", "external")]
-
-
+PBC_FILES = [Path(__file__).with_name(f"pbc_{source}.csv") for source in ("trial", "external")]
 _SIMULATED = "Simulated data: no row is a real patient."
 _COPD = Plan(
     outcome="fev1_change",
@@ -94,7 +91,7 @@ EXAMPLES = {
             "Mayo Clinic trial in primary biliary cholangitis, from Therneau and Grambsch (2000), as in R's survival "
             "package (LGPL). Eligible patients who did not enrol are taken as untreated; transplants are censored.",
             "pbc",
-            _pbc,
+            lambda: [path.read_bytes() for path in PBC_FILES],
             Plan(
                 outcome="days",
                 event="died",

@@ -98,7 +98,8 @@ def _summary(outlook: Outlook) -> Finding:
 
 
 def _stress(outlook: Outlook) -> str:
-    return f"{significant(outlook.stress_bias, 2 if outlook.planning.outcome == 'continuous' else 3)} ({RATIO_NAMES[outlook.planning.outcome]}, either way)"
+    size = significant(outlook.stress_bias, 2 if outlook.planning.outcome == "continuous" else 3)
+    return f"{size} ({RATIO_NAMES[outlook.planning.outcome]}, either way)"
 
 
 def _curves(title: str, data: pd.DataFrame, x: str, y: str, x_title: str, guide: float) -> tuple[go.Figure, Table]:

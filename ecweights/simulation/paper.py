@@ -41,7 +41,8 @@ def run_study(
     """Simulated results beside the published ones. `only` picks some (setting, external population) pairs."""
     everything = scenarios()
     keys = list(only or everything)
-    seeded = [(everything[setting, ec], 1000 * seed + 10 * setting + ec) for setting, ec in keys]
+    # Each three settings differ only in heterogeneity, so they share their patients.
+    seeded = [(everything[setting, ec], 1000 * seed + 10 * ((setting - 1) // 3) + ec) for setting, ec in keys]
     table = run_scenarios(seeded, replicates, [METHODS[name] for name in methods], HEADLINE, progress=progress)
     names = {method: name for name, method in METHODS.items()}
     table["method"] = [names[Method(*pair)] for pair in zip(table["borrowing"], table["estimator"], strict=True)]

@@ -1,5 +1,6 @@
 """A block of simulated trials, analysed by the code that analyses real ones."""
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,12 +19,11 @@ from ecweights.plan import Borrowing, Estimator
 from ecweights.simulation.populations import Population
 from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
 from ecweights.simulation.truth import OutcomeLaw
-from ecweights.weighting.balance import SMD_LIMIT, pooled_sd, shares
+from ecweights.weighting.balance import SMD_LIMIT, pooled_sd
 from ecweights.weighting.estimands import ESTIMANDS
-from ecweights.weighting.logistic import Design
+from ecweights.weighting.logistic import CLOSE_ENOUGH, Design
 from ecweights.weighting.propensity import fit_scores
 
-_TOLERANCE = 1e-3  # Leaves the coefficients within a thousandth of a standard error.
 _PILOT_TRIALS = 5
 
 
@@ -51,9 +51,9 @@ BlockResult = dict[tuple[Method, str], Replicates]
 
 @dataclass(frozen=True)
 class Block:
-    """Its random numbers depend on `seed` and `index` alone, so any worker may run it."""
+    """Trials whose patients serve several outcome laws. `seed` and `index` alone fix them, on any worker."""
 
-    law: OutcomeLaw
+    laws: tuple[OutcomeLaw, ...]
     population: Population
     methods: tuple[Method, ...]
     names: tuple[str, ...]
@@ -67,37 +67,44 @@ def typical_coefficients(scenario: Scenario, population: Population) -> Floats |
     """Starting from these halves the Newton steps of every fit."""
     sizes = sizes_of(scenario)
     design, _ = population.draw(scenario, _PILOT_TRIALS, np.random.default_rng(0))
-    _, fit, usable = fit_scores(design, sizes, np.ones((1, sizes.total)), tolerance=_TOLERANCE)
-    is_tame = usable.all() and np.abs(fit.last_step).max() < 0.1
+    _, fit, usable = fit_scores(design, sizes, np.ones((1, sizes.total)), tolerance=CLOSE_ENOUGH)
+    is_tame = usable.all() and np.abs(fit.last_step).max() < 0.3
     return fit.coefficients.mean(axis=0, keepdims=True) if is_tame else None
 
 
-def run_block(block: Block) -> BlockResult:
-    scenario, sizes = block.law.scenario, sizes_of(block.law.scenario)
+def run_block(block: Block) -> list[BlockResult]:
+    """One result per law. Each has the random numbers that it would have had in a block of its own."""
+    scenario, sizes = block.laws[0].scenario, sizes_of(block.laws[0].scenario)
     random = np.random.default_rng([block.seed, block.index])
     design, risk = block.population.draw(scenario, block.trials, random)
-    outcome, events = block.law.draw(risk, random)
     counts = np.ones((1, sizes.total))
-    scores, fit, usable = fit_scores(design, sizes, counts, start=block.start, tolerance=_TOLERANCE)
-    sample = Sample(sizes, outcome, events, counts, scenario.outcome == "binary", scores, design, None, usable)
-    if events is None:
-        found = _analyse_means(sample, block, measure_of(scenario))
-    else:
+    scores, fit, usable = fit_scores(design, sizes, counts, start=block.start, tolerance=CLOSE_ENOUGH)
+    patients = resampled = Sample(sizes, risk, None, counts, False, scores, design, None, usable)
+    if scenario.outcome == "survival":
         counts = draw_counts(random.random(risk.shape), sizes)
-        scores, _, usable = fit_scores(design, sizes, counts, start=fit.coefficients, tolerance=_TOLERANCE)
-        resample = replace(sample, counts=counts, scores=scores, usable=usable)
-        found = _analyse_survival(sample, resample, block, measure_of(scenario))
-    imbalanced = _imbalanced(sample, design, block)
-    return {
-        (method, name): each._replace(cautioned=np.maximum(each.cautioned, imbalanced.get(name, 0)))
-        for (method, name), each in found.items()
-    }
+        scores, _, usable = fit_scores(design, sizes, counts, start=fit.coefficients, tolerance=CLOSE_ENOUGH)
+        resampled = replace(patients, counts=counts, scores=scores, usable=usable)
+    imbalanced = _imbalanced(patients, design, block)
+
+    results = []
+    for law in block.laws:
+        outcome, events = law.draw(risk, deepcopy(random))
+        sample = patients.with_outcome(outcome=outcome, events=events, is_binary=scenario.outcome == "binary")
+        if events is None:
+            found = _analyse_means(sample, block, measure_of(law.scenario))
+        else:
+            resample = resampled.with_outcome(outcome=outcome, events=events)
+            found = _analyse_survival(sample, resample, block, measure_of(law.scenario))
+        for (_, name), each in found.items():
+            np.maximum(each.cautioned, imbalanced.get(name, 0), out=each.cautioned)
+        results.append(found)
+    return results
 
 
 def _analyse_means(sample: Sample, block: Block, measure: Measure) -> BlockResult:
     found = {}
     for estimator in dict.fromkeys(method.estimator for method in block.methods):
-        analysed = replace(sample, outcome_design=sample.design) if estimator == "augmented" else sample
+        analysed = sample.with_outcome(outcome_design=sample.design) if estimator == "augmented" else sample
         for name in block.names:
             means = group_means(analysed, name, sandwich=True)
             for method in (method for method in block.methods if method.estimator == estimator):
@@ -138,11 +145,12 @@ def _support(sample: Sample, comparison: Comparison, patients: Floats, ess: Floa
 
 
 def _imbalanced(sample: Sample, design: Design, block: Block) -> dict[str, Flags]:
-    assert sample.scores is not None
+    """Overlap weights balance every term exactly, so they need no check."""
     sd = pooled_sd(design.matrix[:, 1:], sample.sizes.trial, block.population.indicators)
     found = {}
-    for name in (name for name in block.names if name in ESTIMANDS):
-        weights = ESTIMANDS[name].weights(sample.scores, sample.sizes)
-        trial, external = (design.part(each).totals(shares(weights[:, each])) for each in sample.sizes.sources)
-        found[name] = np.asarray((np.abs(trial - external)[:, 1:] > SMD_LIMIT * sd + 1e-9).any(axis=1))
+    for name in (name for name in block.names if name in ESTIMANDS and ESTIMANDS[name].is_observed):
+        weights = sample.weights(name).mass
+        totals = (design.part(each).totals(weights[:, each]) for each in sample.sizes.sources)
+        trial, external = (ratio(each[:, 1:], each[:, :1]) for each in totals)
+        found[name] = np.asarray((np.abs(trial - external) > SMD_LIMIT * sd + 1e-9).any(axis=1))
     return found

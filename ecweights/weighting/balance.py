@@ -33,10 +33,10 @@ def moments(values: Floats, share: Floats) -> tuple[Floats, Floats]:
 
 def pooled_sd(values: Floats, in_trial: int, is_indicator: Flags | bool) -> Floats:
     """The SMD's denominator. It is unweighted, so that before and after weighting share it."""
-    variances = [
-        source.var(axis=-1) * np.where(is_indicator, 1, source.shape[-1] / max(source.shape[-1] - 1, 1))
-        for source in (values[..., :in_trial], values[..., in_trial:])
-    ]
+    variances = []
+    for source in (values[..., :in_trial], values[..., in_trial:]):
+        centred, size = source - source.mean(axis=-1, keepdims=True), source.shape[-1]
+        variances.append(np.vecdot(centred, centred) / np.where(is_indicator, size, max(size - 1, 1)))
     return np.asarray(np.sqrt((variances[0] + variances[1]) / 2))
 
 

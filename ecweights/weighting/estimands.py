@@ -51,13 +51,19 @@ class Estimand:
             (external, scores.external, scores.trial, self.external_power, self.trial_power),
         ):
             numerator = other[..., source] if other_power else 1.0
-            weights[..., source] = numerator if own_power else numerator / own[..., source]
+            if own_power:
+                weights[..., source] = numerator
+            else:
+                np.divide(numerator, own[..., source], out=weights[..., source])
         return weights
 
-    def weight_slope(self, scores: Scores, patients: slice, in_trial: bool) -> Floats:
-        """∂ log w / ∂η for some patients of one source, whose weight is π^up (1 − π)^down."""
+    def weight_slope(self, scores: Scores, patients: slice, in_trial: bool) -> Floats | int | None:
+        """∂ log w / ∂η for some patients of one source, whose weight is π^up (1 − π)^down. None stands for 0."""
         up, down = self.trial_power - in_trial, self.external_power - (not in_trial)
-        return up - (up + down) * scores.trial[:, patients]
+        if up == -down:
+            return up or None
+        slope = scores.external[:, patients] if up else scores.trial[:, patients]
+        return slope if up > down else -slope
 
     @property
     def is_observed(self) -> bool:

@@ -8,6 +8,8 @@ import numpy as np
 from ecweights.arrays import Flags, Floats
 
 EXACT = 1e-10
+# For replicates. The last step is under a tenth of a standard error, and what is left near a thousandth of one.
+CLOSE_ENOUGH = 1e-2
 _MOST_STEPS = 100
 _RIDGE = 1e-12
 _LARGEST_LOG_ODDS = 150.0  # The square of its exponential is still a finite weight.
@@ -47,12 +49,14 @@ class Design:
         if len(self.matrix) == 1 < len(weights) and terms**2 * patients <= 2 * _MOST_PRODUCTS:
             rows, columns = np.triu_indices(terms)
             information[:, rows, columns] = information[:, columns, rows] = weights @ self._products
+        elif terms <= 4:  # A matrix product would spend longer rearranging its input than multiplying.
+            for term in range(terms):
+                products = np.vecdot((self.matrix[:, term] * weights)[:, None], self.matrix[:, term:])
+                information[:, term, term:] = information[:, term:, term] = products
         else:
             for start in range(0, patients, _BLOCK):
                 block = self.matrix[:, :, start : start + _BLOCK]
-                weighted = block * weights[:, None, start : start + _BLOCK]
-                # For so few terms, a matrix product spends longer rearranging its input than multiplying.
-                information += np.vecdot(weighted[:, :, None], block[:, None]) if terms <= 4 else weighted @ block.mT
+                information += (block * weights[:, None, start : start + _BLOCK]) @ block.mT
         diagonal = np.einsum("btt->bt", information)
         diagonal[:, 1:] += ridge * diagonal.mean(axis=1, keepdims=True)
         diagonal += 1e-30
@@ -77,7 +81,7 @@ class LogisticFit:
 
     coefficients: Floats
     last_step: Floats
-    deviance: Floats
+    expected_misses: Floats
     converged: Flags
 
 
@@ -107,15 +111,17 @@ def fit_logistic(
         start[:, 0] = np.log(((counts * response).sum(axis=1) + 0.5) / ((counts * (1 - response)).sum(axis=1) + 0.5))
     coefficients = np.array(np.broadcast_to(start, (batch, terms)))
     steps, last_gradient = np.zeros((2, batch, terms))
-    deviance, converged = np.zeros(batch), np.zeros(batch, dtype=bool)
+    expected_misses, converged = np.zeros(batch), np.zeros(batch, dtype=bool)
     active, position = np.arange(batch), start
+    is_counted = len(counts) > 1 or (counts != 1).any()
 
     for _ in range(_MOST_STEPS):
         odds = odds_against(design.predict(position) * signs)
-        hits = 1 / (odds + 1)
+        hits = odds + 1
+        np.reciprocal(hits, out=hits)
         odds *= hits
-        misses = odds * counts
-        deviance[active] = 2 * misses.sum(axis=1)
+        misses = odds * counts if is_counted else odds
+        expected_misses[active] = misses.sum(axis=1)
         information = design.information(misses * hits, ridge)
         misses *= signs
         gradient = design.totals(misses)
@@ -136,7 +142,7 @@ def fit_logistic(
             signs, counts = (each if len(each) == 1 else each[~finished] for each in (signs, counts))
             design = design if len(design.matrix) == 1 else Design(design.matrix[~finished])
         position = coefficients[active]
-    return LogisticFit(coefficients, steps, deviance, converged)
+    return LogisticFit(coefficients, steps, expected_misses, converged)
 
 
 def invert(information: Floats) -> Floats:

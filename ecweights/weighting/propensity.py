@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ecweights.arrays import Flags, Floats, Sizes
 from ecweights.errors import InputError, counted, listed, quoted
@@ -14,7 +15,7 @@ from ecweights.weighting.logistic import EXACT, Design, LogisticFit, fit_logisti
 from ecweights.weighting.terms import Model, build_model
 
 _STILL_MOVING = 0.05
-_PERFECT_FIT = 1.0  # A deviance below 2 log 2 means that no patient is misclassified.
+_PERFECT_FIT = 0.5  # With fewer expected misses than this, no patient is misclassified.
 FOLDS = 5
 
 
@@ -65,7 +66,7 @@ def fit_scores(
     if fitted is not None and not fitted.all():
         counts = counts * fitted
     fit = fit_logistic(design, sizes.in_trial()[None].astype(float), counts, start, tolerance)
-    usable = fit.converged & (fit.deviance > _PERFECT_FIT)
+    usable = fit.converged & (fit.expected_misses > _PERFECT_FIT)
     return scores_from(design.predict(fit.coefficients), sizes, fitted), fit, usable
 
 
@@ -169,5 +170,7 @@ def _boosted_scores(model: Model, sizes: Sizes, fitted: Flags, seed: int) -> Sco
     folds = StratifiedKFold(FOLDS, shuffle=True, random_state=seed)
     features = model.design.matrix[0, 1:][:, fitted].T
     log_odds = np.zeros((1, sizes.total))
-    log_odds[0, fitted] = cross_val_predict(trees, features, in_trial, cv=folds, method="decision_function")
+    # OpenMP threads spin while they wait, which is many times slower when other users share the cores.
+    with threadpool_limits(1, "openmp"):
+        log_odds[0, fitted] = cross_val_predict(trees, features, in_trial, cv=folds, method="decision_function")
     return scores_from(log_odds, sizes, fitted)

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 from ecweights.cli import main
+from ecweights.examples import PBC_FILES
 from ecweights.present.patient_export import check_script, patient_csv
 from ecweights.saved_plan import FileRecord, SavedPlan
-from tests.data import ALBUMIN, BINARY, CONTINUOUS, PBC_FILES, SURVIVAL, estimates, pbc, results, simulated
+from tests.data import ALBUMIN, BINARY, CONTINUOUS, SURVIVAL, estimates, pbc, results, simulated
 
 
 def replay(folder, plan, rct=PBC_FILES[0], ec=PBC_FILES[1]):

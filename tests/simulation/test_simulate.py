@@ -26,8 +26,8 @@ def test_a_simulated_trial_is_analysed_as_a_real_one_is():
     table = pd.DataFrame({"x1": x1, "x2": x2, "y": law.draw(risk, random)[0][0], "arm": np.arange(500) < 100})
     analysed = estimates(table[:200], table[200:], CONTINUOUS).droplevel(1)
     start = trials.typical_coefficients(scenario, population)
-    block = trials.Block(law, population, (trials.Method(),), tuple(analysed.index), start, 5, 0, 1)
-    for (_, name), found in trials.run_block(block).items():
+    block = trials.Block((law,), population, (trials.Method(),), tuple(analysed.index), start, 5, 0, 1)
+    for (_, name), found in trials.run_block(block)[0].items():
         row = analysed.loc[name]
         assert [*found.effect, *(found.effect + found.margin)] == pytest.approx(
             list(row[["estimate", "ci_high"]]), abs=1e-3
@@ -81,6 +81,14 @@ def test_results_depend_on_the_seed_but_not_on_the_workers():
         with joblib.parallel_config(**workers):
             pd.testing.assert_frame_equal(simulate(scenario), usual, check_exact=True)
     assert not simulate(scenario, seed=2).equals(usual)
+
+
+@pytest.mark.parametrize("outcome", ["binary", "survival"])
+def test_sharing_patients_between_scenarios_changes_no_result(outcome):
+    scenarios = [Scenario(outcome=outcome, **each) for each in ({"ec_bias": 1}, {"ec_mean": 1}, {"effect": 0.5})]
+    together = run_scenarios([(each, 1) for each in scenarios], 50, [trials.Method()])
+    apart = pd.concat([simulate(each, 50) for each in scenarios], ignore_index=True)
+    pd.testing.assert_frame_equal(together[apart.columns], apart, check_exact=True)
 
 
 def test_an_exception_from_progress_cancels_the_run():
