@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Debian keeps nginx off an ordinary user's PATH.
 export PATH := $(PATH):/usr/sbin
+# Otherwise every server that the tests start would compile its libraries again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint tools benchmark lock
 

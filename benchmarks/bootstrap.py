@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 from statsmodels.discrete.discrete_model import Logit
+from threadpoolctl import threadpool_limits
 
 from benchmarks.common import patients, peak_megabytes, propensity_design, seconds
 from ecweights import analyze, read_table
@@ -24,7 +25,11 @@ def run() -> None:
         trial, external, plan = patients(*size)
         plan = plan.replace(interval="bootstrap", replicates=REPLICATES)
         ours = seconds(partial(analyze, trial, external, plan), 5)
-        loop = seconds(partial(refit_in_a_loop, *propensity_design(trial, external, plan)), 1)
+        refits, loops = partial(refit_in_a_loop, *propensity_design(trial, external, plan)), []
+        for threads in (None, 1):  # The baseline gets whichever suits it.
+            with threadpool_limits(threads):
+                loops.append(seconds(refits, 1))
+        loop = min(loops)
         print(
             f"Bootstrap, {size[0] + size[1]:,} × {size[2]}: {ours:.2f} s; Logit loop {loop:.1f} s; "
             f"{loop / ours:.0f}× faster (target: 10×, aim: 30×)"

@@ -21,9 +21,10 @@ def measure(rows: int) -> tuple[float, float]:
         overlap.score_histogram(weighting, "ATT", True),
         balance.distribution(weighting, weighting.covariates[1], "ATT"),
     )
+    size = max(len(each.to_json()) for each in figures)
     print(
         f"Sandwich, {rows:,} × 20: {ours:.2f} s and {memory:,.0f} MB with its input; Logit {logit:.2f} s; "
-        f"ratio {ours / logit:.2f} (target: at most 2); histograms {max(len(each.to_json()) for each in figures):,} bytes"
+        f"ratio {ours / logit:.2f} (target: at most 2); histograms {size:,} bytes"
     )
     return ours, memory
 

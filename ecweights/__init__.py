@@ -3,11 +3,34 @@
 The names in `__all__` are the public interface; docs/reference.md describes them. Every submodule is private.
 """
 
-from ecweights.analysis import Analysis, analyze
-from ecweights.errors import InputError
-from ecweights.intake.reading import read_table
-from ecweights.plan import Plan
-from ecweights.simulation.run import simulate
-from ecweights.simulation.scenario import Scenario
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __all__ = ["Analysis", "InputError", "Plan", "Scenario", "analyze", "read_table", "simulate"]
+
+if TYPE_CHECKING:
+    from ecweights.analysis import Analysis, analyze
+    from ecweights.errors import InputError
+    from ecweights.intake.reading import read_table
+    from ecweights.plan import Plan
+    from ecweights.simulation.run import simulate
+    from ecweights.simulation.scenario import Scenario
+else:
+    # Imported on first use, so that the dashboard's server can listen while pandas loads.
+    _MODULES = {
+        "Analysis": "analysis",
+        "analyze": "analysis",
+        "InputError": "errors",
+        "read_table": "intake.reading",
+        "Plan": "plan",
+        "simulate": "simulation.run",
+        "Scenario": "simulation.scenario",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'ecweights' has no attribute {name!r}")
+        return getattr(import_module(f"ecweights.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

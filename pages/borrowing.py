@@ -1,22 +1,25 @@
+from functools import partial
+
 import streamlit as st
 
+from ecweights.present import leave_out
 from ecweights.present.borrowing import borrowing_findings
-from ecweights.present.table import Finding
 from ecweights.ui import display, effects, navigation, stages
 from ecweights.ui.workspace import workspace
 
+QUICK_TO_REFIT = 5000
+
+work = workspace()
 st.title("Would the conclusion survive biased external controls?")
 if effects.outcomes_in_view():
     results = stages.results()
     with st.container(horizontal=True, gap="medium"):
         estimand = effects.choose_estimand()
         view = effects.choose_measure(results)
+    key = (stages.key(), estimand, view.measure)
 
-    def examine() -> list[Finding]:
-        with display.progress_bar("Testing the conclusion") as progress:
-            return borrowing_findings(view, estimand, progress)
-
-    first, *others = workspace().remember("borrowing", (stages.key(), estimand, view.measure), examine, keep=12)
+    with display.progress_bar("Testing the conclusion") as progress:
+        first, *others = work.remember("borrowing", key, partial(borrowing_findings, view, estimand, progress), keep=12)
     if cautions := view.cautions(estimand):
         display.notice(f"{estimand} is in doubt even without bias. {' '.join(caution.cause for caution in cautions)}")
     display.finding(first, heading=False)
@@ -26,4 +29,11 @@ if effects.outcomes_in_view():
         )
     for finding in others:
         display.finding(finding)
+
+    st.header(leave_out.TITLE)
+    is_quick = results.cohort.sizes.total <= QUICK_TO_REFIT and work.plan.propensity == "logistic"
+    if is_quick or work.holds("left out", key) or st.button("Leave each out and refit", icon=":material/play_arrow:"):
+        with display.progress_bar("Refitting") as progress:
+            refit = partial(leave_out.leave_out_finding, view, estimand, progress)
+            display.finding(work.remember("left out", key, refit, keep=12), heading=False)
     navigation.link("Report")

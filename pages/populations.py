@@ -45,7 +45,8 @@ st.download_button(
 
 st.header("Are the sources balanced?")
 statistic = controls.view(st.segmented_control, "Compare by", "statistic", balance.STATISTICS)
-display.figure(balance.love_plot(weighting, names, statistic), "Love plot")
+love = work.remember("love", (key, statistic, *names), lambda: balance.love_plot(weighting, names, statistic))
+display.figure(love, "Love plot")
 with st.expander("The numbers"):
     display.table(balance.balance_table(weighting, names, statistic))
 
@@ -61,7 +62,10 @@ with st.container(horizontal=True, gap="medium"):
         width=300,
     )
     weights = effects.choose_weights(names)
-display.figure(balance.distribution(weighting, covariates[chosen], weights), "Covariate distribution")
+bars = work.remember(
+    "bars", (key, chosen, weights), lambda: balance.distribution(weighting, covariates[chosen], weights)
+)
+display.figure(bars, "Covariate distribution")
 
 st.header("Record the choice")
 decision.record_decision()

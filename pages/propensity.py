@@ -1,3 +1,5 @@
+from functools import partial
+
 import streamlit as st
 
 from ecweights.present import overlap
@@ -30,7 +32,8 @@ with top:
         scale = controls.view(
             st.segmented_control, "Scale", "scale", scales, "logit" if overlap.needs_logit_scale(weighting) else None
         )
-    display.figure(overlap.score_histogram(weighting, weights, scale == "logit"), "Propensity scores by source")
+    draw = partial(overlap.score_histogram, weighting, weights, scale == "logit")
+    display.figure(work.remember("scores", (stages.design_key(), weights, scale), draw), "Propensity scores by source")
     display.small(
         "The score is the chance that a patient with these covariates is in the trial. Where only one source has bars, "
         "patients have no counterpart. Good weights make the two halves mirror each other."

@@ -46,9 +46,7 @@ with top:
         display.notice(text)
     key = work.saved().to_json()
     with st.container(horizontal=True):
-        if key in work.memory.get("report", {}) or st.button(
-            "Write the report", type="primary", icon=":material/description:"
-        ):
+        if work.holds("report", key) or st.button("Write the report", type="primary", icon=":material/description:"):
             report = work.remember("report", key, build)
             download("Report (HTML)", report.html, "report.html", "text/html", type="primary")
             download("All tables (Excel)", lambda: workbook(report.tables(), report.remarks()), "tables.xlsx")

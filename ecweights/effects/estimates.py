@@ -1,6 +1,7 @@
 """The table of estimates, with each one's cautions."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -20,13 +21,17 @@ COLUMNS = ["estimand", "measure", *Interval._fields, "caution"]
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """`groups` has a row per estimand and group: patients, ESS, share of its arm, and weighted outcome."""
+    """`groups` has a row per estimand and group: patients, ESS, share of its arm, and weighted outcome.
+
+    `refits` keeps the estimates without each covariate or patient, as they are asked for.
+    """
 
     fit: Fit
     estimates: pd.DataFrame
     cautions: dict[tuple[str, str], list[Caution]]
     groups: pd.DataFrame
     notes: tuple[str, ...]
+    refits: dict[Hashable, dict[tuple[str, str], float]] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:

@@ -97,7 +97,7 @@ def tipping_point(
     fit: Fit, comparison: Comparison, measure: Measure, reach: float = 0.0, progress: Progress = no_progress
 ) -> Tipping:
     """The smallest bias at which a limit of the interval touches the null. The curve extends to `reach` at least."""
-    passes = 3 if isinstance(fit, SurvivalFit) else 6
+    passes = 3 if isinstance(fit, SurvivalFit) else 4
     curve = corrected(fit, comparison, measure, _bias_grid(fit, comparison, reach), part_of(progress, 0, passes))
     crossings = []
     for limit in ("ci_low", "ci_high"):
@@ -135,7 +135,7 @@ def _bias_grid(fit: Fit, comparison: Comparison, reach: float) -> Floats:
     if scale.is_probability:  # The corrected risk must remain a risk.
         risk = float(np.clip(fit.means[comparison.estimand].means[0, EXTERNAL], 0, 1))
         low, high = 0.999 * (risk - 1), 0.999 * risk
-    return np.unique(np.concatenate([np.linspace(low, 0, 41), np.linspace(0, high, 41)]))
+    return np.unique(np.concatenate([np.linspace(low, 0, 17), np.linspace(0, high, 17)]))
 
 
 def _nearest_crossing(curve: pd.DataFrame, limit: str, measure: Measure) -> tuple[float, float, float] | None:

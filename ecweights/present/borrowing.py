@@ -1,4 +1,4 @@
-"""Whether the borrowing can be trusted: five findings for one estimand and measure."""
+"""Whether the borrowing can be trusted: the findings for one estimand and measure."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ecweights.effects import sensitivity
-from ecweights.effects.leave_out import leave_out
 from ecweights.effects.measures import Comparison
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.present.estimates import EffectView, forest, ratio_axis
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, percent
-from ecweights.present.style import COLOURS, MARKERS, add_band, framed, label_rows, mark_x, mark_y
+from ecweights.present.style import COLOURS, add_band, framed, mark_x, mark_y
 from ecweights.present.table import Finding, Table
 from ecweights.weighting.estimands import NAIVE_POOLING
 
@@ -27,15 +26,13 @@ def borrowing_findings(view: EffectView, estimand: str, progress: Progress = no_
             Finding("Tipping point", f"The {estimand} interval is {NOT_ESTIMABLE}, so there is no conclusion to test.")
         ]
     if not view.results.cohort.sizes.concurrent:
-        subject = _Subject(view, estimand, None)
-        return [subject.tipping(part_of(progress, 0, 2)), subject.leaving_out(part_of(progress, 1, 2))]
-    compared = sensitivity.compare_controls(fit, estimand, part_of(progress, 0, 4))
+        return [_Subject(view, estimand, None).tipping(progress)]
+    compared = sensitivity.compare_controls(fit, estimand, part_of(progress, 0, 3))
     subject = _Subject(view, estimand, compared.iloc[0])
     return [
-        subject.tipping(part_of(progress, 1, 4)),
+        subject.tipping(part_of(progress, 1, 3)),
         subject.controls(compared),
-        subject.amount(part_of(progress, 2, 4)),
-        subject.leaving_out(part_of(progress, 3, 4)),
+        subject.amount(part_of(progress, 2, 3)),
     ]
 
 
@@ -196,39 +193,4 @@ class _Subject:
         return (
             f"Borrowing {verb} precision: the {self.estimand} standard error is {change} {direction} than "
             f"the trial's alone, as if the trial had {worth}."
-        )
-
-    def leaving_out(self, progress: Progress) -> Finding:
-        view, scale, results = self.view, self.view.scale, self.view.results
-        data = leave_out(
-            results.eligible, results.weighting, view.effects.fit, results.plan, self.estimand, view.measure, progress
-        )
-        full = view.rows.loc[self.estimand]
-        moves = (
-            np.log(data["estimate"] / full["estimate"])
-            if scale.measure.is_ratio
-            else data["estimate"] - full["estimate"]
-        ).abs()
-        covariate = data.loc[moves[data["kind"] == "covariate"].fillna(0).idxmax()]
-        sentence = (
-            f"The estimate of {scale(full['estimate'])} moves most without the covariate {covariate['left_out']}, to "
-            f"{scale(covariate['estimate'])}. Without the most influential external patients it is "
-            f"{scale(data['estimate'].iloc[-1])}."
-        )
-        marker = {"color": COLOURS[self.estimand], "symbol": MARKERS[self.estimand], "size": 11}
-        figure = go.Figure(go.Scatter(x=scale.factor * data["estimate"], mode="markers", marker=marker, hoverinfo="x"))
-        label_rows(figure, list(data["left_out"]))
-        mark_x(figure, scale.factor * full["estimate"], dash="solid")
-        for limit in full[["ci_low", "ci_high"]]:
-            if np.isfinite(limit):
-                mark_x(figure, scale.factor * limit, dash="dot")
-        framed(figure, 110 + 26 * len(data), view.contrast).update_layout(margin_t=10)
-        shown = pd.DataFrame({"Left out": data["left_out"], "Estimate": data["estimate"].map(scale)})
-        remark = "Each row leaves one thing out and refits. The solid line is the full estimate; dotted, its 95% CI."
-        return Finding(
-            "Does it hang on one covariate or a few patients?",
-            sentence,
-            figure,
-            Table(f"Leaving out, {self.estimand}", shown, data),
-            remark,
         )

@@ -12,6 +12,7 @@ from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.present import balance, baseline, cohort, methods, overlap, survival
 from ecweights.present.borrowing import borrowing_findings
 from ecweights.present.estimates import EffectView, assumptions, measures
+from ecweights.present.leave_out import leave_out_finding
 from ecweights.present.style import full_name
 from ecweights.present.table import Finding, Table
 from ecweights.present.trial_design import design_findings
@@ -168,5 +169,8 @@ def _effect_sections(results: Results, names: list[str], progress: Progress) -> 
     for step, name in enumerate(examined):
         yield Section(
             f"Sensitivity of the {name} {first.measure.label.lower()}",
-            borrowing_findings(first, name, part_of(progress, step, len(examined))),
+            [
+                *borrowing_findings(first, name, part_of(progress, 2 * step, 2 * len(examined))),
+                leave_out_finding(first, name, part_of(progress, 2 * step + 1, 2 * len(examined))),
+            ],
         )

@@ -81,23 +81,24 @@ def line_style(name: str) -> dict[str, Any]:
 
 
 def framed(figure: go.Figure, height: int, x_title: str = "", y_title: str = "") -> go.Figure:
-    figure.update_layout(
-        height=height,
-        margin={"l": 10, "r": 20, "t": 36, "b": 10},
-        font={"size": 14},
-        legend={
-            "orientation": "h",
-            "x": 0,
-            "y": 1.0,
-            "yanchor": "bottom",
-            "font": {"size": 14},
-            "traceorder": "normal",
-        },
-        dragmode=False,
+    # Assigned directly: Plotly's update methods would take most of the time that a page needs.
+    layout = figure.layout
+    layout.height, layout.dragmode, layout.font = height, False, {"size": 14}
+    layout.margin = {"l": 10, "r": 20, "t": 36, "b": 10}
+    layout.legend = {
+        "orientation": "h",
+        "x": 0,
+        "y": 1,
+        "yanchor": "bottom",
+        "font": {"size": 14},
+        "traceorder": "normal",
+    }
+    layout.xaxis.title, layout.yaxis.title = (
+        {"text": text or None, "font": {"size": 14}} for text in (literal(x_title, 80), literal(y_title, 40))
     )
-    text = {"automargin": True, "tickfont": {"size": 13}, "title_font": {"size": 14}, "zeroline": False}
-    figure.update_xaxes(**text, exponentformat="none", separatethousands=True).update_yaxes(**text)
-    figure.update_layout(xaxis_title_text=literal(x_title, 80) or None, yaxis_title_text=literal(y_title, 40) or None)
+    layout.xaxis.exponentformat, layout.xaxis.separatethousands = "none", True
+    for axis in (*figure.select_xaxes(), *figure.select_yaxes()):
+        axis.automargin, axis.zeroline, axis.tickfont = True, False, {"size": 13}
     return figure
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import streamlit as st
 
 from ecweights.errors import InputError
-from ecweights.ui import controls, display, server
+from ecweights.ui import controls, display, preload
 from ecweights.ui.workspace import workspace
 
 PAGES = {
@@ -55,7 +55,7 @@ def run(folder: Path) -> None:
         work.refusal = None
     with explaining_refusals():
         page.run()
-    server.preload_libraries()
+    preload.for_later_pages()
 
 
 def _sidebar() -> None:

@@ -3,13 +3,11 @@
 import asyncio
 import ctypes
 import gc
-import importlib
 import logging
-import threading
+import os
 import traceback
 from collections.abc import AsyncIterator, MutableMapping
 from contextlib import asynccontextmanager, suppress
-from functools import cache
 from typing import Any
 
 import streamlit as st
@@ -19,6 +17,8 @@ from starlette.middleware import Middleware
 from starlette.types import ASGIApp, Receive, Scope, Send
 from streamlit import config, net_util, runtime
 
+from ecweights.ui import preload
+
 _STREAMLIT_INLINE_SCRIPT = "'sha256-THxz9J9+wf7rhwR2YkXJoSZ13UCmYyC+3lNDv2+8ugA='"
 _POLICY = (
     f"default-src 'self'; script-src 'self' {_STREAMLIT_INLINE_SCRIPT}; style-src 'self' 'unsafe-inline'; "
@@ -26,13 +26,6 @@ _POLICY = (
     "object-src 'none'; base-uri 'self'; form-action 'self'; frame-ancestors 'self'"
 )
 _LONGEST_SWEEP_SECONDS = 30
-_SLOW_IMPORTS = (
-    "scipy.special",
-    "joblib",
-    "sklearn.metrics",
-    "statsmodels.stats.weightstats",
-    "ecweights.present.report",
-)
 
 
 class SecurityHeaders:
@@ -84,6 +77,9 @@ async def lifespan(_: object) -> AsyncIterator[None]:
     net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
     for handler_owner in (name for name in list(logging.root.manager.loggerDict) if name.startswith("streamlit")):
         logging.getLogger(handler_owner).addFilter(without_exception_text)
+    # Users share the cores, and NumPy's own threads spin while they wait. It reads this when it is first imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    preload.for_first_page()
     sweeper = asyncio.create_task(_drop_expired_sessions())
     yield
     sweeper.cancel()
@@ -108,9 +104,3 @@ def release_memory() -> None:
     pyarrow.default_memory_pool().release_unused()
     with suppress(OSError, AttributeError, TypeError):  # Only glibc has this.
         ctypes.CDLL(None).malloc_trim(0)
-
-
-@cache
-def preload_libraries() -> None:
-    """Called once the first page is drawn, so that later pages do not wait for these imports."""
-    threading.Thread(target=lambda: [importlib.import_module(name) for name in _SLOW_IMPORTS], daemon=True).start()

@@ -74,6 +74,9 @@ class Workspace:
             raise InputError(*value.args)
         return cast(Value, value)
 
+    def holds(self, name: str, key: Hashable) -> bool:
+        return key in self.memory.get(name, {})
+
     def change(self, **fields: Any) -> None:
         self.plan = self.plan.replace(**fields)
 

@@ -76,12 +76,15 @@ def _is_healthy(url):
 # Counts finished script runs, so that an action can wait for its own and not for the one before it.
 _COUNT_RUNS = """
 window.runs = 0;
+addEventListener("click", () => { window.acted = performance.now(); }, true);
+addEventListener("keydown", () => { window.acted = performance.now(); }, true);
 new MutationObserver(changes => {
-  for (const change of changes) if (change.oldValue === "running") window.runs += 1;
+  for (const change of changes) if (change.oldValue?.match(/^(running|rerunRequested)$/)) window.runs += 1;
 }).observe(document, {subtree: true, attributeFilter: ["data-test-script-state"], attributeOldValue: true});
 """
 _IS_IDLE = """runs => window.runs > runs && document.querySelector("[data-test-script-state=notRunning]")
-  && !document.querySelector("[data-stale=true], [data-testid=stSkeleton]")"""
+  && ![...document.querySelectorAll("[data-stale=true], [data-testid=stSkeleton]")].some(each => each.offsetParent)
+  && (window.settled = performance.now())"""
 
 
 class Dashboard:

@@ -122,7 +122,7 @@ def test_e_values_follow_the_published_formula():
 def test_leaving_out_refits_and_finds_a_planted_outlier():
     external = EXTERNAL.assign(y=EXTERNAL["y"].mask(EXTERNAL.index == 16, 200))
     found = results(TRIAL, external, CONTINUOUS)
-    table = leave_out(found.eligible, found.weighting, found.effects.fit, CONTINUOUS, "ATT", MEAN)
+    table = leave_out(found.eligible, found.weighting, found.effects, CONTINUOUS, "ATT", MEAN)
     assert list(table["left_out"][:3]) == ["x1", "x2", "External row 17"]
     variants = [by_hand(TRIAL, external, ["x2"]), by_hand(TRIAL, external, ["x1"]), by_hand(TRIAL, external.drop(16))]
     assert list(table["estimate"][:3]) == pytest.approx([effect_by_hand(each, "ATT") for each in variants])

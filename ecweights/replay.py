@@ -1,0 +1,85 @@
+"""Running a saved plan again, outside the dashboard."""
+
+import sys
+from pathlib import Path
+
+from ecweights import limits
+from ecweights.analysis import Results, run_pipeline
+from ecweights.errors import InputError, quoted
+from ecweights.intake.reading import load_table
+from ecweights.plan import Source
+from ecweights.present.report import build_report
+from ecweights.present.workbook import workbook
+from ecweights.saved_plan import LARGEST_FILE, FileRecord, load_plan, other_data_notices
+from ecweights.simulation.planning import plan_trial
+from ecweights.simulation.populations import OwnPopulation
+
+
+def _read(path: Path, most: int) -> bytes:
+    try:
+        if path.stat().st_size > most:
+            raise InputError(
+                f"{quoted(path)} is larger than the limit of {most >> 20} MB.", "Check that it is the right file."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{quoted(path)} cannot be read ({error.strerror}).", "Check the path.") from None
+
+
+def replay(plan_path: Path, rct: Path, ec: Path | None, out: Path) -> None:
+    saved = load_plan(_read(plan_path, LARGEST_FILE))
+    paths: dict[Source, Path] = {"trial": rct, "external": ec} if ec else {"trial": rct}
+    frames, files = {}, {}
+    for source, path in paths.items():
+        reading = saved.files.get(source, FileRecord()).reading
+        table = load_table(_read(path, limits.FILE_BYTES), path.name, reading)
+        frames[source], files[source] = table.frame, FileRecord(name=path.name, sha256=table.sha256, reading=reading)
+    notices = list(other_data_notices(saved.files, files))
+    results = run_pipeline(
+        frames["trial"], frames.get("external"), saved.plan.without_outcome() if saved.outcomes_hidden else saved.plan
+    )
+    outlook = None
+    if planning := saved.trial_design:
+        own = (
+            OwnPopulation.of(results.eligible.covariates, results.eligible.sizes, saved.plan)
+            if planning.own_covariates
+            else None
+        )
+        outlook = plan_trial(planning, own)
+    report = build_report(results, saved.replace(files=files), notices, outlook)
+    _write_all(out, {"report.html": report.html().encode(), "tables.xlsx": workbook(report.tables(), report.remarks())})
+    print(_summary(results))
+    for line in (*notices, *results.warnings, f"Wrote report.html and tables.xlsx to {out.resolve()}"):
+        print(line, file=sys.stderr)
+
+
+def _summary(results: Results) -> str:
+    if results.effects is None:
+        return "The plan hides its outcomes or names none, so there are no estimates: this is the design report."
+    estimates = results.effects.estimates
+    numbers = estimates.drop(columns="caution").to_string(
+        index=False, na_rep="not estimable", float_format="{:.6g}".format
+    )
+    cautions = dict.fromkeys(f"{name}: {each}" for (name, _), own in results.effects.cautions.items() for each in own)
+    return "\n".join([numbers, *(["", "Cautions", *cautions] if cautions else [])])
+
+
+def _write_all(folder: Path, files: dict[str, bytes]) -> None:
+    """Files take their names only once all are whole."""
+    drafts = {name: folder / f".{name}.part" for name in files}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            for name, content in files.items():
+                if (folder / name).is_dir():
+                    raise IsADirectoryError(0, f"{name} is a directory")
+                drafts[name].write_bytes(content)
+            for name, draft in drafts.items():
+                draft.replace(folder / name)
+        finally:
+            for draft in drafts.values():
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {quoted(folder)} ({error.strerror}).", "Choose another with --out."
+        ) from None

@@ -1,0 +1,32 @@
+"""Loading libraries while the browser starts or the user reads, so that no page waits for them."""
+
+from functools import cache
+from importlib import import_module
+from threading import Thread, Timer
+
+import streamlit as st
+
+_LATER_PAGES = (
+    "ecweights.present.report",
+    "scipy.special",
+    "joblib",
+    "sklearn.metrics",
+    "statsmodels.stats.weightstats",
+)
+_FIRST_PAGE_SECONDS = 1.5  # The browser is still fetching the first page's scripts from this process.
+
+
+def for_first_page() -> None:
+    Thread(target=import_module, args=["ecweights.ui.navigation"], daemon=True).start()
+
+
+@cache
+def for_later_pages() -> None:
+    timer = Timer(_FIRST_PAGE_SECONDS, lambda: [import_module(name) for name in _LATER_PAGES])
+    timer.daemon = True
+    timer.start()
+
+
+def plotly_in_browser() -> None:
+    """The browser fetches Plotly on meeting its first figure. The style sheet hides this one."""
+    st.plotly_chart({"data": [{"type": "bar"}]}, key="preload", height=10)
