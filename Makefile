@@ -5,12 +5,15 @@ export PATH := $(PATH):/usr/sbin
 # Otherwise every server that the tests start would compile its libraries again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint tools benchmark lock
+HAS_CHROMIUM = { for name in "$$CHROMIUM" chromium chromium-browser google-chrome; do command -v "$$name"; done | grep -q .; }
+
+.PHONY: run test lint tools system-packages benchmark lock
 
 run: .venv/run-packages
 	$(BIN)/python -m streamlit run app.py
 
-test: lint tools
+test:
+	$(MAKE) --jobs 2 --output-sync lint tools
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: .venv/all-packages
@@ -20,13 +23,16 @@ lint: .venv/all-packages
 	$(BIN)/lint-imports
 
 # What the tests drive. Playwright's Node.js needs libatomic. Without apt, Chromium can still come from Playwright.
-tools: .venv/all-packages
-	@command -v nginx >/dev/null || .ci/apt-install nginx-light
-	@command -v openssl >/dev/null || .ci/apt-install openssl
-	@Rscript -e 'find.package("survival")' >/dev/null 2>&1 || .ci/apt-install r-base-core r-cran-survival
+tools: .venv/all-packages system-packages
 	@$(BIN)/playwright --version >/dev/null 2>&1 || .ci/apt-install libatomic1
-	@for name in "$$CHROMIUM" chromium chromium-browser google-chrome; do command -v "$$name" >/dev/null && exit; done; \
-	.ci/apt-install chromium || $(BIN)/playwright install chromium
+	@$(HAS_CHROMIUM) || $(BIN)/playwright install chromium
+
+system-packages: | $(BIN)/pip
+	@command -v nginx >/dev/null || missing="nginx-light"; \
+	command -v openssl >/dev/null || missing="$$missing openssl"; \
+	Rscript -e 'find.package("survival")' >/dev/null 2>&1 || missing="$$missing r-base-core r-cran-survival"; \
+	if command -v apt-get >/dev/null && ! $(HAS_CHROMIUM); then .ci/apt-install $$missing chromium && exit; fi; \
+	[ -z "$$missing" ] || .ci/apt-install $$missing
 
 benchmark: tools
 	$(BIN)/python -m benchmarks

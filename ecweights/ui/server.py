@@ -86,13 +86,19 @@ async def lifespan(_: object) -> AsyncIterator[None]:
 
 
 async def _drop_expired_sessions() -> None:
-    """Streamlit frees an expired session only when another one disconnects, which on a quiet server may be never."""
+    """Streamlit holds on to an expired session until another visitor comes, which on a quiet server may be never."""
+    known: set[Any] = set()
     pause = min(config.get_option("server.disconnectedSessionTTL") / 2, _LONGEST_SWEEP_SECONDS)
     while True:
         await asyncio.sleep(max(pause, 1))
         sessions: Any = runtime.get_instance()._session_mgr
         with sessions._storage_lock:
             sessions._session_storage._cache.expire()
+        present = {info.session for info in sessions.list_sessions()}
+        for session in known - present:
+            session.shutdown()
+            session.session_state.clear()
+        known = present
         release_memory()
 
 

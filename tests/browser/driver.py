@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,11 +14,18 @@ from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
 from playwright.sync_api import expect
+from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = ["Data", "Columns", "Propensity", "Populations", "Estimates", "Borrowing", "Trial design", "Report"]
-PATIENCE_MS = 120_000
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+PATIENCE_MS = 90_000
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--disable-gpu",
+]
 
 expect.set_options(timeout=PATIENCE_MS)
 
@@ -82,38 +90,52 @@ new MutationObserver(changes => {
   for (const change of changes) if (change.oldValue?.match(/^(running|rerunRequested)$/)) window.runs += 1;
 }).observe(document, {subtree: true, attributeFilter: ["data-test-script-state"], attributeOldValue: true});
 """
-_IS_IDLE = """runs => window.runs > runs && document.querySelector("[data-test-script-state=notRunning]")
+# A very quick run is drawn all at once, and so is never counted.
+_IS_DRAWN = """([runs, surelyBy]) => (window.runs > runs || Date.now() > surelyBy)
+  && document.querySelector("[data-test-script-state=notRunning]")
   && ![...document.querySelectorAll("[data-stale=true], [data-testid=stSkeleton]")].some(each => each.offsetParent)
   && (window.settled = performance.now())"""
+
+
+def _ends_a_run(frame):
+    message = ForwardMsg.FromString(frame)
+    return message.HasField("script_finished") and message.script_finished == ForwardMsg.FINISHED_SUCCESSFULLY
 
 
 class Dashboard:
     def __init__(self, browser, url, **options):
         self.context = browser.new_context(**{"viewport": {"width": 1280, "height": 720}, **options})
-        self.context.set_default_timeout(PATIENCE_MS)
-        self.context.add_init_script(_COUNT_RUNS)
         self.page = self.context.new_page()
-        self.requests, self.errors = [], []
-        self.context.on("request", lambda request: self.requests.append(request.url))
-        self.page.on("websocket", lambda connection: self.requests.append(connection.url))
+        self.page.set_default_timeout(PATIENCE_MS)
+        self.page.add_init_script(_COUNT_RUNS)
+        self.requests, self.received, self.errors = [], [], []
+        self.page.on("request", lambda request: self.requests.append(request.url))
+        self.page.on("websocket", self._listen)
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.page.on("console", lambda line: "Content Security Policy" in line.text and self.errors.append(line.text))
         self.main = self.page.get_by_test_id("stMain")
         self.open(url)
 
-    def open(self, url):
-        self.page.goto(url)
-        self.settle(0)
+    def _listen(self, connection):
+        self.requests.append(connection.url)
+        connection.on("framereceived", self.received.append)
 
-    def settle(self, runs=-1):
-        self.page.wait_for_function(_IS_IDLE, arg=runs)
-        assert "could not finish this page" not in self.text
+    def open(self, url):
+        with self.rerun(runs=0):
+            self.page.goto(url)
 
     @contextmanager
-    def rerun(self):
-        runs = self.page.evaluate("window.runs")
+    def rerun(self, runs=None):
+        """Wait until the server has finished the run that the action starts, and the browser has drawn it."""
+        seen, deadline = len(self.received), time.monotonic() + PATIENCE_MS / 1000
+        runs = self.page.evaluate("window.runs") if runs is None else runs
         yield
-        self.settle(runs)
+        while not any(map(_ends_a_run, self.received[seen:])):
+            assert time.monotonic() < deadline, f"The page did not finish:\n{self.text}"
+            seen = len(self.received)
+            self.page.wait_for_timeout(40)
+        self.page.wait_for_function(_IS_DRAWN, arg=[runs, time.time() * 1000 + 1500], polling=30)
+        assert "could not finish this page" not in self.text
 
     @property
     def text(self):
@@ -130,6 +152,7 @@ class Dashboard:
 
     def unfold(self, title):
         self.main.locator("details:not([open]) > summary").filter(has_text=title).first.click()
+        self.page.wait_for_timeout(600)  # It slides open, and a click meanwhile can miss.
 
     def _field(self, kinds, label):
         widgets = self.main.locator(", ".join(f"[data-testid={kind}]" for kind in kinds))
@@ -152,8 +175,9 @@ class Dashboard:
 
     def upload(self, label, name, data):
         uploader = self.main.get_by_test_id("stFileUploader").filter(has_text=label)
-        with self.rerun():
-            uploader.locator("input").set_input_files({"name": name, "mimeType": "text/csv", "buffer": data})
+        with tempfile.TemporaryDirectory() as folder, self.rerun():
+            (Path(folder) / name).write_bytes(data)
+            uploader.locator("input").set_input_files(Path(folder) / name)
 
     def upload_pair(self, trial, external):
         self.upload("Trial (RCT) file", "trial.csv", trial)

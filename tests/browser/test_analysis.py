@@ -5,7 +5,7 @@ import io
 import pandas as pd
 from playwright.sync_api import expect
 
-from tests.browser.driver import PAGES, Dashboard, as_csv, serve
+from tests.browser.driver import as_csv
 from tests.data import CONTINUOUS, estimates, pbc, simulated
 
 COLUMNS = ["id", "albumin", "age", "sex", "bilirubin"]
@@ -79,48 +79,6 @@ def test_a_messy_registry_reaches_the_clean_estimates(dashboard):
     assert dashboard.table("Patient flow")[2] == ["Excluded: missing “age”", "0", "0", "1", "1"]
     dashboard.go("Estimates")
     assert dashboard.estimates() == FROM_R
-
-
-def test_one_combined_file_and_a_row_filter(dashboard):
-    combined = pd.concat(
-        [TRIAL.assign(source="RCT"), EXTERNAL.assign(source="Registry"), EXTERNAL.assign(source="Registry", age=90.5)]
-    )
-    dashboard.click("One file with a source column")
-    dashboard.upload(
-        "Combined file", "both.csv", as_csv(combined[["source", "arm", "age", "sex", "bilirubin", "albumin"]])
-    )
-    dashboard.go("Columns")
-    dashboard.unfold("Row filters")
-    dashboard.choose("Filter on", "age")
-    dashboard.type("At most", 85)
-    dashboard.click("Add filter")
-    dashboard.go("Estimates")
-    assert dashboard.estimates() == FROM_R
-
-
-def test_bad_input_is_explained_and_nothing_is_lost(dashboard):
-    dashboard.upload_pair(as_csv(TRIAL), b"%PDF-1.7 not a table")
-    assert "PDF" in dashboard.main.get_by_role("alert").inner_text()
-    dashboard.upload("External controls (EC) file", "registry.csv", as_csv(EXTERNAL.assign(age=EXTERNAL["age"] + 100)))
-    dashboard.go("Estimates")
-    assert "There is no overlap: “age”" in dashboard.text
-    dashboard.click("Go to Columns")
-    dashboard.drop("Covariates (X)", "age")
-    dashboard.go("Estimates")
-    assert "95% CI" in dashboard.card("ATO").inner_text()
-
-
-def test_a_deep_link_as_the_first_request_has_a_way_on(browser, tmp_path):
-    with serve(tmp_path) as server:
-        dashboard = Dashboard(browser, f"{server.url}/estimates")
-        assert "No data are loaded yet" in dashboard.text
-        expect(dashboard.page.get_by_test_id("stSidebarNavLink")).to_contain_text(PAGES)
-        dashboard.click("Go to Data")
-        dashboard.click("Lung function")
-        dashboard.click("Skip to the estimates")
-        values = {name: int(value) for name, value in dashboard.estimates().items()}
-        assert values["ATI"] + 20 < values["ATO"] < values["ATT"] - 20
-        dashboard.context.close()
 
 
 def test_the_survival_example(dashboard):

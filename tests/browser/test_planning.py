@@ -1,7 +1,5 @@
 """The Borrowing and Trial design pages."""
 
-import re
-
 import pytest
 from playwright.sync_api import expect
 from statsmodels.stats.power import TTestIndPower
@@ -33,23 +31,10 @@ def test_borrowing_and_the_remedy_behind_a_caution(dashboard):
     assert "This changes the population" in dashboard.text
 
 
-def test_a_single_arm_trial_gets_a_tipping_point_and_an_e_value(dashboard):
-    dashboard.click("Single arm")
-    dashboard.go("Borrowing")
-    dashboard.click("Risk ratio")
-    assert re.search(r"were too low by [\d.]+ percentage points", dashboard.text)
-    assert re.search(r"E-value \d\.\d\d", dashboard.text)
-    assert "Do the control groups agree?" not in dashboard.text
-
-
 def test_planning_a_trial_and_cancelling_the_papers_study(dashboard):
     dashboard.go("Trial design")
-    dashboard.type("Randomised controls", 1)
-    dashboard.click("Simulate")
-    assert "single-arm" in dashboard.main.get_by_role("alert").inner_text()
     for label, value in {
         "Treated patients": 30,
-        "Randomised controls": 30,
         "External controls": 60,
         "Effect (": 0.7,
     }.items():
@@ -57,7 +42,7 @@ def test_planning_a_trial_and_cancelling_the_papers_study(dashboard):
     dashboard.click("Simulate")
     header, *_, alone = dashboard.table("Operating characteristics")
     power = float(alone[header.index("Power")].split("%")[0])
-    assert power == pytest.approx(100 * TTestIndPower().power(0.7, 30, 0.05), abs=4)
+    assert power == pytest.approx(100 * TTestIndPower().power(0.7, 30, 0.05, 50 / 30), abs=4)
     assert "Trial only" in dashboard.figure_text("type-i-error-by-unmeasured-bias")
     assert dashboard.table("Smallest trial")[0][-1] == "Type I error under bias"
 
@@ -67,7 +52,3 @@ def test_planning_a_trial_and_cancelling_the_papers_study(dashboard):
     expect(dashboard.main.get_by_role("progressbar")).to_be_visible()
     dashboard.click("Cancel")
     assert "true values match" not in dashboard.text
-    dashboard.click("50 (a glimpse)")
-    dashboard.click("Run the study")
-    assert "432 of 432 true values match" in dashboard.text
-    assert [row[1] for row in dashboard.table("Coverage")[1:]] == ["ATI", "ATT", "ATO"] * 3

@@ -39,12 +39,8 @@ def test_a_saved_plan_survives_a_reload_and_replays(dashboard, tmp_path):
     assert "No data are loaded yet" in dashboard.text
     dashboard.go("Data")
     dashboard.unfold("Restore a saved plan")
-    dashboard.upload("Saved plan", "plan.json", b'{"format_version": 99}')
-    assert "newer ecweights" in dashboard.text
     dashboard.upload("Saved plan", "plan.json", plan)
-    dashboard.upload_pair(files[0], as_csv(FRAMES[1][1:]))
-    assert "external file is not the one" in dashboard.text
-    dashboard.upload("External controls (EC) file", "registry.csv", files[1])
+    dashboard.upload_pair(*files)
     dashboard.go("Estimates")
     assert dashboard.table("Mean difference") == before
 
@@ -57,9 +53,6 @@ def test_a_saved_plan_survives_a_reload_and_replays(dashboard, tmp_path):
 
 def test_no_outcome_value_shows_while_hidden(dashboard):
     """Every outcome, and so every mean of them, starts with the same digits."""
-    received = []
-    dashboard.page.on("websocket", lambda link: link.on("framereceived", lambda frame: received.append(frame)))
-    dashboard.open(dashboard.page.url)
     dashboard.click("Hide outcomes")
     dashboard.upload_pair(*(as_csv(each.assign(y=(each["y"] + 918_273_650).round(2))) for each in FRAMES))
     for title in PAGES[1:]:
@@ -75,17 +68,10 @@ def test_no_outcome_value_shows_while_hidden(dashboard):
     def shows_outcome(contents):
         return any(digits in each for each in contents for digits in (b"9182736", b"918,273,6"))
 
-    assert not shows_outcome([*received, *exports])
+    assert not shows_outcome([*dashboard.received, *exports])
     dashboard.click("Reveal the outcomes")
     dashboard.go("Estimates")
-    assert shows_outcome(received)
-    dashboard.unfold("Analysis options")
-    dashboard.click("By effective sample size")
-    dashboard.go("Report")
-    assert "before the dashboard had shown any outcome" in dashboard.text
-    assert dashboard.table("Departures")[1:] == [["borrowing", "size", "ess"]]
-    dashboard.click("Write the report")
-    assert b"Departures from the locked plan" in dashboard.download("Report (HTML)")
+    assert shows_outcome(dashboard.received)
 
 
 def test_users_text_stays_text_in_pages_and_in_the_offline_report(dashboard, browser, tmp_path):

@@ -1,3 +1,4 @@
+import os
 import re
 import time
 import tomllib
@@ -10,14 +11,16 @@ from playwright.sync_api import expect
 from tests.browser.driver import PAGES, PATIENCE_MS, ROOT, Dashboard, as_csv, fetch, serve
 from tests.data import CONTINUOUS, estimates, simulated
 
+SESSIONS = int(os.environ.get("SESSIONS", 3))  # Ten browsers take minutes on two cores.
+
 
 def frames(rows, effect=0):
     trial, external = simulated(sizes=(80, 60, rows))
     return trial.assign(y=trial["y"] + effect * trial["arm"])[["arm", "x1", "x2", "y"]], external[["x1", "x2", "y"]]
 
 
-def test_ten_sessions_see_their_own_numbers_while_one_bootstraps(browser, server):
-    data = [frames(200 if user else 20_000, effect=10 * user) for user in range(10)]
+def test_sessions_see_their_own_numbers_while_one_bootstraps(browser, server):
+    data = [frames(200 if user else 20_000, effect=10 * user) for user in range(SESSIONS)]
     users = [Dashboard(browser, server.url) for _ in data]
     for user, own in zip(users, data, strict=True):
         user.upload_pair(*map(as_csv, own))
@@ -39,28 +42,9 @@ def test_ten_sessions_see_their_own_numbers_while_one_bootstraps(browser, server
         user.context.close()
 
 
-def test_memory_comes_back_when_a_user_leaves(browser, tmp_path):
-    with serve(tmp_path, "--server.disconnectedSessionTTL", "2") as server:
-
-        def megabytes_after_a_visit(rows):
-            user = Dashboard(browser, server.url)
-            user.upload_pair(*map(as_csv, frames(rows)))
-            user.go("Estimates")
-            used = psutil.Process(server.pid).memory_info().rss / 2**20
-            user.context.close()
-            return used
-
-        small, large = megabytes_after_a_visit(200), megabytes_after_a_visit(600_000)
-        assert large - small > 100
-        deadline = time.monotonic() + PATIENCE_MS / 1000
-        while (left := psutil.Process(server.pid).memory_info().rss / 2**20) > small + (large - small) / 3:
-            assert time.monotonic() < deadline, (small, large, left)
-            time.sleep(0.5)
-
-
 def test_a_session_outlives_a_lost_connection(dashboard):
     assert tomllib.loads((ROOT / ".streamlit/config.toml").read_text())["server"]["disconnectedSessionTTL"] >= 600
-    dashboard.context.add_init_script(
+    dashboard.page.add_init_script(
         "window.WebSocket = class extends WebSocket { constructor(...all) { super(...all); window.link = this; } };"
     )
     dashboard.open(dashboard.page.url)
@@ -75,11 +59,18 @@ def test_a_session_outlives_a_lost_connection(dashboard):
     assert "90 treated patients" in dashboard.text
 
 
+def megabytes(server):
+    return psutil.Process(server.pid).memory_info().rss / 2**20
+
+
 def test_a_walk_through_sends_nothing_out_and_leaves_nothing_behind(browser, tmp_path):
-    marked = [each.assign(x2=(each["x2"] + 7_391_550).round(4)) for each in frames(50_000)]
-    with serve(tmp_path, command=[str(Path(__file__).with_name("audited.py"))]) as server:
+    marked = [each.assign(x2=(each["x2"] + 7_391_550).round(4)) for each in frames(35_000)]
+    audited = [str(Path(__file__).with_name("audited.py"))]
+    with serve(tmp_path, "--server.disconnectedSessionTTL", "4", command=audited) as server:
+        user = Dashboard(browser, f"{server.url}/estimates")
+        assert "No data are loaded yet" in user.text, "a deep link, as the server's first session"
         assert "default-src 'self'" in fetch(server.url).headers["Content-Security-Policy"]
-        user = Dashboard(browser, server.url)
+        user.click("Go to Data")
         assert len(as_csv(marked[1])) > 2**20, "smaller uploads are never spooled to disk"
         user.upload_pair(*map(as_csv, marked))
         for title in PAGES[1:]:
@@ -92,7 +83,17 @@ def test_a_walk_through_sends_nothing_out_and_leaves_nothing_behind(browser, tmp
         user.page.get_by_role("link", name="Next: Propensity").click()
         expect(user.main).to_contain_text("could not finish this page")
         assert "Traceback" not in user.text
+
+        user.go("Data")
+        before = megabytes(server)
+        header, rows = as_csv(marked[1]).split(b"\n", 1)
+        user.upload("External controls (EC) file", "large.csv", header + b"\n" + rows * 60)
+        assert megabytes(server) > before + 100
         user.context.close()
+        deadline = time.monotonic() + PATIENCE_MS / 1000
+        while megabytes(server) > before + 30:
+            assert time.monotonic() < deadline, "The memory did not come back."
+            time.sleep(0.5)
 
     assert not user.errors
     assert {urlsplit(url).hostname for url in user.requests if not url.startswith(("blob:", "data:"))} == {"localhost"}

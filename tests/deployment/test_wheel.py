@@ -30,9 +30,9 @@ def installed(tmp_path_factory):
 
 def test_styles_examples_and_templates_are_shipped(installed, browser):
     dashboard = Dashboard(browser, installed.url)
-    dashboard.click("Survival")
+    dashboard.click("Single arm")
     dashboard.go("Report")
-    assert b"survival" in dashboard.download("R script")
+    assert b"risk_ratio" in dashboard.download("R script")
     dashboard.context.close()
     assert not dashboard.errors
     # With usage statistics on, the browser would call Streamlit's servers.

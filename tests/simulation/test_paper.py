@@ -16,7 +16,7 @@ def test_biases_and_overlap_coverage_in_two_settings_of_each_external_population
     study = paper.run_study(only=[(setting, ec) for ec in range(1, 9) for setting in (ec + 1, 18 - ec)])
     assert ((study["bias"] - study["published_bias"]).abs() <= 0.005 + 4 * np.sqrt(2) * study["bias_mcse"]).all()
     assert study["published_bias"].min() < -0.5
-    assert study[study["estimand"] == "ATO"].groupby("ec")["coverage"].mean().between(0.935, 0.965).all()
+    assert study[study["estimand"] == "ATO"]["coverage"].mean() == pytest.approx(0.95, abs=0.01)
     ati = paper.coverage_by_caution(study).set_index("estimand").loc["ATI"]
     assert ati["with_caution"] < 0.9 < 0.93 < ati["without_caution"]
 

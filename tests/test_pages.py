@@ -1,0 +1,172 @@
+"""The pages' logic, without a browser."""
+
+import pandas as pd
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from ecweights.examples import EXAMPLES
+from ecweights.saved_plan import load_plan
+from ecweights.simulation import paper
+from ecweights.ui import stages
+from ecweights.ui.workspace import Workspace
+from tests.browser.driver import PAGES, ROOT, as_csv
+from tests.data import CONTINUOUS, estimates, simulated
+
+TRIAL, EXTERNAL = (each[each.columns.intersection(["arm", "x1", "x2", "y"])] for each in simulated())
+ATO = f">{estimates(TRIAL, EXTERNAL, CONTINUOUS).loc['ATO', 'estimate'].item():.2f}</p>"
+
+
+class Session:
+    def __init__(self, combined=False, **files):
+        self.app = AppTest.from_file(ROOT / "pages/_router.py", default_timeout=90)
+        self.app.session_state["workspace"] = Workspace(combined=combined)
+        for source, data in files.items():
+            self.work.add_file(source, f"{source}.csv", data if isinstance(data, bytes) else as_csv(data))
+        self.app.run()
+
+    @property
+    def work(self):
+        return self.app.session_state["workspace"]
+
+    @property
+    def html(self):
+        assert not self.app.exception
+        return " ".join(each.proto.body for each in self.app.main.get("html"))
+
+    def go(self, title):
+        self.app.switch_page(f"{title.lower().replace(' ', '_')}.py").run()
+        return self.html
+
+    def widget(self, kind, label):
+        return next(each for each in getattr(self.app, kind) if each.label.startswith(label))
+
+    def set(self, kind, label, value=True):
+        self.widget(kind, label).set_value(value).run()
+        return self.html
+
+
+@pytest.fixture
+def session():
+    return Session(trial=TRIAL, external=EXTERNAL)
+
+
+@pytest.mark.parametrize(
+    ("example", "words"),
+    [
+        ("Lung function", "Biologic minus Placebo"),
+        ("Exacerbations", "percentage points"),
+        ("Single arm", "cannot show how large"),
+    ],
+)
+def test_each_simulated_example_fills_every_page(example, words):
+    session = Session()
+    assert EXAMPLES[example].credit in session.set("button", example)
+    pages = [session.go(title) for title in PAGES[1:]]
+    assert all(pages)
+    assert words in "".join(pages)
+    assert "notice error" not in "".join(pages)
+
+
+def test_without_data_every_page_says_what_is_missing():
+    session = Session()
+    assert [title for title in PAGES if "No data are loaded yet" not in session.go(title)] == ["Data", "Trial design"]
+
+
+def test_one_combined_file_and_a_row_filter():
+    sources = [
+        TRIAL.assign(source="RCT"),
+        EXTERNAL.assign(source="Registry"),
+        EXTERNAL.assign(source="Registry", x2=4.5),
+    ]
+    session = Session(combined=True, trial=pd.concat(sources))
+    session.go("Columns")
+    session.set("selectbox", "Filter on", "x2")
+    session.set("number_input", "At most", 4.4)
+    assert "200 rows are excluded" in session.set("button", "Add filter")
+    assert ATO in session.go("Estimates")
+
+
+def test_bad_input_is_explained_and_nothing_is_lost():
+    session = Session(trial=TRIAL, external=b"%PDF-1.7 not a table")
+    assert "PDF" in session.html
+    assert "PDF" in session.go("Estimates")
+    session.work.add_file("external", "registry.csv", as_csv(EXTERNAL.assign(x2=EXTERNAL["x2"] + 100)))
+    assert "There is no overlap: “x2”" in session.go("Estimates")
+    session.go("Columns")
+    session.set("multiselect", "Covariates", ["x1"])
+    assert "95% CI" in session.go("Estimates")
+
+
+def test_an_option_that_fails_can_be_undone(session):
+    session.go("Propensity")
+    assert "wider range" in session.set("number_input", "Trim scores below", 0.99)
+    assert "AUC" in session.set("number_input", "Trim scores below", 0.0)
+
+
+def test_nothing_is_refitted_unless_its_inputs_change(session, monkeypatch):
+    calls = []
+    for name in ("load_table", "build_cohort", "weigh", "fit_outcome"):
+        real = getattr(stages, name)
+        monkeypatch.setattr(stages, name, lambda *all, name=name, real=real: calls.append(name) or real(*all))
+    for title in ("Propensity", "Estimates", "Populations", "Estimates"):
+        session.go(title)
+    session.set("radio", "External share", "ess")
+    assert calls == ["build_cohort", "weigh", "fit_outcome"]
+    session.set("radio", "Estimator", "augmented")
+    assert calls[3:] == ["fit_outcome"]
+
+
+def test_a_new_upload_leaves_no_stale_mapping_or_result(session):
+    session.go("Columns")
+    session.set("multiselect", "Covariates", ["x1"])
+    assert ATO not in session.go("Estimates")
+    session.work.add_file("external", "again.csv", as_csv(EXTERNAL[::-1]))
+    assert ATO in session.go("Estimates")
+
+
+def test_a_locked_plan_lists_departures_and_notices_other_data():
+    session = Session()
+    session.set("toggle", "Hide outcomes")
+    for source, frame in {"trial": TRIAL, "external": EXTERNAL}.items():
+        session.work.add_file(source, "file.csv", as_csv(frame))
+    session.go("Populations")
+    assert session.widget("button", "Lock the plan").disabled
+    session.set("selectbox", "Primary estimand", "ATO")
+    session.set("text_input", "Why", "Both sources cover it")
+    session.set("button", "Lock the plan")
+    assert "Outcomes are hidden" in session.go("Estimates")
+    assert ATO in session.set("button", "Reveal")
+    session.set("radio", "External share", "ess")
+    saved = load_plan(session.work.saved().to_json().encode())
+
+    restored = Session(trial=TRIAL, external=EXTERNAL[1:])
+    restored.work.restore(saved)
+    page = restored.go("Report")
+    assert "before the dashboard had shown any outcome. Departures since then: 2." in page
+    assert "external file is not the one" in page
+    restored.set("button", "Write the report")
+    (report,) = restored.work.memory["report"].values()
+    assert ["borrowing", "size", "ess"] in report.tables()[1].data.to_numpy().tolist()
+
+
+def test_a_simulation_of_own_covariates_goes_stale_with_them_and_joins_the_report(session):
+    session.go("Trial design")
+    session.set("number_input", "Randomised controls", 1)
+    assert "single-arm" in session.set("button", "Simulate")
+    session.work.planning = session.work.planning.replace(n_control=0, replicates=20, own_covariates=True, effect=1)
+    assert "the uploaded covariates" in session.set("button", "Simulate")
+    session.work.change(covariates=["x2"])
+    assert "the uploaded covariates" not in session.go("Trial design")
+    session.go("Report")
+    session.set("button", "Write the report")
+    (report,) = session.work.memory["report"].values()
+    assert "Trial design (simulated)" in [section.title for section in report.sections]
+
+
+def test_the_papers_figures():
+    session = Session()
+    study = paper.run_study(20, methods=list(paper.METHODS), only=[(1, ec) for ec in range(1, 9)])
+    session.work.views.update(design_part="paper", study=study)
+    assert "24 of 24 true values match" in session.go("Trial design")
+    assert len(session.app.get("plotly_chart")) == 4
+    assert list(paper.coverage_by_caution(study)["estimand"]) == ["ATI", "ATT", "ATO"] * 3
