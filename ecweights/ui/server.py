@@ -16,6 +16,7 @@ from starlette.formparsers import MultiPartParser
 from starlette.middleware import Middleware
 from starlette.types import ASGIApp, Receive, Scope, Send
 from streamlit import config, net_util, runtime
+from streamlit.runtime.state import SessionState
 
 from ecweights.ui import preload
 
@@ -79,6 +80,8 @@ async def lifespan(_: object) -> AsyncIterator[None]:
         logging.getLogger(handler_owner).addFilter(without_exception_text)
     # Users share the cores, and NumPy's own threads spin while they wait. It reads this when it is first imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator keeps what a finished thread has freed, so a user's memory would never come back.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     preload.for_first_page()
     sweeper = asyncio.create_task(_drop_expired_sessions())
     yield
@@ -97,16 +100,13 @@ async def _drop_expired_sessions() -> None:
         present = {info.session for info in sessions.list_sessions()}
         for session in known - present:
             session.shutdown()
-            session.session_state.clear()
+            session._session_state = SessionState()  # Clearing it would keep the widgets' callbacks, and their data.
         known = present
         release_memory()
 
 
 def release_memory() -> None:
-    """Freed memory goes back to the system only when the allocators are asked."""
-    import pyarrow
-
+    """Freed memory goes back to the system only when the allocator is asked."""
     gc.collect()
-    pyarrow.default_memory_pool().release_unused()
     with suppress(OSError, AttributeError, TypeError):  # Only glibc has this.
         ctypes.CDLL(None).malloc_trim(0)

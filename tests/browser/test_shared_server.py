@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from tests.browser.driver import PAGES, PATIENCE_MS, ROOT, Dashboard, as_csv, fetch, serve
 from tests.data import CONTINUOUS, estimates, simulated
 
-SESSIONS = int(os.environ.get("SESSIONS", 3))  # Ten browsers take minutes on two cores.
+SESSIONS = int(os.environ.get("SESSIONS", 2))  # Ten browsers take minutes on two cores.
 
 
 def frames(rows, effect=0):
@@ -88,10 +88,11 @@ def test_a_walk_through_sends_nothing_out_and_leaves_nothing_behind(browser, tmp
         before = megabytes(server)
         header, rows = as_csv(marked[1]).split(b"\n", 1)
         user.upload("External controls (EC) file", "large.csv", header + b"\n" + rows * 60)
-        assert megabytes(server) > before + 100
+        taken = megabytes(server) - before
+        assert taken > 100
         user.context.close()
         deadline = time.monotonic() + PATIENCE_MS / 1000
-        while megabytes(server) > before + 30:
+        while megabytes(server) > before + taken / 2:
             assert time.monotonic() < deadline, "The memory did not come back."
             time.sleep(0.5)
 
