@@ -21,7 +21,7 @@ def check_paper() -> bool:
     worst_case = study.query("setting == 9 and ec == 8")[["method", "estimand", "bias", "mse"]]
     print(f"Of {len(original)} published values:", matches.sum().to_dict())
     print("ATO coverage by external population:", overlap.round(3).to_dict())
-    print(paper.coverage_by_caution(study).round(3), "Setting 9 with EC8:", worst_case.round(3), sep="\n")
+    print(paper.coverage_by_caution(study).round(3).to_string(), "Setting 9 with EC8:", worst_case.round(3), sep="\n")
     return bool(matches.all(axis=None) and overlap.between(0.935, 0.965).all())
 
 
