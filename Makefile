@@ -7,20 +7,24 @@ unexport PYTHONDONTWRITEBYTECODE
 
 HAS_CHROMIUM = { for name in "$$CHROMIUM" chromium chromium-browser google-chrome; do command -v "$$name"; done | grep -q .; }
 
-.PHONY: run test lint tools system-packages benchmark lock
+.PHONY: run test lint bytecode tools system-packages benchmark lock
 
 run: .venv/run-packages
 	$(BIN)/python -m streamlit run app.py
 
 test:
-	$(MAKE) --jobs 2 --output-sync lint tools
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(MAKE) --jobs 3 --output-sync tools lint bytecode
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/all-packages
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Compiles the libraries that the tests import, while the system packages install.
+bytecode: .venv/all-packages
+	$(BIN)/python -m pytest --collect-only -qq >/dev/null || true
 
 # What the tests drive. Playwright's Node.js needs libatomic. Without apt, Chromium can still come from Playwright.
 tools: .venv/all-packages system-packages
@@ -52,7 +56,9 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet -r requirements.txt -c requirements.lock
 	touch $@
 
+# uv is many times quicker, but ignores pip's settings, such as a mirror; pip then installs whatever is still missing.
 # Compiling every module would take most of the time, and the tests import few of them.
 .venv/all-packages: requirements.txt requirements.lock | $(BIN)/pip
+	$(BIN)/pip install --quiet uv && $(BIN)/uv pip install --quiet --python $(BIN)/python -r requirements.lock || true
 	$(BIN)/pip install --quiet --no-compile -r requirements.txt -r requirements.lock
 	touch $@

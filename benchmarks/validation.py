@@ -1,16 +1,28 @@
 """`python -m benchmarks.validation [paper] [survival]`: the checks that are too long for the tests."""
 
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed, parallel_config
 
-from ecweights import Plan, Scenario, analyze
+from ecweights import Scenario
+from ecweights.effects.bootstrap import Resampler
+from ecweights.effects.fit import timeline_of
+from ecweights.effects.intervals import percentile_limits
+from ecweights.effects.measures import MEASURES_OF, Comparison
+from ecweights.effects.sample import Sample
+from ecweights.effects.survival import RiskTable, Timeline
+from ecweights.parallel import no_progress
 from ecweights.simulation import paper
 from ecweights.simulation.populations import PaperPopulation
+from ecweights.simulation.scenario import sizes_of
 from ecweights.simulation.truth import OutcomeLaw
+from ecweights.weighting.logistic import Design
+from ecweights.weighting.propensity import fit_scores
 
-TRIALS = 1000
+THOUSANDS_OF_TRIALS = 2
 
 
 def check_paper() -> bool:
@@ -25,27 +37,41 @@ def check_paper() -> bool:
     return bool(matches.all(axis=None) and overlap.between(0.935, 0.965).all())
 
 
-def check_survival() -> bool:
-    """Each trial goes through `analyze`, with a full bootstrap of its own."""
-    scenario = Scenario(outcome="survival", effect=-0.4, covariate_effect=0.5, ec_mean=0.5, dropout=0.1, ec_dropout=0.4)
-    population, random = PaperPopulation(), np.random.default_rng(1)
+def covers(scenario: Scenario, block: int) -> list[dict[tuple[str, str], bool]]:
+    """A thousand trials, each with a full bootstrap of its own."""
+    population, sizes, random = PaperPopulation(), sizes_of(scenario), np.random.default_rng(block)
     support = population.support(scenario)
     law = OutcomeLaw.of(scenario, support)
-    design, risk = population.draw(scenario, TRIALS, random)
-    plan = Plan(outcome="time", event="event", horizon=1, treatment="arm", covariates=["x1", "x2"], replicates=400)
-    found = []
-    for seed, ((_, x1, x2), time, event) in enumerate(zip(design.matrix, *law.draw(risk, random), strict=True)):
-        table = pd.DataFrame({"x1": x1, "x2": x2, "time": time, "event": event, "arm": np.arange(500) < 100})
-        found.append(analyze(table[:200], table[200:], plan.replace(seed=seed)).estimates)
-    coverage = {}
-    for (estimand, measure), rows in (
-        pd.concat(found).query("estimand in ('ATT', 'ATO')").groupby(["estimand", "measure"])
-    ):
-        truth = OutcomeLaw(scenario.replace(measure=measure), law.intercept).true_effect(support, estimand)
-        truth = np.exp(truth) if measure == "hazard_ratio" else truth
-        coverage[estimand, measure] = ((rows["ci_low"] <= truth) & (truth <= rows["ci_high"])).mean()
-    print("Coverage of time-to-event intervals:", pd.Series(coverage), sep="\n")
-    return bool(pd.Series(coverage).between(0.93, 0.97).all())
+    truths = {
+        (name, each.name): OutcomeLaw(scenario.replace(measure=each.name), law.intercept).true_effect(support, name)
+        for name in ("ATT", "ATO")
+        for each in MEASURES_OF["survival"]
+    }
+    designs, risk = population.draw(scenario, 1000, random)
+    counts, everyone, found = np.ones((1, sizes.total)), np.ones(sizes.total, dtype=bool), []
+    for seed, (matrix, times, events) in enumerate(zip(designs.matrix, *law.draw(risk, random), strict=True)):
+        design = Design(matrix[None])
+        scores, fit, _ = fit_scores(design, sizes, counts)
+        sample = Sample(sizes, times[None], events[None], counts, False, scores, design)
+        resampler = Resampler(sample, everyone, fit.coefficients, None, 1000, seed)
+        with parallel_config(backend="sequential", n_jobs=1):
+            draws = pd.concat(resampler.run(partial(contrasts, timeline_of(sample, 1)), no_progress))
+        limits = {key: percentile_limits(draws[key].dropna().to_numpy()) for key in truths}
+        found.append({key: limits[key][0] <= truth <= limits[key][1] for key, truth in truths.items()})
+    return found
+
+
+def contrasts(timeline: Timeline, _: range, weighted: Sample, __: Sample) -> pd.DataFrame:
+    by_name = {name: RiskTable.of(weighted, name, timeline).contrasts(Comparison(name)) for name in ("ATT", "ATO")}
+    return pd.DataFrame({(name, measure): each[measure] for name, each in by_name.items() for measure in each})
+
+
+def check_survival() -> bool:
+    scenario = Scenario(outcome="survival", effect=-0.4, covariate_effect=0.5, ec_mean=0.5, dropout=0.1, ec_dropout=0.4)
+    blocks = Parallel(-1)(delayed(covers)(scenario, block) for block in range(1, 1 + THOUSANDS_OF_TRIALS))
+    coverage = pd.DataFrame([trial for block in blocks for trial in block]).mean()
+    print("Coverage of time-to-event intervals:", coverage, sep="\n")
+    return bool(coverage.between(0.93, 0.97).all())
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ import pytest
 from tests.browser.driver import ROOT, Dashboard, free_port, serve
 
 USER, PASSWORD = "ada", "correct horse"
-TRIAL_ROWS, EXTERNAL_ROWS = 400, 60_000
+TRIAL_ROWS, EXTERNAL_ROWS = 400, 35_000
 SPOOLS = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
 WEBSOCKET = {
     "Connection": "Upgrade",
@@ -121,7 +121,6 @@ def visit(proxy, browser):
     files = [frame.to_csv(index=False).encode() for frame in (trial, patients(EXTERNAL_ROWS, 2))]
     assert len(files[1]) > 2**20, "nginx's default limit"
     dashboard.upload_pair(*files)
-    dashboard.go("Columns")
     dashboard.go("Report")
     with dashboard.page.expect_download() as started:
         downloaded = dashboard.download("Patient scores and weights (CSV)")

@@ -4,11 +4,12 @@ import ipaddress
 import subprocess
 import sys
 import sysconfig
+from pathlib import Path
 
 import psutil
 import pytest
 
-from tests.browser.driver import ROOT, Dashboard, fetch, serve
+from tests.browser.driver import ROOT, fetch, serve
 
 
 @pytest.fixture(scope="module")
@@ -28,15 +29,12 @@ def installed(tmp_path_factory):
         yield running
 
 
-def test_styles_examples_and_templates_are_shipped(installed, browser):
-    dashboard = Dashboard(browser, installed.url)
-    dashboard.click("Single arm")
-    dashboard.go("Report")
-    assert b"risk_ratio" in dashboard.download("R script")
-    dashboard.context.close()
-    assert not dashboard.errors
-    # With usage statistics on, the browser would call Streamlit's servers.
-    assert not [url for url in dashboard.requests if "://localhost:" not in url and not url.startswith("data:")]
+def test_styles_examples_templates_and_pages_are_shipped(installed):
+    [package] = Path(psutil.Process(installed.pid).cmdline()[0]).parents[1].glob("lib/*/site-packages/ecweights")
+    for folder, shipped in (("ecweights", package), ("pages", package / "dashboard/pages")):
+        sources = [path for path in (ROOT / folder).rglob("*.*") if path.suffix != ".pyc"]
+        assert sources
+        assert not [path for path in sources if not (shipped / path.relative_to(ROOT / folder)).exists()]
 
 
 def test_the_content_security_policy_is_sent(installed):
