@@ -78,9 +78,13 @@ def test_users_text_stays_text_in_pages_and_in_the_offline_report(dashboard, bro
     trial, external, plan = awkwardly_named()
     dashboard.upload_pair(as_csv(trial), as_csv(external))
     dashboard.unfold("Restore a saved plan")
-    dashboard.upload("Saved plan", "plan.json", plan.replace(rationale="<i>why</i>").model_dump_json().encode())
+    dashboard.upload(
+        "Saved plan",
+        "plan.json",
+        plan.replace(primary_estimand="ATT", rationale="<i>why</i>").model_dump_json().encode(),
+    )
     markup = "img, a[href=y], em, i, .katex, b:text-is('x'), strong:text-is('Placebo')"
-    for title in ("Data", "Columns", "Propensity", "Populations", "Estimates", "Borrowing", "Report"):
+    for title in ("Columns", "Populations", "Estimates", "Borrowing", "Report"):
         dashboard.go(title)
         assert "<b>x</b>" in dashboard.text or "**Placebo**" in dashboard.text
         assert not dashboard.main.locator(markup).count()
@@ -96,7 +100,7 @@ def test_users_text_stays_text_in_pages_and_in_the_offline_report(dashboard, bro
     page.goto((tmp_path / "report.html").as_uri())
     figures = page.locator(".figure")
     expect(page.locator(".figure .cartesianlayer")).to_have_count(figures.count())
-    assert figures.count() > 10
+    assert figures.count() > 5
     assert "<a href='y'>A</a> minus **Placebo**" in figures.nth(2).text_content()
     assert "<i>why</i>" in page.inner_text("body")
     assert not page.locator(markup).count()

@@ -1,4 +1,3 @@
-import os
 import re
 import time
 import tomllib
@@ -6,12 +5,11 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import psutil
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.driver import PAGES, PATIENCE_MS, ROOT, Dashboard, as_csv, fetch, serve
 from tests.data import CONTINUOUS, estimates, simulated
-
-SESSIONS = int(os.environ.get("SESSIONS", 2))  # Ten browsers take minutes on two cores.
 
 
 def frames(rows, effect=0):
@@ -19,8 +17,9 @@ def frames(rows, effect=0):
     return trial.assign(y=trial["y"] + effect * trial["arm"])[["arm", "x1", "x2", "y"]], external[["x1", "x2", "y"]]
 
 
-def test_sessions_see_their_own_numbers_while_one_bootstraps(browser, server):
-    data = [frames(200 if user else 20_000, effect=10 * user) for user in range(SESSIONS)]
+@pytest.mark.crowd
+def test_ten_sessions_see_their_own_numbers_while_one_bootstraps(browser, server):
+    data = [frames(200 if user else 20_000, effect=10 * user) for user in range(10)]
     users = [Dashboard(browser, server.url) for _ in data]
     for user, own in zip(users, data, strict=True):
         user.upload_pair(*map(as_csv, own))
