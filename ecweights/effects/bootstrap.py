@@ -17,6 +17,7 @@ from ecweights.weighting.propensity import fit_scores, within
 Result = TypeVar("Result")
 
 CHUNK_CELLS = 130_000  # Replicates × patients in one batch: small enough to stay in the processor's cache.
+_BLAS_ROWS = 8  # A matrix product over 8 replicates is quicker than one over 7.
 
 
 def draw_counts(uniforms: Floats, sizes: Sizes) -> Floats:
@@ -43,6 +44,8 @@ class Resampler:
     def run(self, work: Callable[[range, Sample, Sample], Result], progress: Progress) -> Iterator[Result]:
         """Call `work(replicates, weighted, unweighted)` on each batch of resamples, in order."""
         step = max(CHUNK_CELLS // self.original.sizes.total, 1)
+        if step > 2:
+            step += -step % _BLAS_ROWS
         chunks = [range(start, min(start + step, self.replicates)) for start in range(0, self.replicates, step)]
         return run_tasks(partial(self._run_chunk, work), chunks, progress)
 
