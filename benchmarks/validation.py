@@ -9,11 +9,11 @@ from joblib import Parallel, delayed, parallel_config
 
 from ecweights import Scenario
 from ecweights.effects.bootstrap import Resampler
-from ecweights.effects.fit import timeline_of
 from ecweights.effects.intervals import percentile_limits
 from ecweights.effects.measures import MEASURES_OF, Comparison
 from ecweights.effects.sample import Sample
 from ecweights.effects.survival import RiskTable, Timeline
+from ecweights.effects.survival_fit import timeline_of
 from ecweights.parallel import no_progress
 from ecweights.simulation import paper
 from ecweights.simulation.populations import PaperPopulation

@@ -3,6 +3,7 @@ import streamlit as st
 from ecweights.errors import InputError
 from ecweights.present import cohort as present
 from ecweights.ui import controls, display, filters, navigation, options, reconcile, roles, stages
+from ecweights.ui.column_details import column_details, patient_id_selector
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -53,8 +54,8 @@ if cohort is None or missingness or work.plan.missing != "exclude":
     )
 
 with st.expander("Types, labels, units and levels"):
-    reconcile.column_details(trial, external, cohort)
-    reconcile.patient_id_selector(trial)
+    column_details(trial, external, cohort)
+    patient_id_selector(trial)
 with st.expander(
     "Row filters and eligibility criteria", expanded=bool(work.plan.filters) or navigation.is_opened("options")
 ):

@@ -1,7 +1,7 @@
 import streamlit as st
 
 from ecweights.examples import EXAMPLES
-from ecweights.ui import controls, display, navigation, preload, uploads
+from ecweights.ui import controls, display, navigation, preload, reading, uploads
 from ecweights.ui.workspace import load_example, start_over, workspace
 
 work = workspace()
@@ -59,6 +59,6 @@ display.small("Your data stay in this server's memory, for this browser tab only
 
 with reports:
     for source in work.files:
-        uploads.file_report(source)
+        reading.file_report(source)
 if is_complete:
     preload.plotly_in_browser()

@@ -1,7 +1,7 @@
 import streamlit as st
 
 from ecweights.present import survival
-from ecweights.present.estimates import assumptions
+from ecweights.present.methods import assumptions
 from ecweights.ui import controls, display, effects, navigation, options, stages
 from ecweights.ui.workspace import workspace
 

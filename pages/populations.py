@@ -39,9 +39,14 @@ table = work.remember(
 )
 display.table(table)
 st.download_button(
-    "These two tables for Word", partial(word_tables, [side_by_side, table]), "baseline_tables.html", "text/html",
-    on_click="ignore", icon=":material/download:", help="Open it in Word, or open it in a browser and copy the tables.",
-)  # fmt: skip
+    "These two tables for Word",
+    partial(word_tables, [side_by_side, table]),
+    "baseline_tables.html",
+    "text/html",
+    on_click="ignore",
+    icon=":material/download:",
+    help="Open it in Word, or open it in a browser and copy the tables.",
+)
 
 st.header("Are the sources balanced?")
 statistic = controls.view(st.segmented_control, "Compare by", "statistic", balance.STATISTICS)

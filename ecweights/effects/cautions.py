@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 
 from ecweights.arrays import Flags, Floats
-from ecweights.effects.fit import Fit, SurvivalFit
+from ecweights.effects.fit import Fit
 from ecweights.effects.measures import Comparison, Interval, Measure
 from ecweights.effects.sample import Sample
+from ecweights.effects.survival_fit import SurvivalFit
 from ecweights.errors import counted, quoted
 from ecweights.intake.cohort import GROUP_NOUNS
 from ecweights.plan import Plan

@@ -8,8 +8,10 @@ import pandas as pd
 
 from ecweights.arrays import GROUPS
 from ecweights.effects.cautions import Caution, estimate_cautions, measure_cautions
-from ecweights.effects.fit import Fit, MeanFit, SurvivalFit
+from ecweights.effects.fit import Fit
+from ecweights.effects.mean_fit import MeanFit
 from ecweights.effects.measures import MEASURES_OF, Comparison, Interval
+from ecweights.effects.survival_fit import SurvivalFit
 from ecweights.intake.outcomes import OutcomeKind
 from ecweights.plan import Plan
 from ecweights.weighting.estimands import NAIVE_POOLING

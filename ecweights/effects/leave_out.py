@@ -7,10 +7,11 @@ import pandas as pd
 
 from ecweights.arrays import EXTERNAL, Floats, ratio
 from ecweights.effects.estimates import Effects
-from ecweights.effects.fit import Fit, SurvivalFit, timeline_of, weighted_sample
+from ecweights.effects.fit import Fit, weighted_sample
 from ecweights.effects.means import group_means
 from ecweights.effects.measures import MEASURES_OF, Comparison, Measure
 from ecweights.effects.survival import RiskTable
+from ecweights.effects.survival_fit import SurvivalFit, timeline_of
 from ecweights.errors import InputError
 from ecweights.intake.cohort import Cohort
 from ecweights.parallel import Progress, no_progress

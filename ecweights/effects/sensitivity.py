@@ -7,9 +7,11 @@ import pandas as pd
 
 from ecweights.arrays import CONCURRENT, EXTERNAL, TREATED, Floats
 from ecweights.effects.estimates import Effects
-from ecweights.effects.fit import Fit, MeanFit, SurvivalFit
+from ecweights.effects.fit import Fit
 from ecweights.effects.intervals import variance_parts
+from ecweights.effects.mean_fit import MeanFit
 from ecweights.effects.measures import MEASURES, Comparison, Measure
+from ecweights.effects.survival_fit import SurvivalFit
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.weighting.estimands import TRIAL_ONLY
 

@@ -9,9 +9,10 @@ import plotly.graph_objects as go
 from ecweights.effects import sensitivity
 from ecweights.effects.measures import Comparison
 from ecweights.parallel import Progress, no_progress, part_of
-from ecweights.present.estimates import EffectView, forest, ratio_axis
+from ecweights.present.estimates import EffectView
+from ecweights.present.forest import forest
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, percent
-from ecweights.present.style import COLOURS, add_band, framed, mark_x, mark_y
+from ecweights.present.style import COLOURS, add_band, framed, mark_x, mark_y, ratio_axis
 from ecweights.present.table import Finding, Table
 from ecweights.weighting.estimands import NAIVE_POOLING
 
@@ -96,11 +97,10 @@ class _Subject:
             if seen and observed is not None:
                 plausible = observed["ci_low"] <= found.bias <= observed["ci_high"]
                 beyond = (observed["ci_low"] - found.bias) * (found.bias - scale.measure.null) > 0
-                sentence += " Comparing the two control groups " + (
-                    "cannot rule out a bias that large." if plausible
-                    else "suggests an even larger bias." if beyond
-                    else "speaks against a bias that large."
-                )  # fmt: skip
+                verdict = "suggests an even larger bias" if beyond else "speaks against a bias that large"
+                if plausible:
+                    verdict = "cannot rule out a bias that large"
+                sentence += f" Comparing the two control groups {verdict}."
 
         unit = (
             "hazard multiplier"

@@ -11,60 +11,21 @@ import plotly.graph_objects as go
 from ecweights.analysis import Results
 from ecweights.effects.cautions import Caution
 from ecweights.effects.estimates import Effects
-from ecweights.effects.fit import SurvivalFit, uses_bootstrap
+from ecweights.effects.fit import uses_bootstrap
 from ecweights.effects.measures import MEASURES_OF, Measure
+from ecweights.effects.survival_fit import SurvivalFit
 from ecweights.errors import quoted
 from ecweights.intake.arms import ArmNames
 from ecweights.intake.outcomes import Outcome
+from ecweights.present.forest import forest
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, effective, joined, number, p_value, percent
-from ecweights.present.style import COLOURS, MARKERS, framed, full_name, group_names, label_rows, literal, mark_x
+from ecweights.present.style import full_name, group_names
 from ecweights.present.table import Table
 from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, TRIAL_ONLY
 
 
 def measures(results: Results) -> tuple[Measure, ...]:
     return MEASURES_OF[results.cohort.outcome.kind] if results.cohort.outcome else ()
-
-
-def forest(rows: pd.DataFrame, scale: Scale, title: str) -> go.Figure:
-    """`rows` has an interval each, a `label`, the estimand whose `style` it takes, and whether it is `cautioned`."""
-    figure = go.Figure()
-    values = scale.factor * rows[["estimate", "ci_low", "ci_high"]].to_numpy(dtype=float)
-    finite = values[np.isfinite(values) & ((values > 0) | (not scale.measure.is_ratio))]
-    ends = finite.min(initial=scale.measure.null), finite.max(initial=scale.measure.null)
-    if scale.measure.is_ratio:
-        values = np.clip(values, ends[0] / 1.5, ends[1] * 1.5)
-        figure.update_xaxes(**ratio_axis(*ends))
-    drawn = np.log10(ends) if scale.measure.is_ratio else np.array(ends)
-    figure.update_xaxes(range=drawn + 0.06 * (np.ptp(drawn) or 1) * np.array([-1, 1]))
-    for position, ((_, row), (estimate, low, high)) in enumerate(zip(rows.iterrows(), values, strict=True)):
-        colour, symbol = COLOURS[row["style"]], MARKERS.get(row["style"], "circle") + "-open" * row["cautioned"]
-        line = {"color": colour, "width": 3, "dash": "dot" if row["cautioned"] else "solid"}
-        figure.add_scatter(x=[low, high], y=[position] * 2, mode="lines", line=line, hoverinfo="skip")
-        figure.add_scatter(
-            x=[estimate],
-            y=[position],
-            mode="markers+text",
-            text=[scale(row["estimate"])],
-            textposition="top center",
-            cliponaxis=False,
-            marker={"color": colour, "symbol": symbol, "size": 13, "line": {"width": 2.5 * row["cautioned"]}},
-            hoverinfo="text",
-            hovertext=literal(scale.with_limits(row)),
-        )
-        if np.isnan(estimate):
-            figure.add_annotation(x=0.5, xref="x domain", y=position, text=NOT_ESTIMABLE, showarrow=False)
-    label_rows(figure, [label + " ⚠" * flag for label, flag in zip(rows["label"], rows["cautioned"], strict=True)])
-    figure.update_yaxes(showgrid=False, range=[len(rows) - 0.5, -0.8])
-    mark_x(figure, scale.measure.null)
-    return framed(figure, 90 + 46 * len(rows), title).update_layout(showlegend=False, margin_t=10)
-
-
-def ratio_axis(low: float, high: float) -> dict[str, object]:
-    ticks = [0.001, 0.01, 0.03, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 100, 1000]
-    if high / low < 6:
-        ticks = [0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 3, 4, 5]
-    return {"type": "log", "tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,22 +166,3 @@ class EffectView:
         if self.results.plan.estimator == "augmented":
             footnote += " Weighted values include the outcome model's correction."
         return Table("Weighted outcome of each group", shown, data, footnote)
-
-
-def assumptions(results: Results) -> list[str]:
-    listed = [
-        "Given the covariates, external controls fare as the trial's patients would on control. "
-        "An unmeasured difference in prognosis, care or era biases every estimand.",
-        "For ATI, ATO and ATEC, external patients would also respond to treatment like trial patients "
-        "with the same covariates.",
-        "Every kind of patient in the target population could appear in either source (overlap).",
-        "The outcome is defined and measured alike in both sources, from the same starting point.",
-        "The propensity model is right"
-        + (", or else the outcome model (not enough for ATO)." if results.plan.estimator == "augmented" else "."),
-    ]
-    if results.cohort.exclusions:
-        listed.append("Results describe the analysed patients; those who were excluded may differ.")
-    if results.plan.event:
-        listed.append("Censoring is independent of the event within each arm. Compare the sources' follow-up.")
-        listed.append("The hazard ratio averages over all follow-up, and is hard to read if the curves cross.")
-    return listed

@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ecweights.analysis import Results
-from ecweights.effects.fit import SurvivalFit, uses_bootstrap
+from ecweights.effects.fit import uses_bootstrap
+from ecweights.effects.survival_fit import SurvivalFit
 from ecweights.intake.flow import describe_filter
 from ecweights.present.estimates import measures
 from ecweights.present.formats import joined
@@ -161,3 +162,22 @@ def provenance_table(saved: SavedPlan) -> Table:
     ]
     rows += [("Seed", str(saved.plan.seed)), ("Software", f"{packages}; Python {python_version()}")]
     return _text_table("Files and versions", rows, ["Item", "Record"])
+
+
+def assumptions(results: Results) -> list[str]:
+    listed = [
+        "Given the covariates, external controls fare as the trial's patients would on control. "
+        "An unmeasured difference in prognosis, care or era biases every estimand.",
+        "For ATI, ATO and ATEC, external patients would also respond to treatment like trial patients "
+        "with the same covariates.",
+        "Every kind of patient in the target population could appear in either source (overlap).",
+        "The outcome is defined and measured alike in both sources, from the same starting point.",
+        "The propensity model is right"
+        + (", or else the outcome model (not enough for ATO)." if results.plan.estimator == "augmented" else "."),
+    ]
+    if results.cohort.exclusions:
+        listed.append("Results describe the analysed patients; those who were excluded may differ.")
+    if results.plan.event:
+        listed.append("Censoring is independent of the event within each arm. Compare the sources' follow-up.")
+        listed.append("The hazard ratio averages over all follow-up, and is hard to read if the curves cross.")
+    return listed

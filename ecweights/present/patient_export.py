@@ -6,7 +6,7 @@ import numpy as np
 
 from ecweights.analysis import Results
 from ecweights.effects.analysis_weights import analysis_weights
-from ecweights.effects.fit import SurvivalFit
+from ecweights.effects.survival_fit import SurvivalFit
 from ecweights.present.report import render
 from ecweights.present.table import to_csv
 from ecweights.weighting.estimands import ESTIMANDS

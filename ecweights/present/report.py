@@ -11,7 +11,7 @@ from ecweights.analysis import Results
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.present import balance, baseline, cohort, methods, overlap, survival
 from ecweights.present.borrowing import borrowing_findings
-from ecweights.present.estimates import EffectView, assumptions, measures
+from ecweights.present.estimates import EffectView, measures
 from ecweights.present.leave_out import leave_out_finding
 from ecweights.present.style import full_name
 from ecweights.present.table import Finding, Table
@@ -115,7 +115,7 @@ def build_report(
         *(_effect_sections(results, names, progress) if results.effects else ()),
         *([Section("Trial design (simulated)", design_findings(outlook))] if outlook else []),
         Section("Methods", [Finding("", methods.methods_paragraph(results))]),
-        Section("Assumptions", [], points=assumptions(results)),
+        Section("Assumptions", [], points=methods.assumptions(results)),
         Section("Data handling and provenance", _tables(methods.provenance_table(saved)), points=results.notes),
     ]
     return Report(

@@ -102,6 +102,13 @@ def framed(figure: go.Figure, height: int, x_title: str = "", y_title: str = "")
     return figure
 
 
+def ratio_axis(low: float, high: float) -> dict[str, object]:
+    ticks = [0.001, 0.01, 0.03, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 100, 1000]
+    if high / low < 6:
+        ticks = [0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 3, 4, 5]
+    return {"type": "log", "tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}
+
+
 def label_rows(figure: go.Figure, labels: list[str]) -> None:
     """Rows by position, top down, so that two alike labels stay two rows."""
     figure.update_yaxes(

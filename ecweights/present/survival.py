@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.effects.fit import SurvivalFit
+from ecweights.effects.survival_fit import SurvivalFit
 from ecweights.present.estimates import EffectView
 from ecweights.present.formats import decimals_for, number, percent
 from ecweights.present.style import add_band, framed, full_name, group_names, line_style, literal, mark_x

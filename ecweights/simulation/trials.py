@@ -9,12 +9,12 @@ import numpy as np
 from ecweights.arrays import Flags, Floats, ratio
 from ecweights.effects.bootstrap import draw_counts
 from ecweights.effects.cautions import FEWEST_EFFECTIVE, FEWEST_EVENTS
-from ecweights.effects.fit import timeline_of
 from ecweights.effects.intervals import sandwich_interval
 from ecweights.effects.means import group_means
 from ecweights.effects.measures import Comparison, Measure
 from ecweights.effects.sample import Sample
 from ecweights.effects.survival import RiskTable
+from ecweights.effects.survival_fit import timeline_of
 from ecweights.plan import Borrowing, Estimator
 from ecweights.simulation.populations import Population
 from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of

@@ -15,15 +15,23 @@ def record_decision() -> None:
     left, right = st.columns([1, 2])
     with left:
         controls.select(
-            "Primary estimand", "primary_estimand", plan.primary_estimand, list(ESTIMANDS),
-            lambda name: work.change(primary_estimand=name), "Not chosen", format_func=full_name,
-        )  # fmt: skip
+            "Primary estimand",
+            "primary_estimand",
+            plan.primary_estimand,
+            list(ESTIMANDS),
+            lambda name: work.change(primary_estimand=name),
+            "Not chosen",
+            format_func=full_name,
+        )
     with right:
         controls.setting(st.text_input, "Why this population?", "rationale", max_chars=2000)
     controls.setting(
-        st.text_input, "How the outcome handles intercurrent events (optional)", "intercurrent_events", max_chars=2000,
+        st.text_input,
+        "How the outcome handles intercurrent events (optional)",
+        "intercurrent_events",
+        max_chars=2000,
         placeholder="For example: treatment policy; outcomes count whether or not treatment was stopped",
-    )  # fmt: skip
+    )
     with st.container(horizontal=True, vertical_alignment="center"):
         if work.lock is None:
             is_ready = bool(plan.primary_estimand and plan.rationale.strip())

@@ -79,11 +79,14 @@ def estimate_options(cohort: Cohort) -> None:
                 "fixed": "A fixed share",
             }
             controls.bound(
-                st.radio, "External share of the control arm (ω)", "borrowing-rule",
+                st.radio,
+                "External share of the control arm (ω)",
+                "borrowing-rule",
                 plan.borrowing if isinstance(plan.borrowing, str) else "fixed",
-                lambda rule: work.change(borrowing=0.5 if rule == "fixed" else rule), **controls.named_choices(rules),
+                lambda rule: work.change(borrowing=0.5 if rule == "fixed" else rule),
+                **controls.named_choices(rules),
                 help="Under poor overlap, effective sample size borrows less and is usually more precise.",
-            )  # fmt: skip
+            )
             if not isinstance(plan.borrowing, str):
                 controls.setting(
                     st.number_input, "Share, from 0 to 1", "borrowing", min_value=0.0, max_value=1.0, step=0.05
@@ -91,17 +94,22 @@ def estimate_options(cohort: Cohort) -> None:
     if not plan.event or plan.estimator == "augmented":
         with columns[1]:
             controls.setting(
-                st.radio, "Estimator", "estimator",
+                st.radio,
+                "Estimator",
+                "estimator",
                 **controls.named_choices({"weighting": "Weighting", "augmented": "Augmented with an outcome model"}),
                 help="Augmenting corrects for the imbalance that weighting leaves, by extrapolating a regression.",
-            )  # fmt: skip
+            )
     with columns[2]:
         if not plan.event or plan.interval == "sandwich":
             controls.bound(
-                st.radio, "Interval", "interval", plan.interval or "sandwich",
+                st.radio,
+                "Interval",
+                "interval",
+                plan.interval or "sandwich",
                 lambda kind: work.change(interval=None if kind == "sandwich" else kind),
                 **controls.named_choices({"sandwich": "Sandwich (instant)", "bootstrap": "Bootstrap"}),
-            )  # fmt: skip
+            )
         if uses_bootstrap(plan):
             controls.setting(
                 st.number_input,

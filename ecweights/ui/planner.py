@@ -41,10 +41,13 @@ def planning_inputs() -> None:
     unit = RATIO_NAMES[planning.outcome]
     with st.container(horizontal=True):
         controls.bound(
-            st.selectbox, "Outcome", "planning-outcome", planning.outcome,
+            st.selectbox,
+            "Outcome",
+            "planning-outcome",
+            planning.outcome,
             lambda outcome: setattr(work, "planning", work.planning.for_outcome(outcome)),
             **controls.named_choices({"continuous": "Continuous", "binary": "Binary", "survival": "Time to event"}),
-        )  # fmt: skip
+        )
         _input(st.number_input, "Treated patients", "n_treated", min_value=2, step=10)
         _input(
             st.number_input, "Randomised controls", "n_control", min_value=0, step=10, help="0 for a single-arm trial."

@@ -3,16 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-import pandas as pd
 import streamlit as st
 
 from ecweights.intake import levels
-from ecweights.intake.cohort import Cohort
-from ecweights.intake.guess import values_of
-from ecweights.intake.identifiers import is_id_name
 from ecweights.intake.log import Log, Question
-from ecweights.intake.sides import find_column
-from ecweights.limits import LEVELS
 from ecweights.ui import controls, display
 from ecweights.ui.roles import spelled
 from ecweights.ui.workspace import workspace
@@ -28,7 +22,7 @@ def questions(log: Log) -> set[str]:
         with st.container(border=True):
             if question.cause in unanswered:
                 display.notice(f"{question.cause} {question.remedy}", "error")
-            elif question.setting == "external_factors" and question.cause.endswith("different."):
+            elif f"{question.cause} {question.remedy}" in log.warnings:
                 display.notice(f"{question.cause} {question.remedy}")
             elif question.setting != "external_columns":
                 display.small(question.cause)
@@ -40,7 +34,7 @@ def _entry_saver(question: Question) -> Callable[[object], None]:
     return partial(workspace().set_entry, question.setting, question.column)
 
 
-def _pair_column(question: Question, place: str = "ask") -> None:
+def pair_column(question: Question, place: str = "ask") -> None:
     work, name = workspace(), question.column
 
     def save(paired: str | None) -> None:
@@ -57,7 +51,7 @@ def _pair_column(question: Question, place: str = "ask") -> None:
     )
 
 
-def _pair_levels(question: Question, place: str = "ask") -> None:
+def pair_levels(question: Question, place: str = "ask") -> None:
     work, name = workspace(), question.column
     pairs = work.plan.external_levels.get(name, {})
     is_arm = name == work.plan.treatment
@@ -82,7 +76,7 @@ def _pair_levels(question: Question, place: str = "ask") -> None:
             )
 
 
-def _factor(question: Question, place: str = "ask") -> None:
+def unit_factor(question: Question, place: str = "ask") -> None:
     save = _entry_saver(question)
     controls.bound(
         st.number_input,
@@ -128,9 +122,13 @@ def _external_event(question: Question) -> None:
     work = workspace()
     value = spelled(work.plan.external_event_value, question.choices)
     controls.select(
-        "Event value in the external controls", "external_event_value", value, question.choices,
-        lambda new: work.change(external_event_value=new), width=280,
-    )  # fmt: skip
+        "Event value in the external controls",
+        "external_event_value",
+        value,
+        question.choices,
+        lambda new: work.change(external_event_value=new),
+        width=280,
+    )
 
 
 def _treated_externals(_: Question) -> None:
@@ -145,59 +143,11 @@ def _treated_externals(_: Question) -> None:
 
 
 _CONTROLS: dict[str, Callable[[Question], None]] = {
-    "external_columns": _pair_column,
-    "external_levels": _pair_levels,
-    "external_factors": _factor,
+    "external_columns": pair_column,
+    "external_levels": pair_levels,
+    "external_factors": unit_factor,
     "missing_codes": _missing_codes,
     "stray_text": _stray_text,
     "external_event_value": _external_event,
     "treated_externals": _treated_externals,
 }
-
-
-def column_details(trial: pd.DataFrame, external: pd.DataFrame | None, cohort: Cohort | None) -> None:
-    """Type and label of each column in use, and on request the same controls that a question would bring up."""
-    work = workspace()
-    plan = work.visible_plan
-    found = {each.name: "category" if each.levels else "number" for each in cohort.covariates} if cohort else {}
-    if cohort and cohort.outcome and plan.outcome and not plan.event:
-        found[plan.outcome] = cohort.outcome.kind
-    used = [name for name in dict.fromkeys([plan.outcome, plan.event, *plan.covariates]) if name]
-    if not used:
-        return
-    name = controls.view(
-        st.selectbox, "Column", "column", {each: f"{each} ({found[each]})" if each in found else each for each in used}
-    )
-    with st.container(horizontal=True):
-        controls.bound(
-            st.text_input, "Display label", f"label-{name}", plan.labels.get(name, ""),
-            lambda text: work.set_entry("labels", name, text.strip() or None), placeholder=name,
-        )  # fmt: skip
-        if name in plan.covariates or not plan.event:
-            types = {"numeric": "Number", "categorical": "Category"}
-            controls.select(
-                "Type", f"type-{name}", plan.types.get(name), list(types)[: 1 + (name in plan.covariates)],
-                partial(work.set_entry, "types", name), "As detected", format_func=types.get,
-            )  # fmt: skip
-        if external is not None:
-            _pair_column(Question("external_columns", name, "", "", tuple(external.columns)), "detail")
-    if found.get(name) == "category" or name in plan.external_levels:
-        other = trial if external is None else external
-        choices, targets = (
-            values_of(other, plan.external_columns.get(name, name), LEVELS),
-            values_of(trial, name, LEVELS),
-        )
-        _pair_levels(Question("external_levels", name, "", "", tuple(choices), tuple(targets)), "detail")
-    elif name != plan.event and found.get(name) != "binary":
-        _factor(Question("external_factors", name, "", ""), "detail")
-
-
-def patient_id_selector(trial: pd.DataFrame) -> None:
-    work = workspace()
-    plan = work.plan
-    free = [name for name in trial.columns if name not in (plan.outcome, plan.event, plan.treatment, *plan.covariates)]
-    controls.select(
-        "Patient ID", "patient_id", plan.patient_id and (find_column(trial, plan.patient_id) or plan.patient_id),
-        sorted(free, key=lambda name: not is_id_name(name)), lambda name: work.change(patient_id=name), "None",
-        width=280, help="Used to find repeated patients, and written to the patient-level download.",
-    )  # fmt: skip

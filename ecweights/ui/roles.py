@@ -69,9 +69,12 @@ def _source_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
     plan = work.plan
     with st.container(horizontal=True):
         controls.select(
-            "Source (Z)", "source", plan.source, columns,
+            "Source (Z)",
+            "source",
+            plan.source,
+            columns,
             lambda name: _assign("source", name, trial=guess.guess_trial_value(trial, name or "")),
-        )  # fmt: skip
+        )
         if plan.source:
             values = guess.values_of(trial, plan.source, 100)
             controls.select(
@@ -99,10 +102,14 @@ def _outcome_selectors(columns: list[str]) -> None:
     )
     if plan.outcome:
         controls.select(
-            "Event column", "event", plan.event, [name for name in columns if name != plan.outcome],
-            set_event, "Not time to event",
+            "Event column",
+            "event",
+            plan.event,
+            [name for name in columns if name != plan.outcome],
+            set_event,
+            "Not time to event",
             help="For a time to event: the column that says whether the event happened, such as a status or CNSR.",
-        )  # fmt: skip
+        )
 
 
 def _event_value_selector(log: Log) -> None:
@@ -123,9 +130,14 @@ def _treatment_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
         _assign("treatment", name, control=None, treated=guess.guess_treated(_arms(trial, name)) if name else None)
 
     controls.select(
-        "Treatment (A)", "treatment", plan.treatment, columns, set_treatment, "None: single-arm",
+        "Treatment (A)",
+        "treatment",
+        plan.treatment,
+        columns,
+        set_treatment,
+        "None: single-arm",
         help="Only the trial's file needs it: external patients are all controls.",
-    )  # fmt: skip
+    )
     if not plan.treatment:
         return
     arms = _arms(trial, plan.treatment)

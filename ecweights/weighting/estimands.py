@@ -83,18 +83,27 @@ ESTIMANDS = {
     estimand.name: estimand
     for estimand in (
         Estimand(
-            "ATI", 0, 0, "Integrated population",
+            "ATI",
+            0,
+            0,
+            "Integrated population",
             "everyone in the trial and the external data together, so the larger source counts for more",
         ),
         Estimand(
-            "ATT", 1, 0, "Trial population",
+            "ATT",
+            1,
+            0,
+            "Trial population",
             "patients like those who entered the trial, in either arm (not only the treated)",
         ),
         Estimand(
-            "ATO", 1, 1, "Overlap population",
+            "ATO",
+            1,
+            1,
+            "Overlap population",
             "the kinds of patient who are well represented in both the trial and the external data",
         ),
         Estimand("ATEC", 0, 1, "External population", "patients like those in the external data"),
     )
-}  # fmt: skip
+}
 HEADLINE = ("ATI", "ATT", "ATO")
