@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import ROUND_DOWN, Context
 from typing import Literal
 
 import numpy as np
@@ -150,13 +151,17 @@ def _not_estimable(fit: Fit, comparison: Comparison, measure: Measure) -> Cautio
     return Caution(f"The {measure.label.lower()} is not estimable: {cause}.", "Use the risk difference.")
 
 
+def _rounded_down(time: float) -> str:
+    return f"{float(Context(6, ROUND_DOWN).create_decimal(repr(float(time)))):g}"
+
+
 def _horizon_cautions(fit: SurvivalFit, comparison: Comparison) -> Iterator[Caution]:
     curves, horizon = fit.curves[comparison.estimand], fit.timeline.horizon
     short = {name: curve.follow_up[-1] for name, curve in curves.items() if np.isnan(curve.at_horizon)}
     if ends := [end for name, end in short.items() if name in ("treated", "control")]:
         yield Caution(
             f"Not estimable: the horizon of {horizon:g} is beyond an arm's follow-up.",
-            f"The largest horizon that can be estimated is {min(ends):g}.",
+            f"The largest horizon that can be estimated is {_rounded_down(min(ends))}.",
             "horizon",
         )
     elif 0 < comparison.external_share(*fit.group_sizes(comparison.estimand))[0] < 1:

@@ -104,7 +104,7 @@ def _method_notes(fit: Fit, plan: Plan) -> list[str]:
             if lost := int((~independent_rows(part @ part.T)).sum()):
                 notes.append(
                     f"The {arm} outcome model cannot estimate {lost} of its terms, usually for a level that no {arm} "
-                    "patient has. Such a level is predicted like the reference level."
+                    "patient has. Such a level is predicted like another level of that covariate."
                 )
     return notes
 

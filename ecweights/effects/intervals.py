@@ -4,7 +4,7 @@ import numpy as np
 
 from ecweights.arrays import Floats
 from ecweights.effects.means import GroupMeans
-from ecweights.effects.measures import Comparison, Interval, Measure
+from ecweights.effects.measures import NOISE, Comparison, Interval, Measure
 
 ALPHA = 0.05
 _ENDLESS = 1e150
@@ -22,9 +22,10 @@ def sandwich_interval(means: GroupMeans, measure: Measure, comparison: Compariso
 
     effect, gradient = means.contrast(measure, comparison)
     effect = np.where(np.isfinite(effect), effect, np.nan)
-    parts = variance_parts(means, np.where(np.isnan(effect)[:, None], 0, gradient))
+    gradient = np.where(np.isnan(effect)[:, None], 0, gradient)
+    parts = variance_parts(means, gradient)
     variance = parts.sum(axis=1)
-    variance = np.where(variance > 0, variance, np.nan)
+    variance = np.where(variance > (NOISE * np.abs(gradient * means.means).max(axis=1)) ** 2, variance, np.nan)
     freedom = 1 / ((parts / variance[:, None]) ** 2 / np.maximum(means.ess - 1, 1)).sum(axis=1)
     se = np.sqrt(variance)
     margin = stdtrit(freedom, 1 - ALPHA / 2) * se
@@ -43,7 +44,7 @@ def percentile_interval(effect: Floats, draws: Floats, measure: Measure) -> Inte
     effect = np.where(np.isfinite(effect), effect, np.nan)
     draws = draws[~np.isnan(draws)]
     finite = draws[np.isfinite(draws)]
-    if np.isnan(effect[0]) or len(finite) < 10 or np.ptp(finite) == 0:
+    if np.isnan(effect[0]) or len(finite) < 10 or np.ptp(finite) <= NOISE * np.abs(finite).max():
         return Interval(measure.natural(effect), *np.full((4, 1), np.nan))
     low, high = measure.natural(percentile_limits(draws))[:, None]
     beyond = min((draws <= 0).sum(), (draws >= 0).sum())

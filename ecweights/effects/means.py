@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecweights.arrays import EXTERNAL, Floats, Sizes, ratio
-from ecweights.effects.measures import Comparison, Measure
+from ecweights.effects.measures import NOISE, Comparison, Measure
 from ecweights.effects.sample import Sample, Weights, group_products
 from ecweights.effects.sandwich import Influence
 from ecweights.weighting.balance import shares
@@ -29,9 +29,12 @@ class GroupMeans:
     def contrast(self, measure: Measure, comparison: Comparison) -> tuple[Floats, Floats]:
         """θ, and its gradient in the three means."""
         arms = comparison.arms(self.patients, self.ess)
-        linked, slope = measure.linked(np.vecdot(arms, (self.means - comparison.bias * self.shift)[:, None]))
+        means = np.vecdot(arms, (self.means - comparison.bias * self.shift)[:, None])
+        linked, slope = measure.linked(means)
         with np.errstate(invalid="ignore"):
-            return linked[:, 0] - linked[:, 1], slope[:, :1] * arms[:, 0] - slope[:, 1:] * arms[:, 1]
+            effect = linked[:, 0] - linked[:, 1]
+            effect[np.abs(effect) < NOISE * np.abs(slope * means).max(axis=1)] = 0
+            return effect, slope[:, :1] * arms[:, 0] - slope[:, 1:] * arms[:, 1]
 
 
 def stack_means(parts: Sequence[GroupMeans]) -> GroupMeans:

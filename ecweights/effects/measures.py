@@ -11,6 +11,7 @@ from ecweights.plan import Borrowing
 from ecweights.weighting.estimands import NAIVE_POOLING, TRIAL_ONLY
 
 _ROUNDING = 1e-9
+NOISE = 1e-12  # What rounding can leave of a difference or a spread, relative to the means.
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from ecweights.simulation.populations import Support
 from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
 from ecweights.weighting.estimands import ESTIMANDS
 
-_TIME_NODES = 48
+_TIME_NODES = 64
+_CROWDING = 8  # Times are this power of the nodes, since the frailest patients' events come almost at once.
 
 
 def _expected(scenario: Scenario, predictor: Floats) -> Floats:
@@ -76,6 +77,7 @@ class OutcomeLaw:
 def _limiting_cox(rates: Floats, shares: Floats) -> float:
     """What Cox's model would find in an endless 1:1 trial of this population, followed to the horizon."""
     nodes, widths = np.polynomial.legendre.leggauss(_TIME_NODES)
-    surviving = np.exp(-rates[:, None] * (HORIZON * (nodes[:, None] + 1) / 2))
-    events = (surviving * rates[:, None]) @ shares * widths
+    nodes = (nodes + 1) / 2
+    surviving = np.exp(-rates[:, None] * (HORIZON * nodes[:, None] ** _CROWDING))
+    events = (surviving * rates[:, None]) @ shares * widths * nodes ** (_CROWDING - 1)
     return float(log_hazard_ratio((surviving @ shares)[None], events[None])[0])

@@ -133,3 +133,14 @@ def test_without_an_outcome_there_are_weights_but_no_estimates():
 def test_a_bad_setting_is_named(fields):
     with pytest.raises(InputError, match=next(iter(fields))):
         Plan(**fields)
+
+
+@pytest.mark.parametrize("options", [{}, {"interval": "bootstrap", "replicates": 50}, {"estimator": "augmented"}])
+@pytest.mark.parametrize("in_controls", [0, 1])
+def test_rounding_error_is_no_evidence_when_outcomes_do_not_vary(options, in_controls):
+    trial, external = simulated()
+    trial["responded"], external["responded"] = np.maximum(trial["arm"], in_controls), in_controls
+    rows = estimates(trial, external, BINARY, **options).xs("risk_difference", level="measure")
+    np.testing.assert_allclose(rows["estimate"], 1 - in_controls, atol=1e-9)
+    assert rows["p_value"].isna().all()
+    assert rows["caution"].str.contains("hardly varies").all()

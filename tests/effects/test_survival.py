@@ -76,3 +76,13 @@ def test_follow_up_is_summarised_by_group_and_the_proposed_horizon_is_round():
 def test_a_method_that_does_not_exist_for_times_is_refused(setting):
     with pytest.raises(InputError, match="time to event"):
         estimates(TRIAL, EXTERNAL, TIMED, **setting)
+
+
+def test_the_largest_horizon_named_can_be_estimated():
+    trial, external = simulated()
+    trial, external = (
+        each.assign(time=each["time"].clip(upper=2 / 3), event=each["event"] * (each["time"] < 2 / 3))
+        for each in (trial, external)
+    )
+    assert "is 0.666666." in estimates(trial, external, TIMED).loc[("ATT", "rmst_difference"), "caution"]
+    assert estimates(trial, external, TIMED, horizon=0.666666)["estimate"].notna().all()

@@ -2,6 +2,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 from statsmodels.stats.power import NormalIndPower, TTestIndPower
 from statsmodels.stats.proportion import proportion_effectsize
 
@@ -11,6 +12,7 @@ from ecweights.simulation.planning import Planning, plan_trial
 from ecweights.simulation.populations import OwnPopulation, PaperPopulation
 from ecweights.simulation.run import run_scenarios
 from ecweights.simulation.truth import OutcomeLaw
+from ecweights.weighting.estimands import ESTIMANDS
 from tests.data import CONTINUOUS, estimates, results, simulated
 
 
@@ -149,3 +151,18 @@ def test_own_covariates_carry_their_own_shift():
         assert abs(found.loc["ATO", "bias"]) < 0.03
         biases.append(found.loc["Naive pooling", "bias"])
     assert biases == pytest.approx([0, -0.75 * np.sqrt(1.25)], abs=0.1)
+
+
+def test_the_true_hazard_ratio_holds_when_the_frailest_die_at_once():
+    scenario = Scenario(outcome="survival", measure="hazard_ratio", effect=-0.7, covariate_effect=3, control_level=0.05)
+    support = PaperPopulation().support(scenario)
+    law, shares = OutcomeLaw.of(scenario, support), support.shares(ESTIMANDS["ATT"])
+    times = np.exp(np.linspace(-40, 0, 800))
+    rates = np.exp([law.predictor(support.risk, treated) for treated in (True, False)])
+    surviving = np.exp(-rates[:, None] * times[:, None])
+    at_risk, dying = surviving @ shares, (surviving * rates[:, None]) @ shares * times
+
+    def score(log_ratio):
+        return np.trapezoid(dying[0] - dying.sum(axis=0) / (1 + at_risk[1] / at_risk[0] / np.exp(log_ratio)))
+
+    assert law.true_effect(support, "ATT") == pytest.approx(brentq(score, -2, 2), abs=1e-4)
