@@ -44,7 +44,7 @@ with top:
     display.answer(f"A report of {stage}, and a plan that runs it again.")
     for text in work.notices():
         display.notice(text)
-    key = work.saved().to_json()
+    key = work.saved().to_json(), *work.notices()
     with st.container(horizontal=True):
         if work.holds("report", key) or st.button("Write the report", type="primary", icon=":material/description:"):
             report = work.remember("report", key, build)

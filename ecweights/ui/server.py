@@ -52,13 +52,14 @@ class SecurityHeaders:
 MIDDLEWARE = [Middleware(SecurityHeaders)]
 
 
-def without_exception_text(record: logging.LogRecord) -> bool:
+def record_without_exception_text(*arguments: Any, **options: Any) -> logging.LogRecord:
     """An exception's message may quote a patient's value, so log only its type and where it arose."""
+    record = logging.LogRecord(*arguments, **options)
     if record.exc_info and record.exc_info[0]:
         kind, _, trace = record.exc_info
         record.msg, record.args = "Unexpected %s at\n%s", (kind.__name__, "".join(traceback.format_tb(trace)))
         record.exc_info = record.exc_text = None
-    return True
+    return record
 
 
 def explain_failure(error: Exception) -> bool:
@@ -76,33 +77,40 @@ async def lifespan(_: object) -> AsyncIterator[None]:
     MultiPartParser.spool_max_size = (config.get_option("server.maxUploadSize") + 16) * 2**20
     # Streamlit would ask a public service for this machine's address on seeing an unfamiliar origin.
     net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
-    for handler_owner in (name for name in list(logging.root.manager.loggerDict) if name.startswith("streamlit")):
-        logging.getLogger(handler_owner).addFilter(without_exception_text)
+    logging.setLogRecordFactory(record_without_exception_text)
     # Users share the cores, and NumPy's own threads spin while they wait. It reads this when it is first imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator keeps what a finished thread has freed, so a user's memory would never come back.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     preload.for_first_page()
-    sweeper = asyncio.create_task(_drop_expired_sessions())
+    sweeper = asyncio.create_task(_sweep())
     yield
     sweeper.cancel()
 
 
-async def _drop_expired_sessions() -> None:
+async def _sweep() -> None:
     """Streamlit holds on to an expired session until another visitor comes, which on a quiet server may be never."""
     known: set[Any] = set()
     pause = min(config.get_option("server.disconnectedSessionTTL") / 2, _LONGEST_SWEEP_SECONDS)
     while True:
         await asyncio.sleep(max(pause, 1))
-        sessions: Any = runtime.get_instance()._session_mgr
-        with sessions._storage_lock:
-            sessions._session_storage._cache.expire()
-        present = {info.session for info in sessions.list_sessions()}
-        for session in known - present:
-            session.shutdown()
-            session._session_state = SessionState()  # Clearing it would keep the widgets' callbacks, and their data.
-        known = present
+        try:
+            known = _drop_expired_sessions(known)
+        except Exception:  # It relies on Streamlit's internals, and must not fail in silence.
+            logging.getLogger(__name__).exception("Expired sessions were not dropped")
         release_memory()
+
+
+def _drop_expired_sessions(known: set[Any]) -> set[Any]:
+    """Returns the sessions that remain."""
+    sessions: Any = runtime.get_instance()._session_mgr
+    with sessions._storage_lock:
+        sessions._session_storage._cache.expire()
+    present = {info.session for info in sessions.list_sessions()}
+    for session in known - present:
+        session.shutdown()
+        session._session_state = SessionState()  # Clearing it would keep the widgets' callbacks, and their data.
+    return present
 
 
 def release_memory() -> None:
