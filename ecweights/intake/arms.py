@@ -1,6 +1,7 @@
 """Who is treated, who is a control, and who is neither."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +16,18 @@ from ecweights.intake.variables import paired_levels
 from ecweights.plan import Plan, Value
 
 OTHER_ARM = 3
+_TREATED_EXTERNAL = "External patient who was treated"
+_VAGUE_NAMES = ("a", "group")
 ARM_NAME = (
     r"a|(act)?arm(s|cd)?|trt(\d\d)?[pa]?n?|treat(ed|ment)?|tx|rx|group|(treatment|study|trial)_(arm|group)|allocation"
 )
-CONTROL_WORD = (
-    r".*(placebo|control|usual|standard|sham|untreated|comparator|observation|external|historical).*"
-    r"|soc|pbo|ctrl?|0|no|n|false|none"
+_CONTROL_WORDS = frozenset(
+    {"placebo", "control", "controls", "usual", "standard", "sham", "untreated", "comparator", "observation"}
+    | {"external", "historical", "supportive", "soc", "bsc", "pbo", "ctr", "ctrl", "0", "no", "n", "false", "none"}
+)
+_FILLER_WORDS = frozenset(
+    {"active", "alone", "arm", "as", "best", "care", "concurrent", "group", "matched", "matching", "of", "only"}
+    | {"therapy", "treatment"}
 )
 
 
@@ -47,12 +54,8 @@ def assign_arms(trial: Side, external: Side, eligible: Flags, plan: Plan, log: L
     groups = np.repeat([TREATED, EXTERNAL], [in_trial, len(external.rows)])
     if plan.treatment is None:
         log.note("No treatment column is chosen: this is a single-arm analysis, with every trial patient as treated.")
-        for name, cells in trial.keeping(eligible[:in_trial]).unmapped(_is_arm_name):
-            if name not in plan.covariates and len(values := levels.distinct_values(cells, 4) or []) > 1:
-                log.warn(
-                    f"{quoted(name)} holds {listed(values)}. If these are arms, choose it as the treatment column."
-                )
-        return Arms(groups, ArmNames(), {})
+        active = _check_single_arm(trial.keeping(eligible[:in_trial]), external, eligible[in_trial:], plan, log)
+        return Arms(groups, ArmNames(), {_TREATED_EXTERNAL: np.pad(active, (in_trial, 0))})
 
     cells = trial.cells(plan.treatment, log)
     arms = levels.distinct_values(cells[eligible[:in_trial]], limits.LEVELS)
@@ -70,28 +73,55 @@ def assign_arms(trial: Side, external: Side, eligible: Flags, plan: Plan, log: L
     exclusions = {f"Missing {quoted(plan.treatment)}": no_arm, "In another arm": (groups == OTHER_ARM) & ~no_arm}
     if external.find(plan.treatment) or plan.treatment in external.pairs:
         active = _treated_externals(plan.treatment, external, eligible[in_trial:], arms, control, plan, log)
-        exclusions["External patient who was treated"] = np.pad(active, (in_trial, 0))
+        exclusions[_TREATED_EXTERNAL] = np.pad(active, (in_trial, 0))
     else:
         _check_unpaired_arms(plan.treatment, external.keeping(eligible[in_trial:]), treated, plan, log)
     coded = levels.is_yes_no([treated]) or treated.isdigit()
     return Arms(groups, ArmNames() if coded else ArmNames(treated, control or "Control"), exclusions)
 
 
+def means_control(arm: str) -> bool:
+    """The whole label must say so: "Drug + standard care" and "Tight glucose control" are treatments."""
+    words = set(re.findall(r"[^\W_]+", levels.key(arm))) - _FILLER_WORDS
+    return bool(words) and words <= _CONTROL_WORDS
+
+
 def _is_arm_name(name: str) -> bool:
     return bool(re.fullmatch(ARM_NAME, name_key(name)))
 
 
+def _check_single_arm(trial: Side, external: Side, eligible: Flags, plan: Plan, log: Log) -> Flags:
+    """The files may record treatment although no column is chosen for it. Returns the treated external patients."""
+    active = np.zeros_like(eligible)
+    for name, cells in trial.unmapped(lambda name: _is_arm_name(name) and name not in plan.covariates):
+        values = levels.distinct_values(cells, 4) or []
+        if len(values) > 1:
+            log.warn(f"{quoted(name)} holds {listed(values)}. If these are arms, choose it as the treatment column.")
+        elif values and not means_control(values[0]):
+            if external.find(name) and name_key(name) not in _VAGUE_NAMES:
+                active |= eligible & levels.cells_among(external.cells(name, log), values)[0]
+                _ask_to_exclude(name, external, active, plan, log)
+                continue
+            remedy = f"They are analysed as controls. If they were treated, choose {quoted(name)} as the treatment."
+            for cause in _signs_of_treatment(external.keeping(eligible), values[0], plan):
+                log.warn(f"{cause} {remedy}")
+    return active
+
+
 def _check_unpaired_arms(column: str, external: Side, treated: str, plan: Plan, log: Log) -> None:
     """The external file may record treatment under another name."""
+    remedy = f"They are analysed as controls. If they were treated, pair that column with {quoted(column)}."
+    for cause in _signs_of_treatment(external, treated, plan):
+        log.warn(f"{cause} {remedy}")
+        log.ask(Question("external_columns", column, cause, remedy, tuple(external.frame.columns)), answered=True)
+
+
+def _signs_of_treatment(external: Side, treated: str, plan: Plan) -> Iterator[str]:
     used = [external.find(name) for name in plan.covariates]
     for name, cells in external.unmapped(_is_arm_name):
         if name not in used and (active := levels.cells_among(cells, [treated])[0]).any():
-            cause = (
-                f"{quoted(name)} is {quoted(treated)} for {counted(int(active.sum()), 'patient')} in {external.title}."
-            )
-            remedy = f"They are analysed as controls. If they were treated, pair that column with {quoted(column)}."
-            log.warn(f"{cause} {remedy}")
-            log.ask(Question("external_columns", column, cause, remedy, tuple(external.frame.columns)), answered=True)
+            patients = counted(int(active.sum()), "patient")
+            yield f"{quoted(name)} is {quoted(treated)} for {patients} in {external.title}."
 
 
 def _choose_arms(column: str, values: list[str], plan: Plan, log: Log) -> tuple[str, str | None]:
@@ -135,7 +165,7 @@ def _treated_externals(
     # One unfamiliar word for everyone, such as "Usual care", is the control condition, unless the file is wrong.
     is_plain = len(set(levels.keys_of(texts))) == 1 and not any(levels.key(name) in levels.YES for name in names)
     if names and is_plain:
-        tell = log.note if re.fullmatch(CONTROL_WORD, name_key(names[0])) else log.warn
+        tell = log.note if means_control(names[0]) else log.warn
         tell(f"The external patients' {quoted(column)} is {listed(names)}; they are taken as controls.")
     elif names or decided.any():
         cause = f"{quoted(column)} is {listed(arms)} in the trial but {listed(typed)} in {external.title}."
@@ -144,6 +174,13 @@ def _treated_externals(
         log.ask(question, answered=not names)
 
     active: Flags = np.append(is_active, False)[codes]
+    _ask_to_exclude(column, external, active, plan, log)
+    among_all = np.zeros_like(eligible)
+    among_all[eligible] = active
+    return among_all
+
+
+def _ask_to_exclude(column: str, external: Side, active: Flags, plan: Plan, log: Log) -> None:
     if active.any():
         cause = (
             f"By {quoted(column)}, {counted(int(active.sum()), 'patient')} in {external.title} had a trial treatment "
@@ -151,6 +188,3 @@ def _treated_externals(
         )
         question = Question("treated_externals", column, cause, "Exclude them, or check that this is the right file.")
         log.ask(question, answered=plan.treated_externals == "exclude")
-    among_all = np.zeros_like(eligible)
-    among_all[eligible] = active
-    return among_all

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from ecweights.arrays import GROUPS, Flags, Floats, Integers
 from ecweights.errors import counted, listed, quoted
@@ -11,7 +12,7 @@ from ecweights.intake import levels
 from ecweights.intake.log import Log
 from ecweights.intake.sides import Side
 from ecweights.intake.variables import as_numbers, has_too_many_levels, paired_levels, read_column, read_variable
-from ecweights.plan import Filter, Plan
+from ecweights.plan import Filter, Plan, Value
 
 FLOW_GROUPS = (*GROUPS, "other")
 _NOUNS = ("treated patient", "concurrent control", "external control", "other row")
@@ -49,12 +50,13 @@ class Ledger:
 
 
 def describe_filter(rule: Filter) -> str:
+    low, high = map(levels.as_text, (rule.minimum, rule.maximum))
     if rule.keep is not None:
         condition = f"is {listed(rule.keep)}"
     elif rule.minimum is None or rule.maximum is None:
-        condition = f"is at least {rule.minimum:g}" if rule.maximum is None else f"is at most {rule.maximum:g}"
+        condition = f"is at least {low}" if rule.maximum is None else f"is at most {high}"
     else:
-        condition = f"is from {rule.minimum:g} to {rule.maximum:g}"
+        condition = f"is from {low} to {high}"
     scope = "" if rule.source == "both" else f" ({rule.source} rows)"
     return f"{quoted(rule.column)} {condition}{scope}"
 
@@ -87,7 +89,7 @@ def _failures(rule: Filter, sides: list[Side], plan: Plan, log: Log) -> Iterator
             (values <= high) | np.isclose(values, high, 1e-12, 0)
         )
     else:
-        values, texts = _read_levels(rule.column, sides, plan, log)
+        values, texts = _read_levels(rule.column, rule.keep, sides, plan, log)
         passes = np.isin(values, np.flatnonzero(levels.matching(texts, rule.keep)))
         found = levels.matching(map(levels.as_text, rule.keep), texts)
         if absent := [value for value, occurs in zip(rule.keep, found, strict=True) if not occurs]:
@@ -96,10 +98,12 @@ def _failures(rule: Filter, sides: list[Side], plan: Plan, log: Log) -> Iterator
     yield f"Fails the filter {describe_filter(rule)}", ~passes
 
 
-def _read_levels(name: str, sides: list[Side], plan: Plan, log: Log) -> tuple[Floats, Sequence[str]]:
+def _read_levels(
+    name: str, keep: Sequence[Value], sides: list[Side], plan: Plan, log: Log
+) -> tuple[Floats, Sequence[str]]:
     """Each row's position among the levels. IDs and sites have more than a covariate may, and are not compared."""
     columns = read_column(name, sides, plan, log, "categorical")
-    if not has_too_many_levels(columns):
+    if not (has_too_many_levels(columns) or _picks_from_each(columns, keep)):
         variable = read_variable(name, sides, plan, log, "categorical")
         return variable.values, variable.levels
     positions = []
@@ -109,3 +113,9 @@ def _read_levels(name: str, sides: list[Side], plan: Plan, log: Log) -> tuple[Fl
         positions.append(np.where(codes < 0, np.nan, codes + len(texts)))
         texts += paired_levels(name, typed, plan, log) if side.source == "external" else typed
     return np.concatenate(positions), texts
+
+
+def _picks_from_each(columns: list[pd.Series], keep: Sequence[Value]) -> bool:
+    """Whether the sources share no level and the filter names some of each, as one on the source column does."""
+    found = [levels.encode(cells)[1] for cells in columns]
+    return all(levels.matching(texts, keep).any() for texts in found) and not levels.matching(found[0], found[-1]).any()

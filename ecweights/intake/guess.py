@@ -7,10 +7,10 @@ import pandas as pd
 
 from ecweights import limits
 from ecweights.intake import levels
-from ecweights.intake.arms import ARM_NAME, CONTROL_WORD
+from ecweights.intake.arms import ARM_NAME, means_control
 from ecweights.intake.identifiers import is_id_name
 from ecweights.intake.outcomes import CENSORING_NAME
-from ecweights.intake.sides import TRIAL_WORDS, find_column, name_key
+from ecweights.intake.sides import are_unexplained_codes, find_column, name_key, trial_values
 from ecweights.plan import Plan
 
 MOST_ARMS = 12
@@ -42,7 +42,9 @@ def values_of(frame: pd.DataFrame, column: str, most: int = MOST_ARMS) -> list[s
 
 
 def guess_trial_value(frame: pd.DataFrame, source: str) -> str | None:
-    return next((value for value in values_of(frame, source) if levels.key(value) in TRIAL_WORDS), None)
+    values = values_of(frame, source)
+    # A guess would pass for the user's own answer, and so silence the warning about codes such as 1 and 2.
+    return None if are_unexplained_codes(values) else next(iter(trial_values(source, values)), None)
 
 
 def trial_rows(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
@@ -54,7 +56,7 @@ def trial_rows(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
 
 def guess_treated(arms: list[str]) -> str | None:
     """Only when the names settle it: a wrong guess would reverse every effect."""
-    active = [arm for arm in arms if arm not in _named(CONTROL_WORD, arms)]
+    active = [arm for arm in arms if not means_control(arm)]
     return active[0] if len(active) == 1 else None
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ecweights.arrays import Flags, Floats, Integers
 from ecweights.errors import InputError, listed, quoted
-from ecweights.intake import levels, variables
+from ecweights.intake import levels, units, variables
 from ecweights.intake.log import Log, Question
 from ecweights.intake.sides import Side
 from ecweights.plan import Plan, Value
@@ -90,7 +90,8 @@ def _read_times(name: str, sides: Sequence[Side], plan: Plan, log: Log) -> Float
                 f"The time {quoted(name)} is negative in {side.name_rows(negative)} of {side.title}.",
                 "Correct the file, or filter those rows out.",
             )
-    return variables.as_numbers(name, columns, plan, log)
+    times = variables.as_numbers(name, columns, plan, log)
+    return units.with_ties_restored(times, plan.horizon) if name in plan.external_factors else times
 
 
 def _read_events(
@@ -116,7 +117,9 @@ def _read_events(
                 "Choose the value that marks the event there.",
                 "event_value" if side.source == "trial" else "external_event_value",
             )
-        doubtful = (len(rest) > 1 and plan.event_value is None) or not levels.UNKNOWN.isdisjoint(map(levels.key, rest))
+        # "Died" outside the trial may be its "Dead".
+        unconfirmed = plan.event_value is None or not levels.matching(rest, found[0]).all()
+        doubtful = (len(rest) > 1 and unconfirmed) or not levels.UNKNOWN.isdisjoint(map(levels.key, rest))
         tell = log.warn if doubtful else log.note
         otherwise = f", and {listed(rest)} as {'censored' if plan.event else 'no event'}" if rest else ""
         tell(f"{quoted(name)} in {side.title}: {quoted(levels.as_text(value))} counts as the event{otherwise}.")

@@ -16,7 +16,8 @@ from ecweights.intake import levels
 from ecweights.intake.log import Log, Question
 from ecweights.plan import Plan, Source
 
-TRIAL_WORDS = frozenset({*levels.YES, "trial", "rct"})
+_TRIAL_WORDS = frozenset({"trial", "rct"})
+_EXTERNAL_FLAG = r".*(extern|histor|regist|real_?world).*|(.*_)?(ec|ext|rwd|hist)(_.*)?"
 
 
 def name_key(name: object) -> str:
@@ -120,6 +121,16 @@ def _whole(source: Source, title: str, frame: pd.DataFrame, pairs: dict[str, str
     return Side(source, title, frame.set_axis(list(map(str, frame.columns)), axis=1), np.arange(len(frame)), pairs)
 
 
+def trial_values(source: str, values: list[str]) -> list[str]:
+    """Those that mean the trial. Yes and 1 do not, in a column with a name such as "external"."""
+    words = _TRIAL_WORDS if re.fullmatch(_EXTERNAL_FLAG, name_key(source)) else _TRIAL_WORDS | levels.YES
+    return [value for value in values if levels.key(value) in words]
+
+
+def are_unexplained_codes(values: list[str]) -> bool:
+    return all(map(str.isdigit, values)) and not levels.is_yes_no(values)
+
+
 def _split_combined(both: Side, plan: Plan, log: Log) -> tuple[Side, Side, int]:
     if not plan.source:
         raise InputError(
@@ -131,7 +142,7 @@ def _split_combined(both: Side, plan: Plan, log: Log) -> tuple[Side, Side, int]:
     values = levels.distinct_values(cells, limits.LEVELS)
     if values is None:
         raise InputError(f"{quoted(plan.source)} has too many values to be the source.", "Choose another.", "source")
-    wanted = [plan.trial] if plan.trial is not None else [each for each in values if levels.key(each) in TRIAL_WORDS]
+    wanted = [plan.trial] if plan.trial is not None else trial_values(plan.source, values)
     in_trial, blank = levels.cells_among(cells, wanted)
     if not in_trial.any():
         raise InputError(
@@ -146,11 +157,12 @@ def _split_combined(both: Side, plan: Plan, log: Log) -> tuple[Side, Side, int]:
             "Choose another source column, or supply the external controls as a second file.",
             "source",
         )
-    assumed = plan.trial is None and all(map(str.isdigit, values)) and not levels.is_yes_no(values)
+    assumed = plan.trial is None and are_unexplained_codes(values)
     tell = log.warn if len(others) > 1 or assumed else log.note
     tell(f"Rows whose {quoted(plan.source)} is {listed(others)} are taken as external controls.")
     if blank.any():
         log.note(f"Excluded, missing {quoted(plan.source)}: {counted(int(blank.sum()), 'row')} of unknown source.")
     trial = replace(both.keeping(in_trial), title=f"the trial rows of {both.title}")
-    external = replace(both.keeping(~in_trial & ~blank), source="external", title=f"the external rows of {both.title}")
+    rest = both.keeping(~in_trial & ~blank)
+    external = replace(rest, source="external", title=f"the external rows of {both.title}", pairs=plan.external_columns)
     return trial, external, int(blank.sum())

@@ -1,5 +1,6 @@
 """One column of both files, brought onto one scale or one set of levels."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ import pandas as pd
 from ecweights import limits
 from ecweights.arrays import Flags, Floats, Integers
 from ecweights.errors import InputError, listed, quoted
-from ecweights.intake import levels, numbers
+from ecweights.intake import levels, numbers, units
 from ecweights.intake.log import Log, Question
 from ecweights.intake.sides import Side
 from ecweights.plan import Plan
@@ -71,7 +72,11 @@ def _recoded(name: str, side: Side, cells: pd.Series, plan: Plan, log: Log) -> p
     if side.source == "trial" or name not in plan.external_levels:
         return cells
     codes, texts = levels.encode(cells)
-    return pd.Series(np.array([*paired_levels(name, texts, plan, log), None], dtype=object)[codes])
+    recoded = cells.to_numpy(dtype=object, copy=True)
+    for code, (old, new) in enumerate(zip(texts, paired_levels(name, texts, plan, log), strict=True)):
+        if new != old:  # A number stays one, whatever the file's decimal mark.
+            recoded[codes == code] = new if levels.order(new)[0] else float(new)
+    return pd.Series(recoded)
 
 
 def are_numbers(columns: list[pd.Series]) -> bool:
@@ -90,7 +95,7 @@ def has_too_many_levels(columns: list[pd.Series]) -> bool:
 def as_numbers(name: str, columns: list[pd.Series], plan: Plan, log: Log) -> Floats:
     values = [cells.to_numpy() for cells in columns]
     if len(values) == 2:
-        numbers.compare_scales(name, values[0], values[1], plan, log)
+        units.compare_scales(name, values[0], values[1], plan, log)
     return np.concatenate(values)
 
 
@@ -104,6 +109,11 @@ def read_variable(name: str, sides: Sequence[Side], plan: Plan, log: Log, kind: 
         words = [level for level in variable.levels if levels.order(level)[0]]
         if kind is None and 0 < len(words) < len(variable.levels) - 2:
             log.note(f"{quoted(name)} is used as a category, because it holds {listed(words)} among its numbers.")
+        if kind is None and len(words) > 2 and all(re.fullmatch(r"-?\d+,\d+", word) for word in words):
+            log.warn(
+                f"{quoted(name)} is used as a category, but holds {listed(words, 3)}. "
+                "If these are numbers, read the file with the comma as its decimal mark."
+            )
         return variable
     values = as_numbers(name, columns, plan, log) if kind or not are_two_valued(columns) else None
     if values is None or numbers.few_values(values, 2) is not None:
@@ -158,7 +168,10 @@ def _as_category(name: str, sides: Sequence[Side], columns: list[pd.Series], pla
         spellings.setdefault(key, []).append(text)
     for alike in spellings.values():
         if len(alike) > 1:
-            log.note(f"{quoted(name)}: {listed(alike)} are taken as the same level.")
+            # Spellings that both files keep apart may be meant to differ, as the genotypes AA and Aa are.
+            in_both = [text for text in alike if len(spelled) == 2 and all(text in texts for texts in spelled)]
+            tell = log.warn if len(in_both) > 1 else log.note
+            tell(f"{quoted(name)}: {listed(alike)} are taken as the same level.")
     if len(sides) == 2:
         _check_pairing(name, typed, [{key_of[text] for text in texts} for texts in spelled], spellings, plan, log)
     keys = sorted(spellings, key=levels.order)

@@ -86,7 +86,8 @@ def unit_factor(question: Question, place: str = "ask") -> None:
         lambda factor: save(None if factor == 1 else factor),
         format="%g",
         width=280,
-        help="Pounds to kilograms: 0.45359237. Months to days: 30.4375. Years to days: 365.25.",
+        help="Pounds to kilograms: 0.45359237. Months to days: 30.4375. Years to days: 365.25. "
+        "Months to years: 0.0833. Days to months: 0.03285.",
     )
 
 

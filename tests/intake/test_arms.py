@@ -141,3 +141,11 @@ def test_a_row_of_unknown_source_is_counted():
 )
 def test_an_unclear_source_is_refused(ec, settings, field):
     assert refusal(COMBINED, ec, **settings).field == field
+
+
+def test_treated_externals_are_found_without_a_treatment_column():
+    trial, single = RCT[RCT["arm"] == "Drug"], {"treatment": None, "treated": None}
+    external = EC.assign(arm=["Drug"] * 10 + ["Usual care"] * 110)
+    assert refusal(trial, external, **single).field == "treated_externals"
+    assert_same(run(trial, external, treated_externals="exclude", **single), run(trial, EC[10:], **single))
+    assert "analysed as controls" in warned(trial, external.rename(columns={"arm": "trt"}), **single)

@@ -189,3 +189,21 @@ def test_the_callers_tables_are_left_alone():
 def test_a_covariate_that_one_file_never_records():
     for name in PLAN.covariates:
         assert "missing for every patient in the external file" in refusal(RCT, EC.assign(**{name: None})).cause
+
+
+def test_one_does_not_mean_the_trial_in_a_column_called_external():
+    both = pd.concat([RCT.assign(external=0), EC.assign(external=1)], ignore_index=True)
+    assert refusal(both, None, source="external").field == "trial"
+    assert_same(run(both, None, source="external", trial=0))
+
+
+def test_columns_can_be_paired_within_a_combined_table():
+    both = pd.concat([RCT.assign(z=1), EC.assign(z=0, fev1=0.0, measured=EC["fev1"])], ignore_index=True)
+    assert_same(run(both, None, source="z", external_columns={"fev1": "measured"}))
+
+
+def test_spellings_that_both_files_keep_apart_are_not_merged_in_silence():
+    trial, external = (
+        each.assign(site=each["site"].map({"East": "AA", "North": "Aa", "West": "aa"})) for each in (RCT, EC)
+    )
+    assert "taken as the same level" in warned(trial, external)

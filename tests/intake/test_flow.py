@@ -108,3 +108,15 @@ def test_every_uploaded_row_is_accounted_for(seed):
         assert set(rows["arm"].dropna()) == arms
         assert (rows["weight"] >= 62).all()
         assert rows["fev1"].notna().all()
+
+
+def test_a_filter_on_the_source_picks_one_registry():
+    registries = EC.assign(source=["North"] * 20 + ["South"] * 100)
+    both = pd.concat([RCT.assign(source="RCT"), registries], ignore_index=True)
+    picked = run(both, None, source="source", filters=[Filter(column="source", keep=["RCT", "South"])])
+    assert_same(picked, clean(without=20))
+
+
+def test_a_filter_is_described_with_all_its_digits():
+    trial, external = (each.assign(enrolled=20190101 + each.index % 28) for each in (RCT, EC))
+    assert noted(run(trial, external, filters=[Filter(column="enrolled", minimum=20190105)]), "at least 20190105")

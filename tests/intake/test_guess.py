@@ -97,3 +97,21 @@ def test_a_column_that_varies_only_outside_the_trial_is_a_covariate():
 )
 def test_the_treated_arm_is_guessed_only_when_names_settle_it(arms, treated):
     assert guess_treated(arms) == treated
+
+
+@pytest.mark.parametrize(
+    ("arms", "treated"),
+    [
+        (["Conventional", "Intensive glucose control"], None),
+        (["Controlled-release", "Immediate-release"], None),
+        (["Drug + standard care", "Standard of care"], "Drug + standard care"),
+        (["Best supportive care", "Drug"], "Drug"),
+    ],
+)
+def test_only_a_whole_label_marks_the_control_arm(arms, treated):
+    assert guess_treated(arms) == treated
+
+
+def test_a_source_coded_one_and_two_is_not_guessed():
+    plan = guess_plan(pd.concat([RCT.assign(cohort=2), EC.assign(cohort=1)], ignore_index=True), None)
+    assert (plan.source, plan.trial) == ("cohort", None)

@@ -1,6 +1,7 @@
 """Text among numbers, codes for missing, and units."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from ecweights.intake.cohort import build_cohort
@@ -115,3 +116,42 @@ def test_a_factor_for_a_category_gets_a_warning():
 def test_an_endless_value_names_its_row(value, factor):
     error = refusal(RCT, with_cells(EC, "age", {0: value}), external_factors={"age": factor})
     assert "“age” in the external file is infinite or too large in data row" in error.cause
+
+
+def test_single_precision_values_match_their_missing_code():
+    external = with_cells(EC, "weight", {0: 999.9, 1: 999.9}).astype({"weight": "float32"})
+    assert refusal(RCT, external).field == "missing_codes"
+    assert_same(run(RCT, external, missing_codes={"weight": [999.9]}), clean(without=2))
+
+
+def test_minus_one_is_asked_about_only_where_values_skip_zero():
+    coded = with_cells(EC, "fev1", {0: -1, 1: -1})
+    assert refusal(RCT, coded).field == "missing_codes"
+    assert_same(run(RCT, coded, missing_codes={"fev1": [-1]}), clean(without=2))
+    assert len(run(RCT, with_cells(coded, "fev1", {2: 0})).weights) == len(RCT) + len(EC)
+
+
+def test_numbers_stay_numbers_in_an_edited_decimal_comma_table():
+    external = through_csv(with_cells(EC, "fev1", {0: -99}), sep=";", decimal=",")
+    assert_same(run(RCT, external.replace(-99, pd.NA)), clean(without=1))
+
+
+def test_levels_paired_with_numbers_ignore_the_decimal_comma():
+    doses = {"East": 0.5, "North": 1.125, "West": 2.5}
+    trial, numbered = (each.assign(site=each["site"].map(doses)) for each in (RCT, EC))
+    paired = run(
+        trial, through_csv(EC, sep=";", decimal=","), types={"site": "numeric"}, external_levels={"site": doses}
+    )
+    assert_same(paired, run(trial, numbered))
+
+
+def test_the_number_inside_text_keeps_its_exponent():
+    external = EC.assign(weight=[f"<{value:.3e} kg" for value in EC["weight"]])
+    assert_same(run(RCT, external, stray_text={"weight": "number"}))
+
+
+def test_decimal_commas_left_as_text_are_warned_about():
+    trial, external = (
+        each.assign(site=each["site"].map({"East": "0,6", "North": "1,1", "West": "1,5"})) for each in (RCT, EC)
+    )
+    assert "decimal mark" in warned(trial, external)

@@ -146,3 +146,18 @@ def test_patients_at_risk_are_counted_not_weighted_and_a_median_may_be_out_of_re
     assert curves["treated"].at_risk(np.array([0, 2.5])).tolist() == [4, 2]
     assert np.isnan(curves["treated"].median)
     assert curves["control"].median == 3.5
+
+
+@pytest.mark.parametrize(("units", "factor"), [(12, 0.0833), (12, 0.083333334), (30.4375, 0.03285), (88.4, 1 / 88.4)])
+def test_converted_times_tie_with_the_trials_visits_and_the_horizon(units, factor):
+    trial, external = (each.assign(days=np.ceil(each["days"] / 100) / 6) for each in (RCT, EC))
+    plan = SURVIVAL.replace(horizon=4 / 6)
+    converted = run(trial, external.assign(days=external["days"] * units), plan, external_factors={"days": factor})
+    assert_same(converted, run(trial, external, plan))
+
+
+def test_a_status_that_the_trial_lacks_is_not_censored_in_silence():
+    trial, external = (each.assign(died=np.where(each["died"], "Dead", "Alive")) for each in (RCT, EC))
+    assert "“Died” as censored" in warned(
+        trial, with_cells(external, "died", {0: "Died"}), SURVIVAL, event_value="Dead"
+    )

@@ -168,3 +168,9 @@ def test_read_table_refuses_what_it_cannot_open(tmp_path):
             read_table(file)
     with pytest.raises(InputError, match="no such setting"):
         read_table(io.BytesIO(b"a,b\n1,2\n"), sep=",")
+
+
+def test_single_precision_is_read_as_it_was_typed():
+    file = io.BytesIO()
+    pd.DataFrame({"bmi": np.float32([99.9, 0.7, np.nan]), "exact": [0.1 + 0.2, 1, 2]}).to_stata(file, write_index=False)
+    assert cells(load(file.getvalue())) == {"bmi": [99.9, 0.7, None], "exact": [0.1 + 0.2, 1, 2]}

@@ -161,3 +161,29 @@ def test_an_unlabelled_total_is_pointed_out():
     table = load(TABLE + ",115,\n")
     assert cells(table)["age"] == [61, 54, 115]
     assert "line 4" in notes(table)
+
+
+@pytest.mark.parametrize(
+    "statistics",
+    ["\nMean,57.5,\nSD,4,\nN,2,2\n", "N,2,2\nMean,57.5,\nStd Dev,4,\nQ1,55,\nSpread,7,\n", "Total,61,\nTotal,115,\n"],
+)
+@pytest.mark.parametrize("after", ["", "P3,47,F\n"])
+def test_statistics_among_ids_are_skipped_wherever_they_stand(statistics, after):
+    table = load(f"id,age,sex\nP1,61,F\nP2,54,M\n{statistics}{after}")
+    assert cells(table)["age"] == [61, 54, 47][: 2 + bool(after)]
+    assert "totals or statistics" in notes(table)
+
+
+def test_total_among_categories_is_a_patient():
+    assert cells(load("resection,age\nPartial,61\nTotal,54\nPartial,47\nTotal,50\n"))["age"] == [61, 54, 47, 50]
+
+
+@pytest.mark.parametrize("between", ["", "\n", "9,9,9,9\n"])
+def test_ditto_marks_never_swallow_the_rows_between_them(between):
+    assert "line 3" in refusal(f'id,age,note\n1,61,ok\n2,54,"\n3,47,ok\n{between}4,50,ok\n5,58,"\n').cause
+
+
+def test_a_cell_over_several_lines_is_pointed_out():
+    table = load('id,age,note\n1,61,"first\nsecond"\n2,54,ok\n')
+    assert cells(table)["age"] == [61, 54]
+    assert "several lines in 1 row, from line 2" in notes(table)

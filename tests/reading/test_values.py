@@ -151,3 +151,10 @@ def test_na_beside_the_united_states_is_missing():
 
 def test_an_accent_is_spelled_one_way():
     assert cells(load(column("Zu\u0308rich", "Zürich")))["x"] == ["Zürich", "Zürich"]
+
+
+@pytest.mark.parametrize("separator", ["\t", ";"])
+def test_rising_pairs_may_be_codes_whatever_the_separator(separator):
+    text = "fev|sites\n1.234|1\n2.345|1,2\n3.456|2,3\n".replace("|", separator)
+    assert refusal(text).field == "decimal"
+    assert cells(load(text.replace("2,3", "2,1")))["fev"] == [1234, 2345, 3456]

@@ -1,5 +1,6 @@
 """Settle a file's decimal mark from its numbers, or ask."""
 
+import re
 from typing import Literal
 
 import pyarrow as pa
@@ -33,8 +34,9 @@ def choose_decimal(source: Source, columns: dict[str, pa.ChunkedArray], plain: s
         # Between commas, 1.234 is a decimal, and so settles the mark like any other.
         points, open_points = list(dict.fromkeys(points + open_points)), []
     undecided = list(dict.fromkeys(open_points + open_commas))
-    # Between commas, "1,2" may be a list of codes, which is too little to turn 1.234 into thousands.
-    if undecided and (bool(points) == bool(commas) or (separator == "," and open_points)):
+    # "1,2" may be a list of codes, which is too little to turn 1.234 into thousands.
+    is_weak = open_points and (separator == "," or all(_may_list_codes(columns[name]) for name in commas))
+    if undecided and (bool(points) == bool(commas) or (is_weak and not points)):
         raise source.refusal(
             f"has numbers in {listed(undecided)} whose mark could separate either decimals or thousands, "
             "and the rest of the file does not settle which",
@@ -47,6 +49,13 @@ def choose_decimal(source: Source, columns: dict[str, pa.ChunkedArray], plain: s
     if commas:
         source.note("The comma was read as the decimal mark.")
     return mark
+
+
+def _may_list_codes(cells: pa.ChunkedArray) -> bool:
+    """Single codes beside rising pairs, such as 1 and 1,3."""
+    distinct = pc.unique(cells.drop_null()).to_pylist()
+    pairs = [re.fullmatch(r"([1-9]\d?),([1-9]\d?)", cell) for cell in distinct if cell.count(",") == 1]
+    return len(pairs) < len(distinct) and all(pair and int(pair[1]) < int(pair[2]) for pair in pairs)
 
 
 def _commoner_mark(source: Source, points: list[str], commas: list[str], separator: str | None) -> Mark:

@@ -12,6 +12,7 @@ from ecweights.errors import counted
 from ecweights.intake.reading.header import Row, describes_columns
 from ecweights.intake.reading.numbers import looks_like_number
 from ecweights.intake.reading.source import Column, Source
+from ecweights.intake.reading.summaries import MAYBE_SUMMARY, SUMMARY, summary_rows
 
 # Ordinary and no-break spaces, and the invisible characters that come with pasted text.
 PADDING = " \t\n\r\v\f\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u2060\ufeff"
@@ -20,9 +21,6 @@ _FIRST_ROWS = 30
 _FOOTNOTE_ROWS = 30
 _FOOTNOTE_START = re.compile(r"[*†‡§#©]+ *[^\W\d]{2}|(foot)?notes? ?[:\d]|(source|abbreviations?|key|legend) ?:", re.I)
 _ROW_COUNT = re.compile(r"\(?\d+ (rows?|records?)\b|n ?= ?\d|end( of \w+)?$|[-=_*]{3,}$", re.I)
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|median)( \(.*\))?:?", re.I)
-# Max is also a name and SD a response.
-_MAYBE_SUMMARY = re.compile(r"sd|min|max|count", re.I)
 
 
 @dataclass(frozen=True)
@@ -70,6 +68,10 @@ def patient_rows(source: Source, grid: Grid, names: list[str], unit: str) -> Gri
     if first_rows and describes_columns(first_rows[0], first_rows[1:]):
         source.note(f"Skipped {unit} {grid.lines[0]:,}, which holds units or labels above columns of numbers.")
         grid = grid.filter(grid.lines > grid.lines[0])
+    if len(grid.lines) and len(grid.columns) > 1 and (totals := summary_rows(_first_cells(grid))).any():
+        rows = counted(int(totals.sum()), "row")
+        source.note(f"Skipped {rows} of totals or statistics, from {unit} {grid.lines[totals][0]:,}.")
+        grid = grid.filter(~totals)
     end = len(grid.lines)
     while end > max(1, len(grid.lines) - _FOOTNOTE_ROWS) and _is_footnote(grid, end - 1):
         end -= 1
@@ -83,9 +85,13 @@ def patient_rows(source: Source, grid: Grid, names: list[str], unit: str) -> Gri
     return grid
 
 
+def _first_cells(grid: Grid) -> pa.ChunkedArray:
+    return next(column.cells for column in grid.columns if not is_blank(column))
+
+
 def _note_unlabelled_total(source: Source, grid: Grid, unit: str) -> None:
     """It cannot be told from a patient without an identifier, so it stays."""
-    first = next(column.cells for column in grid.columns if not is_blank(column))
+    first = _first_cells(grid)
     if not first[-1].as_py() and pc.sum(pc.equal(first, "")).as_py() == 1:
         source.note(
             f"The last row ({unit} {grid.lines[-1]:,}) is the only one that starts with a blank. "
@@ -117,8 +123,8 @@ def _is_footnote(grid: Grid, index: int) -> bool:
     set_apart = grid.lines[index] > grid.lines[index - 1] + 1
     sparse = len(filled) == 1 or (irregular and not any(map(looks_like_number, filled.values())))
 
-    among_summaries = under_numbers or set_apart or any(map(_SUMMARY.fullmatch, above[-5:].to_pylist()))
-    if _SUMMARY.fullmatch(text) or (among_summaries and _MAYBE_SUMMARY.fullmatch(text)):
+    among_summaries = under_numbers or set_apart or any(map(SUMMARY.fullmatch, above[-5:].to_pylist()))
+    if SUMMARY.fullmatch(text) or (among_summaries and MAYBE_SUMMARY.fullmatch(text)):
         return under_numbers or all(map(looks_like_number, list(filled.values())[1:]))
     if _FOOTNOTE_START.match(text) or _ROW_COUNT.match(text):
         return bool(sparse or irregular or (len(filled) <= 2 < len(grid.columns)))

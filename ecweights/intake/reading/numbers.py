@@ -3,8 +3,11 @@
 import re
 from contextlib import suppress
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from ecweights.arrays import Floats
 
 _GROUP_SPACES = " \u00a0\u202f\u2009'’"
 _EXACT_INTEGERS = 2.0**53
@@ -47,6 +50,19 @@ def without_marks(cells: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray | Non
     thousands = "," if decimal == "." else "."
     cells = pc.replace_substring_regex(cells, f"[{thousands}{_GROUP_SPACES}]", "")
     return pc.replace_substring(pc.replace_substring(cells, "−", "-"), ",", ".")
+
+
+def as_typed(values: Floats) -> Floats:
+    """Single precision, Stata's default, stores 99.9 as 99.9000015, which would miss a filter's limit or a code."""
+    with np.errstate(over="ignore"):
+        if not all(np.array_equal(part, part.astype(np.float32), equal_nan=True) for part in (values[:100], values)):
+            return values
+    fractions = np.flatnonzero(np.floor(values) < values)
+    if not len(fractions):
+        return values
+    typed = values.copy()
+    typed[fractions] = pa.array(values[fractions], pa.float32()).cast(pa.string()).cast(pa.float64()).to_numpy()
+    return typed
 
 
 def is_code(cells: pa.ChunkedArray, values: pa.ChunkedArray) -> bool:

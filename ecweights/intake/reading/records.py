@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from ecweights.errors import counted
 from ecweights.intake.reading.grid import Grid, trimmed
 from ecweights.intake.reading.sizes import check_shape
 from ecweights.intake.reading.source import Column, Source
@@ -44,7 +45,8 @@ def records(source: Source, text: bytes, separator: str) -> Iterator[tuple[int, 
 
 def _swallowed_rows(lines: list[str], separator: str, width: int) -> bool:
     """Whether a record spans lines because of a stray quotation mark, not a line break in a cell."""
-    if width > 2 and all(line.count(separator) == width - 1 for line in lines):
+    whole_rows = sum(line.count(separator) == width - 1 for line in lines)
+    if width > 2 and whole_rows >= 2 and 2 * whole_rows > sum(bool(line.strip()) for line in lines):
         return True
     unpadded = [re.sub(f'" +(?={re.escape(separator)}|$)', '"', line) for line in lines]
     try:
@@ -95,12 +97,16 @@ def _split_irregular(source: Source, text: bytes, separator: str, header_end: in
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     lines: list[int] = []
     counts: list[int] = []
+    broken: list[int] = []
     while batch := list(islice(body, _BATCH_CELLS // width + 1)):
         lines += [line for line, _, _ in batch]
+        broken += [first for first, last, _ in batch if last > first]
         counts += [len(fields) for _, _, fields in batch]
         rows = [fields if len(fields) == width else _fit(fields, width) for _, _, fields in batch]
         for column, cells in zip(chunks, zip(*rows, strict=True), strict=True):
             column.append(pa.array(cells, pa.string()))
+    if broken:
+        source.note(f"Quoted text runs over several lines in {counted(len(broken), 'row')}, from line {broken[0]:,}.")
     columns = [Column(trimmed(pa.chunked_array(column, pa.string()))) for column in chunks]
     return Grid(columns, np.array(lines, dtype=np.int64), np.array(counts, dtype=np.int64))
 

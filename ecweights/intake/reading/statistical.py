@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -11,6 +12,7 @@ from ecweights.errors import counted, listed, quoted
 from ecweights.intake.reading.formats import Format
 from ecweights.intake.reading.grid import trimmed
 from ecweights.intake.reading.names import name_columns
+from ecweights.intake.reading.numbers import as_typed
 from ecweights.intake.reading.readstat_worker import parse_apart
 from ecweights.intake.reading.sizes import check_shape
 from ecweights.intake.reading.source import Column, Contents, Source
@@ -100,7 +102,7 @@ def _apply_labels(source: Source, name: str, values: list[Any], labels: dict[Any
 def _column(values: list[Any]) -> Column:
     if not all(issubclass(kind, int | float | None) for kind in set(map(type, values))):
         return Column(trimmed(pa.chunked_array([[spell(value) for value in values]], pa.string())))
-    numbers = pa.chunked_array([values], pa.float64())
+    numbers = pa.chunked_array([pa.array(as_typed(np.array(values, dtype=float)), from_pandas=True)])
     # These formats store counts as doubles; a text file would give integers.
     whole = pc.and_(pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), 2.0**53))
     return Column(numbers.cast(pa.int64()) if pc.all(whole, skip_nulls=False).as_py() else numbers)
