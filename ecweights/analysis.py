@@ -44,7 +44,7 @@ def run_pipeline(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, progres
     if cohort.outcome is None:
         return Results(plan, cohort, weighting, None)
     fit = fit_outcome(cohort, weighting, plan, progress)
-    return Results(plan, cohort, weighting, estimate_effects(fit, cohort.outcome.kind, weighting, plan))
+    return Results(plan, cohort, weighting, estimate_effects(fit, cohort.outcome, weighting, plan))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,15 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Borrowing = Literal["size", "ess"] | Share
 Estimator = Literal["weighting", "augmented"]
 Source = Literal["trial", "external"]
+MeasureName = Literal[
+    "mean_difference",
+    "risk_difference",
+    "risk_ratio",
+    "odds_ratio",
+    "survival_difference",
+    "rmst_difference",
+    "hazard_ratio",
+]
 
 
 class Settings(BaseModel):
@@ -119,6 +128,7 @@ class Plan(Settings):
 
     # The team's decision
     primary_estimand: Literal["ATI", "ATT", "ATO", "ATEC"] | None = None
+    primary_measure: MeasureName | None = None
     rationale: str = ""
     intercurrent_events: str = ""
 

@@ -1,6 +1,6 @@
 import streamlit as st
 
-from ecweights.errors import InputError
+from ecweights.errors import InputError, counted
 from ecweights.present import cohort as present
 from ecweights.ui import controls, display, filters, navigation, options, reconcile, roles, stages
 from ecweights.ui.column_details import column_details, patient_id_selector
@@ -14,8 +14,9 @@ cohort = None if isinstance(found, InputError) else found
 
 top = st.container()
 roles.role_selectors(trial)
-if cohort:
-    display.small(present.types_sentence(cohort))
+with st.container(gap="xsmall"):
+    display.small(present.types_sentence(cohort) if cohort else "")
+    display.small("" if work.example else roles.unpaired_sentence(trial, external))
 shown = reconcile.questions(log)
 
 with top:
@@ -23,13 +24,13 @@ with top:
         for error in log.errors or [found]:
             if error.cause not in shown:
                 display.notice(f"{error.cause} {error.remedy}", "error")
-        if any(error.cause in shown for error in log.errors or [found]):
-            display.answer("The two files do not match yet. Answer the questions marked ✕ below.")
+        if count := sum(error.cause in shown for error in log.errors or [found]):
+            display.answer(f"The two files do not match yet. Answer the {counted(count, 'question')} marked ✕ below.")
     else:
         outcome = "Outcomes are hidden." if work.outcomes_hidden else present.outcome_sentence(found)
         display.answer(f"{present.cohort_sentence(found)} {outcome}")
-        if not (work.example or work.pinned):
-            display.small("The choices below start as guesses from the column names: check each one.")
+    if not (work.example or work.pinned):
+        display.small("The choices below start as guesses from the column names: check each one.")
 for text in (*work.notices(), *log.warnings):
     if not any(text.startswith(cause) for cause in shown):
         display.notice(text)

@@ -7,26 +7,26 @@ from ecweights.ui.workspace import load_example, start_over, workspace
 work = workspace()
 st.title("Which files, and were they read right?")
 is_complete = all(source in work.uploads for source in work.sources)
-if is_complete:
-    with st.container(horizontal=True, vertical_alignment="center"):
-        display.answer("Check the previews, then go on.")
-        navigation.link("Columns")
-        if work.example or work.pinned:
-            navigation.link("Estimates", "Skip to the estimates")
-    display.small(work.example.credit if work.example else "")
-else:
-    display.answer(
-        "ecweights compares a trial's treated patients with its own and external controls, "
-        "for three choices of whom the answer is about. Upload two files, or try an example."
-    )
-if work.pinned:
-    display.notice(
-        "The saved or locked plan is in use." + ("" if is_complete else " Upload its files to go on."), "info"
-    )
-for text in work.notices():
-    display.notice(text)
-if not work.combined and len({record.sha256 for record in work.files.values()}) < len(work.files):
-    display.notice("The same file was uploaded twice. Replace one of them.")
+# In one container, so that the controls below keep their place, and with it the keyboard's focus.
+with st.container():
+    if is_complete:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            display.answer("Check the previews, then go on.")
+            navigation.link("Columns")
+            if work.example or work.pinned:
+                navigation.link("Estimates", "Skip to the estimates")
+        display.small(work.example.credit if work.example else "")
+    else:
+        display.answer(
+            "ecweights compares a trial's treated patients with its own and external controls, "
+            "for three choices of whom the answer is about. Upload two files, or try an example."
+        )
+    if work.pinned:
+        uploads.pinned_plan_notice(is_complete)
+    for text in work.notices():
+        display.notice(text)
+    if not work.combined and len({record.sha256 for record in work.files.values()}) < len(work.files):
+        display.notice("The same file was uploaded twice. Replace one of them.")
 
 reports = st.container()
 st.header("Upload other data" if is_complete else "Upload your data")
@@ -50,6 +50,14 @@ for example, column in zip(EXAMPLES.values(), st.columns(len(EXAMPLES)), strict=
         st.button(example.title, on_click=load_example, args=(example,), width="stretch")
         display.small(example.summary)
 
+with st.container():
+    if is_complete:
+        navigation.link("Columns")
+        display.small(
+            "An example replaces your files and choices"
+            + ("." if work.pinned else ", and a new file starts a new mapping.")
+            + " To keep them, save the plan on the Report page first."
+        )
 with st.expander("Restore a saved plan", expanded=bool(work.views.get("plan_error"))):
     display.small("A plan from the Report page, with its files, restores the whole session. Load them in any order.")
     uploads.plan_uploader()

@@ -36,7 +36,8 @@ with top:
     display.figure(work.remember("scores", (stages.design_key(), weights, scale), draw), "Propensity scores by source")
     display.small(
         "The score is the chance that a patient with these covariates is in the trial. Where only one source has bars, "
-        "patients have no counterpart. Good weights make the two halves mirror each other."
+        "patients have no counterpart. Good weights make the two halves mirror each other. "
+        "ATI weights aim at both sources together, ATT at the trial, and ATO at patients well represented in both."
         + " Scores of exactly 0 or 1 are in the end bars."
         * bool(weighting.propensity.unmatched)
     )

@@ -2,6 +2,7 @@ import streamlit as st
 
 from ecweights.errors import InputError
 from ecweights.present import paper_study
+from ecweights.present.report import planning_report
 from ecweights.present.table import to_csv
 from ecweights.present.trial_design import design_findings
 from ecweights.simulation import paper
@@ -29,7 +30,16 @@ if part == "plan":
         display.finding(first, heading=False)
         for finding in others:
             display.finding(finding)
-        navigation.link("Report")
+        st.download_button(
+            "These results as a report (HTML)",
+            planning_report(outlook).html,
+            "trial_design.html",
+            "text/html",
+            on_click="ignore",
+            icon=":material/download:",
+        )
+        if work.uploads:
+            navigation.link("Report")
 else:
     display.answer(
         "Wang, Hong, Jeon and Thomas simulated 18 trial settings with each of 8 external populations (EC1 to EC8). "
@@ -50,7 +60,10 @@ else:
             allocation = controls.view(
                 st.segmented_control, "Allocation", "allocation", {each: each for each in paper_study.ALLOCATIONS}
             )
-        display.small("Along each panel: the settings, three sizes of external data by three degrees of heterogeneity.")
+        display.small(
+            "A panel for each external population, with its mean and variance of X2 (the trial's are 0 and 1). "
+            "At each number of external controls, the effect's heterogeneity rises from left to right."
+        )
         for method in paper.METHODS:
             st.subheader(method)
             display.figure(paper_study.study_figure(study, statistic, method, allocation), f"{method} by scenario")

@@ -170,3 +170,43 @@ def test_the_papers_figures():
     assert "24 of 24 true values match" in session.go("Trial design")
     assert len(session.app.get("plotly_chart")) == 4
     assert list(paper.coverage_by_caution(study)["estimand"]) == ["ATI", "ATT", "ATO"] * 3
+
+
+def test_a_plan_saved_from_an_example_is_restored_with_that_example():
+    session = Session()
+    session.set("button", "Lung function")
+    session.work.change(covariates=["age"], primary_estimand="ATO")
+    session.work.lock_plan()
+    for example, covariates in (("Lung function", ["age"]), ("Survival", EXAMPLES["Survival"].plan.covariates)):
+        later = Session()
+        later.work.restore(session.work.saved())
+        assert "simulated_copd_trial.csv" in later.go("Data")
+        later.set("button", example)
+        assert later.work.plan.covariates == covariates
+        assert bool(later.work.lock) == (example == "Lung function")
+
+
+def test_the_lock_fixes_the_measure_and_the_horizon():
+    trial, external = (each[each.columns.intersection(["arm", "x2", "time", "event"])] for each in simulated())
+    session = Session(trial=trial, external=external)
+    session.go("Populations")
+    session.work.change(primary_estimand="ATO", rationale="Overlap", replicates=20)
+    session.set("selectbox", "Primary measure", "hazard_ratio")
+    session.set("toggle", "Hide outcomes")
+    assert session.widget("button", "Lock the plan").disabled
+    session.set("toggle", "Hide outcomes", False)
+    session.set("button", "Lock the plan")
+    assert session.work.lock.plan.horizon > 0
+    expected = estimates(trial, external, session.work.plan).loc["ATO", "hazard_ratio"]["estimate"]
+    assert f"The primary estimate (ATO) is {expected:.2f}" in session.go("Estimates")
+    session.go("Report")
+    session.set("button", "Write the report")
+    (report,) = session.work.memory["report"].values()
+    assert "Sensitivity of the ATO hazard ratio" in [section.title for section in report.sections]
+
+
+def test_a_loss_of_precision_is_put_down_to_its_cause():
+    session = Session()
+    session.set("button", "Lung function")
+    session.work.views["estimand"] = "ATI"
+    assert "The loss comes from aiming at another population" in session.go("Borrowing")

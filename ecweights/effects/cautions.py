@@ -14,6 +14,7 @@ from ecweights.effects.sample import Sample
 from ecweights.effects.survival_fit import SurvivalFit
 from ecweights.errors import counted, quoted
 from ecweights.intake.cohort import GROUP_NOUNS
+from ecweights.intake.outcomes import Outcome
 from ecweights.plan import Plan
 from ecweights.weighting.balance import SMD_LIMIT
 from ecweights.weighting.estimands import ESTIMANDS
@@ -24,7 +25,7 @@ FEWEST_EVENTS = 5
 _MOST_FAILURES = 0.025  # As many as lie beyond one limit of the interval.
 _ARMS = ("treated arm", "control arm")
 
-Fix = Literal["model", "trimming", "estimator", "filter", "horizon", "none"]
+Fix = Literal["model", "trimming", "estimator", "filter", "horizon", "units", "none"]
 
 
 @dataclass(frozen=True)
@@ -82,12 +83,20 @@ def _too_few(size: int, noun: str) -> Caution:
     return Caution(f"There are only {size} {noun}.", "Read the interval as rough.")
 
 
-def estimate_cautions(fit: Fit, comparison: Comparison, weighting: Weighting, plan: Plan) -> Iterator[Caution]:
+def estimate_cautions(
+    fit: Fit, comparison: Comparison, outcome: Outcome, weighting: Weighting, plan: Plan
+) -> Iterator[Caution]:
     """The cautions that every measure of one estimand shares."""
     name = comparison.estimand
     sample = fit.samples[name]
     omega = comparison.external_share(*fit.group_sizes(name))[0]
     used = np.array([True, omega < 1 and sample.sizes.concurrent > 0, omega > 0])
+    if outcome.is_on_two_scales and omega > 0:
+        yield Caution(
+            f"{quoted(outcome.label)} looks to be in other units in the external controls.",
+            "Convert it, or confirm that the units are the same with a factor of 1.",
+            "units",
+        )
     if name in ESTIMANDS:
         yield from weighting_cautions(name, used, weighting, plan)
     else:

@@ -12,7 +12,7 @@ from ecweights.effects.fit import Fit
 from ecweights.effects.mean_fit import MeanFit
 from ecweights.effects.measures import MEASURES_OF, Comparison, Interval
 from ecweights.effects.survival_fit import SurvivalFit
-from ecweights.intake.outcomes import OutcomeKind
+from ecweights.intake.outcomes import Outcome
 from ecweights.plan import Plan
 from ecweights.weighting.estimands import NAIVE_POOLING
 from ecweights.weighting.terms import independent_rows
@@ -46,19 +46,19 @@ class Effects:
         return float(self.groups.set_index(["estimand", "group"]).loc[(estimand, "external"), "share"])
 
 
-def estimate_effects(fit: Fit, kind: OutcomeKind, weighting: Weighting, plan: Plan) -> Effects:
+def estimate_effects(fit: Fit, outcome: Outcome, weighting: Weighting, plan: Plan) -> Effects:
     rows, cautions, failures = [], {}, []
     for name in fit.samples:
         comparison = Comparison(name, plan.borrowing)
-        shared = list(estimate_cautions(fit, comparison, weighting, plan))
-        for measure in MEASURES_OF[kind]:
+        shared = list(estimate_cautions(fit, comparison, outcome, weighting, plan))
+        for measure in MEASURES_OF[outcome.kind]:
             (interval,), draws = fit.intervals(measure, [comparison]), fit.draws(measure, comparison)
             own = cautions[name, measure.name] = [*measure_cautions(fit, comparison, measure, interval, draws), *shared]
             rows.append(
                 {"estimand": name, "measure": measure.name, **interval.row(), "caution": " ".join(map(str, own))}
             )
             if draws is not None and np.isfinite(interval.estimate[0]):
-                failures.append((f"{name} {measure.label.lower()}", np.isnan(draws).sum(), np.isinf(draws).sum()))
+                failures.append((f"{measure.label} for {name}", np.isnan(draws).sum(), np.isinf(draws).sum()))
     groups = pd.concat([_describe_groups(fit, Comparison(name, plan.borrowing)) for name in fit.samples])
     notes = [*_method_notes(fit, plan), *_bootstrap_notes(failures, plan)]
     return Effects(fit, pd.DataFrame(rows, columns=COLUMNS), cautions, groups.reset_index(drop=True), tuple(notes))
@@ -112,9 +112,12 @@ def _method_notes(fit: Fit, plan: Plan) -> list[str]:
 def _bootstrap_notes(failures: list[tuple[str, int, int]], plan: Plan) -> list[str]:
     if not failures:
         return []
-    lost = ", ".join(f"{what} {count:,}" for what, count, _ in failures if count)
-    extreme = ", ".join(f"{what} {count:,}" for what, _, count in failures if count)
-    notes = [f"Bootstrap replicates, of {plan.replicates:,}, that gave no estimate: {lost or 'none'}."]
-    if extreme:
-        notes.append(f"Replicates with a ratio of 0 or infinity, which keep their rank in the interval: {extreme}.")
+    lost, extreme = max(failures, key=lambda each: each[1]), max(failures, key=lambda each: each[2])
+    count = f"at most {lost[1]:,} ({lost[0]})" if lost[1] else "none"
+    notes = [f"Bootstrap replicates, of {plan.replicates:,}, that gave no estimate: {count}."]
+    if extreme[2]:
+        notes.append(
+            "Replicates with a ratio of 0 or infinity, which keep their rank in the interval: "
+            f"at most {extreme[2]:,} ({extreme[0]})."
+        )
     return notes

@@ -17,6 +17,7 @@ from ecweights.weighting.estimands import TRIAL_ONLY
 
 _LARGEST_HAZARD_MULTIPLIER = 10.0
 _COMMON_OUTCOME = 0.15
+_SMALLEST_RISK_DRAWN = 0.025
 
 
 def bias_measure(fit: Fit) -> Measure:
@@ -100,7 +101,8 @@ def tipping_point(
 ) -> Tipping:
     """The smallest bias at which a limit of the interval touches the null. The curve extends to `reach` at least."""
     passes = 3 if isinstance(fit, SurvivalFit) else 4
-    curve = corrected(fit, comparison, measure, _bias_grid(fit, comparison, reach), part_of(progress, 0, passes))
+    grid = _bias_grid(fit, comparison, reach)
+    curve = corrected(fit, comparison, measure, grid, part_of(progress, 0, passes))
     crossings = []
     for limit in ("ci_low", "ci_high"):
         if bracket := _nearest_crossing(curve, limit, measure):
@@ -111,13 +113,16 @@ def tipping_point(
         found = []
         for bracket, limit in (each for each in crossings if min(abs(each[0][0]), abs(each[0][2])) < nearest):
             for step in range(1, passes):
-                grid = np.linspace(bracket[0], bracket[2], 7)
-                finer = corrected(fit, comparison, measure, grid, part_of(progress, step, passes))
+                within = np.linspace(bracket[0], bracket[2], 7)
+                finer = corrected(fit, comparison, measure, within, part_of(progress, step, passes))
                 bracket = _nearest_crossing(finer, limit, measure) or bracket
             found.append(bracket[1])
         bias = min(found, key=abs)
     as_analysed = curve[curve["bias"] == 0].iloc[0]
     scale = bias_measure(fit)
+    if scale.is_probability and abs(bias) > 0:  # The search spans every possible risk, far more than is worth drawing.
+        span = 2 * max(abs(bias), reach, _SMALLEST_RISK_DRAWN)
+        curve = corrected(fit, comparison, measure, _either_side(max(-span, grid[0]), min(span, grid[-1])))
     return Tipping(
         curve.assign(bias=scale.natural(curve["bias"].to_numpy())),
         float(scale.natural(np.array(bias))),
@@ -137,6 +142,10 @@ def _bias_grid(fit: Fit, comparison: Comparison, reach: float) -> Floats:
     if scale.is_probability:  # The corrected risk must remain a risk.
         risk = float(np.clip(fit.means[comparison.estimand].means[0, EXTERNAL], 0, 1))
         low, high = 0.999 * (risk - 1), 0.999 * risk
+    return _either_side(low, high)
+
+
+def _either_side(low: float, high: float) -> Floats:
     return np.unique(np.concatenate([np.linspace(low, 0, 17), np.linspace(0, high, 17)]))
 
 

@@ -61,6 +61,9 @@ def assign_arms(trial: Side, external: Side, eligible: Flags, plan: Plan, log: L
     arms = levels.distinct_values(cells[eligible[:in_trial]], limits.LEVELS)
     if arms is None:
         raise InputError(f"{quoted(plan.treatment)} has too many values to be the arm.", "Choose another.", "treatment")
+    if not arms and plan.source:
+        cause = f"{quoted(plan.treatment)} is blank in all {trial.title}."
+        raise InputError(cause, "Check the value that marks trial patients, and the treatment column.", "trial")
     treated, control = _choose_arms(plan.treatment, arms, plan, log)
     blank = np.zeros(in_trial, dtype=bool)
     # Apart, so that a filtered-out "Screen failure" does not stop Y and Yes from being one arm.

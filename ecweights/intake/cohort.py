@@ -144,6 +144,7 @@ def _read_columns(sides: Sequence[Side], plan: Plan, log: Log) -> tuple[Outcome 
     if plan.outcome:
         with log.carrying_on():
             outcome = read_outcome(plan.outcome, sides, plan, log)
+            outcome = replace(outcome, is_on_two_scales=plan.outcome in log.other_scales)
     for name in dict.fromkeys(plan.covariates):
         with log.carrying_on():
             covariates.append(read_variable(name, sides, plan, log))

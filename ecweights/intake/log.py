@@ -26,6 +26,7 @@ class Log:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     questions: dict[tuple[str, str], Question] = field(default_factory=dict)
+    other_scales: set[str] = field(default_factory=set)
     errors: list[InputError] = field(default_factory=list)
 
     def note(self, text: str) -> None:

@@ -29,6 +29,7 @@ class Outcome:
     values: Floats
     events: Floats | None = None
     event_text: str = ""
+    is_on_two_scales: bool = False
 
     def take(self, patients: Integers | Flags) -> "Outcome":
         events = None if self.events is None else self.events[patients]

@@ -55,7 +55,7 @@ class Side:
         found = self.find(name)
         if self.source == "external" and (found is None or name in self.pairs):
             cause = f"There is no column {quoted(name if found else self.pairs.get(name, name))} in {self.title}."
-            remedy = "Pair it with the column that holds the same thing there, or leave it out."
+            remedy = "Pair it with the column that holds the same thing there, or use another."
             question = Question("external_columns", name, cause, remedy, tuple(self.frame.columns))
             log.ask(question, answered=found is not None)
         if found is None:

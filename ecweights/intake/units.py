@@ -61,8 +61,11 @@ def compare_scales(name: str, trial: Floats, external: Floats, plan: Plan, log: 
         f"and {np.median(samples[1]):.4g} in the external controls."
     )
     remedy = "If the units differ, give the factor that converts the external values."
-    if differ:
+    if differ and plan.external_factors.get(name) == 1:
+        log.note(f"{cause} The plan confirms that the units are the same.")
+    elif differ:
         cause = f"{cause[:-1]}: the scales look different."
         log.warn(f"{cause} {remedy}")
+        log.other_scales.add(name)
     if differ or name in plan.external_factors:
         log.ask(Question("external_factors", name, cause, remedy), answered=True)

@@ -116,10 +116,14 @@ def who(estimand: str) -> str:
 def balance_sentence(weighting: Weighting, names: Sequence[str]) -> str:
     worst = {name: weighting.worst_balance(name) for name in names}
     good = [name for name, row in worst.items() if not abs(row["smd"]) > SMD_LIMIT]
-    parts = [f"Weighting makes the two sources alike for {joined(good)}."] if good else []
+    by_design = "ATO" in good and weighting.propensity.coefficients is not None
+    good_by_test = [name for name in good if name != "ATO" or not by_design]
+    parts = [f"Weighting makes the two sources' averages alike for {joined(good_by_test)}."] if good_by_test else []
     parts += [
         f"For {name} they still differ in {row_label(row['label'], row['level'])} (SMD {abs(row['smd']):.2f})."
         for name, row in worst.items()
         if name not in good
     ]
+    if by_design:
+        parts.append("ATO matches the averages by construction, so compare its spread too.")
     return " ".join(parts)

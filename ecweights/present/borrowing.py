@@ -114,14 +114,13 @@ class _Subject:
             figure.update_xaxes(**ratio_axis(0.1, 10))
         mark_x(figure, scale.measure.null, "As analysed", "dot")
         if np.isfinite(found.bias):
-            mark_x(figure, scale.factor * found.bias, f"Tipping point: {scale(found.bias)}", "solid", 0.9)
+            mark_x(figure, scale.factor * found.bias, f"Tipping point: {scale(found.bias)}", "solid")
         if seen and observed is not None:
             mark_x(
                 figure,
                 scale.factor * observed["estimate"],
                 f"Observed between the control groups: {scale(observed['estimate'])}",
                 "dashdot",
-                0.12,
             )
         labels = list(found.curve["bias"].map(scale))
         table = self._curve_table("Estimate by assumed bias", "Assumed bias", labels, found.curve, len(labels) // 8)
@@ -174,12 +173,13 @@ class _Subject:
         labels = [percent(row.omega, 0) + (f" ({_RULES[row.rule]})" if row.rule else "") for row in listed.itertuples()]
         table = self._curve_table("Estimate by amount of borrowing", "ω", labels, listed, 1)
         remark = (
+            "The paper's rule shares the control arm by numbers of patients, the ESS rule by effective sizes. "
             "Part of any gain comes from adjusting for the covariates, which the trial alone does not do. "
             "Fix the rule before seeing outcomes: picking ω from this curve would invalidate the interval."
         )
-        return Finding("What did borrowing buy?", self._gain(), figure, table, remark)
+        return Finding("What did borrowing buy?", self._gain(curve), figure, table, remark)
 
-    def _gain(self) -> str:
+    def _gain(self, curve: pd.DataFrame) -> str:
         gain = sensitivity.precision_gain(self.view.effects, self.estimand, self.view.measure)
         if gain is None:
             return "The trial alone gives no standard error to compare with."
@@ -190,7 +190,11 @@ class _Subject:
                 "more randomised controls than any number could match, since weighting also adjusts for the covariates"
             )
         verb, direction = ("gained", "smaller") if gain.se_ratio < 1 else ("lost", "larger")
-        return (
-            f"Borrowing {verb} precision: the {self.estimand} standard error is {change} {direction} than "
-            f"the trial's alone, as if the trial had {worth}."
-        )
+        comparison = f"standard error is {change} {direction} than the trial's alone, as if the trial had {worth}."
+        unborrowed = curve["se"].iloc[0] / self.view.rows.loc[self.estimand, "se"]
+        if gain.se_ratio > 1 and unborrowed > 1.01:
+            return (
+                f"{self.estimand} lost precision: its {comparison} The loss comes from aiming at another population: "
+                f"without borrowing, its standard error would be {percent(unborrowed - 1, 0)} larger still."
+            )
+        return f"Borrowing {verb} precision: the {self.estimand} {comparison}"

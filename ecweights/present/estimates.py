@@ -1,5 +1,6 @@
 """The estimates: in words, as a forest plot and in tables."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,9 +24,17 @@ from ecweights.present.style import full_name, group_names
 from ecweights.present.table import Table
 from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, TRIAL_ONLY
 
+_SANDWICH = "by formula (the sandwich variance)"
+
 
 def measures(results: Results) -> tuple[Measure, ...]:
     return MEASURES_OF[results.cohort.outcome.kind] if results.cohort.outcome else ()
+
+
+def leading_measure(results: Results) -> Measure:
+    """The primary one, if the team chose one that this outcome has."""
+    offered = measures(results)
+    return next((measure for measure in offered if measure.name == results.plan.primary_measure), offered[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +74,8 @@ class EffectView:
         """What is compared, to follow "the"."""
         fit, label = self.effects.fit, self.outcome.label
         if isinstance(fit, SurvivalFit):
-            horizon = f"{fit.timeline.horizon:,g} ({label})"
+            unit = re.fullmatch(r"(?:.*[( _])?(days|weeks|months|years)\)?", label.casefold())
+            horizon = f"{fit.timeline.horizon:,g} {unit[1] if unit else f'({label})'}"
             return {
                 "survival_difference": f"event-free share at {horizon}",
                 "rmst_difference": f"mean event-free time up to {horizon}",
@@ -74,7 +84,7 @@ class EffectView:
         if self.outcome.kind == "continuous":
             return f"mean {label}"
         event = self.outcome.event_text.removesuffix(" = Yes")
-        return f"{'odds' if self.measure.link == 'logit' else 'risk'} of {quoted(event)}"
+        return f"{'odds' if self.measure.link == 'logit' else 'probability'} of {quoted(event)}"
 
     @property
     def direction(self) -> str:
@@ -96,7 +106,17 @@ class EffectView:
             verdict = (
                 f"Do not rely on {joined(flagged)} without reading {'its' if len(flagged) == 1 else 'their'} cautions."
             )
-        return f"For the {self.quantity}, {self.direction}{unit} is {joined(values)}. {verdict}"
+        ratio = "the ratio of " * self.measure.is_ratio
+        return f"{self._primary()}For the {self.quantity}, {ratio}{self.direction}{unit} is {joined(values)}. {verdict}"
+
+    def _primary(self) -> str:
+        name = self.results.plan.primary_estimand
+        if name is None or self.measure != leading_measure(self.results):
+            return ""
+        return f"The primary estimate ({name}) is {self.scale.with_limits(self.rows.loc[name])}. "
+
+    def title(self, name: str) -> str:
+        return full_name(name) + " (primary)" * (name == self.results.plan.primary_estimand)
 
     def interpretation(self, name: str) -> str:
         row, arms = self.rows.loc[name], self.results.cohort.arms
@@ -130,15 +150,18 @@ class EffectView:
         omegas = [self.effects.external_share(name) for name in rows.index]
         shown = pd.DataFrame(
             {
-                "Estimand": rows.index.map(full_name),
+                "Estimand": rows.index.map(self.title),
                 "Estimate": rows["estimate"].map(self.scale).to_numpy(),
                 "95% CI": [self.scale.limits(row) for _, row in rows.iterrows()],
                 "p": [p_value(p).removeprefix("p ").removeprefix("= ") for p in rows["p_value"]],
                 "External share (ω)": [percent(omega, 0) for omega in omegas],
-                "Caution": ["⚠ yes" if caution else "none" for caution in rows["caution"]],
+                "Caution": [
+                    "⚠ yes" if caution else "not adjusted" if name == NAIVE_POOLING else "none"
+                    for name, caution in rows["caution"].items()
+                ],
             }
         )
-        method = f"percentile bootstrap, {plan.replicates:,} replicates" if uses_bootstrap(plan) else "sandwich"
+        method = f"percentile bootstrap, {plan.replicates:,} replicates" if uses_bootstrap(plan) else _SANDWICH
         footnote = (
             f"Intervals: {method}. ω is the external controls' share of the control arm. Naive pooling uses all "
             "controls without weights, so it is biased whenever the sources differ."

@@ -28,7 +28,7 @@ def forest(rows: pd.DataFrame, scale: Scale, title: str) -> go.Figure:
             y=[position],
             mode="markers+text",
             text=[scale(row["estimate"])],
-            textposition="top center",
+            textposition=f"top {_side(estimate, scale, np.ptp(drawn))}",
             cliponaxis=False,
             marker={"color": colour, "symbol": symbol, "size": 13, "line": {"width": 2.5 * row["cautioned"]}},
             hoverinfo="text",
@@ -40,3 +40,9 @@ def forest(rows: pd.DataFrame, scale: Scale, title: str) -> go.Figure:
     figure.update_yaxes(showgrid=False, range=[len(rows) - 0.5, -0.8])
     mark_x(figure, scale.measure.null)
     return framed(figure, 90 + 46 * len(rows), title).update_layout(showlegend=False, margin_t=10)
+
+
+def _side(estimate: float, scale: Scale, width: float) -> str:
+    """A label near the line of no effect moves away from it."""
+    offset = np.log10(estimate) if scale.measure.is_ratio else estimate
+    return ("right" if offset >= 0 else "left") if abs(offset) < 0.12 * width else "center"

@@ -78,7 +78,15 @@ class Scale:
         return self(value) + " points" * bool(self.measure.is_probability and np.isfinite(value))
 
     def limits(self, row: Any) -> str:
-        return NOT_ESTIMABLE if np.isnan(row["ci_low"]) else f"{self(row['ci_low'])} to {self(row['ci_high'])}"
+        if np.isnan(row["ci_low"]):
+            return NOT_ESTIMABLE
+        return f"{self._limit(row['ci_low'])} to {self._limit(row['ci_high'])}"
+
+    def _limit(self, value: float) -> str:
+        """With another digit where rounding would hide on which side of no effect it lies."""
+        null, decimals = self.measure.null, 2 if self.measure.is_ratio else self.decimals
+        is_hidden = value != null and self(value) == self(null)
+        return number(self.factor * value, decimals + 1) if is_hidden else self(value)
 
     def with_limits(self, row: Any) -> str:
         if np.isnan(row["estimate"]):

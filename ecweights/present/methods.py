@@ -10,8 +10,10 @@ import pandas as pd
 
 from ecweights.analysis import Results
 from ecweights.effects.fit import uses_bootstrap
+from ecweights.effects.measures import MEASURES
 from ecweights.effects.survival_fit import SurvivalFit
 from ecweights.intake.flow import describe_filter
+from ecweights.plan import Plan
 from ecweights.present.estimates import measures
 from ecweights.present.formats import joined
 from ecweights.present.style import full_name
@@ -44,9 +46,6 @@ def estimand_table(results: Results, saved: SavedPlan) -> Table:
         variable = f"Time ({variable}) to the event in {plan.label(plan.event)}"
     if cohort.outcome and cohort.outcome.event_text:
         variable += f" (event: {cohort.outcome.event_text})"
-    summary = joined([measure.label for measure in measures(results)]) or "Follows from the outcome's type."
-    if results.effects and isinstance(results.effects.fit, SurvivalFit):
-        summary += f"; the first two at a horizon of {results.effects.fit.timeline.horizon:,g}"
     controls = "concurrent and external controls" if cohort.sizes.concurrent else "external controls only"
     rows = [
         ("Population", population),
@@ -56,10 +55,22 @@ def estimand_table(results: Results, saved: SavedPlan) -> Table:
             "Intercurrent events",
             plan.intercurrent_events or "No strategy is recorded; outcomes are analysed as they stand in the files.",
         ),
-        ("Population-level summary", summary),
+        ("Population-level summary", _summary_measure(results, plan)),
         ("Reason for the choice", plan.rationale or "None is recorded."),
     ]
     return _text_table("The estimand, by the attributes of ICH E9(R1)", list(rows), ["Attribute", "Definition"])
+
+
+def _summary_measure(results: Results, plan: Plan) -> str:
+    reported = [measure.label for measure in measures(results)]
+    if plan.primary_measure is None:
+        summary = "No primary measure is recorded." + f" Reported: {joined(reported)}." * bool(reported)
+    else:
+        label = MEASURES[plan.primary_measure].label
+        summary = f"{label}." + " This outcome has no such measure." * bool(reported and label not in reported)
+    fit = results.effects and results.effects.fit
+    horizon = fit.timeline.horizon if isinstance(fit, SurvivalFit) else plan.horizon
+    return f"{summary} The horizon is {horizon:,g}." if horizon else summary
 
 
 def lock_sentence(saved: SavedPlan) -> str:
@@ -81,6 +92,8 @@ def departures_table(saved: SavedPlan) -> Table | None:
             return "not set"
         if isinstance(value, list) and all(isinstance(each, str) for each in value):
             return ", ".join(value)
+        if isinstance(value, float):
+            return f"{value:,.15g}"
         return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
     rows: list[tuple[str, ...]] = [
@@ -168,7 +181,7 @@ def assumptions(results: Results) -> list[str]:
     listed = [
         "Given the covariates, external controls fare as the trial's patients would on control. "
         "An unmeasured difference in prognosis, care or era biases every estimand.",
-        "For ATI, ATO and ATEC, external patients would also respond to treatment like trial patients "
+        "For every estimand but ATT, external patients would also respond to treatment like trial patients "
         "with the same covariates.",
         "Every kind of patient in the target population could appear in either source (overlap).",
         "The outcome is defined and measured alike in both sources, from the same starting point.",

@@ -12,7 +12,7 @@ from ecweights.present.formats import effective, percent, ratio_text, significan
 from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, full_name, group_names
 from ecweights.present.table import Table
 from ecweights.weighting import describe
-from ecweights.weighting.balance import effective_size, shares
+from ecweights.weighting.balance import shares
 from ecweights.weighting.weigh import Weighting
 
 _BINS = 40
@@ -26,13 +26,13 @@ _VERDICTS = (
 
 def overlap_sentence(weighting: Weighting, auc: float) -> str:
     verdict = next(words for limit, words in _VERDICTS if auc < limit)
-    trial, external = weighting.sizes.sources
+    sizes, (treated, concurrent, _) = weighting.sizes, weighting.effective_sizes("ATI")
+    controls = f" and the {sizes.concurrent:,} concurrent controls as {effective(concurrent)}" * bool(sizes.concurrent)
     return (
         f"The two sources {verdict} (AUC {auc:.2f}; 0.5 is alike, 1 is completely apart). Weighted to resemble the "
-        f"trial, the {weighting.sizes.external:,} external controls count as "
-        f"{effective(float(effective_size(weighting.weights['ATT'][external])))}. Weighted to resemble both sources "
-        f"together, the {weighting.sizes.trial:,} trial patients count as "
-        f"{effective(float(effective_size(weighting.weights['ATI'][trial])))}."
+        f"trial (ATT), the {sizes.external:,} external controls count as "
+        f"{effective(weighting.effective_sizes('ATT')[2])}. Weighted to resemble both sources together (ATI), the "
+        f"{sizes.treated:,} treated patients count as {effective(treated)}{controls}."
     )
 
 

@@ -5,13 +5,15 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from ecweights.present.formats import percent
-from ecweights.present.style import COLOURS, MARKERS, framed, full_name, line_style
+from ecweights.present.style import COLOURS, GREY, MARKERS, framed, full_name, line_style
 from ecweights.present.table import Table
 from ecweights.simulation import paper
 from ecweights.simulation.scenario import Scenario
 
 STATISTICS = {"bias": "Bias", "mse": "Mean squared error", "coverage": "Coverage"}
 ALLOCATIONS = {"1:1": range(1, 10), "3:1": range(10, 19)}
+_ACROSS = 4
+_OFFSETS = {"ATI": -0.22, "ATT": 0.0, "ATO": 0.22}
 
 
 def study_sentence(study: pd.DataFrame) -> str:
@@ -29,28 +31,39 @@ def study_figure(study: pd.DataFrame, statistic: str, method: str, allocation: s
     """A panel per external population, and the settings along each. All methods share one scale."""
     rows = study[(study["method"] == method) & study["setting"].isin(ALLOCATIONS[allocation])]
     panels = rows.drop_duplicates("ec")
-    titles = [f"EC{row.ec}: N({row.ec_mean:g}, {row.ec_variance:g})" for row in panels.itertuples()]
-    figure = make_subplots(1, len(titles), shared_yaxes=True, subplot_titles=titles, horizontal_spacing=0.008)
+    titles = [f"EC{row.ec}: mean {row.ec_mean:g}, var. {row.ec_variance:g}" for row in panels.itertuples()]
+    figure = make_subplots(
+        2,
+        _ACROSS,
+        shared_xaxes=True,
+        shared_yaxes=True,
+        subplot_titles=titles,
+        horizontal_spacing=0.02,
+        vertical_spacing=0.12,
+    )
     for (ec, name), own in rows.groupby(["ec", "estimand"], sort=False):
         figure.add_scatter(
-            x=own["setting"],
+            x=own["setting"] + _OFFSETS[name],
             y=own[statistic],
             mode="markers",
             name=name,
             legendgroup=name,
             showlegend=bool(ec == 1),
-            marker={"color": COLOURS[name], "symbol": MARKERS[name], "size": 6},
-            row=1,
-            col=int(ec),
+            marker={"color": COLOURS[name], "symbol": MARKERS[name], "size": 8},
+            row=1 + (int(ec) - 1) // _ACROSS,
+            col=1 + (int(ec) - 1) % _ACROSS,
         )
-    framed(figure, 280, "", STATISTICS[statistic]).update_annotations(font_size=12)
+    figure.add_hline(0.95 if statistic == "coverage" else 0, line={"color": GREY, "width": 1}, layer="below")
+    framed(figure, 440).update_annotations(font_size=13)
+    figure.update_yaxes(title_text=STATISTICS[statistic], col=1).update_xaxes(title_text="External controls", row=2)
     limits = study[statistic]
     margin = 0.05 * (limits.max() - limits.min())
     figure.update_yaxes(
         range=[limits.min() - margin, limits.max() + margin], tickformat=".0%" if statistic == "coverage" else None
     )
-    figure.update_xaxes(tickvals=list(ALLOCATIONS[allocation])[1::3]).update_layout(margin_t=56, legend_y=1.13)
-    return figure
+    middles, scenarios = list(ALLOCATIONS[allocation])[1::3], paper.scenarios()
+    figure.update_xaxes(tickvals=middles, ticktext=[f"{scenarios[each, 1].n_external:,}" for each in middles])
+    return figure.update_layout(margin_t=56, legend_y=1.08)
 
 
 def coverage_table(study: pd.DataFrame) -> Table:

@@ -11,7 +11,7 @@ from ecweights.analysis import Results
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.present import balance, baseline, cohort, methods, overlap, survival
 from ecweights.present.borrowing import borrowing_findings
-from ecweights.present.estimates import EffectView, measures
+from ecweights.present.estimates import EffectView, leading_measure, measures
 from ecweights.present.leave_out import leave_out_finding
 from ecweights.present.style import full_name
 from ecweights.present.table import Finding, Table
@@ -43,7 +43,7 @@ class Report:
 
     def remarks(self) -> list[str]:
         """What a reader of the tables alone would otherwise miss."""
-        return [text for section in self.sections for text in (*section.warnings, *section.points)]
+        return list(dict.fromkeys(text for section in self.sections for text in (*section.warnings, *section.points)))
 
     def html(self) -> str:
         from plotly.offline import get_plotlyjs
@@ -97,6 +97,7 @@ def build_report(
 ) -> Report:
     names = reported_estimands(results)
     sections = [
+        *([_summary(results, names, notices)] if results.effects else []),
         Section(
             "The question",
             [
@@ -109,11 +110,11 @@ def build_report(
                     methods.NOT_PROOF if saved.lock else "",
                 ),
             ],
-            notices,
+            () if results.effects else notices,
         ),
         *_design_sections(results, names),
         *(_effect_sections(results, names, progress) if results.effects else ()),
-        *([Section("Trial design (simulated)", design_findings(outlook))] if outlook else []),
+        *([_planning_section(outlook)] if outlook else []),
         Section("Methods", [Finding("", methods.methods_paragraph(results))]),
         Section("Assumptions", [], points=methods.assumptions(results)),
         Section("Data handling and provenance", _tables(methods.provenance_table(saved)), points=results.notes),
@@ -121,6 +122,21 @@ def build_report(
     return Report(
         "External-control analysis" if results.effects else "External-control design report (no outcomes)", sections
     )
+
+
+def planning_report(outlook: Outlook) -> Report:
+    return Report("Trial design report (simulated)", [_planning_section(outlook)])
+
+
+def _planning_section(outlook: Outlook) -> Section:
+    return Section("Trial design (simulated)", design_findings(outlook))
+
+
+def _summary(results: Results, names: list[str], notices: Sequence[str]) -> Section:
+    view, primary = EffectView(results, leading_measure(results)), results.plan.primary_estimand
+    cautions = [f"{primary}: {caution}" for caution in view.cautions(primary)] if primary else []
+    sentence = f"{cohort.cohort_sentence(results.cohort)} {view.headline(names)}"
+    return Section("Summary", [Finding("", sentence)], [*notices, *results.warnings, *cautions])
 
 
 def _tables(*tables: Table | None) -> list[Finding]:
@@ -148,7 +164,7 @@ def _design_sections(results: Results, names: list[str]) -> Iterator[Section]:
 
 
 def _effect_sections(results: Results, names: list[str], progress: Progress) -> Iterator[Section]:
-    views = [EffectView(results, measure) for measure in measures(results)]
+    views = [EffectView(results, each) for each in dict.fromkeys([leading_measure(results), *measures(results)])]
     first, primary = views[0], results.plan.primary_estimand
     cautions = [
         f"{name}: {caution}"

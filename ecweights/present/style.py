@@ -1,7 +1,6 @@
 """One colour, marker and name for each estimand and group, and the frame that every figure shares."""
 
 from html import escape
-from math import log10
 from textwrap import wrap
 from typing import Any
 
@@ -94,7 +93,7 @@ def framed(figure: go.Figure, height: int, x_title: str = "", y_title: str = "")
         "traceorder": "normal",
     }
     layout.xaxis.title, layout.yaxis.title = (
-        {"text": text or None, "font": {"size": 14}} for text in (literal(x_title, 80), literal(y_title, 40))
+        {"text": text or None, "font": {"size": 14}} for text in (literal(x_title, 60), literal(y_title, 40))
     )
     layout.xaxis.exponentformat, layout.xaxis.separatethousands = "none", True
     for axis in (*figure.select_xaxes(), *figure.select_yaxes()):
@@ -118,22 +117,18 @@ def label_rows(figure: go.Figure, labels: list[str]) -> None:
     )
 
 
-def mark_x(figure: go.Figure, x: float, text: str = "", dash: str = "dash", height: float = 1.0) -> None:
-    """A vertical rule. Call it after the axis type is set: Plotly places a label on a log axis by its exponent."""
-    figure.add_shape(
-        type="line", x0=x, x1=x, y0=0, y1=1, yref="y domain", line={"color": GREY, "dash": dash, "width": 1.3}
-    )
-    if text:
-        at = log10(x) if figure.layout.xaxis.type == "log" else x
-        figure.add_annotation(
-            x=at, y=height, yref="y domain", text=literal(text), showarrow=False, xanchor="left", yanchor="top"
-        )
+def mark_x(figure: go.Figure, x: float, name: str = "", dash: str = "dash") -> None:
+    """A vertical rule. One with a `name` is in the legend, where no line can cross its text."""
+    figure.add_shape(x0=x, x1=x, y0=0, y1=1, yref="y domain", **_rule(name, dash))
 
 
-def mark_y(figure: go.Figure, y: float) -> None:
-    figure.add_shape(
-        type="line", y0=y, y1=y, x0=0, x1=1, xref="x domain", line={"color": GREY, "dash": "dash", "width": 1.3}
-    )
+def mark_y(figure: go.Figure, y: float, name: str = "", dash: str = "dash") -> None:
+    figure.add_shape(y0=y, y1=y, x0=0, x1=1, xref="x domain", **_rule(name, dash))
+
+
+def _rule(name: str, dash: str) -> dict[str, Any]:
+    line = {"color": GREY, "dash": dash, "width": 1.3}
+    return {"type": "line", "line": line, "layer": "below", "name": literal(name), "showlegend": bool(name)}
 
 
 def add_band(figure: go.Figure, x: Any, low: Any, high: Any, name: str, shape: str = "linear") -> None:

@@ -28,7 +28,10 @@ def _rates(table: pd.DataFrame, name: str) -> list[str]:
 
 def describe_planning(planning: Planning) -> str:
     unit = RATIO_NAMES[planning.outcome]
-    level = {"continuous": f"mean (SD {planning.outcome_sd:g})", "binary": "risk", "survival": "event-free share"}
+    level = {"continuous": "mean", "binary": "risk", "survival": "event-free share"}[planning.outcome]
+    spread = f" (SD {planning.outcome_sd:g})" * (planning.outcome == "continuous")
+    rules = {"size": "by numbers of patients", "ess": "by effective size"}
+    borrowing = rules.get(str(planning.borrowing), f"a share of {planning.borrowing}")
     population = (
         "the uploaded covariates"
         if planning.own_covariates
@@ -39,10 +42,10 @@ def describe_planning(planning: Planning) -> str:
     )
     return (
         f"Simulated: {planning.n_treated:,} treated, {planning.n_control:,} randomised and "
-        f"{planning.n_external:,} external controls; control {level[planning.outcome]} {planning.control_level:g}; "
+        f"{planning.n_external:,} external controls; control {level} {planning.control_level:g}{spread}; "
         f"effect {planning.effect:g} and unmeasured bias {planning.bias:g} ({unit}); "
         f"heterogeneity {planning.heterogeneity:g}; covariate strength {planning.prognosis:g}; "
-        f"{population}{dropout}; {planning.estimator} estimator, borrowing rule {planning.borrowing}; "
+        f"{population}{dropout}; {planning.estimator} estimator, borrowing {borrowing}; "
         f"{planning.replicates:,} trials per scenario, seed {planning.seed}."
     )
 
@@ -70,7 +73,7 @@ def _summary(outlook: Outlook) -> Finding:
     shown = pd.DataFrame(
         {
             "Estimand": data["estimand"],
-            "True value": data["true_value"].map(scale),
+            f"{measure.label},\ntrue value": data["true_value"].map(scale),
             "Bias": with_error("bias"),
             "RMSE": with_error("rmse"),
             "Coverage": _rates(data, "coverage"),
@@ -81,6 +84,11 @@ def _summary(outlook: Outlook) -> Finding:
     )
     units = "; bias and RMSE on the log scale" if measure.is_ratio else scale.unit and f", in{scale.unit}"
     footnote = f"{measure.label}{units}. {_ERRORS}"
+    if outlook.planning.outcome != "continuous":
+        footnote += (
+            f" The {RATIO_NAMES[outlook.planning.outcome]} that you gave compares patients who are alike; the true "
+            "value is for a whole population, where a ratio is nearer to 1."
+        )
     if (lost := data["not_estimable"].max()) > 0:
         footnote += (
             f" Up to {percent(lost)} of trials gave no estimate; they count as neither covering nor significant."
@@ -119,7 +127,7 @@ def _curves(title: str, data: pd.DataFrame, x: str, y: str, x_title: str, guide:
             marker={"color": COLOURS[name], "symbol": MARKERS[name], "size": 9},
         )
         shown[name] = pd.Series(_rates(rows, y), index=rows[x])
-    mark_y(figure, guide)
+    mark_y(figure, guide, f"{'Intended' if y == 'type_one_error' else 'Target'} {guide:.0%}", "solid")
     figure.update_yaxes(tickformat=".0%", rangemode="tozero")
     table = Table(title, shown.fillna("no controls"), data[["estimand", x, y, f"{y}_mcse"]], _ERRORS)
     return framed(figure, 340, x_title, title.split(" by ")[0]), table
@@ -131,7 +139,7 @@ def _bias_title(outlook: Outlook) -> str:
 
 def _error_by_bias(outlook: Outlook) -> Finding:
     title = "Type I error by unmeasured bias"
-    sentence = "How often a treatment with no effect would look significant. The dashed line is the intended 5%."
+    sentence = "How often a treatment with no effect would look significant."
     return Finding(
         title,
         sentence,
@@ -149,7 +157,7 @@ def _power_by_bias(outlook: Outlook) -> Finding:
 
 def _by_controls(outlook: Outlook) -> Finding:
     title, planning = "Power by number of randomised controls", outlook.planning
-    sentence = f"With {planning.n_treated:,} treated patients and no unmeasured bias. The dashed line is the target."
+    sentence = f"With {planning.n_treated:,} treated patients and no unmeasured bias."
     return Finding(
         title,
         sentence,
@@ -168,7 +176,8 @@ def _smallest(outlook: Outlook) -> Finding:
             if np.isnan(row["total"])
             else [
                 full_name(name),
-                f"{row['n_treated']:,.0f} + {row['n_control']:,.0f}",
+                f"{row['n_treated']:,.0f} + {row['n_control']:,.0f}"
+                + f" (± {percent(row['size_mcse'], 0)})" * bool(row["size_mcse"]),
                 *(_rate(row, each) for each in ("power", "type_one_error", "biased_error")),
             ]
             for name, row in rows.iterrows()
@@ -184,7 +193,7 @@ def _smallest(outlook: Outlook) -> Finding:
     footnote = (
         f"At the planned allocation (1:1 for a single-arm plan that does not borrow), with "
         f"{outlook.planning.n_external:,} external controls. Bias: {_stress(outlook)}. "
-        f"Sizes are found by simulation, to within a few per cent. {_ERRORS}"
+        f"Sizes and power come from a curve fitted to simulated trials of several sizes. {_ERRORS}"
     )
     return Finding(
         f"Smallest trial with {target} power", f"{sentence}.", None, Table("Smallest trial", shown, data, footnote)

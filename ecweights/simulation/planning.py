@@ -14,6 +14,7 @@ from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.plan import Borrowing, Estimator, Settings
 from ecweights.simulation.populations import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Population
 from ecweights.simulation.run import run_scenarios
+from ecweights.simulation.sample_size import Smallest, smallest_size
 from ecweights.simulation.scenario import Scenario
 from ecweights.simulation.trials import Method
 from ecweights.weighting.estimands import HEADLINE, TRIAL_ONLY
@@ -161,11 +162,11 @@ def _smallest_trials(run: _Run, scenario: Scenario, planning: Planning, stress: 
     rows: list[dict[str, object]] = []
     for index, name in enumerate(ROWS):
         run_one = partial(run, 2 + index / 2, names=[name])
-        found = _search(run_one, partial(_resized, scenario, name), scenario.n_treated, planning.target_power)
+        found = _search(run_one, partial(_resized, scenario, name), scenario.n_treated, planning)
         if found is None:
             rows.append({"estimand": name})
             continue
-        sized, power = found
+        sized = _resized(scenario, name, found.size)
         null = run_one([_without_effect(sized).replace(ec_bias=bias) for bias in (0, -stress, stress)])
         worst = null.iloc[1 + null["rejection_rate"].iloc[1:].argmax()]
         rows.append(
@@ -173,7 +174,9 @@ def _smallest_trials(run: _Run, scenario: Scenario, planning: Planning, stress: 
                 "estimand": name,
                 "n_treated": sized.n_treated,
                 "n_control": sized.n_control,
-                **power[["power", "power_mcse"]],
+                "size_mcse": found.relative_error,
+                "power": found.power,
+                "power_mcse": found.power_error,
                 "type_one_error": null["rejection_rate"].iloc[0],
                 "type_one_error_mcse": null["rejection_rate_mcse"].iloc[0],
                 "biased_error": worst["rejection_rate"],
@@ -181,29 +184,16 @@ def _smallest_trials(run: _Run, scenario: Scenario, planning: Planning, stress: 
             }
         )
     rates = [f"{name}{part}" for name in ("power", "type_one_error", "biased_error") for part in ("", "_mcse")]
-    return pd.DataFrame(rows, columns=["estimand", "n_treated", "n_control", *rates])
+    return pd.DataFrame(rows, columns=["estimand", "n_treated", "n_control", "size_mcse", *rates])
 
 
-def _search(
-    run: _Run, resize: Callable[[int], Scenario], start: int, target: float
-) -> tuple[Scenario, pd.Series] | None:
-    """Double until the target is reached, then bisect to within 3%. None if no trial within the limit reaches it."""
+def _search(run: _Run, resize: Callable[[int], Scenario], start: int, planning: Planning) -> Smallest | None:
+    def power_at(size: int) -> tuple[float, float]:
+        result = run([resize(size)]).iloc[0]
+        return result["power"], result["power_mcse"]
+
     if not (resize(start).effect or resize(start).phi):
         return None
     per_treated = 1 + resize(1000).n_control / 1000
-    fewest, most = min(10, start), max(int(LARGEST_TRIAL / per_treated), start)
-    too_few, enough, size = fewest - 1, None, start
-    while True:
-        result = run([resize(size)]).iloc[0]
-        if result["power"] >= target:
-            enough = (size, result)
-        else:
-            too_few = size
-        if enough is None:
-            if size >= most:
-                return None
-            size = min(2 * size, most)
-        elif enough[0] - too_few <= max(1, 0.03 * enough[0]):
-            return resize(enough[0]), enough[1]
-        else:
-            size = (too_few + enough[0]) // 2
+    limits = min(10, start), max(int(LARGEST_TRIAL / per_treated), start)
+    return smallest_size(power_at, start, limits, planning.target_power)

@@ -57,7 +57,8 @@ def column_details(trial: pd.DataFrame, external: pd.DataFrame | None, cohort: C
             values_of(other, plan.external_columns.get(name, name), LEVELS),
             values_of(trial, name, LEVELS),
         )
-        pair_levels(Question("external_levels", name, "", "", tuple(choices), tuple(targets)), "detail")
+        with st.container(horizontal=True):
+            pair_levels(Question("external_levels", name, "", "", tuple(choices), tuple(targets)), "detail")
     elif name != plan.event and found.get(name) != "binary":
         unit_factor(Question("external_factors", name, "", ""), "detail")
 

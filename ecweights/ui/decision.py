@@ -2,9 +2,11 @@
 
 import streamlit as st
 
+from ecweights.effects.measures import MEASURES, MEASURES_OF
+from ecweights.intake.cohort import Cohort
 from ecweights.present import methods
 from ecweights.present.style import full_name
-from ecweights.ui import controls, display
+from ecweights.ui import controls, display, options, stages
 from ecweights.ui.workspace import workspace
 from ecweights.weighting.estimands import ESTIMANDS
 
@@ -12,8 +14,9 @@ from ecweights.weighting.estimands import ESTIMANDS
 def record_decision() -> None:
     work = workspace()
     plan = work.plan
-    left, right = st.columns([1, 2])
-    with left:
+    found = stages.review()[0]
+    cohort = found if isinstance(found, Cohort) else None
+    with st.container(horizontal=True):
         controls.select(
             "Primary estimand",
             "primary_estimand",
@@ -23,8 +26,9 @@ def record_decision() -> None:
             "Not chosen",
             format_func=full_name,
         )
-    with right:
-        controls.setting(st.text_input, "Why this population?", "rationale", max_chars=2000)
+        _measure_selector(cohort)
+        horizon = options.horizon_input(cohort) if plan.event else None
+    controls.setting(st.text_input, "Why this population?", "rationale", max_chars=2000)
     controls.setting(
         st.text_input,
         "How the outcome handles intercurrent events (optional)",
@@ -34,12 +38,15 @@ def record_decision() -> None:
     )
     with st.container(horizontal=True, vertical_alignment="center"):
         if work.lock is None:
-            is_ready = bool(plan.primary_estimand and plan.rationale.strip())
-            st.button("Lock the plan", on_click=work.lock_plan, disabled=not is_ready, icon=":material/lock:")
+            is_ready = bool(plan.primary_estimand and plan.rationale.strip() and (horizon or not plan.event))
+            st.button(
+                "Lock the plan", on_click=work.lock_plan, args=(horizon,), disabled=not is_ready, icon=":material/lock:"
+            )
             display.small(
                 "Locking cannot be undone: every later change is listed in the report as a departure."
                 if is_ready
-                else "To lock the plan, choose the primary estimand and give the reason (press Enter)."
+                else f"To lock the plan, choose the primary estimand{' and the horizon,' * bool(plan.event)} "
+                "and give the reason (press Enter)."
             )
         else:
             if work.outcomes_hidden:
@@ -47,6 +54,25 @@ def record_decision() -> None:
             display.notice(methods.lock_sentence(work.saved()), "info")
     display.table(methods.departures_table(work.saved()), heading=True)
     display.small(methods.NOT_PROOF)
+
+
+def _measure_selector(cohort: Cohort | None) -> None:
+    """While the outcome is hidden, it is not known whether it is continuous or binary."""
+    work = workspace()
+    if cohort and cohort.outcome:
+        offered = MEASURES_OF[cohort.outcome.kind]
+    else:
+        offered = MEASURES_OF["survival"] if work.plan.event else (*MEASURES_OF["continuous"], *MEASURES_OF["binary"])
+    if len(offered) > 1 or work.plan.primary_measure:
+        controls.select(
+            "Primary measure",
+            "primary_measure",
+            work.plan.primary_measure,
+            [measure.name for measure in offered],
+            lambda name: work.change(primary_measure=name),
+            "Not chosen",
+            format_func=lambda name: MEASURES[name].label,
+        )
 
 
 def reveal_button() -> None:

@@ -6,9 +6,9 @@ import streamlit as st
 
 from ecweights.analysis import Results
 from ecweights.errors import InputError
-from ecweights.present.estimates import EffectView, measures
+from ecweights.present.estimates import EffectView, leading_measure, measures
 from ecweights.present.formats import p_value
-from ecweights.present.style import full_name, weights_name
+from ecweights.present.style import weights_name
 from ecweights.ui import controls, decision, display, navigation, stages
 from ecweights.ui.workspace import workspace
 from ecweights.weighting.estimands import ESTIMANDS, HEADLINE, NAIVE_POOLING
@@ -18,6 +18,7 @@ _FIXES = {
     "trimming": ("Propensity", "Trim extreme scores", "options"),
     "filter": ("Columns", "Change covariates or filters", "options"),
     "estimator": ("Estimates", "Change the estimator", "options"),
+    "units": ("Columns", "Convert or confirm the units", ""),
     "horizon": ("Columns", "See follow-up and the horizon", ""),
 }
 
@@ -69,10 +70,10 @@ def outcomes_in_view() -> bool:
 
 def choose_measure(results: Results) -> EffectView:
     offered = {measure.name: measure for measure in measures(results)}
-    name = next(iter(offered))
+    name = leading_measure(results).name
     if len(offered) > 1:
         name = controls.view(
-            st.segmented_control, "Measure", "measure", {key: each.label for key, each in offered.items()}
+            st.segmented_control, "Measure", "measure", {key: each.label for key, each in offered.items()}, name
         )
     return EffectView(results, offered[name])
 
@@ -88,9 +89,7 @@ def estimate_cards(view: EffectView, names: Sequence[str]) -> None:
             ("", view.interpretation(name)),
         ]
         with column:
-            display.card(
-                name, full_name(name) + " (primary)" * (name == plan.primary_estimand), lines, map(str, cautions)
-            )
+            display.card(name, view.title(name), lines, map(str, cautions))
             fixes = [caution.fix for caution in cautions if caution.fix in _FIXES]
             if "model" in fixes and not plan.event and plan.estimator == "weighting":
                 fixes.append("estimator")

@@ -64,7 +64,10 @@ def model_options(cohort: Cohort) -> None:
         controls.bound(
             st.number_input, "Trim scores above", "trim-high", high, lambda value: set_trim(low, value), **score
         )
-    display.small("Trimming removes patients and refits the model. It changes whom the answer is about.")
+    display.small(
+        "Trimming removes patients and refits the model. It changes whom the answer is about. Try 0.1 to 0.9 (log odds "
+        "±2.2) for sources of like size, or a lower limit of 0.01 (log odds −4.6) beside a far larger registry."
+    )
 
 
 def estimate_options(cohort: Cohort) -> None:
@@ -123,7 +126,7 @@ def estimate_options(cohort: Cohort) -> None:
             controls.setting(st.number_input, "Seed", "seed", min_value=0, max_value=2**32 - 1)
 
 
-def horizon_input(cohort: Cohort | None) -> None:
+def horizon_input(cohort: Cohort | None) -> float | None:
     """While outcomes are hidden there is nothing to propose from, but the team can still fix one."""
     work = workspace()
     proposed = propose_horizon(cohort.outcome, cohort.sizes) if cohort and cohort.outcome else None
@@ -139,3 +142,4 @@ def horizon_input(cohort: Cohort | None) -> None:
         placeholder="Not fixed",
         help="The time at which survival is compared." + (f" The data support {proposed:g}." if proposed else ""),
     )
+    return work.plan.horizon or proposed

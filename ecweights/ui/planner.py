@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 _LEVELS = {
     "continuous": "Control mean",
     "binary": "Control risk (0 to 1)",
-    "survival": "Controls event-free at the horizon (0 to 1)",
+    "survival": "Controls event-free (0 to 1)",
 }
 
 
@@ -65,7 +65,11 @@ def planning_inputs() -> None:
             disabled=planning.own_covariates,
             help="How far a measured prognostic covariate differs in the external population. 2 is poor overlap.",
         )
-        _decimal("Unmeasured bias", "bias", help=f"External against trial controls who look alike, as a {unit}.")
+        _decimal(
+            f"Unmeasured bias ({int(planning.outcome != 'continuous')} is none)",
+            "bias",
+            help=f"External against trial controls who look alike, as a {unit}.",
+        )
     with st.expander("More settings"):
         _more_inputs(planning)
 

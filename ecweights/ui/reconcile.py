@@ -7,6 +7,7 @@ import streamlit as st
 
 from ecweights.intake import levels
 from ecweights.intake.log import Log, Question
+from ecweights.intake.sides import name_key
 from ecweights.ui import controls, display
 from ecweights.ui.roles import spelled
 from ecweights.ui.workspace import workspace
@@ -18,15 +19,20 @@ def questions(log: Log) -> set[str]:
     if asked:
         st.header("Reconcile the files")
     unanswered = {error.cause for error in log.errors}
-    for question in asked:
+    for column in dict.fromkeys(question.column for question in asked):
+        own = [question for question in asked if question.column == column]
         with st.container(border=True):
-            if question.cause in unanswered:
-                display.notice(f"{question.cause} {question.remedy}", "error")
-            elif f"{question.cause} {question.remedy}" in log.warnings:
-                display.notice(f"{question.cause} {question.remedy}")
-            elif question.setting != "external_columns":
-                display.small(question.cause)
-            _CONTROLS[question.setting](question)
+            with st.container(gap="xsmall"):
+                for question in own:
+                    if question.cause in unanswered:
+                        display.notice(f"{question.cause} {question.remedy}", "error")
+                    elif f"{question.cause} {question.remedy}" in log.warnings:
+                        display.notice(f"{question.cause} {question.remedy}")
+                    elif question.setting != "external_columns":
+                        display.small(question.cause)
+            with st.container(horizontal=True, vertical_alignment="bottom"):
+                for question in own:
+                    _CONTROLS[question.setting](question)
     return {question.cause for question in asked}
 
 
@@ -46,9 +52,9 @@ def pair_column(question: Question, place: str = "ask") -> None:
             work.change(external_event_value=None)
 
     label = f"External column for {display.plain(name)}"
-    controls.select(
-        label, f"{place}-pair-{name}", work.plan.external_columns.get(name), question.choices, save, "Same name"
-    )
+    unpaired = "Same name" if name_key(name) in map(name_key, question.choices) else "Choose a column"
+    paired = work.plan.external_columns.get(name)
+    controls.select(label, f"{place}-pair-{name}", paired, question.choices, save, unpaired, width=250)
 
 
 def pair_levels(question: Question, place: str = "ask") -> None:
@@ -60,35 +66,43 @@ def pair_levels(question: Question, place: str = "ask") -> None:
         kept = {old: new for old, new in pairs.items() if levels.key(old) != levels.key(level)}
         work.set_entry("external_levels", name, ({**kept, level: target} if target else kept) or None)
 
-    with st.container(horizontal=True):
-        for level in question.choices:
-            target = next((new for old, new in pairs.items() if levels.key(old) == levels.key(level)), None)
-            own = "A control" if is_arm else "A level of its own"
-            controls.select(
-                f"External {display.plain(name)} {display.plain(f'“{level}”')} is",
-                f"{place}-level-{name}-{level}",
-                spelled(target, [*question.targets, level]),
-                [*question.targets, level],
-                partial(save, level),
-                "Not paired",
-                format_func=partial(lambda own, each: each if each in question.targets else own, own),
-                width=210,
-            )
+    for level in question.choices:
+        target = next((new for old, new in pairs.items() if levels.key(old) == levels.key(level)), None)
+        alike = spelled(level, question.targets)
+        own = "A control" if is_arm else "A level of its own"
+        controls.select(
+            f"External {display.plain(name)} {display.plain(f'“{level}”')} is",
+            f"{place}-level-{name}-{level}",
+            spelled(target, [*question.targets, level]),
+            [*question.targets, *([] if alike in question.targets else [level])],
+            partial(save, level),
+            f"{alike} (matched)" if alike in question.targets else "Not paired",
+            format_func=partial(lambda own, each: each if each in question.targets else own, own),
+            width=210,
+        )
 
 
 def unit_factor(question: Question, place: str = "ask") -> None:
-    save = _entry_saver(question)
+    save, factor = _entry_saver(question), workspace().plan.external_factors.get(question.column)
     controls.bound(
         st.number_input,
         f"Multiply external {display.plain(question.column)} by",
         f"{place}-factor-{question.column}",
-        workspace().plan.external_factors.get(question.column, 1.0),
-        lambda factor: save(None if factor == 1 else factor),
+        factor or 1.0,
+        lambda new: save(None if new == 1 else new),
         format="%g",
-        width=280,
+        width=250,
         help="Pounds to kilograms: 0.45359237. Months to days: 30.4375. Years to days: 365.25. "
         "Months to years: 0.0833. Days to months: 0.03285.",
     )
+    if question.cause and factor in (None, 1):
+        controls.bound(
+            st.checkbox,
+            "The units are the same",
+            f"same-units-{question.column}",
+            factor == 1,
+            lambda is_same: save(1 if is_same else None),
+        )
 
 
 def _missing_codes(question: Question) -> None:

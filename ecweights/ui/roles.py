@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from ecweights.errors import listed
 from ecweights.intake import guess, levels
 from ecweights.intake.log import Log
+from ecweights.intake.sides import find_column
 from ecweights.ui import controls, stages
 from ecweights.ui.workspace import workspace
 
@@ -62,6 +64,16 @@ def role_selectors(trial: pd.DataFrame) -> None:
     )
     with slot:
         _event_value_selector(stages.review()[1])
+
+
+def unpaired_sentence(trial: pd.DataFrame, external: pd.DataFrame | None) -> str:
+    """A covariate under another name in the external file cannot be guessed, and is easily overlooked."""
+    plan = workspace().plan
+    used = (plan.outcome, plan.event, plan.treatment, plan.patient_id, *plan.covariates)
+    absent = [name for name in trial if external is not None and name not in used and not find_column(external, name)]
+    if not absent:
+        return ""
+    return f"Not used, and not in the external file by that name: {listed(absent, 12)}. Add one above to pair it."
 
 
 def _source_selectors(trial: pd.DataFrame, columns: list[str]) -> None:

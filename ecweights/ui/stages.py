@@ -18,7 +18,7 @@ from ecweights.ui.workspace import workspace
 from ecweights.weighting.weigh import weigh
 
 # What a stage does not depend on. A new Plan field counts for every stage until it is listed here.
-_DECISION = {"primary_estimand", "rationale", "intercurrent_events"}
+_DECISION = {"primary_estimand", "primary_measure", "rationale", "intercurrent_events"}
 _ESTIMATE = {"horizon", "borrowing", "estimator", "interval", "replicates", *_DECISION}
 _MODEL = {"propensity", "transforms", "interactions", "trim", "seed", *_ESTIMATE}
 
@@ -102,6 +102,6 @@ def results() -> Results:
             return fit_outcome(before.eligible, before.weighting, plan, progress)
 
     fitted = work.remember("fit", key(_DECISION if plan.event else {"borrowing", *_DECISION}), fit)
-    effects = work.remember("effects", key(), lambda: estimate_effects(fitted, outcome.kind, before.weighting, plan))
+    effects = work.remember("effects", key(), lambda: estimate_effects(fitted, outcome, before.weighting, plan))
     work.outcomes_seen = True
     return Results(plan, before.eligible, before.weighting, effects)

@@ -7,10 +7,11 @@ from typing import Any
 import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from ecweights.errors import InputError
+from ecweights.errors import InputError, quoted
 from ecweights.examples import TEMPLATES
 from ecweights.intake.reading import EXTENSIONS
 from ecweights.plan import Source
+from ecweights.present.formats import joined
 from ecweights.saved_plan import load_plan
 from ecweights.ui import display
 from ecweights.ui.workspace import workspace
@@ -50,6 +51,17 @@ def file_uploader(source: Source) -> None:
         type="tertiary",
         icon=":material/download:",
     )
+
+
+def pinned_plan_notice(has_files: bool) -> None:
+    work = workspace()
+    names = joined([quoted(record.name) for record in work.expected.values() if record.name])
+    if has_files:
+        is_checked = work.expected and all(record.sha256 for record in work.expected.values())
+        more = " These are the files that it was made with." if is_checked and not work.notices() else ""
+    else:
+        more = f" Upload its files{f', {names},' if names else ''} or click the example that it came from."
+    display.notice(f"The saved or locked plan is in use.{more}", "info")
 
 
 def plan_uploader() -> None:

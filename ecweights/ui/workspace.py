@@ -133,7 +133,9 @@ class Workspace:
     def notices(self) -> list[str]:
         return list(other_data_notices(self.expected, self.files))
 
-    def lock_plan(self) -> None:
+    def lock_plan(self, horizon: float | None = None) -> None:
+        """A horizon that was only proposed becomes part of the plan."""
+        self.change(horizon=self.plan.horizon or horizon)
         at = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
         self.lock = Lock(at=at, plan=self.plan, files=self.files, outcomes_seen=self.outcomes_seen)
         self.expected, self.pinned = self.files, True
@@ -155,3 +157,6 @@ def load_example(example: Example) -> None:
     for source, data in zip(work.sources, example.files(), strict=True):
         work.add_file(source, f"{example.stem}_{source}.csv", data)
     work.example, work.plan = example, example.plan
+    # A plan that was saved from an example has no other way to get its files.
+    if before.expected and not before.uploads and not any(other_data_notices(before.expected, work.files)):
+        work.restore(before.saved())

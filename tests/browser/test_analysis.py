@@ -92,7 +92,7 @@ def test_the_survival_example(dashboard):
     assert dashboard.estimates() == {"ATI": "1.07", "ATT": "1.07", "ATO": "1.06"}
     dashboard.click("Draw the two control groups apart")
     expect(dashboard.main.locator(".st-key-figure-survival-curves .legendtext")).to_have_text(
-        ["D-penicillamine", "Placebo (concurrent)", "External controls"]
+        ["D-penicillamine", "Placebo (concurrent)", "External controls", "Horizon"]
     )
     assert "158129743110" in dashboard.figure_text("survival-curves")
     dashboard.click("RMST difference")

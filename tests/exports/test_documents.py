@@ -8,6 +8,7 @@ import pytest
 
 from ecweights.effects.measures import MEASURES
 from ecweights.present import formats
+from ecweights.present.formats import Scale
 from ecweights.present.methods import methods_paragraph
 from ecweights.present.overlap import score_histogram
 from ecweights.present.patient_export import patient_csv
@@ -103,3 +104,8 @@ def test_numbers_read_well():
     assert formats.Scale.of(MEASURES["mean_difference"], [640.0])(-6318.52) == "−6,319"
     assert formats.Scale.of(MEASURES["risk_difference"], [0.02])(-0.0001) == "0.0"
     assert formats.ratio_text(np.inf) == "∞"
+
+
+def test_a_limit_near_no_effect_shows_which_side_it_is_on():
+    assert Scale(MEASURES["risk_ratio"], 2).limits({"ci_low": 0.58, "ci_high": 0.998}) == "0.58 to 0.998"
+    assert Scale(MEASURES["mean_difference"], 0).limits({"ci_low": -0.3, "ci_high": 107}) == "−0.3 to 107"

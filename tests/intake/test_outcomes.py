@@ -161,3 +161,13 @@ def test_a_status_that_the_trial_lacks_is_not_censored_in_silence():
     assert "“Died” as censored" in warned(
         trial, with_cells(external, "died", {0: "Died"}), SURVIVAL, event_value="Dead"
     )
+
+
+def test_an_outcome_in_other_units_cautions_every_estimate_that_borrows():
+    def cautioned(**settings):
+        rows = run(RCT, EC.assign(fev1=EC["fev1"] * 1000), **settings).estimates
+        return set(rows.loc[rows["caution"].str.contains("other units"), "estimand"])
+
+    assert cautioned() == {"ATI", "ATT", "ATO", "ATEC", "Naive pooling"}
+    assert not cautioned(external_factors={"fev1": 0.001})
+    assert not cautioned(external_factors={"fev1": 1})
