@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.common import seconds
-from ecweights.intake.reading import load_table
+from ecweights import read_table
 
 ROWS = 1_000_000
 
@@ -31,7 +31,7 @@ def clean_csv() -> bytes:
 
 def run() -> None:
     data = clean_csv()
-    ours = seconds(lambda: load_table(data, "large.csv"))
+    ours = seconds(lambda: read_table(io.BytesIO(data)))
     baseline = seconds(lambda: pd.read_csv(io.BytesIO(data)))
     print(
         f"Read a {ROWS:,} × 20 CSV ({len(data) / 2**20:.0f} MB): {ours:.2f} s; "

@@ -31,9 +31,9 @@ def replay(plan_path: Path, rct: Path, ec: Path | None, out: Path) -> None:
     paths: dict[Source, Path] = {"trial": rct, "external": ec} if ec else {"trial": rct}
     frames, files = {}, {}
     for source, path in paths.items():
-        reading = saved.files.get(source, FileRecord()).reading
-        table = load_table(_read(path, limits.FILE_BYTES), path.name, reading)
-        frames[source], files[source] = table.frame, FileRecord(name=path.name, sha256=table.sha256, reading=reading)
+        data = _read(path, limits.FILE_BYTES)
+        files[source] = saved.files.get(source, FileRecord()).of_file(path.name, data)
+        frames[source] = load_table(data, path.name, files[source].reading).frame
     notices = list(other_data_notices(saved.files, files))
     results = run_pipeline(
         frames["trial"], frames.get("external"), saved.plan.without_outcome() if saved.outcomes_hidden else saved.plan

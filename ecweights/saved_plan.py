@@ -1,8 +1,9 @@
 """The saved plan: every choice, the files' fingerprints and the lock, as one JSON file with no patient rows."""
 
+import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field
 
@@ -19,6 +20,10 @@ class FileRecord(Settings):
     name: str = ""
     sha256: str | None = None
     reading: ReadOptions = Field(default_factory=ReadOptions)
+
+    def of_file(self, name: str, data: bytes) -> Self:
+        """The record of a file that is to be read with these options."""
+        return self.replace(name=name, sha256=hashlib.sha256(data).hexdigest())
 
 
 class Lock(Settings):

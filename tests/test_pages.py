@@ -198,7 +198,7 @@ def test_the_lock_fixes_the_measure_and_the_horizon():
     session.set("button", "Lock the plan")
     assert session.work.lock.plan.horizon > 0
     expected = estimates(trial, external, session.work.plan).loc["ATO", "hazard_ratio"]["estimate"]
-    assert f"The primary estimate (ATO) is {expected:.2f}" in session.go("Estimates")
+    assert f"Hazard ratio for the primary estimand, ATO: {expected:.2f}" in session.go("Estimates")
     session.go("Report")
     session.set("button", "Write the report")
     (report,) = session.work.memory["report"].values()

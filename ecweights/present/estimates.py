@@ -70,19 +70,24 @@ class EffectView:
         return [*names, *(name for name in (TRIAL_ONLY, NAIVE_POOLING) if name in self.rows.index)]
 
     @property
+    def horizon(self) -> str:
+        """With its unit, where the time's label names one."""
+        fit, label = self.effects.fit, self.outcome.label
+        assert isinstance(fit, SurvivalFit)
+        unit = re.fullmatch(r"(?:.*[( _])?(days|weeks|months|years)\)?", label.casefold())
+        return f"{fit.timeline.horizon:,g} {unit[1] if unit else f'({label})'}"
+
+    @property
     def quantity(self) -> str:
         """What is compared, to follow "the"."""
-        fit, label = self.effects.fit, self.outcome.label
-        if isinstance(fit, SurvivalFit):
-            unit = re.fullmatch(r"(?:.*[( _])?(days|weeks|months|years)\)?", label.casefold())
-            horizon = f"{fit.timeline.horizon:,g} {unit[1] if unit else f'({label})'}"
+        if self.outcome.kind == "survival":
             return {
-                "survival_difference": f"event-free share at {horizon}",
-                "rmst_difference": f"mean event-free time up to {horizon}",
+                "survival_difference": f"event-free share at {self.horizon}",
+                "rmst_difference": f"mean event-free time up to {self.horizon}",
                 "hazard_ratio": "hazard of the event",
             }[self.measure.name]
         if self.outcome.kind == "continuous":
-            return f"mean {label}"
+            return f"mean {self.outcome.label}"
         event = self.outcome.event_text.removesuffix(" = Yes")
         return f"{'odds' if self.measure.link == 'logit' else 'probability'} of {quoted(event)}"
 
@@ -113,7 +118,8 @@ class EffectView:
         name = self.results.plan.primary_estimand
         if name is None or self.measure != leading_measure(self.results):
             return ""
-        return f"The primary estimate ({name}) is {self.scale.with_limits(self.rows.loc[name])}. "
+        value = self.scale.with_limits(self.rows.loc[name])
+        return f"{self.measure.label} for the primary estimand, {name}: {value}. "
 
     def title(self, name: str) -> str:
         return full_name(name) + " (primary)" * (name == self.results.plan.primary_estimand)

@@ -60,7 +60,7 @@ def survival_curves(view: EffectView, estimand: str, apart: bool = False) -> go.
             hoverinfo="skip",
             cliponaxis=False,
         )
-    mark_x(figure, fit.timeline.horizon, "Horizon")
+    mark_x(figure, fit.timeline.horizon, "Horizon", "solid")
     weighted = f", {estimand}-weighted" if estimand in ESTIMANDS else ", unweighted"
     figure.update_layout(
         xaxis={"tickvals": ticks, "range": [-0.03 * end, 1.03 * end], "anchor": "y2"},
@@ -105,7 +105,7 @@ def survival_table(view: EffectView, names: Sequence[str]) -> Table:
         }
     )
     footnote = (
-        f"Event-free share and restricted mean survival time (RMST) are at {fit.timeline.horizon:,g} "
-        f"({view.outcome.label}). Patients and events are plain counts; the other columns are weighted."
+        f"Event-free share and restricted mean survival time (RMST) are at {view.horizon}. "
+        "Patients and events are plain counts; the other columns are weighted."
     )
     return Table("Survival by arm", shown, data, footnote)

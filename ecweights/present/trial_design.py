@@ -87,7 +87,7 @@ def _summary(outlook: Outlook) -> Finding:
     if outlook.planning.outcome != "continuous":
         footnote += (
             f" The {RATIO_NAMES[outlook.planning.outcome]} that you gave compares patients who are alike; the true "
-            "value is for a whole population, where a ratio is nearer to 1."
+            "value is for a whole population, where a ratio is usually nearer to 1."
         )
     if (lost := data["not_estimable"].max()) > 0:
         footnote += (

@@ -76,7 +76,7 @@ def pair_levels(question: Question, place: str = "ask") -> None:
             spelled(target, [*question.targets, level]),
             [*question.targets, *([] if alike in question.targets else [level])],
             partial(save, level),
-            f"{alike} (matched)" if alike in question.targets else "Not paired",
+            f"{alike} (matched)" if alike in question.targets and not level.isdigit() else "Not paired",
             format_func=partial(lambda own, each: each if each in question.targets else own, own),
             width=210,
         )

@@ -8,6 +8,7 @@ import streamlit as st
 
 from ecweights.errors import listed
 from ecweights.intake import guess, levels
+from ecweights.intake.identifiers import is_id_name
 from ecweights.intake.log import Log
 from ecweights.intake.sides import find_column
 from ecweights.ui import controls, stages
@@ -69,7 +70,7 @@ def role_selectors(trial: pd.DataFrame) -> None:
 def unpaired_sentence(trial: pd.DataFrame, external: pd.DataFrame | None) -> str:
     """A covariate under another name in the external file cannot be guessed, and is easily overlooked."""
     plan = workspace().plan
-    used = (plan.outcome, plan.event, plan.treatment, plan.patient_id, *plan.covariates)
+    used = (plan.outcome, plan.event, plan.treatment, *plan.covariates, *filter(is_id_name, trial), plan.patient_id)
     absent = [name for name in trial if external is not None and name not in used and not find_column(external, name)]
     if not absent:
         return ""

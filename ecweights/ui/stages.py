@@ -52,7 +52,10 @@ def frames() -> tuple[pd.DataFrame, pd.DataFrame | None]:
     except InputError as error:
         raise InputError(error.cause, error.remedy, "files") from None
     trial, external = tables[0].frame, None if work.combined else tables[1].frame
-    identity = tuple((each.sha256, each.options.sheet, tuple(each.frame.columns)) for each in tables)
+    identity = tuple(
+        (record.sha256, each.options.sheet, tuple(each.frame.columns))
+        for record, each in zip(work.files.values(), tables, strict=True)
+    )
     if identity != work.mapped_to and not work.pinned and not (work.example and work.mapped_to is None):
         work.plan = guess_plan(trial, external).replace(labels=tables[0].labels)
     work.mapped_to = identity

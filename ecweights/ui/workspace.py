@@ -1,6 +1,5 @@
 """Everything one browser session holds. The plan is the single record of choices; widgets only mirror it."""
 
-import hashlib
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -99,10 +98,7 @@ class Workspace:
 
     def add_file(self, source: Source, name: str, data: bytes) -> None:
         self._leave_example()
-        reading = self.expected.get(source, FileRecord()).reading
-        self.uploads[source] = Upload(
-            data, FileRecord(name=name, sha256=hashlib.sha256(data).hexdigest(), reading=reading)
-        )
+        self.uploads[source] = Upload(data, self.expected.get(source, FileRecord()).of_file(name, data))
         self.memory.clear()
 
     def set_reading(self, source: Source, reading: ReadOptions) -> None:

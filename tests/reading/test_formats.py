@@ -1,6 +1,5 @@
 import datetime
 import gzip
-import hashlib
 import io
 from pathlib import Path
 
@@ -159,7 +158,6 @@ def test_read_table_takes_paths_and_binary_files(tmp_path):
                 "notes": ["“NA” was read as missing in “b”."],
                 "decimal": ",",
             }
-    assert load(path.read_bytes(), decimal=",").sha256 == hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def test_read_table_refuses_what_it_cannot_open(tmp_path):

@@ -1,6 +1,5 @@
 """Read a file into a table."""
 
-import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,7 +30,6 @@ class Table:
     """
 
     name: str
-    sha256: str
     format: str
     frame: pd.DataFrame
     options: ReadOptions
@@ -54,7 +52,6 @@ def load_table(data: bytes, name: str, options: ReadOptions | None = None) -> Ta
     frame.attrs["ecweights"] = {"name": name, "notes": list(source.notes), "decimal": typed.decimal}
     return Table(
         name=name,
-        sha256=hashlib.sha256(data).hexdigest(),
         format=found.display_name,
         frame=frame,
         options=_options_used(source.options, contents, typed),
