@@ -25,16 +25,16 @@ def run() -> None:
         trial, external, plan = patients(*size)
         plan = plan.replace(interval="bootstrap", replicates=REPLICATES)
         ours = seconds(partial(analyze, trial, external, plan), 5)
-        refits, loops = partial(refit_in_a_loop, *propensity_design(trial, external, plan)), []
-        for threads in (None, 1):  # The baseline gets whichever suits it.
-            with threadpool_limits(threads):
-                loops.append(seconds(refits, 1))
-        loop = min(loops)
+        refits = partial(refit_in_a_loop, *propensity_design(trial, external, plan))
+        loop = seconds(refits, 1)
+        with threadpool_limits(1):  # BLAS's own threads can slow so small a fit, which would flatter us.
+            tuned = seconds(refits, 2)
         print(
-            f"Bootstrap, {size[0] + size[1]:,} × {size[2]}: {ours:.2f} s; Logit loop {loop:.1f} s; "
-            f"{loop / ours:.0f}× faster (target: 10×, aim: 30×)"
+            f"Bootstrap, {size[0] + size[1]:,} × {size[2]}: {ours:.2f} s; "
+            f"Logit loop {loop:.1f} s ({loop / ours:.0f}×), "
+            f"or with one BLAS thread {tuned:.1f} s ({tuned / ours:.0f}×) (target: 10×, aim: 30×)"
         )
-    peaks = [peak_megabytes(partial(analyze, trial, external, plan.replace(replicates=n))) for n in (200, 1000, 5000)]
-    print("Bootstrap memory at 200, 1,000 and 5,000 replicates: {:.0f}, {:.0f} and {:.0f} MB".format(*peaks))
+    peaks = [peak_megabytes(partial(analyze, trial, external, plan.replace(replicates=n))) for n in (1000, 10_000)]
+    print("Bootstrap memory at 1,000 and 10,000 replicates: {:.0f} and {:.0f} MB".format(*peaks))
     survival = seconds(partial(analyze, *map(read_table, PBC_FILES), EXAMPLES["Survival"].plan))
     print(f"PBC survival, 1,000 replicates, all estimands and measures: {survival:.2f} s (target: about 1 s)")

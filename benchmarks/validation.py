@@ -21,6 +21,7 @@ from ecweights.simulation.scenario import sizes_of
 from ecweights.simulation.truth import OutcomeLaw
 from ecweights.weighting.logistic import Design
 from ecweights.weighting.propensity import fit_scores
+from ecweights.weighting.refit import Refitter
 
 THOUSANDS_OF_TRIALS = 2
 
@@ -53,7 +54,7 @@ def covers(scenario: Scenario, block: int) -> list[dict[tuple[str, str], bool]]:
         design = Design(matrix[None])
         scores, fit, _ = fit_scores(design, sizes, counts)
         sample = Sample(sizes, times[None], events[None], counts, False, scores, design)
-        resampler = Resampler(sample, everyone, fit.coefficients, None, 1000, seed)
+        resampler = Resampler(sample, Refitter.of(design, sizes, everyone, fit.coefficients), None, 1000, seed)
         with parallel_config(backend="sequential", n_jobs=1):
             draws = pd.concat(resampler.run(partial(contrasts, timeline_of(sample, 1)), no_progress))
         limits = {key: percentile_limits(draws[key].dropna().to_numpy()) for key in truths}

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Task = TypeVar("Task")
@@ -12,6 +13,7 @@ Progress = Callable[[float], object]
 
 _MOST_THREADS = 4  # Leaves cores to other users of a shared server.
 _TASKS_PER_WORKER = 8
+_LARGE_BLOCK_BYTES = 16 * 2**20
 
 
 def no_progress(_done: float) -> None:
@@ -27,17 +29,25 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def run_tasks(work: Callable[[Task], Result], tasks: Sequence[Task], progress: Progress) -> Iterator[Result]:
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it stops returning each batch's arrays only to fault them in again."""
+    np.empty(_LARGE_BLOCK_BYTES, np.uint8)
+
+
+def run_tasks(
+    work: Callable[[Task], Result], tasks: Sequence[Task], progress: Progress, threads: bool = True
+) -> Iterator[Result]:
     """Results in the order of `tasks`. An exception raised by `progress` cancels the rest.
 
-    Threads by default, since NumPy releases the GIL and patient data then stays in this process. A surrounding
-    `joblib.parallel_config` chooses another backend or number of workers.
+    Threads by default, since NumPy releases the GIL and patient data then stays in this process; without `threads`,
+    one worker. A surrounding `joblib.parallel_config` chooses another backend or number of workers.
     """
     from joblib import Parallel, cpu_count, delayed, effective_n_jobs
     from joblib.parallel import get_active_backend
 
+    _keep_freed_memory()
     configured = get_active_backend()[1]
-    workers = effective_n_jobs(configured) if configured else min(cpu_count(), _MOST_THREADS)
+    workers = effective_n_jobs(configured) if configured else min(cpu_count(), _MOST_THREADS if threads else 1)
     wave = workers * _TASKS_PER_WORKER
     # Without max_nbytes=None, process backends would pass large arrays through files on disk.
     pool = Parallel(min(workers, len(tasks)), prefer="threads", max_nbytes=None)

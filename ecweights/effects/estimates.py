@@ -1,6 +1,6 @@
 """The table of estimates, with each one's cautions."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -59,12 +59,15 @@ def estimate_effects(fit: Fit, outcome: Outcome, weighting: Weighting, plan: Pla
             )
             if draws is not None and np.isfinite(interval.estimate[0]):
                 failures.append((f"{measure.label} for {name}", np.isnan(draws).sum(), np.isinf(draws).sum()))
-    groups = pd.concat([_describe_groups(fit, Comparison(name, plan.borrowing)) for name in fit.samples])
+    groups = pd.DataFrame(
+        [row for name in fit.samples for row in _describe_groups(fit, Comparison(name, plan.borrowing))],
+        columns=["estimand", "group", "patients", "ess", "share", "outcome"],
+    )
     notes = [*_method_notes(fit, plan), *_bootstrap_notes(failures, plan)]
-    return Effects(fit, pd.DataFrame(rows, columns=COLUMNS), cautions, groups.reset_index(drop=True), tuple(notes))
+    return Effects(fit, pd.DataFrame(rows, columns=COLUMNS), cautions, groups, tuple(notes))
 
 
-def _describe_groups(fit: Fit, comparison: Comparison) -> pd.DataFrame:
+def _describe_groups(fit: Fit, comparison: Comparison) -> Iterator[tuple[str, str, int, float, float, float]]:
     """The outcome is a mean, a risk, or survival at the horizon."""
     name = comparison.estimand
     patients, ess = fit.group_sizes(name)
@@ -76,17 +79,11 @@ def _describe_groups(fit: Fit, comparison: Comparison) -> pd.DataFrame:
         outcome = list(sample.sizes.sums(sample.outcome)[0] / np.maximum(sample.sizes, 1))
     else:
         outcome = list(fit.means[name].means[0])
-    table = pd.DataFrame(
-        {
-            "estimand": name,
-            "group": GROUPS,
-            "patients": patients[0].astype(int),
-            "ess": ess[0],
-            "share": [1, 1 - omega, omega],
-            "outcome": np.where(ess[0] > 0, outcome, np.nan),
-        }
-    )
-    return table[table["patients"] > 0]
+    for group, count, size, share, value in zip(
+        GROUPS, patients[0], ess[0], (1, 1 - omega, omega), outcome, strict=True
+    ):
+        if count:
+            yield name, group, int(count), size, share, value if size > 0 else np.nan
 
 
 def _method_notes(fit: Fit, plan: Plan) -> list[str]:

@@ -16,6 +16,7 @@ from ecweights.plan import Plan
 from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, TRIAL_ONLY, Scores
 from ecweights.weighting.logistic import Design
 from ecweights.weighting.propensity import Propensity
+from ecweights.weighting.refit import Refitter
 from ecweights.weighting.terms import build_model
 from ecweights.weighting.weigh import Weighting
 
@@ -93,4 +94,7 @@ def _resampler(cohort: Cohort, weighting: Weighting, weighted: Sample, plan: Pla
         for everyone, kept in zip(final.both, weighting.propensity.scores.both, strict=True):
             everyone[:, weighting.kept] = kept
         original = replace(original, scores=final, counts=weighting.kept[None].astype(float))
-    return Resampler(original, first.fitted, first.coefficients, plan.trim, plan.replicates, plan.seed)
+    refitter = None
+    if first.coefficients is not None:
+        refitter = Refitter.of(first.model.design, cohort.sizes, first.fitted, first.coefficients)
+    return Resampler(original, refitter, plan.trim, plan.replicates, plan.seed)

@@ -22,9 +22,22 @@ def for_first_page() -> None:
 
 @cache
 def for_later_pages() -> None:
-    timer = Timer(_FIRST_PAGE_SECONDS, lambda: [import_module(name) for name in _LATER_PAGES])
+    timer = Timer(_FIRST_PAGE_SECONDS, _load_later_pages)
     timer.daemon = True
     timer.start()
+
+
+def _load_later_pages() -> None:
+    for name in _LATER_PAGES:
+        import_module(name)
+    import plotly.graph_objects as go
+
+    from ecweights.present.style import framed, mark_x
+
+    # Plotly loads each part of a figure on first use.
+    figure = go.Figure([go.Bar(marker_color="grey"), go.Scatter(marker_line_width=1, line_width=1)])
+    mark_x(figure, 0)
+    framed(figure, 100).to_json()
 
 
 def plotly_in_browser() -> None:

@@ -39,8 +39,8 @@ class Weighting:
         return [float(effective_size(self.weights[estimand][group])) for group in self.sizes.slices]
 
     def worst_balance(self, estimand: str) -> pd.Series:
-        rows = self.balance[self.balance["estimand"] == estimand]
-        return rows.iloc[rows["smd"].abs().fillna(0).argmax()]
+        sizes = np.nan_to_num(np.abs(self.balance["smd"].to_numpy()))
+        return self.balance.iloc[np.where(self.balance["estimand"].to_numpy() == estimand, sizes, -1).argmax()]
 
 
 def weigh(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> Weighting:
