@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Flags, Integers, Sizes
+from ecweights.arrays import CONCURRENT, Flags, Integers, Sizes
 from ecweights.errors import InputError, counted, quoted
 from ecweights.intake.arms import ArmNames, assign_arms
 from ecweights.intake.flow import Exclusion, apply_filters
@@ -67,6 +67,7 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
             )
     with log.carrying_on():
         arms = assign_arms(trial, external, ledger.remaining, plan, log)
+        trial = replace(trial, controls=arms.groups[: len(trial.rows)] == CONCURRENT)
         for reason, rows in arms.exclusions.items():
             ledger.exclude(reason, rows)
 

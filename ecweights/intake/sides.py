@@ -34,13 +34,17 @@ def find_column(frame: pd.DataFrame, name: str) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """The rows of one source. `rows` are positions in `frame`, which the other source may share."""
+    """The rows of one source. `rows` are positions in `frame`, which the other source may share.
+
+    `controls` marks the trial's control rows among them, once the arms are known.
+    """
 
     source: Source
     title: str
     frame: pd.DataFrame
     rows: Integers
     pairs: dict[str, str]
+    controls: Flags | None = None
 
     @property
     def decimal(self) -> str | None:
@@ -81,7 +85,7 @@ class Side:
                 yield name, replace(self, pairs={}).cells(name, Log())
 
     def keeping(self, keep: Flags) -> "Side":
-        return replace(self, rows=self.rows[keep])
+        return replace(self, rows=self.rows[keep], controls=None if self.controls is None else self.controls[keep])
 
     def name_rows(self, chosen: Flags) -> str:
         numbers = self.rows[chosen] + 1

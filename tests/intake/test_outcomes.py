@@ -171,3 +171,7 @@ def test_an_outcome_in_other_units_cautions_every_estimate_that_borrows():
     assert cautioned() == {"ATI", "ATT", "ATO", "ATEC", "Naive pooling"}
     assert not cautioned(external_factors={"fev1": 0.001})
     assert not cautioned(external_factors={"fev1": 1})
+
+
+def test_a_large_effect_does_not_pass_for_other_units():
+    assert not warned(RCT.assign(fev1=RCT["fev1"] + 40 * (RCT["arm"] == "Drug")))
