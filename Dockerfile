@@ -23,7 +23,9 @@ COPY ecweights ecweights
 RUN /opt/venv/bin/python -m compileall -q --invalidation-mode checked-hash ecweights && chmod -R a+rX /app
 
 # To print its welcome message on 0.0.0.0, Streamlit would ask a public service for this machine's address.
+# It also needs a home to look for settings in, and the user has no account to supply one.
 ENV PATH=/opt/venv/bin:$PATH \
+    HOME=/app \
     STREAMLIT_SERVER_ADDRESS=0.0.0.0 \
     STREAMLIT_SERVER_PORT=8501 \
     STREAMLIT_LOGGER_HIDE_WELCOME_MESSAGE=true
