@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import version
 from platform import python_version
 from typing import Any
 
@@ -19,6 +19,7 @@ from ecweights.present.formats import joined
 from ecweights.present.style import full_name
 from ecweights.present.table import Table
 from ecweights.saved_plan import SavedPlan
+from ecweights.version import VERSION
 from ecweights.weighting.estimands import ESTIMANDS
 from ecweights.weighting.propensity import FOLDS
 
@@ -160,20 +161,17 @@ def _effect_sentences(results: Results) -> Iterator[str]:
 
 
 def provenance_table(saved: SavedPlan) -> Table:
-    def installed(package: str) -> str:
-        try:
-            return version(package)
-        except PackageNotFoundError:
-            return "(source checkout)"
-
     packages = ", ".join(
-        f"{name} {installed(name)}" for name in ("ecweights", "numpy", "pandas", "scipy", "scikit-learn", "statsmodels")
+        f"{name} {version(name)}" for name in ("numpy", "pandas", "scipy", "scikit-learn", "statsmodels")
     )
     rows: list[tuple[str, ...]] = [
         (f"{source.capitalize()} file", f"{record.name}\nSHA-256 {record.sha256}")
         for source, record in saved.files.items()
     ]
-    rows += [("Seed", str(saved.plan.seed)), ("Software", f"{packages}; Python {python_version()}")]
+    rows += [
+        ("Seed", str(saved.plan.seed)),
+        ("Software", f"ecweights {VERSION}, {packages}; Python {python_version()}"),
+    ]
     return _text_table("Files and versions", rows, ["Item", "Record"])
 
 
