@@ -1,6 +1,7 @@
 """When two spellings are the same value."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -24,8 +25,8 @@ def as_text(value: Any) -> str:
 
 
 def key(value: Any) -> str:
-    """Equal for values that differ only in case, spacing, or how a number is written."""
-    text = as_text(value).casefold()
+    """Equal for values that differ only in case, spacing, letter width, or how a number is written."""
+    text = unicodedata.normalize("NFKC", as_text(value)).casefold()
     return as_text(float(text)) if _PLAIN_NUMBER.fullmatch(text) else text
 
 

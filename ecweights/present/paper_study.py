@@ -53,7 +53,7 @@ def study_figure(study: pd.DataFrame, statistic: str, method: str, allocation: s
             row=1 + (int(ec) - 1) // _ACROSS,
             col=1 + (int(ec) - 1) % _ACROSS,
         )
-    figure.add_hline(0.95 if statistic == "coverage" else 0, line={"color": GREY, "width": 1}, layer="between")
+    figure.add_hline(0.95 if statistic == "coverage" else 0, line={"color": GREY, "width": 1})
     framed(figure, 440).update_annotations(font_size=13)
     figure.update_yaxes(title_text=STATISTICS[statistic], col=1).update_xaxes(title_text="External controls", row=2)
     limits = study[statistic]

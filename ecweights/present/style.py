@@ -128,7 +128,7 @@ def mark_y(figure: go.Figure, y: float, name: str = "", dash: str = "dash") -> N
 
 def _rule(name: str, dash: str) -> dict[str, Any]:
     line = {"color": GREY, "dash": dash, "width": 1.3}
-    return {"type": "line", "line": line, "layer": "between", "name": literal(name), "showlegend": bool(name)}
+    return {"type": "line", "line": line, "name": literal(name), "showlegend": bool(name)}
 
 
 def add_band(figure: go.Figure, x: Any, low: Any, high: Any, name: str, shape: str = "linear") -> None:

@@ -37,6 +37,7 @@ def test_upload_map_and_visit_every_page(dashboard):
     assert dashboard.estimates() == FROM_R
     assert "95% CI −0.063 to 0.110" in dashboard.card("ATI").inner_text()
     assert "D-penicillamine minus Placebo" in dashboard.figure_text("forest-plot-of-the-estimates")
+    expect(dashboard.main.locator(".st-key-figure-forest-plot-of-the-estimates .shapelayer path")).to_have_count(1)
     assert round(pd.read_csv(io.BytesIO(dashboard.download("CSV")))["estimate"][0], 7) == 0.023085
     for title, words in {
         "Borrowing": "not statistically significant",

@@ -207,3 +207,7 @@ def test_spellings_that_both_files_keep_apart_are_not_merged_in_silence():
         each.assign(site=each["site"].map({"East": "AA", "North": "Aa", "West": "aa"})) for each in (RCT, EC)
     )
     assert "taken as the same level" in warned(trial, external)
+
+
+def test_full_width_letters_are_the_same_level():
+    assert_same(run(RCT, EC.assign(site=EC["site"].replace("East", "Ｅａｓｔ"))))
