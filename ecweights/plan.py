@@ -12,6 +12,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Borrowing = Literal["size", "ess"] | Share
 Estimator = Literal["weighting", "augmented"]
 Source = Literal["trial", "external"]
+OutcomeKind = Literal["continuous", "binary", "survival"]
 MeasureName = Literal[
     "mean_difference",
     "risk_difference",

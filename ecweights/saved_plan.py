@@ -9,7 +9,7 @@ from pydantic import Field
 
 from ecweights.errors import InputError
 from ecweights.plan import Plan, ReadOptions, Settings, Source
-from ecweights.simulation.planning import Planning
+from ecweights.simulation.settings import Planning
 
 FORMAT_VERSION = 1
 LARGEST_FILE = 2**20

@@ -1,7 +1,7 @@
 import streamlit as st
 
 from ecweights.examples import EXAMPLES
-from ecweights.ui import controls, display, navigation, preload, reading, uploads
+from ecweights.ui import controls, display, navigation, preload, uploads
 from ecweights.ui.workspace import load_example, start_over, workspace
 
 work = workspace()
@@ -65,8 +65,11 @@ if work.uploads or work.pinned:
     st.button("Clear data and start over", on_click=start_over, icon=":material/delete:")
 display.small("Your data stay in this server's memory, for this browser tab only. Refreshing the page clears them.")
 
-with reports:
-    for source in work.files:
-        reading.file_report(source)
+if work.files:
+    from ecweights.ui.reading import file_report  # Not before: it loads pandas, which would delay the first page.
+
+    with reports:
+        for source in work.files:
+            file_report(source)
 if is_complete:
     preload.plotly_in_browser()

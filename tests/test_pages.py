@@ -1,5 +1,8 @@
 """The pages' logic, without a browser."""
 
+import subprocess
+import sys
+
 import pandas as pd
 import pytest
 from streamlit.testing.v1 import AppTest
@@ -210,3 +213,13 @@ def test_a_loss_of_precision_is_put_down_to_its_cause():
     session.set("button", "Lung function")
     session.work.views["estimand"] = "ATI"
     assert "The loss comes from aiming at another population" in session.go("Borrowing")
+
+
+def test_the_first_page_does_not_wait_for_pandas():
+    script = (
+        "import sys; from streamlit.testing.v1 import AppTest; from ecweights.ui import preload;"
+        "preload.for_later_pages = lambda: None;"
+        f"app = AppTest.from_file({str(ROOT / 'pages/_router.py')!r}, default_timeout=90).run();"
+        "print(app.button[0].label, 'pandas' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "Lung function False\n"

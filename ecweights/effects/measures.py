@@ -6,8 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ecweights.arrays import CONCURRENT, EXTERNAL, Floats, ratio
-from ecweights.intake.outcomes import OutcomeKind
-from ecweights.plan import Borrowing
+from ecweights.plan import Borrowing, OutcomeKind
 from ecweights.weighting.estimands import NAIVE_POOLING, TRIAL_ONLY
 
 _ROUNDING = 1e-9

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-import pandas as pd
-
-from ecweights.examples import simulated
 from ecweights.plan import Plan
 
 
@@ -22,8 +20,11 @@ class Example:
     plan: Plan
 
 
-def _as_csv(make: Callable[[], tuple[pd.DataFrame, pd.DataFrame]]) -> Callable[[], list[bytes]]:
-    return lambda: [frame.to_csv(index=False, lineterminator="\n").encode() for frame in make()]
+def _simulated_files(study: str) -> list[bytes]:
+    from ecweights.examples.simulated import copd, lymphoma
+
+    frames = {"copd": copd, "lymphoma": lymphoma}[study]()
+    return [frame.to_csv(index=False, lineterminator="\n").encode() for frame in frames]
 
 
 PBC_FILES = [Path(__file__).with_name(f"pbc_{source}.csv") for source in ("trial", "external")]
@@ -54,7 +55,7 @@ EXAMPLES = {
             "Simulated COPD trial with a registry. Continuous outcome.",
             _SIMULATED,
             "simulated_copd",
-            _as_csv(simulated.copd),
+            partial(_simulated_files, "copd"),
             _COPD,
         ),
         Example(
@@ -62,7 +63,7 @@ EXAMPLES = {
             "The same simulated trial, with a binary outcome.",
             _SIMULATED,
             "simulated_copd",
-            _as_csv(simulated.copd),
+            partial(_simulated_files, "copd"),
             _COPD.replace(outcome="exacerbation"),
         ),
         Example(
@@ -70,7 +71,7 @@ EXAMPLES = {
             "Simulated lymphoma trial without its own controls.",
             _SIMULATED,
             "simulated_lymphoma",
-            _as_csv(simulated.lymphoma),
+            partial(_simulated_files, "lymphoma"),
             Plan(
                 outcome="response",
                 patient_id="patient_id",

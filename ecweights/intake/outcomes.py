@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,8 @@ from ecweights.errors import InputError, listed, quoted
 from ecweights.intake import levels, units, variables
 from ecweights.intake.log import Log, Question
 from ecweights.intake.sides import Side
-from ecweights.plan import Plan, Value
+from ecweights.plan import OutcomeKind, Plan, Value
 
-OutcomeKind = Literal["continuous", "binary", "survival"]
 CENSORING_NAME = re.compile(r"cnsr|cens", re.IGNORECASE)
 MOST_STATUS_VALUES = 12
 _FEWEST_CONTROLS = 10

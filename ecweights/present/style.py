@@ -2,12 +2,14 @@
 
 from html import escape
 from textwrap import wrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import plotly.graph_objects as go
 
-from ecweights.intake.arms import ArmNames
 from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, TRIAL_ONLY
+
+if TYPE_CHECKING:
+    from ecweights.intake.arms import ArmNames
 
 UNWEIGHTED = "Unweighted"
 GREY = "#858b94"
@@ -45,7 +47,7 @@ DASHES = {
 SOURCE_NAMES = {"trial": "Trial", "external": "External controls"}
 
 
-def group_names(arms: ArmNames) -> dict[str, str]:
+def group_names(arms: "ArmNames") -> dict[str, str]:
     return {
         "treated": arms.treated,
         "control": "All controls",

@@ -11,7 +11,8 @@ from ecweights.effects.measures import MEASURES
 from ecweights.present.formats import Scale, decimals_for, effective, number, percent, significant
 from ecweights.present.style import COLOURS, MARKERS, framed, full_name, line_style, mark_y
 from ecweights.present.table import Finding, Table
-from ecweights.simulation.planning import LARGEST_TRIAL, Outlook, Planning
+from ecweights.simulation.planning import LARGEST_TRIAL, Outlook
+from ecweights.simulation.settings import Planning
 from ecweights.weighting.estimands import TRIAL_ONLY
 
 RATIO_NAMES = {"continuous": "difference in means", "binary": "odds ratio", "survival": "hazard ratio"}

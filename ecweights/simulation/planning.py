@@ -3,19 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
 
-from ecweights.intake.outcomes import OutcomeKind
 from ecweights.parallel import Progress, no_progress, part_of
-from ecweights.plan import Borrowing, Estimator, Settings
-from ecweights.simulation.populations import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Population
+from ecweights.simulation.populations import Population
 from ecweights.simulation.run import run_scenarios
 from ecweights.simulation.sample_size import Smallest, smallest_size
 from ecweights.simulation.scenario import Scenario
+from ecweights.simulation.settings import Planning
 from ecweights.simulation.trials import Method
 from ecweights.weighting.estimands import HEADLINE, TRIAL_ONLY
 
@@ -23,83 +20,6 @@ ROWS = (*HEADLINE, TRIAL_ONLY)
 LARGEST_TRIAL = 5000
 _USUAL_BIAS = 0.2  # In outcome SDs, log odds or log hazard: the stress test when the user names no bias.
 _Run = Callable[..., pd.DataFrame]
-
-
-class Planning(Settings):
-    """A scenario in a trialist's units: `effect` and `bias` are differences, odds ratios or hazard ratios."""
-
-    n_treated: int = 100
-    n_control: int = 50
-    n_external: int = 300
-    outcome: OutcomeKind = "continuous"
-    measure: str | None = None
-    control_level: float = 0.0
-    outcome_sd: Annotated[float, Field(gt=0)] = 1.0
-    effect: float = 0.35
-    heterogeneity: float = 0.0
-    prognosis: float = 0.5
-    shift: float = 0.5
-    variance: float = 1.0
-    bias: float = 0.0
-    dropout: float = 0.0
-    ec_dropout: float = 0.0
-    own_covariates: bool = False
-    borrowing: Borrowing = "size"
-    estimator: Estimator = "weighting"
-    target_power: Annotated[float, Field(ge=0.5, le=0.99)] = 0.8
-    replicates: int = 1000
-    seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
-
-    @model_validator(mode="after")
-    def _ratios_are_positive(self) -> Self:
-        if self.outcome != "continuous" and min(self.effect, self.bias) <= 0:
-            raise ValueError("the effect and the bias are ratios here, and must be above 0")
-        return self
-
-    def for_outcome(self, outcome: OutcomeKind) -> Self:
-        """Another outcome type, with fresh values for the settings whose units depend on it."""
-        level, effect, bias, measure = {
-            "continuous": (0.0, 0.35, 0.0, None),
-            "binary": (0.3, 2.0, 1.0, "risk_difference"),
-            "survival": (0.4, 0.6, 1.0, "hazard_ratio"),
-        }[outcome]
-        return self.replace(
-            outcome=outcome, control_level=level, effect=effect, bias=bias, measure=measure, estimator="weighting"
-        )
-
-    @property
-    def unit(self) -> float:
-        return self.outcome_sd if self.outcome == "continuous" else 1.0
-
-    def natural(self, linear: float) -> float:
-        return linear if self.outcome == "continuous" else float(np.exp(linear))
-
-    def scenario(self) -> Scenario:
-        """The effect is that of the trial's average patient, and `outcome_sd` that of all its controls."""
-        is_mean = self.outcome == "continuous"
-        effect, bias = (self.effect, self.bias) if is_mean else np.log([self.effect, self.bias])
-        noise = self.outcome_sd / np.sqrt(1 + TRIAL_RISK_VARIANCE * self.prognosis**2) if is_mean else 1.0
-        phi = self.heterogeneity * self.unit
-        shared = (
-            "n_treated",
-            "n_control",
-            "n_external",
-            "outcome",
-            "measure",
-            "control_level",
-            "dropout",
-            "ec_dropout",
-        )
-        return Scenario(
-            **{name: getattr(self, name) for name in shared},
-            phi=phi,
-            effect=effect - phi * TRIAL_MEAN_RISK,
-            covariate_effect=self.prognosis * noise,
-            noise_sd=noise,
-            ec_mean=self.shift,
-            ec_variance=self.variance,
-            ec_bias=bias,
-        )
 
 
 @dataclass(frozen=True, eq=False)

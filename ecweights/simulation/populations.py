@@ -9,13 +9,12 @@ from ecweights.arrays import Flags, Floats, Sizes
 from ecweights.errors import InputError
 from ecweights.intake.variables import Variable
 from ecweights.plan import Plan
-from ecweights.simulation.scenario import Scenario, sizes_of
+from ecweights.simulation.scenario import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Scenario, sizes_of
 from ecweights.weighting.estimands import Estimand, Scores
 from ecweights.weighting.logistic import Design
 from ecweights.weighting.propensity import fit_scores
 from ecweights.weighting.terms import build_model
 
-TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE = 0.5, 1.25
 _GRID_POINTS = 1201
 _LARGEST_POOL = 20_000
 

@@ -7,11 +7,11 @@ from pydantic import Field, model_validator
 from ecweights import limits
 from ecweights.arrays import Sizes
 from ecweights.effects.measures import MEASURES, MEASURES_OF, Measure
-from ecweights.intake.outcomes import OutcomeKind
-from ecweights.plan import Settings
+from ecweights.plan import OutcomeKind, Settings
 
 Dropout = Annotated[float, Field(ge=0, le=0.9)]
 HORIZON = 1.0
+TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE = 0.5, 1.25
 _LARGEST_LOG_RATIO = 10
 
 

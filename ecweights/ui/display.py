@@ -5,15 +5,17 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from html import escape
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import plotly.graph_objects as go
 import streamlit as st
 
 from ecweights.parallel import Progress
 from ecweights.present.style import COLOURS
-from ecweights.present.table import Finding, Table
 from ecweights.ui.workspace import workspace
+
+if TYPE_CHECKING:
+    from ecweights.present.table import Finding, Table
 
 Tone = Literal["warning", "error", "info"]
 _SIGNS = {"warning": "⚠ ", "error": "✕ ", "info": ""}
@@ -62,7 +64,7 @@ def _slug(title: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", title.lower()).strip("-")
 
 
-def table(shown: Table | None, download: bool = True, heading: bool = False) -> None:
+def table(shown: "Table | None", download: bool = True, heading: bool = False) -> None:
     if shown is None:
         return
     title = f'<p class="table-title">{escape(shown.title)}</p>' if heading else ""
@@ -94,7 +96,7 @@ def figure(drawn: go.Figure, name: str) -> None:
     st.plotly_chart(drawn, config=config, key=f"figure-{_slug(name)}", alt=name)
 
 
-def finding(found: Finding, heading: bool = True) -> None:
+def finding(found: "Finding", heading: bool = True) -> None:
     if heading:
         st.header(found.title)
     answer(found.sentence)

@@ -9,8 +9,9 @@ from ecweights import limits
 from ecweights.effects.measures import MEASURES_OF
 from ecweights.parallel import Progress
 from ecweights.present.trial_design import RATIO_NAMES
-from ecweights.simulation.planning import Outlook, Planning, plan_trial
+from ecweights.simulation.planning import Outlook, plan_trial
 from ecweights.simulation.populations import OwnPopulation
+from ecweights.simulation.settings import Planning
 from ecweights.ui import controls, display, stages
 from ecweights.ui.workspace import workspace
 

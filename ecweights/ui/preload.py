@@ -7,13 +7,14 @@ from threading import Thread, Timer
 import streamlit as st
 
 _LATER_PAGES = (
+    "ecweights.ui.reading",
     "ecweights.present.report",
     "scipy.special",
     "joblib",
     "sklearn.metrics",
     "statsmodels.stats.weightstats",
 )
-_FIRST_PAGE_SECONDS = 1.5  # The browser is still fetching the first page's scripts from this process.
+_FIRST_PAGE_SECONDS = 1.0  # The browser is still fetching the first page's scripts from this process.
 
 
 def for_first_page() -> None:

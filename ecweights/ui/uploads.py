@@ -9,7 +9,6 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ecweights.errors import InputError, quoted
 from ecweights.examples import TEMPLATES
-from ecweights.intake.reading import EXTENSIONS
 from ecweights.plan import Source
 from ecweights.present.formats import joined
 from ecweights.saved_plan import load_plan
@@ -39,7 +38,10 @@ def file_uploader(source: Source) -> None:
         else {"trial": "Trial (RCT) file", "external": "External controls (EC) file"}[source]
     )
     _uploader(
-        title, source, partial(work.add_file, source), help=f"One row per patient. Formats: {', '.join(EXTENSIONS)}."
+        title,
+        source,
+        partial(work.add_file, source),
+        help="One row per patient, in a CSV, Excel (.xlsx), SAS, Stata or SPSS file.",
     )
     name = "combined" if work.combined else source
     st.download_button(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import streamlit as st
 
@@ -11,7 +11,10 @@ from ecweights.errors import InputError
 from ecweights.examples import Example
 from ecweights.plan import Plan, ReadOptions, Source
 from ecweights.saved_plan import FileRecord, Lock, SavedPlan, other_data_notices
-from ecweights.simulation.planning import Outlook, Planning
+from ecweights.simulation.settings import Planning
+
+if TYPE_CHECKING:
+    from ecweights.simulation.planning import Outlook
 
 Value = TypeVar("Value")
 
@@ -38,7 +41,7 @@ class Workspace:
     outcomes_seen: bool = False
     planning: Planning = field(default_factory=Planning)
     simulated: Planning | None = None
-    outlook: tuple[Hashable, Outlook] | None = None
+    outlook: tuple[Hashable, "Outlook"] | None = None
     refusal: InputError | None = None
     views: dict[str, Any] = field(default_factory=dict)
     memory: dict[str, dict[Hashable, Any]] = field(default_factory=dict)

@@ -8,9 +8,10 @@ from statsmodels.stats.proportion import proportion_effectsize
 
 from ecweights import InputError, Scenario, simulate
 from ecweights.simulation import trials
-from ecweights.simulation.planning import Planning, plan_trial
+from ecweights.simulation.planning import plan_trial
 from ecweights.simulation.populations import OwnPopulation, PaperPopulation
 from ecweights.simulation.run import run_scenarios
+from ecweights.simulation.settings import Planning
 from ecweights.simulation.truth import OutcomeLaw
 from ecweights.weighting.estimands import ESTIMANDS
 from tests.data import CONTINUOUS, estimates, results, simulated

@@ -5,7 +5,6 @@ from enum import Enum
 
 from ecweights.intake.reading.source import Source
 
-EXTENSIONS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xpt", "sas7bdat", "dta", "sav", "zsav")
 SAVE_AS = "Save the table as CSV or as an Excel workbook (.xlsx), and use that file."
 UNPACK = "Unpack it and use the file inside."
 
