@@ -187,3 +187,8 @@ def test_a_cell_over_several_lines_is_pointed_out():
     table = load('id,age,note\n1,61,"first\nsecond"\n2,54,ok\n')
     assert cells(table)["age"] == [61, 54]
     assert "several lines in 1 row, from line 2" in notes(table)
+
+
+def test_a_last_patient_whose_first_number_is_missing_is_no_statistic():
+    assert cells(load("age,fev\n61,2.5\n54,3.5\nmissing,1.5\n"))["fev"] == [2.5, 3.5, 1.5]
+    assert cells(load("age,fev\n61,2.5\n54,3.5\nMean,3\nMissing,0\n"))["fev"] == [2.5, 3.5]

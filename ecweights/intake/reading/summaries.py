@@ -13,7 +13,7 @@ SUMMARY = re.compile(r"((grand |sub-?)?totals?|overall|sum|summe|gesamt|mean|ave
 # Max is also a name, SD a response and Q1 an ID.
 MAYBE_SUMMARY = re.compile(
     r"(s\.?d\.?|st(d|andard)?\.? ?(dev(iation)?|err(or)?)?\.?|sem?|var(iance)?|min(imum)?|max(imum)?|range|iqr|q[13]"
-    r"|count|n|missing|\d\d ?% ci):?",
+    r"|count|n|\d\d ?% ci):?",
     re.I,
 )
 _SAMPLE = 30
