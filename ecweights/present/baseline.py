@@ -120,7 +120,7 @@ def balance_sentence(weighting: Weighting, names: Sequence[str]) -> str:
     good_by_test = [name for name in good if name != "ATO" or not by_design]
     parts = [f"Weighting makes the two sources' averages alike for {joined(good_by_test)}."] if good_by_test else []
     parts += [
-        f"For {name} they still differ in {row_label(row['label'], row['level'])} (SMD {abs(row['smd']):.2f})."
+        f"For {name} the sources still differ in {row_label(row['label'], row['level'])} (SMD {abs(row['smd']):.2f})."
         for name, row in worst.items()
         if name not in good
     ]
