@@ -38,13 +38,11 @@ table = work.remember(
     "baseline", (key, estimand, by_arm, medians), lambda: baseline.baseline_table(results, estimand, by_arm, medians)
 )
 display.table(table)
-st.download_button(
+display.download_button(
     "These two tables for Word",
     partial(word_tables, [side_by_side, table]),
     "baseline_tables.html",
     "text/html",
-    on_click="ignore",
-    icon=":material/download:",
     help="Open it in Word, or open it in a browser and copy the tables.",
 )
 

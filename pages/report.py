@@ -11,7 +11,6 @@ from ecweights.ui.workspace import workspace
 
 work = workspace()
 st.title("What do we take away from the meeting?")
-download = partial(st.download_button, on_click="ignore", icon=":material/download:")
 stages.frames()
 top = st.container()
 st.header("The plan")
@@ -25,7 +24,7 @@ try:
 finally:
     # The plan can be saved even while the analysis is refused.
     with slot:
-        download("Save the plan", work.saved().to_json(), "plan.json", "application/json")
+        display.download_button("Save the plan", work.saved().to_json(), "plan.json", "application/json")
 
 
 def build() -> Report:
@@ -48,9 +47,11 @@ with top:
     with st.container(horizontal=True):
         if work.holds("report", key) or st.button("Write the report", type="primary", icon=":material/description:"):
             report = work.remember("report", key, build)
-            download("Report (HTML)", report.html, "report.html", "text/html", type="primary")
-            download("All tables (Excel)", lambda: workbook(report.tables(), report.remarks()), "tables.xlsx")
-        download(
+            display.download_button("Report (HTML)", report.html, "report.html", "text/html", type="primary")
+            display.download_button(
+                "All tables (Excel)", lambda: workbook(report.tables(), report.remarks()), "tables.xlsx"
+            )
+        display.download_button(
             "Baseline tables for Word",
             lambda: word_tables(baseline_tables(results)),
             "baseline_tables.html",
@@ -63,10 +64,12 @@ display.answer(methods.methods_paragraph(results))
 st.header("Check it independently")
 display.notice("This file has a row per patient. Handle it like the source data.")
 with st.container(horizontal=True):
-    download("Patient scores and weights (CSV)", partial(patient_csv, results), "patient_weights.csv", "text/csv")
+    display.download_button(
+        "Patient scores and weights (CSV)", partial(patient_csv, results), "patient_weights.csv", "text/csv"
+    )
     if results.effects:
         for language, name in (("R", "check.R"), ("Python", "check.py")):
-            download(f"{language} script", partial(check_script, results, name), name, "text/plain")
+            display.download_button(f"{language} script", partial(check_script, results, name), name, "text/plain")
 if results.effects:
     display.small(
         "The scripts recompute the weighting estimates from that file, without ecweights."

@@ -30,13 +30,11 @@ if part == "plan":
         display.finding(first, heading=False)
         for finding in others:
             display.finding(finding)
-        st.download_button(
+        display.download_button(
             "These results as a report (HTML)",
             planning_report(outlook).html,
             "trial_design.html",
             "text/html",
-            on_click="ignore",
-            icon=":material/download:",
         )
         if work.uploads:
             navigation.link("Report")
@@ -68,13 +66,11 @@ else:
             st.subheader(method)
             display.figure(paper_study.study_figure(study, statistic, method, allocation), f"{method} by scenario")
         display.table(paper_study.coverage_table(study), heading=True)
-        st.download_button(
+        display.download_button(
             "All results as CSV",
             to_csv(study),
             "paper_study.csv",
             "text/csv",
-            on_click="ignore",
-            icon=":material/download:",
         )
 
     st.header("The target populations")

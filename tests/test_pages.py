@@ -47,6 +47,12 @@ class Session:
         self.widget(kind, label).set_value(value).run()
         return self.html
 
+    def write_report(self):
+        self.go("Report")
+        self.set("button", "Write the report")
+        (report,) = self.work.memory["report"].values()
+        return report
+
 
 @pytest.fixture
 def session():
@@ -147,9 +153,7 @@ def test_a_locked_plan_lists_departures_and_notices_other_data():
     page = restored.go("Report")
     assert "before the dashboard had shown any outcome. Departures since then: 2." in page
     assert "external file is not the one" in page
-    restored.set("button", "Write the report")
-    (report,) = restored.work.memory["report"].values()
-    assert ["borrowing", "size", "ess"] in report.tables()[1].data.to_numpy().tolist()
+    assert ["borrowing", "size", "ess"] in restored.write_report().tables()[1].data.to_numpy().tolist()
 
 
 def test_a_simulation_of_own_covariates_goes_stale_with_them_and_joins_the_report(session):
@@ -160,10 +164,7 @@ def test_a_simulation_of_own_covariates_goes_stale_with_them_and_joins_the_repor
     assert "the uploaded covariates" in session.set("button", "Simulate")
     session.work.change(covariates=["x2"])
     assert "the uploaded covariates" not in session.go("Trial design")
-    session.go("Report")
-    session.set("button", "Write the report")
-    (report,) = session.work.memory["report"].values()
-    assert "Trial design (simulated)" in [section.title for section in report.sections]
+    assert "Trial design (simulated)" in [section.title for section in session.write_report().sections]
 
 
 def test_the_papers_figures():
@@ -202,10 +203,7 @@ def test_the_lock_fixes_the_measure_and_the_horizon():
     assert session.work.lock.plan.horizon > 0
     expected = estimates(trial, external, session.work.plan).loc["ATO", "hazard_ratio"]["estimate"]
     assert f"Hazard ratio for the primary estimand, ATO: {expected:.2f}" in session.go("Estimates")
-    session.go("Report")
-    session.set("button", "Write the report")
-    (report,) = session.work.memory["report"].values()
-    assert "Sensitivity of the ATO hazard ratio" in [section.title for section in report.sections]
+    assert "Sensitivity of the ATO hazard ratio" in [section.title for section in session.write_report().sections]
 
 
 def test_a_loss_of_precision_is_put_down_to_its_cause():

@@ -16,7 +16,6 @@ from ecweights.plan import OutcomeKind, Plan, Value
 
 CENSORING_NAME = re.compile(r"cnsr|cens", re.IGNORECASE)
 MOST_STATUS_VALUES = 12
-_FEWEST_CONTROLS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +54,7 @@ def read_outcome(name: str, sides: Sequence[Side], plan: Plan, log: Log) -> Outc
                     f"The outcome {quoted(name)} is analysed as a number, but has at most two values in {side.title}. "
                     "If it is binary, choose the event value or correct the other values."
                 )
-    return Outcome("continuous", plan.label(name), _as_numbers(name, sides[0], columns, plan, log))
-
-
-def _as_numbers(name: str, trial: Side, columns: list[pd.Series], plan: Plan, log: Log) -> Floats:
-    """Scales are compared between the control groups where possible, or a large effect would pass for other units."""
-    own, external = (cells.to_numpy() for cells in columns)
-    has_controls = trial.controls is not None and trial.controls.sum() >= _FEWEST_CONTROLS
-    units.compare_scales(name, own[trial.controls] if has_controls else own, external, plan, log)
-    return np.concatenate([own, external])
+    return Outcome("continuous", plan.label(name), variables.as_numbers(name, columns, plan, log, sides[0].controls))
 
 
 def _without_unknowns(name: str, columns: list[pd.Series], log: Log) -> list[pd.Series]:
@@ -98,7 +89,7 @@ def _read_times(name: str, sides: Sequence[Side], plan: Plan, log: Log) -> Float
                 f"The time {quoted(name)} is negative in {side.name_rows(negative)} of {side.title}.",
                 "Correct the file, or filter those rows out.",
             )
-    times = _as_numbers(name, sides[0], columns, plan, log)
+    times = variables.as_numbers(name, columns, plan, log, sides[0].controls)
     return units.with_ties_restored(times, plan.horizon) if name in plan.external_factors else times
 
 

@@ -16,6 +16,7 @@ from ecweights.intake.sides import Side
 from ecweights.plan import Plan
 
 MISSING_LEVEL = "(missing)"
+_FEWEST_CONTROLS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +93,12 @@ def has_too_many_levels(columns: list[pd.Series]) -> bool:
     return any(levels.distinct_values(cells, limits.LEVELS) is None for cells in columns)
 
 
-def as_numbers(name: str, columns: list[pd.Series], plan: Plan, log: Log) -> Floats:
+def as_numbers(name: str, columns: list[pd.Series], plan: Plan, log: Log, controls: Flags | None = None) -> Floats:
+    """For an outcome, pass the trial's `controls` to compare scales on: a large effect would pass for other units."""
     values = [cells.to_numpy() for cells in columns]
     if len(values) == 2:
-        units.compare_scales(name, values[0], values[1], plan, log)
+        has_controls = controls is not None and controls.sum() >= _FEWEST_CONTROLS
+        units.compare_scales(name, values[0][controls] if has_controls else values[0], values[1], plan, log)
     return np.concatenate(values)
 
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from html import escape
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import plotly.graph_objects as go
 import streamlit as st
@@ -60,6 +60,10 @@ def card(estimand: str, title: str, lines: Iterable[tuple[str, str]], cautions: 
     )
 
 
+def download_button(label: str, data: Any, file_name: str, mime: str | None = None, **options: Any) -> None:
+    st.download_button(label, data, file_name, mime, on_click="ignore", icon=":material/download:", **options)
+
+
 def _slug(title: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", title.lower()).strip("-")
 
@@ -73,14 +77,12 @@ def table(shown: "Table | None", download: bool = True, heading: bool = False) -
         small(shown.footnote)
         if download:
             name = _slug(shown.title)
-            st.download_button(
+            download_button(
                 "CSV",
                 shown.csv,
                 f"{name}.csv",
                 "text/csv",
-                f"csv-{name}",
-                on_click="ignore",
-                icon=":material/download:",
+                key=f"csv-{name}",
                 type="tertiary",
             )
 

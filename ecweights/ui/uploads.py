@@ -44,14 +44,12 @@ def file_uploader(source: Source) -> None:
         help="One row per patient, in a CSV, Excel (.xlsx), SAS, Stata or SPSS file.",
     )
     name = "combined" if work.combined else source
-    st.download_button(
+    display.download_button(
         f"Template for the {name} file",
         TEMPLATES[name],
         f"{name}_template.csv",
         "text/csv",
-        on_click="ignore",
         type="tertiary",
-        icon=":material/download:",
     )
 
 

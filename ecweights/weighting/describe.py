@@ -10,6 +10,7 @@ from ecweights.arrays import GROUPS, Floats
 from ecweights.intake.variables import Variable
 from ecweights.weighting.balance import effective_size, moments, shares
 from ecweights.weighting.estimands import ESTIMANDS
+from ecweights.weighting.logistic import invert
 from ecweights.weighting.weigh import Weighting
 
 _NORMAL_95 = 1.959963984540054
@@ -21,7 +22,7 @@ def odds_ratios(weighting: Weighting) -> pd.DataFrame:
     if propensity.coefficients is None:
         return pd.DataFrame()
     model = propensity.model
-    covariance = np.linalg.inv(model.design.information(propensity.scores.variance)[0])
+    covariance = invert(model.design.information(propensity.scores.variance))[0]
     per = np.array([term.per for term in model.terms])
     estimate = propensity.coefficients[0, 1:] * per / model.scales
     margin = _NORMAL_95 * np.sqrt(np.diag(covariance)[1:]) * per / model.scales
