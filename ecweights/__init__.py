@@ -11,8 +11,8 @@ __all__ = ["Analysis", "InputError", "Plan", "Scenario", "analyze", "read_table"
 if TYPE_CHECKING:
     from ecweights.analysis import Analysis, analyze
     from ecweights.errors import InputError
-    from ecweights.intake.reading import read_table
     from ecweights.plan import Plan
+    from ecweights.reading import read_table
     from ecweights.simulation.run import simulate
     from ecweights.simulation.scenario import Scenario
 else:
@@ -21,7 +21,7 @@ else:
         "Analysis": "analysis",
         "analyze": "analysis",
         "InputError": "errors",
-        "read_table": "intake.reading",
+        "read_table": "reading",
         "Plan": "plan",
         "simulate": "simulation.run",
         "Scenario": "simulation.scenario",

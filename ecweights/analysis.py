@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ecweights.arrays import GROUPS
+from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.effects.estimates import COLUMNS, Effects, estimate_effects
 from ecweights.effects.fit import fit_outcome
 from ecweights.errors import InputError
-from ecweights.intake.cohort import Cohort, build_cohort
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
 from ecweights.weighting.weigh import Weighting, weigh

@@ -6,10 +6,10 @@ from pathlib import Path
 from ecweights import limits
 from ecweights.analysis import Results, run_pipeline
 from ecweights.errors import InputError, quoted
-from ecweights.intake.reading import load_table
 from ecweights.plan import Source
 from ecweights.present.report import build_report
 from ecweights.present.workbook import workbook
+from ecweights.reading import load_table
 from ecweights.saved_plan import LARGEST_FILE, FileRecord, load_plan, other_data_notices
 from ecweights.simulation.planning import plan_trial
 from ecweights.simulation.populations import OwnPopulation

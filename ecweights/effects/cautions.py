@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 
 from ecweights.arrays import Flags, Floats
+from ecweights.cohort.build import GROUP_NOUNS
+from ecweights.cohort.outcomes import Outcome
 from ecweights.effects.fit import Fit
 from ecweights.effects.measures import Comparison, Interval, Measure
 from ecweights.effects.sample import Sample
 from ecweights.effects.survival_fit import SurvivalFit
 from ecweights.errors import counted, quoted
-from ecweights.intake.cohort import GROUP_NOUNS
-from ecweights.intake.outcomes import Outcome
 from ecweights.plan import Plan
 from ecweights.weighting.balance import SMD_LIMIT
 from ecweights.weighting.estimands import ESTIMANDS

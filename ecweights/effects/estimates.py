@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ecweights.arrays import GROUPS
+from ecweights.cohort.outcomes import Outcome
 from ecweights.effects.cautions import Caution, estimate_cautions, measure_cautions
 from ecweights.effects.fit import Fit
 from ecweights.effects.mean_fit import MeanFit
 from ecweights.effects.measures import MEASURES_OF, Comparison, Interval
 from ecweights.effects.survival_fit import SurvivalFit
-from ecweights.intake.outcomes import Outcome
 from ecweights.plan import Plan
 from ecweights.weighting.estimands import NAIVE_POOLING
 from ecweights.weighting.terms import independent_rows

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ecweights.cohort.build import Cohort
 from ecweights.effects.bootstrap import Resampler
 from ecweights.effects.follow_up import propose_horizon
 from ecweights.effects.mean_fit import MeanFit, fit_means
 from ecweights.effects.sample import Sample
 from ecweights.effects.survival_fit import SurvivalFit, fit_survival
 from ecweights.errors import InputError
-from ecweights.intake.cohort import Cohort
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
 from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, TRIAL_ONLY, Scores

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ecweights.arrays import GROUPS, Floats, Sizes
+from ecweights.cohort.outcomes import Outcome
 from ecweights.effects.survival import kaplan_meier
-from ecweights.intake.outcomes import Outcome
 
 _STILL_FOLLOWED = 0.2
 _ROUND_TIMES = {

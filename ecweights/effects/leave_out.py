@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ecweights.arrays import EXTERNAL, Floats, ratio
+from ecweights.cohort.build import Cohort
 from ecweights.effects.estimates import Effects
 from ecweights.effects.fit import Fit, weighted_sample
 from ecweights.effects.means import group_means
@@ -13,7 +14,6 @@ from ecweights.effects.measures import MEASURES_OF, Comparison, Measure
 from ecweights.effects.survival import RiskTable
 from ecweights.effects.survival_fit import SurvivalFit, timeline_of
 from ecweights.errors import InputError
-from ecweights.intake.cohort import Cohort
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
 from ecweights.weighting.estimands import ESTIMANDS

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.intake.variables import Variable
+from ecweights.cohort.variables import Variable
 from ecweights.present.baseline import row_label
 from ecweights.present.formats import number
 from ecweights.present.overlap import mirrored_histogram, share_title

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ecweights.arrays import GROUPS
+from ecweights.cohort import levels
+from ecweights.cohort.build import Cohort
+from ecweights.cohort.flow import FLOW_GROUPS
 from ecweights.effects.follow_up import summarise_follow_up
 from ecweights.errors import counted
-from ecweights.intake import levels
-from ecweights.intake.cohort import Cohort
-from ecweights.intake.flow import FLOW_GROUPS
 from ecweights.present.formats import percent, significant
 from ecweights.present.style import SOURCE_NAMES, group_names
 from ecweights.present.table import Table

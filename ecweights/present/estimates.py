@@ -10,14 +10,14 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ecweights.analysis import Results
+from ecweights.cohort.arms import ArmNames
+from ecweights.cohort.outcomes import Outcome
 from ecweights.effects.cautions import Caution
 from ecweights.effects.estimates import Effects
 from ecweights.effects.fit import uses_bootstrap
 from ecweights.effects.measures import MEASURES_OF, Measure
 from ecweights.effects.survival_fit import SurvivalFit
 from ecweights.errors import quoted
-from ecweights.intake.arms import ArmNames
-from ecweights.intake.outcomes import Outcome
 from ecweights.present.forest import forest
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, effective, joined, number, p_value, percent
 from ecweights.present.style import full_name, group_names

@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from ecweights.analysis import Results
+from ecweights.cohort.flow import describe_filter
 from ecweights.effects.fit import uses_bootstrap
 from ecweights.effects.measures import MEASURES
 from ecweights.effects.survival_fit import SurvivalFit
-from ecweights.intake.flow import describe_filter
 from ecweights.plan import Plan
 from ecweights.present.estimates import measures
 from ecweights.present.formats import joined

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, TRIAL_ONLY
 
 if TYPE_CHECKING:
-    from ecweights.intake.arms import ArmNames
+    from ecweights.cohort.arms import ArmNames
 
 UNWEIGHTED = "Unweighted"
 GREY = "#858b94"

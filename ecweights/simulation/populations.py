@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecweights.arrays import Flags, Floats, Sizes
+from ecweights.cohort.variables import Variable
 from ecweights.errors import InputError
-from ecweights.intake.variables import Variable
 from ecweights.plan import Plan
 from ecweights.simulation.scenario import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Scenario, sizes_of
 from ecweights.weighting.estimands import Estimand, Scores

@@ -5,11 +5,11 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
-from ecweights.intake.cohort import Cohort
-from ecweights.intake.guess import values_of
-from ecweights.intake.identifiers import is_id_name
-from ecweights.intake.log import Question
-from ecweights.intake.sides import find_column
+from ecweights.cohort.build import Cohort
+from ecweights.cohort.guess import values_of
+from ecweights.cohort.identifiers import is_id_name
+from ecweights.cohort.log import Question
+from ecweights.cohort.sides import find_column
 from ecweights.limits import LEVELS
 from ecweights.ui import controls
 from ecweights.ui.reconcile import pair_column, pair_levels, unit_factor

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
+from ecweights.cohort.build import Cohort
 from ecweights.effects.measures import MEASURES, MEASURES_OF
-from ecweights.intake.cohort import Cohort
 from ecweights.present import methods
 from ecweights.present.style import full_name
 from ecweights.ui import controls, display, options, stages

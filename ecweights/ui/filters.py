@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from ecweights.cohort.flow import describe_filter
+from ecweights.cohort.guess import values_of
+from ecweights.cohort.sides import find_column
 from ecweights.errors import InputError
-from ecweights.intake.flow import describe_filter
-from ecweights.intake.guess import values_of
-from ecweights.intake.sides import find_column
 from ecweights.limits import LEVELS
 from ecweights.plan import Filter
 from ecweights.ui import controls, display

@@ -6,9 +6,9 @@ from itertools import combinations
 import streamlit as st
 
 from ecweights import limits
+from ecweights.cohort.build import Cohort
 from ecweights.effects.fit import uses_bootstrap
 from ecweights.effects.follow_up import propose_horizon
-from ecweights.intake.cohort import Cohort
 from ecweights.ui import controls, display
 from ecweights.ui.workspace import workspace
 

@@ -7,9 +7,9 @@ from typing import Any
 import streamlit as st
 
 from ecweights.errors import InputError, counted
-from ecweights.intake.reading import ENCODINGS, SEPARATORS, Table
 from ecweights.plan import ReadOptions, Source
 from ecweights.present.cohort import preview_table
+from ecweights.reading import ENCODINGS, SEPARATORS, Table
 from ecweights.ui import controls, display, stages
 from ecweights.ui.workspace import workspace
 

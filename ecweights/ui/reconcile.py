@@ -5,9 +5,9 @@ from functools import partial
 
 import streamlit as st
 
-from ecweights.intake import levels
-from ecweights.intake.log import Log, Question
-from ecweights.intake.sides import name_key
+from ecweights.cohort import levels
+from ecweights.cohort.log import Log, Question
+from ecweights.cohort.sides import name_key
 from ecweights.ui import controls, display
 from ecweights.ui.roles import spelled
 from ecweights.ui.workspace import workspace

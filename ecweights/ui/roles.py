@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from ecweights.cohort import guess, levels
+from ecweights.cohort.identifiers import is_id_name
+from ecweights.cohort.log import Log
+from ecweights.cohort.sides import find_column
 from ecweights.errors import listed
-from ecweights.intake import guess, levels
-from ecweights.intake.identifiers import is_id_name
-from ecweights.intake.log import Log
-from ecweights.intake.sides import find_column
 from ecweights.ui import controls, stages
 from ecweights.ui.workspace import workspace
 

@@ -5,14 +5,14 @@ from collections.abc import Hashable, Iterable
 import pandas as pd
 
 from ecweights.analysis import Results
+from ecweights.cohort.build import Cohort, build_cohort
+from ecweights.cohort.guess import guess_plan
+from ecweights.cohort.log import Log
 from ecweights.effects.estimates import estimate_effects
 from ecweights.effects.fit import Fit, fit_outcome, uses_bootstrap
 from ecweights.errors import InputError
-from ecweights.intake.cohort import Cohort, build_cohort
-from ecweights.intake.guess import guess_plan
-from ecweights.intake.log import Log
-from ecweights.intake.reading import Table, load_table
 from ecweights.plan import Source
+from ecweights.reading import Table, load_table
 from ecweights.ui.display import progress_bar
 from ecweights.ui.workspace import workspace
 from ecweights.weighting.weigh import weigh

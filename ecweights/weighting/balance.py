@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecweights.arrays import Flags, Floats, Sizes, ratio
-from ecweights.intake.variables import Variable
+from ecweights.cohort.variables import Variable
 
 SMD_LIMIT = 0.1
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecweights.arrays import GROUPS, Floats
-from ecweights.intake.variables import Variable
+from ecweights.cohort.variables import Variable
 from ecweights.weighting.balance import effective_size, moments, shares
 from ecweights.weighting.estimands import ESTIMANDS
 from ecweights.weighting.logistic import invert

@@ -7,8 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ecweights.arrays import Flags, Floats, Sizes
+from ecweights.cohort.variables import Variable
 from ecweights.errors import InputError, counted, listed, quoted
-from ecweights.intake.variables import Variable
 from ecweights.plan import Plan
 from ecweights.weighting.estimands import Scores
 from ecweights.weighting.logistic import EXACT, Design, LogisticFit, fit_logistic, odds_against

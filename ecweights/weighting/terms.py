@@ -7,8 +7,8 @@ import numpy as np
 
 from ecweights import limits
 from ecweights.arrays import Flags, Floats
+from ecweights.cohort.variables import Variable
 from ecweights.errors import InputError, quoted
-from ecweights.intake.variables import Variable
 from ecweights.plan import Plan
 from ecweights.weighting.logistic import Design
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ecweights.arrays import Flags, Floats, Sizes
+from ecweights.cohort.variables import Variable
 from ecweights.errors import InputError, counted
-from ecweights.intake.variables import Variable
 from ecweights.plan import Plan
 from ecweights.weighting.balance import balance_table, effective_size
 from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING

@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 
 from ecweights.errors import InputError
-from ecweights.intake.reading import load_table
 from ecweights.plan import ReadOptions
+from ecweights.reading import load_table
 
 
 def load(content, **options):

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ecweights.intake.reading import load_table
+from ecweights.reading import load_table
 from tests.reading.dialects import Dialect, dialects, write
 from tests.reading.files import cells, load, notes, refusal
 

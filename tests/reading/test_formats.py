@@ -9,7 +9,7 @@ import pyreadstat
 import pytest
 
 from ecweights.errors import InputError
-from ecweights.intake.reading import read_table
+from ecweights.reading import read_table
 from tests.reading.files import cells, load, notes, refusal, workbook, written, zipped
 
 PATIENTS = pd.DataFrame({"AGE": [61, 0], "FEV": [0.1 + 0.2, np.nan], "ARM": ["Drug", None], "SITE": ["007", "012"]})

@@ -6,7 +6,7 @@ import pytest
 
 from ecweights import limits
 from ecweights.errors import InputError
-from ecweights.intake.reading import read_table
+from ecweights.reading import read_table
 from tests.reading.files import load, refusal, with_sheet_xml, workbook, written
 
 FRAME = pd.DataFrame({"a": range(5), "b": range(5), "c": range(5)})

@@ -1,6 +1,6 @@
 import pytest
 
-from ecweights.intake.reading import load_table
+from ecweights.reading import load_table
 from tests.reading.files import cells, load, notes, refusal
 
 

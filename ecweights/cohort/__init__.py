@@ -1,0 +1,1 @@
+"""From two tables and a plan to the patients who are analysed."""

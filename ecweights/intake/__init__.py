@@ -1,1 +1,0 @@
-"""From bytes to tables, and from tables and a plan to a validated cohort."""

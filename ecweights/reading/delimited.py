@@ -1,0 +1,101 @@
+"""Read CSV and other delimited text."""
+
+import io
+from itertools import islice, takewhile
+from statistics import mode
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ecweights.errors import InputError, counted
+from ecweights.plan import ReadOptions
+from ecweights.reading.encoding import to_utf8
+from ecweights.reading.grid import PADDING, Grid, is_blank, patient_rows
+from ecweights.reading.header import SAMPLE_ROWS, Row, find_header
+from ecweights.reading.names import name_columns
+from ecweights.reading.records import records, split_body
+from ecweights.reading.separator import choose_separator, declared_separator
+from ecweights.reading.sizes import check_shape
+from ecweights.reading.source import Contents, Source
+
+_LINE_BYTES = 2**20
+
+
+def read_delimited(source: Source, data: bytes) -> Contents:
+    text, encoding = to_utf8(source, data)
+    lines = _first_lines(source, text)
+    separator = choose_separator(source, lines)
+    if declared_separator(lines[0]):
+        text = text[len(lines[0].encode().rstrip(b"\n")) :]
+
+    sample = []
+    for record in takewhile(lambda record: record[0] <= len(lines), records(source, text, separator)):
+        check_shape(source, 0, len(record[2]))
+        sample.append(record)
+    rows = [Row(line, [field.strip(PADDING) for field in fields]) for line, _, fields in sample]
+    header = find_header(source, rows, "line")
+    header_end = next(last for first, last, _ in sample if first == header.line)
+    widths = [len(row.cells) for row in rows if row.line > header.line and len(row.filled) > 1]
+    width = mode(widths) if widths and len(header.cells) not in widths[:1] else len(header.cells)
+
+    grid = split_body(source, text, separator, header_end, max(width, len(header.cells)))
+    grid = patient_rows(source, grid, header.cells, "line")
+    first_row = lines[grid.lines[0] - 1] if grid.lines[0] <= len(lines) else ""
+    names = ["", *header.cells] if _has_r_row_names(header, grid, first_row, separator) else header.cells
+    _check_fields(source, names, grid)
+    if len(names) == 1:
+        source.note("The file was read as a single column. If it has more, choose its separator.")
+    used = ReadOptions(encoding=encoding, separator=separator, header_row=header.line)
+    return Contents(name_columns(source, names, grid.columns), used)
+
+
+def _first_lines(source: Source, text: bytes) -> list[str]:
+    lines: list[str] = []
+    count = min((source.options.header_row or 0) + SAMPLE_ROWS, len(text))
+    for line in islice(io.BytesIO(text), count):
+        if len(line) > _LINE_BYTES:
+            check_shape(source, 0, max(line.count(separator) for separator in b",;\t|"))
+            raise source.refusal(
+                f"has over a million characters on line {len(lines) + 1:,}", "Check that it is a table."
+            )
+        lines.append(line.decode())
+    return lines or [""]
+
+
+def _has_r_row_names(header: Row, grid: Grid, first_row: str, separator: str) -> bool:
+    """R's write.table() gives its row numbers no field in the header.
+
+    A header that lacks its last name looks much the same, so the numbers must be quoted as R quotes them, or
+    run from 1 in a tab-separated file whose header does not start with an identifier.
+    """
+    if len(grid.columns) != len(header.cells) + 1 or is_blank(grid.columns[-1]):
+        return False
+    first = grid.columns[0].cells
+    if not pc.all(pc.ascii_is_decimal(first)).as_py() or pc.count_distinct(first).as_py() < len(first):
+        return False
+    if first_row.startswith('"') and not all(field.startswith('"') for field in first_row.split(separator)):
+        return True
+    counts_from_one = first[0].as_py() == "1" and first[-1].as_py() == str(len(first))
+    return bool(separator in "\t " and counts_from_one and not header.cells[0].lower().endswith("id"))
+
+
+def _check_fields(source: Source, names: list[str], grid: Grid) -> None:
+    """Allow only separators left at the end of the header or of every row: anything else may have shifted cells."""
+    named = max(index for index, name in enumerate(names) if name) + 1
+    usual = int(np.bincount(grid.fields).argmax())
+    harmless = named <= usual <= len(grid.columns) and all(map(is_blank, grid.columns[len(names) :]))
+    wrong = np.flatnonzero(grid.fields != (usual if harmless else len(names)))
+    if len(wrong) and (grid.fields == len(names)).any():
+        wrong = np.flatnonzero(grid.fields != len(names))
+    if len(wrong):
+        raise _mismatch(source, grid, int(wrong[0]), len(wrong), len(names))
+
+
+def _mismatch(source: Source, grid: Grid, first: int, rows: int, expected: int) -> InputError:
+    found = counted(int(grid.fields[first]), "field")
+    in_all = f" ({rows:,} rows differ in all)" if rows > 1 else ""
+    return source.refusal(
+        f"has {found} on line {grid.lines[first]:,} but {expected:,} in its header{in_all}",
+        "Give every row one field for each column, with quotation marks around any cell that holds the separator.",
+        "separator" if rows == len(grid.lines) else "",
+    )

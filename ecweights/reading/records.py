@@ -1,0 +1,118 @@
+"""Split text into fields: at full speed if every line is one regular row, else record by record."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from ecweights.errors import counted
+from ecweights.reading.grid import Grid, trimmed
+from ecweights.reading.sizes import check_shape
+from ecweights.reading.source import Column, Source
+
+_BATCH_CELLS = 200_000
+_BLOCK_BYTES = 2**21
+_CLOSE_QUOTE = "Close or remove the quotation mark."
+
+
+def records(source: Source, text: bytes, separator: str) -> Iterator[tuple[int, int, list[str]]]:
+    """Each record's first line, last line and fields."""
+    consumed: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for line in io.BytesIO(text):
+            consumed.append(line.decode())
+            yield consumed[-1]
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
+    last = 0
+    try:
+        for fields in reader:
+            if len(consumed) > 1 and _swallowed_rows(consumed, separator, len(fields)):
+                raise source.refusal(f"has a quotation mark on line {last + 1:,} that is not closed", _CLOSE_QUOTE)
+            consumed.clear()
+            yield last + 1, reader.line_num, fields
+            last = reader.line_num
+    except csv.Error:
+        fault = f"has a quotation mark that is not closed, or an overlong cell, on line {last + 1:,}"
+        raise source.refusal(fault, "Close the quotation mark or shorten the cell.") from None
+
+
+def _swallowed_rows(lines: list[str], separator: str, width: int) -> bool:
+    """Whether a record spans lines because of a stray quotation mark, not a line break in a cell."""
+    whole_rows = sum(line.count(separator) == width - 1 for line in lines)
+    if width > 2 and whole_rows >= 2 and 2 * whole_rows > sum(bool(line.strip()) for line in lines):
+        return True
+    unpadded = [re.sub(f'" +(?={re.escape(separator)}|$)', '"', line) for line in lines]
+    try:
+        list(csv.reader(unpadded, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return True
+    return False
+
+
+def split_body(source: Source, text: bytes, separator: str, header_end: int, width: int) -> Grid:
+    """The rows after line `header_end`, padded or cut to `width` columns."""
+    lines = _count_lines(text) - header_end
+    check_shape(source, lines, width)
+    grid = _split_regular(text, separator, header_end, width, lines)
+    return grid or _split_irregular(source, text, separator, header_end, width)
+
+
+def _count_lines(text: bytes) -> int:
+    """NumPy counts several times faster than `bytes.count`; blocks keep its scratch space small."""
+    codes = np.frombuffer(text, np.uint8)
+    blocks = (codes[start : start + _BLOCK_BYTES] for start in range(0, len(codes), _BLOCK_BYTES))
+    return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks) + (not text.endswith(b"\n"))
+
+
+def _split_regular(text: bytes, separator: str, header_end: int, width: int, lines: int) -> Grid | None:
+    # Arrow takes a quotation mark after a space literally.
+    has_quotes = b'"' in text
+    if has_quotes and b" " in text and re.search(f' "(?<=[{re.escape(separator)} \n] ")'.encode(), text):
+        return None
+    names = [str(column) for column in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text),
+            pyarrow.csv.ReadOptions(column_names=names, skip_rows=header_end, block_size=_BLOCK_BYTES),
+            pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=has_quotes, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != lines:
+        return None
+    columns = [Column(trimmed(cells)) for cells in table.columns]
+    return Grid(columns, header_end + 1 + np.arange(lines), np.full(lines, width))
+
+
+def _split_irregular(source: Source, text: bytes, separator: str, header_end: int, width: int) -> Grid:
+    body = (record for record in records(source, text, separator) if record[0] > header_end)
+    chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+    lines: list[int] = []
+    counts: list[int] = []
+    broken: list[int] = []
+    while batch := list(islice(body, _BATCH_CELLS // width + 1)):
+        lines += [line for line, _, _ in batch]
+        broken += [first for first, last, _ in batch if last > first]
+        counts += [len(fields) for _, _, fields in batch]
+        rows = [fields if len(fields) == width else _fit(fields, width) for _, _, fields in batch]
+        for column, cells in zip(chunks, zip(*rows, strict=True), strict=True):
+            column.append(pa.array(cells, pa.string()))
+    if broken:
+        source.note(f"Quoted text runs over several lines in {counted(len(broken), 'row')}, from line {broken[0]:,}.")
+    columns = [Column(trimmed(pa.chunked_array(column, pa.string()))) for column in chunks]
+    return Grid(columns, np.array(lines, dtype=np.int64), np.array(counts, dtype=np.int64))
+
+
+def _fit(fields: list[str], width: int) -> list[str]:
+    """Surplus fields join the last one, so that a row with anything in it never looks empty."""
+    if len(fields) < width:
+        return fields + [""] * (width - len(fields))
+    return [*fields[: width - 1], " ".join(fields[width - 1 :])]

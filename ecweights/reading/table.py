@@ -1,0 +1,129 @@
+"""Read a file into a table."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from ecweights import limits
+from ecweights.errors import InputError, listed
+from ecweights.plan import ReadOptions
+from ecweights.reading.columns import Typed, type_columns
+from ecweights.reading.delimited import read_delimited
+from ecweights.reading.formats import Format, detect_format
+from ecweights.reading.sizes import check_bytes
+from ecweights.reading.source import Contents, Source
+from ecweights.reading.statistical import read_statistical
+from ecweights.reading.workbook import read_workbook
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file as it was read.
+
+    `options` holds what was used, and reads the same bytes to the same frame. `tokens` tells, for each text
+    column with words such as NA or None, whether each word was read as missing.
+    """
+
+    name: str
+    format: str
+    frame: pd.DataFrame
+    options: ReadOptions
+    sheets: tuple[str, ...]
+    notes: tuple[str, ...]
+    labels: dict[str, str]
+    tokens: dict[str, dict[str, bool]]
+
+
+def load_table(data: bytes, name: str, options: ReadOptions | None = None) -> Table:
+    """Read a file's bytes, wholly in memory. `name` serves only the messages."""
+    source = Source(name, options or ReadOptions())
+    check_bytes(source, len(data))
+    found = detect_format(source, data)
+    contents = _read_contents(source, data, found)
+    typed = type_columns(source, contents)
+    frame, overrides = typed.frame, source.options.missing_by_column
+    if unknown := [column for column in overrides if column not in frame]:
+        source.note(f"The missing values given for {listed(unknown)} were not used: the file has no such column.")
+    frame.attrs["ecweights"] = {"name": name, "notes": list(source.notes), "decimal": typed.decimal}
+    return Table(
+        name=name,
+        format=found.display_name,
+        frame=frame,
+        options=_options_used(source.options, contents, typed),
+        sheets=contents.sheets,
+        notes=tuple(source.notes),
+        labels=contents.labels,
+        # A column that an override made numeric keeps its entry, so that the choice can be undone.
+        tokens={key: tokens for key, tokens in typed.tokens.items() if frame[key].dtype == "str" or key in overrides},
+    )
+
+
+def read_table(file: str | os.PathLike[str] | IO[bytes], **options: Any) -> pd.DataFrame:
+    """Read a CSV, Excel, SAS, Stata or SPSS file as the Data page would.
+
+    `file` is a path or a binary file object. The options are `encoding`, `separator`, `decimal`, `header_row`,
+    `sheet`, `missing` and `missing_by_column`; whatever is left out is detected. Notes on everything that was
+    skipped or guessed are in `frame.attrs["ecweights"]["notes"]`. Raises `InputError`.
+    """
+    settings = ReadOptions(**options)
+    if isinstance(file, str | os.PathLike):
+        path = Path(file)
+        return load_table(_read_path(Source(str(path), settings), path), path.name, settings).frame
+    data = file.read(limits.FILE_BYTES + 1) if hasattr(file, "read") else None
+    if not isinstance(data, bytes):
+        raise InputError("read_table needs a path or a binary file.", 'Pass the path, or open the file with mode "rb".')
+    return load_table(data, Path(str(getattr(file, "name", "file"))).name, settings).frame
+
+
+def _read_path(source: Source, path: Path) -> bytes:
+    try:
+        path = path.expanduser()
+        check_bytes(source, path.stat().st_size)
+        with path.open("rb") as stream:
+            # A pipe has no size until it is read.
+            return stream.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise source.refusal("does not exist", "Check the path.") from None
+    except OSError as error:
+        raise source.refusal(f"cannot be opened ({error.strerror})", "Check the path and its permissions.") from None
+
+
+def _read_contents(source: Source, data: bytes, found: Format) -> Contents:
+    if found is Format.TEXT:
+        return read_delimited(source, data)
+    with _refusing_damage(source, found):
+        return read_workbook(source, data) if found is Format.WORKBOOK else read_statistical(source, data, found)
+
+
+@contextmanager
+def _refusing_damage(source: Source, found: Format) -> Iterator[None]:
+    """Native parsers fail in many ways, a Rust panic is no `Exception`, and their messages can quote cells."""
+    try:
+        yield
+    except (InputError, ImportError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:
+        fault = f"starts like a file from {found.display_name}, but is damaged, cut short or in another encoding"
+        option = "encoding" if source.options.encoding and found is not Format.WORKBOOK else ""
+        raise source.refusal(fault, "Export it again, or save it as CSV.", option) from None
+
+
+def _options_used(given: ReadOptions, contents: Contents, typed: Typed) -> ReadOptions:
+    by_column = dict(given.missing_by_column)
+    missing = given.missing
+    if missing is None:
+        detected = {name: tokens for name, tokens in typed.tokens.items() if name not in by_column}
+        missing = list(dict.fromkeys(token for tokens in detected.values() for token in tokens if tokens[token]))
+        # A list of tokens applies to every column, so the exceptions are spelled out.
+        for name, tokens in detected.items():
+            if any(token in missing and not tokens[token] for token in tokens):
+                by_column[name] = [token for token in tokens if tokens[token]]
+    has_text = any(column.is_text for column in contents.columns.values())
+    return contents.used.replace(
+        decimal=typed.decimal if has_text else None, missing=missing, missing_by_column=by_column
+    )

@@ -1,0 +1,117 @@
+"""The first plan, from typical column names."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ecweights.cohort.guess import guess_plan, guess_treated
+from tests.cohort.pair import EC, RCT, assert_same, run
+
+
+def chosen(plan):
+    return plan.model_dump(exclude_defaults=True)
+
+
+def test_cdisc():
+    def adtte(frame, study, first):
+        rows = np.arange(len(frame))
+        return pd.DataFrame(
+            {
+                "STUDYID": study,
+                "USUBJID": [f"{study}-{row}" for row in rows],
+                "SUBJID": rows,
+                "SITEID": first + rows % 3,
+                "TRT01P": frame.get("arm", "Placebo"),
+                "TRT01PN": rows % 2,
+                "AGE": frame["age"],
+                "AGEU": "YEARS",
+                "SEX": frame["sex"],
+                "RACEN": rows % 3 + 1,
+                "SAFFL": np.where(rows % 20, "Y", "N"),
+                "TRTDURD": frame["days"] // 2,
+                "DTHFL": np.where(frame["died"], "Y", "N"),
+                "PARAMCD": "OS",
+                "ADT": 21000 + frame["days"],
+                "AVAL": frame["days"],
+                "CNSR": 1 - frame["died"],
+                "EVNTDESC": np.where(frame["died"], "Death", "Last contact"),
+            }
+        )
+
+    assert chosen(guess_plan(adtte(RCT, "A", 101), adtte(EC, "B", 901))) == {
+        "outcome": "AVAL",
+        "event": "CNSR",
+        "treatment": "TRT01P",
+        "treated": "Drug",
+        "patient_id": "USUBJID",
+        "covariates": ["AGE", "SEX", "RACEN"],
+        "types": {"RACEN": "categorical"},
+    }
+
+
+def test_an_earnings_study():
+    def earnings(frame, name):
+        treat = (frame.get("arm") == "Drug") * 1
+        columns = {"data_id": name, "treat": treat, "age": frame["age"], "married": frame["died"]}
+        return pd.DataFrame({**columns, "re75": frame["weight"] * 100, "re78": frame["fev1"] * 3000})
+
+    assert chosen(guess_plan(earnings(RCT, "Experiment"), earnings(EC, "Survey"))) == {
+        "outcome": "re78",
+        "treatment": "treat",
+        "treated": "1",
+        "covariates": ["age", "married", "re75"],
+    }
+
+
+@pytest.mark.parametrize("combined", [False, True])
+def test_plain_names_give_a_plan_that_runs(combined):
+    rct, ec = (
+        frame.drop(columns=["days", "died"]).rename(columns={"fev1": "outcome", "arm": "treatment"}).assign(study="X1")
+        for frame in (RCT, EC)
+    )
+    tables = (pd.concat([rct.assign(source="RCT"), ec.assign(source="EC")]), None) if combined else (rct, ec)
+    assert_same(run(*tables, guess_plan(*tables)))
+
+
+def test_nothing_measured_after_baseline_is_a_covariate():
+    rct, ec = (frame.assign(fev1_week12=frame["fev1"], responder=frame["died"]) for frame in (RCT, EC))
+    plan = guess_plan(rct, ec)
+    assert (plan.outcome, plan.event) == ("days", "died")
+    assert plan.covariates == ["age", "weight", "sex", "smoker", "site", "fev1"]
+
+
+def test_a_column_that_varies_only_outside_the_trial_is_a_covariate():
+    assert "smoker" in guess_plan(RCT.assign(smoker="No"), EC).covariates
+
+
+@pytest.mark.parametrize(
+    ("arms", "treated"),
+    [
+        (["Drug", "Placebo"], "Drug"),
+        (["SOC", "X-101"], "X-101"),
+        (["No", "Yes"], "Yes"),
+        (["A", "B"], None),
+        (["1", "2"], None),
+        (["High", "Low", "Placebo"], None),
+    ],
+)
+def test_the_treated_arm_is_guessed_only_when_names_settle_it(arms, treated):
+    assert guess_treated(arms) == treated
+
+
+@pytest.mark.parametrize(
+    ("arms", "treated"),
+    [
+        (["Conventional", "Intensive glucose control"], None),
+        (["Controlled-release", "Immediate-release"], None),
+        (["Drug + standard care", "Standard of care"], "Drug + standard care"),
+        (["Best supportive care", "Drug"], "Drug"),
+    ],
+)
+def test_only_a_whole_label_marks_the_control_arm(arms, treated):
+    assert guess_treated(arms) == treated
+
+
+def test_a_source_coded_one_and_two_is_not_guessed():
+    plan = guess_plan(pd.concat([RCT.assign(cohort=2), EC.assign(cohort=1)], ignore_index=True), None)
+    assert (plan.source, plan.trial) == ("cohort", None)
