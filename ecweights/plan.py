@@ -1,6 +1,7 @@
 """Every choice of an analysis, validated and frozen."""
 
-from typing import Annotated, Any, Literal, Self
+from enum import IntEnum
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
@@ -83,55 +84,76 @@ class Filter(Settings):
         return self
 
 
+class Stage(IntEnum):
+    """The steps of an analysis, in order. A change to a field redoes the step that reads it, and those after."""
+
+    COHORT = 1
+    WEIGHTS = 2
+    FIT = 3
+    ESTIMATES = 4
+    REPORT = 5
+
+
+Setting = TypeVar("Setting")
+ForCohort = Annotated[Setting, Stage.COHORT]
+ForWeights = Annotated[Setting, Stage.WEIGHTS]
+ForFit = Annotated[Setting, Stage.FIT]
+ForEstimates = Annotated[Setting, Stage.ESTIMATES]
+ForReport = Annotated[Setting, Stage.REPORT]
+
+
 class Plan(Settings):
-    """What to analyse and how. Columns go by their names in the trial file; docs/reference.md explains each field."""
+    """What to analyse and how. Columns go by their names in the trial file; docs/reference.md explains each field.
+
+    Each field's type names the first stage that reads it.
+    """
 
     # Columns
-    outcome: str | None = None
-    covariates: list[str] = Field(default_factory=list)
-    treatment: str | None = None
-    treated: Value | None = None
-    control: Value | None = None
-    source: str | None = None
-    trial: Value | None = None
-    event: str | None = None
-    event_value: Value | None = None
-    external_event_value: Value | None = None
-    patient_id: str | None = None
+    outcome: ForCohort[str | None] = None
+    covariates: ForCohort[list[str]] = Field(default_factory=list)
+    treatment: ForCohort[str | None] = None
+    treated: ForCohort[Value | None] = None
+    control: ForCohort[Value | None] = None
+    source: ForCohort[str | None] = None
+    trial: ForCohort[Value | None] = None
+    event: ForCohort[str | None] = None
+    event_value: ForCohort[Value | None] = None
+    external_event_value: ForCohort[Value | None] = None
+    patient_id: ForCohort[str | None] = None
 
     # Reconciling the two files
-    external_columns: dict[str, str] = Field(default_factory=dict)
-    external_levels: dict[str, dict[str, Value]] = Field(default_factory=dict)
-    external_factors: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
-    types: dict[str, Literal["numeric", "categorical"]] = Field(default_factory=dict)
-    labels: dict[str, str] = Field(default_factory=dict)
-    missing_codes: dict[str, list[float]] = Field(default_factory=dict)
-    stray_text: dict[str, Literal["missing", "number"]] = Field(default_factory=dict)
+    external_columns: ForCohort[dict[str, str]] = Field(default_factory=dict)
+    external_levels: ForCohort[dict[str, dict[str, Value]]] = Field(default_factory=dict)
+    external_factors: ForCohort[dict[str, Annotated[float, Field(gt=0)]]] = Field(default_factory=dict)
+    types: ForCohort[dict[str, Literal["numeric", "categorical"]]] = Field(default_factory=dict)
+    labels: ForCohort[dict[str, str]] = Field(default_factory=dict)
+    missing_codes: ForCohort[dict[str, list[float]]] = Field(default_factory=dict)
+    stray_text: ForCohort[dict[str, Literal["missing", "number"]]] = Field(default_factory=dict)
 
     # Who is analysed
-    filters: list[Filter] = Field(default_factory=list)
-    missing: Literal["exclude", "indicator"] = "exclude"
-    treated_externals: Literal["refuse", "exclude"] = "refuse"
+    filters: ForCohort[list[Filter]] = Field(default_factory=list)
+    missing: ForCohort[Literal["exclude", "indicator"]] = "exclude"
+    treated_externals: ForCohort[Literal["refuse", "exclude"]] = "refuse"
 
     # The propensity model
-    propensity: Literal["logistic", "boosting"] = "logistic"
-    transforms: dict[str, Literal["log", "square", "spline"]] = Field(default_factory=dict)
-    interactions: list[tuple[str, str]] = Field(default_factory=list)
-    trim: tuple[Share, Share] | None = None
+    propensity: ForWeights[Literal["logistic", "boosting"]] = "logistic"
+    transforms: ForWeights[dict[str, Literal["log", "square", "spline"]]] = Field(default_factory=dict)
+    interactions: ForWeights[list[tuple[str, str]]] = Field(default_factory=list)
+    trim: ForWeights[tuple[Share, Share] | None] = None
 
     # The estimate
-    horizon: Annotated[float, Field(gt=0)] | None = None
-    borrowing: Borrowing = "size"
-    estimator: Estimator = "weighting"
-    interval: Literal["sandwich", "bootstrap"] | None = None
-    replicates: Annotated[int, Field(ge=20, le=limits.BOOTSTRAP_REPLICATES)] = 1000
-    seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
+    horizon: ForFit[Annotated[float, Field(gt=0)] | None] = None
+    borrowing: ForEstimates[Borrowing] = "size"
+    estimator: ForFit[Estimator] = "weighting"
+    interval: ForFit[Literal["sandwich", "bootstrap"] | None] = None
+    replicates: ForFit[Annotated[int, Field(ge=20, le=limits.BOOTSTRAP_REPLICATES)]] = 1000
+    seed: ForWeights[Annotated[int, Field(ge=0, lt=2**32)]] = 1
 
     # The team's decision
-    primary_estimand: Literal["ATI", "ATT", "ATO", "ATEC"] | None = None
-    primary_measure: MeasureName | None = None
-    rationale: str = ""
-    intercurrent_events: str = ""
+    primary_estimand: ForReport[Literal["ATI", "ATT", "ATO", "ATEC"] | None] = None
+    primary_measure: ForReport[MeasureName | None] = None
+    rationale: ForReport[str] = ""
+    intercurrent_events: ForReport[str] = ""
 
     @field_validator("treated", "control", "trial", "event_value", "external_event_value", mode="before")
     @classmethod
@@ -152,6 +174,15 @@ class Plan(Settings):
         if trim and trim[0] >= trim[1]:
             raise ValueError("the lowest score to keep must be below the highest")
         return trim
+
+    @classmethod
+    def fields_up_to(cls, stage: Stage) -> set[str]:
+        """The fields on which a stage's result depends."""
+        declared = {
+            name: next(each for each in field.metadata if isinstance(each, Stage))
+            for name, field in cls.model_fields.items()
+        }
+        return {name for name, first in declared.items() if first <= stage}
 
     def label(self, column: str) -> str:
         return self.labels.get(column) or column

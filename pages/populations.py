@@ -2,6 +2,7 @@ from functools import partial
 
 import streamlit as st
 
+from ecweights.plan import Stage
 from ecweights.present import balance, baseline
 from ecweights.present.report import word_tables
 from ecweights.present.style import full_name
@@ -13,7 +14,7 @@ work = workspace()
 st.title("Who is in each target population?")
 with st.spinner("Weighting"):
     results = stages.design()
-weighting, names, key = results.weighting, effects.shown_estimands(), stages.design_key()
+weighting, names, key = results.weighting, effects.shown_estimands(), stages.key(Stage.WEIGHTS)
 display.answer(baseline.balance_sentence(weighting, names))
 for text in weighting.warnings:
     display.notice(text)

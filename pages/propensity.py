@@ -2,6 +2,7 @@ from functools import partial
 
 import streamlit as st
 
+from ecweights.plan import Stage
 from ecweights.present import overlap
 from ecweights.ui import controls, display, effects, navigation, options, stages
 from ecweights.ui.workspace import workspace
@@ -20,7 +21,7 @@ with top:
     with st.spinner("Fitting the propensity model"):
         results = stages.design()
     weighting, names = results.weighting, effects.shown_estimands()
-    auc = work.remember("auc", stages.design_key(), lambda: describe.auc(weighting))
+    auc = work.remember("auc", stages.key(Stage.WEIGHTS), lambda: describe.auc(weighting))
     display.answer(overlap.overlap_sentence(weighting, auc))
     for text in weighting.warnings:
         display.notice(text)
@@ -33,7 +34,9 @@ with top:
             st.segmented_control, "Scale", "scale", scales, "logit" if overlap.needs_logit_scale(weighting) else None
         )
     draw = partial(overlap.score_histogram, weighting, weights, scale == "logit")
-    display.figure(work.remember("scores", (stages.design_key(), weights, scale), draw), "Propensity scores by source")
+    display.figure(
+        work.remember("scores", (stages.key(Stage.WEIGHTS), weights, scale), draw), "Propensity scores by source"
+    )
     display.small(
         "The score is the chance that a patient with these covariates is in the trial. Where only one source has bars, "
         "patients have no counterpart. Good weights make the two halves mirror each other. "
@@ -43,9 +46,9 @@ with top:
     )
     st.header("What the weights cost")
     display.table(
-        work.remember("weights", (stages.design_key(), *names), lambda: overlap.weights_table(results, names))
+        work.remember("weights", (stages.key(Stage.WEIGHTS), *names), lambda: overlap.weights_table(results, names))
     )
-    if odds_ratios := work.remember("odds", stages.design_key(), lambda: overlap.odds_ratio_table(weighting)):
+    if odds_ratios := work.remember("odds", stages.key(Stage.WEIGHTS), lambda: overlap.odds_ratio_table(weighting)):
         st.header("What tells the sources apart")
         display.table(odds_ratios)
 navigation.link("Populations")

@@ -15,6 +15,7 @@ from ecweights.cohort.outcomes import Outcome, read_outcome
 from ecweights.cohort.sides import Side, name_key, split_sources
 from ecweights.cohort.variables import Variable, read_variable
 from ecweights.errors import InputError, counted, quoted
+from ecweights.findings import Finding
 from ecweights.plan import Plan
 
 GROUP_NOUNS = ("treated patients", "concurrent controls", "external controls")
@@ -36,6 +37,11 @@ class Cohort:
     missingness: pd.DataFrame
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        warnings = (Finding("data", "caution", text) for text in self.warnings)
+        return (*warnings, *(Finding("data", "note", text) for text in self.notes))
 
     def keeping(self, keep: Flags, reason: str) -> "Cohort":
         if keep.all():

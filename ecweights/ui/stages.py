@@ -1,6 +1,6 @@
 """The pipeline's stages for this session, each computed again only when its own inputs change."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 
 import pandas as pd
 
@@ -11,28 +11,18 @@ from ecweights.cohort.log import Log
 from ecweights.effects.estimates import estimate_effects
 from ecweights.effects.fit import Fit, fit_outcome, uses_bootstrap
 from ecweights.errors import InputError
-from ecweights.plan import Source
+from ecweights.plan import Plan, Source, Stage
 from ecweights.reading import Table, load_table
 from ecweights.ui.display import progress_bar
 from ecweights.ui.workspace import workspace
 from ecweights.weighting.weigh import weigh
 
-# What a stage does not depend on. A new Plan field counts for every stage until it is listed here.
-_DECISION = {"primary_estimand", "primary_measure", "rationale", "intercurrent_events"}
-_ESTIMATE = {"horizon", "borrowing", "estimator", "interval", "replicates", *_DECISION}
-_MODEL = {"propensity", "transforms", "interactions", "trim", "seed", *_ESTIMATE}
 
-
-def _files_key() -> Hashable:
-    return tuple(record.model_dump_json() for record in workspace().files.values())
-
-
-def key(ignoring: Iterable[str] = _DECISION) -> Hashable:
-    return _files_key(), workspace().visible_plan.model_dump_json(exclude=set(ignoring))
-
-
-def design_key() -> Hashable:
-    return key(_ESTIMATE if workspace().plan.propensity == "boosting" else {*_ESTIMATE, "seed"})
+def key(stage: Stage = Stage.ESTIMATES) -> Hashable:
+    """Changes exactly when the stage's result may."""
+    work = workspace()
+    files = tuple(record.model_dump_json() for record in work.files.values())
+    return files, work.visible_plan.model_dump_json(include=Plan.fields_up_to(stage))
 
 
 def table(source: Source) -> Table:
@@ -73,7 +63,7 @@ def review() -> tuple[Cohort | InputError, Log]:
         except InputError as error:
             return InputError(*error.args), log
 
-    return workspace().remember("cohort", key(_MODEL), build)
+    return workspace().remember("cohort", key(Stage.COHORT), build)
 
 
 def cohort() -> Cohort:
@@ -87,7 +77,7 @@ def design() -> Results:
     """Everything up to the weights."""
     patients, work = cohort(), workspace()
     plan = work.visible_plan
-    weighting = work.remember("weighting", design_key(), lambda: weigh(patients.covariates, patients.sizes, plan))
+    weighting = work.remember("weighting", key(Stage.WEIGHTS), lambda: weigh(patients.covariates, patients.sizes, plan))
     return Results(plan, patients, weighting, None)
 
 
@@ -104,7 +94,7 @@ def results() -> Results:
         ) as progress:
             return fit_outcome(before.eligible, before.weighting, plan, progress)
 
-    fitted = work.remember("fit", key(_DECISION if plan.event else {"borrowing", *_DECISION}), fit)
+    fitted = work.remember("fit", key(Stage.ESTIMATES if plan.event else Stage.FIT), fit)
     effects = work.remember("effects", key(), lambda: estimate_effects(fitted, outcome, before.weighting, plan))
     work.outcomes_seen = True
     return Results(plan, before.eligible, before.weighting, effects)
