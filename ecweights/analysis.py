@@ -11,6 +11,7 @@ from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.effects.estimates import COLUMNS, Effects, estimate_effects
 from ecweights.effects.fit import fit_outcome
 from ecweights.errors import InputError
+from ecweights.findings import cautions
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
 from ecweights.weighting.weigh import Weighting, weigh
@@ -44,7 +45,7 @@ def run_pipeline(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, progres
     if cohort.outcome is None:
         return Results(plan, cohort, weighting, None)
     fit = fit_outcome(cohort, weighting, plan, progress)
-    return Results(plan, cohort, weighting, estimate_effects(fit, cohort.outcome, weighting, plan))
+    return Results(plan, cohort, weighting, estimate_effects(fit, cohort.outcome, weighting, plan, cohort.findings))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +63,12 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.cohort.warnings, *self.weighting.warnings]
+        return [*map(str, cautions(self.cohort.findings)), *self.weighting.warnings]
 
     @property
     def notes(self) -> list[str]:
-        return [*self.cohort.notes, *self.weighting.notes, *(self.effects.notes if self.effects else ())]
+        notes = [str(each) for each in self.cohort.findings if each.severity == "note"]
+        return [*notes, *self.weighting.notes, *(self.effects.notes if self.effects else ())]
 
     def weights(self) -> pd.DataFrame:
         sizes = self.cohort.sizes

@@ -1,6 +1,7 @@
 import streamlit as st
 
 from ecweights.errors import InputError, counted
+from ecweights.findings import cautions
 from ecweights.present import cohort as present
 from ecweights.ui import controls, display, filters, navigation, options, reconcile, roles, stages
 from ecweights.ui.column_details import column_details, patient_id_selector
@@ -17,23 +18,24 @@ roles.role_selectors(trial)
 with st.container(gap="xsmall"):
     display.small(present.types_sentence(cohort) if cohort else "")
     display.small("" if work.example else roles.unpaired_sentence(trial, external))
-shown = reconcile.questions(log)
+reconcile.questions(log)
+below = [question for _, question in reconcile.asked(log)]
 
 with top:
     if isinstance(found, InputError):
-        for error in log.errors or [found]:
-            if error.cause not in shown:
-                display.notice(f"{error.cause} {error.remedy}", "error")
-        if count := sum(error.cause in shown for error in log.errors or [found]):
+        errors = log.errors or {found: None}
+        above = [error for error, finding in errors.items() if not (finding and finding.question in below)]
+        for error in above:
+            display.notice(f"{error.cause} {error.remedy}", "error")
+        if count := len(errors) - len(above):
             display.answer(f"The two files do not match yet. Answer the {counted(count, 'question')} marked ✕ below.")
     else:
         outcome = "Outcomes are hidden." if work.outcomes_hidden else present.outcome_sentence(found)
         display.answer(f"{present.cohort_sentence(found)} {outcome}")
     if not (work.example or work.pinned):
         display.small("The choices below start as guesses from the column names: check each one.")
-for text in (*work.notices(), *log.warnings):
-    if not any(text.startswith(cause) for cause in shown):
-        display.notice(text)
+for text in (*work.notices(), *(str(each) for each in cautions(log.findings) if each.question not in below)):
+    display.notice(text)
 
 if cohort:
     st.header("Who is analysed")
@@ -61,8 +63,8 @@ with st.expander(
     "Row filters and eligibility criteria", expanded=bool(work.plan.filters) or navigation.is_opened("options")
 ):
     filters.filter_editor(trial, external)
-if cohort and cohort.notes:
+if cohort and (notes := [each.message for each in cohort.findings if each.severity == "note"]):
     with st.expander("Everything that was recoded or excluded"):
-        display.points(cohort.notes)
+        display.points(notes)
 if cohort:
     navigation.link("Propensity")

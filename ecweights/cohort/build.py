@@ -2,25 +2,35 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import CONCURRENT, Flags, Integers, Sizes
+from ecweights.arrays import CONCURRENT, EXTERNAL, TREATED, Flags, Integers, Sizes
+from ecweights.cohort import roles
 from ecweights.cohort.arms import ArmNames, assign_arms
-from ecweights.cohort.flow import Exclusion, apply_filters
-from ecweights.cohort.identifiers import check_identifiers, is_id_name, pooled_identifiers
+from ecweights.cohort.filters import apply_filters
+from ecweights.cohort.flow import FLOW_GROUPS, Exclusion
+from ecweights.cohort.identifiers import read_identifiers
 from ecweights.cohort.log import Log
 from ecweights.cohort.outcomes import Outcome, read_outcome
-from ecweights.cohort.sides import Side, name_key, split_sources
-from ecweights.cohort.variables import Variable, read_variable
+from ecweights.cohort.sides import split_sources
+from ecweights.cohort.table import SOURCES, Table
+from ecweights.cohort.variables import Variable, read_covariate
 from ecweights.errors import InputError, counted, quoted
-from ecweights.findings import Finding
+from ecweights.findings import Basis, Finding
 from ecweights.plan import Plan
 
 GROUP_NOUNS = ("treated patients", "concurrent controls", "external controls")
-_MAY_SHARE = ("treatment", "source")  # In a single-arm trial, one column can say "Drug" or "External".
-_BY_COLUMN = ("external_columns", "external_levels", "external_factors", "types", "missing_codes", "stray_text")
+
+
+class Incomplete(NamedTuple):
+    """The otherwise eligible patients, those who lack the outcome or event, and the others who lack a covariate."""
+
+    eligible: Sizes
+    outcome: Sizes
+    covariate: Sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,18 +45,33 @@ class Cohort:
     identifiers: pd.Series | None
     exclusions: tuple[Exclusion, ...]
     missingness: pd.DataFrame
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    incomplete: Incomplete
+    findings: tuple[Finding, ...]
+    _wider: "Cohort | None" = None
 
     @property
-    def findings(self) -> tuple[Finding, ...]:
-        warnings = (Finding("data", "caution", text) for text in self.warnings)
-        return (*warnings, *(Finding("data", "note", text) for text in self.notes))
+    def with_whole_trial(self) -> "Cohort":
+        """With the trial patients who were excluded only for lacking a covariate: the trial alone needs none."""
+        return self._wider or self
 
     def keeping(self, keep: Flags, reason: str) -> "Cohort":
         if keep.all():
             return self
-        leaving = Exclusion(reason, (*self.sizes.among(~keep), 0))
+        if wider := self._wider:
+            staying = np.logical_or.reduce([np.isnan(each.values) for each in wider.covariates])
+            staying[~staying] = keep
+            wider = wider.keeping(staying, reason)
+        return replace(self._without({reason: ~keep}), _wider=wider)
+
+    def _without(self, reasons: dict[str, Flags]) -> "Cohort":
+        """A patient is put down to the first reason that applies."""
+        keep, leaving = np.ones(self.sizes.total, dtype=bool), []
+        for reason, flags in reasons.items():
+            if (flags & keep).any():
+                leaving.append(Exclusion(reason, (*self.sizes.among(flags & keep), 0)))
+                keep &= ~flags
+        if not leaving:
+            return self
         return replace(
             self,
             sizes=self.sizes.among(keep),
@@ -54,123 +79,59 @@ class Cohort:
             outcome=self.outcome.take(keep) if self.outcome else None,
             rows=self.rows[keep],
             identifiers=None if self.identifiers is None else self.identifiers[keep],
-            exclusions=(*self.exclusions, leaving),
-            notes=(*self.notes, leaving.sentence()),
+            exclusions=(*self.exclusions, *leaving),
+            findings=(*self.findings, *(each.finding() for each in leaving)),
         )
 
 
 def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Log | None = None) -> Cohort:
     """Pass a `log` to see every question that arose, even when one of them stops the build."""
     log = log or Log()
-    _check_roles(plan)
+    roles.check_roles(plan)
     trial, external, unsourced = split_sources(rct, ec, plan, log)
-    _check_settings((trial, external), plan, log)
-    ledger = apply_filters((trial, external), plan, log)
-    for side, remaining in zip((trial, external), np.split(ledger.remaining, [len(trial.rows)]), strict=True):
-        if not remaining.any():
-            raise InputError(
-                f"The row filters leave no {side.source} patients.", "Loosen or remove a filter.", "filters"
-            )
+    table = Table({"trial": trial, "external": external}, plan, log)
+    roles.check_settings(table)
+    apply_filters(table)
+
+    groups, covariates = np.where(table.in_trial, TREATED, EXTERNAL), []
     with log.carrying_on():
-        arms = assign_arms(trial, external, ledger.remaining, plan, log)
-        trial = replace(trial, controls=arms.groups[: len(trial.rows)] == CONCURRENT)
-        for reason, rows in arms.exclusions.items():
-            ledger.exclude(reason, rows)
-
-    eligible = ledger.remaining
-    sides = trial.keeping(eligible[: len(trial.rows)]), external.keeping(eligible[len(trial.rows) :])
-    identifiers = pooled_identifiers(sides, check_identifiers(sides, plan, log))
-    outcome, covariates = _read_columns(sides, plan, log)
-    required, optional = _absences(outcome, covariates, plan)
-    for name, absent in (required | optional if plan.missing == "exclude" else required).items():
-        if absent.any():
-            rows = np.zeros_like(eligible)
-            rows[eligible] = absent
-            ledger.exclude(f"Missing {quoted(name)}", rows)
-
-    exclusions = ledger.exclusions(arms.groups)
-    sizes = Sizes(*np.bincount(arms.groups[ledger.remaining], minlength=3).tolist())
-    check_sizes(sizes, exclusions)
-    analysed = np.flatnonzero(ledger.remaining[eligible])
-    analysed = analysed[np.argsort(arms.groups[eligible][analysed], kind="stable")]
-    return Cohort(
-        sizes=sizes,
-        arms=arms.names,
-        covariates=tuple(covariate.take(analysed) for covariate in covariates),
-        outcome=outcome.take(analysed) if outcome else None,
-        rows=np.concatenate([side.rows for side in sides])[analysed] + 1,
-        identifiers=None if identifiers is None else identifiers.iloc[analysed],
-        exclusions=(*([Exclusion("Source unknown", (0, 0, 0, unsourced))] if unsourced else []), *exclusions),
-        missingness=_missingness(required | optional, sides, plan),
-        notes=(*log.notes, *(exclusion.sentence() for exclusion in exclusions)),
-        warnings=tuple(log.warnings),
-    )
-
-
-def _check_roles(plan: Plan) -> None:
-    roles = {
-        "outcome": (plan.outcome, "weights that depend on the outcome would bias the effect"),
-        "event": (plan.event, "weights that depend on the outcome would bias the effect"),
-        "treatment": (plan.treatment, "external patients are all controls, so it gives the source away"),
-        "source": (plan.source, "it is what the propensity model predicts"),
-        "patient ID": (plan.patient_id, "an ID says nothing about a patient's prognosis"),
-    }
-    taken: dict[str, str] = {}
-    for role, (name, _) in roles.items():
-        if name and (other := taken.setdefault(name_key(name), role)) != role and (other, role) != _MAY_SHARE:
-            raise InputError(f"{quoted(name)} is both the {other} and the {role} column.", "Give each its own column.")
-    for name in plan.covariates:
-        if clash := taken.get(name_key(name), "patient ID" if is_id_name(name) else ""):
-            cause = f"{quoted(name)} is the {clash} column and cannot be a covariate: {roles[clash][1]}."
-            raise InputError(cause, "Remove it from the covariates.", "covariates")
-    if plan.event and not plan.outcome:
-        raise InputError("There is an event column but no time.", "Choose the follow-up time.", "outcome")
-    if not plan.covariates:
-        raise InputError(
-            "No covariates are chosen, so there is nothing to balance.",
-            "Choose the baseline characteristics that predict the outcome.",
-            "covariates",
-        )
-
-
-def _check_settings(sides: Sequence[Side], plan: Plan, log: Log) -> None:
-    """A setting under a misspelt name does nothing. One for a column that is merely not in use is harmless."""
-    roles = (plan.outcome, plan.event, plan.treatment, plan.patient_id)
-    used = [name for name in (*roles, *plan.covariates, *(rule.column for rule in plan.filters)) if name]
-    aliases = {name_key(alias) for name in used for alias in (name, sides[1].pairs.get(name, name))}
-    for setting in _BY_COLUMN:
-        for name in getattr(plan, setting):
-            exists = any(name in side.frame.columns for side in sides)
-            is_other = name in sides[0].frame.columns and all(sides[0].find(each) != name for each in used)
-            if name not in used and not is_other and (name_key(name) in aliases or not exists):
-                log.warn(f"{quoted(name)} in {setting} has no effect. Name the column as the rest of the plan does.")
-
-
-def _read_columns(sides: Sequence[Side], plan: Plan, log: Log) -> tuple[Outcome | None, list[Variable]]:
-    outcome, covariates = None, []
-    if plan.outcome:
-        with log.carrying_on():
-            outcome = read_outcome(plan.outcome, sides, plan, log)
-            outcome = replace(outcome, is_on_two_scales=plan.outcome in log.other_scales)
+        groups, arms = assign_arms(table)
+    with log.carrying_on():
+        outcome = read_outcome(table, controls=groups[table.remaining & table.in_trial] == CONCURRENT)
     for name in dict.fromkeys(plan.covariates):
         with log.carrying_on():
-            covariates.append(read_variable(name, sides, plan, log))
-            _check_recorded(name, covariates[-1], sides)
-    used = [name for name in (plan.outcome, plan.event, *dict.fromkeys(plan.covariates)) if name]
-    readers: dict[str | None, str] = {}
-    for name in used:
-        if (found := sides[1].find(name)) and (first := readers.setdefault(found, name)) != name:
-            cause = f"{quoted(first)} and {quoted(name)} are both read from {quoted(found)} in {sides[1].title}."
-            log.errors.append(InputError(cause, "Pair each with its own column.", "external_columns"))
+            covariates.append(read_covariate(table.column(name, Basis.WEIGHTS)))
+    with log.carrying_on():
+        roles.check_pairs(table)
+        identifiers = read_identifiers(table, covariates)
     log.stop_at_errors()
-    return outcome, covariates
+
+    order = np.argsort(groups[table.remaining], kind="stable")
+    sizes = Sizes(*np.bincount(groups[table.remaining], minlength=3).tolist())
+    outcome, covariates = outcome and outcome.take(order), [covariate.take(order) for covariate in covariates]
+    required, optional = _absences(outcome, covariates, plan)
+    exclusions = _exclusions(table, groups, unsourced)
+    eligible = Cohort(
+        sizes=sizes,
+        arms=arms,
+        covariates=tuple(covariates),
+        outcome=outcome,
+        rows=np.concatenate([trial.row_numbers, external.row_numbers])[table.remaining][order],
+        identifiers=None if identifiers is None else identifiers.iloc[order],
+        exclusions=exclusions,
+        missingness=_missingness(required | optional, sizes, plan),
+        incomplete=_incomplete(required, optional, sizes),
+        findings=(*log.findings, *(exclusion.finding() for exclusion in exclusions)),
+    )
+    cohort = _complete_cases(eligible, required, optional if plan.missing == "exclude" else {})
+    check_sizes(cohort.sizes, cohort.exclusions)
+    return cohort
 
 
-def _check_recorded(name: str, variable: Variable, sides: Sequence[Side]) -> None:
-    for side, values in zip(sides, np.split(variable.values, [len(sides[0].rows)]), strict=True):
-        if len(values) and np.isnan(values).all():
-            cause = f"{quoted(name)} is missing for every patient in {side.title}."
-            raise InputError(cause, "Remove it from the covariates.", "covariates")
+def _exclusions(table: Table, groups: Integers, unsourced: int) -> tuple[Exclusion, ...]:
+    counts = [(reason, np.bincount(groups[rows], minlength=len(FLOW_GROUPS))) for reason, rows in table.removed]
+    first = [Exclusion("Source unknown", (0, 0, 0, unsourced))] if unsourced else []
+    return (*first, *(Exclusion(reason, tuple(each.tolist())) for reason, each in counts))
 
 
 def _absences(
@@ -184,12 +145,29 @@ def _absences(
     )
 
 
-def _missingness(absences: dict[str, Flags], sides: Sequence[Side], plan: Plan) -> pd.DataFrame:
-    in_trial = len(sides[0].rows)
+def _complete_cases(eligible: Cohort, required: dict[str, Flags], optional: dict[str, Flags]) -> Cohort:
+    def without(absences: dict[str, Flags]) -> Cohort:
+        return eligible._without({f"Missing {quoted(name)}": absent for name, absent in absences.items()})
+
+    cohort = without(required | optional)
+    if not (optional and eligible.incomplete.covariate.trial):
+        return cohort
+    outside = ~eligible.sizes.in_trial()
+    return replace(cohort, _wider=without(required | {name: absent & outside for name, absent in optional.items()}))
+
+
+def _incomplete(required: dict[str, Flags], optional: dict[str, Flags], sizes: Sizes) -> Incomplete:
+    nobody = np.zeros(sizes.total, dtype=bool)
+    no_outcome, no_covariate = (np.logical_or.reduce([nobody, *each.values()]) for each in (required, optional))
+    return Incomplete(sizes, sizes.among(no_outcome), sizes.among(no_covariate & ~no_outcome))
+
+
+def _missingness(absences: dict[str, Flags], sizes: Sizes, plan: Plan) -> pd.DataFrame:
     return pd.DataFrame(
-        {"variable": plan.label(name), "source": side.source, "missing": int(part.sum()), "share": part.mean()}
+        {"variable": plan.label(name), "source": source, "missing": int(part.sum()), "share": part.mean()}
         for name, absent in absences.items()
-        for side, part in zip(sides, np.split(absent, [in_trial]), strict=True)
+        for source, part in zip(SOURCES, np.split(absent, [sizes.trial]), strict=True)
+        if len(part)
     )
 
 

@@ -2,13 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ecweights.arrays import Flags, Integers
+from ecweights.errors import quoted
 
 YES = frozenset({"1", "y", "yes", "true", "t"})
 NO = frozenset({"0", "n", "no", "false", "f"})
@@ -52,6 +54,14 @@ def matching(texts: Iterable[str], wanted: Iterable[Any]) -> Flags:
     return np.array([each in sought for each in keys[: len(texts)]], dtype=bool)
 
 
+def among(texts: Iterable[str], wanted: Iterable[Any]) -> list[str]:
+    return list(compress(texts := list(texts), matching(texts, wanted)))
+
+
+def others(texts: Iterable[str], wanted: Iterable[Any]) -> list[str]:
+    return list(compress(texts := list(texts), ~matching(texts, wanted)))
+
+
 def order(text: str) -> tuple[int, float, str]:
     """Numbers by size, then words by alphabet."""
     return (0, float(text), "") if _PLAIN_NUMBER.fullmatch(text) else (1, 0.0, text.casefold())
@@ -64,6 +74,21 @@ def encode(cells: pd.Series) -> tuple[Integers, list[str]]:
     kept = sorted(set(texts) - {""}, key=lambda text: (order(text), text))
     position = {text: index for index, text in enumerate(kept)}
     return np.array([*(position.get(text, -1) for text in texts), -1], dtype=np.intp)[codes], kept
+
+
+def recoded(cells: pd.Series, pairs: Mapping[str, Any]) -> tuple[pd.Series, list[str]]:
+    """The cells with each level that `pairs` names replaced, and the changes in words."""
+    if not pairs:
+        return cells, []
+    codes, texts = encode(cells)
+    targets = {key(old): as_text(new) for old, new in pairs.items()}
+    values, changes = cells.to_numpy(dtype=object, copy=True), []
+    for code, old in enumerate(texts):
+        if (new := targets.get(key(old), old)) != old:
+            # A number stays one, whatever the file's decimal mark.
+            values[codes == code] = float(new) if _PLAIN_NUMBER.fullmatch(new) else new
+            changes.append(f"{quoted(old)} as {quoted(new)}")
+    return pd.Series(values), changes
 
 
 def distinct_values(cells: pd.Series, most: int) -> list[str] | None:

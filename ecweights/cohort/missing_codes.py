@@ -1,48 +1,43 @@
 """Numbers such as -99 that stand for a missing value."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ecweights.arrays import Floats
 from ecweights.cohort import levels
-from ecweights.cohort.log import Log, Question
-from ecweights.cohort.sides import Side
-from ecweights.errors import counted, listed, quoted
-from ecweights.plan import Plan
+from ecweights.cohort.columns import Column
+from ecweights.errors import listed, quoted
+from ecweights.findings import Question
 
 _HIGH_CODES = frozenset({9, 88, 98, 99, 777, 888, 997, 998, 999, 99.9, 999.9, 8888, 9998, 9999, 99999, 999999, 9999999})
 _LOW_CODES = frozenset({-7, -8, -9, -77, -88, -97, -98, -99, -777, -888, -998, -999, -9999, -99999})
 _SMALL_CODES = frozenset({-1, -2, -3})
 
 
-def ask_about_codes(name: str, sides: Sequence[Side], values: list[Floats], plan: Plan, log: Log) -> None:
+def ask_about_codes(column: Column) -> None:
     """One question for both files, or the answer about the first file's code would pass for the second's."""
-    found = {side.title: codes for side, each in zip(sides, values, strict=True) if (codes := _suspect_codes(each))}
+    name, log, answer = column.name, column.log, column.plan.missing_codes.get(column.name)
+    found = {
+        cells: codes
+        for cells in column
+        if (codes := _suspect_codes(cells.written[~(cells.stray & np.isnan(cells.numbers))]))
+    }
     if not found:
         return
-    suspects = list(dict.fromkeys(code for codes in found.values() for code in codes))
     earlier = log.questions.get(("missing_codes", name))
-    choices = tuple(dict.fromkeys([*(earlier.choices if earlier else ()), *map(levels.as_text, suspects)]))
-    places = " and ".join(f"{listed(map(levels.as_text, codes))} in {title}" for title, codes in found.items())
+    choices = list(earlier.question.choices if earlier and earlier.question else ())
+    choices += [code for codes in found.values() for code in codes]
+    places = " and ".join(f"{listed(codes)} in {cells.side.title}" for cells, codes in found.items())
     cause = f"{quoted(name)} holds {places}, far from its other values."
+    question = Question("missing_codes", name, tuple(dict.fromkeys(choices)))
     remedy = "Say whether that is a code for missing or a real value."
-    log.ask(Question("missing_codes", name, cause, remedy, choices), answered=name in plan.missing_codes)
-    if kept := [levels.as_text(code) for code in suspects if code not in plan.missing_codes[name]]:
-        tell = log.warn if plan.missing_codes[name] else log.note
-        tell(f"{quoted(name)}: {listed(kept)} is far from the other values, and is used as a real value.")
+    log.ask("missing_code", cause, remedy, question, answered=answer is not None)
+    for cells, codes in found.items():
+        if kept := [code for code in codes if float(code) not in (answer or ())]:
+            message = f"{cells.where}: {listed(kept)} is far from the other values, and is used as a real value."
+            cells.log.warn("code_kept", message, remedy if answer else "", severity="caution" if answer else "note")
 
 
-def without_codes(name: str, side: Side, values: Floats, plan: Plan, log: Log) -> Floats:
-    coded = np.isin(values, plan.missing_codes.get(name, []))
-    if not coded.any():
-        return values
-    found = listed(map(levels.as_text, np.unique(values[coded])))
-    log.note(f"{quoted(name)} in {side.title}: {found} is read as missing ({counted(int(coded.sum()), 'cell')}).")
-    return np.where(coded, np.nan, values)
-
-
-def _suspect_codes(values: Floats) -> list[float]:
+def _suspect_codes(values: Floats) -> list[str]:
     codes = _LOW_CODES | _HIGH_CODES
     if not len(values) or not {np.fmin.reduce(values), np.fmax.reduce(values)} & (codes | _SMALL_CODES):
         return []
@@ -67,4 +62,5 @@ def _suspect_codes(values: Floats) -> list[float]:
     while high + 1 in distinct:
         high += 1
     ends = (distinct < low) | (distinct > high)
-    return [float(value) for value, count in zip(distinct[ends], counts[ends], strict=True) if is_far(value, count)]
+    outside = zip(distinct[ends], counts[ends], strict=True)
+    return [levels.as_text(value) for value, count in outside if is_far(value, count)]

@@ -12,8 +12,9 @@ import pandas as pd
 from ecweights import limits
 from ecweights.arrays import Flags, Integers
 from ecweights.cohort import levels
-from ecweights.cohort.log import Log, Question
+from ecweights.cohort.log import Log
 from ecweights.errors import InputError, counted, listed, quoted
+from ecweights.findings import Basis, Question
 from ecweights.plan import Plan, Source
 
 _TRIAL_WORDS = frozenset({"trial", "rct"})
@@ -34,23 +35,24 @@ def find_column(frame: pd.DataFrame, name: str) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """The rows of one source. `rows` are positions in `frame`, which the other source may share.
-
-    `controls` marks the trial's control rows among them, once the arms are known.
-    """
+    """The rows of one source. `rows` are positions in `frame`, which the other source may share."""
 
     source: Source
     title: str
     frame: pd.DataFrame
     rows: Integers
     pairs: dict[str, str]
-    controls: Flags | None = None
 
     @property
     def decimal(self) -> str | None:
         """Known only for a table that `read_table` read."""
         mark: str | None = self.frame.attrs.get("ecweights", {}).get("decimal")
         return mark
+
+    @property
+    def row_numbers(self) -> Integers:
+        """As the file counts its data rows. A table that was joined from several keeps them as its index."""
+        return np.asarray(self.frame.index[self.rows] if self.frame.index.name == "data row" else self.rows + 1)
 
     def find(self, name: str) -> str | None:
         return find_column(self.frame, self.pairs.get(name, name))
@@ -60,15 +62,15 @@ class Side:
         if self.source == "external" and (found is None or name in self.pairs):
             cause = f"There is no column {quoted(name if found else self.pairs.get(name, name))} in {self.title}."
             remedy = "Pair it with the column that holds the same thing there, or use another."
-            question = Question("external_columns", name, cause, remedy, tuple(self.frame.columns))
-            log.ask(question, answered=found is not None)
+            question = Question("external_columns", name, tuple(self.frame.columns))
+            log.ask("column_absent", cause, remedy, question, answered=found is not None)
         if found is None:
             near = get_close_matches(name, list(self.frame.columns), cutoff=0.5) or list(self.frame.columns)
             raise InputError(
                 f"There is no column {quoted(name)} in {self.title}.", f"Choose one that it has: {listed(near)}."
             )
         if found != name:
-            log.note(f"{quoted(name)} is read from the column {quoted(found)} in {self.title}.")
+            log.note("column_paired", f"{quoted(name)} is read from the column {quoted(found)} in {self.title}.")
         cells = self.frame[found]
         if isinstance(cells, pd.DataFrame):
             raise InputError(f"Two columns are called {quoted(found)} in {self.title}.", "Rename one of them.")
@@ -85,10 +87,10 @@ class Side:
                 yield name, replace(self, pairs={}).cells(name, Log())
 
     def keeping(self, keep: Flags) -> "Side":
-        return replace(self, rows=self.rows[keep], controls=None if self.controls is None else self.controls[keep])
+        return replace(self, rows=self.rows[keep])
 
     def name_rows(self, chosen: Flags) -> str:
-        numbers = self.rows[chosen] + 1
+        numbers = self.row_numbers[chosen]
         more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
         return f"data row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
 
@@ -106,7 +108,8 @@ def split_sources(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: L
     trial = _whole("trial", "the trial file", rct, {}, log)
     external = _whole("external", "the external file", ec, plan.external_columns, log)
     if trial.frame.shape == external.frame.shape and trial.frame.equals(external.frame):
-        log.warn("The trial file and the external file hold the same data. Was one file uploaded twice?")
+        message = "The trial file and the external file hold the same data."
+        log.on(Basis.EXTERNAL).warn("same_file", message, "Was one file uploaded twice?", severity="unreliable")
     return trial, external, 0
 
 
@@ -115,7 +118,9 @@ def _whole(source: Source, title: str, frame: pd.DataFrame, pairs: dict[str, str
         raise InputError(f"No table was given as {title}.", "Pass a DataFrame, such as read_table returns.")
     reading = frame.attrs.get("ecweights", {})
     for note in reading.get("notes", ()):
-        log.note(f"{title.capitalize()}: {note}")
+        log.note("reading", f"{title.capitalize()}: {note}")
+    for finding in reading.get("findings", ()):
+        log.on(finding.about).add(finding)
     if "name" in reading:
         title = f"{title} {quoted(reading['name'])}"
     if frame.empty:
@@ -154,19 +159,23 @@ def _split_combined(both: Side, plan: Plan, log: Log) -> tuple[Side, Side, int]:
             "Choose the value that marks trial patients.",
             "trial",
         )
-    others = [value for value, chosen in zip(values, levels.matching(values, wanted), strict=True) if not chosen]
+    others = levels.others(values, wanted)
     if not others:
         raise InputError(
             f"Every row of {quoted(plan.source)} is a trial row, so there are no external controls.",
             "Choose another source column, or supply the external controls as a second file.",
             "source",
         )
-    assumed = plan.trial is None and are_unexplained_codes(values)
-    tell = log.warn if len(others) > 1 or assumed else log.note
-    tell(f"Rows whose {quoted(plan.source)} is {listed(others)} are taken as external controls.")
-    if blank.any():
-        log.note(f"Excluded, missing {quoted(plan.source)}: {counted(int(blank.sum()), 'row')} of unknown source.")
+    message = f"Rows whose {quoted(plan.source)} is {listed(others)} are taken as external controls."
+    # Several registries are ordinary, but "Trial B" among them may belong to the trial.
+    in_doubt = len(others) > 1 and any(_TRIAL_WORDS & set(re.split(r"[\W_\d]+", levels.key(each))) for each in others)
+    if in_doubt or (plan.trial is None and are_unexplained_codes(values)):
+        log.warn("source_assumed", message, "Check the value that marks trial patients.")
+    else:
+        log.note("external_rows", message)
+    if count := int(blank.sum()):
+        log.note("no_source", f"{quoted(plan.source)} is blank in {counted(count, 'row')} of unknown source.")
     trial = replace(both.keeping(in_trial), title=f"the trial rows of {both.title}")
     rest = both.keeping(~in_trial & ~blank)
     external = replace(rest, source="external", title=f"the external rows of {both.title}", pairs=plan.external_columns)
-    return trial, external, int(blank.sum())
+    return trial, external, count

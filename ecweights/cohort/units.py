@@ -1,39 +1,28 @@
-"""Files in different units: noticing it, and converting."""
-
-from decimal import Decimal
+"""Files in different units."""
 
 import numpy as np
 
-from ecweights.arrays import Floats
-from ecweights.cohort.log import Log, Question
-from ecweights.cohort.sides import Side
+from ecweights.arrays import Flags, Floats
+from ecweights.cohort.columns import Column
+from ecweights.cohort.parsing import divisor_meant
 from ecweights.errors import InputError, quoted
-from ecweights.plan import Plan
+from ecweights.findings import Question
 
 _LARGEST = 1e50  # The square of a product of two such values is still finite.
-_TIME_RATIOS = (7, 12, 24, 30.4375, 30, 52, 60, 365.25, 365)
+_FEWEST_CONTROLS = 10
 
 
-def convert(name: str, side: Side, values: Floats, plan: Plan, log: Log) -> Floats:
-    where = f"{quoted(name)} in {side.title}"
-    factor = plan.external_factors.get(name, 1) if side.source == "external" else 1
-    if (endless := np.abs(values) > _LARGEST / factor).any():
-        raise InputError(
-            f"{where} is infinite or too large in {side.name_rows(endless)}.", "Correct or blank those cells."
-        )
-    if factor == 1:
-        return values
-    if divisor := _divisor_meant(factor):
-        log.note(f"{where} is divided by {divisor:g}, which the factor {factor:g} is taken to mean.")
-        return values / divisor
-    log.note(f"{where} is multiplied by {factor:g}.")
-    return values * factor
-
-
-def _divisor_meant(factor: float) -> float | None:
-    """A twelfth cannot be typed in full, and 0.0833 would put month 12 before the trial's visit at one year."""
-    last_digit = 10.0 ** int(Decimal(repr(float(factor))).as_tuple().exponent)
-    return next((each for each in _TIME_RATIOS if abs(factor - 1 / each) < min(last_digit, factor / 200)), None)
+def check_conversion(column: Column) -> None:
+    factor = column.plan.external_factors.get(column.name, 1)
+    for cells in column:
+        if (endless := np.abs(cells.numbers) > _LARGEST).any():
+            cause = f"{cells.where} is infinite or too large in {cells.side.name_rows(endless)}."
+            raise InputError(cause, "Correct or blank those cells.")
+        if cells.side.source == "external" and factor != 1:
+            how = f"multiplied by {factor:g}"
+            if divisor := divisor_meant(factor):
+                how = f"divided by {divisor:g}, which the factor {factor:g} is taken to mean"
+            cells.log.note("converted", f"{cells.where} is {how}.")
 
 
 def with_ties_restored(times: Floats, horizon: float | None) -> Floats:
@@ -42,11 +31,26 @@ def with_ties_restored(times: Floats, horizon: float | None) -> Floats:
     return np.where(np.isclose(times, horizon, 1e-9, 0), horizon, rounded) if horizon else rounded
 
 
-def compare_scales(name: str, trial: Floats, external: Floats, plan: Plan, log: Log) -> None:
-    """Warn when one file's values look like a multiple of the other's, as pounds are of kilograms."""
-    samples = [values[:: len(values) // 20_000 + 1] for values in (trial, external)]
+def offer_factor(column: Column, message: str, *, in_doubt: bool) -> None:
+    remedy = "If the units differ, give the factor that converts the external values; if not, confirm a factor of 1."
+    question = Question("external_factors", column.name)
+    if in_doubt:
+        column.log.warn("other_units", message, remedy, question)
+    else:
+        column.log.ask("other_units", message, remedy, question, answered=True)
+
+
+def compare_scales(column: Column, controls: Flags | None = None) -> None:
+    """Warn when one file's values look like a multiple of the other's, as pounds are of kilograms.
+
+    An outcome is compared on the trial's `controls`, since a large effect would pass for other units.
+    """
+    samples = [cells.numbers for cells in column]
+    if controls is not None and controls.sum() >= _FEWEST_CONTROLS:
+        samples[0] = samples[0][controls]
+    samples = [values[:: len(values) // 20_000 + 1] for values in samples]
     samples = [sample[~np.isnan(sample)] for sample in samples]
-    if min(map(len, samples)) < 3:
+    if len(samples) < 2 or min(map(len, samples)) < 3:
         return
     small, large = sorted((np.percentile(sample, [25, 50, 75]) for sample in samples), key=lambda row: row[1])
     if small[0] > 0:
@@ -56,16 +60,14 @@ def compare_scales(name: str, trial: Floats, external: Floats, plan: Plan, log: 
         samples = [np.abs(sample[sample != 0]) if sample.any() else sample for sample in samples]
         smaller, larger = sorted(float(np.median(sample)) for sample in samples)
         statistic, differ = "typical size", 0 < 8 * smaller <= larger
-    cause = (
-        f"The {statistic} of {quoted(name)} is {np.median(samples[0]):.4g} in the trial "
-        f"and {np.median(samples[1]):.4g} in the external controls."
+    compared = (
+        f"The {statistic} of {quoted(column.name)} is {np.median(samples[0]):.4g} in the trial "
+        f"and {np.median(samples[1]):.4g} in the external controls"
     )
-    remedy = "If the units differ, give the factor that converts the external values."
-    if differ and plan.external_factors.get(name) == 1:
-        log.note(f"{cause} The plan confirms that the units are the same.")
-    elif differ:
-        cause = f"{cause[:-1]}: the scales look different."
-        log.warn(f"{cause} {remedy}")
-        log.other_scales.add(name)
-    if differ or name in plan.external_factors:
-        log.ask(Question("external_factors", name, cause, remedy), answered=True)
+    factor = column.plan.external_factors.get(column.name)
+    if differ and factor != 1:
+        offer_factor(column, f"{compared}: the scales look different, as if in other units.", in_doubt=True)
+    elif factor:
+        offer_factor(column, f"{compared}.", in_doubt=False)
+    if differ and factor == 1:
+        column.log.note("same_units", f"{compared}. The plan confirms that the units are the same.")

@@ -9,12 +9,12 @@ import numpy as np
 
 from ecweights.arrays import Flags, Floats
 from ecweights.cohort.build import GROUP_NOUNS
-from ecweights.cohort.outcomes import Outcome
 from ecweights.effects.fit import Fit
 from ecweights.effects.measures import Comparison, Interval, Measure
 from ecweights.effects.sample import Sample
 from ecweights.effects.survival_fit import SurvivalFit
 from ecweights.errors import counted, quoted
+from ecweights.findings import Basis, Finding, cautions
 from ecweights.plan import Plan
 from ecweights.weighting.balance import SMD_LIMIT
 from ecweights.weighting.estimands import ESTIMANDS
@@ -84,19 +84,16 @@ def _too_few(size: int, noun: str) -> Caution:
 
 
 def estimate_cautions(
-    fit: Fit, comparison: Comparison, outcome: Outcome, weighting: Weighting, plan: Plan
+    fit: Fit, comparison: Comparison, findings: tuple[Finding, ...], weighting: Weighting, plan: Plan
 ) -> Iterator[Caution]:
     """The cautions that every measure of one estimand shares."""
     name = comparison.estimand
     sample = fit.samples[name]
     omega = comparison.external_share(*fit.group_sizes(name))[0]
     used = np.array([True, omega < 1 and sample.sizes.concurrent > 0, omega > 0])
-    if outcome.is_on_two_scales and omega > 0:
-        yield Caution(
-            f"{quoted(outcome.label)} looks to be in other units in the external controls.",
-            "Convert it, or confirm that the units are the same with a factor of 1.",
-            "units",
-        )
+    for each in cautions(findings):
+        if each.code == "other_units" and each.about == Basis.BORROWED and omega > 0:
+            yield Caution(each.message, each.remedy, "units")
     if name in ESTIMANDS:
         yield from weighting_cautions(name, used, weighting, plan)
     else:

@@ -13,6 +13,7 @@ from ecweights.effects.fit import Fit
 from ecweights.effects.mean_fit import MeanFit
 from ecweights.effects.measures import MEASURES_OF, Comparison, Interval
 from ecweights.effects.survival_fit import SurvivalFit
+from ecweights.findings import Finding
 from ecweights.plan import Plan
 from ecweights.weighting.estimands import NAIVE_POOLING
 from ecweights.weighting.terms import independent_rows
@@ -46,11 +47,13 @@ class Effects:
         return float(self.groups.set_index(["estimand", "group"]).loc[(estimand, "external"), "share"])
 
 
-def estimate_effects(fit: Fit, outcome: Outcome, weighting: Weighting, plan: Plan) -> Effects:
+def estimate_effects(
+    fit: Fit, outcome: Outcome, weighting: Weighting, plan: Plan, findings: tuple[Finding, ...] = ()
+) -> Effects:
     rows, cautions, failures = [], {}, []
     for name in fit.samples:
         comparison = Comparison(name, plan.borrowing)
-        shared = list(estimate_cautions(fit, comparison, outcome, weighting, plan))
+        shared = list(estimate_cautions(fit, comparison, findings, weighting, plan))
         for measure in MEASURES_OF[outcome.kind]:
             (interval,), draws = fit.intervals(measure, [comparison]), fit.draws(measure, comparison)
             own = cautions[name, measure.name] = [*measure_cautions(fit, comparison, measure, interval, draws), *shared]

@@ -8,8 +8,8 @@ import streamlit as st
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.guess import values_of
 from ecweights.cohort.identifiers import is_id_name
-from ecweights.cohort.log import Question
 from ecweights.cohort.sides import find_column
+from ecweights.findings import Question
 from ecweights.limits import LEVELS
 from ecweights.ui import controls
 from ecweights.ui.reconcile import pair_column, pair_levels, unit_factor
@@ -50,7 +50,7 @@ def column_details(trial: pd.DataFrame, external: pd.DataFrame | None, cohort: C
                 format_func=types.get,
             )
         if external is not None:
-            pair_column(Question("external_columns", name, "", "", tuple(external.columns)), "detail")
+            pair_column(Question("external_columns", name, tuple(external.columns)), "detail")
     if found.get(name) == "category" or name in plan.external_levels:
         other = trial if external is None else external
         choices, targets = (
@@ -58,9 +58,9 @@ def column_details(trial: pd.DataFrame, external: pd.DataFrame | None, cohort: C
             values_of(trial, name, LEVELS),
         )
         with st.container(horizontal=True):
-            pair_levels(Question("external_levels", name, "", "", tuple(choices), tuple(targets)), "detail")
+            pair_levels(Question("external_levels", name, tuple(choices), tuple(targets)), "detail")
     elif name != plan.event and found.get(name) != "binary":
-        unit_factor(Question("external_factors", name, "", ""), "detail")
+        unit_factor(Question("external_factors", name), "detail")
 
 
 def patient_id_selector(trial: pd.DataFrame) -> None:

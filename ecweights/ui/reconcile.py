@@ -6,34 +6,35 @@ from functools import partial
 import streamlit as st
 
 from ecweights.cohort import levels
-from ecweights.cohort.log import Log, Question
+from ecweights.cohort.log import Log
 from ecweights.cohort.sides import name_key
+from ecweights.findings import Finding, Question
 from ecweights.ui import controls, display
 from ecweights.ui.roles import spelled
 from ecweights.ui.workspace import workspace
 
 
-def questions(log: Log) -> set[str]:
-    """Draw them all. Returns the causes that were shown, so that the page need not repeat one."""
-    asked = [question for question in log.questions.values() if question.setting in _CONTROLS]
-    if asked:
+def asked(log: Log) -> list[tuple[Finding, Question]]:
+    """The questions that have their control here."""
+    found = ((finding, finding.question) for finding in log.questions.values())
+    return [(finding, question) for finding, question in found if question and question.setting in _CONTROLS]
+
+
+def questions(log: Log) -> None:
+    if everything := asked(log):
         st.header("Reconcile the files")
-    unanswered = {error.cause for error in log.errors}
-    for column in dict.fromkeys(question.column for question in asked):
-        own = [question for question in asked if question.column == column]
+    for column in dict.fromkeys(question.column for _, question in everything):
+        own = [(finding, question) for finding, question in everything if question.column == column]
         with st.container(border=True):
             with st.container(gap="xsmall"):
-                for question in own:
-                    if question.cause in unanswered:
-                        display.notice(f"{question.cause} {question.remedy}", "error")
-                    elif f"{question.cause} {question.remedy}" in log.warnings:
-                        display.notice(f"{question.cause} {question.remedy}")
+                for finding, question in own:
+                    if finding.severity != "note":
+                        display.notice(str(finding), "error" if finding in log.errors.values() else "warning")
                     elif question.setting != "external_columns":
-                        display.small(question.cause)
+                        display.small(finding.message)
             with st.container(horizontal=True, vertical_alignment="bottom"):
-                for question in own:
+                for _, question in own:
                     _CONTROLS[question.setting](question)
-    return {question.cause for question in asked}
 
 
 def _entry_saver(question: Question) -> Callable[[object], None]:
@@ -95,7 +96,7 @@ def unit_factor(question: Question, place: str = "ask") -> None:
         help="Pounds to kilograms: 0.45359237. Months to days: 30.4375. Years to days: 365.25. "
         "Months to years: 0.0833. Days to months: 0.03285.",
     )
-    if question.cause and factor in (None, 1):
+    if place == "ask" and factor in (None, 1):
         controls.bound(
             st.checkbox,
             "The units are the same",

@@ -128,8 +128,8 @@ def _outcome_selectors(columns: list[str]) -> None:
 def _event_value_selector(log: Log) -> None:
     work = workspace()
     plan = work.plan
-    question = log.questions.get(("event_value", plan.event or plan.outcome or ""))
-    if question:
+    finding = log.questions.get(("event_value", plan.event or plan.outcome or ""))
+    if finding and (question := finding.question):
         is_open = any(error.field == "event_value" for error in log.errors)
         value = spelled(1 if plan.event_value is None and not is_open else plan.event_value, question.choices)
         controls.select("Event value", "event_value", value, question.choices, lambda new: work.change(event_value=new))

@@ -95,6 +95,8 @@ def results() -> Results:
             return fit_outcome(before.eligible, before.weighting, plan, progress)
 
     fitted = work.remember("fit", key(Stage.ESTIMATES if plan.event else Stage.FIT), fit)
-    effects = work.remember("effects", key(), lambda: estimate_effects(fitted, outcome, before.weighting, plan))
+    effects = work.remember(
+        "effects", key(), lambda: estimate_effects(fitted, outcome, before.weighting, plan, before.eligible.findings)
+    )
     work.outcomes_seen = True
     return Results(plan, before.eligible, before.weighting, effects)

@@ -9,6 +9,7 @@ import pytest
 
 from ecweights import InputError, Plan, analyze, read_table
 from ecweights.cohort.build import build_cohort
+from ecweights.findings import cautions
 
 PLAN = Plan(outcome="fev1", treatment="arm", treated="Drug", covariates=["age", "weight", "sex", "smoker", "site"])
 BINARY = PLAN.replace(outcome="died")
@@ -52,7 +53,7 @@ def _clean(plan, without):
 
 def warned(rct=RCT, ec=EC, plan=PLAN, **settings):
     """The warnings alone: a mere note would be easy to miss."""
-    return " ".join(build_cohort(rct, ec, plan.replace(**settings)).warnings)
+    return " ".join(map(str, cautions(build_cohort(rct, ec, plan.replace(**settings)).findings)))
 
 
 def refusal(*arguments, **settings):

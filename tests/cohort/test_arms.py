@@ -113,7 +113,7 @@ def test_a_row_per_visit_gets_a_warning_and_a_filter(patient_id):
 
 
 def test_an_id_in_both_files_gets_a_warning():
-    ec = EC.assign(id=[str(number) for number in range(78, 198)])
+    ec = pd.concat([RCT[78:].drop(columns="arm"), EC[2:]]).assign(id=[str(number) for number in range(78, 198)])
     assert "share 2 patient IDs" in warned(RCT.assign(id=[np.nan, *range(1, 80)]), ec)
 
 

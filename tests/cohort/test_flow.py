@@ -6,6 +6,8 @@ import pytest
 import statsmodels.api as sm
 
 from ecweights.analysis import run_pipeline
+from ecweights.cohort.build import build_cohort
+from ecweights.findings import Basis
 from ecweights.plan import Filter
 from tests.cohort.pair import EC, PLAN, RCT, assert_same, clean, noted, recoded, refusal, run, with_cells
 
@@ -120,3 +122,40 @@ def test_a_filter_on_the_source_picks_one_registry():
 def test_a_filter_is_described_with_all_its_digits():
     trial, external = (each.assign(enrolled=20190101 + each.index % 28) for each in (RCT, EC))
     assert noted(run(trial, external, filters=[Filter(column="enrolled", minimum=20190105)]), "at least 20190105")
+
+
+GAPS = (
+    with_cells(with_cells(RCT, "age", {0: None, 1: None, 2: None, 4: None}), "fev1", {2: None, 3: None}),
+    with_cells(with_cells(EC, "sex", {0: None, 1: None}), "fev1", {1: None}),
+)
+
+
+@pytest.mark.parametrize("missing", ["exclude", "indicator"])
+def test_incomplete_patients_are_counted_once_whether_kept_or_not(missing):
+    assert build_cohort(*GAPS, PLAN.replace(missing=missing)).incomplete == ((40, 40, 120), (1, 1, 1), (2, 1, 1))
+
+
+def test_the_whole_trial_keeps_patients_who_lack_only_a_covariate():
+    cohort = build_cohort(*GAPS, PLAN)
+    whole = cohort.with_whole_trial
+    assert (cohort.sizes, whole.sizes) == ((37, 38, 118), (39, 39, 118))
+    np.testing.assert_array_equal(whole.outcome.values[:39], RCT["fev1"][::2].drop(2))
+    trimmed = cohort.keeping(cohort.rows != 7, "Trimmed").with_whole_trial
+    assert trimmed.rows.tolist() == [row for row in whole.rows if row != 7]
+    complete = build_cohort(RCT, GAPS[1], PLAN)
+    assert complete.with_whole_trial is complete
+
+
+@pytest.mark.parametrize(
+    ("tables", "code", "severity", "about"),
+    [
+        ((RCT, EC.assign(weight=EC["weight"] * 9)), "other_units", "caution", Basis.WEIGHTS),
+        ((RCT, EC.assign(fev1=EC["fev1"] * 9)), "other_units", "caution", Basis.BORROWED),
+        ((pd.concat([RCT.assign(id=RCT.index)] * 5), EC), "repeated_patients", "unreliable", Basis.TRIAL),
+        ((RCT, EC.assign(id=[1, *range(1, 120)])), "repeated_patients", "caution", Basis.EXTERNAL),
+        ((RCT.assign(id=RCT.index + 1), EC.assign(id=EC.index + 1)), "shared_ids", "note", Basis.TRIAL),
+    ],
+)
+def test_a_finding_says_how_grave_it_is_and_what_it_bears_on(tables, code, severity, about):
+    (finding,) = build_cohort(*tables, PLAN).findings
+    assert (finding.code, finding.severity, finding.about) == (code, severity, about)

@@ -73,7 +73,7 @@ def test_one_question_covers_the_codes_of_both_files():
     rct, ec, log = with_cells(RCT, "age", {0: 999}), with_cells(EC, "age", {0: -99}), Log()
     with pytest.raises(ValueError, match="far from"):
         build_cohort(rct, ec, PLAN, log)
-    assert log.questions["missing_codes", "age"].choices == ("999", "-99")
+    assert log.questions["missing_codes", "age"].question.choices == ("999", "-99")
     assert "“-99” is far" in warned(rct, ec, missing_codes={"age": [999]})
 
 

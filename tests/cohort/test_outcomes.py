@@ -32,7 +32,7 @@ def test_cdisc_censoring_is_confirmed():
     assert "0 is the event" in error.cause
     cohort = build_cohort(frame, frame, plan.replace(event_value=0))
     assert cohort.outcome.events.tolist() == [1, 1, 0, 0] * 2
-    assert "“CNSR” in the trial file: “0” counts as the event, and “1”, “2” as censored." in cohort.notes
+    assert "“CNSR” in the trial file: “0” counts as the event, and “1”, “2” as censored." in map(str, cohort.findings)
 
 
 def test_a_censoring_flag_paired_with_an_event_flag_is_asked_about():

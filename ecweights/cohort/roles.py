@@ -1,0 +1,62 @@
+"""Whether the plan's columns make sense together."""
+
+from ecweights.cohort.identifiers import is_id_name
+from ecweights.cohort.sides import name_key
+from ecweights.cohort.table import Table
+from ecweights.errors import InputError, quoted
+from ecweights.findings import Basis
+from ecweights.plan import Plan
+
+_MAY_SHARE = ("treatment", "source")  # In a single-arm trial, one column can say "Drug" or "External".
+_BY_COLUMN = ("external_columns", "external_levels", "external_factors", "types", "missing_codes", "stray_text")
+
+
+def check_roles(plan: Plan) -> None:
+    roles = {
+        "outcome": (plan.outcome, "weights that depend on the outcome would bias the effect"),
+        "event": (plan.event, "weights that depend on the outcome would bias the effect"),
+        "treatment": (plan.treatment, "external patients are all controls, so it gives the source away"),
+        "source": (plan.source, "it is what the propensity model predicts"),
+        "patient ID": (plan.patient_id, "an ID says nothing about a patient's prognosis"),
+    }
+    taken: dict[str, str] = {}
+    for role, (name, _) in roles.items():
+        if name and (other := taken.setdefault(name_key(name), role)) != role and (other, role) != _MAY_SHARE:
+            raise InputError(f"{quoted(name)} is both the {other} and the {role} column.", "Give each its own column.")
+    for name in plan.covariates:
+        if clash := taken.get(name_key(name), "patient ID" if is_id_name(name) else ""):
+            cause = f"{quoted(name)} is the {clash} column and cannot be a covariate: {roles[clash][1]}."
+            raise InputError(cause, "Remove it from the covariates.", "covariates")
+    if plan.event and not plan.outcome:
+        raise InputError("There is an event column but no time.", "Choose the follow-up time.", "outcome")
+    if not plan.covariates:
+        raise InputError(
+            "No covariates are chosen, so there is nothing to balance.",
+            "Choose the baseline characteristics that predict the outcome.",
+            "covariates",
+        )
+
+
+def check_settings(table: Table) -> None:
+    """A setting under a misspelt name does nothing. One for a column that is merely not in use is harmless."""
+    plan, (trial, external) = table.plan, table.uploaded.values()
+    roles = (plan.outcome, plan.event, plan.treatment, plan.patient_id)
+    used = [name for name in (*roles, *plan.covariates, *(rule.column for rule in plan.filters)) if name]
+    aliases = {name_key(alias) for name in used for alias in (name, external.pairs.get(name, name))}
+    for setting in _BY_COLUMN:
+        log = table.log.on(Basis.EXTERNAL if setting.startswith("external") else Basis.TRIAL)
+        for name in getattr(plan, setting):
+            exists = name in trial.frame or name in external.frame
+            is_other = name in trial.frame and all(trial.find(each) != name for each in used)
+            if name not in used and not is_other and (name_key(name) in aliases or not exists):
+                remedy = "Name the column as the rest of the plan does."
+                log.warn("setting_unused", f"{quoted(name)} in {setting} has no effect.", remedy)
+
+
+def check_pairs(table: Table) -> None:
+    plan, external = table.plan, table.uploaded["external"]
+    readers: dict[str, str] = {}
+    for name in filter(None, (plan.outcome, plan.event, *plan.covariates)):
+        if (found := external.find(name)) and (first := readers.setdefault(found, name)) != name:
+            cause = f"{quoted(first)} and {quoted(name)} are both read from {quoted(found)} in {external.title}."
+            raise InputError(cause, "Pair each with its own column.", "external_columns")

@@ -1,0 +1,58 @@
+"""The one table of both sources' rows, from which each step of the cohort excludes some."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ecweights.arrays import Flags, Integers
+from ecweights.cohort.columns import Cells, Column, harmonise
+from ecweights.cohort.log import Log
+from ecweights.cohort.sides import Side
+from ecweights.findings import Basis
+from ecweights.plan import Plan, Source
+
+SOURCES: tuple[Source, Source] = ("trial", "external")
+
+
+@dataclass(eq=False)
+class Table:
+    """Trial rows come first. A column is harmonised once, when a step first reads it; steps see the rows that remain.
+
+    `removed` holds each reason for exclusion with its rows, as positions among all the `uploaded` ones.
+    """
+
+    uploaded: dict[Source, Side]
+    plan: Plan
+    log: Log
+    removed: list[tuple[str, Integers]] = field(default_factory=list)
+    _harmonised: dict[tuple[str, Source], Cells] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.in_trial: Flags = np.repeat([True, False], [len(side.rows) for side in self.uploaded.values()])
+        self.remaining: Flags = np.ones_like(self.in_trial)
+
+    def kept(self, source: Source) -> Flags:
+        return self.remaining[self.in_trial if source == "trial" else ~self.in_trial]
+
+    def side(self, source: Source) -> Side:
+        return self.uploaded[source].keeping(self.kept(source))
+
+    def all_cells(self, name: str, source: Source) -> Cells:
+        if (name, source) not in self._harmonised:
+            self._harmonised[name, source] = harmonise(name, self.uploaded[source], self.plan, self.log)
+        return self._harmonised[name, source]
+
+    def column(self, name: str, about: Basis, sources: tuple[Source, ...] = SOURCES) -> Column:
+        """`about` is what its external cells bear on. The trial's bear on every estimate, unless it is a covariate."""
+        trial_log = self.log.on(about if about == Basis.WEIGHTS else Basis.TRIAL)
+        logs = {"trial": trial_log, "external": self.log.on(about)}
+        parts = (replace(self.all_cells(name, each).keeping(self.kept(each)), log=logs[each]) for each in sources)
+        return Column(name, tuple(parts), self.plan, logs[sources[-1]])
+
+    def exclude(self, reasons: dict[str, Flags], sources: tuple[Source, ...] = SOURCES) -> None:
+        """The flags run over the remaining rows of `sources`. A row is put down to the first reason that applies."""
+        scope = np.flatnonzero(self.remaining & np.where(self.in_trial, "trial" in sources, "external" in sources))
+        for reason, flags in reasons.items():
+            if len(leaving := scope[flags & self.remaining[scope]]):
+                self.removed.append((reason, leaving))
+                self.remaining[leaving] = False
