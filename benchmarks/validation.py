@@ -1,27 +1,22 @@
 """`python -m benchmarks.validation [paper] [survival]`: the checks that are too long for the tests."""
 
 import sys
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, parallel_config
 
 from ecweights import Scenario
-from ecweights.effects.bootstrap import Resampler
+from ecweights.effects.bootstrap import Bootstrap
+from ecweights.effects.endpoints import TimeToEvent
 from ecweights.effects.intervals import percentile_limits
-from ecweights.effects.measures import MEASURES_OF, Comparison
-from ecweights.effects.sample import Sample
-from ecweights.effects.survival import RiskTable, Timeline
-from ecweights.effects.survival_fit import timeline_of
-from ecweights.parallel import no_progress
+from ecweights.effects.measures import MEASURES, MEASURES_OF, Comparison
 from ecweights.simulation import paper
 from ecweights.simulation.populations import PaperPopulation
 from ecweights.simulation.scenario import sizes_of
 from ecweights.simulation.truth import OutcomeLaw
 from ecweights.weighting.logistic import Design
-from ecweights.weighting.propensity import fit_scores
-from ecweights.weighting.refit import Refitter
+from ecweights.weighting.propensity import logistic_weights
 
 THOUSANDS_OF_TRIALS = 2
 
@@ -49,22 +44,16 @@ def covers(scenario: Scenario, block: int) -> list[dict[tuple[str, str], bool]]:
         for each in MEASURES_OF["survival"]
     }
     designs, risk = population.draw(scenario, 1000, random)
-    counts, everyone, found = np.ones((1, sizes.total)), np.ones(sizes.total, dtype=bool), []
+    found = []
     for seed, (matrix, times, events) in enumerate(zip(designs.matrix, *law.draw(risk, random), strict=True)):
-        design = Design(matrix[None])
-        scores, fit, _ = fit_scores(design, sizes, counts)
-        sample = Sample(sizes, times[None], events[None], counts, False, scores, design)
-        resampler = Resampler(sample, Refitter.of(design, sizes, everyone, fit.coefficients), None, 1000, seed)
+        weights = logistic_weights(Design(matrix[None]), sizes)[0]
+        bootstrap = Bootstrap(TimeToEvent(sizes, times[None], events[None], 1), 1000, seed, weights)
         with parallel_config(backend="sequential", n_jobs=1):
-            draws = pd.concat(resampler.run(partial(contrasts, timeline_of(sample, 1)), no_progress))
-        limits = {key: percentile_limits(draws[key].dropna().to_numpy()) for key in truths}
+            bootstrap.prepare(TimeToEvent.measures, [Comparison("ATT"), Comparison("ATO")])
+        draws = {(name, measure): bootstrap.draws(MEASURES[measure], Comparison(name)) for name, measure in truths}
+        limits = {key: percentile_limits(each[~np.isnan(each)]) for key, each in draws.items()}
         found.append({key: limits[key][0] <= truth <= limits[key][1] for key, truth in truths.items()})
     return found
-
-
-def contrasts(timeline: Timeline, _: range, weighted: Sample, __: Sample) -> pd.DataFrame:
-    by_name = {name: RiskTable.of(weighted, name, timeline).contrasts(Comparison(name)) for name in ("ATT", "ATO")}
-    return pd.DataFrame({(name, measure): each[measure] for name, each in by_name.items() for measure in each})
 
 
 def check_survival() -> bool:

@@ -1,20 +1,22 @@
-"""The pipeline: tables → cohort → weights → effects."""
+"""The pipeline: tables → cohort → weights → effects → findings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ecweights.arrays import GROUPS
-from ecweights.cohort.build import Cohort, build_cohort
-from ecweights.effects.estimates import COLUMNS, Effects, estimate_effects
-from ecweights.effects.fit import fit_outcome
+from ecweights.checks import run_checks
+from ecweights.cohort.build import build_cohort
+from ecweights.effects.measures import Interval
 from ecweights.errors import InputError
-from ecweights.findings import cautions
+from ecweights.findings import Finding, cautions, grade
+from ecweights.fitting.estimates import Fitted, estimate_effects
+from ecweights.fitting.outcome import fit_outcome
+from ecweights.fitting.weigh import weigh
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
-from ecweights.weighting.weigh import Weighting, weigh
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,7 @@ class Analysis:
     balance: pd.DataFrame
     weights: pd.DataFrame
     notes: list[str]
+    findings: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def analyze(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> Analysis:
@@ -35,40 +38,52 @@ def analyze(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> Analysis:
     if not isinstance(plan, Plan):
         raise InputError("The plan is not a Plan.", "Build one with ecweights.Plan(...).")
     results = run_pipeline(rct, ec, plan)
-    estimates = results.effects.estimates if results.effects else pd.DataFrame(columns=COLUMNS)
-    return Analysis(estimates, results.weighting.balance, results.weights(), [*results.warnings, *results.notes])
+    return Analysis(results.estimates, results.weighting.balance, results.weights(), results.notes, results.table())
 
 
 def run_pipeline(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, progress: Progress = no_progress) -> "Results":
     cohort = build_cohort(rct, ec, plan)
     weighting = weigh(cohort.covariates, cohort.sizes, plan)
-    if cohort.outcome is None:
-        return Results(plan, cohort, weighting, None)
-    fit = fit_outcome(cohort, weighting, plan, progress)
-    return Results(plan, cohort, weighting, estimate_effects(fit, cohort.outcome, weighting, plan, cohort.findings))
+    effects = estimate_effects(fit_outcome(cohort, weighting, plan), plan, progress) if cohort.outcome else None
+    return Results(plan, cohort, weighting, effects)
 
 
-@dataclass(frozen=True, eq=False)
-class Results:
-    """Every stage's value, for the pages and the exports. `eligible` is the cohort before trimming."""
-
-    plan: Plan
-    eligible: Cohort
-    weighting: Weighting
-    effects: Effects | None
+class Results(Fitted):
+    """Every stage's value with what the checks make of it, for the library, the pages and the exports."""
 
     @cached_property
-    def cohort(self) -> Cohort:
-        return self.eligible.keeping(self.weighting.kept, "Trimmed for an extreme propensity score")
+    def findings(self) -> list[Finding]:
+        return [*self.cohort.findings, *run_checks(self)]
 
-    @property
-    def warnings(self) -> list[str]:
-        return [*map(str, cautions(self.cohort.findings)), *self.weighting.warnings]
+    def cautions(self, name: str, measure: str = "") -> list[Finding]:
+        """Those that reach one estimate, the gravest first."""
+        basis = self.basis(name)
+        return cautions(each for each in self.findings if each.reaches(name, measure, basis))
 
     @property
     def notes(self) -> list[str]:
-        notes = [str(each) for each in self.cohort.findings if each.severity == "note"]
-        return [*notes, *self.weighting.notes, *(self.effects.notes if self.effects else ())]
+        general = [each for each in self.findings if not each.estimand]
+        return [str(each) for each in sorted(general, key=lambda each: each.severity == "note")]
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        rows = [
+            (*key, *row.values(), " ".join(map(str, own := self.cautions(*key))), grade(own))
+            for key, row in (self.effects.rows.items() if self.effects else ())
+        ]
+        return pd.DataFrame(rows, columns=["estimand", "measure", *Interval._fields, "caution", "grade"])
+
+    def table(self) -> pd.DataFrame:
+        """A row per finding, or per estimand that it reaches where it does not reach them all."""
+        bases, rows = {name: self.basis(name) for name in self.names}, []
+        for each in self.findings:
+            reached = [name for name, basis in bases.items() if each.reaches(name, each.measure, basis)]
+            if len(reached) == len(bases) or (each.severity == "note" and not each.estimand):
+                reached = [""]
+            rows += [
+                (each.code, each.severity, name, each.measure, each.message, each.remedy, each.fix) for name in reached
+            ]
+        return pd.DataFrame(rows, columns=["code", "severity", "estimand", "measure", "message", "remedy", "fix"])
 
     def weights(self) -> pd.DataFrame:
         sizes = self.cohort.sizes
@@ -77,7 +92,7 @@ class Results:
                 "source": pd.array(["trial", "external"], "str").take(np.repeat([0, 1], [sizes.trial, sizes.external])),
                 "row": self.cohort.rows,
                 "group": pd.array(GROUPS, "str").take(sizes.groups()),
-                "score": self.weighting.propensity.scores.trial[0],
+                "score": self.weighting.scores,
                 **self.weighting.weights,
             }
         )

@@ -14,6 +14,7 @@ Integers = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
 GROUPS = ("treated", "concurrent", "external")
+GROUP_NOUNS = ("treated patients", "concurrent controls", "external controls")
 TREATED, CONCURRENT, EXTERNAL = range(3)
 
 
@@ -49,6 +50,17 @@ class Sizes(NamedTuple):
     def sums(self, values: Floats) -> Floats:
         """Sum within each group: (..., patients) to (..., 3)."""
         return np.stack([values[..., group].sum(axis=-1) for group in self.slices], axis=-1)
+
+    def products(self, first: Floats, second: Floats) -> Floats:
+        """Σ first · second within each group."""
+        return np.stack([np.vecdot(first[..., group], second[..., group]) for group in self.slices], axis=-1)
+
+    def apart(self, values: Floats) -> Floats:
+        """A row for each group, with 0 for the patients outside it: (batch, patients) to (batch, 3, patients)."""
+        rows = np.zeros((len(values), 3, self.total))
+        for row, group in enumerate(self.slices):
+            rows[:, row, group] = values[:, group]
+        return rows
 
     def among(self, chosen: Flags) -> "Sizes":
         return Sizes(*(int(chosen[group].sum()) for group in self.slices))

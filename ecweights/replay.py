@@ -6,6 +6,7 @@ from pathlib import Path
 from ecweights import limits
 from ecweights.analysis import Results, run_pipeline
 from ecweights.errors import InputError, quoted
+from ecweights.findings import cautions
 from ecweights.plan import Source
 from ecweights.present.report import build_report
 from ecweights.present.workbook import workbook
@@ -49,19 +50,22 @@ def replay(plan_path: Path, rct: Path, ec: Path | None, out: Path) -> None:
     report = build_report(results, saved.replace(files=files), notices, outlook)
     _write_all(out, {"report.html": report.html().encode(), "tables.xlsx": workbook(report.tables(), report.remarks())})
     print(_summary(results))
-    for line in (*notices, *results.warnings, f"Wrote report.html and tables.xlsx to {out.resolve()}"):
+    for line in (
+        *notices,
+        *cautions(each for each in results.findings if not each.estimand),
+        f"Wrote report.html and tables.xlsx to {out.resolve()}",
+    ):
         print(line, file=sys.stderr)
 
 
 def _summary(results: Results) -> str:
     if results.effects is None:
         return "The plan hides its outcomes or names none, so there are no estimates: this is the design report."
-    estimates = results.effects.estimates
-    numbers = estimates.drop(columns="caution").to_string(
+    numbers = results.estimates.drop(columns="caution").to_string(
         index=False, na_rep="not estimable", float_format="{:.6g}".format
     )
-    cautions = dict.fromkeys(f"{name}: {each}" for (name, _), own in results.effects.cautions.items() for each in own)
-    return "\n".join([numbers, *(["", "Cautions", *cautions] if cautions else [])])
+    own = dict.fromkeys(f"{key[0]}: {each}" for key in results.effects.rows for each in results.cautions(*key))
+    return "\n".join([numbers, *(["", "Cautions", *own] if own else [])])
 
 
 def _write_all(folder: Path, files: dict[str, bytes]) -> None:

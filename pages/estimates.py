@@ -1,7 +1,8 @@
 import streamlit as st
 
 from ecweights.present import survival
-from ecweights.present.methods import assumptions
+from ecweights.present.estimates import EffectView
+from ecweights.present.methods import assumptions_section
 from ecweights.ui import controls, display, effects, navigation, options, stages
 from ecweights.ui.workspace import workspace
 
@@ -27,11 +28,10 @@ if in_view:
                     options.horizon_input(cohort)
         else:
             view = effects.choose_measure(results)
-        with headline:
-            display.answer(view.headline(names))
-            for text in (*work.notices(), *results.warnings):
-                display.notice(text)
         effects.estimate_cards(view, names)
+        display.section(stages.section(EffectView.section, view, names), heading=False, top=headline)
+        for text in work.notices():
+            display.notice(text)
         effects.atec_switch()
         if work.plan.event:
             st.header("Survival curves")
@@ -44,19 +44,7 @@ if in_view:
                     work.plan.primary_estimand or "ATT",
                 )
                 apart = bool(cohort.sizes.concurrent) and controls.switch("Draw the two control groups apart", "apart")
-            display.figure(survival.survival_curves(view, curves, apart), "Survival curves")
-            display.small("Bands are pointwise 95% bootstrap intervals. Numbers at risk count patients, not weights.")
-            display.table(survival.survival_table(view, names))
-            st.header("The estimates side by side")
-        display.figure(view.forest(names), "Forest plot of the estimates")
-        display.table(view.table(names))
-        for name in view.with_references([]):
-            for caution in view.cautions(name):
-                display.small(f"⚠ {name}: {caution}")
-        display.small(" ".join(view.effects.notes))
-
-        st.header("The outcome in each group")
-        display.table(view.groups_table(names))
-        st.header("What this assumes")
-        display.points(assumptions(results))
+            display.section(stages.section(survival.curves_section, view, curves, apart), heading=False)
+        display.section(view.groups_section(names))
+        display.section(assumptions_section(results))
     navigation.link("Borrowing")

@@ -4,7 +4,7 @@ from ecweights.errors import InputError
 from ecweights.present import paper_study
 from ecweights.present.report import planning_report
 from ecweights.present.table import to_csv
-from ecweights.present.trial_design import design_findings
+from ecweights.present.trial_design import design_sections
 from ecweights.simulation import paper
 from ecweights.ui import controls, display, navigation, planner
 from ecweights.ui.workspace import workspace
@@ -26,10 +26,10 @@ if part == "plan":
     else:
         if outlook.planning != work.planning:
             display.notice("The settings have changed since these results. Simulate again to update them.")
-        first, *others = design_findings(outlook)
-        display.finding(first, heading=False)
-        for finding in others:
-            display.finding(finding)
+        first, *others = design_sections(outlook)
+        display.section(first, heading=False)
+        for section in others:
+            display.section(section)
         display.download_button(
             "These results as a report (HTML)",
             planning_report(outlook).html,

@@ -57,6 +57,10 @@ def by_hand(trial, external, terms=("x1", "x2")):
     table = pd.concat([trial.assign(z=1), external.assign(z=0, arm=0)], ignore_index=True)
     table["group"] = np.select([table["z"] == 0, table["arm"] == 1], ["external", "treated"], "concurrent")
     score = sm.Logit(table["z"], sm.add_constant(table[list(terms)].astype(float))).fit(disp=0, tol=1e-12).predict()
+    return with_weights(table, score)
+
+
+def with_weights(table, score):
     tilts = {"ATI": 1, "ATT": score, "ATO": score * (1 - score), "ATEC": 1 - score}
     own = np.where(table["z"], score, 1 - score)
     return table.assign(score=score, **{name: tilt / own for name, tilt in tilts.items()})

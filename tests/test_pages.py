@@ -164,7 +164,7 @@ def test_a_simulation_of_own_covariates_goes_stale_with_them_and_joins_the_repor
     assert "the uploaded covariates" in session.set("button", "Simulate")
     session.work.change(covariates=["x2"])
     assert "the uploaded covariates" not in session.go("Trial design")
-    assert "Trial design (simulated)" in [section.title for section in session.write_report().sections]
+    assert "Trial design (simulated)" in session.write_report().chapters
 
 
 def test_the_papers_figures():
@@ -203,7 +203,7 @@ def test_the_lock_fixes_the_measure_and_the_horizon():
     assert session.work.lock.plan.horizon > 0
     expected = estimates(trial, external, session.work.plan).loc["ATO", "hazard_ratio"]["estimate"]
     assert f"Hazard ratio for the primary estimand, ATO: {expected:.2f}" in session.go("Estimates")
-    assert "Sensitivity of the ATO hazard ratio" in [section.title for section in session.write_report().sections]
+    assert "Sensitivity of the ATO hazard ratio" in session.write_report().chapters
 
 
 def test_a_loss_of_precision_is_put_down_to_its_cause():

@@ -1,1 +1,1 @@
-"""Treatment effects, their intervals and their sensitivity."""
+"""Treatment effects, their intervals and their sensitivity, from arrays to arrays."""

@@ -1,20 +1,22 @@
-"""Resamples within each group, with the propensity model and any trimming repeated in each."""
+"""Resamples within each group, with the weighting and any trimming repeated in each."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ecweights.arrays import Floats, Sizes
+from ecweights.effects.endpoint import Endpoint, Summary
+from ecweights.effects.measures import Comparison, Measure
 from ecweights.effects.sample import Sample
-from ecweights.parallel import Progress, run_tasks
-from ecweights.weighting.estimands import Scores
-from ecweights.weighting.propensity import within
-from ecweights.weighting.refit import Refitter
+from ecweights.estimator import ESTIMANDS
+from ecweights.parallel import Progress, no_progress, run_tasks
+from ecweights.weighting.weights import Weights
 
 Result = TypeVar("Result")
+Work = Callable[[dict[str, Summary]], Result]
 
 CHUNK_CELLS = 130_000  # Replicates × patients in one batch: small enough to stay in the processor's cache.
 _BLAS_ROWS = 8  # A matrix product over 8 replicates is quicker than one over 7.
@@ -33,40 +35,73 @@ def draw_counts(uniforms: Floats, sizes: Sizes) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Resampler:
-    """`original` holds everyone, before trimming. Without a `refitter`, its scores and its trimming stay fixed."""
+class Bootstrap:
+    """`endpoint` and `weights` hold everyone. `trimming` is the scores to keep, and the weights to refit after that."""
 
-    original: Sample
-    refitter: Refitter | None
-    trim: tuple[float, float] | None
+    endpoint: Endpoint
     replicates: int
     seed: int
+    weights: Weights | None = None
+    trimming: tuple[tuple[float, float], Weights] | None = None
+    _summaries: dict[str, Summary] = field(default_factory=dict, init=False)
+    _draws: dict[tuple[Measure, Comparison], Floats] = field(default_factory=dict, init=False)
 
-    def run(self, work: Callable[[range, Sample, Sample], Result], progress: Progress) -> Iterator[Result]:
-        """Call `work(replicates, weighted, unweighted)` on each batch of resamples, in order."""
-        step = max(CHUNK_CELLS // self.original.sizes.total, 1)
+    def draws(self, measure: Measure, comparison: Comparison) -> Floats:
+        """An effect for each replicate, on the log scale for a ratio."""
+        self.prepare([measure], [comparison])
+        return self._draws[measure, comparison]
+
+    def prepare(
+        self, measures: Sequence[Measure], comparisons: Sequence[Comparison], progress: Progress = no_progress
+    ) -> None:
+        """Find many draws in one pass through the resamples."""
+        new = [each for each in comparisons if any((measure, each) not in self._draws for measure in measures)]
+        if not new:
+            return
+
+        def effects(summaries: dict[str, Summary]) -> Floats:
+            return np.array([summaries[each.estimand].effects(measures, each) for each in new])
+
+        found = np.concatenate(self.map(effects, list(dict.fromkeys(each.estimand for each in new)), progress), axis=-1)
+        for comparison, rows in zip(new, found, strict=True):
+            self._draws.update({(measure, comparison): row for measure, row in zip(measures, rows, strict=True)})
+
+    def map(
+        self, work: Work[Result], names: Sequence[str], progress: Progress = no_progress, most: int | None = None
+    ) -> list[Result]:
+        """Apply `work` to batch after batch of resamples. Means are kept; larger summaries are made again each time."""
+        if not self.endpoint.is_mean:
+            return self._run(work, names, progress, min(self.replicates, most or self.replicates))
+        if new := [name for name in names if name not in self._summaries]:
+            batches: list[dict[str, Any]] = self._run(dict, new, progress, self.replicates)
+            for name in new:
+                parts = [batch[name] for batch in batches]
+                self._summaries[name] = parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))
+        return [work(self._summaries)]
+
+    def _run(self, work: Work[Result], names: Sequence[str], progress: Progress, replicates: int) -> list[Result]:
+        patients = self.endpoint.sizes.total
+        step = max(CHUNK_CELLS // patients, 1)
         if step > 2:
             step += -step % _BLAS_ROWS
-        is_large = self.original.sizes.total >= _FEWEST_FOR_THREADS
-        chunks = [range(start, min(start + step, self.replicates)) for start in range(0, self.replicates, step)]
-        return run_tasks(partial(self._run_chunk, work), chunks, progress, threads=is_large)
+        batches = [range(start, min(start + step, replicates)) for start in range(0, replicates, step)]
+        return list(run_tasks(partial(self._batch, work, names), batches, progress, patients >= _FEWEST_FOR_THREADS))
 
-    def _run_chunk(self, work: Callable[[range, Sample, Sample], Result], chunk: range) -> Result:
-        sizes = self.original.sizes
+    def _batch(self, work: Work[Result], names: Sequence[str], replicates: range) -> Result:
+        sizes = self.endpoint.sizes
         # Replicate r always gets the same stretch of one random stream, however the work is divided.
-        stream = np.random.PCG64(self.seed).advance(chunk.start * sizes.total)
-        counts = draw_counts(np.random.Generator(stream).random((len(chunk), sizes.total)), sizes)
-        return work(chunk, self._reweigh(counts), replace(self.original, counts=counts))
+        stream = np.random.PCG64(self.seed).advance(replicates.start * sizes.total)
+        counts = draw_counts(np.random.Generator(stream).random((len(replicates), sizes.total)), sizes)
+        summaries = self.endpoint.summaries(Sample(sizes, counts), [name for name in names if name not in ESTIMANDS])
+        if estimands := [name for name in names if name in ESTIMANDS]:
+            summaries |= self.endpoint.summaries(self._reweighed(counts), estimands)
+        return work(summaries)
 
-    def _reweigh(self, counts: Floats) -> Sample:
-        original = self.original
-        if self.refitter is None:
-            assert original.scores is not None
-            scores = Scores(*(np.broadcast_to(each, counts.shape) for each in original.scores.both))
-            return replace(original, counts=counts * original.counts, scores=scores)
-        scores, usable = self.refitter.scores(counts)
-        if self.trim:
-            counts = counts * within(scores, self.trim)
-            scores, still_usable = self.refitter.scores(counts)
-            usable &= still_usable
-        return replace(original, counts=counts, scores=scores, usable=usable)
+    def _reweighed(self, counts: Floats) -> Sample:
+        assert self.weights is not None
+        weights = self.weights.refitted(counts)
+        if self.trimming:
+            scores, trimmed = self.trimming
+            counts = counts * weights.within(scores) * weights.usable[:, None]
+            weights = trimmed.refitted(counts)
+        return Sample(self.endpoint.sizes, counts, weights)

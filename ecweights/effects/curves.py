@@ -1,18 +1,20 @@
 """Survival curves to draw: thinned, with pointwise bootstrap bands and numbers at risk."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
-from ecweights.arrays import Flags, Floats, Integers
-from ecweights.effects.follow_up import median_time
+from ecweights.arrays import Floats, Integers
+from ecweights.effects.bootstrap import Bootstrap
+from ecweights.effects.endpoint import Summary
 from ecweights.effects.intervals import ALPHA
 from ecweights.effects.measures import Comparison
 from ecweights.effects.sample import Sample
-from ecweights.effects.survival import RiskTable, Timeline, at_horizon, kaplan_meier
+from ecweights.effects.survival import RiskTable, kaplan_meier, median_time
 
 CURVES = ("treated", "control", "external", "concurrent")
-BAND_REPLICATES = 1000  # Bands use the first so many, which keeps memory from growing with more.
+_BAND_REPLICATES = 1000  # Bands use the first so many, which keeps memory from growing with more.
 _MOST_STEPS = 200
 
 
@@ -34,53 +36,54 @@ class Curve:
         return len(self.follow_up) - np.searchsorted(self.follow_up, times)
 
 
-def drawn_times(timeline: Timeline) -> Floats:
-    times = timeline.times[0]
-    return np.unique(times[np.linspace(0, len(times) - 1, _MOST_STEPS).round().astype(int)])
-
-
-def all_curves(table: RiskTable, comparison: Comparison) -> Floats:
+def _all_curves(table: RiskTable, comparison: Comparison) -> Floats:
     """(batch, curves, steps), in the order of `CURVES`."""
     _, at_risk, events = table.arms(comparison)
     groups = kaplan_meier(table.at_risk[:, :0:-1], table.events[:, :0:-1])
     return np.concatenate([kaplan_meier(at_risk, events), np.where(table.ess[:, :0:-1, None] > 0, groups, np.nan)], 1)
 
 
-def sample_curves(table: RiskTable, comparison: Comparison, times: Floats) -> Floats:
-    steps = np.searchsorted(table.timeline.times[0], times, side="right") - 1
-    return all_curves(table, comparison)[:, :, steps]
+def _bands(bootstrap: Bootstrap | None, comparison: Comparison, times: Floats) -> Floats:
+    """(curves, low and high, times)."""
+
+    def at_times(summaries: dict[str, Summary]) -> Floats:
+        table = cast(RiskTable, summaries[comparison.estimand])
+        return _all_curves(table, comparison)[:, :, np.searchsorted(table.timeline.times[0], times, side="right") - 1]
+
+    bands = np.full((len(CURVES), 2, len(times)), np.nan)
+    if bootstrap:
+        draws = np.concatenate(bootstrap.map(at_times, [comparison.estimand], most=_BAND_REPLICATES))
+        for index, own in enumerate(draws.swapaxes(0, 1)):
+            if len(own := own[~np.isnan(own[:, 0])]):
+                bands[index] = np.quantile(own, [ALPHA / 2, 1 - ALPHA / 2], axis=0, method="nearest")
+    return bands
 
 
 def describe_curves(
-    sample: Sample, table: RiskTable, comparison: Comparison, times: Floats, draws: Floats
+    sample: Sample, times: Floats, events: Floats, table: RiskTable, comparison: Comparison, bootstrap: Bootstrap | None
 ) -> dict[str, Curve]:
-    """`draws` is (replicates, curves, times). A curve that nobody carries weight in is left out."""
-    assert sample.events is not None
-    curves = all_curves(table, comparison)
-    surviving, mean_time = (each[0] for each in at_horizon(curves, table.timeline))
-    drawn = sample_curves(table, comparison, times)[0]
-    shares = np.concatenate([comparison.arms(table.patients, table.ess)[0], np.eye(3)[:0:-1]])
-    weighted: Flags = sample.weights(comparison.estimand).mass[0] > 0
+    """For one data set. A curve that nobody carries weight in is left out."""
+    curves, steps = _all_curves(table, comparison), table.timeline.times[0]
+    shares = np.concatenate([comparison.arms(table)[0], np.eye(3)[:0:-1]])
+    surviving, mean_time = (each[0] for each in table.at_horizon(curves, shares))
+    drawn = np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(int))
+    bands = _bands(bootstrap, comparison, steps[drawn])
+    has_weight = sample.weighted(comparison.estimand).w[0] > 0
     described = {}
     for index, name in enumerate(CURVES):
-        members = weighted & (shares[index] > 0)[sample.sizes.groups()]
-        if not members.any() or np.isnan(curves[0, index, 0]):
-            continue
-        follow_up = np.sort(sample.outcome[0, members])
-        shown = times <= follow_up[-1]
-        replicates = np.sort(draws[~np.isnan(draws[:, index, 0]), index].T, axis=1)
-        ranks = np.round(np.array([ALPHA / 2, 1 - ALPHA / 2]) * (replicates.shape[1] - 1)).astype(int)
-        low, high = replicates[:, ranks].T if replicates.size else np.full((2, len(times)), np.nan)
-        known = follow_up[-1] >= table.timeline.horizon or surviving[index] < 1e-12
-        described[name] = Curve(
-            times[shown],
-            drawn[index, shown],
-            low[shown],
-            high[shown],
-            follow_up,
-            int(sample.events[0, members].sum()),
-            median_time(table.timeline.times[0], curves[0, index]),
-            float(surviving[index]) if known else np.nan,
-            float(mean_time[index]) if known else np.nan,
-        )
+        members = has_weight & (shares[index] > 0)[sample.sizes.groups()]
+        if members.any() and not np.isnan(curves[0, index, 0]):
+            shown = steps[drawn] <= times[members].max()
+            low, high = bands[index][:, shown]
+            described[name] = Curve(
+                steps[drawn[shown]],
+                curves[0, index, drawn[shown]],
+                low,
+                high,
+                np.sort(times[members]),
+                int(events[members].sum()),
+                median_time(steps, curves[0, index]),
+                float(surviving[index]),
+                float(mean_time[index]),
+            )
     return described

@@ -1,35 +1,20 @@
-"""95% intervals, from the sandwich or from bootstrap replicates."""
+"""95% intervals, from a standard error or from bootstrap replicates."""
 
 import numpy as np
 
 from ecweights.arrays import Floats
-from ecweights.effects.means import GroupMeans
-from ecweights.effects.measures import NOISE, Comparison, Interval, Measure
+from ecweights.effects.measures import NOISE, Interval, Measure
 
 ALPHA = 0.05
 _ENDLESS = 1e150
 
 
-def variance_parts(means: GroupMeans, gradient: Floats) -> Floats:
-    """V_g: each group's part of the variance of a contrast, (batch, 3)."""
-    assert means.covariance is not None
-    return np.maximum(np.einsum("bi,bgij,bj->bg", gradient, means.covariance, gradient), 0)  # type: ignore[no-any-return]
-
-
-def sandwich_interval(means: GroupMeans, measure: Measure, comparison: Comparison) -> Interval:
-    """Student's t with Satterthwaite's degrees of freedom: for two unweighted groups, exactly Welch's interval."""
+def student_interval(effect: Floats, se: Floats, freedom: Floats, measure: Measure) -> Interval:
     from scipy.special import stdtr, stdtrit
 
-    effect, gradient = means.contrast(measure, comparison)
     effect = np.where(np.isfinite(effect), effect, np.nan)
-    gradient = np.where(np.isnan(effect)[:, None], 0, gradient)
-    parts = variance_parts(means, gradient)
-    variance = parts.sum(axis=1)
-    variance = np.where(variance > (NOISE * np.abs(gradient * means.means).max(axis=1)) ** 2, variance, np.nan)
-    freedom = 1 / ((parts / variance[:, None]) ** 2 / np.maximum(means.ess - 1, 1)).sum(axis=1)
-    se = np.sqrt(variance)
-    margin = stdtrit(freedom, 1 - ALPHA / 2) * se
-    estimate, low, high = (measure.natural(each) for each in (effect, effect - margin, effect + margin))
+    half_width = stdtrit(freedom, 1 - ALPHA / 2) * se
+    estimate, low, high = (measure.natural(each) for each in (effect, effect - half_width, effect + half_width))
     return Interval(estimate, se, low, high, 2 * stdtr(freedom, -np.abs(effect) / se))
 
 

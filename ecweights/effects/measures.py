@@ -1,14 +1,15 @@
 """The ways of contrasting two arms, and an estimate with its interval."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from ecweights.arrays import CONCURRENT, EXTERNAL, Floats, ratio
-from ecweights.plan import Borrowing, OutcomeKind
-from ecweights.weighting.estimands import NAIVE_POOLING, TRIAL_ONLY
+from ecweights.arrays import CONCURRENT, EXTERNAL, TREATED, Floats
+from ecweights.estimator import external_share
+from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
+_OWN_RULES: dict[str, str | float] = {TRIAL_ONLY: 0.0, NAIVE_POOLING: "size"}
 _ROUNDING = 1e-9
 NOISE = 1e-12  # What rounding can leave of a difference or a spread, relative to the means.
 
@@ -30,22 +31,29 @@ class Measure:
     def null(self) -> float:
         return float(self.is_ratio)
 
-    def linked(self, mean: Floats) -> tuple[Floats, Floats]:
-        """The link and its derivative: infinite at a risk of 0 (or 1), and NaN beyond."""
+    def linked(self, mean: Floats) -> Floats:
+        """A ratio's link is infinite at a risk of 0 (or 1), and NaN beyond."""
         if not self.is_ratio:
-            return mean, np.ones_like(mean)
-        risk, rest = (np.where(np.abs(each) < _ROUNDING, 0.0, each) for each in (mean, 1 - mean))
+            return mean
+        risk, rest = _without_rounding(mean), _without_rounding(1 - mean)
         with np.errstate(divide="ignore", invalid="ignore"):
-            if self.link == "log":
-                return np.log(risk), 1 / risk
-            return np.log(risk) - np.log(rest), 1 / (risk * rest)
+            return np.log(risk) if self.link == "log" else np.log(risk) - np.log(rest)
+
+    def slope(self, mean: Floats) -> Floats:
+        """The link's derivative."""
+        with np.errstate(divide="ignore"):
+            return 1 / {"identity": np.ones_like(mean), "log": mean, "logit": mean * (1 - mean)}[self.link]
 
     def natural(self, effect: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return np.exp(effect) if self.is_ratio else effect
 
 
-MEASURES_OF: dict[OutcomeKind, tuple[Measure, ...]] = {
+def _without_rounding(risk: Floats) -> Floats:
+    return np.where(np.abs(risk) < _ROUNDING, 0.0, risk)
+
+
+MEASURES_OF: dict[str, tuple[Measure, ...]] = {
     "continuous": (Measure("mean_difference", "Mean difference"),),
     "binary": (
         Measure("risk_difference", "Risk difference", is_probability=True),
@@ -62,7 +70,7 @@ MEASURES = {measure.name: measure for measures in MEASURES_OF.values() for measu
 
 
 class Interval(NamedTuple):
-    """Each field is (batch,). `se` is on the log scale for a ratio; NaN means not estimable."""
+    """An entry per estimate. `se` is on the log scale for a ratio; NaN means not estimable."""
 
     estimate: Floats
     se: Floats
@@ -70,8 +78,17 @@ class Interval(NamedTuple):
     ci_high: Floats
     p_value: Floats
 
-    def row(self) -> dict[str, float]:
-        return {name: float(values[0]) for name, values in self._asdict().items()}
+    def row(self, index: int = 0) -> dict[str, float]:
+        return {name: float(values[index]) for name, values in self._asdict().items()}
+
+
+class Groups(Protocol):
+    """The three groups' numbers of patients and effective sizes, each (batch, 3)."""
+
+    @property
+    def patients(self) -> Floats: ...
+    @property
+    def ess(self) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -82,24 +99,26 @@ class Comparison:
     """
 
     estimand: str
-    borrowing: Borrowing = "size"
+    borrowing: str | float = "size"
     bias: float = 0.0
     of_controls: bool = False
 
-    def external_share(self, patients: Floats, ess: Floats) -> Floats:
-        """ω, from each group's patients and effective size, both (batch, 3)."""
-        rule = {TRIAL_ONLY: 0.0, NAIVE_POOLING: "size"}.get(self.estimand, self.borrowing)
-        if isinstance(rule, str):
-            sizes = patients if rule == "size" else ess
-            return ratio(sizes[:, EXTERNAL], sizes[:, CONCURRENT] + sizes[:, EXTERNAL])
-        return np.where(patients[:, CONCURRENT] > 0, np.asarray(rule, dtype=float), 1.0)
+    @property
+    def groups(self) -> list[int]:
+        """Which groups stand for μ11, μ10 and μ2."""
+        return [EXTERNAL, CONCURRENT, CONCURRENT] if self.of_controls else [TREATED, CONCURRENT, EXTERNAL]
 
-    def arms(self, patients: Floats, ess: Floats) -> Floats:
+    def omega(self, groups: Groups) -> Floats:
+        """The external share of the control arm: by numbers of patients, by effective sizes, or fixed."""
+        rule = _OWN_RULES.get(self.estimand, self.borrowing)
+        if isinstance(rule, str):
+            sizes = groups.ess if rule == "ess" else groups.patients
+            return external_share(sizes[:, CONCURRENT], sizes[:, EXTERNAL])
+        return np.where(groups.patients[:, CONCURRENT] > 0, rule, 1.0)
+
+    def arms(self, groups: Groups) -> Floats:
         """Each arm's shares of the three groups, (batch, 2, 3). NaN if it needs a group that has no weight."""
-        omega = self.external_share(patients, ess)
-        arms = np.zeros((len(omega), 2, 3))
-        if self.of_controls:
-            arms[:, 0, EXTERNAL] = arms[:, 1, CONCURRENT] = 1
-        else:
-            arms[:, 0, 0], arms[:, 1, CONCURRENT], arms[:, 1, EXTERNAL] = 1, 1 - omega, omega
-        return np.where((arms > 0) & (ess[:, None] == 0), np.nan, arms)
+        omega = self.omega(groups)[:, None]
+        first, concurrent, external = np.eye(3)[self.groups]
+        arms = np.stack(np.broadcast_arrays(first, concurrent + omega * (external - concurrent)), axis=1)
+        return np.where((arms > 0) & (groups.ess[:, None] == 0), np.nan, arms)

@@ -1,97 +1,66 @@
-"""What the estimators work on: one data set, a batch of its resamples, or a batch of simulated trials."""
+"""The patients that an estimator sees: one data set, a batch of its resamples, or a batch of simulated trials."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ecweights.arrays import Flags, Floats, Sizes, ratio
-from ecweights.effects.outcome_models import OutcomeModel, fit_outcome_models
-from ecweights.effects.sandwich import ScoreInfluence
-from ecweights.weighting.estimands import ESTIMANDS, Scores
-from ecweights.weighting.logistic import Design
+from ecweights.arrays import Floats, Sizes, ratio
+from ecweights.effects.measures import Comparison
+from ecweights.estimator import ESTIMANDS
+from ecweights.weighting.balance import effective_size
+from ecweights.weighting.weights import Weights
 
 
-@dataclass(frozen=True, eq=False)
-class Weights:
-    """One estimand's weights. `mass` is weight × count, (batch, patients); the rest are per group, (batch, 3)."""
+class Weighted(NamedTuple):
+    """`w` is each patient's weight times their count. The rest are per group, (batch, 3)."""
 
-    mass: Floats
+    w: Floats
     totals: Floats
     patients: Floats
     ess: Floats
 
-    def shares(self, sizes: Sizes) -> Floats:
-        """u: the weights scaled to sum to 1 within each group."""
-        return self.mass * np.repeat(ratio(np.ones(1), self.totals), sizes, axis=1)
-
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Arrays are (batch or 1, patients). `counts` says how often a resample holds each patient.
-
-    Without `scores` only the unweighted comparisons are possible. Without `design` the scores count as known.
-    With `outcome_design` the estimator is the augmented one.
-    """
+    """`counts`, (batch or 1, patients), says how often each patient is held. Without `weights`, all count alike."""
 
     sizes: Sizes
-    outcome: Floats
-    events: Floats | None
     counts: Floats
-    is_binary: bool = False
-    scores: Scores | None = None
-    design: Design | None = None
-    outcome_design: Design | None = None
-    usable: Flags | None = None
+    weights: Weights | None = None
+    _weighted: dict[str, Weighted] = field(default_factory=dict, init=False)
 
-    def with_outcome(self, **changes: Any) -> "Sample":
-        """The same patients and scores with another outcome or outcome model. What only they decide is not redone."""
-        other = replace(self, **changes)
-        vars(other).update(_weights=self._weights)
-        if other.events is None:
-            vars(other).update(score_influence=self.score_influence)
-        return other
-
-    @cached_property
-    def _weights(self) -> dict[str, Weights]:
-        return {}
-
-    def weights(self, name: str) -> Weights:
-        if name not in self._weights:
-            self._weights[name] = self._weigh(name)
-        return self._weights[name]
-
-    def _weigh(self, name: str) -> Weights:
-        if name not in ESTIMANDS:
-            return Weights(self.counts, self.patients, self.patients, self.patients)
-        assert self.scores is not None
-        weights = ESTIMANDS[name].weights(self.scores, self.sizes)
-        mass = weights * self.counts if len(self.counts) > 1 or (self.counts != 1).any() else weights
-        totals = self.sizes.sums(mass)
-        ess = ratio(totals**2, group_products(mass, weights, self.sizes))
-        if self.usable is not None:
-            ess = ess * self.usable[:, None]
-        return Weights(mass, totals, np.broadcast_to(self.patients, totals.shape), ess)
+    @classmethod
+    def of(cls, sizes: Sizes, weights: Weights | None = None) -> "Sample":
+        return cls(sizes, np.ones((1, sizes.total)), weights)
 
     @cached_property
     def patients(self) -> Floats:
         return self.sizes.sums(self.counts)
 
-    @cached_property
-    def outcome_models(self) -> tuple[OutcomeModel, OutcomeModel, OutcomeModel]:
-        """The model behind each group's mean; the two control groups share one."""
-        assert self.outcome_design is not None
-        treated, control = fit_outcome_models(
-            self.outcome_design, self.outcome, self.counts, self.sizes, self.is_binary
-        )
-        return treated, control, control
+    def weighted(self, name: str) -> Weighted:
+        """A name that is no estimand is one of the unweighted comparisons."""
+        if name not in ESTIMANDS or self.weights is None:
+            return Weighted(self.counts, self.patients, self.patients, self.patients)
+        if name not in self._weighted:
+            each = self.weights.of(name)
+            w = each * self.counts
+            totals = self.sizes.sums(w)
+            ess = ratio(totals**2, self.sizes.products(w, each)) * self.weights.usable[:, None]
+            self._weighted[name] = Weighted(w, totals, np.broadcast_to(self.patients, totals.shape), ess)
+        return self._weighted[name]
 
-    @cached_property
-    def score_influence(self) -> ScoreInfluence | None:
-        return ScoreInfluence.of(self.design, self.scores, self.sizes) if self.design and self.scores else None
+    def shares(self, name: str) -> Floats:
+        """u: the weights scaled to sum to 1 within each group."""
+        weighted = self.weighted(name)
+        return weighted.w * np.repeat(ratio(np.ones(1), weighted.totals), self.sizes, axis=1)
 
+    def analysis_weights(self, comparison: Comparison) -> Floats:
+        """Weights that reproduce one data set's estimate anywhere: u times the group's share of its arm.
 
-def group_products(first: Floats, second: Floats, sizes: Sizes) -> Floats:
-    """Σ first · second within each group: (batch, 3)."""
-    return np.stack([np.vecdot(first[:, group], second[:, group]) for group in sizes.slices], axis=1)
+        Each arm is scaled to sum to its own effective size.
+        """
+        shares = comparison.arms(self.weighted(comparison.estimand))[0].sum(axis=0)
+        arms = np.split(self.shares(comparison.estimand)[0] * np.repeat(shares, self.sizes), [self.sizes.treated])
+        return np.concatenate([arm * effective_size(arm) for arm in arms])

@@ -1,71 +1,47 @@
-"""The covariance of the three group means, from each patient's influence on them. docs/method.md has the equations.
+"""Variances and intervals from each patient's influence on the three means, whatever estimator gave them."""
 
-A patient's influence has a direct part, and a part by way of the propensity model: r_i x_iᵀ H⁻¹ s, where s is the
-mean's sensitivity to the model's coefficients. The second part's sums are shared by every estimand.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
 from ecweights.arrays import Floats, Sizes
-from ecweights.weighting.estimands import Scores
-from ecweights.weighting.logistic import Design, invert
+from ecweights.effects.intervals import student_interval
+from ecweights.effects.means import GroupMeans
+from ecweights.effects.measures import NOISE, Comparison, Interval, Measure
 
 
-@dataclass(frozen=True, eq=False)
-class ScoreInfluence:
-    """`inverse` is H⁻¹ and `residuals` r = (z − π) / (1 − ℓ). Per group: Σ r x, and the centred Σ (r x)(r x)ᵀ."""
+class Sandwich(NamedTuple):
+    """`covariance[b, g]` is the part of the three means' covariance that comes from group g's patients."""
 
-    design: Design
-    inverse: Floats
-    residuals: Floats
-    totals: list[Floats]
-    scatter: list[Floats]
+    means: GroupMeans
+    covariance: Floats
 
     @classmethod
-    def of(cls, design: Design, scores: Scores, sizes: Sizes) -> "ScoreInfluence":
-        inverse = invert(design.information(scores.variance))
-        residuals = np.hstack([scores.external[:, : sizes.trial], -scores.trial[:, sizes.trial :]])
-        residuals /= np.maximum(1 - design.leverages(inverse, scores.variance), 1e-6)
-        totals, scatter = [], []
-        for group, size in zip(sizes.slices, sizes, strict=True):
-            part, own = design.part(group), residuals[:, group]
-            totals.append(total := part.totals(own))
-            scatter.append(part.information(own**2, ridge=0) - total[:, :, None] * total[:, None] / max(size, 1))
-        return cls(design, inverse, residuals, totals, scatter)
+    def of(cls, means: GroupMeans, influence: Floats, sizes: Sizes) -> "Sandwich":
+        """A group of n adds (n − 1)/n · Σ (I − Ī)(I − Ī)ᵀ."""
+        parts = []
+        for group, n in zip(sizes.slices, np.maximum(sizes, 1), strict=True):
+            centred = influence[..., group] - influence[..., group].sum(axis=-1, keepdims=True) / n
+            parts.append((n - 1) / n * np.vecdot(centred[:, :, None], centred[:, None]))
+        return cls(means, np.stack(parts, axis=1))
 
+    def gradient(self, measure: Measure, comparison: Comparison) -> Floats:
+        """∂θ / ∂μ, (batch, 3), or 0 where θ is not estimable."""
+        arms = comparison.arms(self.means)
+        slopes = measure.slope(np.vecdot(arms, self.means.without(comparison.bias)[:, None]))
+        with np.errstate(invalid="ignore"):
+            gradient = slopes[:, :1] * arms[:, 0] - slopes[:, 1:] * arms[:, 1]
+        return np.where(np.isfinite(gradient).all(axis=1, keepdims=True), gradient, 0)
 
-@dataclass(frozen=True, eq=False)
-class Influence:
-    """`direct[g][m]` is the influence of group g's patients on mean m, (batch, patients); absent means none.
+    def variance_parts(self, gradient: Floats) -> Floats:
+        """V: each group's part of θ's variance, (batch, 3)."""
+        return np.asarray(np.maximum(np.einsum("bi,bgij,bj->bg", gradient, self.covariance, gradient), 0))
 
-    `sensitivity` is ∂ means / ∂ coefficients, (batch, 3, terms), if the scores were estimated.
-    """
-
-    direct: Sequence[dict[int, Floats]]
-    sensitivity: Floats | None
-
-    def covariance(self, sizes: Sizes, scores: ScoreInfluence | None) -> Floats:
-        """(batch, 3, 3, 3): entry [b, g] is the part of the means' covariance that comes from group g's patients."""
-        covariance = np.zeros((len(self.direct[0][0]), 3, 3, 3))
-        for index, (group, size) in enumerate(zip(sizes.slices, sizes, strict=True)):
-            if not size:
-                continue
-            part, direct = covariance[:, index], self.direct[index]
-            centres = {mean: values.mean(axis=1) for mean, values in direct.items()}
-            for first, second in combinations_with_replacement(direct, 2):
-                products = np.vecdot(direct[first], direct[second]) - size * centres[first] * centres[second]
-                part[:, first, second] = part[:, second, first] = products
-            if scores is not None and self.sensitivity is not None:
-                directions = self.sensitivity @ scores.inverse
-                part += directions @ scores.scatter[index] @ directions.mT
-                for mean, values in direct.items():
-                    along = scores.design.part(group).totals(values * scores.residuals[:, group])
-                    cross = np.vecdot(directions, (along - centres[mean][:, None] * scores.totals[index])[:, None])
-                    part[:, mean] += cross
-                    part[:, :, mean] += cross
-            part *= (size - 1) / size
-        return covariance
+    def interval(self, effect: Floats, measure: Measure, comparison: Comparison) -> Interval:
+        """Student's t with Satterthwaite's degrees of freedom: for two unweighted groups, exactly Welch's interval."""
+        gradient = self.gradient(measure, comparison)
+        V = self.variance_parts(gradient)
+        varies = V.sum(axis=1) > (NOISE * np.abs(gradient * self.means.mu).max(axis=1)) ** 2
+        variance = np.where(varies & np.isfinite(effect), V.sum(axis=1), np.nan)
+        freedom = 1 / ((V / variance[:, None]) ** 2 / np.maximum(self.means.ess - 1, 1)).sum(axis=1)
+        return student_interval(effect, np.sqrt(variance), freedom, measure)

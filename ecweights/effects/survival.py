@@ -1,12 +1,13 @@
 """Weighted Kaplan–Meier curves and their contrasts, for a batch of data sets at once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ecweights.arrays import EXTERNAL, Flags, Floats, Integers, Sizes, ratio
-from ecweights.effects.measures import Comparison
-from ecweights.effects.sample import Sample, group_products
+from ecweights.effects.measures import Comparison, Measure
+from ecweights.effects.sample import Sample
 
 _ZERO = 1e-12
 
@@ -22,6 +23,7 @@ class Timeline:
 
     @classmethod
     def of(cls, times: Floats, events: Floats, sizes: Sizes, horizon: float) -> "Timeline":
+        times = np.where(np.isclose(times, horizon, 1e-9, 0), horizon, times)  # Converted units may just miss it.
         if len(times) == 1:
             steps = np.unique(np.append(times[events == 1], 0.0))[None]
             last_step = np.searchsorted(steps[0], times, side="right") - 1
@@ -45,21 +47,21 @@ class RiskTable:
 
     @classmethod
     def of(cls, sample: Sample, name: str, timeline: Timeline) -> "RiskTable":
-        weights = sample.weights(name)
-        batch, steps = max(len(weights.mass), len(timeline.cells)), timeline.times.shape[1]
+        weights = sample.weighted(name)
+        batch, steps = max(len(weights.w), len(timeline.cells)), timeline.times.shape[1]
         cells = timeline.cells + 6 * steps * np.arange(batch)[:, None]
-        mass = np.broadcast_to(weights.mass, cells.shape)
+        mass = np.broadcast_to(weights.w, cells.shape)
         table = np.bincount(cells.ravel(), mass.ravel(), batch * 6 * steps).reshape(batch, 3, 2, steps)
         scale = ratio(np.ones(1), weights.totals)[:, :, None]
         leaving = (table[:, :, 0] + table[:, :, 1]) * scale
         at_risk = leaving[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
-        followed = group_products(mass, timeline.reaches_horizon, sample.sizes) > 0
+        followed = sample.sizes.products(mass, timeline.reaches_horizon) > 0
         patients, ess = (np.broadcast_to(each, (batch, 3)) for each in (weights.patients, weights.ess))
         return cls(timeline, np.ascontiguousarray(at_risk), table[:, :, 1] * scale, patients, ess, followed)
 
     def arms(self, comparison: Comparison) -> tuple[Floats, Floats, Floats]:
         """The two arms' shares of the groups, and their tables under the analysis weights, (batch, 2, steps)."""
-        arms = comparison.arms(self.patients, self.ess)
+        arms = comparison.arms(self)
         arm_ess = ratio(np.ones(1), ratio(arms**2, self.ess[:, None]).sum(axis=2, keepdims=True))
         at_risk, events = self._without_bias(comparison.bias) if comparison.bias else (self.at_risk, self.events)
         return arms, (arms * arm_ess) @ at_risk, (arms * arm_ess) @ events
@@ -73,35 +75,50 @@ class RiskTable:
         events[:, EXTERNAL] = at_risk[:, EXTERNAL] * (1 - corrected)
         return at_risk, events
 
-    def contrasts(self, comparison: Comparison, hazard_ratio: bool = True) -> dict[str, Floats]:
-        """Each measure, (batch,), with the hazard ratio on the log scale."""
+    def effects(self, measures: Sequence[Measure], comparison: Comparison) -> list[Floats]:
         arms, at_risk, events = self.arms(comparison)
-        surviving, mean_time = at_horizon(kaplan_meier(at_risk, events), self.timeline)
+        found = {}
+        if not all(measure.is_ratio for measure in measures):
+            surviving, mean_time = self.at_horizon(kaplan_meier(at_risk, events), arms)
+            found["survival_difference"] = surviving[:, 0] - surviving[:, 1]
+            found["rmst_difference"] = mean_time[:, 0] - mean_time[:, 1]
+        return [log_hazard_ratio(at_risk, events) if each.is_ratio else found[each.name] for each in measures]
+
+    def levels(self) -> Floats:
+        return self.at_horizon(kaplan_meier(self.at_risk, self.events), np.eye(3))[0]
+
+    def at_horizon(self, curves: Floats, shares: Floats) -> tuple[Floats, Floats]:
+        """S(τ) and the restricted mean ∫ S(t) dt up to the horizon τ, for curves that pool the groups in `shares`."""
+        times, horizon = self.timeline.times, self.timeline.horizon
+        steps = np.minimum(times, horizon)
+        last = (times <= horizon).sum(axis=1)[:, None, None] - 1
+        surviving = np.where(last < 0, 1.0, np.take_along_axis(curves, np.maximum(last, 0), axis=2))[:, :, 0]
+        mean_time = steps[:, :1] + np.vecdot(curves, np.diff(steps, axis=1, append=horizon)[:, None])
         # A curve says nothing beyond its follow-up, unless it has already fallen to zero.
-        known = (((arms > 0) & self.followed[:, None]).any(axis=2) | (surviving < _ZERO)).all(axis=1)
-        found = {
-            "survival_difference": np.where(known, surviving[:, 0] - surviving[:, 1], np.nan),
-            "rmst_difference": np.where(known, mean_time[:, 0] - mean_time[:, 1], np.nan),
-        }
-        return found | {"hazard_ratio": log_hazard_ratio(at_risk, events)} if hazard_ratio else found
+        known = ((shares > 0) & self.followed[:, None]).any(axis=2) | (surviving < _ZERO)
+        return np.where(known, surviving, np.nan), np.where(known, mean_time, np.nan)
 
 
 def kaplan_meier(at_risk: Floats, events: Floats) -> Floats:
-    """Survival just after each step, along the last axis."""
+    """S(t) = Π (1 − events / at risk), just after each step along the last axis.
+
+    >>> kaplan_meier(at_risk=np.array([4.0, 2.0]), events=np.array([1.0, 1.0]))
+    array([0.75 , 0.375])
+    """
     return np.maximum(1 - ratio(events, at_risk), 0).cumprod(axis=-1)
 
 
-def at_horizon(curves: Floats, timeline: Timeline) -> tuple[Floats, Floats]:
-    """Survival at the horizon and the area under the curve up to it. `curves` is (batch, any, steps)."""
-    steps = np.minimum(timeline.times, timeline.horizon)
-    widths = np.diff(steps, axis=1, append=timeline.horizon)
-    last = (timeline.times <= timeline.horizon).sum(axis=1)[:, None, None] - 1
-    surviving = np.where(last < 0, 1.0, np.take_along_axis(curves, np.maximum(last, 0), axis=2))[:, :, 0]
-    return surviving, steps[:, :1] + np.vecdot(curves, widths[:, None])
+def median_time(times: Floats, curve: Floats) -> float:
+    """When a curve first falls to one half, or NaN if it does not. Where it rests there, the midpoint, as in R."""
+    reached, passed = times[curve <= 0.5 + 1e-9], times[curve < 0.5 - 1e-9]
+    return float((reached[0] + (passed if len(passed) else reached)[0]) / 2) if len(reached) else np.nan
 
 
 def log_hazard_ratio(at_risk: Floats, events: Floats) -> Floats:
-    """Cox's estimate for the first arm against the second, with Breslow's ties. Infinite if it has no maximum."""
+    """Cox's estimate for the first arm against the second, with Breslow's ties. Infinite if it has no maximum.
+
+    Newton's method solves Σ (d₁ − d · n₁ e^β / (n₁ e^β + n₀)) = 0 over the steps, with d events and n at risk.
+    """
     first = ratio(at_risk[:, 0], at_risk[:, 0] + at_risk[:, 1])
     second = np.where(at_risk[:, 1] > 0, 1 - first, 0.0)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from ecweights.checks.weights import SMD_LIMIT
 from ecweights.cohort.variables import Variable
+from ecweights.fitting.weigh import Weighting
 from ecweights.present.baseline import row_label
-from ecweights.present.formats import number
+from ecweights.present.formats import joined, number
 from ecweights.present.overlap import mirrored_histogram, share_title
+from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, MARKERS, SOURCE_NAMES, framed, label_rows, mark_x, weights_name
 from ecweights.present.table import Table
-from ecweights.weighting.balance import SMD_LIMIT
-from ecweights.weighting.estimands import NAIVE_POOLING
-from ecweights.weighting.weigh import Weighting
+from ecweights.weighting.weights import NAIVE_POOLING
 
 STATISTICS = {"smd": "Mean difference (SMD)", "variance_ratio": "Variance ratio", "ks": "Kolmogorov–Smirnov distance"}
 _GUIDES = {"smd": (SMD_LIMIT,), "variance_ratio": (0.5, 2), "ks": (0.1,)}
@@ -35,6 +36,13 @@ def _wide(weighting: Weighting, names: Sequence[str], statistic: str) -> pd.Data
         index=list(map(row_label, first["label"], first["level"])),
     )
     return wide[(first["level"] == "").to_numpy()] if statistic == "variance_ratio" else wide
+
+
+def balance_section(weighting: Weighting, names: Sequence[str], statistic: str = "smd") -> Section:
+    tables = [table for each in STATISTICS if len((table := balance_table(weighting, names, each)).shown)]
+    return Section(
+        "Are the sources balanced?", _sentence(weighting, names), love_plot(weighting, names, statistic), tables
+    )
 
 
 def love_plot(weighting: Weighting, names: Sequence[str], statistic: str = "smd") -> go.Figure:
@@ -92,3 +100,19 @@ def _level_bars(weighting: Weighting, covariate: Variable, weights: str) -> go.F
     label_rows(figure, list(rows["level"]))
     figure.update_xaxes(tickformat=".0%", range=[0, 1])
     return framed(figure, 140 + 44 * len(rows), f"{covariate.label}: {share_title(weighting, weights)}")
+
+
+def _sentence(weighting: Weighting, names: Sequence[str]) -> str:
+    worst = {name: weighting.worst_balance(name) for name in names}
+    good = [name for name, row in worst.items() if not abs(row["smd"]) > SMD_LIMIT]
+    by_design = [name for name in good if name in weighting.method.balances_exactly]
+    good_by_test = [name for name in good if name not in by_design]
+    parts = [f"Weighting makes the two sources' averages alike for {joined(good_by_test)}."] if good_by_test else []
+    parts += [
+        f"For {name} the sources still differ in {row_label(row['label'], row['level'])} (SMD {abs(row['smd']):.2f})."
+        for name, row in worst.items()
+        if name not in good
+    ]
+    if by_design:
+        parts.append(f"For {joined(by_design)} the averages match by construction, so compare the spread too.")
+    return " ".join(parts)

@@ -8,13 +8,15 @@ import pandas as pd
 
 from ecweights.analysis import Results
 from ecweights.arrays import GROUPS, Floats
-from ecweights.present.formats import decimals_for, effective, joined, number, percent
-from ecweights.present.style import SOURCE_NAMES, full_name, group_names
+from ecweights.checks.weights import SMD_LIMIT
+from ecweights.fitting import describe
+from ecweights.fitting.weigh import Weighting
+from ecweights.present.formats import decimals_for, effective, number, percent
+from ecweights.present.section import Section
+from ecweights.present.style import SOURCE_NAMES, WHO, full_name, group_names
 from ecweights.present.table import Table
-from ecweights.weighting import describe
-from ecweights.weighting.balance import SMD_LIMIT, effective_size
-from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING
-from ecweights.weighting.weigh import Weighting
+from ecweights.weighting.balance import effective_size
+from ecweights.weighting.weights import NAIVE_POOLING
 
 
 def row_label(label: str, level: str) -> str:
@@ -109,21 +111,11 @@ def portrait(weighting: Weighting, estimand: str) -> str:
     return f"On average: {'; '.join(traits)}."
 
 
-def who(estimand: str) -> str:
-    return f"{ESTIMANDS[estimand].who.capitalize()}."
+def populations_section(weighting: Weighting, names: Sequence[str], medians: bool = False) -> Section:
+    who = [f"{full_name(name)}. {WHO[name].capitalize()}. {portrait(weighting, name)}" for name in names]
+    return Section("Target populations", tables=[populations_table(weighting, names, medians)], points=who)
 
 
-def balance_sentence(weighting: Weighting, names: Sequence[str]) -> str:
-    worst = {name: weighting.worst_balance(name) for name in names}
-    good = [name for name, row in worst.items() if not abs(row["smd"]) > SMD_LIMIT]
-    by_design = "ATO" in good and weighting.propensity.coefficients is not None
-    good_by_test = [name for name in good if name != "ATO" or not by_design]
-    parts = [f"Weighting makes the two sources' averages alike for {joined(good_by_test)}."] if good_by_test else []
-    parts += [
-        f"For {name} the sources still differ in {row_label(row['label'], row['level'])} (SMD {abs(row['smd']):.2f})."
-        for name, row in worst.items()
-        if name not in good
-    ]
-    if by_design:
-        parts.append("ATO matches the averages by construction, so compare its spread too.")
-    return " ".join(parts)
+def baseline_section(results: Results, estimand: str, by_arm: bool = False, medians: bool = False) -> Section:
+    table = baseline_table(results, estimand, by_arm, medians)
+    return Section(table.title, tables=[table])

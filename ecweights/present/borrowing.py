@@ -1,4 +1,4 @@
-"""Whether the borrowing can be trusted: the findings for one estimand and measure."""
+"""Whether the borrowing can be trusted: the sections for one estimand and measure."""
 
 from dataclasses import dataclass
 
@@ -7,33 +7,34 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ecweights.effects import sensitivity
-from ecweights.effects.measures import Comparison
+from ecweights.effects.fit import Fit
+from ecweights.fitting.borrowing import borrowing_curve, compare_controls
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.present.estimates import EffectView
 from ecweights.present.forest import forest
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, percent
+from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, add_band, framed, mark_x, mark_y, ratio_axis
-from ecweights.present.table import Finding, Table
-from ecweights.weighting.estimands import NAIVE_POOLING
+from ecweights.present.table import Table
+from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
 _RULES = {"size": "Paper's rule", "ess": "ESS rule"}
 
 
-def borrowing_findings(view: EffectView, estimand: str, progress: Progress = no_progress) -> list[Finding]:
+def borrowing_sections(view: EffectView, estimand: str, progress: Progress = no_progress) -> list[Section]:
     """The tipping point comes first. A single-arm trial has no controls to compare and no choice of ω."""
-    fit = view.effects.fit
     if np.isnan(view.rows.loc[estimand, "se"]):
         return [
-            Finding("Tipping point", f"The {estimand} interval is {NOT_ESTIMABLE}, so there is no conclusion to test.")
+            Section("Tipping point", f"The {estimand} interval is {NOT_ESTIMABLE}, so there is no conclusion to test.")
         ]
     if not view.results.cohort.sizes.concurrent:
         return [_Subject(view, estimand, None).tipping(progress)]
-    compared = sensitivity.compare_controls(fit, estimand, part_of(progress, 0, 3))
+    compared = compare_controls(view.results, estimand)
     subject = _Subject(view, estimand, compared.iloc[0])
     return [
-        subject.tipping(part_of(progress, 1, 3)),
+        subject.tipping(part_of(progress, 0, 2)),
         subject.controls(compared),
-        subject.amount(part_of(progress, 2, 3)),
+        subject.amount(part_of(progress, 1, 2)),
     ]
 
 
@@ -46,8 +47,12 @@ class _Subject:
     observed: pd.Series | None
 
     @property
+    def fit(self) -> Fit:
+        return self.view.results.fits[self.estimand]
+
+    @property
     def bias_scale(self) -> Scale:
-        return Scale(sensitivity.bias_measure(self.view.effects.fit), self.view.scale.decimals)
+        return Scale(self.fit.endpoint.bias_measure, self.view.scale.decimals)
 
     @property
     def bias_quantity(self) -> str:
@@ -81,22 +86,26 @@ class _Subject:
         )
         return Table(f"{title}, {self.estimand}", shown.iloc[::every], curve, self.view.contrast + ".")
 
-    def tipping(self, progress: Progress) -> Finding:
+    def tipping(self, progress: Progress) -> Section:
         view, scale, observed = self.view, self.bias_scale, self.observed
         seen = observed is not None and bool(np.isfinite(observed["estimate"]))
         reach = abs(observed["estimate"]) if seen and observed is not None else 0.0
-        comparison = Comparison(self.estimand, view.results.plan.borrowing)
-        found = sensitivity.tipping_point(view.effects.fit, comparison, view.measure, reach, progress)
-        state = f"The {self.estimand} effect is {'' if found.is_significant else 'not '}statistically significant."
-        if np.isnan(found.bias):
-            ends = " to ".join(scale(each) for each in found.curve["bias"].iloc[[0, -1]])
+        found = sensitivity.tipping_point(
+            self.fit, view.results.comparison(self.estimand), view.measure, reach, progress
+        )
+        bias = float(scale.measure.natural(np.array(found.bias)))
+        curve = pd.DataFrame({"bias": scale.measure.natural(found.biases), **found.curve._asdict()})
+        is_significant = view.scale.excludes_null(view.rows.loc[self.estimand])
+        state = f"The {self.estimand} effect is {'' if is_significant else 'not '}statistically significant."
+        if np.isnan(bias):
+            ends = " to ".join(scale(each) for each in curve["bias"].iloc[[0, -1]])
             sentence = f"{state} No bias in the external controls from {ends}{scale.unit} would change that."
         else:
-            biased = self._bias_words(found.bias)
+            biased = self._bias_words(bias)
             sentence = f"{state} That would change if the external controls' {self.bias_quantity} were {biased}."
             if seen and observed is not None:
-                plausible = observed["ci_low"] <= found.bias <= observed["ci_high"]
-                beyond = (observed["ci_low"] - found.bias) * (found.bias - scale.measure.null) > 0
+                plausible = observed["ci_low"] <= bias <= observed["ci_high"]
+                beyond = (observed["ci_low"] - bias) * (bias - scale.measure.null) > 0
                 verdict = "suggests an even larger bias" if beyond else "speaks against a bias that large"
                 if plausible:
                     verdict = "cannot rule out a bias that large"
@@ -107,14 +116,12 @@ class _Subject:
             if scale.measure.is_ratio
             else f"shift in {self.bias_quantity}{',' * bool(scale.unit)}{scale.unit}"
         )
-        figure = self._curve(
-            scale.factor * found.curve["bias"], found.curve, f"Assumed bias of the external controls ({unit})"
-        )
+        figure = self._curve(scale.factor * curve["bias"], curve, f"Assumed bias of the external controls ({unit})")
         if scale.measure.is_ratio:
             figure.update_xaxes(**ratio_axis(0.1, 10))
         mark_x(figure, scale.measure.null, "As analysed", "dot")
-        if np.isfinite(found.bias):
-            mark_x(figure, scale.factor * found.bias, f"Tipping point: {scale(found.bias)}", "solid")
+        if np.isfinite(bias):
+            mark_x(figure, scale.factor * bias, f"Tipping point: {scale(bias)}", "solid")
         if seen and observed is not None:
             mark_x(
                 figure,
@@ -122,20 +129,20 @@ class _Subject:
                 f"Observed between the control groups: {scale(observed['estimate'])}",
                 "dashdot",
             )
-        labels = list(found.curve["bias"].map(scale))
-        table = self._curve_table("Estimate by assumed bias", "Assumed bias", labels, found.curve, len(labels) // 8)
-        return Finding("Tipping point", sentence, figure, table, self._e_value())
+        labels = list(curve["bias"].map(scale))
+        table = self._curve_table("Estimate by assumed bias", "Assumed bias", labels, curve, len(labels) // 8 or 1)
+        return Section("Tipping point", sentence, figure, [table], self._e_value())
 
     def _e_value(self) -> str:
         if not self.view.measure.is_ratio:
             return ""
-        estimate, limit = sensitivity.e_values(self.view.effects, self.estimand, self.view.measure)
+        estimate, limit = sensitivity.e_values(self.fit, self.view.results.comparison(self.estimand), self.view.measure)
         return (
             f"E-value {estimate:.2f}, and {limit:.2f} for the interval: to explain the estimate away, an unmeasured "
             f"factor would need a risk ratio of {estimate:.2f} with both the treatment received and the outcome."
         )
 
-    def controls(self, rows: pd.DataFrame) -> Finding:
+    def controls(self, rows: pd.DataFrame) -> Section:
         scale, row = self.bias_scale, rows.iloc[0]
         direction = f"external {'over' if scale.measure.is_ratio else 'minus'} concurrent controls"
         sentence = (
@@ -153,11 +160,11 @@ class _Subject:
         figure = forest(rows.assign(label=labels, style=[self.estimand, NAIVE_POOLING], cautioned=False), scale, title)
         shown = pd.DataFrame({"Weights": labels, title: [scale.with_limits(each) for _, each in rows.iterrows()]})
         table = Table(f"External against concurrent controls, {self.estimand}", shown, rows.assign(weights=labels))
-        return Finding("Do the control groups agree?", sentence, figure, table)
+        return Section("Do the control groups agree?", sentence, figure, [table])
 
-    def amount(self, progress: Progress) -> Finding:
+    def amount(self, progress: Progress) -> Section:
         view = self.view
-        curve = sensitivity.borrowing_curve(view.effects.fit, self.estimand, view.measure, progress)
+        curve = borrowing_curve(self.fit, self.estimand, view.measure, progress)
         figure = self._curve(
             curve["omega"], curve, "External share of the control arm, ω (0%: concurrent controls only)"
         )
@@ -169,7 +176,7 @@ class _Subject:
                 x=[row["omega"]], y=[view.scale.factor * row["estimate"]], mode="markers", marker=marker, name=name
             )
         figure.update_xaxes(tickformat=".0%")
-        listed = curve[(curve["rule"] != "") | np.isin(curve["omega"].round(9), (0, 0.2, 0.4, 0.6, 0.8, 1))]
+        listed = curve[(curve["rule"] != "") | np.isin(curve["omega"].round(9), (0, 0.25, 0.5, 0.75, 1))]
         labels = [percent(row.omega, 0) + (f" ({_RULES[row.rule]})" if row.rule else "") for row in listed.itertuples()]
         table = self._curve_table("Estimate by amount of borrowing", "ω", labels, listed, 1)
         remark = (
@@ -177,22 +184,25 @@ class _Subject:
             "Part of any gain comes from adjusting for the covariates, which the trial alone does not do. "
             "Fix the rule before seeing outcomes: picking ω from this curve would invalidate the interval."
         )
-        return Finding("What did borrowing buy?", self._gain(curve), figure, table, remark)
+        return Section("What did borrowing buy?", self._gain(curve), figure, [table], remark)
 
     def _gain(self, curve: pd.DataFrame) -> str:
-        gain = sensitivity.precision_gain(self.view.effects, self.estimand, self.view.measure)
-        if gain is None:
+        alone = self.view.results.fits[TRIAL_ONLY]
+        se_ratio = self.view.rows.loc[self.estimand, "se"] / self.view.rows.loc[TRIAL_ONLY, "se"]
+        if np.isnan(se_ratio) or np.isnan(
+            equivalent := sensitivity.equivalent_controls(alone, self.view.measure, se_ratio)
+        ):
             return "The trial alone gives no standard error to compare with."
-        change = percent(abs(gain.se_ratio - 1), 0)
-        worth = f"about {gain.equivalent_controls:,.0f} randomised controls instead of {gain.concurrent_controls:,}"
-        if np.isinf(gain.equivalent_controls):
+        change = percent(abs(se_ratio - 1), 0)
+        worth = f"about {equivalent:,.0f} randomised controls instead of {alone.sample.sizes.concurrent:,}"
+        if np.isinf(equivalent):
             worth = (
                 "more randomised controls than any number could match, since weighting also adjusts for the covariates"
             )
-        verb, direction = ("gained", "smaller") if gain.se_ratio < 1 else ("lost", "larger")
+        verb, direction = ("gained", "smaller") if se_ratio < 1 else ("lost", "larger")
         comparison = f"standard error is {change} {direction} than the trial's alone, as if the trial had {worth}."
         unborrowed = curve["se"].iloc[0] / self.view.rows.loc[self.estimand, "se"]
-        if gain.se_ratio > 1 and unborrowed > 1.01:
+        if se_ratio > 1 and unborrowed > 1.01:
             return (
                 f"{self.estimand} lost precision: its {comparison} The loss comes from aiming at another population: "
                 f"without borrowing, its standard error would be {percent(unborrowed - 1, 0)} larger still."

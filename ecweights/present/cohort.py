@@ -7,9 +7,10 @@ from ecweights.arrays import GROUPS
 from ecweights.cohort import levels
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.flow import FLOW_GROUPS
-from ecweights.effects.follow_up import summarise_follow_up
 from ecweights.errors import counted
+from ecweights.fitting.follow_up import summarise_follow_up
 from ecweights.present.formats import percent, significant
+from ecweights.present.section import Section
 from ecweights.present.style import SOURCE_NAMES, group_names
 from ecweights.present.table import Table
 
@@ -25,6 +26,11 @@ def preview_table(frame: pd.DataFrame, title: str, hide_values: bool) -> Table:
         shown = head.astype(object).map(lambda cell: "(missing)" if pd.isna(cell) else levels.as_text(cell)[:36])
     more = frame.shape[1] - head.shape[1]
     return Table(title, shown, shown, f"{more:,} more columns are not shown." if more else "")
+
+
+def patients_section(cohort: Cohort) -> Section:
+    tables = [flow_table(cohort), *filter(None, [events_table(cohort), missingness_table(cohort)])]
+    return Section("Who is analysed", cohort_sentence(cohort), tables=tables)
 
 
 def cohort_sentence(cohort: Cohort) -> str:

@@ -12,28 +12,23 @@ import plotly.graph_objects as go
 from ecweights.analysis import Results
 from ecweights.cohort.arms import ArmNames
 from ecweights.cohort.outcomes import Outcome
-from ecweights.effects.cautions import Caution
-from ecweights.effects.estimates import Effects
-from ecweights.effects.fit import uses_bootstrap
-from ecweights.effects.measures import MEASURES_OF, Measure
-from ecweights.effects.survival_fit import SurvivalFit
+from ecweights.effects.measures import Measure
 from ecweights.errors import quoted
+from ecweights.findings import Finding
+from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.present.forest import forest
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, effective, joined, number, p_value, percent
-from ecweights.present.style import full_name, group_names
+from ecweights.present.section import Section
+from ecweights.present.style import POPULATIONS, full_name, group_names
 from ecweights.present.table import Table
-from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, TRIAL_ONLY
+from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
 _SANDWICH = "by formula (the sandwich variance)"
 
 
-def measures(results: Results) -> tuple[Measure, ...]:
-    return MEASURES_OF[results.cohort.outcome.kind] if results.cohort.outcome else ()
-
-
 def leading_measure(results: Results) -> Measure:
     """The primary one, if the team chose one that this outcome has."""
-    offered = measures(results)
+    offered = results.measures
     return next((measure for measure in offered if measure.name == results.plan.primary_measure), offered[0])
 
 
@@ -45,26 +40,21 @@ class EffectView:
     measure: Measure
 
     @property
-    def effects(self) -> Effects:
-        assert self.results.effects is not None
-        return self.results.effects
-
-    @property
     def outcome(self) -> Outcome:
         assert self.results.cohort.outcome is not None
         return self.results.cohort.outcome
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        estimates = self.effects.estimates
+        estimates = self.results.estimates
         return estimates[estimates["measure"] == self.measure.name].set_index("estimand")
 
     @cached_property
     def scale(self) -> Scale:
         return Scale.of(self.measure, self.rows["se"])
 
-    def cautions(self, name: str) -> list[Caution]:
-        return self.effects.cautions[name, self.measure.name]
+    def cautions(self, name: str) -> list[Finding]:
+        return self.results.cautions(name, self.measure.name)
 
     def with_references(self, names: Sequence[str]) -> list[str]:
         return [*names, *(name for name in (TRIAL_ONLY, NAIVE_POOLING) if name in self.rows.index)]
@@ -72,10 +62,9 @@ class EffectView:
     @property
     def horizon(self) -> str:
         """With its unit, where the time's label names one."""
-        fit, label = self.effects.fit, self.outcome.label
-        assert isinstance(fit, SurvivalFit)
+        label = self.outcome.label
         unit = re.fullmatch(r"(?:.*[( _])?(days|weeks|months|years)\)?", label.casefold())
-        return f"{fit.timeline.horizon:,g} {unit[1] if unit else f'({label})'}"
+        return f"{self.results.horizon:,g} {unit[1] if unit else f'({label})'}"
 
     @property
     def quantity(self) -> str:
@@ -140,11 +129,17 @@ class EffectView:
             size = f"{amount} {direction} with {treated} than with {control}"
         doubt = "" if self.scale.excludes_null(row) else " The data are also compatible with no effect."
         lead = "Taken at face value, in" if self.cautions(name) else "In"
-        return f"{lead} the {ESTIMANDS[name].population.lower()} the {self.quantity} {verb} {size}.{doubt}"
+        return f"{lead} the {POPULATIONS[name]} the {self.quantity} {verb} {size}.{doubt}"
 
     def effective_sizes(self, name: str) -> str:
-        groups = self.effects.groups[self.effects.groups["estimand"] == name]
+        groups = self.results.groups[self.results.groups["estimand"] == name]
         return ", ".join(f"{effective(row.ess)} {row.group}" for row in groups.itertuples() if row.share > 0)
+
+    def section(self, names: Sequence[str]) -> Section:
+        listed = self.with_references(names)
+        reached = {each: [name for name in listed if each in self.cautions(name)] for each in self.results.findings}
+        warnings = [f"{joined(whom)}: {finding}" for finding, whom in reached.items() if whom]
+        return Section(self.measure.label, self.headline(names), self.forest(names), [self.table(names)], "", warnings)
 
     def forest(self, names: Sequence[str]) -> go.Figure:
         rows = self.rows.loc[self.with_references(names)]
@@ -153,7 +148,7 @@ class EffectView:
 
     def table(self, names: Sequence[str]) -> Table:
         rows, plan = self.rows.loc[self.with_references(names)], self.results.plan
-        omegas = [self.effects.external_share(name) for name in rows.index]
+        omegas = [self.results.omega(name) for name in rows.index]
         shown = pd.DataFrame(
             {
                 "Estimand": rows.index.map(self.title),
@@ -179,11 +174,11 @@ class EffectView:
 
     @property
     def group_quantity(self) -> str:
-        return EffectView(self.results, MEASURES_OF[self.outcome.kind][0]).quantity
+        return EffectView(self.results, self.results.measures[0]).quantity
 
-    def groups_table(self, names: Sequence[str]) -> Table:
+    def groups_section(self, names: Sequence[str]) -> Section:
         listed = [*names, NAIVE_POOLING]
-        data = self.effects.groups[self.effects.groups["estimand"].isin(listed)]
+        data = self.results.groups[self.results.groups["estimand"].isin(listed)]
         labels = group_names(self.results.cohort.arms)
         shown = pd.DataFrame({"Weights": [*map(full_name, names), "Unweighted"]})
         for group, rows in data.groupby("group", sort=False):
@@ -194,4 +189,4 @@ class EffectView:
             footnote += " If borrowing is sound, the two control groups agree once they are weighted."
         if self.results.plan.estimator == "augmented":
             footnote += " Weighted values include the outcome model's correction."
-        return Table("Weighted outcome of each group", shown, data, footnote)
+        return Section("The outcome in each group", tables=[Table("The outcome in each group", shown, data, footnote)])

@@ -4,21 +4,22 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.effects.leave_out import leave_out
+from ecweights.fitting.leave_out import leave_out
 from ecweights.parallel import Progress, no_progress
 from ecweights.present.estimates import EffectView
+from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, MARKERS, framed, label_rows, mark_x
-from ecweights.present.table import Finding, Table
+from ecweights.present.table import Table
 
 TITLE = "Does it hang on one covariate or a few patients?"
 
 
-def leave_out_finding(view: EffectView, estimand: str, progress: Progress = no_progress) -> Finding:
+def leave_out_section(view: EffectView, estimand: str, progress: Progress = no_progress) -> Section:
     scale, results = view.scale, view.results
     full = view.rows.loc[estimand]
     if np.isnan(full["estimate"]):
-        return Finding(TITLE, "There is no estimate to test.")
-    data = leave_out(results.eligible, results.weighting, view.effects, results.plan, estimand, view.measure, progress)
+        return Section(TITLE, "There is no estimate to test.")
+    data = leave_out(results, estimand, view.measure, progress)
     moves = (
         np.log(data["estimate"] / full["estimate"]) if scale.measure.is_ratio else data["estimate"] - full["estimate"]
     ).abs()
@@ -38,10 +39,4 @@ def leave_out_finding(view: EffectView, estimand: str, progress: Progress = no_p
     framed(figure, 110 + 26 * len(data), view.contrast).layout.margin.t = 10
     shown = pd.DataFrame({"Left out": data["left_out"], "Estimate": data["estimate"].map(scale)})
     remark = "Each row leaves one thing out and refits. The solid line is the full estimate; dotted, its 95% CI."
-    return Finding(
-        TITLE,
-        sentence,
-        figure,
-        Table(f"Leaving out, {estimand}", shown, data),
-        remark,
-    )
+    return Section(TITLE, sentence, figure, [Table(f"Leaving out, {estimand}", shown, data)], remark)

@@ -10,18 +10,15 @@ import pandas as pd
 
 from ecweights.analysis import Results
 from ecweights.cohort.flow import describe_filter
-from ecweights.effects.fit import uses_bootstrap
 from ecweights.effects.measures import MEASURES
-from ecweights.effects.survival_fit import SurvivalFit
+from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.plan import Plan
-from ecweights.present.estimates import measures
 from ecweights.present.formats import joined
-from ecweights.present.style import full_name
+from ecweights.present.section import Section
+from ecweights.present.style import WHO, full_name
 from ecweights.present.table import Table
 from ecweights.saved_plan import SavedPlan
 from ecweights.version import VERSION
-from ecweights.weighting.estimands import ESTIMANDS
-from ecweights.weighting.propensity import FOLDS
 
 _FORMS = {"log": "the logarithm of {}", "square": "{} with its square", "spline": "a cubic spline of {}"}
 NOT_PROOF = "This is a record of what the dashboard showed, not proof of blinding: the files can be opened elsewhere."
@@ -37,7 +34,7 @@ def estimand_table(results: Results, saved: SavedPlan) -> Table:
     plan, cohort = saved.plan, results.cohort
     population = "No primary estimand is recorded; ATI, ATT and ATO are reported side by side."
     if plan.primary_estimand:
-        population = f"{full_name(plan.primary_estimand)}, that is, {ESTIMANDS[plan.primary_estimand].who}."
+        population = f"{full_name(plan.primary_estimand)}, that is, {WHO[plan.primary_estimand]}."
     if plan.filters:
         population += f" Restricted to rows where {joined([describe_filter(rule) for rule in plan.filters])}."
     if plan.trim:
@@ -63,15 +60,18 @@ def estimand_table(results: Results, saved: SavedPlan) -> Table:
 
 
 def _summary_measure(results: Results, plan: Plan) -> str:
-    reported = [measure.label for measure in measures(results)]
+    reported = [measure.label for measure in results.measures]
     if plan.primary_measure is None:
         summary = "No primary measure is recorded." + f" Reported: {joined(reported)}." * bool(reported)
     else:
         label = MEASURES[plan.primary_measure].label
         summary = f"{label}." + " This outcome has no such measure." * bool(reported and label not in reported)
-    fit = results.effects and results.effects.fit
-    horizon = fit.timeline.horizon if isinstance(fit, SurvivalFit) else plan.horizon
+    horizon = results.horizon or plan.horizon
     return f"{summary} The horizon is {horizon:,g}." if horizon else summary
+
+
+def lock_section(saved: SavedPlan) -> Section:
+    return Section("Plan", lock_sentence(saved), None, [*filter(None, [departures_table(saved)])], NOT_PROOF)
 
 
 def lock_sentence(saved: SavedPlan) -> str:
@@ -119,11 +119,7 @@ def _design_sentences(results: Results) -> Iterator[str]:
     terms += [
         f"the interaction of {plan.label(first)} with {plan.label(second)}" for first, second in plan.interactions
     ]
-    model = {
-        "logistic": "unpenalised logistic regression",
-        "boosting": f"gradient boosting, cross-fitted in {FOLDS} folds,",
-    }
-    yield f"The probability of being in the trial was estimated by {model[plan.propensity]} on {joined(terms)}."
+    yield f"{results.weighting.method.in_methods} on {joined(terms)}."
     if results.weighting.propensity.unmatched:
         yield "Patients of a kind found in one source only were given a probability of 0 or 1."
     if plan.trim:
@@ -150,13 +146,13 @@ def _effect_sentences(results: Results) -> Iterator[str]:
     if plan.estimator == "augmented":
         kind = "logistic" if results.cohort.outcome and results.cohort.outcome.kind == "binary" else "linear"
         yield f"The estimator was augmented with a {kind} outcome model for each arm, on the same terms."
-    is_logistic = plan.propensity == "logistic"
+    is_refitted = results.weighting.method.is_refitted
     if uses_bootstrap(plan):
-        refit = "refitting the models in each" if is_logistic else "holding the scores fixed"
+        refit = "refitting the models in each" if is_refitted else "holding the scores fixed"
         resamples = f"{plan.replicates:,} bootstrap resamples within groups (seed {plan.seed})"
         yield f"Percentile 95% intervals came from {resamples}, {refit}."
     else:
-        scores = "accounts for estimating the scores" if is_logistic else "takes the scores as known"
+        scores = "accounts for estimating the scores" if is_refitted else "takes the scores as known"
         yield f"The 95% intervals came from a leverage-corrected sandwich variance that {scores}, with Student's t."
 
 
@@ -175,7 +171,7 @@ def provenance_table(saved: SavedPlan) -> Table:
     return _text_table("Files and versions", rows, ["Item", "Record"])
 
 
-def assumptions(results: Results) -> list[str]:
+def assumptions_section(results: Results) -> Section:
     listed = [
         "Given the covariates, external controls fare as the trial's patients would on control. "
         "An unmeasured difference in prognosis, care or era biases every estimand.",
@@ -191,4 +187,4 @@ def assumptions(results: Results) -> list[str]:
     if results.plan.event:
         listed.append("Censoring is independent of the event within each arm. Compare the sources' follow-up.")
         listed.append("The hazard ratio averages over all follow-up, and is hard to read if the curves cross.")
-    return listed
+    return Section("What this assumes", points=listed)

@@ -8,12 +8,14 @@ import plotly.graph_objects as go
 
 from ecweights.analysis import Results
 from ecweights.arrays import Floats
+from ecweights.findings import Basis
+from ecweights.fitting import describe
+from ecweights.fitting.weigh import Weighting
 from ecweights.present.formats import effective, percent, ratio_text, significant
+from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, full_name, group_names
 from ecweights.present.table import Table
-from ecweights.weighting import describe
 from ecweights.weighting.balance import shares
-from ecweights.weighting.weigh import Weighting
 
 _BINS = 40
 _VERDICTS = (
@@ -22,6 +24,24 @@ _VERDICTS = (
     (0.9, "overlap only in part"),
     (np.inf, "overlap poorly"),
 )
+
+
+def overlap_section(results: Results, weights: str, logit: bool) -> Section:
+    weighting = results.weighting
+    remark = (
+        "The score is the chance that a patient with these covariates is in the trial. Where only one source has bars, "
+        "patients have no counterpart. Good weights make the two halves mirror each other."
+        + " Scores of exactly 0 or 1 are in the end bars."
+        * bool(weighting.propensity.unmatched)
+    )
+    warnings = [str(each) for each in results.findings if each.about == Basis.WEIGHTS and not each.estimand]
+    sentence, figure = overlap_sentence(weighting, describe.auc(weighting)), score_histogram(weighting, weights, logit)
+    return Section("Propensity scores by source", sentence, figure, remark=remark, warnings=warnings)
+
+
+def weights_section(results: Results, names: Sequence[str]) -> Section:
+    tables = [weights_table(results, names), *filter(None, [odds_ratio_table(results.weighting)])]
+    return Section("What the weights cost", tables=tables)
 
 
 def overlap_sentence(weighting: Weighting, auc: float) -> str:
@@ -38,7 +58,7 @@ def overlap_sentence(weighting: Weighting, auc: float) -> str:
 
 def needs_logit_scale(weighting: Weighting) -> bool:
     """When one source is far larger, its scores crowd against an end of the probability scale."""
-    scores = weighting.propensity.scores.trial[0]
+    scores = weighting.scores
     return bool(max((scores < 0.05).mean(), (scores > 0.95).mean()) > 0.4)
 
 
@@ -73,17 +93,16 @@ def share_title(weighting: Weighting, weights: str) -> str:
     return f"Share of source, {weights}-weighted" if weights in weighting.weights else "Share of source"
 
 
-def score_histogram(weighting: Weighting, weights: str, logit: bool, height: int = 360) -> go.Figure:
-    scores = weighting.propensity.scores
-    values, edges = scores.trial[0], np.linspace(0, 1, _BINS + 1)
+def score_histogram(weighting: Weighting, weights: str, logit: bool) -> go.Figure:
+    values, edges = weighting.scores, np.linspace(0, 1, _BINS + 1)
     title = "Propensity score: probability of being in the trial"
     if logit:
         with np.errstate(divide="ignore"):
-            values = np.log(scores.trial[0]) - np.log(scores.external[0])
+            values = np.log(values) - np.log1p(-values)
         finite = values[np.isfinite(values)]
         edges = np.linspace(finite.min() - 0.25, finite.max() + 0.25, _BINS + 1)
         title = "Log odds of being in the trial (further right: more like a trial patient)"
-    return framed(mirrored_histogram(values, weighting, weights, edges), height, title, share_title(weighting, weights))
+    return framed(mirrored_histogram(values, weighting, weights, edges), 340, title, share_title(weighting, weights))
 
 
 def weights_table(results: Results, names: Sequence[str]) -> Table:
@@ -109,7 +128,7 @@ def weights_table(results: Results, names: Sequence[str]) -> Table:
 
 def odds_ratio_table(weighting: Weighting) -> Table | None:
     data = describe.odds_ratios(weighting)
-    if data.empty:
+    if data.empty or not weighting.method.has_logistic_scores:
         return None
     shown = pd.DataFrame(
         {

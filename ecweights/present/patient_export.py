@@ -5,11 +5,9 @@ import json
 import numpy as np
 
 from ecweights.analysis import Results
-from ecweights.effects.analysis_weights import analysis_weights
-from ecweights.effects.survival_fit import SurvivalFit
+from ecweights.estimator import ESTIMANDS
 from ecweights.present.report import render
 from ecweights.present.table import to_csv
-from ecweights.weighting.estimands import ESTIMANDS
 
 
 def patient_csv(results: Results) -> bytes:
@@ -18,7 +16,7 @@ def patient_csv(results: Results) -> bytes:
     if cohort.identifiers is not None:
         table.insert(2, "patient_id", cohort.identifiers.to_numpy())
     for name in ESTIMANDS:
-        table[f"{name}_analysis_weight"] = analysis_weights(results.weighting, name, results.plan.borrowing)
+        table[f"{name}_analysis_weight"] = results.weighting.sample.analysis_weights(results.comparison(name))
     if cohort.outcome:
         table["outcome"] = cohort.outcome.values
         if cohort.outcome.events is not None:
@@ -28,12 +26,10 @@ def patient_csv(results: Results) -> bytes:
 
 def check_script(results: Results, file_name: str) -> str:
     """`file_name` is check.R or check.py."""
-    assert results.effects is not None
     assert results.cohort.outcome is not None
-    fit = results.effects.fit
     return render(
         f"{file_name}.jinja",
         borrowing=json.dumps(results.plan.borrowing),
-        horizon=fit.timeline.horizon if isinstance(fit, SurvivalFit) else None,
+        horizon=results.horizon,
         is_binary=results.cohort.outcome.kind == "binary",
     )

@@ -6,11 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 import plotly.graph_objects as go
 
-from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, TRIAL_ONLY
+from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
 if TYPE_CHECKING:
     from ecweights.cohort.arms import ArmNames
 
+POPULATIONS = {
+    "ATI": "integrated population",
+    "ATT": "trial population",
+    "ATO": "overlap population",
+    "ATEC": "external population",
+}
+WHO = {
+    "ATI": "everyone in the trial and the external data together, so the larger source counts for more",
+    "ATT": "patients like those who entered the trial, in either arm (not only the treated)",
+    "ATO": "the kinds of patient who are well represented in both the trial and the external data",
+    "ATEC": "patients like those in the external data",
+}
 UNWEIGHTED = "Unweighted"
 GREY = "#858b94"
 # Okabe and Ito's and IBM's colour-blind-safe palettes. Markers and dashes repeat what the colours say.
@@ -58,7 +70,7 @@ def group_names(arms: "ArmNames") -> dict[str, str]:
 
 
 def full_name(name: str) -> str:
-    return f"{name}: {ESTIMANDS[name].population.lower()}" if name in ESTIMANDS else name
+    return f"{name}: {POPULATIONS[name]}" if name in POPULATIONS else name
 
 
 def weights_name(name: str) -> str:

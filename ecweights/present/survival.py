@@ -1,22 +1,27 @@
 """Weighted Kaplan–Meier curves with numbers at risk, and their summaries."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.effects.survival_fit import SurvivalFit
+from ecweights.effects.curves import Curve
+from ecweights.estimator import ESTIMANDS
 from ecweights.present.estimates import EffectView
 from ecweights.present.formats import decimals_for, number, percent
+from ecweights.present.section import Section
 from ecweights.present.style import add_band, framed, full_name, group_names, line_style, literal, mark_x
 from ecweights.present.table import Table
-from ecweights.weighting.estimands import ESTIMANDS, TRIAL_ONLY
+from ecweights.weighting.weights import TRIAL_ONLY
 
 
-def _fit(view: EffectView) -> SurvivalFit:
-    assert isinstance(view.effects.fit, SurvivalFit)
-    return view.effects.fit
+def curves_section(view: EffectView, estimand: str, apart: bool = False) -> Section:
+    remark = "Bands are pointwise 95% bootstrap intervals. Numbers at risk count patients, not weights."
+    figure, table = survival_curves(view, estimand, apart), survival_table(view, estimand)
+    return Section(f"Survival curves, {full_name(estimand)}", "", figure, [table], remark)
+
+
+def _curves(view: EffectView, estimand: str) -> dict[str, Curve]:
+    return view.results.fits[estimand].banded_curves(view.results.comparison(estimand))
 
 
 def _curve_names(view: EffectView, estimand: str) -> dict[str, str]:
@@ -26,11 +31,11 @@ def _curve_names(view: EffectView, estimand: str) -> dict[str, str]:
 
 
 def survival_curves(view: EffectView, estimand: str, apart: bool = False) -> go.Figure:
-    fit, names = _fit(view), _curve_names(view, estimand)
+    every, names, horizon = _curves(view, estimand), _curve_names(view, estimand), view.results.horizon or 1.0
     apart = apart and estimand != TRIAL_ONLY
     wanted = ("treated", "concurrent", "external") if apart else ("treated", "control")
-    curves = {group: fit.curves[estimand][group] for group in wanted if group in fit.curves[estimand]}
-    end = max((curve.follow_up[-1] for curve in curves.values()), default=0) or fit.timeline.horizon
+    curves = {group: every[group] for group in wanted if group in every}
+    end = max((curve.follow_up[-1] for curve in curves.values()), default=0) or horizon
     step = next(
         size * 10 ** np.floor(np.log10(end / 8))
         for size in (1, 2, 5, 10)
@@ -60,7 +65,7 @@ def survival_curves(view: EffectView, estimand: str, apart: bool = False) -> go.
             hoverinfo="skip",
             cliponaxis=False,
         )
-    mark_x(figure, fit.timeline.horizon, "Horizon", "solid")
+    mark_x(figure, horizon, "Horizon", "solid")
     weighted = f", {estimand}-weighted" if estimand in ESTIMANDS else ", unweighted"
     figure.update_layout(
         xaxis={"tickvals": ticks, "range": [-0.03 * end, 1.03 * end], "anchor": "y2"},
@@ -76,8 +81,7 @@ def survival_curves(view: EffectView, estimand: str, apart: bool = False) -> go.
     return framed(figure, 470, view.outcome.label, f"Event-free{weighted}")
 
 
-def survival_table(view: EffectView, names: Sequence[str]) -> Table:
-    fit = _fit(view)
+def survival_table(view: EffectView, name: str) -> Table:
     data = pd.DataFrame(
         {
             "estimand": name,
@@ -88,14 +92,12 @@ def survival_table(view: EffectView, names: Sequence[str]) -> Table:
             "survival_at_horizon": curve.at_horizon,
             "rmst": curve.restricted_mean,
         }
-        for name in view.with_references(names)
-        for group, curve in fit.curves[name].items()
+        for group, curve in _curves(view, name).items()
         if group in ("treated", "control")
     )
-    decimals = decimals_for(fit.timeline.horizon, 3)
+    decimals = decimals_for(view.results.horizon or 1.0, 3)
     shown = pd.DataFrame(
         {
-            "Estimand": data["estimand"].map(full_name).mask(data["estimand"].duplicated(), ""),
             "Arm": data["arm"],
             "Patients": data["patients"].map("{:,}".format),
             "Events": data["events"].map("{:,}".format),
@@ -108,4 +110,4 @@ def survival_table(view: EffectView, names: Sequence[str]) -> Table:
         f"Event-free share and restricted mean survival time (RMST) are at {view.horizon}. "
         "Patients and events are plain counts; the other columns are weighted."
     )
-    return Table("Survival by arm", shown, data, footnote)
+    return Table(f"Survival by arm, {name}", shown, data, footnote)

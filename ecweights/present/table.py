@@ -7,7 +7,6 @@ from html import escape
 from typing import Any
 
 import pandas as pd
-import plotly.graph_objects as go
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _LONG_TEXT = 36
@@ -46,17 +45,6 @@ class Table:
 
     def csv(self) -> bytes:
         return to_csv(self.data)
-
-
-@dataclass(frozen=True, eq=False)
-class Finding:
-    """One question's answer in a sentence, a picture and a table, for a page and the report alike."""
-
-    title: str
-    sentence: str
-    figure: go.Figure | None = None
-    table: Table | None = None
-    remark: str = ""
 
 
 def _defused(cell: Any) -> Any:

@@ -9,11 +9,12 @@ import plotly.graph_objects as go
 from ecweights.effects.intervals import ALPHA
 from ecweights.effects.measures import MEASURES
 from ecweights.present.formats import Scale, decimals_for, effective, number, percent, significant
+from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, MARKERS, framed, full_name, line_style, mark_y
-from ecweights.present.table import Finding, Table
+from ecweights.present.table import Table
 from ecweights.simulation.planning import LARGEST_TRIAL, Outlook
 from ecweights.simulation.settings import Planning
-from ecweights.weighting.estimands import TRIAL_ONLY
+from ecweights.weighting.weights import TRIAL_ONLY
 
 RATIO_NAMES = {"continuous": "difference in means", "binary": "odds ratio", "survival": "hazard ratio"}
 _ERRORS = "± is the Monte Carlo standard error. Tests are two-sided at 5%."
@@ -51,7 +52,7 @@ def describe_planning(planning: Planning) -> str:
     )
 
 
-def design_findings(outlook: Outlook) -> list[Finding]:
+def design_sections(outlook: Outlook) -> list[Section]:
     return [
         _summary(outlook),
         _error_by_bias(outlook),
@@ -61,7 +62,7 @@ def design_findings(outlook: Outlook) -> list[Finding]:
     ]
 
 
-def _summary(outlook: Outlook) -> Finding:
+def _summary(outlook: Outlook) -> Section:
     data = outlook.summary
     rows, measure = data.set_index("estimand"), MEASURES[data["measure"].iloc[0]]
     scale = Scale(measure, 1 if measure.is_probability else decimals_for(data["rmse"].min()))
@@ -103,7 +104,7 @@ def _summary(outlook: Outlook) -> Finding:
         f"{_stress(outlook)} would take its type I error to {percent(stressed['type_one_error'].max(), 0)}."
     )
     table = Table("Operating characteristics", shown, data, footnote)
-    return Finding("Operating characteristics", sentence, None, table, describe_planning(outlook.planning))
+    return Section("Operating characteristics", sentence, None, [table], describe_planning(outlook.planning))
 
 
 def _stress(outlook: Outlook) -> str:
@@ -111,7 +112,9 @@ def _stress(outlook: Outlook) -> str:
     return f"{size} ({RATIO_NAMES[outlook.planning.outcome]}, either way)"
 
 
-def _curves(title: str, data: pd.DataFrame, x: str, y: str, x_title: str, guide: float) -> tuple[go.Figure, Table]:
+def _curves(
+    title: str, data: pd.DataFrame, x: str, y: str, x_title: str, guide: float
+) -> tuple[go.Figure, list[Table]]:
     figure = go.Figure()
     steps = data[x].unique()
     shown = pd.DataFrame(
@@ -131,35 +134,35 @@ def _curves(title: str, data: pd.DataFrame, x: str, y: str, x_title: str, guide:
     mark_y(figure, guide, f"{'Intended' if y == 'type_one_error' else 'Target'} {guide:.0%}", "solid")
     figure.update_yaxes(tickformat=".0%", rangemode="tozero")
     table = Table(title, shown.fillna("no controls"), data[["estimand", x, y, f"{y}_mcse"]], _ERRORS)
-    return framed(figure, 340, x_title, title.split(" by ")[0]), table
+    return framed(figure, 340, x_title, title.split(" by ")[0]), [table]
 
 
 def _bias_title(outlook: Outlook) -> str:
     return f"Unmeasured bias in external outcomes ({RATIO_NAMES[outlook.planning.outcome]})"
 
 
-def _error_by_bias(outlook: Outlook) -> Finding:
+def _error_by_bias(outlook: Outlook) -> Section:
     title = "Type I error by unmeasured bias"
     sentence = "How often a treatment with no effect would look significant."
-    return Finding(
+    return Section(
         title,
         sentence,
         *_curves(title, outlook.by_bias, "external_bias", "type_one_error", _bias_title(outlook), ALPHA),
     )
 
 
-def _power_by_bias(outlook: Outlook) -> Finding:
+def _power_by_bias(outlook: Outlook) -> Section:
     title, target = "Power by unmeasured bias", outlook.planning.target_power
     sentence = "How often the true effect is found, in the right direction. Power that comes from bias is not real."
-    return Finding(
+    return Section(
         title, sentence, *_curves(title, outlook.by_bias, "external_bias", "power", _bias_title(outlook), target)
     )
 
 
-def _by_controls(outlook: Outlook) -> Finding:
+def _by_controls(outlook: Outlook) -> Section:
     title, planning = "Power by number of randomised controls", outlook.planning
     sentence = f"With {planning.n_treated:,} treated patients and no unmeasured bias."
-    return Finding(
+    return Section(
         title,
         sentence,
         *_curves(title, outlook.by_controls, "n_control", "power", "Randomised controls", planning.target_power),
@@ -167,7 +170,7 @@ def _by_controls(outlook: Outlook) -> Finding:
     )
 
 
-def _smallest(outlook: Outlook) -> Finding:
+def _smallest(outlook: Outlook) -> Section:
     data, target = outlook.smallest, percent(outlook.planning.target_power, 0)
     rows = data.assign(total=data["n_treated"] + data["n_control"]).set_index("estimand")
     unreached = f"over {LARGEST_TRIAL:,}"
@@ -196,6 +199,6 @@ def _smallest(outlook: Outlook) -> Finding:
         f"{outlook.planning.n_external:,} external controls. Bias: {_stress(outlook)}. "
         f"Sizes and power come from a curve fitted to simulated trials of several sizes. {_ERRORS}"
     )
-    return Finding(
-        f"Smallest trial with {target} power", f"{sentence}.", None, Table("Smallest trial", shown, data, footnote)
+    return Section(
+        f"Smallest trial with {target} power", f"{sentence}.", None, [Table("Smallest trial", shown, data, footnote)]
     )

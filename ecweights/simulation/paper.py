@@ -6,12 +6,13 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
+from ecweights.estimator import ESTIMANDS
 from ecweights.parallel import Progress, no_progress
 from ecweights.simulation.populations import PaperPopulation
 from ecweights.simulation.run import run_scenarios
 from ecweights.simulation.scenario import Scenario
 from ecweights.simulation.trials import Method
-from ecweights.weighting.estimands import ESTIMANDS, HEADLINE
+from ecweights.weighting.weights import HEADLINE
 
 ORIGINAL = "Paper's estimator"
 METHODS = {ORIGINAL: Method(), "ESS rule": Method("ess"), "Augmented": Method("size", "augmented")}
@@ -76,4 +77,4 @@ def densities(scenario: Scenario) -> pd.DataFrame:
     points = len(support.risk) // 2
     x2 = support.risk[:points]
     scale = 2 / (x2[1] - x2[0])
-    return pd.DataFrame({name: support.shares(each)[:points] * scale for name, each in ESTIMANDS.items()}, index=x2)
+    return pd.DataFrame({name: support.shares(name)[:points] * scale for name in ESTIMANDS}, index=x2)

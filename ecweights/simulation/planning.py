@@ -14,7 +14,7 @@ from ecweights.simulation.sample_size import Smallest, smallest_size
 from ecweights.simulation.scenario import Scenario
 from ecweights.simulation.settings import Planning
 from ecweights.simulation.trials import Method
-from ecweights.weighting.estimands import HEADLINE, TRIAL_ONLY
+from ecweights.weighting.weights import HEADLINE, TRIAL_ONLY
 
 ROWS = (*HEADLINE, TRIAL_ONLY)
 LARGEST_TRIAL = 5000

@@ -8,12 +8,12 @@ import numpy as np
 from ecweights.arrays import Flags, Floats, Sizes
 from ecweights.cohort.variables import Variable
 from ecweights.errors import InputError
+from ecweights.estimator import ESTIMANDS
+from ecweights.fitting.terms import build_model
 from ecweights.plan import Plan
 from ecweights.simulation.scenario import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Scenario, sizes_of
-from ecweights.weighting.estimands import Estimand, Scores
 from ecweights.weighting.logistic import Design
-from ecweights.weighting.propensity import fit_scores
-from ecweights.weighting.terms import build_model
+from ecweights.weighting.propensity import logistic_weights
 
 _GRID_POINTS = 1201
 _LARGEST_POOL = 20_000
@@ -21,19 +21,18 @@ _LARGEST_POOL = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Support:
-    """A population as points: each one's prognostic `risk`, its share of both sources pooled, and its true score."""
+    """Both sources as points: each one's prognostic `risk`, its mass in either source, and its true score."""
 
     risk: Floats
-    mass: Floats
-    trial_mass: Floats
-    scores: Scores
-    external_mass: Floats
+    trial: Floats
+    external: Floats
+    pi: Floats
 
-    def shares(self, estimand: Estimand) -> Floats:
-        if estimand.trial_power == estimand.external_power:
-            mass = self.mass * estimand.tilt(self.scores)
-        else:
-            mass = self.trial_mass if estimand.trial_power else self.external_mass
+    def shares(self, estimand: str) -> Floats:
+        h = ESTIMANDS[estimand].h
+        mass = self.trial * h(np.ones(1)) + self.external * h(np.zeros(1))
+        if not mass.any():  # Unlike the others, the overlap population is not made of whole sources.
+            mass = (self.trial + self.external) * h(self.pi)
         return np.asarray(mass / mass.sum())
 
 
@@ -61,8 +60,7 @@ class PaperPopulation:
         x2 = np.tile(grid, 2)
         trial = sizes.trial * np.exp(-(x2**2) / 2) + 1e-300
         external = sizes.external * np.exp(-(((x2 - scenario.ec_mean) / sd) ** 2) / 2) / sd + 1e-300
-        mass = trial + external
-        return Support(x2 + np.repeat([0, 1], len(grid)), mass, trial, Scores(trial / mass, external / mass), external)
+        return Support(x2 + np.repeat([0, 1], len(grid)), trial, external, trial / (trial + external))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +96,8 @@ class OwnPopulation:
         """The overlap population is that of the logistic model fitted to the whole pool, mixed as in the scenario."""
         sizes, in_trial = sizes_of(scenario), self.pool.in_trial()
         mass = np.where(in_trial, sizes.trial / self.pool.trial, sizes.external / self.pool.external)
-        scores = fit_scores(Design(self.matrix[None]), self.pool, mass[None])[0]
-        return Support(self.risk, mass, mass * in_trial, Scores(scores.trial[0], scores.external[0]), mass * ~in_trial)
+        pi = logistic_weights(Design(self.matrix[None]), self.pool, mass[None])[0].pi[0]
+        return Support(self.risk, mass * in_trial, mass * ~in_trial, pi)
 
 
 Population = PaperPopulation | OwnPopulation

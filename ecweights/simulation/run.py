@@ -8,6 +8,7 @@ import pandas as pd
 
 from ecweights import limits
 from ecweights.errors import InputError
+from ecweights.estimator import ESTIMANDS
 from ecweights.parallel import Progress, no_progress, run_tasks
 from ecweights.plan import Borrowing, Estimator, Plan
 from ecweights.simulation.populations import PaperPopulation, Population
@@ -15,7 +16,7 @@ from ecweights.simulation.scenario import Scenario, measure_of, sizes_of
 from ecweights.simulation.summary import summarise
 from ecweights.simulation.trials import Block, BlockResult, Method, Replicates, run_block, typical_coefficients
 from ecweights.simulation.truth import OutcomeLaw
-from ecweights.weighting.estimands import ESTIMANDS, NAIVE_POOLING, TRIAL_ONLY
+from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
 ALL_ROWS = (*ESTIMANDS, TRIAL_ONLY, NAIVE_POOLING)
 _BLOCK_CELLS = 900_000  # Of the design matrix. It decides which random numbers a seed gives.

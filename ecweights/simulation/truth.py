@@ -6,9 +6,9 @@ import numpy as np
 
 from ecweights.arrays import Floats
 from ecweights.effects.survival import log_hazard_ratio
+from ecweights.estimator import ESTIMANDS
 from ecweights.simulation.populations import Support
 from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
-from ecweights.weighting.estimands import ESTIMANDS
 
 _TIME_NODES = 64
 _CROWDING = 8  # Times are this power of the nodes, since the frailest patients' events come almost at once.
@@ -31,7 +31,7 @@ class OutcomeLaw:
     def of(cls, scenario: Scenario, support: Support) -> "OutcomeLaw":
         from scipy.optimize import brentq
 
-        trial, slope = support.shares(ESTIMANDS["ATT"]), scenario.covariate_effect * support.risk
+        trial, slope = support.shares("ATT"), scenario.covariate_effect * support.risk
         if scenario.outcome == "continuous":
             return cls(scenario, scenario.control_level - float(trial @ slope))
         return cls(
@@ -62,7 +62,7 @@ class OutcomeLaw:
         """On the log scale for a ratio. The unweighted rows are judged against the trial population's effect."""
         if not (self.scenario.effect or self.scenario.phi):
             return 0.0
-        measure, shares = measure_of(self.scenario), support.shares(ESTIMANDS.get(name, ESTIMANDS["ATT"]))
+        measure, shares = measure_of(self.scenario), support.shares(name if name in ESTIMANDS else "ATT")
         predictors = np.stack([self.predictor(support.risk, treated) for treated in (True, False)])
         if measure.name == "hazard_ratio":
             return _limiting_cox(np.exp(np.clip(predictors, -50, 50)), shares)
@@ -70,7 +70,7 @@ class OutcomeLaw:
             rates = np.exp(np.clip(predictors, -50, 50))
             means = -np.expm1(-rates * HORIZON) / rates @ shares
         else:
-            means = measure.linked(_expected(self.scenario, predictors) @ shares)[0]
+            means = measure.linked(_expected(self.scenario, predictors) @ shares)
         return float(means[0] - means[1])
 
 

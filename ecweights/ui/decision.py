@@ -4,11 +4,11 @@ import streamlit as st
 
 from ecweights.cohort.build import Cohort
 from ecweights.effects.measures import MEASURES, MEASURES_OF
+from ecweights.estimator import ESTIMANDS
 from ecweights.present import methods
 from ecweights.present.style import full_name
 from ecweights.ui import controls, display, options, stages
 from ecweights.ui.workspace import workspace
-from ecweights.weighting.estimands import ESTIMANDS
 
 
 def record_decision() -> None:

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal
@@ -15,7 +15,8 @@ from ecweights.present.style import COLOURS
 from ecweights.ui.workspace import workspace
 
 if TYPE_CHECKING:
-    from ecweights.present.table import Finding, Table
+    from ecweights.present.section import Section
+    from ecweights.present.table import Table
 
 Tone = Literal["warning", "error", "info"]
 _SIGNS = {"warning": "⚠ ", "error": "✕ ", "info": ""}
@@ -29,7 +30,8 @@ def plain(text: str) -> str:
 
 
 def answer(text: str) -> None:
-    st.html(f'<p class="answer">{escape(text)}</p>')
+    if text:
+        st.html(f'<p class="answer">{escape(text)}</p>')
 
 
 def small(text: str) -> None:
@@ -45,15 +47,14 @@ def notice(text: str, tone: Tone = "warning") -> None:
     st.html(notice_html(text, tone))
 
 
-def points(texts: Iterable[str]) -> None:
-    st.html(f'<ul class="points">{"".join(f"<li>{escape(text)}</li>" for text in texts)}</ul>')
+def points(texts: Sequence[str]) -> None:
+    if texts:
+        st.html(f'<ul class="points">{"".join(f"<li>{escape(text)}</li>" for text in texts)}</ul>')
 
 
-def card(estimand: str, title: str, lines: Iterable[tuple[str, str]], cautions: Iterable[str] = ()) -> None:
+def card(estimand: str, title: str, lines: Iterable[tuple[str, str]]) -> None:
     """`lines` are pairs of a style class and a text."""
-    body = "".join(f'<p class="{style}">{escape(text)}</p>' for style, text in lines) + "".join(
-        map(notice_html, cautions)
-    )
+    body = "".join(f'<p class="{style}">{escape(text)}</p>' for style, text in lines)
     st.html(
         f'<section class="card" aria-label="{estimand}" style="--accent:{COLOURS[estimand]}">'
         f"<p><b>{escape(title)}</b></p>{body}</section>"
@@ -98,18 +99,21 @@ def figure(drawn: go.Figure, name: str) -> None:
     st.plotly_chart(drawn, config=config, key=f"figure-{_slug(name)}", alt=name)
 
 
-def finding(found: "Finding", heading: bool = True) -> None:
-    if heading:
-        st.header(found.title)
-    answer(found.sentence)
-    if found.figure is None:
-        table(found.table)
-    else:
-        figure(found.figure, found.title)
-    small(found.remark)
-    if found.figure is not None and found.table:
-        with st.expander("The numbers"):
-            table(found.table)
+def section(shown: "Section", heading: bool = True, top: Any = None) -> None:
+    """The heading and the sentence go into the container `top`, if one stands above the section's controls."""
+    with top or st.container():
+        if heading:
+            st.header(shown.title)
+        answer(shown.sentence)
+    if shown.figure:
+        figure(shown.figure, shown.title)
+    small(shown.remark)
+    for text in shown.warnings:
+        notice(text)
+    points(shown.points)
+    with st.expander("The numbers") if shown.figure and shown.tables else st.container():
+        for each in shown.tables:
+            table(each, heading=len(shown.tables) > 1)
 
 
 @contextmanager

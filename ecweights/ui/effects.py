@@ -6,21 +6,16 @@ import streamlit as st
 
 from ecweights.analysis import Results
 from ecweights.errors import InputError
-from ecweights.present.estimates import EffectView, leading_measure, measures
+from ecweights.findings import Basis
+from ecweights.present.estimates import EffectView, leading_measure
 from ecweights.present.formats import p_value
-from ecweights.present.style import weights_name
+from ecweights.present.style import WHO, weights_name
 from ecweights.ui import controls, decision, display, navigation, stages
 from ecweights.ui.workspace import workspace
-from ecweights.weighting.estimands import ESTIMANDS, HEADLINE, NAIVE_POOLING
+from ecweights.weighting.weights import HEADLINE, NAIVE_POOLING
 
-_FIXES = {
-    "model": ("Propensity", "Enrich the model", "options"),
-    "trimming": ("Propensity", "Trim extreme scores", "options"),
-    "filter": ("Columns", "Change covariates or filters", "options"),
-    "estimator": ("Estimates", "Change the estimator", "options"),
-    "units": ("Columns", "Convert or confirm the units", ""),
-    "horizon": ("Columns", "See follow-up and the horizon", ""),
-}
+_MODEL, _COLUMNS = ("Propensity", "Enrich the model", "options"), ("Columns", "Change covariates or filters", "options")
+_PAGES = {"imbalance": _MODEL, "extreme_weights": ("Propensity", "Trim extreme scores", "options")}
 
 
 def shown_estimands() -> list[str]:
@@ -40,7 +35,7 @@ def choose_weights(names: Sequence[str]) -> str:
 
 
 def _meanings(names: Sequence[str]) -> str:
-    return "\n\n".join(f"**{name}**: {ESTIMANDS[name].who}." for name in names)
+    return "\n\n".join(f"**{name}**: {WHO[name]}." for name in names)
 
 
 def choose_estimand() -> str:
@@ -69,7 +64,7 @@ def outcomes_in_view() -> bool:
 
 
 def choose_measure(results: Results) -> EffectView:
-    offered = {measure.name: measure for measure in measures(results)}
+    offered = {measure.name: measure for measure in results.measures}
     name = leading_measure(results).name
     if len(offered) > 1:
         name = controls.view(
@@ -89,10 +84,13 @@ def estimate_cards(view: EffectView, names: Sequence[str]) -> None:
             ("", view.interpretation(name)),
         ]
         with column:
-            display.card(name, view.title(name), lines, map(str, cautions))
-            fixes = [caution.fix for caution in cautions if caution.fix in _FIXES]
-            if "model" in fixes and not plan.event and plan.estimator == "weighting":
-                fixes.append("estimator")
-            with st.container(gap="small"):
-                for fix in dict.fromkeys(fixes):
-                    navigation.link(*_FIXES[fix])
+            display.card(name, view.title(name), lines)
+            links = [
+                _PAGES.get(each.code, _COLUMNS)
+                for each in cautions
+                if Basis.WEIGHTS in each.about or each.code in _PAGES
+            ]
+            if _MODEL in links and not plan.event and plan.estimator == "weighting":
+                links.append(("Estimates", "Change the estimator", "options"))
+            for link in dict.fromkeys(links):
+                navigation.link(*link)

@@ -7,13 +7,14 @@ import streamlit as st
 
 from ecweights import limits
 from ecweights.cohort.build import Cohort
-from ecweights.effects.fit import uses_bootstrap
-from ecweights.effects.follow_up import propose_horizon
+from ecweights.fitting.follow_up import propose_horizon
+from ecweights.fitting.methods import METHODS
+from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.ui import controls, display
 from ecweights.ui.workspace import workspace
 
 _FORMS = {"log": "Logarithm of", "square": "Add the square of", "spline": "Smooth curve (spline) for"}
-_MODELS = {"logistic": "Logistic regression", "boosting": "Gradient boosting, as a check on the model's form"}
+_MODELS = {name: method.label for name, method in METHODS.items()}
 _MOST_FOR_INTERACTIONS = 40
 
 
@@ -122,7 +123,7 @@ def estimate_options(cohort: Cohort) -> None:
                 max_value=limits.BOOTSTRAP_REPLICATES,
                 step=500,
             )
-        if uses_bootstrap(plan) or plan.propensity == "boosting":
+        if uses_bootstrap(plan) or METHODS[plan.propensity].is_random:
             controls.setting(st.number_input, "Seed", "seed", min_value=0, max_value=2**32 - 1)
 
 

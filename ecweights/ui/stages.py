@@ -1,6 +1,8 @@
 """The pipeline's stages for this session, each computed again only when its own inputs change."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -8,14 +10,15 @@ from ecweights.analysis import Results
 from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.guess import guess_plan
 from ecweights.cohort.log import Log
-from ecweights.effects.estimates import estimate_effects
-from ecweights.effects.fit import Fit, fit_outcome, uses_bootstrap
 from ecweights.errors import InputError
+from ecweights.fitting.estimates import estimate_effects
+from ecweights.fitting.outcome import fit_outcome
+from ecweights.fitting.weigh import weigh
 from ecweights.plan import Plan, Source, Stage
+from ecweights.present.section import Section
 from ecweights.reading import Table, load_table
 from ecweights.ui.display import progress_bar
 from ecweights.ui.workspace import workspace
-from ecweights.weighting.weigh import weigh
 
 
 def key(stage: Stage = Stage.ESTIMATES) -> Hashable:
@@ -78,25 +81,23 @@ def design() -> Results:
     patients, work = cohort(), workspace()
     plan = work.visible_plan
     weighting = work.remember("weighting", key(Stage.WEIGHTS), lambda: weigh(patients.covariates, patients.sizes, plan))
-    return Results(plan, patients, weighting, None)
+    return work.remember("design", key(Stage.REPORT), lambda: Results(plan, patients, weighting, None))
 
 
 def results() -> Results:
     """With effects, if there is an outcome in view."""
     before, work = design(), workspace()
-    plan, outcome = before.plan, before.eligible.outcome
-    if outcome is None:
+    plan = before.plan
+    if before.eligible.outcome is None:
         return before
-
-    def fit() -> Fit:
-        with progress_bar(
-            f"Bootstrapping {plan.replicates:,} replicates" if uses_bootstrap(plan) else "Estimating"
-        ) as progress:
-            return fit_outcome(before.eligible, before.weighting, plan, progress)
-
-    fitted = work.remember("fit", key(Stage.ESTIMATES if plan.event else Stage.FIT), fit)
-    effects = work.remember(
-        "effects", key(), lambda: estimate_effects(fitted, outcome, before.weighting, plan, before.eligible.findings)
-    )
+    fits = work.remember("fit", key(Stage.FIT), lambda: fit_outcome(before.eligible, before.weighting, plan))
+    with progress_bar(f"Bootstrapping {plan.replicates:,} replicates") as progress:
+        effects = work.remember("effects", key(Stage.ESTIMATES), lambda: estimate_effects(fits, plan, progress))
     work.outcomes_seen = True
-    return Results(plan, before.eligible, before.weighting, effects)
+    return work.remember("results", key(Stage.REPORT), lambda: replace(before, effects=effects))
+
+
+def section(build: Callable[..., Section], subject: Any, *choices: Any, stage: Stage = Stage.REPORT) -> Section:
+    """`build(subject, *choices)`, where the subject is a result of that stage."""
+    identity = key(stage), getattr(subject, "measure", None), repr(choices)
+    return workspace().remember(build.__qualname__, identity, lambda: build(subject, *choices), keep=6)

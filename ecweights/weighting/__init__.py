@@ -1,1 +1,1 @@
-"""Estimands, the propensity model and balance. Nothing here sees an outcome."""
+"""Weighting methods and balance, from arrays to arrays. Nothing here sees an outcome."""

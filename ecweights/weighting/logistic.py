@@ -13,6 +13,8 @@ CLOSE_ENOUGH = 1e-2
 _MOST_STEPS = 100
 _RIDGE = 1e-12
 _LARGEST_LOG_ODDS = 150.0  # The square of its exponential is still a finite weight.
+_NEARLY_CERTAIN = 36.0
+_REDUNDANT = 1e-10
 _BLOCK = 4096
 _MOST_PRODUCTS = 20_000_000
 
@@ -86,9 +88,16 @@ class LogisticFit:
 
 
 def odds_against(log_odds: Floats) -> Floats:
-    """exp(−η), written over its argument."""
+    """exp(−η), written over its argument, since fresh arrays would be much of a bootstrap's time."""
     np.negative(log_odds, out=log_odds)
     return np.exp(np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS, out=log_odds), out=log_odds)
+
+
+def probability(log_odds: Floats) -> Floats:
+    """1 / (1 + exp(−η)), short of 1 by enough that a weight of 1 / (1 − π) is finite."""
+    odds = odds_against(np.minimum(log_odds, _NEARLY_CERTAIN))
+    odds += 1
+    return np.reciprocal(odds, out=odds)
 
 
 def fit_logistic(
@@ -152,3 +161,14 @@ def invert(information: Floats) -> Floats:
 def solve(information: Floats, vectors: Floats) -> Floats:
     """H⁻¹ v, for (batch, terms, terms) and (batch, terms)."""
     return np.linalg.solve(information, vectors[:, :, None])[:, :, 0].astype(float, copy=False)
+
+
+def independent_rows(gram: Floats) -> Flags:
+    """Which rows of a matrix, given its Gram matrix, are not combinations of the rows before them."""
+    left = gram.copy()
+    keep = np.zeros(len(gram), dtype=bool)
+    for row in range(len(gram)):
+        keep[row] = left[row, row] > _REDUNDANT * gram[row, row]
+        if keep[row]:
+            left -= np.outer(left[row], left[row]) / left[row, row]
+    return keep

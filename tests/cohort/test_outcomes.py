@@ -129,11 +129,11 @@ def test_a_horizon_beyond_one_control_sources_follow_up():
 
 def test_all_events_of_one_arm_before_any_of_the_others():
     rct = RCT.assign(days=np.where(RCT["arm"] == "Drug", RCT.index + 1, RCT["days"] + 100), died=1)
-    effects = run_pipeline(rct, EC.assign(days=EC["days"] + 100), SURVIVAL.replace(horizon=90)).effects
+    effects = run_pipeline(rct, EC.assign(days=EC["days"] + 100), SURVIVAL.replace(horizon=90))
     assert np.isnan(result(effects, "ATT", "hazard_ratio")["estimate"])
     assert "not estimable" in result(effects, "ATT", "hazard_ratio")["caution"]
     assert result(effects, "ATT", "survival_difference")["estimate"] == pytest.approx(-1)
-    assert effects.fit.curves["ATT"]["treated"].survival[-1] == pytest.approx(0)
+    assert effects.fits["ATT"].banded_curves(effects.comparison("ATT"))["treated"].survival[-1] == pytest.approx(0)
 
 
 def test_patients_at_risk_are_counted_not_weighted_and_a_median_may_be_out_of_reach():
@@ -142,7 +142,7 @@ def test_patients_at_risk_are_counted_not_weighted_and_a_median_may_be_out_of_re
     ec = pd.DataFrame({"marker": 1, "days": [1, 2, 3, 4, 5, 6], "died": 1})
     results = run_pipeline(rct, ec, SURVIVAL.replace(covariates=["marker"], treatment=None, horizon=3))
     np.testing.assert_allclose(results.weights()["ATI"][:4], 2.5)
-    curves = results.effects.fit.curves["ATI"]
+    curves = results.fits["ATI"].banded_curves(results.comparison("ATI"))
     assert curves["treated"].at_risk(np.array([0, 2.5])).tolist() == [4, 2]
     assert np.isnan(curves["treated"].median)
     assert curves["control"].median == 3.5

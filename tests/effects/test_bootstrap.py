@@ -64,4 +64,4 @@ def test_resamples_that_separate_are_counted_and_cautioned():
     analysis = analyze(trial, external, CONTINUOUS.replace(covariates=["x2"], interval="bootstrap"))
     caution = analysis.estimates.set_index("estimand").loc["ATO", "caution"]
     # The one overlapping patient is absent from (29/30)^30 of resamples.
-    assert int(caution.split(" of 1,000 bootstrap")[0]) == pytest.approx(362, abs=50)
+    assert int(caution.split(" of 1,000 bootstrap")[0].split()[-1]) == pytest.approx(362, abs=50)

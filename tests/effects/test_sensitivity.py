@@ -4,8 +4,9 @@ import pytest
 from scipy import stats
 
 from ecweights.effects import sensitivity
-from ecweights.effects.leave_out import leave_out
 from ecweights.effects.measures import MEASURES, Comparison
+from ecweights.fitting.borrowing import borrowing_curve, compare_controls
+from ecweights.fitting.leave_out import leave_out
 from tests.data import BINARY, CONTINUOUS, TIMED, by_hand, effect_by_hand, estimates, results, simulated, weighted_means
 
 TRIAL, EXTERNAL = simulated()
@@ -13,14 +14,16 @@ MEAN, LIMITS = MEASURES["mean_difference"], ["estimate", "ci_low", "ci_high"]
 
 
 def corrected(found, measure, bias):
-    return sensitivity.corrected(found.effects.fit, Comparison("ATT"), MEASURES[measure], np.array([bias])).iloc[0]
+    return pd.Series(
+        sensitivity.corrected(found.fits["ATT"], Comparison("ATT"), MEASURES[measure], np.array([bias])).row()
+    )
 
 
 @pytest.mark.parametrize("settings", [{}, {"interval": "bootstrap"}, {"estimator": "augmented"}])
 def test_correcting_for_a_planted_shift_recovers_the_estimate(settings):
     biased = results(TRIAL, EXTERNAL.assign(y=EXTERNAL["y"] + 0.8), CONTINUOUS, **settings)
     unbiased = estimates(TRIAL, EXTERNAL, CONTINUOUS, **settings).loc["ATT", MEAN.name]
-    assert biased.effects.row("ATT", MEAN.name)["estimate"] < unbiased["estimate"] - 0.5
+    assert biased.effects.rows["ATT", MEAN.name]["estimate"] < unbiased["estimate"] - 0.5
     recovered = corrected(biased, MEAN.name, 0.8)
     assert recovered["estimate"] == pytest.approx(unbiased["estimate"])
     assert list(recovered[LIMITS]) == pytest.approx(list(unbiased[LIMITS]), abs=0.01)
@@ -52,7 +55,7 @@ def test_correcting_for_a_planted_hazard_multiplier_recovers_the_estimate():
         "rmst_difference": 2 * (1 - np.exp(-0.5)) - (1 - np.exp(-1)),
     }
     for measure, truth in truths.items():
-        assert abs(biased.effects.row("ATT", measure)["estimate"] - truth) > 0.1
+        assert abs(biased.effects.rows["ATT", measure]["estimate"] - truth) > 0.1
         assert corrected(biased, measure, np.log(1.8))["estimate"] == pytest.approx(truth, abs=0.015)
 
 
@@ -70,20 +73,20 @@ def test_correcting_for_a_planted_hazard_multiplier_recovers_the_estimate():
 )
 def test_the_interval_touches_the_null_at_the_tipping_point(plan, measure, single_arm):
     found = results(TRIAL[:80], EXTERNAL, plan, treatment=None) if single_arm else results(TRIAL, EXTERNAL, plan)
-    tipping = sensitivity.tipping_point(found.effects.fit, Comparison("ATT"), MEASURES[measure])
-    there = corrected(found, measure, np.log(tipping.bias) if plan.event else tipping.bias)
+    tipping = sensitivity.tipping_point(found.fits["ATT"], Comparison("ATT"), MEASURES[measure])
+    there = corrected(found, measure, tipping.bias)
     assert (there[["ci_low", "ci_high"]] - MEASURES[measure].null).abs().min() < 1e-3
 
 
 def test_analysing_data_shifted_by_the_tipping_point_gives_p_of_five_per_cent():
-    tipping = sensitivity.tipping_point(results(TRIAL, EXTERNAL, CONTINUOUS).effects.fit, Comparison("ATO"), MEAN)
+    tipping = sensitivity.tipping_point(results(TRIAL, EXTERNAL, CONTINUOUS).fits["ATO"], Comparison("ATO"), MEAN)
     shifted = estimates(TRIAL, EXTERNAL.assign(y=EXTERNAL["y"] - tipping.bias), CONTINUOUS)
-    assert tipping.is_significant
+    assert tipping.curve.p_value[tipping.biases == 0] < 0.05
     assert shifted.loc[("ATO", MEAN.name), "p_value"] == pytest.approx(0.05)
 
 
 def test_the_control_groups_are_compared_weighted_and_unweighted():
-    weighted, plain = sensitivity.compare_controls(results(TRIAL, EXTERNAL, CONTINUOUS).effects.fit, "ATO").itertuples()
+    weighted, plain = compare_controls(results(TRIAL, EXTERNAL, CONTINUOUS), "ATO").itertuples()
     means = weighted_means(by_hand(TRIAL, EXTERNAL), "ATO")
     assert weighted.estimate == pytest.approx(means["external"] - means["concurrent"])
     welch = stats.ttest_ind(EXTERNAL["y"], TRIAL["y"][80:], equal_var=False)
@@ -92,37 +95,42 @@ def test_the_control_groups_are_compared_weighted_and_unweighted():
 
 @pytest.mark.parametrize(("plan", "measure"), [(CONTINUOUS, "mean_difference"), (TIMED, "hazard_ratio")])
 def test_the_borrowing_curve_passes_through_each_analysis(plan, measure):
-    curve = sensitivity.borrowing_curve(results(TRIAL, EXTERNAL, plan).effects.fit, "ATO", MEASURES[measure])
+    curve = borrowing_curve(results(TRIAL, EXTERNAL, plan).fits["ATO"], "ATO", MEASURES[measure])
     for borrowing, row in {0: curve.iloc[0], 1: curve.iloc[-1], "ess": curve[curve["rule"] == "ess"].iloc[0]}.items():
         expected = estimates(TRIAL, EXTERNAL, plan, borrowing=borrowing).loc["ATO", measure]
         assert list(row[LIMITS]) == pytest.approx(list(expected[LIMITS]))
 
 
+def gain(found, name):
+    se_ratio = found.effects.rows[name, MEAN.name]["se"] / found.effects.rows["Trial only", MEAN.name]["se"]
+    return se_ratio, sensitivity.equivalent_controls(found.fits["Trial only"], MEAN, se_ratio)
+
+
 def test_identical_external_controls_are_worth_their_number():
     trial, external = simulated(sizes=(4000, 1000, 3000), shift=0)
     frames = [each.assign(y=np.random.default_rng(len(each)).normal(size=len(each))) for each in (trial, external)]
-    gain = sensitivity.precision_gain(results(*frames, CONTINUOUS).effects, "ATT", MEAN)
-    assert gain.equivalent_controls == pytest.approx(4000, rel=0.1)
+    assert gain(results(*frames, CONTINUOUS), "ATT")[1] == pytest.approx(4000, rel=0.1)
 
 
 def test_poor_overlap_loses_precision():
-    effects = results(*simulated(sizes=(200, 200, 2000), shift=3), CONTINUOUS).effects
-    gain = sensitivity.precision_gain(effects, "ATI", MEAN)
-    assert gain.se_ratio > 1
-    assert gain.equivalent_controls < 200
+    se_ratio, equivalent_controls = gain(results(*simulated(sizes=(200, 200, 2000), shift=3), CONTINUOUS), "ATI")
+    assert se_ratio > 1
+    assert equivalent_controls < 200
 
 
 def test_e_values_follow_the_published_formula():
     effects = results(TRIAL[:80], EXTERNAL, BINARY, treatment=None).effects
-    ratios = effects.row("ATT", "risk_ratio")[["estimate", "ci_low"]].to_numpy(float)
+    ratios = pd.Series(effects.rows["ATT", "risk_ratio"])[["estimate", "ci_low"]].to_numpy(float)
     expected = ratios + np.sqrt(ratios * (ratios - 1))
-    assert sensitivity.e_values(effects, "ATT", MEASURES["risk_ratio"]) == pytest.approx(expected)
+    assert sensitivity.e_values(effects.fits["ATT"], Comparison("ATT"), MEASURES["risk_ratio"]) == pytest.approx(
+        expected
+    )
 
 
 def test_leaving_out_refits_and_finds_a_planted_outlier():
     external = EXTERNAL.assign(y=EXTERNAL["y"].mask(EXTERNAL.index == 16, 200))
     found = results(TRIAL, external, CONTINUOUS)
-    table = leave_out(found.eligible, found.weighting, found.effects, CONTINUOUS, "ATT", MEAN)
+    table = leave_out(found, "ATT", MEAN)
     assert list(table["left_out"][:3]) == ["x1", "x2", "External row 17"]
     variants = [by_hand(TRIAL, external, ["x2"]), by_hand(TRIAL, external, ["x1"]), by_hand(TRIAL, external.drop(16))]
     assert list(table["estimate"][:3]) == pytest.approx([effect_by_hand(each, "ATT") for each in variants])

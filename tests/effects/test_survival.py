@@ -5,8 +5,9 @@ from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import SurvfuncRight
 
 from ecweights import InputError
-from ecweights.effects.follow_up import propose_horizon, summarise_follow_up
+from ecweights.effects.measures import Comparison
 from ecweights.effects.survival import log_hazard_ratio
+from ecweights.fitting.follow_up import propose_horizon, summarise_follow_up
 from tests.data import ESTIMANDS, SURVIVAL, TIMED, by_hand, estimates, pbc, results, simulated
 
 TRIAL, EXTERNAL = (each.assign(time=np.ceil(each["time"] * 5) / 5) for each in simulated())
@@ -22,14 +23,14 @@ def test_weighted_curves_on_tied_times_equal_statsmodels(estimand):
     for arm, name in ((1, "treated"), (0, "control")):
         rows = table[table["arm"] == arm]
         expected = SurvfuncRight(rows["time"], rows["event"], freq_weights=1000 * rows["w"])
-        curve = found.fit.curves[estimand][name]
+        curve = found.fits[estimand].banded_curves(Comparison(estimand))[name]
         assert curve.survival[np.isin(curve.times, expected.surv_times)] == pytest.approx(expected.surv_prob, abs=1e-9)
         assert curve.median == expected.quantile(0.5)
         assert curve.at_risk(np.array([1.0])) == (rows["time"] >= 1).sum()
         assert ((curve.low <= curve.survival + 1e-9) & (curve.survival <= curve.high + 1e-9))[curve.times <= 1].all()
         heights = np.append(1, expected.surv_prob[:5])
         at_horizon.append(np.array([heights[-1], 0.2 * heights[:-1].sum()]))
-    differences = [found.row(estimand, name)["estimate"] for name in ("survival_difference", "rmst_difference")]
+    differences = [found.rows[estimand, name]["estimate"] for name in ("survival_difference", "rmst_difference")]
     assert differences == pytest.approx(at_horizon[0] - at_horizon[1])
 
 

@@ -79,7 +79,7 @@ def test_the_check_scripts_recompute_the_estimates(tmp_path, case, program, scri
     (tmp_path / script).write_text(check_script(found, script))
     printed = subprocess.run([program, script], cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     recomputed = pd.read_csv(io.StringIO(printed))
-    expected = found.effects.estimates.query("estimand.str.startswith('AT')")
+    expected = found.estimates.query("estimand.str.startswith('AT')")
     assert list(recomputed["measure"]) == list(expected["measure"])
     assert list(recomputed["estimate"]) == pytest.approx(list(expected["estimate"]), rel=1e-6)
 
@@ -91,6 +91,6 @@ def test_analysis_weights_reproduce_the_estimate_and_carry_the_patient_id():
     arms = table.assign(w=table["ATO_analysis_weight"], treated=table["group"] == "treated")
     sums = arms.assign(wy=arms["w"] * arms["outcome"], ww=arms["w"] ** 2).groupby("treated")[["w", "wy", "ww"]].sum()
     assert (sums["wy"] / sums["w"]).diff()[True] == pytest.approx(
-        found.effects.row("ATO", "mean_difference")["estimate"]
+        found.effects.rows["ATO", "mean_difference"]["estimate"]
     )
     assert list(sums["w"]) == pytest.approx(list(sums["w"] ** 2 / sums["ww"]))

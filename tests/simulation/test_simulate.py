@@ -13,7 +13,6 @@ from ecweights.simulation.populations import OwnPopulation, PaperPopulation
 from ecweights.simulation.run import run_scenarios
 from ecweights.simulation.settings import Planning
 from ecweights.simulation.truth import OutcomeLaw
-from ecweights.weighting.estimands import ESTIMANDS
 from tests.data import CONTINUOUS, estimates, results, simulated
 
 
@@ -157,7 +156,7 @@ def test_own_covariates_carry_their_own_shift():
 def test_the_true_hazard_ratio_holds_when_the_frailest_die_at_once():
     scenario = Scenario(outcome="survival", measure="hazard_ratio", effect=-0.7, covariate_effect=3, control_level=0.05)
     support = PaperPopulation().support(scenario)
-    law, shares = OutcomeLaw.of(scenario, support), support.shares(ESTIMANDS["ATT"])
+    law, shares = OutcomeLaw.of(scenario, support), support.shares("ATT")
     times = np.exp(np.linspace(-40, 0, 800))
     rates = np.exp([law.predictor(support.risk, treated) for treated in (True, False)])
     surviving = np.exp(-rates[:, None] * times[:, None])

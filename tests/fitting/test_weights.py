@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from scipy.stats import ks_2samp, mannwhitneyu
 
 from ecweights import InputError, analyze
-from ecweights.weighting import describe
+from ecweights.fitting import describe
 from tests.data import ALBUMIN, CONTINUOUS, ESTIMANDS, by_hand, effect_by_hand, estimates, pbc, results, simulated
 
 TRIAL, EXTERNAL = simulated()

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import GROUPS, Floats, Sizes
+from ecweights.arrays import GROUPS, Sizes
 from ecweights.cohort.outcomes import Outcome
-from ecweights.effects.survival import kaplan_meier
+from ecweights.effects.survival import kaplan_meier, median_time
 
 _STILL_FOLLOWED = 0.2
 _ROUND_TIMES = {
@@ -15,12 +15,6 @@ _ROUND_TIMES = {
     "week": [4, 8, 12, 26, *(52 * np.arange(1, 51))],
     "month": [1, 3, 6, 9, 12, 18, *(12 * np.arange(2, 51))],
 }
-
-
-def median_time(times: Floats, curve: Floats) -> float:
-    """When a curve first falls to one half, or NaN if it does not. Where it rests there, the midpoint, as in R."""
-    reached, passed = times[curve <= 0.5 + 1e-9], times[curve < 0.5 - 1e-9]
-    return float((reached[0] + (passed if len(passed) else reached)[0]) / 2) if len(reached) else np.nan
 
 
 def summarise_follow_up(outcome: Outcome, sizes: Sizes) -> pd.DataFrame:

@@ -10,9 +10,7 @@ from ecweights.arrays import Flags, Floats
 from ecweights.cohort.variables import Variable
 from ecweights.errors import InputError, quoted
 from ecweights.plan import Plan
-from ecweights.weighting.logistic import Design
-
-_REDUNDANT = 1e-10
+from ecweights.weighting.logistic import Design, independent_rows
 
 
 @dataclass(frozen=True)
@@ -72,17 +70,6 @@ def build_model(covariates: Sequence[Variable], plan: Plan, among: Flags) -> Mod
         matrix[:, among] = fitted
     kept_terms = tuple(term for term, kept in zip(terms, keep[1:], strict=True) if kept)
     return Model(Design(matrix[None]), kept_terms, np.array(scales)[keep[1:]], tuple(dropped))
-
-
-def independent_rows(gram: Floats) -> Flags:
-    """Which rows of a matrix, given its Gram matrix, are not combinations of the rows before them."""
-    left = gram.copy()
-    keep = np.zeros(len(gram), dtype=bool)
-    for row in range(len(gram)):
-        keep[row] = left[row, row] > _REDUNDANT * gram[row, row]
-        if keep[row]:
-            left -= np.outer(left[row], left[row]) / left[row, row]
-    return keep
 
 
 def _check_references(covariates: dict[str, Variable], plan: Plan) -> None:

@@ -72,10 +72,9 @@ def degenerate_cases():
 def test_a_report_of_degenerate_data_has_no_bare_nan(case):
     trial, external, plan = degenerate_cases()[case]
     report = report_of(results(trial, external, plan, primary_estimand="ATT"))
-    findings = [finding for section in report.sections for finding in section.findings]
     texts = [
         *report.remarks(),
-        *(each.sentence + each.remark for each in findings),
+        *(each.sentence + each.remark for each in report.sections),
         *(each.html() for each in report.tables()),
     ]
     assert not [text for text in texts if re.search(r"\b(nan|inf|None\b(?! is))\b", text)]

@@ -8,24 +8,19 @@ import pandas as pd
 
 from ecweights.arrays import GROUPS, Floats
 from ecweights.cohort.variables import Variable
+from ecweights.fitting.weigh import Weighting
 from ecweights.weighting.balance import effective_size, moments, shares
-from ecweights.weighting.estimands import ESTIMANDS
-from ecweights.weighting.logistic import invert
-from ecweights.weighting.weigh import Weighting
+from ecweights.weighting.weights import members
 
 _NORMAL_95 = 1.959963984540054
 
 
 def odds_ratios(weighting: Weighting) -> pd.DataFrame:
     """Wald intervals for the odds of being in the trial: per level, or per SD of a number."""
-    propensity = weighting.propensity
-    if propensity.coefficients is None:
-        return pd.DataFrame()
-    model = propensity.model
-    covariance = invert(model.design.information(propensity.scores.variance))[0]
+    model, logistic = weighting.propensity.model, weighting.propensity.logistic
     per = np.array([term.per for term in model.terms])
-    estimate = propensity.coefficients[0, 1:] * per / model.scales
-    margin = _NORMAL_95 * np.sqrt(np.diag(covariance)[1:]) * per / model.scales
+    estimate = logistic.coefficients[0, 1:] * per / model.scales
+    margin = _NORMAL_95 * np.sqrt(np.diag(logistic.inverse_information[0])[1:]) * per / model.scales
     with np.errstate(over="ignore"):
         return pd.DataFrame(
             {
@@ -41,15 +36,15 @@ def odds_ratios(weighting: Weighting) -> pd.DataFrame:
 def auc(weighting: Weighting) -> float:
     from sklearn.metrics import roc_auc_score
 
-    return float(roc_auc_score(weighting.sizes.in_trial(), weighting.propensity.scores.trial[0]))
+    return float(roc_auc_score(weighting.sizes.in_trial(), weighting.scores))
 
 
 def weight_summary(weighting: Weighting) -> pd.DataFrame:
     """Per estimand and group: patients, effective size, and the share of the weight that the heaviest carry."""
     rows = []
     for name, weights in weighting.weights.items():
-        for group, members in zip(GROUPS, weighting.sizes.slices, strict=True):
-            if len(own := weights[members]):
+        for group, patients in zip(GROUPS, weighting.sizes.slices, strict=True):
+            if len(own := weights[patients]):
                 heaviest = np.sort(shares(own))[-5:]
                 rows.append(
                     (name, group, len(own), float(effective_size(own)), own.max(), heaviest[-1], heaviest.sum())
@@ -58,8 +53,9 @@ def weight_summary(weighting: Weighting) -> pd.DataFrame:
 
 
 def population_weights(weighting: Weighting, estimand: str) -> Floats:
-    weights: Floats = ESTIMANDS[estimand].population_weights(weighting.propensity.scores, weighting.sizes)[0]
-    return weights
+    """The weights that describe a target population in a baseline table."""
+    observed = members(estimand, weighting.sizes)
+    return weighting.weights[estimand] if observed is None else observed
 
 
 def baseline(covariates: Sequence[Variable], columns: Mapping[str, Floats], medians: bool) -> pd.DataFrame:

@@ -1,0 +1,70 @@
+"""Checks that each estimate and its interval exist. No number is ever missing without a finding that says why."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ecweights.arrays import Floats
+from ecweights.effects.measures import MEASURES, Measure
+from ecweights.findings import Finding
+from ecweights.fitting.estimates import Fitted
+
+_MOST_FAILURES = 0.025  # As many as lie beyond one limit of the interval.
+
+
+def not_estimable(fitted: Fitted) -> Iterator[Finding]:
+    for (name, key), row in fitted.effects.rows.items() if fitted.effects else ():
+        found, measure = partial(Finding, estimand=name, measure=key), MEASURES[key]
+        if np.isnan(fitted.comparison(name).arms(fitted.fits[name].summary)).any():
+            message = "Not estimable: nobody in one of the groups carries any weight."
+            yield found("no_weight", "unreliable", message, "Use fewer covariates.")
+        elif np.isnan(row["estimate"]):
+            if measure.is_ratio:  # A difference is missing only beyond follow-up, which has a check of its own.
+                yield found("not_estimable", "unreliable", *_why_no_ratio(fitted, measure))
+        elif np.isnan(row["se"]):
+            message = "The interval is not estimable: the outcome hardly varies within the groups."
+            yield found("no_interval", "unreliable", message, "Check its coding.")
+        elif np.isinf(row["ci_high"]) or (measure.is_ratio and row["ci_low"] == 0):
+            message = "The interval has no limit on one side: there are too few events."
+            yield found("open_interval", "caution", message, "Read the difference instead.")
+
+
+def _why_no_ratio(fitted: Fitted, measure: Measure) -> tuple[str, str]:
+    cause, remedy = (
+        "an arm's estimated risk is not between 0 and 1, as when it has no events",
+        "Use the risk difference.",
+    )
+    if fitted.horizon:
+        cause, remedy = "one arm has no event while the other is still followed", "Read the survival difference."
+    return f"The {measure.label.lower()} is not estimable: {cause}.", remedy
+
+
+def _draws(fitted: Fitted) -> Iterator[tuple[str, Measure, Floats]]:
+    for (name, key), row in fitted.effects.rows.items() if fitted.effects else ():
+        if (bootstrap := fitted.fits[name].bootstrap) and np.isfinite(row["estimate"]):
+            yield name, MEASURES[key], bootstrap.draws(MEASURES[key], fitted.comparison(name))
+
+
+def failed_replicates(fitted: Fitted) -> Iterator[Finding]:
+    for name, measure, draws in _draws(fitted):
+        if (failed := int(np.isnan(draws).sum())) > _MOST_FAILURES * len(draws):
+            message = f"{failed:,} of {len(draws):,} bootstrap replicates gave no estimate, "
+            message += "so the interval may be too narrow."
+            remedy = f"Try {'an earlier horizon or ' * bool(fitted.horizon and not measure.is_ratio)}fewer covariates."
+            yield Finding("failed_replicates", "caution", message, remedy, estimand=name, measure=measure.name)
+
+
+def replicate_notes(fitted: Fitted) -> Iterator[Finding]:
+    if not (draws := {f"{measure.label} for {name}": each for name, measure, each in _draws(fitted)}):
+        return
+    lost, extreme = (
+        max((int(test(each).sum()), which) for which, each in draws.items()) for test in (np.isnan, np.isinf)
+    )
+    count = f"at most {lost[0]:,} ({lost[1]})" if lost[0] else "none"
+    yield Finding(
+        "replicates", "note", f"Bootstrap replicates, of {fitted.plan.replicates:,}, that gave no estimate: {count}."
+    )
+    if extreme[0]:
+        message = "Replicates with a ratio of 0 or infinity, which keep their rank in the interval"
+        yield Finding("replicates", "note", f"{message}: at most {extreme[0]:,} ({extreme[1]}).")

@@ -1,0 +1,71 @@
+"""The one protocol for kinds of outcome. All that differs between a mean, a risk and a time to event is behind it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Protocol
+
+from ecweights.arrays import Floats, Sizes
+from ecweights.effects.measures import Comparison, Groups, Measure
+from ecweights.effects.sample import Sample
+from ecweights.weighting.logistic import Design
+
+if TYPE_CHECKING:
+    from ecweights.effects.bootstrap import Bootstrap
+    from ecweights.effects.curves import Curve
+    from ecweights.effects.sandwich import Sandwich
+
+
+class Summary(Groups, Protocol):
+    """The three groups' outcomes under one set of weights. Any ω or bias can be tried on it without refitting."""
+
+    def effects(self, measures: Sequence[Measure], comparison: Comparison) -> list[Floats]:
+        """Each measure, (batch,), on the log scale for a ratio."""
+
+    def levels(self) -> Floats:
+        """Each group's mean, risk or survival at the horizon, (batch, 3)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Endpoint(ABC):
+    """Outcomes, as (batch or 1, patients). Times have `events` and a `horizon`; a `design` augments the estimator."""
+
+    sizes: Sizes
+    values: Floats
+    events: Floats | None = None
+    horizon: float | None = None
+    design: Design | None = None
+
+    measures: ClassVar[tuple[Measure, ...]]
+    bias_measure: ClassVar[Measure]  # The scale on which external controls are said to be biased.
+    is_mean: ClassVar[bool]  # A mean has a sandwich, can be augmented, and has summaries small enough to keep.
+
+    @abstractmethod
+    def summaries(self, sample: Sample, names: Sequence[str]) -> dict[str, Summary]:
+        """The estimate: a summary for each estimand or unweighted comparison."""
+
+    def sandwiches(self, sample: Sample, names: Sequence[str]) -> dict[str, "Sandwich"]:
+        """The variance, where there is a formula for it."""
+        return {}
+
+    def curves(
+        self, sample: Sample, comparison: Comparison, bootstrap: "Bootstrap | None" = None
+    ) -> dict[str, "Curve"]:
+        """The outcome over time in each arm and control group, if it has a course. A bootstrap adds bands."""
+        return {}
+
+    @abstractmethod
+    def tallies(self) -> dict[str, Floats]:
+        """Who has an event or a non-event, where too few of them make an interval rough."""
+
+    @abstractmethod
+    def external_residuals(self, sample: Sample, estimand: str) -> Floats:
+        """How far each external control's outcome is from what was expected, in one data set."""
+
+    @abstractmethod
+    def bias_limits(self, summary: Summary) -> tuple[float, float]:
+        """The range of biases that can be taken out of the external outcomes."""
+
+    @abstractmethod
+    def variance_parts(self, sample: Sample, measure: Measure) -> Floats:
+        """Each group's part in the variance of the trial's own estimate, up to a factor."""

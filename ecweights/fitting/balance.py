@@ -1,0 +1,60 @@
+"""How alike the two sources are under each set of weights."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecweights.arrays import Floats, Sizes, ratio
+from ecweights.cohort.variables import Variable
+from ecweights.weighting.balance import largest_gap, moments, pooled_sd, shares
+
+
+def balance_table(covariates: Sequence[Variable], sizes: Sizes, weights: Mapping[str, Floats]) -> pd.DataFrame:
+    """A row per set of weights and numeric covariate or level."""
+    stacked = np.stack(list(weights.values()))
+    for source in sizes.sources:
+        stacked[:, source] = shares(stacked[:, source])
+    table = pd.concat(
+        pd.DataFrame({"estimand": list(weights), "covariate": covariate.name, "label": covariate.label, **columns})
+        for covariate in covariates
+        for columns in _compare(covariate, sizes, stacked)
+    )
+    return table.sort_index(kind="stable").reset_index(drop=True)
+
+
+def _compare(covariate: Variable, sizes: Sizes, share: Floats) -> Iterator[dict[str, Any]]:
+    if not covariate.levels:
+        yield _compare_numbers(covariate.values, sizes.trial, share)
+    for level, has in covariate.described_levels():
+        values = has.astype(float)
+        trial, external = (share[:, source] @ values[source] for source in sizes.sources)
+        yield {
+            "level": level,
+            "trial": trial,
+            "external": external,
+            "smd": ratio(trial - external, pooled_sd(values, sizes.trial, True)),
+            "variance_ratio": np.nan,
+            "ks": np.abs(trial - external),
+        }
+
+
+def _compare_numbers(values: Floats, in_trial: int, share: Floats) -> dict[str, Any]:
+    """Among the patients who have a value."""
+    if not (seen := ~np.isnan(values)).all():
+        values, share, in_trial = values[seen], share[:, seen], int(seen[:in_trial].sum())
+        share = np.concatenate([shares(share[:, :in_trial]), shares(share[:, in_trial:])], axis=1)
+    parts = [(values[source], share[:, source]) for source in (slice(in_trial), slice(in_trial, None))]
+    if not 0 < in_trial < len(values):
+        return {"level": "", **dict.fromkeys(["trial", "external", "smd", "variance_ratio", "ks"], np.nan)}
+    (trial, trial_variance), (external, external_variance) = (moments(*part) for part in parts)
+    varies = np.ptp(values) > 0
+    return {
+        "level": "",
+        "trial": trial,
+        "external": external,
+        "smd": ratio(trial - external, pooled_sd(values, in_trial, False) * varies),
+        "variance_ratio": trial_variance / np.where(external_variance > 0, external_variance, np.nan),
+        "ks": largest_gap(*sorted(parts, key=lambda part: len(part[0]))),
+    }

@@ -1,0 +1,64 @@
+"""How far the estimate moves without one covariate, or without the most influential external patients."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ecweights.cohort.build import Cohort
+from ecweights.effects.measures import Comparison, Measure
+from ecweights.errors import InputError
+from ecweights.estimator import ESTIMANDS
+from ecweights.fitting.estimates import Fitted
+from ecweights.fitting.outcome import endpoint_of
+from ecweights.fitting.weigh import weigh
+from ecweights.parallel import Progress, no_progress
+from ecweights.plan import Plan
+
+INFLUENTIAL = 5
+_LeftOut = str | tuple[int, ...]  # A covariate's name, or patients' positions.
+
+
+def leave_out(fitted: Fitted, estimand: str, measure: Measure, progress: Progress = no_progress) -> pd.DataFrame:
+    """Point estimates with every model refitted. Dropping a covariate keeps the same patients."""
+    assert fitted.effects is not None
+    cohort, fit, refits = fitted.eligible, fitted.fits[estimand], fitted.effects.refits
+    external = fit.sample.sizes.sources[1]
+    influence = fit.sample.shares(estimand)[0, external] * np.abs(fit.endpoint.external_residuals(fit.sample, estimand))
+    chosen = np.flatnonzero(fitted.weighting.kept)[external][np.argsort(-influence, kind="stable")[:INFLUENTIAL]]
+    variants: list[tuple[str, str, _LeftOut]] = [("covariate", each.label, each.name) for each in cohort.covariates]
+    variants += [("patient", f"External row {cohort.rows[each]:,}", (each,)) for each in chosen]
+    variants.append(("patient", f"All {len(chosen)} of them", tuple(sorted(chosen))))
+    rows = []
+    for step, (kind, label, left_out) in enumerate(variants):
+        progress(step / len(variants))
+        if left_out not in refits:
+            refits[left_out] = _refit(*_without(left_out, cohort, fitted.plan.replace(horizon=fitted.horizon)))
+        rows.append((kind, label, refits[left_out].get((estimand, measure.name), np.nan)))
+    return pd.DataFrame(rows, columns=["kind", "left_out", "estimate"])
+
+
+def _without(left_out: _LeftOut, cohort: Cohort, plan: Plan) -> tuple[Cohort, Plan]:
+    if not isinstance(left_out, str):
+        return cohort.keeping(~np.isin(np.arange(cohort.sizes.total), left_out), "Left out"), plan
+    covariates = tuple(each for each in cohort.covariates if each.name != left_out)
+    return replace(cohort, covariates=covariates), plan.with_covariates([each.name for each in covariates])
+
+
+def _refit(cohort: Cohort, plan: Plan) -> dict[tuple[str, str], float]:
+    """Every estimand and measure that can still be estimated."""
+    if cohort.sizes.external < 2:
+        return {}
+    try:
+        weighting = weigh(cohort.covariates, cohort.sizes, plan)
+        endpoint = endpoint_of(cohort.keeping(weighting.kept, "Trimmed"), weighting.propensity, plan)
+    except InputError:
+        return {}
+    return {
+        (name, measure.name): float(measure.natural(effect)[0])
+        for name, summary in endpoint.summaries(weighting.sample, list(ESTIMANDS)).items()
+        for measure, effect in zip(
+            endpoint.measures, summary.effects(endpoint.measures, Comparison(name, plan.borrowing)), strict=True
+        )
+        if np.isfinite(effect[0])
+    }

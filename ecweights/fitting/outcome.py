@@ -1,0 +1,80 @@
+"""The outcome, fitted under each set of weights and under none."""
+
+import numpy as np
+
+from ecweights.cohort.build import Cohort
+from ecweights.effects.bootstrap import Bootstrap
+from ecweights.effects.endpoint import Endpoint
+from ecweights.effects.endpoints import ENDPOINTS
+from ecweights.effects.fit import Fit, fit_each
+from ecweights.effects.sample import Sample
+from ecweights.errors import InputError
+from ecweights.estimator import ESTIMANDS
+from ecweights.fitting.follow_up import propose_horizon
+from ecweights.fitting.propensity import Propensity
+from ecweights.fitting.terms import build_model
+from ecweights.fitting.weigh import Weighting
+from ecweights.plan import Plan
+from ecweights.weighting.logistic import Design
+from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
+
+
+def uses_bootstrap(plan: Plan) -> bool:
+    return plan.interval == "bootstrap" or plan.event is not None
+
+
+def fit_outcome(cohort: Cohort, weighting: Weighting, plan: Plan) -> dict[str, Fit]:
+    """A fit for each estimand and unweighted comparison. Trimming applies to the estimands alone."""
+    assert cohort.outcome is not None
+    _check_method(plan)
+    if plan.event and not plan.horizon:
+        plan = plan.replace(horizon=propose_horizon(cohort.outcome, cohort.sizes))
+    everyone = trimmed = endpoint_of(cohort, weighting.untrimmed, plan)
+    if not weighting.kept.all():
+        trimmed = endpoint_of(cohort.keeping(weighting.kept, "Trimmed"), weighting.propensity, plan)
+    bootstrap = _bootstrap(everyone, weighting, plan)
+    unweighted = [TRIAL_ONLY, NAIVE_POOLING] if cohort.sizes.concurrent else [NAIVE_POOLING]
+    return {
+        **fit_each(list(ESTIMANDS), weighting.sample, trimmed, bootstrap),
+        **fit_each(unweighted, Sample.of(cohort.sizes), everyone, bootstrap),
+    }
+
+
+def _check_method(plan: Plan) -> None:
+    if plan.event and plan.estimator == "augmented":
+        raise InputError("The augmented estimator is not available for a time to event.", "Use weighting.", "estimator")
+    if plan.event and plan.interval == "sandwich":
+        raise InputError("There is no sandwich interval for a time to event.", "Use the bootstrap.", "interval")
+    if plan.horizon and not plan.event:
+        raise InputError("A horizon is set, but no event column.", "Choose one, or remove the horizon.", "event")
+
+
+def endpoint_of(cohort: Cohort, propensity: Propensity, plan: Plan) -> Endpoint:
+    outcome = cohort.outcome
+    assert outcome is not None
+    events = None if outcome.events is None else outcome.events[None]
+    design = _outcome_design(cohort, propensity, plan) if plan.estimator == "augmented" else None
+    return ENDPOINTS[outcome.kind](cohort.sizes, outcome.values[None], events, plan.horizon, design)
+
+
+def _outcome_design(cohort: Cohort, propensity: Propensity, plan: Plan) -> Design:
+    """The propensity model's terms, and those of the levels that only one source has."""
+    everyone = np.ones(cohort.sizes.total, dtype=bool)
+    model = build_model(cohort.covariates, plan, everyone) if propensity.unmatched else propensity.model
+    smaller = min(cohort.sizes.treated, cohort.sizes.total - cohort.sizes.treated)
+    if smaller < len(model.terms) + 3:
+        raise InputError(
+            f"The augmented estimator's outcome model has {len(model.terms)} terms, but one arm has only "
+            f"{smaller} patients.",
+            "Use fewer covariates, or the weighting estimator.",
+            "estimator",
+        )
+    return model.design
+
+
+def _bootstrap(everyone: Endpoint, weighting: Weighting, plan: Plan) -> Bootstrap | None:
+    if not uses_bootstrap(plan):
+        return None
+    weights = weighting.untrimmed.weights
+    trimming = plan.trim and (plan.trim, weights.after_trimming(weighting.kept, weighting.propensity.weights))
+    return Bootstrap(everyone, plan.replicates, plan.seed, weights, trimming)

@@ -1,0 +1,71 @@
+"""The design stage: covariates in, weights and balance out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ecweights.arrays import Flags, Floats, Sizes
+from ecweights.cohort.variables import Variable
+from ecweights.effects.sample import Sample
+from ecweights.errors import InputError
+from ecweights.estimator import ESTIMANDS
+from ecweights.fitting.balance import balance_table
+from ecweights.fitting.methods import METHODS, Method
+from ecweights.fitting.propensity import Propensity, fit_propensity
+from ecweights.plan import Plan
+from ecweights.weighting.weights import NAIVE_POOLING
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """`untrimmed` covers everyone and `kept` marks who survives trimming; all else is about those who do."""
+
+    method: Method
+    untrimmed: Propensity
+    kept: Flags
+    sizes: Sizes
+    covariates: Sequence[Variable]
+    propensity: Propensity
+
+    @cached_property
+    def sample(self) -> Sample:
+        return Sample.of(self.sizes, self.propensity.weights)
+
+    @property
+    def scores(self) -> Floats:
+        return np.asarray(self.propensity.weights.pi[0])
+
+    @property
+    def weights(self) -> dict[str, Floats]:
+        return {name: self.sample.weighted(name).w[0] for name in ESTIMANDS}
+
+    @cached_property
+    def balance(self) -> pd.DataFrame:
+        return balance_table(self.covariates, self.sizes, {NAIVE_POOLING: np.ones(self.sizes.total), **self.weights})
+
+    def effective_sizes(self, estimand: str) -> list[float]:
+        return list(self.sample.weighted(estimand).ess[0])
+
+    def worst_balance(self, estimand: str) -> pd.Series:
+        sizes = np.nan_to_num(np.abs(self.balance["smd"].to_numpy()))
+        return self.balance.iloc[np.where(self.balance["estimand"].to_numpy() == estimand, sizes, -1).argmax()]
+
+
+def weigh(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> Weighting:
+    untrimmed = propensity = fit_propensity(covariates, sizes, plan)
+    kept = untrimmed.weights.within(plan.trim)[0] if plan.trim else np.ones(sizes.total, dtype=bool)
+    if not kept.all():
+        if any(before and after < 2 for before, after in zip(sizes, sizes.among(kept), strict=True)):
+            cause = f"{describe_trimming(sizes, kept)}, which leaves a group with fewer than 2."
+            raise InputError(cause, "Keep a wider range of scores.", "trim")
+        covariates, sizes = [covariate.take(kept) for covariate in covariates], sizes.among(kept)
+        propensity = fit_propensity(covariates, sizes, plan)
+    return Weighting(METHODS[plan.propensity], untrimmed, kept, sizes, covariates, propensity)
+
+
+def describe_trimming(sizes: Sizes, kept: Flags) -> str:
+    treated, concurrent, external = sizes.among(~kept)
+    return f"Trimming removes {treated:,} treated, {concurrent:,} concurrent control and {external:,} external patients"

@@ -1,0 +1,60 @@
+"""What every weighting method gives."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ecweights.arrays import Flags, Floats, Sizes
+from ecweights.estimator import ESTIMANDS, balancing_weights
+from ecweights.weighting.logistic import probability
+
+HEADLINE = ("ATI", "ATT", "ATO")
+TRIAL_ONLY = "Trial only"
+NAIVE_POOLING = "Naive pooling"
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """Weights from scores `pi` that count as known. A method that allows for fitting them extends this class.
+
+    `usable` says, for each entry of the batch, whether the fit succeeded.
+    """
+
+    sizes: Sizes
+    pi: Floats
+    usable: Flags
+
+    def of(self, estimand: str) -> Floats:
+        return balancing_weights(ESTIMANDS[estimand], self.pi, self.sizes)
+
+    def influence(self, estimand: str, by_log_weight: Floats, by_log_tilt: Floats | None = None) -> Floats | float:
+        """Each patient's influence on some statistics by way of the fit, as (batch, statistics, patients).
+
+        The arguments have that shape too: they are the statistics' derivatives by each patient's log w and log h.
+        """
+        return 0.0
+
+    def refitted(self, counts: Floats) -> "Weights":
+        """The weights of resamples that hold each patient `counts` times."""
+        return self
+
+    def after_trimming(self, kept: Flags, trimmed: "Weights") -> "Weights":
+        """What to refit to a resample once it is trimmed. `trimmed` was fitted to the patients `kept`."""
+        pi = self.pi.copy()
+        pi[:, kept] = trimmed.pi
+        return replace(self, pi=pi)
+
+    def within(self, trim: tuple[float, float]) -> Flags:
+        """Who survives trimming. The slack keeps a score that equals a limit from hanging on rounding."""
+        return (self.pi >= trim[0] - 1e-12) & (self.pi <= trim[1] + 1e-12)
+
+
+def scores_from(log_odds: Floats, sizes: Sizes, fitted: Flags) -> Floats:
+    """Patients who are not `fitted` take the limit: 1 in the trial and 0 outside it."""
+    return probability(log_odds) if fitted.all() else np.where(fitted, probability(log_odds), sizes.in_trial())
+
+
+def members(estimand: str, sizes: Sizes) -> Floats | None:
+    """1 for those in a population that is one or both sources as they are. None for ATO, which needs the scores."""
+    at_own_source = ESTIMANDS[estimand].h(sizes.in_trial().astype(float))
+    return at_own_source if at_own_source.any() else None

@@ -1,0 +1,28 @@
+import pytest
+
+from ecweights import Plan
+from ecweights.cohort.build import build_cohort
+from ecweights.fitting.estimates import estimate_effects
+from ecweights.fitting.outcome import fit_outcome
+from ecweights.fitting.weigh import weigh
+from ecweights.plan import Stage
+from tests.data import BINARY, TIMED, simulated
+
+
+@pytest.mark.parametrize("plan", [BINARY.replace(estimator="augmented", trim=(0.2, 0.8)), TIMED])
+def test_no_stage_reads_a_field_that_is_declared_for_a_later_one(plan, monkeypatch):
+    """If one did, the dashboard would go on showing its result after that field had changed."""
+    read = set()
+    monkeypatch.setattr(
+        Plan, "__getattribute__", lambda self, name: read.add(name) or object.__getattribute__(self, name)
+    )
+
+    def run(stage, step, *arguments):
+        read.clear()
+        result = step(*arguments, plan)
+        assert set() < read & set(Plan.model_fields) <= Plan.fields_up_to(stage)
+        return result
+
+    cohort = run(Stage.COHORT, build_cohort, *simulated())
+    weighting = run(Stage.WEIGHTS, weigh, cohort.covariates, cohort.sizes)
+    run(Stage.ESTIMATES, estimate_effects, run(Stage.FIT, fit_outcome, cohort, weighting))
