@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import CONCURRENT, EXTERNAL, TREATED, Flags, Integers, Sizes
+from ecweights.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Flags, Integers, Sizes
 from ecweights.cohort import roles
 from ecweights.cohort.arms import ArmNames, assign_arms
 from ecweights.cohort.filters import apply_filters
@@ -21,8 +21,6 @@ from ecweights.cohort.variables import Variable, read_covariate
 from ecweights.errors import InputError, counted, quoted
 from ecweights.findings import Basis, Finding
 from ecweights.plan import Plan
-
-GROUP_NOUNS = ("treated patients", "concurrent controls", "external controls")
 
 
 class Incomplete(NamedTuple):

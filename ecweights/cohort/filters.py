@@ -3,21 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from ecweights import limits
 from ecweights.arrays import Flags
 from ecweights.cohort import levels, units
 from ecweights.cohort.categories import as_category
-from ecweights.cohort.columns import Column, harmonise
+from ecweights.cohort.columns import Column
 from ecweights.cohort.flow import describe_filter
-from ecweights.cohort.log import Log
 from ecweights.cohort.numbers import as_numbers
-from ecweights.cohort.sides import Side
 from ecweights.cohort.table import SOURCES, Table
 from ecweights.errors import InputError, listed, quoted
 from ecweights.findings import Basis
-from ecweights.plan import Filter, Plan, Value
+from ecweights.plan import Filter, Value
 
 
 def apply_filters(table: Table) -> None:
@@ -30,13 +27,6 @@ def apply_filters(table: Table) -> None:
     for source in SOURCES:
         if not table.kept(source).any():
             raise InputError(f"The row filters leave no {source} patients.", "Loosen or remove a filter.", "filters")
-
-
-def rows_passing(frame: pd.DataFrame, rule: Filter, title: str = "the file") -> Flags:
-    """For a table by itself, in its own names, levels and units."""
-    plan, log = Plan(missing_codes={rule.column: []}), Log()
-    cells = harmonise(rule.column, Side("trial", title, frame, np.arange(len(frame)), {}), plan, log)
-    return _judge(Column(rule.column, (cells,), plan, log), rule)[1]
 
 
 def _judge(column: Column, rule: Filter) -> tuple[Flags, Flags]:

@@ -92,7 +92,7 @@ def _read_times(column: Column, controls: Flags) -> Floats:
             cause = f"The time {quoted(name)} is negative in {cells.side.name_rows(negative)} of {cells.side.title}."
             raise InputError(cause, "Correct the file, or filter those rows out.")
     units.compare_scales(column, controls)
-    return units.with_ties_restored(column.numbers, plan.horizon) if name in plan.external_factors else column.numbers
+    return units.with_ties_restored(column.numbers) if name in plan.external_factors else column.numbers
 
 
 def _read_events(column: Column) -> tuple[Floats, str]:

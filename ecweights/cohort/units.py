@@ -25,10 +25,9 @@ def check_conversion(column: Column) -> None:
             cells.log.note("converted", f"{cells.where} is {how}.")
 
 
-def with_ties_restored(times: Floats, horizon: float | None) -> Floats:
-    """After a conversion, times that should tie with each other or with the horizon differ in their last bits."""
-    rounded = np.round(times, 11 - int(np.log10(np.nanmax(times, initial=1e-3))))
-    return np.where(np.isclose(times, horizon, 1e-9, 0), horizon, rounded) if horizon else rounded
+def with_ties_restored(times: Floats) -> Floats:
+    """After a conversion, times that should tie differ in their last bits."""
+    return np.round(times, 11 - int(np.log10(np.nanmax(times, initial=1e-3))))
 
 
 def offer_factor(column: Column, message: str, *, in_doubt: bool) -> None:
