@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -29,6 +30,30 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+class _OneBlasThread:
+    """BLAS has one setting for the process. Of overlapping calls, the first limits it and the last restores it."""
+
+    def __init__(self) -> None:
+        self._lock = Lock()
+        self._callers = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._callers:
+                self._limit = _thread_pools().limit(limits=1, user_api="blas")
+            self._callers += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if not self._callers:
+                self._limit.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
 def _keep_freed_memory() -> None:
     """Once glibc has freed a block this large, it stops returning each batch's arrays only to fault them in again."""
     np.empty(_LARGE_BLOCK_BYTES, np.uint8)
@@ -51,7 +76,7 @@ def run_tasks(
     wave = workers * _TASKS_PER_WORKER
     # Without max_nbytes=None, process backends would pass large arrays through files on disk.
     pool = Parallel(min(workers, len(tasks)), prefer="threads", max_nbytes=None)
-    with _thread_pools().limit(limits=1, user_api="blas"), pool:
+    with _ONE_BLAS_THREAD, pool:
         for start in range(0, len(tasks), wave):
             progress(start / len(tasks))
             yield from pool(delayed(work)(task) for task in tasks[start : start + wave])
