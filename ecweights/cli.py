@@ -1,6 +1,7 @@
 """`ecweights` starts the dashboard; `ecweights run` replays a saved plan."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,6 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _start_dashboard(arguments)
     from ecweights.replay import replay
 
+    _escape_unprintable()
     parser = _Parser(prog="ecweights run", description="Replay a saved plan.")
     parser.add_argument("plan", type=Path, metavar="PLAN.json")
     parser.add_argument("--rct", type=Path, required=True, metavar="FILE", help="the trial's file, or a combined one")
@@ -39,6 +41,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("ecweights:", *str(error).split(), file=sys.stderr)
         return 2
     return 0
+
+
+def _escape_unprintable() -> None:
+    """Output that goes to a file takes the system's code page, which on Windows lacks signs such as ≥."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _start_dashboard(flags: Sequence[str]) -> int:

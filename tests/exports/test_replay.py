@@ -3,6 +3,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -94,3 +95,16 @@ def test_analysis_weights_reproduce_the_estimate_and_carry_the_patient_id():
         found.effects.rows["ATO", "mean_difference"]["estimate"]
     )
     assert list(sums["w"]) == pytest.approx(list(sums["w"] ** 2 / sums["ww"]))
+
+
+def test_output_to_a_file_survives_the_code_page_of_windows(tmp_path, monkeypatch):
+    """The weights cannot balance a level that only the trial has, so a caution names it."""
+    trial, external = simulated()
+    trial["Age ≥ 65"], external["Age ≥ 65"] = np.where(trial["x1"], "≥ 65", "younger"), "younger"
+    paths = {"rct": tmp_path / "trial.csv", "ec": tmp_path / "registry.csv"}
+    for frame, path in zip((trial, external), paths.values(), strict=True):
+        frame.to_csv(path, index=False)
+    redirected = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", redirected)
+    assert replay(tmp_path, CONTINUOUS.replace(covariates=["x2", "Age ≥ 65"]).model_dump_json(), **paths) == 0
+    assert r"Age \u2265 65" in redirected.buffer.getvalue().decode("cp1252")
