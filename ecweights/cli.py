@@ -5,13 +5,15 @@ import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ecweights.errors import InputError
 
 _USAGE = """usage: ecweights [STREAMLIT FLAGS]     start the dashboard, e.g. with --server.port 8600
        ecweights run PLAN.json --rct FILE [--ec FILE] [--out DIR]
-                                       print a saved plan's estimates; write its report and workbook"""
+                                       print a saved plan's estimates; write its report and workbook;
+                                       repeat --rct or --ec to join a source's files by patient"""
+_REPEAT = "repeat it to join several by patient"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -31,8 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _escape_unprintable()
     parser = _Parser(prog="ecweights run", description="Replay a saved plan.")
     parser.add_argument("plan", type=Path, metavar="PLAN.json")
-    parser.add_argument("--rct", type=Path, required=True, metavar="FILE", help="the trial's file, or a combined one")
-    parser.add_argument("--ec", type=Path, metavar="FILE", help="the external controls' file")
+    files: dict[str, Any] = {"type": Path, "action": "append", "default": [], "metavar": "FILE"}
+    parser.add_argument("--rct", required=True, help=f"the trial's file, or a combined one; {_REPEAT}", **files)
+    parser.add_argument("--ec", help=f"the external controls' file; {_REPEAT}", **files)
     parser.add_argument("--out", type=Path, default=Path(), metavar="DIR", help="default: the current directory")
     try:
         options = parser.parse_args(arguments[1:])

@@ -1,17 +1,21 @@
 """Running a saved plan again, outside the dashboard."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
+
+import pandas as pd
 
 from ecweights import limits
 from ecweights.analysis import Results, run_pipeline
+from ecweights.cohort.join import one_table
 from ecweights.errors import InputError, quoted
 from ecweights.findings import cautions
-from ecweights.plan import Source
+from ecweights.plan import Plan, Source
 from ecweights.present.report import build_report
 from ecweights.present.workbook import workbook
 from ecweights.reading import load_table
-from ecweights.saved_plan import LARGEST_FILE, FileRecord, load_plan, other_data_notices
+from ecweights.saved_plan import LARGEST_FILE, FileRecord, SavedPlan, load_plan, match_files, other_data_notices
 from ecweights.simulation.planning import plan_trial
 from ecweights.simulation.populations import OwnPopulation
 
@@ -27,18 +31,25 @@ def _read(path: Path, most: int) -> bytes:
         raise InputError(f"{quoted(path)} cannot be read ({error.strerror}).", "Check the path.") from None
 
 
-def replay(plan_path: Path, rct: Path, ec: Path | None, out: Path) -> None:
+def _load(paths: Sequence[Path], source: Source, saved: SavedPlan, plan: Plan) -> tuple[pd.DataFrame, FileRecord]:
+    """A source's one table and the record of its files, which may be given in any order."""
+    contents = [_read(path, limits.FILE_BYTES) for path in paths]
+    given = [FileRecord().of_file(path.name, data) for path, data in zip(paths, contents, strict=True)]
+    records = match_files(saved.files[source].each if source in saved.files else [], given)
+    frames = [load_table(contents[position], each.name, each.reading).frame for position, each in records.items()]
+    chosen_ids = [record.patient_id for record in records.values()]
+    return one_table(frames, source, plan, chosen_ids), FileRecord.of_source(list(records.values()))
+
+
+def replay(plan_path: Path, rct: Sequence[Path], ec: Sequence[Path], out: Path) -> None:
     saved = load_plan(_read(plan_path, LARGEST_FILE))
-    paths: dict[Source, Path] = {"trial": rct, "external": ec} if ec else {"trial": rct}
+    plan = saved.plan.without_outcome() if saved.outcomes_hidden else saved.plan
+    paths: dict[Source, Sequence[Path]] = {"trial": rct, "external": ec} if ec else {"trial": rct}
     frames, files = {}, {}
-    for source, path in paths.items():
-        data = _read(path, limits.FILE_BYTES)
-        files[source] = saved.files.get(source, FileRecord()).of_file(path.name, data)
-        frames[source] = load_table(data, path.name, files[source].reading).frame
+    for source in paths:
+        frames[source], files[source] = _load(paths[source], source, saved, plan)
     notices = list(other_data_notices(saved.files, files))
-    results = run_pipeline(
-        frames["trial"], frames.get("external"), saved.plan.without_outcome() if saved.outcomes_hidden else saved.plan
-    )
+    results = run_pipeline(frames["trial"], frames.get("external"), plan)
     outlook = None
     if planning := saved.trial_design:
         own = (

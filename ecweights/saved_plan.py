@@ -2,28 +2,72 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from ecweights.errors import InputError
+from ecweights.errors import InputError, counted, quoted
 from ecweights.plan import Plan, ReadOptions, Settings, Source
 from ecweights.simulation.settings import Planning
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LARGEST_FILE = 2**20
 _REMEDY = "Load a plan saved from the Report page, or correct the file."
 
 
 class FileRecord(Settings):
+    """A source's first file, with those that are `joined` to it. `patient_id` is set where the user had to choose."""
+
     name: str = ""
     sha256: str | None = None
     reading: ReadOptions = Field(default_factory=ReadOptions)
+    patient_id: str | None = None
+    joined: list["FileRecord"] = Field(default_factory=list)
+
+    @field_validator("joined", mode="before")
+    @classmethod
+    def _is_flat(cls, joined: Any) -> Any:
+        if isinstance(joined, list) and any(isinstance(each, dict) and each.get("joined") for each in joined):
+            raise ValueError("list all of a source's further files under its first")
+        return joined
+
+    @classmethod
+    def of_source(cls, records: Sequence["FileRecord"]) -> "FileRecord":
+        return records[0].replace(joined=list(records[1:]))
+
+    @property
+    def each(self) -> list["FileRecord"]:
+        """All the source's files, in order."""
+        return [self.replace(joined=[]), *self.joined]
 
     def of_file(self, name: str, data: bytes) -> Self:
         """The record of a file that is to be read with these options."""
         return self.replace(name=name, sha256=hashlib.sha256(data).hexdigest())
+
+
+def match_files(known: Sequence[FileRecord], given: Sequence[FileRecord]) -> dict[int, FileRecord]:
+    """The `given` files by their positions, put in the order of the `known` ones and with the options of those.
+
+    A file is recognised by its contents, else by its name, and else takes the first place that is left.
+    """
+    tests: tuple[Callable[[FileRecord, FileRecord], bool], ...] = (
+        lambda old, new: old.sha256 == new.sha256,
+        lambda old, new: old.name == new.name,
+        lambda old, new: True,
+    )
+    taken: dict[int, int] = {}
+    for is_same in tests:
+        for position, new in enumerate(given):
+            places = [place for place, old in enumerate(known) if place not in taken and is_same(old, new)]
+            if places and position not in taken.values():
+                taken[places[0]] = position
+    matched = {
+        position: known[place].replace(name=given[position].name, sha256=given[position].sha256)
+        for place, position in sorted(taken.items())
+    }
+    return matched | {position: new for position, new in enumerate(given) if position not in matched}
 
 
 class Lock(Settings):
@@ -59,13 +103,20 @@ class SavedPlan(Settings):
         locked, present = (plan.model_dump(mode="json") for plan in (self.lock.plan, self.plan))
         changes = [(name, locked[name], present[name]) for name in present if locked[name] != present[name]]
         for source in sorted({*self.lock.files, *self.files}, reverse=True):
-            before, after = (files.get(source, FileRecord()) for files in (self.lock.files, self.files))
-            if before.sha256 != after.sha256:
-                changes.append((f"{source} file (SHA-256)", before.sha256, after.sha256))
-            if before.reading != after.reading:
-                options = (each.reading.model_dump(exclude_defaults=True) for each in (before, after))
-                changes.append((f"reading of the {source} file", next(options), next(options)))
+            before, after = (files.get(source, FileRecord()).each for files in (self.lock.files, self.files))
+            for number, pair in enumerate(zip_longest(before, after, fillvalue=FileRecord()), 1):
+                changes += _file_departures(f"{source} file{f' {number}' if number > 1 else ''}", *pair)
         return changes
+
+
+def _file_departures(title: str, before: FileRecord, after: FileRecord) -> Iterator[tuple[str, Any, Any]]:
+    if before.sha256 != after.sha256:
+        yield f"{title} (SHA-256)", before.sha256, after.sha256
+    if before.reading != after.reading:
+        options = (each.reading.model_dump(exclude_defaults=True) for each in (before, after))
+        yield f"reading of the {title}", next(options), next(options)
+    if before.patient_id != after.patient_id:
+        yield f"patient ID of the {title}", before.patient_id, after.patient_id
 
 
 def load_plan(data: bytes) -> SavedPlan:
@@ -87,11 +138,19 @@ def load_plan(data: bytes) -> SavedPlan:
             f"This plan is in format version {version}, from a newer ecweights; this one reads up to {FORMAT_VERSION}.",
             "Upgrade ecweights to open it.",
         )
+    # Format 2 only adds to format 1, so the defaults of what it adds are the whole migration.
     around = {name: record.pop(name) for name in SavedPlan.model_fields if name != "plan" and name in record}
     return SavedPlan(plan=Plan(**record), **around)
 
 
 def other_data_notices(expected: Mapping[Source, FileRecord], present: Mapping[Source, FileRecord]) -> Iterator[str]:
-    for source, record in present.items():
-        if source in expected and expected[source].sha256 not in (None, record.sha256):
-            yield f"The {source} file is not the one that the plan was made with (by its SHA-256): results may differ."
+    for source in (each for each in present if each in expected):
+        before, after = expected[source].each, present[source].each
+        if before[0].sha256 and len(before) != len(after):
+            files = counted(len(before), f"{source} file")
+            yield f"The plan was made with {files}, not {len(after)}: results may differ."
+            continue
+        for old, new in zip(before, after, strict=False):
+            if old.sha256 not in (None, new.sha256):
+                file = f"{source} file {quoted(new.name)}" if len(after) > 1 else f"{source} file"
+                yield f"The {file} is not the one that the plan was made with (by its SHA-256): results may differ."

@@ -23,10 +23,7 @@ with st.container():
         )
     if work.pinned:
         uploads.pinned_plan_notice(is_complete)
-    for text in work.notices():
-        display.notice(text)
-    if not work.combined and len({record.sha256 for record in work.files.values()}) < len(work.files):
-        display.notice("The same file was uploaded twice. Replace one of them.")
+    messages = st.container()
 
 reports = st.container()
 st.header("Upload other data" if is_complete else "Upload your data")
@@ -53,11 +50,7 @@ for example, column in zip(EXAMPLES.values(), st.columns(len(EXAMPLES)), strict=
 with st.container():
     if is_complete:
         navigation.link("Columns")
-        display.small(
-            "An example replaces your files and choices"
-            + ("." if work.pinned else ", and a new file starts a new mapping.")
-            + " To keep them, save the plan on the Report page first."
-        )
+        display.small("An example replaces your files and choices. To keep them, save the plan on the Report page.")
 with st.expander("Restore a saved plan", expanded=bool(work.views.get("plan_error"))):
     display.small("A plan from the Report page, with its files, restores the whole session. Load them in any order.")
     uploads.plan_uploader()
@@ -66,10 +59,11 @@ if work.uploads or work.pinned:
 display.small("Your data stay in this server's memory, for this browser tab only. Refreshing the page clears them.")
 
 if work.files:
-    from ecweights.ui.reading import file_report  # Not before: it loads pandas, which would delay the first page.
+    from ecweights.ui import sources  # Not before: it loads pandas, which would delay the first page.
 
     with reports:
-        for source in work.files:
-            file_report(source)
+        sources.reports()
+    with messages:
+        sources.notices()
 if is_complete:
     preload.plotly_in_browser()

@@ -125,9 +125,9 @@ def test_nothing_is_refitted_unless_its_inputs_change(session, monkeypatch):
     assert calls[3:] == ["fit_outcome"]
 
 
-def test_a_new_upload_leaves_no_stale_mapping_or_result(session):
-    session.go("Columns")
-    session.set("multiselect", "Covariates", ["x1"])
+def test_a_new_upload_leaves_no_stale_result(session):
+    assert ATO in session.go("Estimates")
+    session.work.add_file("external", "revised.csv", as_csv(EXTERNAL.assign(y=EXTERNAL["y"] + 5)))
     assert ATO not in session.go("Estimates")
     session.work.add_file("external", "again.csv", as_csv(EXTERNAL[::-1]))
     assert ATO in session.go("Estimates")

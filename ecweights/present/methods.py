@@ -162,7 +162,8 @@ def provenance_table(saved: SavedPlan) -> Table:
     )
     rows: list[tuple[str, ...]] = [
         (f"{source.capitalize()} file", f"{record.name}\nSHA-256 {record.sha256}")
-        for source, record in saved.files.items()
+        for source, files in saved.files.items()
+        for record in files.each
     ]
     rows += [
         ("Seed", str(saved.plan.seed)),

@@ -72,7 +72,7 @@ def _sidebar() -> None:
         if work.example:
             display.small(f"Example: {work.example.summary}")
         elif work.files:
-            display.small(" and ".join(record.name for record in work.files.values()))
+            display.small(" and ".join(record.name for files in work.files.values() for record in files.each))
         if work.lock:
             display.small(f"Plan locked {work.lock.at}. Departures: {len(work.saved().departures())}.")
 

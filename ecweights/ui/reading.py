@@ -16,25 +16,26 @@ from ecweights.ui.workspace import workspace
 _MOST_TOKEN_COLUMNS = 30
 
 
-def file_report(source: Source) -> None:
+def file_report(source: Source, position: int) -> None:
     """What was read and how. After a refusal the reading options are open, since one of them may be the remedy."""
     work = workspace()
     table = None
     with st.container(border=True):
         try:
             with st.spinner("Reading"):
-                table = stages.table(source)
+                table = stages.table(source, position)
         except InputError as error:
             display.notice(f"{error.cause} {error.remedy}", "error")
         else:
             role = "Combined" if work.combined else source.capitalize()
+            role += f", file {position + 1}" if len(work.uploads[source]) > 1 else ""
             rows, columns = table.frame.shape
             display.answer(f"{role}: {table.name}, {counted(rows, 'row')} and {counted(columns, 'column')}")
             display.table(preview_table(table.frame, f"{role} preview", work.outcomes_hidden), download=False)
             display.small(" ".join([_how(table), *table.notes]))
             work.outcomes_seen = work.outcomes_seen or not work.outcomes_hidden
         with st.expander("Change how this file is read", expanded=table is None):
-            _reading_options(source, table)
+            _reading_options(source, position, table)
 
 
 def _how(table: Table) -> str:
@@ -50,17 +51,17 @@ def _how(table: Table) -> str:
     return f"Read as {table.format}: {'; '.join(str(part) for part in parts if part)}."
 
 
-def _reading_options(source: Source, table: Table | None) -> None:
+def _reading_options(source: Source, position: int, table: Table | None) -> None:
     work = workspace()
-    given = work.uploads[source].record.reading
+    given, file = work.records(source)[position].reading, f"{source}-{position}"
 
     def save(name: str, value: Any) -> None:
-        work.set_reading(source, work.uploads[source].record.reading.replace(**{name: value}))
+        work.change_file(source, position, reading=work.records(source)[position].reading.replace(**{name: value}))
 
     def choose(label: str, name: str, choices: dict[str, str], **options: Any) -> None:
         controls.select(
             label,
-            f"{source}-{name}",
+            f"{file}-{name}",
             getattr(given, name),
             list(choices),
             partial(save, name),
@@ -78,7 +79,7 @@ def _reading_options(source: Source, table: Table | None) -> None:
             controls.bound(
                 st.number_input,
                 "Header row",
-                f"{source}-header_row",
+                f"{file}-header_row",
                 given.header_row,
                 partial(save, "header_row"),
                 min_value=1,
@@ -95,21 +96,21 @@ def _reading_options(source: Source, table: Table | None) -> None:
     controls.bound(
         st.text_input,
         "Text that means missing, separated by semicolons",
-        f"{source}-missing",
+        f"{file}-missing",
         "; ".join(given.missing or []),
         lambda text: save("missing", [each.strip() for each in text.split(";") if each.strip()] or None),
         placeholder="Detect",
     )
     if table:
-        _token_choices(source, table, given, partial(save, "missing_by_column"))
+        _token_choices(file, table, given, partial(save, "missing_by_column"))
 
 
-def _token_choices(source: Source, table: Table, given: ReadOptions, save: Callable[[Any], None]) -> None:
+def _token_choices(file: str, table: Table, given: ReadOptions, save: Callable[[Any], None]) -> None:
     for column, tokens in list(table.tokens.items())[:_MOST_TOKEN_COLUMNS]:
         controls.bound(
             st.multiselect,
             f"In {display.plain(column)}, these mean missing (the rest are categories)",
-            f"{source}-tokens-{column}",
+            f"{file}-tokens-{column}",
             [token for token, is_missing in tokens.items() if is_missing],
             partial(lambda column, chosen: save({**given.missing_by_column, column: chosen}), column),
             options=list(tokens),

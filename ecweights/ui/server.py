@@ -8,6 +8,8 @@ import os
 import traceback
 from collections.abc import AsyncIterator, MutableMapping
 from contextlib import asynccontextmanager, suppress
+from importlib.metadata import version
+from operator import attrgetter
 from typing import Any
 
 import streamlit as st
@@ -15,10 +17,9 @@ from starlette.datastructures import MutableHeaders
 from starlette.formparsers import MultiPartParser
 from starlette.middleware import Middleware
 from starlette.types import ASGIApp, Receive, Scope, Send
-from streamlit import config, net_util, runtime
-from streamlit.runtime.state import SessionState
+from streamlit import config, net_util
 
-from ecweights.ui import preload
+from ecweights.ui import preload, sessions
 
 _STREAMLIT_INLINE_SCRIPT = "'sha256-THxz9J9+wf7rhwR2YkXJoSZ13UCmYyC+3lNDv2+8ugA='"
 _POLICY = (
@@ -73,6 +74,7 @@ def explain_failure(error: Exception) -> bool:
 
 @asynccontextmanager
 async def lifespan(_: object) -> AsyncIterator[None]:
+    _check_internals()
     # Starlette would move any upload above 1 MB to a temporary file.
     MultiPartParser.spool_max_size = (config.get_option("server.maxUploadSize") + 16) * 2**20
     # Streamlit would ask a public service for this machine's address on seeing an unfamiliar origin.
@@ -88,6 +90,24 @@ async def lifespan(_: object) -> AsyncIterator[None]:
     sweeper.cancel()
 
 
+def _check_internals() -> None:
+    """Setting something that has been renamed raises no error, and patient data would quietly stay or spread."""
+    try:
+        attrgetter("spool_max_size")(MultiPartParser)
+        attrgetter("get_external_ip", "get_internal_ip")(net_util)
+        sessions.check_internals()
+    except (AttributeError, TypeError) as error:
+        # Logged first, since the log keeps no exception's text.
+        logging.getLogger(__name__).critical(
+            "ecweights will not start: with Streamlit %s and Starlette %s it cannot make sure that patient data "
+            "stays in memory and is dropped (%s). Install the versions in requirements.lock, or upgrade ecweights.",
+            version("streamlit"),
+            version("starlette"),
+            error,
+        )
+        raise
+
+
 async def _sweep() -> None:
     """Streamlit holds on to an expired session until another visitor comes, which on a quiet server may be never."""
     known: set[Any] = set()
@@ -95,22 +115,10 @@ async def _sweep() -> None:
     while True:
         await asyncio.sleep(max(pause, 1))
         try:
-            known = _drop_expired_sessions(known)
+            known = sessions.drop_expired(known)
         except Exception:  # It relies on Streamlit's internals, and must not fail in silence.
             logging.getLogger(__name__).exception("Expired sessions were not dropped")
         release_memory()
-
-
-def _drop_expired_sessions(known: set[Any]) -> set[Any]:
-    """Returns the sessions that remain."""
-    sessions: Any = runtime.get_instance()._session_mgr
-    with sessions._storage_lock:
-        sessions._session_storage._cache.expire()
-    present = {info.session for info in sessions.list_sessions()}
-    for session in known - present:
-        session.shutdown()
-        session._session_state = SessionState()  # Clearing it would keep the widgets' callbacks, and their data.
-    return present
 
 
 def release_memory() -> None:

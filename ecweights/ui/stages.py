@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecweights.analysis import Results
 from ecweights.cohort.build import Cohort, build_cohort
-from ecweights.cohort.guess import guess_plan
+from ecweights.cohort.join import Joined, join_files
 from ecweights.cohort.log import Log
 from ecweights.errors import InputError
 from ecweights.fitting.estimates import estimate_effects
@@ -17,6 +17,7 @@ from ecweights.fitting.weigh import weigh
 from ecweights.plan import Plan, Source, Stage
 from ecweights.present.section import Section
 from ecweights.reading import Table, load_table
+from ecweights.ui import refit
 from ecweights.ui.display import progress_bar
 from ecweights.ui.workspace import workspace
 
@@ -28,31 +29,53 @@ def key(stage: Stage = Stage.ESTIMATES) -> Hashable:
     return files, work.visible_plan.model_dump_json(include=Plan.fields_up_to(stage))
 
 
-def table(source: Source) -> Table:
-    upload = workspace().uploads[source]
-    name, reading = upload.record.name, upload.record.reading
-    return workspace().remember(source, upload.record.model_dump_json(), lambda: load_table(upload.data, name, reading))
+def table(source: Source, position: int = 0) -> Table:
+    work = workspace()
+    if work.uploads[source][position].is_on_trial:
+        refit.try_reading_options(work, source, position)
+    data, record = work.uploads[source][position].data, work.records(source)[position]
+    key = record.model_dump_json(exclude={"patient_id"})
+    return work.remember(f"{source}-{position}", key, lambda: load_table(data, record.name, record.reading))
+
+
+def joined(source: Source) -> Joined:
+    """The source's files as one table, with a row for each patient."""
+    work = workspace()
+    tables = [table(source, position).frame for position in range(len(work.uploads[source]))]
+    chosen_ids = [record.patient_id for record in work.records(source)]
+    settings = work.plan.model_dump_json(include=Plan.fields_up_to(Stage.COHORT) - {"covariates", "labels"})
+    key = work.files[source].model_dump_json(), settings
+    return work.remember(f"{source}-joined", key, lambda: join_files(tables, source, work.plan, chosen_ids))
 
 
 def frames() -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The trial's table and the external one. New files get a freshly guessed plan, unless it is pinned."""
+    """The trial's table and the external one. The plan is fitted to new files, unless it is pinned."""
     work = workspace()
     if absent := [source for source in work.sources if source not in work.uploads]:
         cause = "No data are loaded yet." if len(absent) == len(work.sources) else f"The {absent[0]} file is missing."
         raise InputError(cause, "Upload your files, or try an example.", "files")
     try:
-        tables = [table(source) for source in work.sources]
+        sources = [_with_rows_chosen(source) for source in work.sources]
     except InputError as error:
         raise InputError(error.cause, error.remedy, "files") from None
-    trial, external = tables[0].frame, None if work.combined else tables[1].frame
     identity = tuple(
-        (record.sha256, each.options.sheet, tuple(each.frame.columns))
-        for record, each in zip(work.files.values(), tables, strict=True)
+        (tuple(each.frame.columns), *((record.sha256, record.reading.sheet) for record in work.records(each.source)))
+        for each in sources
     )
     if identity != work.mapped_to and not work.pinned and not (work.example and work.mapped_to is None):
-        work.plan = guess_plan(trial, external).replace(labels=tables[0].labels)
+        refit.fit_plan(work, sources, [table("trial", position) for position in range(len(work.uploads["trial"]))])
     work.mapped_to = identity
-    return trial, external
+    trial, *external = (each.table(work.plan) for each in sources)
+    return trial, external[0] if external else None
+
+
+def _with_rows_chosen(source: Source) -> Joined:
+    """A plan that is already made may pass over the columns in which a patient has several values."""
+    work, found = workspace(), joined(source)
+    for repeats in found.repeats:
+        if repeats.choices and (not work.pinned or found.reads(repeats.waiting, work.visible_plan)):
+            raise InputError(repeats.cause, "Choose the row to use on the Data page.")
+    return found
 
 
 def review() -> tuple[Cohort | InputError, Log]:

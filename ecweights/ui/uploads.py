@@ -1,7 +1,6 @@
 """Uploading data files and saved plans."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -12,37 +11,58 @@ from ecweights.examples import TEMPLATES
 from ecweights.plan import Source
 from ecweights.present.formats import joined
 from ecweights.saved_plan import load_plan
-from ecweights.ui import display
+from ecweights.ui import controls, display
 from ecweights.ui.workspace import workspace
 
+Files = list[tuple[str, bytes]]
+_TITLES = {"trial": "Trial (RCT) file", "external": "External controls (EC) file"}
+_JOIN = -1
 
-def _uploader(label: str, name: str, take: Callable[[str, bytes], None], **options: Any) -> None:
+
+def _uploader(label: str, name: str, take: Callable[[Files], None], **options: Any) -> None:
     """Hands the bytes over and comes back empty, so the workspace holds the only copy."""
     key = f"{name}-{st.session_state.get(f'{name}-uploads', 0)}"
 
     def changed() -> None:
-        if file := st.session_state[key]:
+        if value := st.session_state[key]:
+            files = value if isinstance(value, list) else [value]
             st.session_state[f"{name}-uploads"] = st.session_state.get(f"{name}-uploads", 0) + 1
-            take(file.name, file.getvalue())
+            take([(file.name, file.getvalue()) for file in files])
             if context := get_script_run_ctx():
-                context.uploaded_file_mgr.remove_file(context.session_id, file.file_id)  # type: ignore[attr-defined]
+                for file in files:
+                    context.uploaded_file_mgr.remove_file(context.session_id, file.file_id)  # type: ignore[attr-defined]
 
     st.file_uploader(label, key=key, on_change=changed, **options)
 
 
+def _place_of_next_file(source: Source) -> int:
+    """The position of the file that it will replace. Nothing is asked until the source has a file of the user's."""
+    work = workspace()
+    records = [] if work.example else work.records(source)
+    if not records:
+        return _JOIN
+    places = {position: f"Replace {record.name}" for position, record in enumerate(records)}
+    default = _JOIN if len(records) < len(work.expected_records(source)) else 0
+    places[_JOIN] = "Join it by patient ID"
+    return controls.view(st.selectbox, f"With the next {source} file", f"next-{source}", places, default)
+
+
 def file_uploader(source: Source) -> None:
     work = workspace()
-    title = (
-        "Combined file"
-        if work.combined
-        else {"trial": "Trial (RCT) file", "external": "External controls (EC) file"}[source]
-    )
+
+    def take(files: Files) -> None:
+        replaced = [place] if len(files) == 1 else range(len(work.records(source)))
+        work.add_files(source, files, () if place == _JOIN else replaced)
+        work.views.pop(f"next-{source}", None)
+
     _uploader(
-        title,
+        "Combined file" if work.combined else _TITLES[source],
         source,
-        partial(work.add_file, source),
-        help="One row per patient, in a CSV, Excel (.xlsx), SAS, Stata or SPSS file.",
+        take,
+        accept_multiple_files=True,
+        help="A CSV, Excel, SAS, Stata or SPSS file. Several at once, such as ADSL and ADTTE, are joined by patient.",
     )
+    place = _place_of_next_file(source)
     name = "combined" if work.combined else source
     display.download_button(
         f"Template for the {name} file",
@@ -55,10 +75,10 @@ def file_uploader(source: Source) -> None:
 
 def pinned_plan_notice(has_files: bool) -> None:
     work = workspace()
-    names = joined([quoted(record.name) for record in work.expected.values() if record.name])
+    names = joined([quoted(record.name) for files in work.expected.values() for record in files.each if record.name])
     if has_files:
         is_checked = work.expected and all(record.sha256 for record in work.expected.values())
-        more = " These are the files that it was made with." if is_checked and not work.notices() else ""
+        more = " These are the files that it was made with." if is_checked and not work.other_data() else ""
     else:
         more = f" Upload its files{f', {names},' if names else ''} or click the example that it came from."
     display.notice(f"The saved or locked plan is in use.{more}", "info")
@@ -67,10 +87,10 @@ def pinned_plan_notice(has_files: bool) -> None:
 def plan_uploader() -> None:
     work = workspace()
 
-    def take(_: str, data: bytes) -> None:
+    def take(files: Files) -> None:
         work.views["plan_error"] = ""
         try:
-            work.restore(load_plan(data))
+            work.restore(load_plan(files[0][1]))
         except InputError as error:
             work.views["plan_error"] = f"The plan was not loaded. {error.cause} {error.remedy}"
 

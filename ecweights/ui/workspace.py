@@ -1,7 +1,7 @@
 """Everything one browser session holds. The plan is the single record of choices; widgets only mirror it."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -9,9 +9,10 @@ import streamlit as st
 
 from ecweights.errors import InputError
 from ecweights.examples import Example
-from ecweights.plan import Plan, ReadOptions, Source
-from ecweights.saved_plan import FileRecord, Lock, SavedPlan, other_data_notices
+from ecweights.plan import Plan, Source
+from ecweights.saved_plan import FileRecord, Lock, SavedPlan, match_files, other_data_notices
 from ecweights.simulation.settings import Planning
+from ecweights.ui import sessions
 
 if TYPE_CHECKING:
     from ecweights.simulation.planning import Outlook
@@ -21,19 +22,45 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class Upload:
+    """`is_on_trial` while the reading options are those of a file that this one replaced, and are yet to be tried."""
+
     data: bytes = field(repr=False)
     record: FileRecord
+    is_on_trial: bool = False
+
+
+@dataclass
+class Refit:
+    """The plan that the user had `chosen` when the files last changed, and how it was `fitted` to the new ones.
+
+    Until the user edits it, the next change starts from `chosen` again, so uploading a wrong file costs nothing.
+    `dropped` names the choices that did not apply: the plan's under "plan", and reading options under their source.
+    """
+
+    chosen: Plan = field(default_factory=Plan)
+    fitted: Plan = field(default_factory=Plan)
+    dropped: dict[str, list[str]] = field(default_factory=dict)
+
+    def choices_in(self, plan: Plan) -> Plan:
+        """Choosing a file's rows on the Data page does not count as an edit."""
+        if plan.replace(filters=self.fitted.filters) != self.fitted:
+            return plan
+        return self.chosen if plan.filters == self.fitted.filters else self.chosen.replace(filters=plan.filters)
+
+    def sentences(self) -> list[str]:
+        return [sentence for sentences in self.dropped.values() for sentence in sentences]
 
 
 @dataclass
 class Workspace:
     """`mapped_to` identifies the files that the plan was made for. A `pinned` plan, loaded or locked, outlives them."""
 
-    uploads: dict[Source, Upload] = field(default_factory=dict)
+    uploads: dict[Source, list[Upload]] = field(default_factory=dict)
     combined: bool = False
     example: Example | None = None
     plan: Plan = field(default_factory=Plan)
     mapped_to: Hashable = None
+    refit: Refit = field(default_factory=Refit)
     pinned: bool = False
     expected: dict[Source, FileRecord] = field(default_factory=dict)
     lock: Lock | None = None
@@ -52,7 +79,13 @@ class Workspace:
 
     @property
     def files(self) -> dict[Source, FileRecord]:
-        return {source: self.uploads[source].record for source in self.sources if source in self.uploads}
+        return {source: FileRecord.of_source(self.records(source)) for source in self.sources if source in self.uploads}
+
+    def records(self, source: Source) -> list[FileRecord]:
+        return [upload.record for upload in self.uploads.get(source, [])]
+
+    def expected_records(self, source: Source) -> list[FileRecord]:
+        return self.expected[source].each if source in self.expected else []
 
     @property
     def visible_plan(self) -> Plan:
@@ -91,6 +124,7 @@ class Workspace:
         """The user's own file is never paired with half of an example, nor with a plan made for one."""
         if self.example:
             self.uploads, self.expected, self.example, self.lock = {}, {}, None, None
+            self.plan, self.mapped_to, self.refit = Plan(), None, Refit()
             self.pinned = self.outcomes_seen = False
 
     def set_layout(self, combined: bool) -> None:
@@ -100,24 +134,49 @@ class Workspace:
             self.change(source=None, trial=None)
 
     def add_file(self, source: Source, name: str, data: bytes) -> None:
+        """In place of whatever the source has."""
+        self.add_files(source, [(name, data)], range(len(self.records(source))))
+
+    def add_files(self, source: Source, files: Sequence[tuple[str, bytes]], replacing: Collection[int] = ()) -> None:
+        """Files take the options of those that they replace, or of those that a loaded plan is waiting for."""
         self._leave_example()
-        self.uploads[source] = Upload(data, self.expected.get(source, FileRecord()).of_file(name, data))
+        before, expected = self.records(source), self.expected_records(source)
+        kept = [upload for position, upload in enumerate(self.uploads.get(source, [])) if position not in replacing]
+        uploads = [*kept, *(Upload(data, FileRecord().of_file(name, data)) for name, data in files)]
+        is_awaited = len(before) < len(expected) and bool(files)
+        self._arrange(source, uploads, expected if is_awaited else before)
+        if not is_awaited:
+            known = {record.sha256 for record in before}
+            self.uploads[source] = [
+                replace(upload, is_on_trial=upload.record.sha256 not in known) for upload in self.uploads[source]
+            ]
+        if not uploads:
+            del self.uploads[source]
+        if len(uploads) == len(before) and not self.refit.chosen.covariates:
+            self.refit.chosen = self.refit.fitted  # A guess that the user has seen and left is a choice too.
+        self.refit.dropped.pop(source, None)
         self.memory.clear()
 
-    def set_reading(self, source: Source, reading: ReadOptions) -> None:
-        upload = self.uploads[source]
-        self.uploads[source] = Upload(upload.data, upload.record.replace(reading=reading))
+    def _arrange(self, source: Source, uploads: Sequence[Upload], known: Sequence[FileRecord]) -> None:
+        records = match_files(known, [upload.record for upload in uploads])
+        self.uploads[source] = [Upload(uploads[position].data, record) for position, record in records.items()]
+
+    def change_file(self, source: Source, position: int, **fields: Any) -> None:
+        """Set a file's `reading` options or its `patient_id`."""
+        upload = self.uploads[source][position]
+        self.uploads[source][position] = Upload(upload.data, upload.record.replace(**fields))
 
     def restore(self, saved: SavedPlan) -> None:
         if list(other_data_notices(saved.files, self.files)) or not saved.files:
             self._leave_example()
         self.plan, self.expected, self.lock, self.pinned = saved.plan, saved.files, saved.lock, True
+        self.refit = Refit()
         self.combined = saved.plan.source is not None
         self.outcomes_hidden = saved.outcomes_hidden or (self.outcomes_hidden and not saved.outcomes_seen)
         self.outcomes_seen = self.outcomes_seen or saved.outcomes_seen
         self.planning, self.simulated = saved.trial_design or self.planning, saved.trial_design
         for source in saved.files.keys() & self.uploads.keys():
-            self.set_reading(source, saved.files[source].reading)
+            self._arrange(source, self.uploads[source], saved.files[source].each)
 
     def saved(self) -> SavedPlan:
         return SavedPlan(
@@ -130,6 +189,11 @@ class Workspace:
         )
 
     def notices(self) -> list[str]:
+        """What a new file undid is said until the user has edited the plan since."""
+        dropped = self.refit.sentences() if self.plan == self.refit.fitted else []
+        return [*self.other_data(), *dropped]
+
+    def other_data(self) -> list[str]:
         return list(other_data_notices(self.expected, self.files))
 
     def lock_plan(self, horizon: float | None = None) -> None:
@@ -148,6 +212,7 @@ def workspace() -> Workspace:
 
 def start_over() -> None:
     st.session_state["workspace"] = Workspace(outcomes_hidden=workspace().outcomes_hidden)
+    sessions.drop_unused_downloads()
 
 
 def load_example(example: Example) -> None:

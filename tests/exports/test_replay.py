@@ -12,6 +12,7 @@ from ecweights.cli import main
 from ecweights.examples import PBC_FILES
 from ecweights.present.patient_export import check_script, patient_csv
 from ecweights.saved_plan import FileRecord, SavedPlan
+from tests.cohort.exports import EXTERNAL, TRIAL, adam
 from tests.data import ALBUMIN, BINARY, CONTINUOUS, SURVIVAL, estimates, pbc, results, simulated
 
 
@@ -108,3 +109,27 @@ def test_output_to_a_file_survives_the_code_page_of_windows(tmp_path, monkeypatc
     monkeypatch.setattr(sys, "stdout", redirected)
     assert replay(tmp_path, CONTINUOUS.replace(covariates=["x2", "Age ≥ 65"]).model_dump_json(), **paths) == 0
     assert r"Age \u2265 65" in redirected.buffer.getvalue().decode("cp1252")
+
+
+def test_repeated_flags_join_a_sources_files_in_any_order(tmp_path, capsys):
+    arguments = ["run", str(tmp_path / "plan.json"), "--out", str(tmp_path)]
+    files = {}
+    for source, flag, frame in (("trial", "--rct", TRIAL), ("external", "--ec", EXTERNAL)):
+        subjects, visits = adam(frame, source)
+        contents = {f"{source}_adsl.csv": subjects, f"{source}_visits.csv": visits.rename(columns={"USUBJID": "who"})}
+        for name, table in reversed(contents.items()):
+            table.to_csv(tmp_path / name, index=False)
+            arguments += [flag, str(tmp_path / name)]
+        first, second = (FileRecord().of_file(name, (tmp_path / name).read_bytes()) for name in contents)
+        files[source] = first.replace(joined=[second.replace(patient_id="who")])
+
+    (tmp_path / "plan.json").write_text(SavedPlan(plan=CONTINUOUS, files=files).to_json())
+    assert main(arguments) == 2
+    assert "“AVISIT”" in capsys.readouterr().err
+    plan = CONTINUOUS.replace(filters=[{"column": "AVISIT", "keep": ["Week 24"]}])
+    (tmp_path / "plan.json").write_text(SavedPlan(plan=plan, files=files).to_json())
+    assert main(arguments) == 0
+    printed = capsys.readouterr()
+    assert f"{estimates(TRIAL, EXTERNAL, CONTINUOUS).loc['ATO', 'mean_difference']['ci_low']:.6g}" in printed.out
+    assert "results may differ" not in printed.err
+    assert "200 patients, all of them in every file" in (tmp_path / "report.html").read_text()

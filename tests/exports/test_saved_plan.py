@@ -7,6 +7,7 @@ from ecweights import InputError, Plan
 from ecweights.saved_plan import FileRecord, SavedPlan, load_plan, other_data_notices
 
 VERSION_1 = Path(__file__).with_name("plan_v1.json").read_bytes()
+VERSION_2 = Path(__file__).with_name("plan_v2.json").read_bytes()
 
 
 def holds(whole, part):
@@ -15,6 +16,8 @@ def holds(whole, part):
         return all(
             name in whole and holds(whole[name], value) for name, value in part.items() if name != "format_version"
         )
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(holds, whole, part))
     return whole == part
 
 
@@ -25,6 +28,36 @@ def test_a_version_1_plan_opens_whole():
     assert saved.plan.filters[0].minimum == 30
     assert saved.files["external"].reading.separator == ";"
     assert saved.departures() == [("borrowing", "size", "ess")]
+
+
+def test_a_version_1_plan_becomes_version_2_with_one_file_a_source():
+    saved = load_plan(VERSION_1)
+    assert json.loads(saved.to_json())["format_version"] == 2
+    assert [record.name for files in saved.lock.files.values() for record in files.each] == [
+        "trial.xlsx",
+        "registry.csv",
+    ]
+    assert load_plan(saved.to_json().encode()) == saved
+
+
+def test_a_version_2_plan_opens_whole():
+    saved = load_plan(VERSION_2)
+    assert holds(json.loads(saved.to_json()), json.loads(VERSION_2))
+    _, second = saved.files["trial"].each
+    assert (second.name, second.patient_id, second.reading.separator) == ("adsl.txt", "SUBJECT", "\t")
+    assert saved.departures() == [("borrowing", "size", "ess")]
+
+
+def test_a_joined_file_that_changes_or_goes_is_a_notice_and_a_departure():
+    saved = load_plan(VERSION_2)
+    first, second = saved.files["trial"].each
+    for joined, notice in (
+        ([second.of_file("new.txt", b"")], "“new.txt” is not the one"),
+        ([], "2 trial files, not 1"),
+    ):
+        files = saved.files | {"trial": first.replace(joined=joined)}
+        assert notice in next(other_data_notices(saved.files, files))
+        assert "trial file 2 (SHA-256)" in [name for name, _, _ in saved.replace(files=files).departures()]
 
 
 def test_a_hand_written_plan_needs_only_what_it_uses():
@@ -51,6 +84,7 @@ def test_values_keep_their_type(value):
         (b'{"horizon": NaN}', "horizon"),
         (b'{"lock": {"at": 3}}', "lock"),
         (b'{"filters": [{"column": "age"}]}', "values to keep"),
+        (b'{"files": {"trial": ' + b'{"joined": [' * 300 + b"]}" * 300 + b"}}", "under its first"),
         (b" " * 2**21, "too large"),
     ],
     ids=lambda each: each if isinstance(each, str) else "",

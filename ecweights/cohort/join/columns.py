@@ -1,0 +1,76 @@
+"""Columns that several files of a source hold: one column where they agree, and one for each file where they don't."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from ecweights.arrays import Flags
+from ecweights.cohort import levels
+from ecweights.cohort.join.keys import spelled
+from ecweights.cohort.join.rows import PatientFile
+from ecweights.cohort.sides import name_key
+from ecweights.errors import counted, listed, quoted
+
+_SINGLE_PRECISION = 1e-6
+
+
+def name_columns(files: Sequence[PatientFile]) -> tuple[list[dict[str, str]], dict[str, str]]:
+    """Each file's columns under their names in the joined table, and a sentence on each name that had to be split.
+
+    A split name goes to neither file, so that the order of the files never decides a result.
+    """
+    holders: dict[str, dict[int, str]] = {}
+    for position, file in enumerate(files):
+        for name in file.frame.columns:
+            holders.setdefault(name_key(name), {}).setdefault(position, name)
+    names = [{name: name for name in file.frame.columns} for file in files]
+    split = {}
+    for held in (each for each in holders.values() if len(each) > 1):
+        first = next(iter(held.values()))
+        difference = _difference([(files[position], name) for position, name in held.items()])
+        for position, name in held.items():
+            names[position][name] = f"{name} (file {position + 1})" if difference else first
+        if difference:
+            kept = " and ".join(
+                f"{quoted(names[position][name])} from {quoted(files[position].name)}"
+                for position, name in held.items()
+            )
+            split[first] = f"{quoted(first)} {difference}, so it is kept as {kept}."
+    return names, split
+
+
+def _difference(held: list[tuple[PatientFile, str]]) -> str:
+    if repeating := [file.name for file, name in held if file.has_several_values(name)]:
+        return f"is in several files and changes from row to row in {listed(repeating)}"
+    values = [file.values(name, file.every_row) for file, name in held]
+    patients = int(np.logical_or.reduce([disagree(*pair) for pair in combinations(values, 2)]).sum())
+    return f"differs between the files for {counted(patients, 'patient')}" if patients else ""
+
+
+def disagree(first: pd.Series, second: pd.Series) -> Flags:
+    """A blank disagrees with nothing, and neither case nor how a number is stored counts."""
+    both: Flags = (first.notna() & second.notna()).to_numpy()
+    if _are_numbers(first, second):
+        numbers = [cells.to_numpy(float, na_value=np.nan) for cells in (first, second)]
+        are_whole = (numbers[0] == np.round(numbers[0])) & (numbers[1] == np.round(numbers[1]))
+        alike: Flags = np.isclose(numbers[0], numbers[1], np.where(are_whole, 0, _SINGLE_PRECISION), 0)
+        return both & ~alike
+    codes, texts = levels.encode(pd.concat([first.astype(object), second.astype(object)]))
+    keys = np.append(pd.factorize(pd.Series(levels.keys_of(texts)))[0], -1)[codes]
+    differ: Flags = keys[: len(first)] != keys[len(first) :]
+    return both & differ
+
+
+def _are_numbers(*columns: pd.Series) -> bool:
+    return all(map(pd.api.types.is_numeric_dtype, columns))
+
+
+def merged(first: pd.Series, second: pd.Series) -> pd.Series:
+    """The first column, with its blanks filled from the second."""
+    if not (first.isna() & second.notna()).any():
+        return first
+    if first.dtype != second.dtype and not _are_numbers(first, second):
+        first, second = spelled(first), spelled(second)
+    return first.where(first.notna(), second)

@@ -1,0 +1,82 @@
+"""A source's joined table, and what a plan may and may not read from it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ecweights.cohort.join import redcap
+from ecweights.cohort.join.rows import Repeats
+from ecweights.cohort.sides import name_key
+from ecweights.errors import InputError, listed
+from ecweights.findings import Basis, Finding, Severity
+from ecweights.plan import Plan, Source
+
+# The Plan fields that name one column, whose value must be single for each patient.
+ROLES = ("outcome", "event", "treatment", "source")
+
+
+def columns_read(plan: Plan) -> list[str]:
+    return [name for name in (*(getattr(plan, role) for role in ROLES), *plan.covariates) if name]
+
+
+@dataclass(eq=False)
+class Joined:
+    """`id_columns` has an entry for each file, or none if a single table was left as it came."""
+
+    source: Source
+    frame: pd.DataFrame
+    id_columns: list[str] = field(default_factory=list)
+    names: list[dict[str, str]] = field(default_factory=list)
+    """For each file, the names that its columns have in `frame`."""
+    split: dict[str, str] = field(default_factory=dict)
+    """The names under which the files hold different things, each with a sentence that says so."""
+    repeats: list[Repeats] = field(default_factory=list)
+    later: list[str] = field(default_factory=list)
+    """The columns of a REDCap export that were read at a later visit than their first."""
+    findings: list[Finding] = field(default_factory=list)
+    filter_errors: list[InputError] = field(default_factory=list)
+
+    def tell(self, code: str, message: str, severity: Severity = "note", remedy: str = "") -> None:
+        about = Basis.TRIAL if self.source == "trial" else Basis.EXTERNAL
+        self.findings.append(Finding(code, severity, message, remedy, about=about))
+
+    def own_name(self, name: str, plan: Plan) -> str:
+        return plan.external_columns.get(name, name) if self.source == "external" else name
+
+    def _among(self, columns: Iterable[str], wanted: Iterable[str], plan: Plan) -> list[str]:
+        keys = {name_key(self.own_name(name, plan)) for name in wanted}
+        return [name for name in columns if name_key(name) in keys]
+
+    def reads(self, columns: Iterable[str], plan: Plan) -> bool:
+        return bool(self._among(columns, columns_read(plan), plan))
+
+    def check(self, plan: Plan) -> None:
+        """Refuse a plan that reads a column in which a patient has no single value."""
+        if self.filter_errors:
+            raise InputError(*self.filter_errors[0].args)
+        filtered = [rule.column for rule in plan.filters if rule.source in ("both", self.source)]
+        if ambiguous := self._among(self.split, [*columns_read(plan), *filtered], plan):
+            raise InputError(self.split[ambiguous[0]], "Name one of those in its place.")
+        for repeats in self.repeats:
+            if self.reads(repeats.waiting, plan):
+                raise repeats.refusal()
+
+    def table(self, plan: Plan) -> pd.DataFrame:
+        """The frame, carrying its findings to the cohort."""
+        if not self.id_columns:
+            return self.frame
+        frame = self.frame.copy(deep=False)
+        frame.attrs["ecweights"] = {**frame.attrs["ecweights"], "findings": (*self.findings, *self._doubts(plan))}
+        return frame
+
+    def _doubts(self, plan: Plan) -> Iterator[Finding]:
+        if later := self._among(self.later, plan.covariates, plan):
+            yield Finding(
+                "covariate_after_baseline",
+                "caution",
+                f"The {self.source} file gives {listed(later)} at the filtered visit, which is not the first. "
+                "A covariate must date from before treatment.",
+                f"Use {listed(map(redcap.at_first_visit, later))} instead.",
+                about=Basis.WEIGHTS,
+            )

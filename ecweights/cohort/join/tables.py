@@ -1,0 +1,219 @@
+"""Joining a source's files by patient, with an account of every row."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ecweights import limits
+from ecweights.arrays import Flags
+from ecweights.cohort.flow import apply_filters
+from ecweights.cohort.join import redcap
+from ecweights.cohort.join.columns import disagree, merged, name_columns
+from ecweights.cohort.join.joined import Joined
+from ecweights.cohort.join.keys import id_columns, number_patients
+from ecweights.cohort.join.rows import PatientFile, reduce_rows
+from ecweights.cohort.log import Log
+from ecweights.cohort.sides import Side, find_column, name_key, split_sources
+from ecweights.errors import InputError, counted, listed, quoted
+from ecweights.plan import Filter, Plan, Source
+
+_MANY_UNMATCHED = 0.25
+
+
+def one_table(frames: Sequence[Any], source: Source, plan: Plan, chosen_ids: Sequence[str | None] = ()) -> Any:
+    """What the cohort is built from. A single table that needs no joining comes back as it is."""
+    if not all(isinstance(frame, pd.DataFrame) for frame in frames):
+        return frames[0]  # None beside a combined table. Of anything else, the cohort says what is wrong.
+    joined = join_files(frames, source, plan, chosen_ids)
+    joined.check(plan)
+    return joined.table(plan)
+
+
+def join_files(
+    frames: Sequence[pd.DataFrame], source: Source, plan: Plan, chosen_ids: Sequence[str | None] = ()
+) -> Joined:
+    """Every patient of any file gets one row, in order of first appearance. `chosen_ids` names a file's ID column."""
+    joined = Joined(source, frames[0])
+    planned = joined.own_name(plan.patient_id, plan) if plan.patient_id else None
+    joined.id_columns = _id_columns(frames, source, planned, chosen_ids or [None] * len(frames))
+    if not joined.id_columns:
+        return joined
+    files, ids = _patient_files(frames, joined)
+    if len(files) > 1:
+        _check_fit(files, joined)
+        _count_unmatched(files, joined)
+    joined.names, joined.split = name_columns(files)
+    for sentence in joined.split.values():
+        joined.tell("columns_differ", sentence)
+    files = [_renamed(file, names) for file, names in zip(files, joined.names, strict=True)]
+
+    columns = {joined.id_columns[0]: ids}
+    for file in files:
+        own, chosen = _by_patient(file, files, joined, plan)
+        columns |= {name: merged(columns[name], cells) if name in columns else cells for name, cells in own.items()}
+    joined.frame = pd.DataFrame(columns)
+    if len(files) == 1:
+        rows = np.where(file.first_rows(chosen) < 0, file.first_rows(file.every_row), file.first_rows(chosen))
+        joined.frame.index = pd.Index(file.frame.index[rows] + 1, name="data row")
+    joined.frame.attrs["ecweights"] = _reading(frames, source)
+    return joined
+
+
+def _file_names(frames: Sequence[pd.DataFrame], source: Source) -> list[str]:
+    return [frame.attrs.get("ecweights", {}).get("name", f"{source} table") for frame in frames]
+
+
+def _id_columns(
+    frames: Sequence[pd.DataFrame], source: Source, planned: str | None, chosen: Sequence[str | None]
+) -> list[str]:
+    """Empty if there is nothing to join."""
+    records = [redcap.record_column(frame, name or planned) for frame, name in zip(frames, chosen, strict=True)]
+    if len(frames) == 1:
+        return [records[0]] if records[0] else []
+    found = id_columns(frames, [name or record for name, record in zip(chosen, records, strict=True)], planned)
+    if unknown := [name for name, column in zip(_file_names(frames, source), found, strict=True) if column is None]:
+        raise InputError(
+            f"The {source} files are joined by patient, but the patient ID of {listed(unknown)} is not known.",
+            "Choose the column that holds it.",
+            "patient_id",
+        )
+    return [name for name in found if name]
+
+
+def _patient_files(frames: Sequence[pd.DataFrame], joined: Joined) -> tuple[list[PatientFile], pd.Series]:
+    """The files without their ID columns, and each patient's ID as the first file to have it spells it."""
+    numbers = number_patients([frame[name] for frame, name in zip(frames, joined.id_columns, strict=True)])
+    count = max(int(each.max(initial=-1)) for each in numbers) + 1
+    names = _file_names(frames, joined.source)
+    files, ids = [], []
+    for name, frame, id_column, patients in zip(names, frames, joined.id_columns, numbers, strict=True):
+        known = patients >= 0
+        if not known.any():
+            raise InputError(f"No row of {quoted(name)} has a {quoted(id_column)}.", "Choose another ID.", "patient_id")
+        if blank := int((~known).sum()):
+            message = f"Left out of {quoted(name)}, for want of a {quoted(id_column)}: {counted(blank, 'row')}."
+            joined.tell("blank_ids", message, "caution", "Fill in the IDs, unless these rows are no patient's.")
+        rows = frame.reset_index(drop=True)[known]
+        rows.attrs = {}
+        file = PatientFile(name, rows, patients[known], count, redcap.form_columns(frame))
+        ids.append(file.values(id_column, file.every_row))
+        # The joined table's ID has the first file's name, which another file may use for something else.
+        files.append(replace(file, frame=rows.drop(columns=[id_column, joined.id_columns[0]], errors="ignore")))
+    return files, reduce(merged, ids)
+
+
+def _check_fit(files: Sequence[PatientFile], joined: Joined) -> None:
+    first = files[0]
+    for file, id_column in zip(files[1:], joined.id_columns[1:], strict=True):
+        pair = f"{quoted(first.name)} and {quoted(file.name)}"
+        is_shared = (first.present & file.present).any()
+        if not is_shared and set(map(name_key, first.frame)) == set(map(name_key, file.frame)):
+            raise InputError(
+                f"{pair} have the same columns and no patient in common, but a source's files are joined by patient.",
+                "To add more patients, put all their rows in one file.",
+            )
+        if not is_shared:
+            ids = " and ".join(map(quoted, dict.fromkeys([joined.id_columns[0], id_column])))
+            cause = f"{pair} have no patient in common, going by {ids}."
+            raise InputError(cause, "Choose the columns that hold the same IDs in both.", "patient_id")
+    if first.count * sum(file.frame.shape[1] for file in files) > limits.CELLS:
+        cause = f"Joined, the {joined.source} files would have over {limits.CELLS:,} cells."
+        raise InputError(cause, "Export only the columns and patients that you need.")
+
+
+def _count_unmatched(files: Sequence[PatientFile], joined: Joined) -> None:
+    """A file that lacks a few patients is ordinary. When each lacks some, their IDs may be spelled differently."""
+    count, ids = files[0].count, " and ".join(map(quoted, dict.fromkeys(joined.id_columns)))
+    names = listed((file.name for file in files), len(files))
+    everywhere = int(np.logical_and.reduce([file.present for file in files]).sum())
+    joined.tell(
+        "joined",
+        f"The {joined.source} files {names} are joined by {ids}: {counted(count, 'patient')}, "
+        f"{'all' if everywhere == count else f'{everywhere:,}'} of them in every file.",
+    )
+    is_none_whole = not any(file.present.all() for file in files)
+    for file in files:
+        if absent := int((~file.present).sum()):
+            message = f"{quoted(file.name)} lacks {absent:,} of the {count:,} patients; its columns are blank for them."
+            if is_none_whole or absent > _MANY_UNMATCHED * count:
+                joined.tell("unmatched", message, "caution", "Check that the files spell the IDs alike.")
+            else:
+                joined.tell("unmatched", message)
+
+
+def _renamed(file: PatientFile, names: dict[str, str]) -> PatientFile:
+    forms = tuple(names[name] for name in file.form_columns if name in names)
+    return replace(file, frame=file.frame.rename(columns=names), form_columns=forms)
+
+
+def _by_patient(
+    file: PatientFile, files: Sequence[PatientFile], joined: Joined, plan: Plan
+) -> tuple[dict[str, pd.Series], Flags]:
+    """The file's columns with a value for each patient, and the rows that the filters chose."""
+    if not file.has_repeats:
+        return {name: file.values(name, file.every_row) for name in file.frame.columns}, file.every_row
+    filters = [
+        (name, rule)
+        for rule in plan.filters
+        if (plan.source or rule.source in ("both", joined.source))
+        and (name := find_column(file.frame, joined.own_name(rule.column, plan)))
+    ]
+    reduced = reduce_rows(file, filters, partial(_passing, file, files, joined, plan))
+    joined.repeats.append(reduced.repeats)
+    joined.tell("rows_reduced", " ".join(reduced.notes))
+    columns = reduced.columns
+    for name, first in (redcap.first_visit_values(file) if file.form_columns else {}).items():
+        columns.setdefault(redcap.at_first_visit(name), first)
+        if name in columns and disagree(columns[name], first).any():
+            joined.later.append(name)
+    return columns, reduced.chosen
+
+
+def _passing(file: PatientFile, files: Sequence[PatientFile], joined: Joined, plan: Plan, rule: Filter) -> Flags:
+    """Which of a file's rows pass a filter. One that cannot be applied passes all, until `Joined.check` refuses it."""
+    frame = file.frame.reset_index(drop=True)
+    try:
+        if plan.source and rule.source != "both":
+            for each in files:
+                if name := find_column(each.frame, plan.source):
+                    frame[name] = each.values(name, each.every_row).to_numpy()[file.patients]
+            sides = split_sources(frame, None, plan, Log())[:2]
+            side = next(each for each in sides if each.source == rule.source)
+        else:
+            pairs = plan.external_columns if joined.source == "external" else {}
+            side = Side(joined.source, quoted(file.name), frame, np.arange(len(frame)), pairs)
+        passes = file.every_row
+        passes[side.rows] = rows_passing(side, rule, plan)
+    except InputError as error:
+        joined.filter_errors.append(InputError(*error.args))
+        return file.every_row
+    return passes
+
+
+def rows_passing(side: Side, rule: Filter, plan: Plan) -> Flags:
+    nobody = np.zeros(len(side.rows), dtype=bool)
+    sides = [
+        side if side.source == each else replace(side.keeping(nobody), source=each) for each in ("trial", "external")
+    ]
+    return apply_filters(sides, plan.replace(filters=[rule.replace(source=side.source)]), Log()).remaining
+
+
+def _reading(frames: Sequence[pd.DataFrame], source: Source) -> dict[str, Any]:
+    """What `read_table` records about a file, for all of them together."""
+    records = [frame.attrs.get("ecweights", {}) for frame in frames]
+    if len(frames) == 1:
+        return dict(records[0])
+    names, marks = _file_names(frames, source), {record.get("decimal") for record in records}
+    return {
+        "name": " + ".join(names),
+        "notes": [
+            f"In {quoted(name)}: {note}"
+            for name, record in zip(names, records, strict=True)
+            for note in record.get("notes", ())
+        ],
+        "decimal": marks.pop() if len(marks) == 1 else None,
+    }

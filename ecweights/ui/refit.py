@@ -1,0 +1,72 @@
+"""When the files change, the choices that still apply are kept, and the others are named."""
+
+from collections.abc import Sequence
+
+from ecweights.cohort.carry_over import carry_over
+from ecweights.cohort.guess import guess_plan
+from ecweights.cohort.join import Joined, redcap
+from ecweights.cohort.join.joined import columns_read
+from ecweights.cohort.sides import find_column
+from ecweights.errors import InputError, quoted
+from ecweights.plan import Plan, ReadOptions, Source
+from ecweights.reading import Table, load_table
+from ecweights.ui.workspace import Workspace
+
+_LAYOUT = ("encoding", "separator", "decimal", "header_row", "sheet")
+
+
+def fit_plan(work: Workspace, sources: Sequence[Joined], trial_tables: Sequence[Table]) -> None:
+    trial, external = sources[0], sources[1] if len(sources) > 1 else None
+    chosen = work.refit.choices_in(work.plan)
+    choosing = [rule for each in sources for repeats in each.repeats for rule in repeats.filters]
+    filters = [rule for rule in work.plan.filters if rule in choosing]
+    guess = _first_plan(trial, external).replace(labels=_labels(trial, trial_tables), filters=filters)
+    work.plan, work.refit.dropped["plan"] = carry_over(chosen, guess, trial.frame, external.frame if external else None)
+    work.refit.chosen, work.refit.fitted = chosen, work.plan
+
+
+def _labels(trial: Joined, tables: Sequence[Table]) -> dict[str, str]:
+    if not trial.id_columns:
+        return tables[0].labels
+    pairs = reversed(list(zip(tables, trial.names, strict=True)))
+    return {names[name]: label for table, names in pairs for name, label in table.labels.items() if name in names}
+
+
+def _first_plan(trial: Joined, external: Joined | None) -> Plan:
+    """A covariate that REDCap holds for several visits starts as its value at the first."""
+    plain = [redcap.own_fields(each.frame) if each else None for each in (trial, external)]
+    plan = guess_plan(*plain)
+    covariates, pairs = [], {}
+    for name in plan.covariates:
+        first = redcap.at_first_visit(name)
+        covariates.append(first if first in trial.frame else name)
+        if external:
+            found = find_column(external.frame, first)
+            if bool(found) != (first in trial.frame):
+                pairs[covariates[-1]] = found or find_column(external.frame, name) or name
+    types = {new: plan.types[old] for old, new in zip(plan.covariates, covariates, strict=True) if old in plan.types}
+    patient_id = trial.id_columns[0] if trial.id_columns else plan.patient_id
+    return plan.replace(covariates=covariates, external_columns=pairs, types=types, patient_id=patient_id)
+
+
+def try_reading_options(work: Workspace, source: Source, position: int) -> None:
+    """The replaced file's layout is kept for the new one, unless detection finds more of the plan's columns."""
+    upload = work.uploads[source][position]
+    name, inherited = upload.record.name, upload.record.reading
+    detected = inherited.replace(**dict.fromkeys(_LAYOUT))
+    plan = work.refit.choices_in(work.plan)
+    wanted = [*columns_read(plan), *plan.external_columns.values()]
+
+    def columns_found(options: ReadOptions) -> int:
+        try:
+            frame = load_table(upload.data, name, options).frame
+        except InputError:
+            return -1
+        return sum(find_column(frame, column) is not None for column in wanted)
+
+    fits = inherited == detected or columns_found(inherited) >= columns_found(detected)
+    work.change_file(source, position, reading=inherited if fits else detected)
+    if not fits:
+        options = ", ".join(each.replace("_", " ") for each in _LAYOUT if getattr(inherited, each) is not None)
+        sentence = f"What you chose for the old file ({options}) does not fit {quoted(name)}, and is detected afresh."
+        work.refit.dropped.setdefault(source, []).append(sentence)
