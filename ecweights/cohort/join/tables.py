@@ -10,7 +10,7 @@ import pandas as pd
 
 from ecweights import limits
 from ecweights.arrays import Flags
-from ecweights.cohort.flow import apply_filters
+from ecweights.cohort.filters import apply_filters
 from ecweights.cohort.join import redcap
 from ecweights.cohort.join.columns import disagree, merged, name_columns
 from ecweights.cohort.join.joined import Joined
@@ -18,6 +18,7 @@ from ecweights.cohort.join.keys import id_columns, number_patients
 from ecweights.cohort.join.rows import PatientFile, reduce_rows
 from ecweights.cohort.log import Log
 from ecweights.cohort.sides import Side, find_column, name_key, split_sources
+from ecweights.cohort.table import Table
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Filter, Plan, Source
 
@@ -174,32 +175,34 @@ def _by_patient(
 
 
 def _passing(file: PatientFile, files: Sequence[PatientFile], joined: Joined, plan: Plan, rule: Filter) -> Flags:
-    """Which of a file's rows pass a filter. One that cannot be applied passes all, until `Joined.check` refuses it."""
-    frame = file.frame.reset_index(drop=True)
+    """Which of a file's rows pass a filter, by the cohort's own judgement, with its paired levels and units.
+
+    A filter that cannot be applied passes every row, until `Joined.check` refuses it.
+    """
+    scope = rule.source if plan.source and rule.source != "both" else joined.source
+    passes = file.every_row
     try:
-        if plan.source and rule.source != "both":
-            for each in files:
-                if name := find_column(each.frame, plan.source):
-                    frame[name] = each.values(name, each.every_row).to_numpy()[file.patients]
-            sides = split_sources(frame, None, plan, Log())[:2]
-            side = next(each for each in sides if each.source == rule.source)
-        else:
-            pairs = plan.external_columns if joined.source == "external" else {}
-            side = Side(joined.source, quoted(file.name), frame, np.arange(len(frame)), pairs)
-        passes = file.every_row
-        passes[side.rows] = rows_passing(side, rule, plan)
+        sides = _sides(file, files, plan, is_split=bool(plan.source) and rule.source != "both")
+        table = Table(sides, plan.replace(filters=[rule.replace(source=scope)]), Log())
+        apply_filters(table)
     except InputError as error:
         joined.filter_errors.append(InputError(*error.args))
-        return file.every_row
+    else:
+        passes[sides[scope].rows] = table.kept(scope)
     return passes
 
 
-def rows_passing(side: Side, rule: Filter, plan: Plan) -> Flags:
-    nobody = np.zeros(len(side.rows), dtype=bool)
-    sides = [
-        side if side.source == each else replace(side.keeping(nobody), source=each) for each in ("trial", "external")
-    ]
-    return apply_filters(sides, plan.replace(filters=[rule.replace(source=side.source)]), Log()).remaining
+def _sides(file: PatientFile, files: Sequence[PatientFile], plan: Plan, is_split: bool) -> dict[Source, Side]:
+    """The file's rows split by a source column that any file may hold, or else the whole file as either source."""
+    frame = file.frame.reset_index(drop=True)
+    if not is_split:
+        trial = Side("trial", quoted(file.name), frame, np.arange(len(frame)), {})
+        return {"trial": trial, "external": replace(trial, source="external", pairs=plan.external_columns)}
+    for each in files:
+        if name := find_column(each.frame, plan.source or ""):
+            frame[name] = each.values(name, each.every_row).to_numpy()[file.patients]
+    trial, external, _ = split_sources(frame, None, plan, Log())
+    return {"trial": trial, "external": external}
 
 
 def _reading(frames: Sequence[pd.DataFrame], source: Source) -> dict[str, Any]:
