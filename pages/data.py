@@ -1,15 +1,15 @@
 import streamlit as st
 
 from ecweights.examples import EXAMPLES
-from ecweights.ui import controls, display, navigation, preload, uploads
-from ecweights.ui.workspace import load_example, start_over, workspace
+from ecweights.ui import browser_key, controls, display, landing, navigation, preload, resume, uploads
+from ecweights.ui.workspace import load_example, workspace
 
 work = workspace()
-st.title("Which files, and were they read right?")
 is_complete = all(source in work.uploads for source in work.sources)
 # In one container, so that the controls below keep their place, and with it the keyboard's focus.
 with st.container():
     if is_complete:
+        st.title("Which files, and were they read right?")
         with st.container(horizontal=True, vertical_alignment="center"):
             display.answer("Check the previews, then go on.")
             navigation.link("Columns")
@@ -17,34 +17,44 @@ with st.container():
                 navigation.link("Estimates", "Skip to the estimates")
         display.small(work.example.credit if work.example else "")
     else:
-        display.answer(
-            "ecweights compares a trial's treated patients with its own and external controls, "
-            "for three choices of whom the answer is about. Upload two files, or try an example."
-        )
+        st.title("Borrow external controls, and see the effect in three populations")
+        landing.picture()
     if work.pinned:
         uploads.pinned_plan_notice(is_complete)
-    messages = st.container()
+    if work.files:
+        from ecweights.ui import sources  # Not before: it loads pandas, which would delay the first page.
 
-reports = st.container()
-st.header("Upload other data" if is_complete else "Upload your data")
-controls.bound(
-    st.radio,
-    "Layout",
-    "combined",
-    work.combined,
-    work.set_layout,
-    **controls.named_choices({False: "Two files", True: "One file with a source column"}),
-    horizontal=True,
-    label_visibility="collapsed",
-)
+        messages = st.container()
+        if is_complete:
+            sources.reports()
+        with messages:
+            sources.notices()
+
+with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+    st.header("Upload other data" if is_complete else "Upload your data", width="content")
+    controls.bound(
+        st.radio,
+        "Layout",
+        "combined",
+        work.combined,
+        work.set_layout,
+        **controls.named_choices({False: "Two files", True: "One file with a source column"}),
+        horizontal=True,
+        label_visibility="collapsed",
+    )
 for source, column in zip(work.sources, st.columns(len(work.sources)), strict=True):
     with column, st.container(gap="xsmall"):
         uploads.file_uploader(source)
+with st.container():
+    if work.files and not is_complete:
+        sources.reports()
 
-st.header("Try an example")
+st.header("Or try an example")
 for example, column in zip(EXAMPLES.values(), st.columns(len(EXAMPLES)), strict=True):
     with column, st.container(gap="xsmall"):
-        st.button(example.title, on_click=load_example, args=(example,), width="stretch")
+        if st.button(example.title, width="stretch"):
+            load_example(example)
+            st.switch_page("populations.py" if workspace().outcomes_hidden else "estimates.py")
         display.small(example.summary)
 
 with st.container():
@@ -55,15 +65,10 @@ with st.expander("Restore a saved plan", expanded=bool(work.views.get("plan_erro
     display.small("A plan from the Report page, with its files, restores the whole session. Load them in any order.")
     uploads.plan_uploader()
 if work.uploads or work.pinned:
-    st.button("Clear data and start over", on_click=start_over, icon=":material/delete:")
-display.small("Your data stay in this server's memory, for this browser tab only. Refreshing the page clears them.")
-
-if work.files:
-    from ecweights.ui import sources  # Not before: it loads pandas, which would delay the first page.
-
-    with reports:
-        sources.reports()
-    with messages:
-        sources.notices()
+    st.button("Clear data and start over", on_click=resume.clear_data, icon=":material/delete:")
+display.small(
+    "Your data stay in this server's memory, for this browser alone. "
+    + ("After a refresh, click “Resume”." if browser_key.of_this_session() else "Refreshing the page clears them.")
+)
 if is_complete:
     preload.plotly_in_browser()

@@ -29,6 +29,7 @@ def server(tmp_path_factory):
 @pytest.fixture
 def dashboard(tab, server):
     """Reloading starts a new session, in a third of the time that a new tab takes."""
+    tab.context.clear_cookies()  # Or it would be offered the last test's work.
     tab.errors.clear()
     tab.received.clear()
     tab.open(server.url)

@@ -69,7 +69,8 @@ def session():
 )
 def test_each_simulated_example_fills_every_page(example, words):
     session = Session()
-    assert EXAMPLES[example].credit in session.set("button", example)
+    assert "95% CI" in session.set("button", example), "it opens on the estimates"
+    assert EXAMPLES[example].credit in session.go("Data")
     pages = [session.go(title) for title in PAGES[1:]]
     assert all(pages)
     assert words in "".join(pages)

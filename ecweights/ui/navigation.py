@@ -8,7 +8,7 @@ from pathlib import Path
 import streamlit as st
 
 from ecweights.errors import InputError
-from ecweights.ui import controls, display, preload
+from ecweights.ui import controls, display, preload, resume
 from ecweights.ui.workspace import workspace
 
 PAGES = {
@@ -49,6 +49,7 @@ def run(folder: Path) -> None:
     st.html(f"<style>{files(__package__).joinpath('style.css').read_text()}</style>")
     st.session_state["page"] = page.title
     _sidebar()
+    resume.offer()
     work = workspace()
     if work.refusal:
         st.toast(display.plain(f"{work.refusal.cause} {work.refusal.remedy}"), icon=":material/block:", duration="long")

@@ -20,6 +20,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from streamlit import config, net_util
 
 from ecweights.ui import preload, sessions
+from ecweights.ui.browser_key import BrowserKey
 
 _STREAMLIT_INLINE_SCRIPT = "'sha256-THxz9J9+wf7rhwR2YkXJoSZ13UCmYyC+3lNDv2+8ugA='"
 _POLICY = (
@@ -50,7 +51,7 @@ class SecurityHeaders:
         await self.app(scope, receive, send_with_headers)
 
 
-MIDDLEWARE = [Middleware(SecurityHeaders)]
+MIDDLEWARE = [Middleware(SecurityHeaders), Middleware(BrowserKey)]
 
 
 def record_without_exception_text(*arguments: Any, **options: Any) -> logging.LogRecord:

@@ -1,6 +1,7 @@
-"""Ending browser sessions. Streamlit has no public way to, so this file reaches into its internals."""
+"""Finding and ending browser sessions. Streamlit has no public way to, so this file reaches into its internals."""
 
 from operator import attrgetter
+from types import SimpleNamespace
 from typing import Any
 
 from streamlit import runtime
@@ -15,12 +16,12 @@ def _manager() -> Any:
 def check_internals() -> None:
     """Raises `AttributeError` or `TypeError` unless Streamlit is built as this file expects."""
     drop_expired(set())
+    disconnected()
     attrgetter("media_file_mgr.remove_orphaned_files")(runtime.get_instance())
+    attrgetter("eventloop")(runtime.get_instance()._get_async_objs())
+    attrgetter("get", "delete")(_manager()._session_storage)
     attrgetter("shutdown")(AppSession)
-    probe = AppSession.__new__(AppSession)
-    state = probe._session_state = SessionState()
-    if probe.session_state is not state:
-        raise AttributeError("a session's state is not in _session_state")
+    attrgetter("session_state.fget")(AppSession)(SimpleNamespace(_session_state=None))  # Where `_end` replaces it.
 
 
 def drop_expired(known: set[AppSession]) -> set[AppSession]:
@@ -32,6 +33,26 @@ def drop_expired(known: set[AppSession]) -> set[AppSession]:
     for session in known - present:
         _end(session)
     return present
+
+
+def disconnected() -> dict[str, SessionState]:
+    """The state of each session that is within its lifetime but has no browser, by ID, the latest last."""
+    manager = _manager()
+    with manager._storage_lock:
+        return {info.session.id: info.session.session_state for info in manager._session_storage.list()}
+
+
+def take(session_id: str) -> SessionState | None:
+    """End a disconnected session and hand over its state. Under the lock, its own tab cannot reconnect meanwhile."""
+    manager = _manager()
+    with manager._storage_lock:
+        info = manager._session_storage.get(session_id)
+        if info is None:
+            return None
+        manager._session_storage.delete(session_id)
+    state: SessionState = info.session.session_state
+    runtime.get_instance()._get_async_objs().eventloop.call_soon_threadsafe(_end, info.session)
+    return state
 
 
 def _end(session: AppSession) -> None:

@@ -51,8 +51,13 @@ def file_uploader(source: Source) -> None:
     work = workspace()
 
     def take(files: Files) -> None:
-        replaced = [place] if len(files) == 1 else range(len(work.records(source)))
-        work.add_files(source, files, () if place == _JOIN else replaced)
+        names = [record.name for record in work.records(source)]
+        if place == _JOIN:
+            work.add_files(source, files)
+        elif len(files) > 1:
+            work.add_files(source, files, replacing=range(len(names)))
+        else:
+            work.add_files(source, files, replacing=[names.index(files[0][0]) if files[0][0] in names else place])
         work.views.pop(f"next-{source}", None)
 
     _uploader(
@@ -63,6 +68,8 @@ def file_uploader(source: Source) -> None:
         help="A CSV, Excel, SAS, Stata or SPSS file. Several at once, such as ADSL and ADTTE, are joined by patient.",
     )
     place = _place_of_next_file(source)
+    if source in work.uploads and not work.example:
+        return
     name = "combined" if work.combined else source
     display.download_button(
         f"Template for the {name} file",

@@ -88,6 +88,10 @@ class Workspace:
         return self.expected[source].each if source in self.expected else []
 
     @property
+    def is_empty(self) -> bool:
+        return not (self.uploads or self.pinned or self.simulated) and self.planning == Planning()
+
+    @property
     def visible_plan(self) -> Plan:
         """What is analysed: while outcomes are hidden, their columns are not even read."""
         return self.plan.without_outcome() if self.outcomes_hidden else self.plan
@@ -143,7 +147,8 @@ class Workspace:
         before, expected = self.records(source), self.expected_records(source)
         kept = [upload for position, upload in enumerate(self.uploads.get(source, [])) if position not in replacing]
         uploads = [*kept, *(Upload(data, FileRecord().of_file(name, data)) for name, data in files)]
-        is_awaited = len(before) < len(expected) and bool(files)
+        is_complete = {upload.record.sha256 for upload in uploads} == {record.sha256 for record in expected}
+        is_awaited = bool(files) and (len(before) < len(expected) or is_complete)
         self._arrange(source, uploads, expected if is_awaited else before)
         if not is_awaited:
             known = {record.sha256 for record in before}

@@ -84,6 +84,8 @@ def test_a_messy_registry_reaches_the_clean_estimates(dashboard):
 
 def test_the_survival_example(dashboard):
     dashboard.click("Survival")
+    assert dashboard.page.url.endswith("/estimates")
+    dashboard.go("Data")
     assert "Therneau and Grambsch" in dashboard.text
     dashboard.go("Columns")
     assert dashboard.table("Events and follow-up")[1][:3] == ["D-penicillamine", "158", "65 (41%)"]

@@ -151,3 +151,15 @@ def test_nothing_is_served_without_signing_in(proxy, visit, password):
 @pytest.mark.parametrize(("password", "status"), [(None, 401), ("wrong", 401), (PASSWORD, 101)])
 def test_the_websocket_needs_the_sign_in(proxy, password, status):
     assert proxy.get("/ecweights/_stcore/stream", password, WEBSOCKET)[0] == status
+
+
+def test_a_refresh_is_resumed_under_the_sub_path(proxy, browser):
+    signed_in = {"http_credentials": {"username": USER, "password": PASSWORD}, "ignore_https_errors": True}
+    dashboard = Dashboard(browser, f"https://127.0.0.1:{proxy.port}/ecweights/", **signed_in)
+    dashboard.upload("Trial (RCT) file", "trial.csv", patients(30, 1).to_csv(index=False).encode())
+    dashboard.open(f"https://127.0.0.1:{proxy.port}/ecweights/report")
+    dashboard.click("Resume")
+    assert "The external file is missing" in dashboard.text
+    (cookie,) = (each for each in dashboard.context.cookies() if each["name"] == "ecweights_browser")
+    assert (cookie["path"], cookie["secure"], cookie["httpOnly"]) == ("/ecweights/_stcore", True, True)
+    dashboard.context.close()

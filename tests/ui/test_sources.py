@@ -145,3 +145,11 @@ def test_reading_options_are_kept_while_they_fit():
     session.work.add_file("external", "plain.csv", as_csv(EXTERNAL))
     assert "(header row) does not fit “plain.csv”" in session.go("Data")
     assert estimates(session) == flat()
+
+
+def test_an_example_opens_on_the_populations_while_outcomes_are_hidden():
+    session = Session()
+    session.set("toggle", "Hide outcomes")
+    session.set("button", "Lung function")
+    assert session.app.session_state["page"] == "Populations"
+    assert not session.work.outcomes_seen
