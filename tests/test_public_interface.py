@@ -24,7 +24,7 @@ def test_names_and_arguments():
         "borrowing",
         "estimator",
     ]
-    stored = json.loads((ROOT / "tests/exports/plan_v1.json").read_text())
+    stored = json.loads((ROOT / "tests/plan_v1.json").read_text())
     assert set(stored["lock"]["plan"]) <= set(ecweights.Plan.model_fields)
 
 

@@ -9,7 +9,7 @@ from ecweights.cohort.flow import describe_filter
 from ecweights.cohort.join import Joined
 from ecweights.cohort.join.rows import Repeats
 from ecweights.errors import InputError
-from ecweights.plan import Filter, Source
+from ecweights.plan import Source
 from ecweights.ui import controls, display, stages
 from ecweights.ui.reading import file_report
 from ecweights.ui.workspace import workspace
@@ -96,8 +96,8 @@ def _row_choice(source: Source, key: str, repeats: Repeats) -> None:
             placeholder="Choose a value",
         )
         if st.button("Use these rows", key=f"use-{key}", type="primary", disabled=not values):
-            rule = Filter(column=column, keep=values, source="both" if work.combined else source)
-            work.change(filters=[*work.plan.filters, rule])
+            choice = {"column": column, "keep": values, "source": "both" if work.combined else source}
+            work.change(filters=[*work.plan.filters, choice])
             work.views.pop(f"rows-{key}", None)
             st.rerun()
 

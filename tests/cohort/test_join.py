@@ -34,7 +34,7 @@ def test_a_visit_file_is_joined_at_the_filtered_visit(files):
     found = joined_analysis(files)
     assert_same(found)
     assert list(found.estimates["caution"]) == list(FLAT.estimates["caution"])
-    assert any("140 patients, all of them in every file" in note for note in found.notes)
+    assert "140 patients, all of them in every file" in found.findings.set_index("code").loc["joined", "message"]
 
 
 def test_a_forgotten_filter_is_refused_with_the_column_to_filter_on():

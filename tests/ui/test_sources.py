@@ -1,6 +1,7 @@
 """Joining and replacing files on the Data page, without a browser."""
 
 import pytest
+from streamlit.testing.v1 import AppTest
 
 from ecweights import analyze
 from ecweights.saved_plan import load_plan
@@ -13,9 +14,14 @@ ADSL, VISITS = adam(TRIAL)
 
 
 def estimates(session):
-    session.go("Estimates")
-    (effects,) = session.work.memory["effects"].values()
-    return pytest.approx(list(effects.estimates["estimate"]), rel=1e-9)
+    """What every page of this session would be given."""
+    app = AppTest.from_string(
+        "import streamlit as st; from ecweights.ui import stages; st.session_state['results'] = stages.results()",
+        default_timeout=90,
+    )
+    app.session_state["workspace"] = session.work
+    assert not app.run().exception
+    return pytest.approx(list(app.session_state["results"].estimates["estimate"]), rel=1e-9)
 
 
 def flat(trial=TRIAL, external=EXTERNAL, **changes):
