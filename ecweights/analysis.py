@@ -9,7 +9,7 @@ import pandas as pd
 from ecweights.arrays import GROUPS
 from ecweights.checks import run_checks
 from ecweights.cohort.build import build_cohort
-from ecweights.cohort.join import one_table
+from ecweights.cohort.join import Files, one_table
 from ecweights.effects.measures import Interval
 from ecweights.errors import InputError
 from ecweights.findings import Finding, cautions, grade
@@ -42,8 +42,10 @@ def analyze(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> Analysis:
     return Analysis(results.estimates, results.weighting.balance, results.weights(), results.notes, results.table())
 
 
-def run_pipeline(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, progress: Progress = no_progress) -> "Results":
-    cohort = build_cohort(one_table([rct], "trial", plan), one_table([ec], "external", plan), plan)
+def run_pipeline(
+    rct: Files | pd.DataFrame, ec: Files | pd.DataFrame | None, plan: Plan, progress: Progress = no_progress
+) -> "Results":
+    cohort = build_cohort(one_table(rct, "trial", plan), one_table(ec, "external", plan), plan)
     weighting = weigh(cohort.covariates, cohort.sizes, plan)
     effects = estimate_effects(fit_outcome(cohort, weighting, plan), plan, progress) if cohort.outcome else None
     return Results(plan, cohort, weighting, effects)

@@ -4,14 +4,12 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from ecweights import limits
 from ecweights.analysis import Results, run_pipeline
-from ecweights.cohort.join import one_table
+from ecweights.cohort.join import Files
 from ecweights.errors import InputError, quoted
 from ecweights.findings import cautions
-from ecweights.plan import Plan, Source
+from ecweights.plan import Source
 from ecweights.present.report import build_report
 from ecweights.present.workbook import workbook
 from ecweights.reading import load_table
@@ -31,14 +29,14 @@ def _read(path: Path, most: int) -> bytes:
         raise InputError(f"{quoted(path)} cannot be read ({error.strerror}).", "Check the path.") from None
 
 
-def _load(paths: Sequence[Path], source: Source, saved: SavedPlan, plan: Plan) -> tuple[pd.DataFrame, FileRecord]:
-    """A source's one table and the record of its files, which may be given in any order."""
+def _load(paths: Sequence[Path], source: Source, saved: SavedPlan) -> tuple[Files, FileRecord]:
+    """A source's tables and the record of its files, which may be given in any order."""
     contents = [_read(path, limits.FILE_BYTES) for path in paths]
     given = [FileRecord().of_file(path.name, data) for path, data in zip(paths, contents, strict=True)]
     records = match_files(saved.files[source].each if source in saved.files else [], given)
     frames = [load_table(contents[position], each.name, each.reading).frame for position, each in records.items()]
     chosen_ids = [record.patient_id for record in records.values()]
-    return one_table(frames, source, plan, chosen_ids), FileRecord.of_source(list(records.values()))
+    return Files(frames, chosen_ids), FileRecord.of_source(list(records.values()))
 
 
 def replay(plan_path: Path, rct: Sequence[Path], ec: Sequence[Path], out: Path) -> None:
@@ -47,7 +45,7 @@ def replay(plan_path: Path, rct: Sequence[Path], ec: Sequence[Path], out: Path) 
     paths: dict[Source, Sequence[Path]] = {"trial": rct, "external": ec} if ec else {"trial": rct}
     frames, files = {}, {}
     for source in paths:
-        frames[source], files[source] = _load(paths[source], source, saved, plan)
+        frames[source], files[source] = _load(paths[source], source, saved)
     notices = list(other_data_notices(saved.files, files))
     results = run_pipeline(frames["trial"], frames.get("external"), plan)
     outlook = None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecweights.analysis import Results
 from ecweights.cohort.build import Cohort, build_cohort
-from ecweights.cohort.join import Joined, join_files
+from ecweights.cohort.join import Files, Joined, join_files
 from ecweights.cohort.log import Log
 from ecweights.errors import InputError
 from ecweights.fitting.estimates import estimate_effects
@@ -38,14 +38,18 @@ def table(source: Source, position: int = 0) -> Table:
     return work.remember(f"{source}-{position}", key, lambda: load_table(data, record.name, record.reading))
 
 
+def files(source: Source) -> Files:
+    """What `run_pipeline` takes, for a plan other than the workspace's."""
+    records = workspace().records(source)
+    return Files([table(source, each).frame for each in range(len(records))], [each.patient_id for each in records])
+
+
 def joined(source: Source) -> Joined:
     """The source's files as one table, with a row for each patient."""
-    work = workspace()
-    tables = [table(source, position).frame for position in range(len(work.uploads[source]))]
-    chosen_ids = [record.patient_id for record in work.records(source)]
+    work, own = workspace(), files(source)
     settings = work.plan.model_dump_json(include=Plan.fields_up_to(Stage.COHORT) - {"covariates", "labels"})
     key = work.files[source].model_dump_json(), settings
-    return work.remember(f"{source}-joined", key, lambda: join_files(tables, source, work.plan, chosen_ids))
+    return work.remember(f"{source}-joined", key, lambda: join_files(own.frames, source, work.plan, own.chosen_ids))
 
 
 def frames() -> tuple[pd.DataFrame, pd.DataFrame | None]:

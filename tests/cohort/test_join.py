@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecweights import InputError, Plan, analyze
-from ecweights.cohort.join import join_files, one_table
+from ecweights.cohort.join import Files, join_files, one_table
 from tests.cohort.exports import EXTERNAL, TRIAL, adam, by_record, longitudinal, repeating_form
 from tests.data import CONTINUOUS
 
@@ -17,7 +17,7 @@ WEEK_24 = CONTINUOUS.replace(filters=[{"column": "AVISIT", "keep": ["Week 24"], 
 
 
 def joined_analysis(files, plan=WEEK_24):
-    return analyze(one_table(files, "trial", plan), EXTERNAL, plan)
+    return analyze(Files(files), EXTERNAL, plan)
 
 
 def assert_same(found, expected=FLAT):
@@ -136,7 +136,7 @@ def test_a_combined_source_may_name_its_visit_in_two_ways():
     rules = [*WEEK_24.filters, {"column": "AVISIT", "keep": ["Week 8"], "source": "external"}]
     plan = CONTINUOUS.replace(source="source", filters=rules)
     files = [pd.concat(pair) for pair in zip(trial, external, strict=True)]
-    assert_same(analyze(one_table(files, "trial", plan), None, plan))
+    assert_same(analyze(Files(files), None, plan))
 
 
 SPELLINGS = {
@@ -179,9 +179,9 @@ def test_without_a_filter_a_value_is_the_patients_only_one_or_is_refused(rows):
     files, plan = [pd.DataFrame({"subject": range(1, 7), "x": 0}), long], Plan(outcome="y")
     if long.groupby("subject")["y"].nunique().max() > 1:
         with pytest.raises(InputError, match="several rows"):
-            one_table(files, "trial", plan)
+            one_table(Files(files), "trial", plan)
     else:
-        found = one_table(files, "trial", plan).set_index("subject")["y"]
+        found = one_table(Files(files), "trial", plan).set_index("subject")["y"]
         assert list(found.index) == [1, 2, 3, 4, 5, 6]
         assert found.dropna().to_dict() == long.dropna().groupby("subject")["y"].first().to_dict()
 
@@ -231,11 +231,11 @@ def test_a_covariate_from_a_later_event_is_cautioned_and_its_first_value_offered
 def test_a_later_value_never_stands_in_for_a_missing_first_one():
     export = longitudinal(TRIAL)
     export.loc[0, "x2"] = np.nan
-    first = one_table([export], "trial", MONTH_6)["x2 (first visit)"]
+    first = one_table(export, "trial", MONTH_6)["x2 (first visit)"]
     assert list(first.isna()) == [True] + [False] * 139
 
 
 def test_an_ordinary_table_is_left_as_it_is():
     flat = TRIAL.assign(record_id=range(140), redcap_event_name="baseline_arm_1")
     events = pd.DataFrame({"id": [1, 1], "Event name": ["Rash", "Fever"]})
-    assert all(one_table([table], "trial", CONTINUOUS) is table for table in (TRIAL, flat, events))
+    assert all(one_table(table, "trial", CONTINUOUS) is table for table in (TRIAL, flat, events))

@@ -1,7 +1,7 @@
 """Joining a source's files by patient, with an account of every row."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -25,11 +25,20 @@ from ecweights.plan import Filter, Plan, Source
 _MANY_UNMATCHED = 0.25
 
 
-def one_table(frames: Sequence[Any], source: Source, plan: Plan, chosen_ids: Sequence[str | None] = ()) -> Any:
+@dataclass(frozen=True, eq=False)
+class Files:
+    """A source's tables, not yet joined: which rows they give depends on a plan's filters."""
+
+    frames: Sequence[pd.DataFrame]
+    chosen_ids: Sequence[str | None] = ()
+
+
+def one_table(data: Files | pd.DataFrame | None, source: Source, plan: Plan) -> Any:
     """What the cohort is built from. A single table that needs no joining comes back as it is."""
-    if not all(isinstance(frame, pd.DataFrame) for frame in frames):
-        return frames[0]  # None beside a combined table. Of anything else, the cohort says what is wrong.
-    joined = join_files(frames, source, plan, chosen_ids)
+    if not isinstance(data, Files | pd.DataFrame):
+        return data  # None beside a combined table. Of anything else, the cohort says what is wrong.
+    files = data if isinstance(data, Files) else Files([data])
+    joined = join_files(files.frames, source, plan, files.chosen_ids)
     joined.check(plan)
     return joined.table(plan)
 
