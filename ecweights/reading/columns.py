@@ -2,26 +2,40 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from ecweights.errors import listed, quoted
 from ecweights.plan import ReadOptions
 from ecweights.reading import numbers
-from ecweights.reading.decimal_mark import Mark, choose_decimal
+from ecweights.reading.decimal_mark import MARK_NAMES, Mark, choose_decimal, with_own_marks
+from ecweights.reading.grid import holds
 from ecweights.reading.missing import chosen_tokens, find_tokens, with_nulls
 from ecweights.reading.source import Column, Contents, Source
+
+_MOST_THREADS = 4  # Each holds a few copies of its column.
 
 
 @dataclass(frozen=True)
 class Typed:
     frame: pd.DataFrame
     decimal: Mark
+    has_both_marks: bool
     tokens: dict[str, dict[str, bool]]
     """For every column with missing-looking tokens, numeric or not: whether each was read as missing."""
+
+
+class _Converted(NamedTuple):
+    """A column as numbers if it can be, and a note if there is something to say."""
+
+    values: NDArray[Any] | pa.ChunkedArray
+    note: str = ""
+    has_own_mark: bool = False
 
 
 @dataclass(frozen=True)
@@ -30,43 +44,47 @@ class _Text:
 
     column: Column
     tokens: dict[str, bool]
-    values: pa.ChunkedArray | None
+    plain: _Converted | None
 
 
 def type_columns(source: Source, contents: Contents) -> Typed:
-    names = [name for name, column in contents.columns.items() if column.is_text]
+    """Takes the columns out of `contents` as it goes, to free their memory."""
+    columns = contents.columns
+    order, names = list(columns), [name for name, column in columns.items() if column.is_text]
     # Arrow releases the interpreter's lock, so columns are parsed side by side.
-    with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        scans = pool.map(lambda name: _scan(name, contents.columns[name], source.options), names)
+    with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as pool:
+        scans = pool.map(lambda name: _scan(name, columns.pop(name), source.options), names)
         texts = dict(zip(names, scans, strict=True))
-        typed_cells = {name: _typed_cells(text.column) for name, text in texts.items()}
-        plain = {name for name, text in texts.items() if text.values is not None}
-        decimal = choose_decimal(source, typed_cells, plain, contents.used.separator)
-        converted = dict(zip(names, pool.map(lambda name: _convert(name, texts[name], decimal), names), strict=True))
+        tokens = {name: text.tokens for name, text in texts.items()}
+        plain = {name for name, text in texts.items() if text.plain is not None}
+        decimal = choose_decimal(
+            source, {name: _typed_cells(text.column) for name, text in texts.items()}, plain, contents.used.separator
+        )
+        conversions = pool.map(lambda name: _convert(name, texts.pop(name), decimal, source.options), names)
+        converted = dict(zip(names, conversions, strict=True))
 
     series = {}
-    tokens = {name: text.tokens for name, text in texts.items()}
-    for name, column in contents.columns.items():
-        values, note = converted.get(name, (column.cells, ""))
+    for name in order:
+        values, note, _ = converted.get(name) or _Converted(_writable(columns.pop(name).cells))
         if note:
             source.note(note)
-        if pa.types.is_string(values.type):
-            series[name] = pd.Series(values, dtype="str")
-        else:
-            values, codes = _without_codes(values, chosen_tokens(name, source.options) or [], decimal)
+        if isinstance(values, np.ndarray):
+            series[name], codes = _without_codes(values, chosen_tokens(name, source.options) or [], decimal)
             tokens[name] = tokens.get(name, {}) | dict.fromkeys(codes, True)
-            series[name] = np.require(values.to_numpy(), requirements="W")
+        else:
+            series[name] = pd.Series(values, dtype="str")
     tokens = {name: found for name, found in tokens.items() if found}
     _note_tokens(source, tokens)
-    return Typed(pd.DataFrame(series, copy=False), decimal, tokens)
+    has_both_marks = any(each.has_own_mark for each in converted.values())
+    return Typed(pd.DataFrame(series, copy=False), decimal, has_both_marks, tokens)
 
 
 def _scan(name: str, column: Column, options: ReadOptions) -> _Text:
-    if not chosen_tokens(name, options) and (values := numbers.plain_numbers(column.cells)) is not None:
-        return _Text(column, {}, values)
+    if not chosen_tokens(name, options) and (plain := _as_numbers(name, column.cells, column.cells)):
+        return _Text(column, {}, plain)
     tokens = find_tokens(name, column.cells, options)
     cells = with_nulls(column.cells, tokens)
-    return _Text(Column(cells, column.stored), tokens, numbers.plain_numbers(cells))
+    return _Text(Column(cells, column.stored), tokens, _as_numbers(name, cells, cells))
 
 
 def _typed_cells(column: Column) -> pa.ChunkedArray:
@@ -79,35 +97,54 @@ def _with_mark(column: Column, decimal: Mark) -> pa.ChunkedArray:
     return pc.if_else(column.stored, pc.replace_substring(column.cells, ".", decimal), column.cells)
 
 
-def _convert(name: str, text: _Text, decimal: Mark) -> tuple[pa.ChunkedArray, str]:
-    """The column as numbers if it can be, and a note if there is something to say."""
-    cells = plain = _with_mark(text.column, decimal)
-    values, note = text.values, ""
-    if decimal == ",":
-        plain = pc.replace_substring(cells, ",", ".")
-        values = None if pc.any(pc.match_substring(cells, ".")).as_py() else numbers.plain_numbers(plain)
+def _convert(name: str, text: _Text, decimal: Mark, options: ReadOptions) -> _Converted:
+    if text.plain and (decimal == "." or not holds(text.column.cells, b".")):
+        return text.plain
+    cells = _with_mark(text.column, decimal)
+    if (
+        decimal == ","
+        and not holds(cells, b".")
+        and (found := _as_numbers(name, cells, pc.replace_substring(cells, ",", ".")))
+    ):
+        return found
+    plain = numbers.without_marks(cells, decimal)
+    if plain is not None and (found := _as_numbers(name, cells, plain)):
+        if found.note or not pc.any(pc.less(pc.utf8_length(plain), pc.utf8_length(cells))).as_py():
+            return found
+        return found._replace(note=f"The numbers in {quoted(name)} were read with a separator between thousands.")
+    if plain is not None or not numbers.have_either_mark(cells):
+        return _Converted(cells)
+    plain = None if options.decimal else with_own_marks(cells, decimal)
+    if plain is not None and (found := _as_numbers(name, cells, plain)):
+        note = f"The file has both decimal marks. The numbers in {quoted(name)} were read with their own."
+        return found._replace(note=note, has_own_mark=True)
+    return _Converted(cells, f"The decimal {MARK_NAMES[decimal]} was used, which leaves {quoted(name)} as text.")
+
+
+def _as_numbers(name: str, cells: pa.ChunkedArray, plain: pa.ChunkedArray) -> _Converted | None:
+    """`plain` is `cells` respelled. None unless each of them is then a number."""
+    values = numbers.plain_numbers(plain)
     if values is None:
-        plain = numbers.without_marks(cells, decimal)
-        values = None if plain is None else numbers.plain_numbers(plain)
-        if values is None:
-            return cells, ""
-        if pc.any(pc.less(pc.utf8_length(plain), pc.utf8_length(cells))).as_py():
-            note = f"The numbers in {quoted(name)} were read with a separator between thousands."
+        return None
     if numbers.is_code(plain, values):
-        return cells, f"{quoted(name)} was kept as text: it holds codes with leading zeros or too many digits."
-    return numbers.as_integers_if_typed_so(plain, values), note
+        return _Converted(
+            cells, f"{quoted(name)} was kept as text: it holds codes with leading zeros or too many digits."
+        )
+    return _Converted(_writable(numbers.as_integers_if_typed_so(plain, values)))
 
 
-def _without_codes(values: pa.ChunkedArray, tokens: list[str], decimal: Mark) -> tuple[pa.ChunkedArray, list[str]]:
+def _writable(values: pa.ChunkedArray) -> NDArray[Any]:
+    return np.concatenate([chunk.to_numpy(zero_copy_only=False) for chunk in values.chunks])
+
+
+def _without_codes(values: NDArray[Any], tokens: list[str], decimal: Mark) -> tuple[NDArray[Any], list[str]]:
     """Match a missing token such as -99 by value too, since the file may hold -99.0 or a stored number."""
     found = []
     for token in tokens:
         plain = numbers.without_marks(pa.chunked_array([[token]]), decimal)
-        if plain is not None:
-            matches = pc.equal(values.cast(pa.float64(), safe=False), float(plain[0].as_py()))
-            if pc.any(matches).as_py():
-                values = pc.if_else(matches, None, values)
-                found.append(token)
+        if plain is not None and (matches := values == float(plain[0].as_py())).any():
+            values = np.where(matches, np.nan, values)
+            found.append(token)
     return values, found
 
 

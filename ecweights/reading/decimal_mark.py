@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecweights.errors import listed
-from ecweights.reading.numbers import are_numbers
+from ecweights.reading.grid import holds
+from ecweights.reading.numbers import are_numbers, without_marks
 from ecweights.reading.source import Source
 
 Mark = Literal[".", ","]
@@ -16,6 +17,7 @@ MARK_NAMES = {".": "point", ",": "comma"}
 # <0,1 and 45,5% show the mark as well as bare numbers do.
 _SIGN_OR_UNIT = r"^[<>≤≥=~$€£ ]+|[ \x{a0}]*[%$€£]$| [\pL/]+$"
 _FIRST_CELLS = 1000
+_LONGEST_NUMBER = 100
 
 
 def choose_decimal(source: Source, columns: dict[str, pa.ChunkedArray], plain: set[str], separator: str | None) -> Mark:
@@ -44,28 +46,35 @@ def choose_decimal(source: Source, columns: dict[str, pa.ChunkedArray], plain: s
             "decimal",
         )
     if points and commas:
-        return _commoner_mark(source, points, commas, separator)
+        return "," if separator != "," and (len(commas), separator == ";") > (len(points), False) else "."
     mark: Mark = "," if commas else "."
     if commas:
         source.note("The comma was read as the decimal mark.")
     return mark
 
 
+def with_own_marks(cells: pa.ChunkedArray, decimal: Mark) -> pa.ChunkedArray | None:
+    """Numbers of which some or all have the other mark than `decimal`, respelled plainly unless that takes a guess.
+
+    People type commas beside the points that a program calculated. One such value may be a slip or a code, though.
+    """
+    other = "," if decimal == "." else "."
+    fits, fits_other = are_numbers(cells, decimal), are_numbers(cells, other)
+    if pc.count_distinct(cells.filter(pc.invert(fits))).as_py() < 2 or (other == "," and _may_list_codes(cells)):
+        return None
+    if pc.all(fits_other).as_py():
+        return without_marks(cells, other)
+    is_open = pc.and_(pc.and_(fits, fits_other), pc.match_substring_regex(cells, "[.,]"))
+    if pc.any(is_open).as_py():
+        return None
+    return pc.coalesce(*(without_marks(pc.if_else(are_numbers(cells, mark), cells, None), mark) for mark in ".,"))
+
+
 def _may_list_codes(cells: pa.ChunkedArray) -> bool:
     """Single codes beside rising pairs, such as 1 and 1,3."""
-    distinct = pc.unique(cells.drop_null()).to_pylist()
+    distinct = pc.unique(cells.drop_null())[:_FIRST_CELLS].to_pylist()
     pairs = [re.fullmatch(r"([1-9]\d?),([1-9]\d?)", cell) for cell in distinct if cell.count(",") == 1]
     return len(pairs) < len(distinct) and all(pair and int(pair[1]) < int(pair[2]) for pair in pairs)
-
-
-def _commoner_mark(source: Source, points: list[str], commas: list[str], separator: str | None) -> Mark:
-    comma_wins = separator != "," and (len(commas), separator == ";") > (len(points), False)
-    mark: Mark = "," if comma_wins else "."
-    source.note(
-        f"The file has both decimal marks. The {MARK_NAMES[mark]} was used, "
-        f"which leaves {listed(points if comma_wins else commas)} as text."
-    )
-    return mark
 
 
 def _spellings(cells: pa.ChunkedArray) -> set[str]:
@@ -77,10 +86,10 @@ def _spellings(cells: pa.ChunkedArray) -> set[str]:
 
 
 def _spellings_among(cells: pa.ChunkedArray) -> set[str]:
-    buffers = (bytes(chunk.buffers()[2] or b"") for chunk in cells.chunks)
-    if not any(b"." in buffer or b"," in buffer for buffer in buffers):
+    if not holds(cells, b".,"):
         return set()
-    counts = pc.value_counts(cells.drop_null())
+    # Leaving out long texts saves copying them.
+    counts = pc.value_counts(cells.filter(pc.less(pc.binary_length(cells), _LONGEST_NUMBER)))
     distinct = counts.field("values")
     bare = pc.replace_substring_regex(distinct, _SIGN_OR_UNIT, "")
     with_point, with_comma = are_numbers(bare, "."), are_numbers(bare, ",")

@@ -1,7 +1,7 @@
 """Read CSV and other delimited text."""
 
 import io
-from itertools import islice, takewhile
+from itertools import takewhile
 from statistics import mode
 
 import numpy as np
@@ -10,15 +10,17 @@ import pyarrow.compute as pc
 from ecweights.errors import InputError, counted
 from ecweights.plan import ReadOptions
 from ecweights.reading.encoding import to_utf8
-from ecweights.reading.grid import PADDING, Grid, is_blank, patient_rows
-from ecweights.reading.header import SAMPLE_ROWS, Row, find_header
+from ecweights.reading.grid import PADDING, Grid, is_blank
+from ecweights.reading.header import Row, find_header, sample_size
 from ecweights.reading.names import name_columns
 from ecweights.reading.records import records, split_body
+from ecweights.reading.rows import keep_patients
 from ecweights.reading.separator import choose_separator, declared_separator
 from ecweights.reading.sizes import check_shape
 from ecweights.reading.source import Contents, Source
 
 _LINE_BYTES = 2**20
+_SAMPLE_BYTES = 2**22
 
 
 def read_delimited(source: Source, data: bytes) -> Contents:
@@ -39,7 +41,7 @@ def read_delimited(source: Source, data: bytes) -> Contents:
     width = mode(widths) if widths and len(header.cells) not in widths[:1] else len(header.cells)
 
     grid = split_body(source, text, separator, header_end, max(width, len(header.cells)))
-    grid = patient_rows(source, grid, header.cells, "line")
+    keep_patients(source, grid, header.cells, "line")
     first_row = lines[grid.lines[0] - 1] if grid.lines[0] <= len(lines) else ""
     names = ["", *header.cells] if _has_r_row_names(header, grid, first_row, separator) else header.cells
     _check_fields(source, names, grid)
@@ -51,8 +53,10 @@ def read_delimited(source: Source, data: bytes) -> Contents:
 
 def _first_lines(source: Source, text: bytes) -> list[str]:
     lines: list[str] = []
-    count = min((source.options.header_row or 0) + SAMPLE_ROWS, len(text))
-    for line in islice(io.BytesIO(text), count):
+    stream = io.BytesIO(text)
+    while len(lines) < sample_size(source) and stream.tell() < _SAMPLE_BYTES:
+        if not (line := stream.readline(_LINE_BYTES + 1)):
+            break
         if len(line) > _LINE_BYTES:
             check_shape(source, 0, max(line.count(separator) for separator in b",;\t|"))
             raise source.refusal(

@@ -1,11 +1,14 @@
 """Text in any encoding to UTF-8 with one kind of line ending."""
 
 import codecs
+import io
 import re
 import unicodedata
+from collections.abc import Iterator
 
 from ecweights.errors import quoted
 from ecweights.reading.formats import SAVE_AS
+from ecweights.reading.sizes import check_memory
 from ecweights.reading.source import Source
 
 _OTHER_SCRIPTS = ("windows-1251", "windows-1253", "windows-1255", "windows-1256", "cp932", "gb18030", "big5", "cp949")
@@ -19,7 +22,16 @@ _BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF8,): "utf-8",
 }
 _SAMPLE_BYTES = 2**16
+_BLOCK_BYTES = 2**21
 _CHOOSE = "Choose the file's encoding, or save it as UTF-8."
+
+
+def keeps_ascii(encoding: str) -> bool:
+    """Whether Python knows the encoding, and it spells digits and English letters as ASCII does."""
+    try:
+        return b"Az09".decode(encoding) == "Az09"
+    except (LookupError, ValueError):
+        return False
 
 
 def to_utf8(source: Source, data: bytes) -> tuple[bytes, str]:
@@ -27,10 +39,12 @@ def to_utf8(source: Source, data: bytes) -> tuple[bytes, str]:
     encoding = source.options.encoding or _marked_encoding(data)
     if not encoding:
         encoding = "utf-8" if data.isascii() else _guess_encoding(source, data)
+    check_memory(source, 0, 0, len(data))
     text = data if encoding == "utf-8" and data.isascii() else _transcode(source, data, encoding)
     text = text.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)  # Saving again can double the mark.
     if b"\r" in text:
-        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        for ending in (b"\r\r\n", b"\r\n", b"\r"):
+            text = text.replace(ending, b"\n")
     # Stripping copies the whole text, which the usual single line ending is not worth.
     if text.endswith((b"\n\n", b"\x00", b"\x1a", b"\x1a\n")):
         text = text.rstrip(b"\n\x00\x1a")
@@ -45,15 +59,37 @@ def to_utf8(source: Source, data: bytes) -> tuple[bytes, str]:
 
 
 def _transcode(source: Source, data: bytes, encoding: str) -> bytes:
+    text = io.BytesIO()
     try:
-        # An accent can be a character of its own, which would spell one category in two ways.
-        return unicodedata.normalize("NFC", data.decode(encoding)).encode()
+        for block in _decoded_blocks(data, encoding):
+            # An accent can be a character of its own, which would spell one category in two ways.
+            text.write(unicodedata.normalize("NFC", block).encode())
+            check_memory(source, 0, 0, text.tell())
+        return text.getvalue()
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         fault = f"has a character on line {line:,} that is not valid in the encoding {quoted(encoding)}"
     except (LookupError, ValueError):
         fault = f"cannot be read in the encoding {quoted(encoding)}"
     raise source.refusal(fault, _CHOOSE, "encoding")
+
+
+def _decoded_blocks(data: bytes, encoding: str) -> Iterator[str]:
+    """Whole lines, a few at a time, since Python can take four bytes for every character of a text."""
+    "".encode(encoding)  # Refuses codecs that are not for text.
+    if codecs.lookup(encoding).name in ("utf-16", "utf-32") and not data.startswith(tuple(sum(_BYTE_ORDER_MARKS, ()))):
+        encoding = f"{codecs.lookup(encoding).name}-le"
+    decoder, rest = codecs.getincrementaldecoder(encoding)(), ""
+    for start in range(0, len(data), _BLOCK_BYTES):
+        try:
+            text = decoder.decode(data[start : start + _BLOCK_BYTES], final=start + _BLOCK_BYTES >= len(data))
+        except UnicodeDecodeError as error:
+            error.start += start
+            raise
+        end = max(text.rfind("\n"), text.rfind("\r")) + 1 or len(text)
+        yield rest + text[:end]
+        rest = text[end:]
+    yield rest
 
 
 def _is_binary(data: bytes) -> bool:
@@ -75,7 +111,8 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def _guess_encoding(source: Source, data: bytes) -> str:
     try:
-        data.decode()
+        for _ in _decoded_blocks(data, "utf-8"):
+            pass
     except UnicodeDecodeError as error:
         line_start = data.rfind(b"\n", 0, error.start) + 1
     else:

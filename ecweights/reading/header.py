@@ -9,9 +9,18 @@ from ecweights.reading.missing import MISSING_LOOKING, MISSING_TOKENS
 from ecweights.reading.numbers import looks_like_number
 from ecweights.reading.source import Source
 
-SAMPLE_ROWS = 200
+_SAMPLE_ROWS = 200
+_LAST_HEADER_ROW = 10_000
 _ROWS_COMPARED = 30
 _WORD_OR_UNIT = re.compile(r"[(\[]?([^\W\d]|[%$€£°]\D*$)")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|%|°.|(in )?(y|yrs?|years?|mo|months?|wks?|weeks?|d|days?|h|hours?|min|[kmµμ]?g|lbs?|[cm]?m|m?l|mmhg|bpm)"
+    r"|\S*/\s?([dmµμu]?l|min|kg|m\^?[2²]|mm\^?[3³]|mol|d(ay)?|h)\b.*",
+    re.IGNORECASE,
+)
+# Such as 5 mg/dL and [Not Available], which a patient can have in a column of numbers.
+_VALUE_OR_REASON = re.compile(r"[<>(]?(?!10[\^*e⁰-⁹³])\d|\W*(not? |unk|n/?a\b|miss)", re.IGNORECASE)
+_DASHES = ("-", "--", "---", "–", "—")
 
 
 class Row(NamedTuple):
@@ -25,6 +34,11 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell]
 
 
+def sample_size(source: Source) -> int:
+    """How many rows `find_header` needs to see."""
+    return min(source.options.header_row or 0, _LAST_HEADER_ROW) + _SAMPLE_ROWS
+
+
 def find_header(source: Source, first_rows: Sequence[Row], unit: str) -> Row:
     """`unit` is what the user calls a row of this file: "line" or "row"."""
     rows = [row for row in first_rows if row.filled]
@@ -34,12 +48,27 @@ def find_header(source: Source, first_rows: Sequence[Row], unit: str) -> Row:
             fault = f"has no column names on {unit} {source.options.header_row:,}"
             raise source.refusal(fault, f"Choose the {unit} that holds them.", "header_row")
     elif rows:
-        header = _detect(source, rows, unit)
+        header = _detect(source, _without_comments(rows), unit)
     else:
         raise source.refusal("is empty", "Choose a file with column names and a row for each patient.")
     if header.line > 1:
         source.note(f"The column names are on {unit} {header.line:,}; everything above it was skipped.")
     return header
+
+
+def _without_comments(rows: list[Row]) -> list[Row]:
+    """Lines that start with # are comments if names follow them. Otherwise the last may hold the names, as in "#id"."""
+    first = next((index for index, row in enumerate(rows) if not row.cells[0].startswith("#")), 0)
+    if not first:
+        return rows
+    row, below = rows[first], rows[first + 1 : first + _ROWS_COMPARED]
+    if _words_above_numbers(row, below):
+        has_names = first > 1 or not _holds_units(row, below) or len(rows[0].filled) < len(row.filled)
+    else:
+        has_names = first > 1 and not _numeric_columns(row, below)
+    if has_names and not _is_like_data(row, below):
+        return rows[first:]
+    return rows if any(map(looks_like_number, rows[first - 1].cells)) else rows[first - 1 :]
 
 
 def _detect(source: Source, rows: list[Row], unit: str) -> Row:
@@ -58,21 +87,54 @@ def _detect(source: Source, rows: list[Row], unit: str) -> Row:
         elif counts[index] >= usual and any(map(looks_like_number, row.cells)):
             break
     header = rows[start]
-    numeric = _numeric_columns(header, rows[start + 1 : start + _ROWS_COMPARED])
-    above_numbers = [header.cells[column] for column in numeric if header.cells[column] not in ("", *MISSING_LOOKING)]
-    if above_numbers and all(map(looks_like_number, above_numbers)):
+    if _is_like_data(header, rows[start + 1 : start + _ROWS_COMPARED]):
         raise source.refusal(
-            f"seems to have no column names: {unit} {header.line:,} holds numbers like the rows below it",
+            f"seems to have no column names: {unit} {header.line:,} holds values like the rows below it",
             f"Add a row of names that covers every column, or choose the {unit} that holds them.",
             "header_row",
         )
     return header
 
 
+def _is_like_data(row: Row, below: list[Row]) -> bool:
+    """Whether it has only numbers above the columns of numbers, or starts like a patient and mostly goes on so."""
+    numeric = _numeric_columns(row, below)
+    below = [other for other in below if other.cells != row.cells]
+    alike = {
+        column: (column in numeric and looks_like_number(cell)) or _is_like_column(row, below, column)
+        for column, cell in enumerate(row.cells)
+        if cell and cell not in MISSING_LOOKING
+    }
+    above_numbers = [row.cells[column] for column in numeric if column in alike]
+    if above_numbers and all(map(looks_like_number, above_numbers)):
+        return True
+    # Where no word heads a column of numbers, nothing speaks for names, so less is enough.
+    has_gap_above_numbers = bool(numeric) and not above_numbers
+    return next(iter(alike.values()), False) and (has_gap_above_numbers or 2 * sum(alike.values()) > len(alike))
+
+
+def _is_like_column(row: Row, below: list[Row], column: int) -> bool:
+    """Whether a cell below is the same but for its digits, as with identifiers, dates and categories."""
+    shapes = {re.sub(r"\d+", "0", other.cells[column]) for other in below if column < len(other.cells)}
+    return re.sub(r"\d+", "0", row.cells[column]) in shapes
+
+
 def describes_columns(row: Row, below: list[Row]) -> bool:
-    """Whether the row under the header holds units or labels. A patient has an identifier, a number or a category."""
+    """Whether a row under the header holds units or labels. A patient has an identifier, a number or a category."""
+    placeholders = (*_DASHES, *MISSING_LOOKING) if _holds_units(row, below) else _DASHES
+    row = Row(row.line, ["" if cell in placeholders else cell for cell in row.cells])
+    if row.cells[0] and _is_like_column(row, below, 0):
+        return False
+    if _holds_units(row, below):
+        return not any(map(looks_like_number, row.filled))
     words = _words_above_numbers(row, below)
-    return len(set(words)) > 1 or (bool(words) and not row.cells[0])
+    is_ruled = not row.filled and bool(_numeric_columns(row, below))
+    return is_ruled or len(set(words)) > 1 or (bool(words) and not row.cells[0])
+
+
+def _holds_units(row: Row, below: list[Row]) -> bool:
+    cells = [row.cells[column] for column in _numeric_columns(row, below)]
+    return any(_UNIT.fullmatch(cell) and not _VALUE_OR_REASON.match(cell) for cell in cells)
 
 
 def _words_above_numbers(row: Row, below: list[Row]) -> list[str]:

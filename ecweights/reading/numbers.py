@@ -32,6 +32,12 @@ def are_numbers(cells: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray:
     return pc.match_substring_regex(cells, _PATTERNS[decimal])
 
 
+def have_either_mark(cells: pa.ChunkedArray) -> bool:
+    """Whether each cell is a number, with a decimal point or a decimal comma."""
+    matches = (pc.match_substring_regex(part, _ANY_NUMBER.pattern) for part in (cells[:100], cells))
+    return all(pc.all(each, min_count=0).as_py() for each in matches)
+
+
 def plain_numbers(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
     """The values, if every cell is spelled as programs write numbers. Many times faster than a pattern."""
     try:

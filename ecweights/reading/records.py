@@ -3,21 +3,23 @@
 import csv
 import io
 import re
+from array import array
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
-from ecweights.errors import counted
-from ecweights.reading.grid import Grid, trimmed
-from ecweights.reading.sizes import check_shape
+from ecweights.errors import InputError, counted
+from ecweights.reading.grid import Grid, holds, trimmed
+from ecweights.reading.sizes import check_memory, check_shape
 from ecweights.reading.source import Column, Source
 
-_BATCH_CELLS = 200_000
+_BATCH_BYTES = 2**24
+_STRING_BYTES = 50
 _BLOCK_BYTES = 2**21
-_CLOSE_QUOTE = "Close or remove the quotation mark."
+_RECORD_BYTES = 2**21
 
 
 def records(source: Source, text: bytes, separator: str) -> Iterator[tuple[int, int, list[str]]]:
@@ -25,7 +27,11 @@ def records(source: Source, text: bytes, separator: str) -> Iterator[tuple[int, 
     consumed: list[str] = []
 
     def lines() -> Iterator[str]:
-        for line in io.BytesIO(text):
+        stream, start = io.BytesIO(text), 0
+        while line := stream.readline(_RECORD_BYTES + 1):
+            start = start if consumed else stream.tell() - len(line)
+            if stream.tell() - start > _RECORD_BYTES:
+                raise csv.Error
             consumed.append(line.decode())
             yield consumed[-1]
 
@@ -34,13 +40,33 @@ def records(source: Source, text: bytes, separator: str) -> Iterator[tuple[int, 
     try:
         for fields in reader:
             if len(consumed) > 1 and _swallowed_rows(consumed, separator, len(fields)):
-                raise source.refusal(f"has a quotation mark on line {last + 1:,} that is not closed", _CLOSE_QUOTE)
+                raise _unclosed(source, last + 1)
             consumed.clear()
             yield last + 1, reader.line_num, fields
             last = reader.line_num
     except csv.Error:
-        fault = f"has a quotation mark that is not closed, or an overlong cell, on line {last + 1:,}"
+        fault = f"has a quotation mark that is not closed, or an overlong cell or row, on line {last + 1:,}"
         raise source.refusal(fault, "Close the quotation mark or shorten the cell.") from None
+
+
+def _unclosed(source: Source, line: int) -> InputError:
+    fault = f"has a quotation mark on line {line:,} that is not closed"
+    return source.refusal(fault, "Close or remove the quotation mark.")
+
+
+def _check_quotes(source: Source, text: bytes, separator: str, grid: Grid) -> None:
+    """An unclosed quotation mark pairs with the one that opens a later cell, and so swallows the cells between."""
+    if b'"' not in text or not any(holds(column.cells, b'"') for column in grid.columns):
+        return
+    between = f"\\x{ord(separator):02x}"
+    inside, unquoted = r'(?:[^"\n]|"")*', rf'(?:[^{between}"\n ][^{between}\n]*)?'
+    pattern = rf'(?m)^(?: *(?:"{inside}" *|{unquoted}){between})* *"{inside}{between} *"[^{between}"\n ]'
+    whole = pa.LargeBinaryArray.from_buffers(
+        pa.large_binary(), 1, [None, pa.py_buffer(array("q", [0, len(text)])), pa.py_buffer(text)]
+    )
+    start = pc.find_substring_regex(whole, pattern)[0].as_py()
+    if start >= 0 and (line := text.count(b"\n", 0, start) + 1) in grid.lines:
+        raise _unclosed(source, line)
 
 
 def _swallowed_rows(lines: list[str], separator: str, width: int) -> bool:
@@ -60,8 +86,11 @@ def split_body(source: Source, text: bytes, separator: str, header_end: int, wid
     """The rows after line `header_end`, padded or cut to `width` columns."""
     lines = _count_lines(text) - header_end
     check_shape(source, lines, width)
+    check_memory(source, lines, width, len(text))
     grid = _split_regular(text, separator, header_end, width, lines)
-    return grid or _split_irregular(source, text, separator, header_end, width)
+    grid = grid or _split_irregular(source, text, separator, header_end, width)
+    _check_quotes(source, text, separator, grid)
+    return grid
 
 
 def _count_lines(text: bytes) -> int:
@@ -88,27 +117,42 @@ def _split_regular(text: bytes, separator: str, header_end: int, width: int, lin
         return None
     if table.num_rows != lines:
         return None
-    columns = [Column(trimmed(cells)) for cells in table.columns]
+    untrimmed = table.columns
+    del table
+    columns = [Column(trimmed(untrimmed.pop(0))) for _ in names]
     return Grid(columns, header_end + 1 + np.arange(lines), np.full(lines, width))
 
 
 def _split_irregular(source: Source, text: bytes, separator: str, header_end: int, width: int) -> Grid:
-    body = (record for record in records(source, text, separator) if record[0] > header_end)
+    lines, counts, broken = array("q"), array("q"), array("q")
+
+    def body() -> Iterator[list[str]]:
+        for first, last, fields in records(source, text, separator):
+            if first > header_end:
+                lines.append(first)
+                counts.append(len(fields))
+                if last > first:
+                    broken.append(first)
+                yield fields if len(fields) == width else _fit(fields, width)
+
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
-    lines: list[int] = []
-    counts: list[int] = []
-    broken: list[int] = []
-    while batch := list(islice(body, _BATCH_CELLS // width + 1)):
-        lines += [line for line, _, _ in batch]
-        broken += [first for first, last, _ in batch if last > first]
-        counts += [len(fields) for _, _, fields in batch]
-        rows = [fields if len(fields) == width else _fit(fields, width) for _, _, fields in batch]
+    remaining = body()
+    while rows := list(_batch(remaining)):
         for column, cells in zip(chunks, zip(*rows, strict=True), strict=True):
             column.append(pa.array(cells, pa.string()))
     if broken:
         source.note(f"Quoted text runs over several lines in {counted(len(broken), 'row')}, from line {broken[0]:,}.")
-    columns = [Column(trimmed(pa.chunked_array(column, pa.string()))) for column in chunks]
+    columns = [Column(trimmed(pa.chunked_array(chunks.pop(0), pa.string()))) for _ in range(width)]
     return Grid(columns, np.array(lines, dtype=np.int64), np.array(counts, dtype=np.int64))
+
+
+def _batch(rows: Iterator[list[str]]) -> Iterator[list[str]]:
+    size = 0
+    for row in rows:
+        yield row
+        size += _STRING_BYTES * len(row) + len("".join(row))
+        if size > _BATCH_BYTES:
+            return
 
 
 def _fit(fields: list[str], width: int) -> list[str]:

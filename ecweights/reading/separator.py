@@ -6,12 +6,14 @@ from collections import Counter
 from contextlib import suppress
 
 from ecweights.errors import listed
+from ecweights.reading.numbers import looks_like_number
 from ecweights.reading.source import Source
 
 SEPARATORS = {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Pipe"}
 
 # Commas also stand inside numbers and names, so the comma loses a tie.
 _PREFERENCE = "\t;|,"
+_FIRST_FIELDS = 50
 
 
 def declared_separator(first_line: str) -> str | None:
@@ -26,18 +28,23 @@ def choose_separator(source: Source, lines: list[str]) -> str:
         separator = declared_separator(lines[0])
     if separator is None:
         table = lines[(source.options.header_row or 1) - 1 :]
-        regularity = {candidate: _regular_rows(table, candidate) for candidate in _PREFERENCE}
-        return max(regularity, key=regularity.__getitem__) if any(regularity.values()) else ","
+        fits = {candidate: _fit(table, candidate) for candidate in _PREFERENCE}
+        best = max(fits, key=fits.__getitem__)
+        return best if fits[best][0] else ","
     if len(separator) != 1 or not separator.isascii() or separator.isalnum() or separator in '"\r\n\0':
         remedy = f"Give one character, such as {listed(',;|')} or a tab."
         raise source.refusal("cannot be split at that separator", remedy, "separator")
     return separator
 
 
-def _regular_rows(lines: list[str], separator: str) -> int:
-    """How many rows split into the commonest number of fields."""
+def _fit(lines: list[str], separator: str) -> tuple[int, int]:
+    """How many rows split into the commonest number of fields, and then how many numbers that sets free."""
     widths: Counter[int] = Counter()
+    numbers = 0
     with suppress(csv.Error):
         for row in csv.reader(lines, delimiter=separator, skipinitialspace=True):
             widths[len(row)] += 1
-    return max((rows for width, rows in widths.items() if width > 1), default=0)
+            # A separator may have been left at the end of the header, or of the rows.
+            widths[len(row) - 1] += bool(row) and not row[-1]
+            numbers += sum(map(looks_like_number, row[:_FIRST_FIELDS]))
+    return max((rows for width, rows in widths.items() if width > 1), default=0), numbers

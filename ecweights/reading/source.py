@@ -17,6 +17,8 @@ class Source:
 
     name: str
     options: ReadOptions
+    memory: int = 0
+    """The bytes that reading it may take."""
     notes: list[str] = field(default_factory=list)
 
     def note(self, sentence: str) -> None:
@@ -41,6 +43,9 @@ class Column:
     @property
     def is_text(self) -> bool:
         return bool(pa.types.is_string(self.cells.type))
+
+    def slice(self, start: int, length: int) -> "Column":
+        return Column(self.cells.slice(start, length), self.stored and self.stored.slice(start, length))
 
     def filter(self, keep: pa.Array) -> "Column":
         return Column(self.cells.filter(keep), None if self.stored is None else self.stored.filter(keep))

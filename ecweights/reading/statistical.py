@@ -1,6 +1,7 @@
-"""Read SAS, Stata and SPSS files, with their labels."""
+"""Read the formats that store typed, labelled variables: SAS, Stata, SPSS and CDISC Dataset-JSON."""
 
-import math
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,99 +11,143 @@ import pyarrow.compute as pc
 from ecweights import limits
 from ecweights.errors import counted, listed, quoted
 from ecweights.plan import ReadOptions
+from ecweights.reading.apart import ParserError, parse_apart, unpacked
+from ecweights.reading.encoding import keeps_ascii, to_utf8
 from ecweights.reading.formats import Format
 from ecweights.reading.grid import trimmed
 from ecweights.reading.names import name_columns
 from ecweights.reading.numbers import as_typed
-from ecweights.reading.readstat_worker import parse_apart
-from ecweights.reading.sizes import check_shape
+from ecweights.reading.parser_process.cells import Packed
+from ecweights.reading.sizes import check_memory, check_shape
 from ecweights.reading.source import Column, Contents, Source
-from ecweights.reading.spelling import spell
+from ecweights.reading.stored_dates import spell_dates
+from ecweights.reading.transport import count_rows
+from ecweights.reading.value_labels import apply_labels
 
-_SAS_MEMBER = b"HEADER RECORD*******MEMB"
+_PARSER_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class _Variable:
+    """As the parser sends it: `cells` holds doubles, or packed text."""
+
+    name: str
+    label: str
+    format: str
+    cells: bytes | Packed
+    value_labels: dict[Any, str] = field(default_factory=dict)
+    missing_ranges: list[tuple[Any, Any]] = field(default_factory=list)
+    special_missing: int = 0
+
+    def values(self) -> pa.Array:
+        if isinstance(self.cells, bytes):
+            return pa.array(np.frombuffer(self.cells), from_pandas=True)
+        return unpacked(self.cells)
+
+
+def read_dataset_json(source: Source, data: bytes) -> Contents:
+    text, encoding = to_utf8(source, data)
+    # Its display formats are those of SAS.
+    return _contents(source, _parse(source, text, "dataset_json"), "SAS", encoding)
 
 
 def read_statistical(source: Source, data: bytes, found: Format) -> Contents:
-    if found is Format.SAS_TRANSPORT:
-        _check_transport(source, data)
-    most = limits.ROWS, limits.COLUMNS, limits.CELLS
+    rows = count_rows(source, data) if found is Format.SAS_TRANSPORT else None
+    settings = {
+        "kind": found.value,
+        "rows": rows,
+        "most_rows": limits.ROWS,
+        "memory": min(source.memory, _PARSER_BYTES),
+    }
     encoding = source.options.encoding
-    parsed = parse_apart(data, found.value, encoding, most)
-    if parsed is None and not encoding:
-        encoding = "windows-1252"
-        source.note(
-            f"The file's text is not UTF-8, so it was read as {encoding}. If letters look wrong, choose another."
-        )
-        parsed = parse_apart(data, found.value, encoding, most)
-    if parsed is None:
-        raise source.refusal(f"is not in the encoding {quoted(encoding)}", "Choose another encoding.", "encoding")
-    return _contents(source, *parsed, encoding)
+    if encoding and not keeps_ascii(encoding):
+        fault = f"is a file from {found.display_name}, which cannot be in the encoding {quoted(encoding)}"
+        raise source.refusal(fault, "Choose another encoding.", "encoding")
+    variables = None
+    if not encoding:
+        with suppress(ParserError):
+            variables = _parse(source, data, "statistical", encoding=None, **settings)
+        if variables is None:
+            encoding = "windows-1252"
+            source.note(
+                f"The file's text is not UTF-8, so it was read as {encoding}. "
+                "If letters look wrong, choose another encoding."
+            )
+    variables = variables or _parse(source, data, "statistical", encoding=encoding, **settings)
+    return _contents(source, variables, found.display_name, encoding)
 
 
-def _check_transport(source: Source, data: bytes) -> None:
-    """The format has no row count, so a second data set would be read as rows and a cut file as a short one."""
-    if data.count(_SAS_MEMBER) > 1:
-        raise source.refusal("holds several SAS data sets", "Export the one with the patients to a file of its own.")
-    if len(data) % 80:
-        raise source.refusal("is a SAS transport file that is cut short or damaged", "Export or download it again.")
-
-
-def _contents(source: Source, variables: dict[str, Any], metadata: Any, encoding: str | None) -> Contents:
-    rows = max(map(len, variables.values()), default=0)
-    check_shape(source, max(rows, metadata.number_rows or 0), metadata.number_columns)
+def _parse(source: Source, data: bytes, parser: str, **settings: Any) -> list[_Variable]:
+    with parse_apart(source, data, parser, **settings) as parts:
+        declared, width = next(parts)
+        check_shape(source, declared, width)
+        check_memory(source, declared, width, 0)
+        variables = [_Variable(**part) for part in parts]
+    rows = len(variables[0].values()) if variables else 0
+    check_shape(source, rows, width)
+    if rows < declared:
+        raise source.refusal("has fewer rows than it declares, so it is cut short", "Export or download it again.")
     if not rows:
         raise source.refusal("has variables but no rows of data", "Choose a file with a row for each patient.")
-    if rows < (metadata.number_rows or 0):
-        raise source.refusal("has fewer rows than it declares, so it is cut short", "Export or download it again.")
+    return variables
 
-    columns, labelled = [], []
-    for name, stored in variables.items():
-        values = _without_declared_missing(source, name, list(stored), metadata)
-        value_labels = metadata.variable_value_labels.get(name, {})
-        if value_labels and _apply_labels(source, name, values, value_labels):
-            labelled.append(name)
-        columns.append(_column(values))
+
+def _contents(source: Source, variables: list[_Variable], program: str, encoding: str | None) -> Contents:
+    names, labels = [each.name for each in variables], [each.label.strip() for each in variables]
+    shape = len(variables[0].values()), len(variables)
+    columns, labelled, text_bytes = [], [], 0
+    while variables:
+        variable = variables.pop(0)  # Frees it once it is converted.
+        cells = _without_declared_missing(source, variable)
+        if pa.types.is_floating(cells.type):
+            cells = _dates_or_numbers(source, variable, cells, program)
+        if variable.value_labels:
+            cells, is_labelled = apply_labels(source, variable.name, cells, variable.value_labels)
+            labelled += [variable.name] * is_labelled
+        text_bytes += _text_bytes(cells)
+        check_memory(source, *shape, text_bytes)
+        columns.append(_column(cells))
     if labelled:
         source.note(f"The codes in {listed(labelled, most=20)} were replaced by their value labels.")
-    named = name_columns(source, list(variables), columns)
-    labels = {name: label.strip() for name, label in metadata.column_names_to_labels.items() if label and name in named}
-    return Contents(named, ReadOptions(encoding=encoding), labels=labels)
+    named = name_columns(source, names, columns)
+    labels_by_name = {name: label for name, label in zip(names, labels, strict=True) if label and name in named}
+    return Contents(named, ReadOptions(encoding=encoding), labels=labels_by_name)
 
 
-def _without_declared_missing(source: Source, name: str, stored: list[Any], metadata: Any) -> list[Any]:
-    """SPSS declares ranges of codes as missing; SAS and Stata have the special values .a to .z."""
-    values = [None if isinstance(value, float) and math.isnan(value) else value for value in stored]
-    codes = set(metadata.missing_user_values.get(name, []))
-    for span in metadata.missing_ranges.get(name, []):
-        comparable = str if isinstance(span["lo"], str) else (int, float)
-        codes |= {value for value in set(values) if isinstance(value, comparable) and span["lo"] <= value <= span["hi"]}
-    declared = sum(value in codes for value in values) if codes else 0
-    if not declared:
-        return values
-    source.note(f"Read {counted(declared, 'value')} in {quoted(name)} as missing, as the file declares.")
-    return [None if value in codes else value for value in values]
+def _without_declared_missing(source: Source, variable: _Variable) -> pa.Array:
+    cells, declared = variable.values(), variable.special_missing
+    for low, high in variable.missing_ranges:
+        within = pc.and_(pc.greater_equal(cells, low), pc.less_equal(cells, high))
+        declared += pc.sum(within, min_count=0).as_py()
+        cells = pc.if_else(within, None, cells)
+    if declared:
+        source.note(f"Read {counted(declared, 'value')} in {quoted(variable.name)} as missing, as the file declares.")
+    return cells
 
 
-def _apply_labels(source: Source, name: str, values: list[Any], labels: dict[Any, str]) -> bool:
-    """Replace codes in place, unless that would turn a measurement into text or merge two codes."""
-    present = set(values) - {None, ""}
-    texts = {code: labels[code].strip() for code in present if labels.get(code, "").strip()}
-    if not texts:
-        return False
-    if len(texts) < len(present):
-        source.note(f"{quoted(name)} keeps its codes, because only some of them have value labels.")
-        return False
-    if len(set(texts.values())) < len(texts):
-        source.note(f"{quoted(name)} keeps its codes, because some of them share a value label.")
-        return False
-    values[:] = [texts.get(value) for value in values]
-    return True
+def _dates_or_numbers(source: Source, variable: _Variable, cells: pa.Array, program: str) -> pa.Array:
+    numbers = cells.to_numpy(zero_copy_only=False)
+    dates = spell_dates(numbers, program, variable.format)
+    if dates is None:
+        return cells
+    if impossible := dates.null_count - cells.null_count:
+        source.note(f"Read {counted(impossible, 'impossible date')} in {quoted(variable.name)} as missing.")
+    return dates
 
 
-def _column(values: list[Any]) -> Column:
-    if not all(issubclass(kind, int | float | None) for kind in set(map(type, values))):
-        return Column(trimmed(pa.chunked_array([[spell(value) for value in values]], pa.string())))
-    numbers = pa.chunked_array([pa.array(as_typed(np.array(values, dtype=float)), from_pandas=True)])
+def _text_bytes(cells: pa.Array) -> int:
+    """Counts a value label once for every cell that is about to get a copy of it."""
+    if pa.types.is_floating(cells.type):
+        return 0
+    is_coded = pa.types.is_dictionary(cells.type)
+    lengths = pc.binary_length(cells.dictionary).take(cells.indices) if is_coded else pc.binary_length(cells)
+    return int(pc.sum(lengths, min_count=0).as_py())
+
+
+def _column(cells: pa.Array) -> Column:
+    if not pa.types.is_floating(cells.type):
+        return Column(trimmed(pa.chunked_array([cells.cast(pa.string()).fill_null("")])))
+    numbers = pa.chunked_array([pa.array(as_typed(cells.to_numpy(zero_copy_only=False)), from_pandas=True)])
     # These formats store counts as doubles; a text file would give integers.
     whole = pc.and_(pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), 2.0**53))
     return Column(numbers.cast(pa.int64()) if pc.all(whole, skip_nulls=False).as_py() else numbers)

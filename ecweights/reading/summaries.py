@@ -1,4 +1,4 @@
-"""Rows of totals and statistics, told from patients by a label where an ID or a number should be."""
+"""Rows of totals and statistics, told from patients by a label that is out of place, or by adding up."""
 
 import re
 
@@ -7,42 +7,91 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecweights.arrays import Flags
-from ecweights.reading.numbers import looks_like_number
+from ecweights.reading.grid import FIRST_ROWS, Grid, is_blank
+from ecweights.reading.numbers import are_numbers, looks_like_number, without_marks
 
-SUMMARY = re.compile(r"((grand |sub-?)?totals?|overall|sum|summe|gesamt|mean|average|median)( \(.*\))?:?", re.I)
+_SUMMARY = re.compile(r"((grand |sub-?)?totals?|overall|sum|summe|gesamt|mean|average|median)( \(.*\))?:?", re.I)
 # Max is also a name, SD a response and Q1 an ID.
-MAYBE_SUMMARY = re.compile(
+_MAYBE_SUMMARY = re.compile(
     r"(s\.?d\.?|st(d|andard)?\.? ?(dev(iation)?|err(or)?)?\.?|sem?|var(iance)?|min(imum)?|max(imum)?|range|iqr|q[13]"
     r"|count|n|\d\d ?% ci):?",
     re.I,
 )
-_SAMPLE = 30
+_FEWEST_ADDED = 3
 
 
-def summary_rows(labels: pa.ChunkedArray) -> Flags:
-    """Wherever they stand. In a column of words, "Total" may be a kind of surgery, so none is found there."""
-    found = np.zeros(len(labels), dtype=bool)
-    usual = [cell for cell in labels[:_SAMPLE].to_pylist() if cell and not _is_label(cell)]
+def summary_rows(grid: Grid) -> Flags:
+    """Among IDs or numbers they can stand anywhere. Among words "Total" may be a kind of surgery, so only at the end."""
+    labels = next(column.cells for column in grid.columns if not is_blank(column))
+    usual = [cell for cell in labels[:FIRST_ROWS].to_pylist() if cell and not _is_label(cell)]
     ids, numbers = {cell for cell in usual if re.search(r"\d", cell)}, list(filter(looks_like_number, usual))
-    if 2 * len(ids) <= len(usual) and 10 * len(numbers) <= 9 * len(usual):
-        return found
-    # Few cells end in anything but a digit, and this check is far quicker than the pattern.
-    worded = np.flatnonzero(pc.invert(pc.ascii_is_decimal(pc.utf8_slice_codeunits(labels, -1))).to_numpy())
-    is_summary = pc.match_substring_regex(labels.take(worded), f"^(?:{SUMMARY.pattern})$", ignore_case=True)
-    rows = worded[is_summary.to_numpy()]
-    if len(rows) > max(_SAMPLE, len(labels) // 10):
-        return found
-    for row in rows:
+    among_words = 2 * len(ids) <= len(usual) and 10 * len(numbers) <= 9 * len(usual)
+
+    found = np.zeros(len(labels), dtype=bool)
+    for row in [*([] if among_words else _labelled_anywhere(labels)), *_at_end(grid, labels, among_words)]:
         found[row] = True
         for neighbours in (range(row + 1, len(labels)), range(row - 1, -1, -1)):
             for other in neighbours:
                 text = labels[other].as_py()
-                is_statistic = MAYBE_SUMMARY.fullmatch(text) or (other > row and re.fullmatch(r"\D{3,}", text))
-                if found[other] or not is_statistic:
+                is_statistic = _MAYBE_SUMMARY.fullmatch(text) or (other > row and re.fullmatch(r"\D{3,}", text))
+                if among_words or found[other] or not is_statistic:
                     break
                 found[other] = True
     return found
 
 
 def _is_label(cell: str) -> bool:
-    return bool(SUMMARY.fullmatch(cell) or MAYBE_SUMMARY.fullmatch(cell))
+    return bool(_SUMMARY.fullmatch(cell) or _MAYBE_SUMMARY.fullmatch(cell))
+
+
+def _labelled_anywhere(labels: pa.ChunkedArray) -> list[int]:
+    # Few cells end in anything but a digit, and this check is far quicker than the pattern.
+    worded = np.flatnonzero(pc.invert(pc.ascii_is_decimal(pc.utf8_slice_codeunits(labels, -1))).to_numpy())
+    is_summary = pc.match_substring_regex(labels.take(worded), f"^(?:{_SUMMARY.pattern})$", ignore_case=True)
+    rows = worded[is_summary.to_numpy()]
+    return [] if len(rows) > max(FIRST_ROWS, len(labels) // 10) else list(rows)
+
+
+def _at_end(grid: Grid, labels: pa.ChunkedArray, among_words: bool) -> range:
+    """The last rows, from the first of them that is surely a summary."""
+    start = end = len(grid.lines)
+    for index in range(end - 1, max(0, end - FIRST_ROWS), -1):
+        (column, text), *rest = ((place, cell) for place, cell in enumerate(grid.row(index)) if cell)
+        above = [cell for cell in grid.columns[column].cells[: min(index, FIRST_ROWS)].to_pylist() if cell]
+        under_numbers = 2 * sum(map(looks_like_number, above)) > len(above)
+        if not _is_label(text):
+            label = labels[index].as_py()
+            if re.search(r"\d", label) or not _adds_up(grid, index, fewest=2 if label and among_words else 1):
+                break
+            start = index
+        elif grid.occurs_above(column, index) or not (
+            under_numbers or all(looks_like_number(cell) for _, cell in rest)
+        ):
+            break
+        elif _SUMMARY.fullmatch(text) or under_numbers or grid.is_set_apart(index):
+            start = index
+    return range(start, end)
+
+
+def _adds_up(grid: Grid, index: int, fewest: int) -> bool:
+    """Whether each number in the row is the sum of those above it, and at least `fewest` could hardly be by chance."""
+    sums = 0
+    for column, cell in zip(grid.columns, grid.row(index), strict=True):
+        if looks_like_number(cell):
+            cells = column.cells[: index + 1]
+            terms = max(_terms_of_sum(cells, mark) for mark in ".,")
+            if terms < 0:
+                return False
+            sums += terms >= _FEWEST_ADDED
+    return sums >= fewest
+
+
+def _terms_of_sum(cells: pa.ChunkedArray, mark: str) -> int:
+    """How many positive numbers add up to the last cell, or -1 if they do not."""
+    is_number = are_numbers(cells, mark)
+    plain = without_marks(cells.filter(is_number), mark) if is_number[-1].as_py() else None
+    if plain is None:
+        return -1
+    values = plain.cast(pa.float64()).to_numpy()
+    with np.errstate(over="ignore", invalid="ignore"):
+        return int((values[:-1] > 0).sum()) if np.isclose(values[:-1].sum(), values[-1], rtol=1e-4) else -1

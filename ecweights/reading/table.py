@@ -1,23 +1,24 @@
 """Read a file into a table."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 
-from ecweights import limits
+from ecweights import limits, memory
 from ecweights.errors import InputError, listed
 from ecweights.plan import ReadOptions
+from ecweights.reading.apart import ParserError
 from ecweights.reading.columns import Typed, type_columns
 from ecweights.reading.delimited import read_delimited
+from ecweights.reading.encoding import ENCODINGS, keeps_ascii
 from ecweights.reading.formats import Format, detect_format
-from ecweights.reading.sizes import check_bytes
+from ecweights.reading.sizes import SMALLER, check_bytes, memory_limit, too_large
 from ecweights.reading.source import Contents, Source
-from ecweights.reading.statistical import read_statistical
+from ecweights.reading.statistical import read_dataset_json, read_statistical
 from ecweights.reading.workbook import read_workbook
 
 
@@ -38,23 +39,38 @@ class Table:
     labels: dict[str, str]
     tokens: dict[str, dict[str, bool]]
 
+    @property
+    def encodings(self) -> tuple[str, ...]:
+        """Those that a file of this format can be in. A workbook always names its own."""
+        if self.format in (Format.TEXT.display_name, Format.DATASET_JSON.display_name):
+            return ENCODINGS
+        return () if self.sheets else tuple(filter(keeps_ascii, ENCODINGS))
+
 
 def load_table(data: bytes, name: str, options: ReadOptions | None = None) -> Table:
     """Read a file's bytes, wholly in memory. `name` serves only the messages."""
-    source = Source(name, options or ReadOptions())
-    check_bytes(source, len(data))
+    with memory.reserved(memory_limit(len(data))) as granted:
+        source = Source(name, options or ReadOptions(), granted)
+        check_bytes(source, len(data))
+        with suppress(MemoryError):
+            return _load(source, data)
+        raise too_large(source, len(data), SMALLER)
+
+
+def _load(source: Source, data: bytes) -> Table:
     found = detect_format(source, data)
     contents = _read_contents(source, data, found)
+    has_text = any(column.is_text for column in contents.columns.values())
     typed = type_columns(source, contents)
     frame, overrides = typed.frame, source.options.missing_by_column
     if unknown := [column for column in overrides if column not in frame]:
         source.note(f"The missing values given for {listed(unknown)} were not used: the file has no such column.")
-    frame.attrs["ecweights"] = {"name": name, "notes": list(source.notes), "decimal": typed.decimal}
+    frame.attrs["ecweights"] = {"name": source.name, "notes": list(source.notes), "decimal": typed.decimal}
     return Table(
-        name=name,
+        name=source.name,
         format=found.display_name,
         frame=frame,
-        options=_options_used(source.options, contents, typed),
+        options=_options_used(source.options, contents.used, typed, has_text),
         sheets=contents.sheets,
         notes=tuple(source.notes),
         labels=contents.labels,
@@ -64,7 +80,7 @@ def load_table(data: bytes, name: str, options: ReadOptions | None = None) -> Ta
 
 
 def read_table(file: str | os.PathLike[str] | IO[bytes], **options: Any) -> pd.DataFrame:
-    """Read a CSV, Excel, SAS, Stata or SPSS file as the Data page would.
+    """Read a CSV, workbook, SAS, Stata, SPSS or Dataset-JSON file as the Data page would.
 
     `file` is a path or a binary file object. The options are `encoding`, `separator`, `decimal`, `header_row`,
     `sheet`, `missing` and `missing_by_column`; whatever is left out is detected. Notes on everything that was
@@ -96,24 +112,18 @@ def _read_path(source: Source, path: Path) -> bytes:
 def _read_contents(source: Source, data: bytes, found: Format) -> Contents:
     if found is Format.TEXT:
         return read_delimited(source, data)
-    with _refusing_damage(source, found):
-        return read_workbook(source, data) if found is Format.WORKBOOK else read_statistical(source, data, found)
-
-
-@contextmanager
-def _refusing_damage(source: Source, found: Format) -> Iterator[None]:
-    """Native parsers fail in many ways, a Rust panic is no `Exception`, and their messages can quote cells."""
     try:
-        yield
-    except (InputError, ImportError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException:
-        fault = f"starts like a file from {found.display_name}, but is damaged, cut short or in another encoding"
-        option = "encoding" if source.options.encoding and found is not Format.WORKBOOK else ""
-        raise source.refusal(fault, "Export it again, or save it as CSV.", option) from None
+        if found.is_workbook:
+            return read_workbook(source, data, found)
+        if found is Format.DATASET_JSON:
+            return read_dataset_json(source, data)
+        return read_statistical(source, data, found)
+    except ParserError:
+        fault = f"starts like a file in the {found.display_name} format, but is damaged or cut short"
+        raise source.refusal(fault, "Export it again, or save it as CSV.") from None
 
 
-def _options_used(given: ReadOptions, contents: Contents, typed: Typed) -> ReadOptions:
+def _options_used(given: ReadOptions, used: ReadOptions, typed: Typed, has_text: bool) -> ReadOptions:
     by_column = dict(given.missing_by_column)
     missing = given.missing
     if missing is None:
@@ -123,7 +133,6 @@ def _options_used(given: ReadOptions, contents: Contents, typed: Typed) -> ReadO
         for name, tokens in detected.items():
             if any(token in missing and not tokens[token] for token in tokens):
                 by_column[name] = [token for token in tokens if tokens[token]]
-    has_text = any(column.is_text for column in contents.columns.values())
-    return contents.used.replace(
-        decimal=typed.decimal if has_text else None, missing=missing, missing_by_column=by_column
-    )
+    # A mark that is given holds for every column.
+    decimal = typed.decimal if has_text and not typed.has_both_marks else None
+    return used.replace(decimal=decimal, missing=missing, missing_by_column=by_column)

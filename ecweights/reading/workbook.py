@@ -1,101 +1,95 @@
-"""Read one sheet of an Excel workbook."""
+"""Read one sheet of an .xlsx, .xls or .ods workbook."""
 
-import io
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-from zipfile import ZipFile
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import ReadOptions
-from ecweights.reading.archive import Oddities, inspect_sheet, open_archive
-from ecweights.reading.grid import PADDING, Grid, patient_rows, trimmed
-from ecweights.reading.header import SAMPLE_ROWS, Row, find_header
+from ecweights.reading.apart import parse_apart, unpacked
+from ecweights.reading.formats import Format
+from ecweights.reading.grid import Grid, trimmed
+from ecweights.reading.header import Row, find_header, sample_size
 from ecweights.reading.names import name_columns
+from ecweights.reading.rows import keep_patients
+from ecweights.reading.sizes import STRAY_CELLS, check_memory, check_shape, too_large
 from ecweights.reading.source import Column, Contents, Source
-from ecweights.reading.spelling import spell
 
-if TYPE_CHECKING:
-    from python_calamine import CalamineSheet, CalamineWorkbook
+_SAMPLE_CELLS = 500_000
+_LONGEST_NAME = 1000
 
 
-def read_workbook(source: Source, data: bytes) -> Contents:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-    archive = open_archive(source, data)
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    worksheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    sheets = tuple(sheet.name for sheet in worksheets)
-    if source.options.sheet is None:
-        candidates = [sheet.name for sheet in worksheets if sheet.visible == SheetVisibleEnum.Visible] or list(sheets)
-    elif source.options.sheet in sheets:
-        candidates = [source.options.sheet]
-    else:
-        raise source.refusal(
-            f"has no sheet {quoted(source.options.sheet)}", f"Choose from {listed(sheets, most=20)}.", "sheet"
-        )
+def read_workbook(source: Source, data: bytes, found: Format) -> Contents:
+    chosen = source.options.sheet
+    sheets: tuple[str, ...] = ()
     try:
-        return _read_sheet(source, *_first_table(source, archive, workbook, candidates), sheets)
-    except InputError as error:
-        if len(sheets) == 1:
-            raise
+        with parse_apart(source, data, "workbook", sheet=chosen, is_xlsx=found is Format.XLSX) as parts:
+            names = next(parts)
+            if chosen is not None and chosen not in names:
+                raise source.refusal(
+                    f"has no sheet {quoted(chosen)}", f"Choose from {listed(names, most=20)}.", "sheet"
+                )
+            sheets = tuple(names)
+            return _read_sheet(source, parts, sheets)
+    except MemoryError:
+        error = too_large(source, len(data), STRAY_CELLS)
+    except InputError as refusal:
+        error = refusal
+    if len(sheets) > 1:
         # Without a table, the user has no other way to learn of the other sheets.
         remedy = f"{error.remedy} The workbook's sheets are {listed(sheets, most=20)}."
-        raise InputError(error.cause, remedy, error.field or "sheet") from None
+        error = InputError(error.cause, remedy, error.field or "sheet")
+    raise InputError(*error.args) from None
 
 
-def _read_sheet(source: Source, sheet: "CalamineSheet", oddities: Oddities, sheets: tuple[str, ...]) -> Contents:
+def _read_sheet(source: Source, parts: Iterator[Any], sheets: tuple[str, ...]) -> Contents:
+    sheet = next(parts)
+    if sheet is None and source.options.sheet is not None:
+        raise source.refusal(f"has nothing on the sheet {quoted(source.options.sheet)}", "Choose another.", "sheet")
+    if sheet is None:
+        raise source.refusal("is an empty workbook", "Choose a file with column names and a row for each patient.")
     if len(sheets) > 1 and source.options.sheet is None:
-        source.note(f"The workbook has {len(sheets)} sheets; {quoted(sheet.name)} was read.")
+        source.note(f"The workbook has {len(sheets)} sheets; {quoted(sheet['name'])} was read.")
+    (top, left), (height, width) = sheet["start"], (last + 1 for last in sheet["end"])
+    check_shape(source, height - 1, width, STRAY_CELLS)
+    check_memory(source, height, width, 0)
 
-    rows = sheet.to_python(skip_empty_area=False)
-    first_rows = rows[: (source.options.header_row or 0) + (sheet.start or (0, 0))[0] + SAMPLE_ROWS]
-    sample = [Row(line, [spell(cell).strip(PADDING) for cell in row]) for line, row in enumerate(first_rows, 1)]
-    header = find_header(source, sample, "row")
-    body = rows[header.line :]
-    columns = [_column(cells) for cells in zip(*body, strict=True)]
-    grid = Grid(columns, header.line + 1 + np.arange(len(body)), np.full(len(body), len(columns)))
-    grid = patient_rows(source, grid, header.cells, "row")
-    merged = sum(first[0] >= header.line for first, _ in sheet.merged_cell_ranges or [])
-    _note_oddities(source, oddities, merged)
-    used = ReadOptions(header_row=header.line, sheet=sheet.name)
+    *batches, oddities = parts
+    check_memory(source, height, width, sum(len(text) for batch in batches for (_, text), _ in batch))
+    columns = [Column(pa.chunked_array([pa.repeat("", height)]))] * left + list(
+        map(_column, zip(*batches, strict=True))
+    )
+    del batches
+    count = min(sample_size(source), _SAMPLE_CELLS // width)
+    starts = (pc.utf8_slice_codeunits(column.cells.slice(top, count), 0, _LONGEST_NAME) for column in columns)
+    first_rows = zip(*(cells.to_pylist() for cells in starts), strict=True)
+    header = find_header(source, [Row(line, list(cells)) for line, cells in enumerate(first_rows, top + 1)], "row")
+
+    grid = Grid(columns, 1 + np.arange(height), np.full(height, width))
+    grid.drop(grid.lines <= header.line)
+    keep_patients(source, grid, header.cells, "row")
+    _note_oddities(source, merged=sum(first[0] >= header.line for first, _ in sheet["merged"]), **oddities)
+    used = ReadOptions(header_row=header.line, sheet=sheet["name"])
     return Contents(name_columns(source, header.cells, grid.columns), used, sheets)
 
 
-def _first_table(
-    source: Source, archive: ZipFile, workbook: "CalamineWorkbook", candidates: list[str]
-) -> tuple["CalamineSheet", Oddities]:
-    """Pass over empty sheets and cover pages, which have a single row or column."""
-    fallback = None
-    for name in candidates:
-        oddities = inspect_sheet(source, archive, name)
-        sheet = workbook.get_sheet_by_name(name)
-        if sheet.height > 1 and sheet.width > 1:
-            return sheet, oddities
-        if sheet.height and fallback is None:
-            fallback = sheet, oddities
-    if fallback:
-        return fallback
-    if source.options.sheet is not None:
-        raise source.refusal(f"has nothing on the sheet {quoted(source.options.sheet)}", "Choose another.", "sheet")
-    raise source.refusal("is an empty workbook", "Choose a file with column names and a row for each patient.")
+def _column(batches: tuple[Any, ...]) -> Column:
+    cells = pa.chunked_array([unpacked(cells) for cells, _ in batches])
+    stored = np.frombuffer(b"".join(stored for _, stored in batches), bool)
+    return Column(trimmed(cells), pa.chunked_array([stored]))
 
 
-def _column(cells: Sequence[object]) -> Column:
-    text = pa.chunked_array([[spell(cell) for cell in cells]], pa.string())
-    return Column(trimmed(text), pa.chunked_array([[type(cell) in (int, float) for cell in cells]]))
-
-
-def _note_oddities(source: Source, oddities: Oddities, merged: int) -> None:
-    if oddities.errors:
-        source.note(f"Read {counted(oddities.errors, 'cell')} with an Excel error, such as #N/A, as missing.")
-    if oddities.uncalculated:
-        formulas = counted(oddities.uncalculated, "formula")
+def _note_oddities(source: Source, errors: int, uncalculated: int, hidden_rows: int, merged: int) -> None:
+    if errors:
+        source.note(f"Read {counted(errors, 'cell')} with an Excel error, such as #N/A, as missing.")
+    if uncalculated:
+        formulas = counted(uncalculated, "formula")
         source.note(f"Read {formulas} without a saved result as missing. Save the workbook in Excel to calculate it.")
-    if oddities.hidden_rows:
-        source.note(f"Read {counted(oddities.hidden_rows, 'hidden or filtered row')} like any other.")
+    if hidden_rows:
+        source.note(f"Read {counted(hidden_rows, 'hidden or filtered row')} like any other.")
     if merged:
         source.note(
             f"Found {counted(merged, 'merged range')} below the header; only the first cell of each has a value."

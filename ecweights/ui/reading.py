@@ -71,11 +71,12 @@ def _reading_options(source: Source, position: int, table: Table | None) -> None
         )
 
     with st.container(horizontal=True):
+        if encodings := table.encodings if table else ENCODINGS:
+            choose("Encoding", "encoding", {each: each for each in encodings})
         if table is None or table.format == "CSV":
-            choose("Encoding", "encoding", {each: each for each in ENCODINGS})
             choose("Separator", "separator", dict(SEPARATORS))
         choose("Decimal mark", "decimal", {".": "Point (1.5)", ",": "Comma (1,5)"})
-        if table is None or table.format in ("CSV", "Excel"):
+        if table is None or table.options.header_row:
             controls.bound(
                 st.number_input,
                 "Header row",

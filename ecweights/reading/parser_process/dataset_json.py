@@ -1,0 +1,55 @@
+"""Parse CDISC Dataset-JSON: versions 1.0 and 1.1, and 1.1 with a row on each line (NDJSON)."""
+
+import json
+import math
+from array import array
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from .cells import Packed, RefusalError, packed
+
+_NUMERIC_TYPES = ("integer", "float", "double", "decimal")
+_ROW_NUMBER = "ITEMGROUPDATASEQ"
+_EXACT_INTEGERS = 2**53
+_EXPORT = "Export or download it again."
+
+
+def parse(data: bytes) -> Iterator[Any]:
+    """The declared numbers of rows and columns, then each variable."""
+    text = data.decode()
+    del data
+    decoder = json.JSONDecoder(strict=False)
+    dataset, end = decoder.raw_decode(text, text.index("{"))
+    later_rows = [decoder.decode(line) for line in text[end:].split("\n") if line.strip()]
+    del text
+    if "columns" in dataset:
+        columns, rows = dataset["columns"], dataset.get("rows", []) + later_rows
+    else:
+        dataset, *others = (dataset.get("clinicalData") or dataset["referenceData"])["itemGroupData"].values()
+        if others:
+            raise RefusalError("holds several data sets", "Export the one with the patients to a file of its own.")
+        columns, rows = dataset["items"], dataset.get("itemData", []) + later_rows
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, list) or len(row) != len(columns):
+            raise RefusalError(f"does not have one value for each column in row {number:,}", _EXPORT)
+    yield max(int(dataset.get("records") or 0), len(rows)), len(columns)
+
+    for index, column in enumerate(columns):
+        if column["name"] != _ROW_NUMBER:
+            yield {
+                "name": str(column["name"]),
+                "label": str(column.get("label") or ""),
+                "format": str(column.get("displayFormat") or ""),
+                "cells": _cells([row[index] for row in rows], column.get("dataType") or column.get("type")),
+            }
+
+
+def _cells(values: list[Any], data_type: str | None) -> bytes | Packed:
+    if data_type in _NUMERIC_TYPES:
+        with suppress(ValueError, TypeError, OverflowError):
+            # The type "decimal" is written as text.
+            numbers = array("d", (math.nan if value in (None, "") else float(value) for value in values))
+            if data_type != "integer" or not any(abs(number) >= _EXACT_INTEGERS for number in numbers):
+                return numbers.tobytes()
+    return packed(values)

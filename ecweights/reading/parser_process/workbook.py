@@ -1,0 +1,76 @@
+"""Parse one sheet of an .xlsx, .xls or .ods workbook."""
+
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+from xml.etree import ElementTree
+from zipfile import ZipFile
+
+from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+
+from .cells import RefusalError, packed
+
+_BATCH_CELLS = 200_000
+_BATCH_ROWS = 500
+# Cells that calamine gives as blanks, and rows that the user does not see.
+_ODDITIES = {
+    "errors": rb' t="e"',
+    "uncalculated": rb'(?<!t="str")><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>',
+    "hidden_rows": rb'<row [^>]*hidden="(?:1|true)"',
+}
+
+
+def parse(data: bytes, sheet: str | None, is_xlsx: bool) -> Iterator[Any]:
+    """The sheets' names; the one found, or None; its columns, in batches of rows; and its oddities."""
+    try:
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    except PasswordError:
+        raise RefusalError("is protected by a password", "Save it without the password.") from None
+    worksheets = [each for each in workbook.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    names = [each.name for each in worksheets]
+    yield names
+
+    visible = [each.name for each in worksheets if each.visible == SheetVisibleEnum.Visible]
+    found = _first_table(workbook, visible or names if sheet is None else [sheet])
+    if found is None or found.start is None or found.end is None:
+        yield None
+        return
+    name = found.name
+    yield {"name": name, "start": found.start, "end": found.end, "merged": found.merged_cell_ranges or []}
+
+    rows = found.iter_rows()
+    while batch := list(islice(rows, max(_BATCH_ROWS, _BATCH_CELLS // found.width))):
+        columns = zip(*batch, strict=True)
+        yield [(packed(cells), bytes(type(cell) in (int, float) for cell in cells)) for cells in columns]
+    del workbook, found, rows
+    xml = _sheet_xml(ZipFile(io.BytesIO(data)), name) if is_xlsx else b""
+    yield {oddity: sum(1 for _ in re.finditer(pattern, xml)) for oddity, pattern in _ODDITIES.items()}
+
+
+def _first_table(workbook: CalamineWorkbook, candidates: list[str]) -> CalamineSheet | None:
+    """Pass over empty sheets and cover pages, which have a single row or column."""
+    fallback = None
+    for name in candidates:
+        sheet = workbook.get_sheet_by_name(name)
+        if sheet.height > 1 and sheet.width > 1:
+            return sheet
+        if sheet.height and fallback is None:
+            fallback = sheet
+    return fallback
+
+
+def _sheet_xml(archive: ZipFile, sheet: str) -> bytes:
+    parts = {part_name(part.filename): part for part in archive.infolist()}
+    entries = ElementTree.fromstring(archive.read(parts["xl/workbook.xml"])).iterfind(".//{*}sheet")
+    entry = next(element for element in entries if element.get("name") == sheet)
+    link = next(value for key, value in entry.items() if key.endswith("}id"))
+    links = ElementTree.fromstring(archive.read(parts["xl/_rels/workbook.xml.rels"]))
+    target = next(element.attrib["Target"] for element in links if element.get("Id") == link)
+    return archive.read(parts["xl/" + part_name(target).removeprefix("xl/")])
+
+
+def part_name(written: str) -> str:
+    """Some programs write backslashes or other capitals, which Excel accepts."""
+    return written.replace("\\", "/").lstrip("/").lower()

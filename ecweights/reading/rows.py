@@ -1,0 +1,122 @@
+"""Drop the rows below a header that are not patients."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ecweights.arrays import Flags
+from ecweights.errors import counted
+from ecweights.reading.grid import FIRST_ROWS, Grid, is_blank
+from ecweights.reading.header import Row, describes_columns
+from ecweights.reading.missing import MISSING_LOOKING
+from ecweights.reading.numbers import looks_like_number
+from ecweights.reading.source import Source
+from ecweights.reading.summaries import summary_rows
+
+_DESCRIBING_ROWS = 3
+_REMARK_ROWS = 30
+_FOOTNOTE_START = re.compile(r"[*†‡§#©]+ *[^\W\d]{2}|(foot)?notes? ?[:\d]|(source|abbreviations?|key|legend) ?:", re.I)
+_ROW_COUNT = re.compile(r"\(?\d+ (rows?|records?)\b|n ?= ?\d|end( of \w+)?$|[-=_*`]{3,}$", re.I)
+_WORD = re.compile(r"[^\W\d]{3}")
+
+
+def keep_patients(source: Source, grid: Grid, names: list[str], unit: str) -> None:
+    """Drop empty rows, repeats of the header, units, remarks and totals."""
+
+    def skip(rows: Flags, what: str) -> None:
+        if rows.any():
+            source.note(f"Skipped {counted(int(rows.sum()), 'row')} {what}, from {unit} {grid.lines[rows][0]:,}.")
+            grid.drop(rows)
+
+    empty = _rows_equal_to(grid, [""] * len(grid.columns))
+    if empty.any():
+        source.note(f"Skipped {counted(int(empty.sum()), 'empty row')}.")
+        grid.drop(empty)
+    if not len(grid.lines):
+        raise source.refusal("has a header but no rows of data", "Choose a file with a row for each patient.")
+    if len(names) > 1:
+        skip(_rows_equal_to(grid, names), "repeating the header")
+    skip(_rows_describing_columns(grid), "of units or labels above columns of numbers")
+    if len(grid.columns) > 1 and len(grid.lines):
+        # Remarks can stand on either side of the totals.
+        skip(_remarks_at_end(grid), "of remarks below the table")
+        skip(summary_rows(grid), "of totals or statistics")
+        skip(_remarks_at_end(grid), "of remarks below the table")
+    if not len(grid.lines):
+        raise source.refusal("has a header but no rows of data", "Choose a file with a row for each patient.")
+    _note_unlabelled_last_row(source, grid, unit)
+
+
+def _rows_equal_to(grid: Grid, cells: list[str]) -> Flags:
+    equal = np.ones(len(grid.lines), dtype=bool)
+    for column, cell in zip(grid.columns, cells, strict=False):
+        if not equal.any():
+            break
+        equal &= pc.equal(column.cells, cell).to_numpy()
+    return equal
+
+
+def _rows_describing_columns(grid: Grid) -> Flags:
+    rows = [Row(int(line), grid.row(index)) for index, line in enumerate(grid.lines[:FIRST_ROWS])]
+    count = 0
+    while count < min(_DESCRIBING_ROWS, len(rows)) and describes_columns(rows[count], rows[count + 1 :]):
+        count += 1
+    return np.arange(len(grid.lines)) < count
+
+
+def _remarks_at_end(grid: Grid) -> Flags:
+    end = len(grid.lines)
+    while end > max(1, len(grid.lines) - _REMARK_ROWS) and _is_remark(grid, end - 1):
+        end -= 1
+    return np.arange(len(grid.lines)) >= end
+
+
+def _is_remark(grid: Grid, index: int) -> bool:
+    """A patient with few values must stay, so a remark has to differ from the columns that it stands in."""
+    filled = {column: cell for column, cell in enumerate(grid.row(index)) if cell}
+    column, text = next(iter(filled.items()))
+    if looks_like_number(text) or text in MISSING_LOOKING:
+        return False
+    first_rows = [grid.row(row) for row in range(min(index, FIRST_ROWS))]
+    patients = [row for row in first_rows if sum(map(bool, row)) > 1] or first_rows
+    usual = [row[column] for row in patients if row[column]]
+    if text in usual or (len(filled) > 1 and grid.occurs_above(column, index)):
+        return False
+    irregular, set_apart = grid.fields[index] != grid.fields[0], grid.is_set_apart(index)
+    if _FOOTNOTE_START.match(text) or _ROW_COUNT.match(text):
+        return bool(irregular or len(filled) == 1 or (len(filled) <= 2 < len(grid.columns)))
+
+    under_numbers = 2 * sum(map(looks_like_number, usual)) > len(usual)
+    has_numbers = any(map(looks_like_number, filled.values()))
+    # Where every patient's row starts in one way, a remark starts later or with a word that is no identifier.
+    starts_late = any(all(row[earlier] for row in patients) for earlier in range(column))
+    out_of_place = starts_late or _is_no_identifier(text, usual)
+    if len(filled) > 1 and not (irregular and not has_numbers):
+        is_sparse = 2 * len(filled) <= len(grid.columns)
+        has_category = any(cell == row[place] for place, cell in filled.items() for row in patients)
+        return out_of_place and (
+            set_apart and is_sparse if has_numbers else (set_apart or is_sparse) and not has_category
+        )
+    extra_words = len(text.split()) - np.median([len(cell.split()) for cell in usual] or [0])
+    is_prose = extra_words > (0 if under_numbers or irregular or set_apart else 2) and _WORD.search(text)
+    return bool(is_prose or (set_apart and (irregular or under_numbers)) or (out_of_place and len(filled) == 1))
+
+
+def _is_no_identifier(text: str, usual: list[str]) -> bool:
+    if not usual or not _WORD.search(text):
+        return False
+    if all(map(looks_like_number, usual)):
+        return True
+    lacks_digits = not re.search(r"\d", text) and all(re.search(r"\d", cell) for cell in usual)
+    return len(set(usual)) == len(usual) > 1 and (lacks_digits or len(text) > 2 * max(map(len, usual)))
+
+
+def _note_unlabelled_last_row(source: Source, grid: Grid, unit: str) -> None:
+    """It cannot be told from a patient without an identifier, so it stays."""
+    first = next(column.cells for column in grid.columns if not is_blank(column))
+    if not first[-1].as_py() and pc.sum(pc.equal(first, "")).as_py() == 1:
+        source.note(
+            f"The last row ({unit} {grid.lines[-1]:,}) is the only one that starts with a blank. "
+            "It was read as a patient; delete it if it is a total or a comment."
+        )
