@@ -5,7 +5,7 @@ UNPACKED_BYTES = 1024 * 2**20
 # The memory that reading may take: a base plus a multiple of the file's size, up to a most.
 READING_BASE_BYTES = 500 * 2**20
 READING_EXPANSION = 200
-READING_BYTES = 4096 * 2**20
+READING_BYTES = 5120 * 2**20
 ROWS = 5_000_000
 COLUMNS = 2_000
 CELLS = 200_000_000

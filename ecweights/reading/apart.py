@@ -36,7 +36,8 @@ def parse_apart(source: Source, data: bytes, parser: str, **settings: Any) -> It
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,  # A parser's messages can quote the file.
-        env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+        # Rust can hang if it runs out of memory while it writes a backtrace.
+        env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"},
     )
     with process:
         try:

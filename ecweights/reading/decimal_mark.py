@@ -74,7 +74,8 @@ def _may_list_codes(cells: pa.ChunkedArray) -> bool:
     """Single codes beside rising pairs, such as 1 and 1,3."""
     distinct = pc.unique(cells.drop_null())[:_FIRST_CELLS].to_pylist()
     pairs = [re.fullmatch(r"([1-9]\d?),([1-9]\d?)", cell) for cell in distinct if cell.count(",") == 1]
-    return len(pairs) < len(distinct) and all(pair and int(pair[1]) < int(pair[2]) for pair in pairs)
+    has_single_codes = any(cell.isdecimal() or cell.count(",") > 1 for cell in distinct)
+    return has_single_codes and all(pair and int(pair[1]) < int(pair[2]) for pair in pairs)
 
 
 def _spellings(cells: pa.ChunkedArray) -> set[str]:

@@ -14,8 +14,8 @@ _LAST_HEADER_ROW = 10_000
 _ROWS_COMPARED = 30
 _WORD_OR_UNIT = re.compile(r"[(\[]?([^\W\d]|[%$€£°]\D*$)")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|%|°.|(in )?(y|yrs?|years?|mo|months?|wks?|weeks?|d|days?|h|hours?|min|[kmµμ]?g|lbs?|[cm]?m|m?l|mmhg|bpm)"
-    r"|\S*/\s?([dmµμu]?l|min|kg|m\^?[2²]|mm\^?[3³]|mol|d(ay)?|h)\b.*",
+    r"[(\[].*[)\]]|%|°.|(in )?(y|yrs?|years?|mo|months?|wks?|weeks?|d|days?|h|hours?|min|[kmµμ]?g|lbs?|[cm]?m|m?l)"
+    r"|mmhg|bpm|\S*/\s?([dmµμu]?l|min|kg|m\^?[2²]|mm\^?[3³]|mol|d(ay)?|h)\b.*",
     re.IGNORECASE,
 )
 # Such as 5 mg/dL and [Not Available], which a patient can have in a column of numbers.
@@ -65,7 +65,7 @@ def _without_comments(rows: list[Row]) -> list[Row]:
     if _words_above_numbers(row, below):
         has_names = first > 1 or not _holds_units(row, below) or len(rows[0].filled) < len(row.filled)
     else:
-        has_names = first > 1 and not _numeric_columns(row, below)
+        has_names = first > 1 and not _numeric_columns(row, [row, *below])
     if has_names and not _is_like_data(row, below):
         return rows[first:]
     return rows if any(map(looks_like_number, rows[first - 1].cells)) else rows[first - 1 :]

@@ -19,6 +19,7 @@ from ecweights.reading.source import Column, Source
 _BATCH_BYTES = 2**24
 _STRING_BYTES = 50
 _BLOCK_BYTES = 2**21
+_BLOCK_BYTES_PER_COLUMN = 2**13  # Many small arrays waste memory.
 _RECORD_BYTES = 2**21
 
 
@@ -106,10 +107,11 @@ def _split_regular(text: bytes, separator: str, header_end: int, width: int, lin
     if has_quotes and b" " in text and re.search(f' "(?<=[{re.escape(separator)} \n] ")'.encode(), text):
         return None
     names = [str(column) for column in range(width)]
+    block_bytes = max(_BLOCK_BYTES, width * _BLOCK_BYTES_PER_COLUMN)
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(text),
-            pyarrow.csv.ReadOptions(column_names=names, skip_rows=header_end, block_size=_BLOCK_BYTES),
+            pyarrow.csv.ReadOptions(column_names=names, skip_rows=header_end, block_size=block_bytes),
             pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=has_quotes, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )

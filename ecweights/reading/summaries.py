@@ -21,7 +21,7 @@ _FEWEST_ADDED = 3
 
 
 def summary_rows(grid: Grid) -> Flags:
-    """Among IDs or numbers they can stand anywhere. Among words "Total" may be a kind of surgery, so only at the end."""
+    """Anywhere among IDs or numbers. Among words "Total" may be a kind of surgery, so there only at the end."""
     labels = next(column.cells for column in grid.columns if not is_blank(column))
     usual = [cell for cell in labels[:FIRST_ROWS].to_pylist() if cell and not _is_label(cell)]
     ids, numbers = {cell for cell in usual if re.search(r"\d", cell)}, list(filter(looks_like_number, usual))

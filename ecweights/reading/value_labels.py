@@ -56,9 +56,9 @@ def _are_categories(codes: list[Any], labels: dict[Any, str]) -> bool:
 
 def _codes_apart(codes: list[Any], labels: dict[Any, str]) -> set[float]:
     """Whatever its label says, a 99 beyond the measurements may be no measurement. As text, it is asked about."""
-    suspects = {
-        code for code in codes if isinstance(code, float) and code in labels and _USUAL_CODE.fullmatch(spell(code))
-    }
+    # A label with a number in it, such as "90 or older", describes a measurement.
+    worded = (code for code in codes if isinstance(code, float) and re.fullmatch(r"\D+", labels.get(code, "")))
+    suspects = {code for code in worded if _USUAL_CODE.fullmatch(spell(code))}
     others = [code for code in codes if code not in suspects]
     if not suspects or all(code in labels for code in others):
         return set()

@@ -1,6 +1,7 @@
 """Small files for the reader's tests."""
 
 import io
+import json
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import openpyxl
@@ -55,6 +56,39 @@ def with_sheet_xml(data, change):
     archive = ZipFile(io.BytesIO(data))
     parts = {name: archive.read(name) for name in archive.namelist()}
     return zipped(parts | {"xl/worksheets/sheet1.xml": change(parts["xl/worksheets/sheet1.xml"])})
+
+
+def spreadsheet(*rows):
+    """An .ods file, from the XML of its rows."""
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+    )
+    table = f'<table:table table:name="Data">{"".join(rows)}</table:table>'
+    body = f"<office:body><office:spreadsheet>{table}</office:spreadsheet></office:body>"
+    return zipped(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest/>",
+            "content.xml": f"<office:document-content {spaces}>{body}</office:document-content>",
+        }
+    )
+
+
+def ods_row(*values, down=1, across=1):
+    kinds = [
+        f'"string"><text:p>{each}</text:p>' if isinstance(each, str) else f'"float" office:value="{each}">'
+        for each in values
+    ]
+    start = f'<table:table-cell table:number-columns-repeated="{across}" office:value-type='
+    cells = "".join(f"{start}{kind}</table:table-cell>" for kind in kinds)
+    return f'<table:table-row table:number-rows-repeated="{down}">{cells}</table:table-row>'
+
+
+def dataset_json(types, rows, **more):
+    columns = [{"name": name, "label": name.title(), "dataType": kind} for name, kind in types.items()]
+    return json.dumps(
+        {"datasetJSONVersion": "1.1.0", "records": len(rows), "columns": columns, "rows": rows} | more
+    ).encode()
 
 
 def written(writer, frame, folder, **arguments):

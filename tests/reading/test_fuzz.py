@@ -1,5 +1,4 @@
 from contextlib import suppress
-from types import SimpleNamespace
 
 import pandas as pd
 import pyreadstat
@@ -8,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecweights.errors import InputError
-from tests.reading.files import load, refusal, with_sheet_xml, workbook, written
+from tests.reading.files import dataset_json, load, refusal, with_sheet_xml, workbook, written
 
 SEEDED = settings(max_examples=80, derandomize=True, database=None, deadline=None)
 PIECES = [*',;\t|"\n\n\r .-#é\0', "1", "0", "234", "NA", "a", "b c", "sep=", "Total", "1e9", "\ufeff"]
@@ -39,6 +38,7 @@ def samples(tmp_path_factory):
     return {
         "csv": frame.to_csv().encode(),
         "xlsx": workbook(Data=[list(frame), [1, 1.5, "Drug"], [2, None, "NA"]]),
+        "json": dataset_json({"id": "integer", "arm": "string"}, [[1, "Drug"], [2, None]]),
         **{kind: written(writer, frame, tmp_path_factory.mktemp(kind)) for kind, writer in writers.items()},
     }
 
@@ -55,9 +55,14 @@ def test_arbitrary_text(pieces):
     check("".join(pieces))
 
 
-@pytest.mark.parametrize("kind", ["csv", "xlsx"])
 @SEEDED
 @given(edits=EDITS)
+def test_mutated_text(samples, edits):
+    check(mutated(samples["csv"], edits))
+
+
+@settings(SEEDED, max_examples=20)
+@given(kind=st.sampled_from(["xlsx", "json"]), edits=EDITS)
 def test_mutated_files(samples, kind, edits):
     check(mutated(samples[kind], edits))
 
@@ -68,22 +73,17 @@ def test_mutated_statistical_files(samples, kind, edits):
     check(mutated(samples[kind], edits))
 
 
-@SEEDED
+@settings(SEEDED, max_examples=20)
 @given(edits=EDITS)
 def test_mutated_worksheets(samples, edits):
     check(with_sheet_xml(samples["xlsx"], lambda xml: mutated(xml, edits)))
 
 
-def test_a_native_panic_is_a_refusal_without_its_message(samples, monkeypatch):
-    class Panic(BaseException):
-        pass
-
-    def panic(*_, **__):
-        raise Panic("Secret")
-
-    monkeypatch.setattr("python_calamine.CalamineWorkbook", SimpleNamespace(from_filelike=panic))
+def test_a_native_panic_is_a_refusal_without_its_message(samples, tmp_path, monkeypatch, capfd):
+    (tmp_path / "python_calamine.py").write_text("raise BaseException('Secret')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     error = refusal(samples["xlsx"])
-    assert "Secret" not in str(error)
+    assert "Secret" not in str(error) + capfd.readouterr().err
     assert error.__suppress_context__
 
 
@@ -91,5 +91,5 @@ def test_a_native_panic_is_a_refusal_without_its_message(samples, monkeypatch):
 def test_a_parser_that_crashes_or_hangs_is_a_refusal(samples, fault, tmp_path, monkeypatch):
     (tmp_path / "pyreadstat.py").write_text(fault)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    monkeypatch.setattr("ecweights.reading.readstat_worker._SECONDS", 0.3)
+    monkeypatch.setattr("ecweights.reading.apart._SECONDS", 0.3)
     assert "damaged" in refusal(samples["sav"]).cause

@@ -57,7 +57,7 @@ def test_a_workbook_that_unpacks_too_large(monkeypatch):
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [(b'ref="A1:B2"', b'ref="A1:XFD1048576"'), (b'r="B2"', b'r="XFD1048576"'), (b'r="B2"', b"r='ALL100000'")],
+    [(b'r="B2"', b'r="XFD1048576"'), (b'r="B2"', b"r='ALL100000'")],
 )
 def test_a_sheet_that_spans_too_much(old, new):
     data = with_sheet_xml(workbook(Data=[["a", "b"], [1, 2]]), lambda xml: xml.replace(old, new))

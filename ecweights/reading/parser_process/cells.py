@@ -34,5 +34,5 @@ def spell(value: object) -> str:
         return value.date().isoformat()
     if isinstance(value, datetime.timedelta):
         hours, rest = divmod(abs(value), datetime.timedelta(hours=1))
-        return f"{'-' if value.days < 0 else ''}{hours:02}{str(rest)[1:]}"
+        return f"{'-' if value.days < 0 else ''}{hours:02}{str(rest)[1:].removesuffix('000')}"
     return str(value)

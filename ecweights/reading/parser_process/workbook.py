@@ -8,7 +8,14 @@ from typing import Any
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    PasswordError,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from .cells import RefusalError, packed
 
@@ -25,9 +32,18 @@ _ODDITIES = {
 def parse(data: bytes, sheet: str | None, is_xlsx: bool) -> Iterator[Any]:
     """The sheets' names; the one found, or None; its columns, in batches of rows; and its oddities."""
     try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        yield from _parse(data, sheet, is_xlsx)
     except PasswordError:
         raise RefusalError("is protected by a password", "Save it without the password.") from None
+    except CalamineError as error:
+        # It has a limit on cells of its own, but no type of error for it.
+        if "limit exceeded" in str(error):
+            raise MemoryError from None
+        raise
+
+
+def _parse(data: bytes, sheet: str | None, is_xlsx: bool) -> Iterator[Any]:
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
     worksheets = [each for each in workbook.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     names = [each.name for each in worksheets]
     yield names
