@@ -130,7 +130,7 @@ def _as_numbers(name: str, cells: pa.ChunkedArray, plain: pa.ChunkedArray) -> _C
         return _Converted(
             cells, f"{quoted(name)} was kept as text: it holds codes with leading zeros or too many digits."
         )
-    return _Converted(_writable(numbers.as_integers_if_typed_so(plain, values)))
+    return _Converted(_writable(values))
 
 
 def _writable(values: pa.ChunkedArray) -> NDArray[Any]:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecweights.arrays import Floats
+from ecweights.reading.grid import holds
 
 _GROUP_SPACES = " \u00a0\u202f\u2009'’"
 _EXACT_INTEGERS = 2.0**53
@@ -39,9 +40,16 @@ def have_either_mark(cells: pa.ChunkedArray) -> bool:
 
 
 def plain_numbers(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
-    """The values, if every cell is spelled as programs write numbers. Many times faster than a pattern."""
+    """The values, if every cell is spelled as programs write numbers. Many times faster than a pattern.
+
+    They are integers if they are typed so. A cast that fails is slow, so a few cells go first.
+    """
+    with suppress(pa.ArrowInvalid):
+        cells[:100].cast(pa.int64())
+        # Arrow would take 0x1F for an integer.
+        if not cells.null_count and not (holds(cells, b"xX") and _has_x(cells)):
+            return cells.cast(pa.int64())
     try:
-        # A cast that fails is slow, so a few cells go first.
         cells[:100].cast(pa.float64())
         values = cells.cast(pa.float64())
     except pa.ArrowInvalid:
@@ -73,19 +81,19 @@ def as_typed(values: Floats) -> Floats:
 
 def is_code(cells: pa.ChunkedArray, values: pa.ChunkedArray) -> bool:
     """Whether numbers would lose something: the zeros of 007, or the last digits of a long identifier."""
-    if not _are_whole(values) or pc.max(pc.binary_length(cells)).as_py() == 1:
+    if not (pa.types.is_integer(values.type) or _are_whole(values)):
         return False
-    padded = pc.and_(pc.starts_with(cells, "0"), pc.greater(pc.binary_length(cells), 1))
-    at_risk = cells.filter(pc.or_(padded, pc.greater_equal(pc.abs(values), _EXACT_INTEGERS)))
+    lengths = pc.binary_length(cells)
+    if (pc.max(lengths).as_py() or 1) == 1:
+        return False
+    padded = pc.and_(pc.starts_with(cells, "0"), pc.greater(lengths, 1))
+    is_long = pc.greater_equal(pc.abs(values.cast(pa.float64(), safe=False)), _EXACT_INTEGERS)
+    at_risk = cells.filter(pc.or_(padded, is_long))
     return bool(pc.any(pc.match_substring_regex(pc.unique(at_risk), r"^(0\d+|-?\d{16,})$")).as_py())
 
 
-def as_integers_if_typed_so(cells: pa.ChunkedArray, values: pa.ChunkedArray) -> pa.ChunkedArray:
-    if not values.null_count and _are_whole(values):
-        with suppress(pa.ArrowInvalid):
-            cells[:100].cast(pa.int64())
-            return cells.cast(pa.int64())
-    return values
+def _has_x(cells: pa.ChunkedArray) -> bool:
+    return bool(pc.any(pc.match_substring(cells, "x", ignore_case=True)).as_py())
 
 
 def _are_whole(values: pa.ChunkedArray) -> bool:

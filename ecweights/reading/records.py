@@ -18,7 +18,7 @@ from ecweights.reading.source import Column, Source
 
 _BATCH_BYTES = 2**24
 _STRING_BYTES = 50
-_BLOCK_BYTES = 2**21
+_BLOCK_BYTES = 2**20
 _BLOCK_BYTES_PER_COLUMN = 2**13  # Many small arrays waste memory.
 _RECORD_BYTES = 2**21
 

@@ -6,6 +6,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 import openpyxl
 import pytest
+import xlsxwriter
 
 from ecweights.errors import InputError
 from ecweights.plan import ReadOptions
@@ -95,3 +96,13 @@ def written(writer, frame, folder, **arguments):
     """The bytes from one of pyreadstat's writers, which need a path."""
     writer(frame, folder / "written", **arguments)
     return (folder / "written").read_bytes()
+
+
+def sharing_one_text(rows, length=32_000):
+    """A workbook that stores a text once, and shows it in every row."""
+    with xlsxwriter.Workbook(file := io.BytesIO(), {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["id", "text"])
+        sheet.write(1, 1, "a" * length)
+    row = b'<row><c><v>1</v></c><c t="s"><v>2</v></c></row>'
+    return with_sheet_xml(file.getvalue(), lambda xml: xml.replace(b"</sheetData>", row * (rows - 1) + b"</sheetData>"))

@@ -24,7 +24,7 @@ def main() -> None:
         _send("refusal", refusal.args)
     except BaseException as error:
         # Native code reports a failed allocation in many ways.
-        sys.exit(OUT_OF_MEMORY if isinstance(error, MemoryError) or _used() > _NEARLY_FULL * memory else 1)
+        sys.exit(OUT_OF_MEMORY if isinstance(error, MemoryError) or _most_used() > _NEARLY_FULL * memory else 1)
 
 
 def _send(kind: str, content: object) -> int:
@@ -35,7 +35,7 @@ def _send(kind: str, content: object) -> int:
 
 
 def _cap(memory: int) -> None:
-    if _used() >= memory:
+    if _status("VmData") >= memory:
         raise MemoryError
     if sys.platform != "win32":
         import resource
@@ -47,7 +47,11 @@ def _cap(memory: int) -> None:
             resource.setrlimit(resource.RLIMIT_DATA, (memory if hard < 0 else min(memory, hard), hard))
 
 
-def _used() -> int:
+def _most_used() -> int:
+    return _status("VmPeak") - _status("VmSize") + _status("VmData")
+
+
+def _status(name: str) -> int:
     if sys.platform != "linux":
         return 0
-    return int(Path("/proc/self/status").read_text().partition("VmData:")[2].split()[0]) * 1024
+    return int(Path("/proc/self/status").read_bytes().partition(f"{name}:".encode())[2].split()[0]) * 1024
