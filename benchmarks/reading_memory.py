@@ -111,10 +111,8 @@ def main(words):
             if not words or any(word in name for word in words):
                 size = (path := Path(folder) / "file").write_bytes(make())
                 seconds, peak, result = measure(path)
-                limit = memory_limit(size) / 2**20
-                print(
-                    f"{name} ({size / 2**20:,.1f} MB): {peak / 2**20:,.0f} of {limit:,.0f} MB, {seconds:.1f} s, {result}"
-                )
+                memory = f"{peak / 2**20:,.0f} of {memory_limit(size) / 2**20:,.0f} MB"
+                print(f"{name} ({size / 2**20:,.1f} MB): {memory}, {seconds:.1f} s, {result}")
 
 
 if __name__ == "__main__":

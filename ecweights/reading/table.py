@@ -120,7 +120,8 @@ def _read_contents(source: Source, data: bytes, found: Format) -> Contents:
         return read_statistical(source, data, found)
     except ParserError:
         fault = f"starts like a file in the {found.display_name} format, but is damaged or cut short"
-        raise source.refusal(fault, "Export it again, or save it as CSV.") from None
+        password = " A workbook must be saved without a password." if found.is_workbook else ""
+        raise source.refusal(fault, f"Export it again, or save it as CSV.{password}") from None
 
 
 def _options_used(given: ReadOptions, used: ReadOptions, typed: Typed, has_text: bool) -> ReadOptions:

@@ -52,7 +52,7 @@ def count_rows(source: Source, data: bytes) -> int:
 
 def _rows_of_zero_filling(source: Source, rows: NDArray[np.uint8], rest: bytes) -> int:
     """The number 0 is stored as zero bytes too, so such rows are patients where the table has others like them."""
-    has_values = rows.any(axis=1)
+    has_values = rows.max(axis=1) > 0
     zeros = int(has_values[::-1].argmax()) if has_values.any() else 0
     are_usual = not has_values[: len(rows) - zeros].all()
     if not zeros or (are_usual and not rest):

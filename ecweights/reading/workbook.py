@@ -26,7 +26,7 @@ def read_workbook(source: Source, data: bytes, found: Format) -> Contents:
     chosen = source.options.sheet
     sheets: tuple[str, ...] = ()
     try:
-        with parse_apart(source, data, "workbook", sheet=chosen, is_xlsx=found is Format.XLSX) as parts:
+        with parse_apart(source, data, "workbook", sheet=chosen, kind=found.value) as parts:
             names = next(parts)
             if chosen is not None and chosen not in names:
                 raise source.refusal(

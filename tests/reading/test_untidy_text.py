@@ -152,7 +152,10 @@ def test_another_separator_inside_every_row(header, end, inside):
 
 @pytest.mark.parametrize("separator", ",;\t")
 def test_each_column_may_have_its_own_decimal_mark(separator):
-    text = 'id|weight|height|bmi|mixed\n1|"52,3"|"1,545"|22.1|"1,5"\n2|"70,5"|"1,8"|25.4|2.5\n3|81|"1,75"|27.9|"3,5"\n4|NA|2|3|4.5\n'
+    text = (
+        'id|weight|height|bmi|mixed\n1|"52,3"|"1,545"|22.1|"1,5"\n2|"70,5"|"1,8"|25.4|2.5\n'
+        '3|81|"1,75"|27.9|"3,5"\n4|NA|2|3|4.5\n'
+    )
     data = text.replace("|", separator).encode()
     table = load(data)
     assert cells(table) == {

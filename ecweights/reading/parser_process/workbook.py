@@ -6,18 +6,12 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 from xml.etree import ElementTree
+from xml.parsers import expat
 from zipfile import ZipFile
 
-from python_calamine import (
-    CalamineError,
-    CalamineSheet,
-    CalamineWorkbook,
-    PasswordError,
-    SheetTypeEnum,
-    SheetVisibleEnum,
-)
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from .cells import RefusalError, packed
+from .cells import packed
 
 _BATCH_CELLS = 200_000
 _BATCH_ROWS = 500
@@ -29,20 +23,28 @@ _ODDITIES = {
 }
 
 
-def parse(data: bytes, sheet: str | None, is_xlsx: bool) -> Iterator[Any]:
+def parse(data: bytes, sheet: str | None, kind: str) -> Iterator[Any]:
     """The sheets' names; the one found, or None; its columns, in batches of rows; and its oddities."""
     try:
-        yield from _parse(data, sheet, is_xlsx)
-    except PasswordError:
-        raise RefusalError("is protected by a password", "Save it without the password.") from None
+        yield from _parse(data, sheet, kind)
     except CalamineError as error:
-        # It has a limit on cells of its own, but no type of error for it.
-        if "limit exceeded" in str(error):
+        # It has a limit on cells of its own, but no type of error for it, and for .ods it does not even tell.
+        if "limit exceeded" in str(error) or (kind == "ods" and _is_intact_ods(data)):
             raise MemoryError from None
         raise
 
 
-def _parse(data: bytes, sheet: str | None, is_xlsx: bool) -> Iterator[Any]:
+def _is_intact_ods(data: bytes) -> bool:
+    archive = ZipFile(io.BytesIO(data))
+    try:
+        for part in ("META-INF/manifest.xml", "content.xml"):
+            expat.ParserCreate().ParseFile(archive.open(part))
+    except expat.ExpatError:
+        return False
+    return True
+
+
+def _parse(data: bytes, sheet: str | None, kind: str) -> Iterator[Any]:
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
     worksheets = [each for each in workbook.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     names = [each.name for each in worksheets]
@@ -61,7 +63,7 @@ def _parse(data: bytes, sheet: str | None, is_xlsx: bool) -> Iterator[Any]:
         columns = zip(*batch, strict=True)
         yield [(packed(cells), bytes(type(cell) in (int, float) for cell in cells)) for cells in columns]
     del workbook, found, rows
-    xml = _sheet_xml(ZipFile(io.BytesIO(data)), name) if is_xlsx else b""
+    xml = _sheet_xml(ZipFile(io.BytesIO(data)), name) if kind == "xlsx" else b""
     yield {oddity: sum(1 for _ in re.finditer(pattern, xml)) for oddity, pattern in _ODDITIES.items()}
 
 
