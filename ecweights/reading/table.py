@@ -1,12 +1,12 @@
 """Read a file into a table."""
 
 import os
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
+import pyarrow as pa
 
 from ecweights import limits, memory
 from ecweights.errors import InputError, listed
@@ -52,9 +52,20 @@ def load_table(data: bytes, name: str, options: ReadOptions | None = None) -> Ta
     with memory.reserved(memory_limit(len(data))) as granted:
         source = Source(name, options or ReadOptions(), granted)
         check_bytes(source, len(data))
-        with suppress(MemoryError):
+        try:
             return _load(source, data)
+        except MemoryError:
+            pass  # Raising here would keep the half-read table alive, through the traceback.
+        finally:
+            _release_scratch_memory()
         raise too_large(source, len(data), SMALLER)
+
+
+def _release_scratch_memory() -> None:
+    """The system's allocator, which the dashboard uses, holds on to what Arrow has freed until it is asked."""
+    pool = pa.default_memory_pool()
+    if pool.backend_name == "system":
+        pool.release_unused()
 
 
 def _load(source: Source, data: bytes) -> Table:
