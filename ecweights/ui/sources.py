@@ -85,7 +85,11 @@ def _row_choice(source: Source, key: str, repeats: Repeats) -> None:
     columns = {name: name for name in repeats.choices if name not in outcomes}
     if not columns:
         return
-    display.notice(f"{repeats.cause} Which one should be used?", "info")
+    may_skip = work.pinned or source in work.skips_repeats
+    if may_skip:
+        display.answer(f"{repeats.cause} To use a column that differs between them, choose one.")
+    else:
+        display.notice(f"{repeats.cause} Which one should be used?", "info")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         column = controls.view(st.selectbox, "Rows are told apart by", f"rows-{key}", columns)
         values = st.multiselect(
@@ -100,6 +104,9 @@ def _row_choice(source: Source, key: str, repeats: Repeats) -> None:
             work.change(filters=[*work.plan.filters, choice])
             work.views.pop(f"rows-{key}", None)
             st.rerun()
+    if not may_skip:
+        label = "Go on with only what is recorded once for each patient"
+        st.button(label, f"skip-{key}", on_click=work.skips_repeats.add, args=(source,))
 
 
 def _file_controls(source: Source, position: int, joined: Joined | None) -> None:

@@ -74,10 +74,11 @@ def frames() -> tuple[pd.DataFrame, pd.DataFrame | None]:
 
 
 def _with_rows_chosen(source: Source) -> Joined:
-    """A plan that is already made may pass over the columns in which a patient has several values."""
+    """A pinned plan has already settled which columns it does without."""
     work, found = workspace(), joined(source)
+    may_skip = work.pinned or source in work.skips_repeats
     for repeats in found.repeats:
-        if repeats.choices and (not work.pinned or found.reads(repeats.waiting, work.visible_plan)):
+        if repeats.choices and (not may_skip or found.reads(repeats.waiting, work.visible_plan)):
             raise InputError(repeats.cause, "Choose the row to use on the Data page.")
     return found
 

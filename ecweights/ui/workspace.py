@@ -53,7 +53,10 @@ class Refit:
 
 @dataclass
 class Workspace:
-    """`mapped_to` identifies the files that the plan was made for. A `pinned` plan, loaded or locked, outlives them."""
+    """`mapped_to` identifies the files that the plan was made for. A `pinned` plan, loaded or locked, outlives them.
+
+    For the sources in `skips_repeats`, the user does without the columns in which a patient has several values.
+    """
 
     uploads: dict[Source, list[Upload]] = field(default_factory=dict)
     combined: bool = False
@@ -61,6 +64,7 @@ class Workspace:
     plan: Plan = field(default_factory=Plan)
     mapped_to: Hashable = None
     refit: Refit = field(default_factory=Refit)
+    skips_repeats: set[Source] = field(default_factory=set)
     pinned: bool = False
     expected: dict[Source, FileRecord] = field(default_factory=dict)
     lock: Lock | None = None
@@ -160,6 +164,8 @@ class Workspace:
         if len(uploads) == len(before) and not self.refit.chosen.covariates:
             self.refit.chosen = self.refit.fitted  # A guess that the user has seen and left is a choice too.
         self.refit.dropped.pop(source, None)
+        if len(uploads) != len(before):
+            self.skips_repeats.discard(source)
         self.memory.clear()
 
     def _arrange(self, source: Source, uploads: Sequence[Upload], known: Sequence[FileRecord]) -> None:

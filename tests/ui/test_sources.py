@@ -6,7 +6,7 @@ from streamlit.testing.v1 import AppTest
 from ecweights import analyze
 from ecweights.saved_plan import load_plan
 from tests.browser.driver import as_csv
-from tests.cohort.exports import EXTERNAL, TRIAL, adam, longitudinal
+from tests.cohort.exports import EXTERNAL, TRIAL, adam, longitudinal, repeating_form
 from tests.data import CONTINUOUS
 from tests.test_pages import Session
 
@@ -91,6 +91,14 @@ def test_redcaps_covariates_start_at_the_first_visit(is_redcap):
     )
     session = Session(trial=trial, external=external)
     use_rows(session, "month_6_arm_1")
+    assert estimates(session) == flat()
+
+
+def test_a_repeating_form_that_is_not_needed_can_be_passed_over():
+    export = repeating_form(TRIAL).rename(columns={"y": "pulse"})
+    export.loc[export["x1"].notna(), "y"] = TRIAL["y"].to_numpy()
+    session = Session(trial=export, external=EXTERNAL)
+    session.set("button", "Go on with only what is recorded once")
     assert estimates(session) == flat()
 
 

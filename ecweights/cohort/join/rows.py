@@ -11,6 +11,7 @@ import pandas as pd
 from ecweights import limits
 from ecweights.arrays import Flags, Integers
 from ecweights.cohort import levels
+from ecweights.cohort.join.keys import spelled
 from ecweights.cohort.sides import name_key
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Filter
@@ -90,7 +91,7 @@ class _Codes(dict[str, Integers]):
     def __missing__(self, name: str) -> Integers:
         cells = self.frame[name]
         is_number = pd.api.types.is_numeric_dtype(cells)
-        self[name] = pd.factorize(cells)[0] if is_number else levels.encode(cells.astype("str"))[0]
+        self[name] = pd.factorize(cells if is_number else spelled(cells))[0]
         return self[name]
 
 
@@ -177,13 +178,13 @@ def _tells_rows_apart(file: PatientFile, name: str) -> bool:
 def _choices(file: PatientFile, chosen: Flags, waiting: list[str]) -> dict[str, list[str | None]]:
     """Columns with a familiar name if there are any, since the others may be outcomes. Else the most telling first."""
     holding = chosen & np.logical_or.reduce([file.filled(name) for name in waiting])
-    counts = {name: len(np.unique(file.codes[name][chosen])) for name in file.frame.columns}
+    counts = {name: np.count_nonzero(np.bincount(file.codes[name][chosen] + 1)) for name in file.frame.columns}
     names = [name for name, count in counts.items() if count <= limits.LEVELS and file.differing(name, holding).any()]
     familiar = [name for pattern in _ROW_NAMES for name in names if re.fullmatch(pattern, _plain(name))]
 
     def ties(name: str) -> tuple[int, int]:
         pairs = pd.DataFrame({"patient": file.patients[holding], "value": file.codes[name][holding]})
-        return pairs.duplicated().sum(), counts[name]
+        return int(pairs.duplicated().sum()), int(counts[name])
 
     def values(name: str) -> list[str | None]:
         codes, texts = levels.encode(file.frame[name][chosen])
