@@ -51,7 +51,7 @@ def covers(scenario: Scenario, block: int) -> list[dict[tuple[str, str], bool]]:
         with parallel_config(backend="sequential", n_jobs=1):
             bootstrap.prepare(TimeToEvent.measures, [Comparison("ATT"), Comparison("ATO")])
         draws = {(name, measure): bootstrap.draws(MEASURES[measure], Comparison(name)) for name, measure in truths}
-        limits = {key: percentile_limits(each[~np.isnan(each)]) for key, each in draws.items()}
+        limits = {key: percentile_limits(each[~np.isnan(each)], 0.05) for key, each in draws.items()}
         found.append({key: limits[key][0] <= truth <= limits[key][1] for key, truth in truths.items()})
     return found
 

@@ -56,7 +56,7 @@ class Results(Fitted):
 
     @cached_property
     def findings(self) -> list[Finding]:
-        return [*self.cohort.findings, *run_checks(self)]
+        return run_checks(self)
 
     def cautions(self, name: str, measure: str = "") -> list[Finding]:
         """Those that reach one estimate, the gravest first."""

@@ -148,10 +148,12 @@ class Plan(Settings):
     interval: ForFit[Literal["sandwich", "bootstrap"] | None] = None
     replicates: ForFit[Annotated[int, Field(ge=20, le=limits.BOOTSTRAP_REPLICATES)]] = 1000
     seed: ForWeights[Annotated[int, Field(ge=0, lt=2**32)]] = 1
+    confidence: ForEstimates[Annotated[float, Field(ge=0.5, lt=1)]] = 0.95
+    margin: ForEstimates[float | None] = None
 
     # The team's decision
     primary_estimand: ForReport[Literal["ATI", "ATT", "ATO", "ATEC"] | None] = None
-    primary_measure: ForReport[MeasureName | None] = None
+    primary_measure: ForEstimates[MeasureName | None] = None
     rationale: ForReport[str] = ""
     intercurrent_events: ForReport[str] = ""
 

@@ -1,9 +1,10 @@
 """One small function per check, from results to findings."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
-from ecweights.checks import intervals, outcomes, weights
-from ecweights.findings import Finding
+from ecweights.checks import intervals, missing, outcomes, weights
+from ecweights.findings import Finding, cautions
 from ecweights.fitting.estimates import Fitted
 
 # An estimate's cautions keep this order, within each severity.
@@ -11,8 +12,11 @@ CHECKS: tuple[Callable[[Fitted], Iterator[Finding]], ...] = (
     outcomes.short_follow_up,
     intervals.not_estimable,
     intervals.failed_replicates,
-    weights.imbalance,
+    outcomes.controls_disagree,
     weights.few_patients,
+    weights.model_misfit,
+    weights.imbalance,
+    missing.many_missing,
     weights.no_counterpart,
     weights.scores_held_fixed,
     weights.many_terms,
@@ -21,7 +25,16 @@ CHECKS: tuple[Callable[[Fitted], Iterator[Finding]], ...] = (
     outcomes.method_notes,
     intervals.replicate_notes,
 )
+_OF_POOR_OVERLAP = ("imbalance", "extreme_weights", "no_counterpart")
 
 
 def run_checks(fitted: Fitted) -> list[Finding]:
-    return [finding for check in CHECKS for finding in check(fitted)]
+    """The cohort's findings and the checks'. ATO is suggested only where it has no caution of its own."""
+    findings = [*fitted.cohort.findings, *(finding for check in CHECKS for finding in check(fitted))]
+    basis = fitted.basis("ATO")
+    if any(each.reaches("ATO", each.measure, basis) for each in cautions(findings)):
+        return findings
+    return [
+        replace(each, remedy=f"{each.remedy} Or choose ATO.") if each.code in _OF_POOR_OVERLAP else each
+        for each in findings
+    ]

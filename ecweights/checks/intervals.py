@@ -6,16 +6,19 @@ from functools import partial
 import numpy as np
 
 from ecweights.arrays import Floats
+from ecweights.effects.intervals import bootstrap_p
 from ecweights.effects.measures import MEASURES, Measure
 from ecweights.findings import Finding
 from ecweights.fitting.estimates import Fitted
+from ecweights.limits import BOOTSTRAP_REPLICATES
 
 _MOST_FAILURES = 0.025  # As many as lie beyond one limit of the interval.
 
 
 def not_estimable(fitted: Fitted) -> Iterator[Finding]:
+    measures = {measure.name: measure for measure in fitted.measures}
     for (name, key), row in fitted.effects.rows.items() if fitted.effects else ():
-        found, measure = partial(Finding, estimand=name, measure=key), MEASURES[key]
+        found, measure = partial(Finding, estimand=name, measure=key), measures[key]
         if np.isnan(fitted.comparison(name).arms(fitted.fits[name].summary)).any():
             message = "Not estimable: nobody in one of the groups carries any weight."
             yield found("no_weight", "unreliable", message, "Use fewer covariates.")
@@ -25,6 +28,10 @@ def not_estimable(fitted: Fitted) -> Iterator[Finding]:
         elif np.isnan(row["se"]):
             message = "The interval is not estimable: the outcome hardly varies within the groups."
             yield found("no_interval", "unreliable", message, "Check its coding.")
+        elif fitted.fits[name].bootstrap and bootstrap_p(0, fitted.plan.replicates) >= measure.alpha:
+            message = f"{fitted.plan.replicates:,} bootstrap replicates are too few to give the interval any limits."
+            enough = min(max(1000, int(50 / measure.alpha)), BOOTSTRAP_REPLICATES)
+            yield found("few_replicates", "unreliable", message, f"Use {enough:,}.", {"replicates": enough})
         elif np.isinf(row["ci_high"]) or (measure.is_ratio and row["ci_low"] == 0):
             message = "The interval has no limit on one side: there are too few events."
             yield found("open_interval", "caution", message, "Read the difference instead.")

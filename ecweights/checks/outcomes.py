@@ -5,13 +5,12 @@ from decimal import ROUND_DOWN, Context
 
 import numpy as np
 
+from ecweights.checks import limits
 from ecweights.errors import counted
 from ecweights.estimator import ESTIMANDS
-from ecweights.findings import Finding
+from ecweights.findings import Basis, Finding
 from ecweights.fitting.estimates import Fitted
 from ecweights.weighting.logistic import independent_rows
-
-FEWEST_EVENTS = 5
 
 
 def few_events(fitted: Fitted) -> Iterator[Finding]:
@@ -21,7 +20,7 @@ def few_events(fitted: Fitted) -> Iterator[Finding]:
         for noun, flags in fit.endpoint.tallies().items():
             treated, concurrent, external = fit.sample.sizes.sums(flags * (fit.sample.weighted(name).w > 0))[0]
             for arm, count in ("treated", treated), ("control", concurrent * (omega < 1) + external * (omega > 0)):
-                if count < FEWEST_EVENTS:
+                if count < limits.EVENTS.caution:
                     message = f"The {arm} arm has {counted(int(count), noun)}."
                     yield Finding(
                         "few_events", "caution", message, "With so few, read the interval as rough.", estimand=name
@@ -30,6 +29,20 @@ def few_events(fitted: Fitted) -> Iterator[Finding]:
                     message = f"The {arm} arm's outcome model fits {terms} terms to {counted(int(count), noun)}."
                     remedy, fix = "Use fewer covariates, or the weighting estimator.", {"estimator": "weighting"}
                     yield Finding("outcome_model_overfit", "caution", message, remedy, fix, estimand=name)
+
+
+def controls_disagree(fitted: Fitted) -> Iterator[Finding]:
+    """Where a ratio of the two groups is not estimable, their difference is tested in its place."""
+    gaps = fitted.effects.gaps if fitted.effects else {}
+    for name, measure in gaps:
+        tests = [
+            each["p_value"] for each in (gaps[name, measure], *(gaps[name, each.name] for each in fitted.measures))
+        ]
+        p = next((each for each in tests if not np.isnan(each)), 1.0)
+        if severity := limits.DISAGREEMENT_P.severity(p):
+            message = "After weighting, the external controls fare differently from the trial's own controls."
+            remedy, fix = "Borrow nothing, unless you can mend the cause.", {"borrowing": 0.0}
+            yield Finding("controls_disagree", severity, message, remedy, fix, Basis.BORROWED, name, measure)
 
 
 def short_follow_up(fitted: Fitted) -> Iterator[Finding]:

@@ -1,49 +1,89 @@
 """Checks of the weights. They read no outcome, so they work while outcomes are hidden."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ecweights.arrays import GROUP_NOUNS
+from ecweights.arrays import EXTERNAL, GROUP_NOUNS
+from ecweights.checks import limits
 from ecweights.errors import counted, quoted
 from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Basis, Finding
 from ecweights.fitting.estimates import Fitted
+from ecweights.fitting.terms import PATIENTS_PER_TERM
 from ecweights.fitting.weigh import describe_trimming
-
-SMD_LIMIT = 0.1
-FEWEST_EFFECTIVE = 10
-PATIENTS_PER_TERM = 10
-
-
-def _or_overlap(name: str) -> str:
-    return "" if name == "ATO" else ", or choose ATO"
+from ecweights.weighting.balance import smd
+from ecweights.weighting.weights import least_variance_trim
 
 
 def imbalance(fitted: Fitted) -> Iterator[Finding]:
-    augment = "" if fitted.plan.event or fitted.plan.estimator == "augmented" else " or the augmented estimator"
+    plan = fitted.plan
+    remedy, fix = "Try a richer propensity model.", None
+    if not plan.event and plan.estimator == "weighting":
+        remedy, fix = "Adjust for it with the augmented estimator.", {"estimator": "augmented"}
     for name in ESTIMANDS:
         worst = fitted.weighting.worst_balance(name)
-        if (smd := abs(worst["smd"])) > SMD_LIMIT:
+        size = abs(worst["smd"])
+        if severity := limits.SMD.severity(size, size * limits.exposure(name, fitted.omega(name), plan.estimator)):
             what = worst["label"] + (f": {worst['level']}" if worst["level"] else "")
-            message = f"After weighting, the sources still differ in {quoted(what)} (SMD {smd:.2f}, above {SMD_LIMIT})."
-            remedy = f"Try a richer propensity model{augment}{_or_overlap(name)}."
-            yield Finding("imbalance", "caution", message, remedy, about=Basis.WEIGHTS, estimand=name)
+            message = f"After weighting, the sources still differ in {quoted(what)} (SMD {size:.2f})."
+            yield Finding("imbalance", severity, message, remedy, fix, Basis.WEIGHTS, name)
+
+
+def model_misfit(fitted: Fitted) -> Iterator[Finding]:
+    """Equal means do not make two sources alike. A significant term counts only if the weights leave it unbalanced."""
+    weighting = fitted.weighting
+    for name, weights in weighting.weights.items() if weighting.lacking_terms else ():
+        sizes = {
+            term: abs(float(smd(term.values, weights, weighting.sizes, False))) for term in weighting.lacking_terms
+        }
+        term = max(sizes, key=sizes.__getitem__)
+        harm = sizes[term] * limits.exposure(name, fitted.omega(name))
+        if severity := limits.LACKING_TERM_SMD.severity(sizes[term], harm):
+            first, second = quoted(term.first.label), quoted(term.second.label)
+            what = f"the spread of {first}" if term.first is term.second else f"how {first} and {second} go together"
+            message = f"The sources differ in {what}, which the weights leave unbalanced (SMD {sizes[term]:.2f})."
+            fix = weighting.richer_model
+            remedy = (
+                "Add the missing terms to the model." if fix else "Use fewer covariates, or narrow the eligibility."
+            )
+            yield Finding("model_misfit", severity, message, remedy, fix, Basis.WEIGHTS, name)
 
 
 def few_patients(fitted: Fitted) -> Iterator[Finding]:
     for name in fitted.names:
-        sample, omega = fitted.fits[name].sample if fitted.effects else fitted.weighting.sample, fitted.omega(name)
-        groups = zip(GROUP_NOUNS, sample.sizes, sample.weighted(name).ess[0], (1, 1 - omega, omega), strict=True)
-        for noun, size, ess, share in groups:
-            if share and size < FEWEST_EFFECTIVE:
+        weighted, omega = fitted.sample(name).weighted(name), fitted.omega(name)
+        treated, control = fitted.comparison(name).arm_sizes(weighted)[0]
+        shares, arms = (1, 1 - omega, omega), (treated, control, control)
+        for group, noun in enumerate(GROUP_NOUNS):
+            size, ess = int(weighted.patients[0, group]), weighted.ess[0, group]
+            if not (severity := shares[group] and limits.EFFECTIVE_SIZE.severity(ess, arms[group])):
+                continue
+            if size < limits.EFFECTIVE_SIZE.caution:
                 message = f"There are only {size} {noun}."
-                yield Finding("few_patients", "caution", message, "Read the interval as rough.", estimand=name)
-            elif share and ess < FEWEST_EFFECTIVE:
+                yield Finding("few_patients", severity, message, "Read the interval as rough.", estimand=name)
+            else:
                 worth = np.floor(10 * ess) / 10
                 message = f"A few patients carry most of the weight: the {size:,} {noun} count as only {worth}."
-                remedy = f"Trim extreme scores{_or_overlap(name)}."
-                yield Finding("extreme_weights", "caution", message, remedy, estimand=name)
+                yield Finding(
+                    "extreme_weights", severity, message, *_against_extremes(fitted, name, group), estimand=name
+                )
+
+
+def _against_extremes(fitted: Fitted, name: str, group: int) -> tuple[str, dict[str, Any] | None]:
+    plan, weighting = fitted.plan, fitted.weighting
+    if name == "ATT" and group == EXTERNAL and weighting.sizes.concurrent and plan.borrowing == "size":
+        return "Borrow by effective size instead.", {"borrowing": "ess"}
+    lowest = float(f"{least_variance_trim(weighting.scores):.1g}")
+    trim = lowest, round(1 - lowest, 15)
+    staying = weighting.sizes.among(weighting.untrimmed.weights.within(trim)[0][weighting.kept])
+    is_safe = all(
+        after >= limits.EFFECTIVE_SIZE.caution for after, before in zip(staying, weighting.sizes, strict=True) if before
+    )
+    return "Trim the extreme scores.", {
+        "trim": trim
+    } if is_safe and staying != weighting.sizes and not plan.trim else None
 
 
 def no_counterpart(fitted: Fitted) -> Iterator[Finding]:
@@ -52,7 +92,7 @@ def no_counterpart(fitted: Fitted) -> Iterator[Finding]:
         yield Finding("one_source_only", "note", f"{kind.sentence()}. Their score is {score:.0f}.", about=Basis.WEIGHTS)
         for name in (name for name, estimand in ESTIMANDS.items() if estimand.h(score) > 0):
             message = f"{kind.sentence()}, so nobody in the other source can stand for them."
-            remedy = "Filter these patients out, or choose ATO."
+            remedy = "Filter these patients out."
             yield Finding("no_counterpart", "caution", message, remedy, about=Basis.WEIGHTS, estimand=name)
 
 

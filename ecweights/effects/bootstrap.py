@@ -1,7 +1,7 @@
 """Resamples within each group, with the weighting and any trimming repeated in each."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 Work = Callable[[dict[str, Summary]], Result]
 
 CHUNK_CELLS = 130_000  # Replicates × patients in one batch: small enough to stay in the processor's cache.
+_KEPT_NUMBERS = 8_000_000  # 64 MB.
 _BLAS_ROWS = 8  # A matrix product over 8 replicates is quicker than one over 7.
 # Below this, threads spend longer handing over the interpreter's lock than they save, above all in a virtual machine.
 _FEWEST_FOR_THREADS = 50_000
@@ -43,19 +44,19 @@ class Bootstrap:
     seed: int
     weights: Weights | None = None
     trimming: tuple[tuple[float, float], Weights] | None = None
-    _summaries: dict[str, Summary] = field(default_factory=dict, init=False)
-    _draws: dict[tuple[Measure, Comparison], Floats] = field(default_factory=dict, init=False)
+    _summaries: dict[str, list[Summary]] = field(default_factory=dict, init=False)
+    _draws: dict[tuple[str, Comparison], Floats] = field(default_factory=dict, init=False)
 
     def draws(self, measure: Measure, comparison: Comparison) -> Floats:
         """An effect for each replicate, on the log scale for a ratio."""
         self.prepare([measure], [comparison])
-        return self._draws[measure, comparison]
+        return self._draws[measure.name, comparison]
 
     def prepare(
         self, measures: Sequence[Measure], comparisons: Sequence[Comparison], progress: Progress = no_progress
     ) -> None:
         """Find many draws in one pass through the resamples."""
-        new = [each for each in comparisons if any((measure, each) not in self._draws for measure in measures)]
+        new = [each for each in comparisons if any((measure.name, each) not in self._draws for measure in measures)]
         if not new:
             return
 
@@ -64,27 +65,35 @@ class Bootstrap:
 
         found = np.concatenate(self.map(effects, list(dict.fromkeys(each.estimand for each in new)), progress), axis=-1)
         for comparison, rows in zip(new, found, strict=True):
-            self._draws.update({(measure, comparison): row for measure, row in zip(measures, rows, strict=True)})
+            self._draws.update({(measure.name, comparison): row for measure, row in zip(measures, rows, strict=True)})
 
-    def map(
-        self, work: Work[Result], names: Sequence[str], progress: Progress = no_progress, most: int | None = None
-    ) -> list[Result]:
-        """Apply `work` to batch after batch of resamples. Means are kept; larger summaries are made again each time."""
-        if not self.endpoint.is_mean:
-            return self._run(work, names, progress, min(self.replicates, most or self.replicates))
+    def first(self, replicates: int) -> "Bootstrap":
+        return self if replicates >= self.replicates else replace(self, replicates=replicates)
+
+    def map(self, work: Work[Result], names: Sequence[str], progress: Progress = no_progress) -> list[Result]:
+        """Apply `work` to batch after batch of resamples. The latest summaries are kept, as far as there is room."""
+        room = _KEPT_NUMBERS // (self.endpoint.summary_size * self.replicates)
+        if len(names) > room:
+            return self._run(work, names, progress)
         if new := [name for name in names if name not in self._summaries]:
-            batches: list[dict[str, Any]] = self._run(dict, new, progress, self.replicates)
+            spare = [name for name in self._summaries if name not in names]
+            for name in spare[: max(len(self._summaries) + len(new) - room, 0)]:
+                del self._summaries[name]
+            batches: list[dict[str, Any]] = self._run(dict, new, progress)
             for name in new:
                 parts = [batch[name] for batch in batches]
-                self._summaries[name] = parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))
-        return [work(self._summaries)]
+                if self.endpoint.is_mean:  # So small that one batch of them all is quickest.
+                    parts = [parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))]
+                self._summaries[name] = parts
+        kept = zip(*(self._summaries[name] for name in names), strict=True)
+        return [work(dict(zip(names, batch, strict=True))) for batch in kept]
 
-    def _run(self, work: Work[Result], names: Sequence[str], progress: Progress, replicates: int) -> list[Result]:
+    def _run(self, work: Work[Result], names: Sequence[str], progress: Progress) -> list[Result]:
         patients = self.endpoint.sizes.total
         step = max(CHUNK_CELLS // patients, 1)
         if step > 2:
             step += -step % _BLAS_ROWS
-        batches = [range(start, min(start + step, replicates)) for start in range(0, replicates, step)]
+        batches = [range(start, min(start + step, self.replicates)) for start in range(0, self.replicates, step)]
         return list(run_tasks(partial(self._batch, work, names), batches, progress, patients >= _FEWEST_FOR_THREADS))
 
     def _batch(self, work: Work[Result], names: Sequence[str], replicates: range) -> Result:

@@ -8,7 +8,6 @@ import numpy as np
 from ecweights.arrays import Floats, Integers
 from ecweights.effects.bootstrap import Bootstrap
 from ecweights.effects.endpoint import Summary
-from ecweights.effects.intervals import ALPHA
 from ecweights.effects.measures import Comparison
 from ecweights.effects.sample import Sample
 from ecweights.effects.survival import RiskTable, kaplan_meier, median_time
@@ -43,7 +42,7 @@ def _all_curves(table: RiskTable, comparison: Comparison) -> Floats:
     return np.concatenate([kaplan_meier(at_risk, events), np.where(table.ess[:, :0:-1, None] > 0, groups, np.nan)], 1)
 
 
-def _bands(bootstrap: Bootstrap | None, comparison: Comparison, times: Floats) -> Floats:
+def _bands(bootstrap: Bootstrap | None, comparison: Comparison, times: Floats, alpha: float) -> Floats:
     """(curves, low and high, times)."""
 
     def at_times(summaries: dict[str, Summary]) -> Floats:
@@ -52,22 +51,28 @@ def _bands(bootstrap: Bootstrap | None, comparison: Comparison, times: Floats) -
 
     bands = np.full((len(CURVES), 2, len(times)), np.nan)
     if bootstrap:
-        draws = np.concatenate(bootstrap.map(at_times, [comparison.estimand], most=_BAND_REPLICATES))
+        draws = np.concatenate(bootstrap.first(_BAND_REPLICATES).map(at_times, [comparison.estimand]))
         for index, own in enumerate(draws.swapaxes(0, 1)):
             if len(own := own[~np.isnan(own[:, 0])]):
-                bands[index] = np.quantile(own, [ALPHA / 2, 1 - ALPHA / 2], axis=0, method="nearest")
+                bands[index] = np.quantile(own, [alpha / 2, 1 - alpha / 2], axis=0, method="nearest")
     return bands
 
 
 def describe_curves(
-    sample: Sample, times: Floats, events: Floats, table: RiskTable, comparison: Comparison, bootstrap: Bootstrap | None
+    sample: Sample,
+    times: Floats,
+    events: Floats,
+    table: RiskTable,
+    comparison: Comparison,
+    bootstrap: Bootstrap | None,
+    alpha: float,
 ) -> dict[str, Curve]:
     """For one data set. A curve that nobody carries weight in is left out."""
     curves, steps = _all_curves(table, comparison), table.timeline.times[0]
     shares = np.concatenate([comparison.arms(table)[0], np.eye(3)[:0:-1]])
     surviving, mean_time = (each[0] for each in table.at_horizon(curves, shares))
     drawn = np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(int))
-    bands = _bands(bootstrap, comparison, steps[drawn])
+    bands = _bands(bootstrap, comparison, steps[drawn], alpha)
     has_weight = sample.weighted(comparison.estimand).w[0] > 0
     described = {}
     for index, name in enumerate(CURVES):

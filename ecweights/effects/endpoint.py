@@ -38,7 +38,12 @@ class Endpoint(ABC):
 
     measures: ClassVar[tuple[Measure, ...]]
     bias_measure: ClassVar[Measure]  # The scale on which external controls are said to be biased.
-    is_mean: ClassVar[bool]  # A mean has a sandwich, can be augmented, and has summaries small enough to keep.
+    is_mean: ClassVar[bool]  # A mean has a sandwich, and can be augmented.
+
+    @property
+    def summary_size(self) -> int:
+        """How many numbers one data set's summary holds."""
+        return 12
 
     @abstractmethod
     def summaries(self, sample: Sample, names: Sequence[str]) -> dict[str, Summary]:
@@ -49,7 +54,7 @@ class Endpoint(ABC):
         return {}
 
     def curves(
-        self, sample: Sample, comparison: Comparison, bootstrap: "Bootstrap | None" = None
+        self, sample: Sample, comparison: Comparison, bootstrap: "Bootstrap | None" = None, alpha: float = 0.05
     ) -> dict[str, "Curve"]:
         """The outcome over time in each arm and control group, if it has a course. A bootstrap adds bands."""
         return {}

@@ -97,12 +97,18 @@ class TimeToEvent(Endpoint):
     def timeline(self) -> Timeline:
         return Timeline.of(self.values, self.events, self.sizes, self.horizon)
 
+    @property
+    def summary_size(self) -> int:
+        return 6 * self.timeline.times.size
+
     def summaries(self, sample: Sample, names: Sequence[str]) -> dict[str, Summary]:
         return {name: RiskTable.of(sample, name, self.timeline) for name in names}
 
-    def curves(self, sample: Sample, comparison: Comparison, bootstrap: Bootstrap | None = None) -> dict[str, Curve]:
+    def curves(
+        self, sample: Sample, comparison: Comparison, bootstrap: Bootstrap | None = None, alpha: float = 0.05
+    ) -> dict[str, Curve]:
         table = RiskTable.of(sample, comparison.estimand, self.timeline)
-        return describe_curves(sample, self.values[0], self.events[0], table, comparison, bootstrap)
+        return describe_curves(sample, self.values[0], self.events[0], table, comparison, bootstrap, alpha)
 
     def tallies(self) -> dict[str, Floats]:
         return {"event": self.events}

@@ -1,7 +1,7 @@
 """An outcome fitted under one set of weights, ready to give an interval for any comparison."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,7 +24,6 @@ class Fit:
     summary: Summary
     sandwich: Sandwich | None
     bootstrap: Bootstrap | None
-    _curves: dict[Comparison, dict[str, Curve]] = field(default_factory=dict, init=False)
 
     def interval(self, measure: Measure, comparison: Comparison) -> Interval:
         (effect,) = self.summary.effects([measure], comparison)
@@ -41,10 +40,8 @@ class Fit:
         rows = [self.interval(measure, each) for each in comparisons]
         return Interval(*map(np.concatenate, zip(*rows, strict=True)))
 
-    def banded_curves(self, comparison: Comparison) -> dict[str, Curve]:
-        if comparison not in self._curves:
-            self._curves[comparison] = self.endpoint.curves(self.sample, comparison, self.bootstrap)
-        return self._curves[comparison]
+    def banded_curves(self, comparison: Comparison, alpha: float = 0.05) -> dict[str, Curve]:
+        return self.endpoint.curves(self.sample, comparison, self.bootstrap, alpha)
 
 
 def fit_each(names: Sequence[str], sample: Sample, endpoint: Endpoint, bootstrap: Bootstrap | None) -> dict[str, Fit]:

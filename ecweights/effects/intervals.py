@@ -1,27 +1,36 @@
-"""95% intervals, from a standard error or from bootstrap replicates."""
+"""Intervals and p-values. An interval excludes a value exactly when the test of that value has p < α."""
 
 import numpy as np
 
 from ecweights.arrays import Floats
 from ecweights.effects.measures import NOISE, Interval, Measure
 
-ALPHA = 0.05
-_ENDLESS = 1e150
-
 
 def student_interval(effect: Floats, se: Floats, freedom: Floats, measure: Measure) -> Interval:
     from scipy.special import stdtr, stdtrit
 
     effect = np.where(np.isfinite(effect), effect, np.nan)
-    half_width = stdtrit(freedom, 1 - ALPHA / 2) * se
+    half_width = stdtrit(freedom, 1 - measure.alpha / 2) * se
     estimate, low, high = (measure.natural(each) for each in (effect, effect - half_width, effect + half_width))
-    return Interval(estimate, se, low, high, 2 * stdtr(freedom, -np.abs(effect) / se))
+    return Interval(estimate, se, low, high, 2 * stdtr(freedom, -np.abs(effect - measure.theta(measure.null)) / se))
 
 
-def percentile_limits(draws: Floats) -> Floats:
-    """A replicate's ratio of 0 or infinity keeps its rank: dropping it would narrow the interval."""
-    limits = np.quantile(np.clip(draws, -_ENDLESS, _ENDLESS), [ALPHA / 2, 1 - ALPHA / 2])
-    return np.where(np.abs(limits) > _ENDLESS / 1e9, np.copysign(np.inf, limits), limits)
+def bootstrap_p(beyond: int, replicates: int) -> float:
+    """Two-sided, when so many replicates lie at or beyond the null."""
+    return min(2 * (beyond + 1) / (replicates + 1), 1)
+
+
+def percentile_limits(draws: Floats, alpha: float) -> Floats:
+    """The m-th draws from either end, where m is the fewest beyond the null for which p would reach α.
+
+    With too few draws for any p below α, there are no limits. A ratio of 0 or infinity keeps its rank, since dropping
+    it would narrow the interval.
+
+    >>> percentile_limits(np.arange(1.0, 1001), alpha=0.05)
+    array([ 25., 976.])
+    """
+    m = int(np.ceil(alpha * (len(draws) + 1) / 2 - 1e-9)) - 1
+    return np.concatenate([[-np.inf], np.sort(draws), [np.inf]])[[m, -m - 1]]
 
 
 def percentile_interval(effect: Floats, draws: Floats, measure: Measure) -> Interval:
@@ -31,7 +40,7 @@ def percentile_interval(effect: Floats, draws: Floats, measure: Measure) -> Inte
     finite = draws[np.isfinite(draws)]
     if np.isnan(effect[0]) or len(finite) < 10 or np.ptp(finite) <= NOISE * np.abs(finite).max():
         return Interval(measure.natural(effect), *np.full((4, 1), np.nan))
-    low, high = measure.natural(percentile_limits(draws))[:, None]
-    beyond = min((draws <= 0).sum(), (draws >= 0).sum())
-    p_value = min(2 * (beyond + 1) / (len(draws) + 1), 1)
+    low, high = measure.natural(percentile_limits(draws, measure.alpha))[:, None]
+    null = measure.theta(measure.null)
+    p_value = bootstrap_p(min((draws <= null).sum(), (draws >= null).sum()), len(draws))
     return Interval(measure.natural(effect), np.array([finite.std(ddof=1)]), low, high, np.array([p_value]))

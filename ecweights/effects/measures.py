@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ecweights.arrays import CONCURRENT, EXTERNAL, TREATED, Floats
+from ecweights.arrays import CONCURRENT, EXTERNAL, TREATED, Floats, ratio
 from ecweights.estimator import external_share
 from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
@@ -16,20 +17,38 @@ NOISE = 1e-12  # What rounding can leave of a difference or a spread, relative t
 
 @dataclass(frozen=True)
 class Measure:
-    """θ = link(treated) − link(control). Ratios are handled on the log scale throughout."""
+    """θ = link(treated) − link(control). Ratios are handled on the log scale throughout.
+
+    Its intervals have the level `confidence`, and are judged against the `margin`, or else against no effect.
+    """
 
     name: str
     label: str
     link: Literal["identity", "log", "logit"] = "identity"
     is_probability: bool = False
+    confidence: float = 0.95
+    margin: float | None = None
 
     @property
     def is_ratio(self) -> bool:
         return self.link != "identity"
 
     @property
-    def null(self) -> float:
+    def no_effect(self) -> float:
         return float(self.is_ratio)
+
+    @property
+    def null(self) -> float:
+        return self.no_effect if self.margin is None else self.margin
+
+    @property
+    def alpha(self) -> float:
+        return round(1 - self.confidence, 12)
+
+    def theta(self, value: ArrayLike) -> Floats:
+        """The inverse of `natural`."""
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(value) if self.is_ratio else value, dtype=float)
 
     def linked(self, mean: Floats) -> Floats:
         """A ratio's link is infinite at a risk of 0 (or 1), and NaN beyond."""
@@ -115,6 +134,10 @@ class Comparison:
             sizes = groups.ess if rule == "ess" else groups.patients
             return external_share(sizes[:, CONCURRENT], sizes[:, EXTERNAL])
         return np.where(groups.patients[:, CONCURRENT] > 0, rule, 1.0)
+
+    def arm_sizes(self, groups: Groups) -> Floats:
+        """Each arm's effective size, 1 / Σ (share² / ESS), as (batch, 2)."""
+        return ratio(np.ones(1), ratio(self.arms(groups) ** 2, groups.ess[:, None]).sum(axis=2))
 
     def arms(self, groups: Groups) -> Floats:
         """Each arm's shares of the three groups, (batch, 2, 3). NaN if it needs a group that has no weight."""

@@ -34,7 +34,7 @@ def tipping_point(
     fit: Fit, comparison: Comparison, measure: Measure, reach: float = 0.0, progress: Progress = no_progress
 ) -> Tipping:
     """The smallest bias at which a limit of the interval touches the null. The curve extends to `reach` at least."""
-    low, high = _searched_biases(fit, comparison, reach)
+    low, high = _searched_biases(fit, comparison, measure, reach)
     steps = 17 if fit.endpoint.is_mean else 4  # Each step of a time to event runs through the resamples again.
     biases = _either_side(low, high, steps)
     curve = corrected(fit, comparison, measure, biases, progress)
@@ -52,12 +52,14 @@ def tipping_point(
     return Tipping(biases, curve, bias)
 
 
-def _searched_biases(fit: Fit, comparison: Comparison, reach: float) -> tuple[float, float]:
+def _searched_biases(fit: Fit, comparison: Comparison, measure: Measure, reach: float) -> tuple[float, float]:
     low, high = fit.endpoint.bias_limits(fit.summary)
     if np.isfinite(high):
         return low, high
-    interval = fit.interval(fit.endpoint.bias_measure, comparison)
-    farthest = np.nan_to_num(np.abs([interval.ci_low, interval.ci_high]).max(), nan=1.0, posinf=1.0)
+    interval = fit.interval(measure, comparison)
+    farthest = np.nan_to_num(
+        np.abs(np.subtract([interval.ci_low, interval.ci_high], measure.null)).max(), nan=1.0, posinf=1.0
+    )
     span = float(max(1.3 * farthest / (comparison.omega(fit.summary)[0] or 1.0), 1.1 * reach))
     return -span, span
 
@@ -68,9 +70,7 @@ def _either_side(low: float, high: float, steps: int) -> Floats:
 
 def _nearest_crossing(biases: Floats, curve: Interval, measure: Measure) -> float:
     """Where a limit crosses the null nearest to no bias, on a straight line between the biases on either side."""
-    with np.errstate(divide="ignore"):
-        limits = np.log([curve.ci_low, curve.ci_high]) if measure.is_ratio else np.array([curve.ci_low, curve.ci_high])
-    gaps = np.clip(limits, -1e100, 1e100)
+    gaps = np.clip(measure.theta([curve.ci_low, curve.ci_high]) - measure.theta(measure.null), -1e100, 1e100)
     before, after = gaps[:, :-1], gaps[:, 1:]
     crosses = (before * after <= 0) & (before != after)
     step = np.nonzero(crosses)[1]
@@ -92,16 +92,18 @@ def equivalent_controls(trial_alone: Fit, measure: Measure, se_ratio: float) -> 
 
 
 def e_values(fit: Fit, comparison: Comparison, measure: Measure) -> tuple[float, float]:
-    """VanderWeele and Ding's (2017) E-value for a ratio, and for the limit of its interval nearer to 1."""
+    """VanderWeele and Ding's (2017) E-value for a ratio, and for the limit of its interval nearer to the null."""
     row, u = fit.interval(measure, comparison).row(), fit.sample.shares(comparison.estimand)
     is_common = (u * fit.endpoint.tallies()["event"]).sum() / u.sum() > _COMMON_OUTCOME
 
+    def as_risk_ratio(ratio: float) -> float:
+        if is_common and measure.name == "hazard_ratio":
+            return float((1 - 0.5 ** np.sqrt(ratio)) / (1 - 0.5 ** np.sqrt(1 / ratio)))
+        return float(np.sqrt(ratio)) if is_common and measure.name == "odds_ratio" else ratio
+
     def e_value(ratio: float) -> float:
-        if is_common and measure.name == "odds_ratio":
-            ratio = np.sqrt(ratio)
-        elif is_common and measure.name == "hazard_ratio":
-            ratio = (1 - 0.5 ** np.sqrt(ratio)) / (1 - 0.5 ** np.sqrt(1 / ratio))
+        ratio = as_risk_ratio(ratio) / as_risk_ratio(measure.null)
         ratio = max(ratio, 1 / ratio)
         return float(ratio + np.sqrt(ratio * (ratio - 1)))
 
-    return e_value(row["estimate"]), e_value(float(np.clip(1.0, row["ci_low"], row["ci_high"])))
+    return e_value(row["estimate"]), e_value(float(np.clip(measure.null, row["ci_low"], row["ci_high"])))

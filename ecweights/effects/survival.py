@@ -62,7 +62,7 @@ class RiskTable:
     def arms(self, comparison: Comparison) -> tuple[Floats, Floats, Floats]:
         """The two arms' shares of the groups, and their tables under the analysis weights, (batch, 2, steps)."""
         arms = comparison.arms(self)
-        arm_ess = ratio(np.ones(1), ratio(arms**2, self.ess[:, None]).sum(axis=2, keepdims=True))
+        arm_ess = comparison.arm_sizes(self)[:, :, None]
         at_risk, events = self._without_bias(comparison.bias) if comparison.bias else (self.at_risk, self.events)
         return arms, (arms * arm_ess) @ at_risk, (arms * arm_ess) @ events
 

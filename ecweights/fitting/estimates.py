@@ -1,7 +1,7 @@
 """The estimates under the plan's borrowing rule, and every stage's result in one place."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,8 @@ from ecweights.cohort.build import Cohort
 from ecweights.effects.endpoint import Endpoint
 from ecweights.effects.fit import Fit
 from ecweights.effects.measures import Comparison, Measure
+from ecweights.effects.sample import Sample
+from ecweights.errors import InputError
 from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Basis
 from ecweights.fitting.weigh import Weighting
@@ -22,10 +24,15 @@ from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """`refits` keeps the estimates without each covariate or patient, as they are asked for."""
+    """`rows` and `gaps` are by estimand and measure. A gap compares the external with the concurrent controls.
+
+    `refits` keeps the estimates without each covariate or patient, as they are asked for.
+    """
 
     fits: dict[str, Fit]
+    measures: tuple[Measure, ...]
     rows: dict[tuple[str, str], dict[str, float]]
+    gaps: dict[tuple[str, str], dict[str, float]]
     refits: dict[Hashable, dict[tuple[str, str], float]] = field(default_factory=dict)
 
     @property
@@ -34,15 +41,40 @@ class Effects:
 
 
 def estimate_effects(fits: dict[str, Fit], plan: Plan, progress: Progress = no_progress) -> Effects:
-    measures, comparisons = fits["ATT"].endpoint.measures, [Comparison(name, plan.borrowing) for name in fits]
+    measures = judged_measures(fits["ATT"].endpoint.measures, plan)
+    effects = [Comparison(name, plan.borrowing) for name in fits]
+    gaps = [Comparison(name, of_controls=True) for name in ESTIMANDS if TRIAL_ONLY in fits]
     if bootstrap := fits["ATT"].bootstrap:
-        bootstrap.prepare(measures, comparisons, progress)
-    rows = {
-        (each.estimand, measure.name): fits[each.estimand].interval(measure, each).row()
-        for each in comparisons
-        for measure in measures
-    }
-    return Effects(fits, rows)
+        shared = [each for each in effects + gaps if fits[each.estimand].bootstrap is bootstrap]
+        bootstrap.prepare(measures, shared, progress)
+
+    def rows(comparisons: list[Comparison], measures: Sequence[Measure]) -> dict[tuple[str, str], dict[str, float]]:
+        return {
+            (each.estimand, measure.name): fits[each.estimand].interval(measure, each).row()
+            for each in comparisons
+            for measure in measures
+        }
+
+    return Effects(
+        fits, measures, rows(effects, measures), rows(gaps, [replace(each, margin=None) for each in measures])
+    )
+
+
+def judged_measures(measures: Sequence[Measure], plan: Plan) -> tuple[Measure, ...]:
+    """With the plan's confidence, and its margin on the primary measure, which by default is the first."""
+    primary = next((each for each in measures if plan.primary_measure in (None, each.name)), None)
+    if plan.margin is not None:
+        if primary is None:
+            cause = "The margin is for a primary measure that this outcome does not have."
+            raise InputError(cause, "Choose another primary measure, or remove the margin.", "margin")
+        if primary.is_ratio and plan.margin <= 0:
+            raise InputError("The margin of a ratio must be above 0.", "Give it as a ratio, such as 1.3.", "margin")
+        if primary.is_probability and abs(plan.margin) >= 1:
+            cause = f"The margin of a {primary.label.lower()} must lie between −1 and 1."
+            raise InputError(cause, "Give 10 percentage points as 0.1, or name another primary measure.", "margin")
+    return tuple(
+        replace(each, confidence=plan.confidence, margin=plan.margin if each is primary else None) for each in measures
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +100,7 @@ class Fitted:
 
     @property
     def measures(self) -> tuple[Measure, ...]:
-        return self.effects.endpoint.measures if self.effects else ()
+        return self.effects.measures if self.effects else ()
 
     @property
     def horizon(self) -> float | None:
@@ -77,9 +109,14 @@ class Fitted:
     def comparison(self, name: str) -> Comparison:
         return Comparison(name, self.plan.borrowing)
 
+    def sample(self, name: str) -> Sample:
+        if self.effects:
+            return self.fits[name].sample
+        patients = self.eligible.with_whole_trial if name == TRIAL_ONLY else self.eligible
+        return self.weighting.sample if name in ESTIMANDS else Sample.of(patients.sizes)
+
     def omega(self, name: str) -> float:
-        sample = self.fits[name].sample if self.effects else self.weighting.sample
-        return float(self.comparison(name).omega(sample.weighted(name))[0])
+        return float(self.comparison(name).omega(self.sample(name).weighted(name))[0])
 
     def basis(self, name: str) -> Basis:
         """What an estimate rests on. ATT leaves the trial as it is, so without borrowing it needs no weights."""

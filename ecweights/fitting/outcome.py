@@ -33,11 +33,18 @@ def fit_outcome(cohort: Cohort, weighting: Weighting, plan: Plan) -> dict[str, F
     if not weighting.kept.all():
         trimmed = endpoint_of(cohort.keeping(weighting.kept, "Trimmed"), weighting.propensity, plan)
     bootstrap = _bootstrap(everyone, weighting, plan)
-    unweighted = [TRIAL_ONLY, NAIVE_POOLING] if cohort.sizes.concurrent else [NAIVE_POOLING]
-    return {
-        **fit_each(list(ESTIMANDS), weighting.sample, trimmed, bootstrap),
-        **fit_each(unweighted, Sample.of(cohort.sizes), everyone, bootstrap),
-    }
+    fits = fit_each(list(ESTIMANDS), weighting.sample, trimmed, bootstrap)
+    if cohort.sizes.concurrent:
+        fits |= _fit_trial_alone(cohort, everyone, bootstrap)
+    return fits | fit_each([NAIVE_POOLING], Sample.of(cohort.sizes), everyone, bootstrap)
+
+
+def _fit_trial_alone(cohort: Cohort, everyone: Endpoint, bootstrap: Bootstrap | None) -> dict[str, Fit]:
+    """It needs no covariate, so it loses nobody for lacking one."""
+    if (whole := cohort.with_whole_trial) is not cohort:
+        everyone = _endpoint(whole, everyone.horizon)
+        bootstrap = bootstrap and Bootstrap(everyone, bootstrap.replicates, bootstrap.seed)
+    return fit_each([TRIAL_ONLY], Sample.of(whole.sizes), everyone, bootstrap)
 
 
 def _check_method(plan: Plan) -> None:
@@ -50,11 +57,15 @@ def _check_method(plan: Plan) -> None:
 
 
 def endpoint_of(cohort: Cohort, propensity: Propensity, plan: Plan) -> Endpoint:
+    design = _outcome_design(cohort, propensity, plan) if plan.estimator == "augmented" else None
+    return _endpoint(cohort, plan.horizon, design)
+
+
+def _endpoint(cohort: Cohort, horizon: float | None, design: Design | None = None) -> Endpoint:
     outcome = cohort.outcome
     assert outcome is not None
     events = None if outcome.events is None else outcome.events[None]
-    design = _outcome_design(cohort, propensity, plan) if plan.estimator == "augmented" else None
-    return ENDPOINTS[outcome.kind](cohort.sizes, outcome.values[None], events, plan.horizon, design)
+    return ENDPOINTS[outcome.kind](cohort.sizes, outcome.values[None], events, horizon, design)
 
 
 def _outcome_design(cohort: Cohort, propensity: Propensity, plan: Plan) -> Design:

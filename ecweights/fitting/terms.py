@@ -12,6 +12,8 @@ from ecweights.errors import InputError, quoted
 from ecweights.plan import Plan
 from ecweights.weighting.logistic import Design, independent_rows
 
+PATIENTS_PER_TERM = 10  # In the smaller source.
+
 
 @dataclass(frozen=True)
 class Term:
@@ -143,11 +145,13 @@ def _shapes(label: str, values: Floats, form: str | None) -> Iterator[tuple[str,
             yield f"{label}, squared", (values - values.mean()) ** 2
 
 
-def _products(first: Variable, second: Variable, plan: Plan) -> Iterator[_Column]:
-    def centred(variable: Variable) -> Iterator[_Column]:
-        for label, values in _columns(variable, "log" if plan.transforms.get(variable.name) == "log" else None):
-            yield label, values if values.dtype == bool else values - values.mean()
+def centred_columns(variable: Variable, plan: Plan) -> Iterator[_Column]:
+    """The columns with which a covariate enters a product."""
+    for label, values in _columns(variable, "log" if plan.transforms.get(variable.name) == "log" else None):
+        yield label, values if values.dtype == bool else values - values.mean()
 
-    for first_label, left in centred(first):
-        for second_label, right in centred(second):
+
+def _products(first: Variable, second: Variable, plan: Plan) -> Iterator[_Column]:
+    for first_label, left in centred_columns(first, plan):
+        for second_label, right in centred_columns(second, plan):
             yield f"{first_label} × {second_label}", left * right

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ecweights.errors import InputError
 from ecweights.estimator import ESTIMANDS
 from ecweights.fitting.balance import balance_table
 from ecweights.fitting.methods import METHODS, Method
+from ecweights.fitting.misfit import LackingTerm, enriched, lacking_terms
 from ecweights.fitting.propensity import Propensity, fit_propensity
 from ecweights.plan import Plan
 from ecweights.weighting.weights import NAIVE_POOLING
@@ -23,12 +25,16 @@ from ecweights.weighting.weights import NAIVE_POOLING
 class Weighting:
     """`untrimmed` covers everyone and `kept` marks who survives trimming; all else is about those who do."""
 
-    method: Method
+    plan: Plan
     untrimmed: Propensity
     kept: Flags
     sizes: Sizes
     covariates: Sequence[Variable]
     propensity: Propensity
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.plan.propensity]
 
     @cached_property
     def sample(self) -> Sample:
@@ -45,6 +51,14 @@ class Weighting:
     @cached_property
     def balance(self) -> pd.DataFrame:
         return balance_table(self.covariates, self.sizes, {NAIVE_POOLING: np.ones(self.sizes.total), **self.weights})
+
+    @cached_property
+    def lacking_terms(self) -> list[LackingTerm]:
+        return lacking_terms(self.covariates, self.sizes, self.plan)
+
+    @cached_property
+    def richer_model(self) -> dict[str, Any] | None:
+        return enriched(self.covariates, self.sizes, self.plan)
 
     def effective_sizes(self, estimand: str) -> list[float]:
         return list(self.sample.weighted(estimand).ess[0])
@@ -63,7 +77,7 @@ def weigh(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> Weighting
             raise InputError(cause, "Keep a wider range of scores.", "trim")
         covariates, sizes = [covariate.take(kept) for covariate in covariates], sizes.among(kept)
         propensity = fit_propensity(covariates, sizes, plan)
-    return Weighting(METHODS[plan.propensity], untrimmed, kept, sizes, covariates, propensity)
+    return Weighting(plan, untrimmed, kept, sizes, covariates, propensity)
 
 
 def describe_trimming(sizes: Sizes, kept: Flags) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.checks.weights import SMD_LIMIT
+from ecweights.checks.limits import SMD
 from ecweights.cohort.variables import Variable
 from ecweights.fitting.weigh import Weighting
 from ecweights.present.baseline import row_label
@@ -18,7 +18,7 @@ from ecweights.present.table import Table
 from ecweights.weighting.weights import NAIVE_POOLING
 
 STATISTICS = {"smd": "Mean difference (SMD)", "variance_ratio": "Variance ratio", "ks": "Kolmogorov–Smirnov distance"}
-_GUIDES = {"smd": (SMD_LIMIT,), "variance_ratio": (0.5, 2), "ks": (0.1,)}
+_GUIDES = {"smd": (SMD.caution,), "variance_ratio": (0.5, 2), "ks": (0.1,)}
 _AXES = {
     "smd": "Absolute standardised mean difference (dashed: 0.1)",
     "variance_ratio": "Variance ratio, trial / external (dashed: 0.5 and 2)",
@@ -104,7 +104,7 @@ def _level_bars(weighting: Weighting, covariate: Variable, weights: str) -> go.F
 
 def _sentence(weighting: Weighting, names: Sequence[str]) -> str:
     worst = {name: weighting.worst_balance(name) for name in names}
-    good = [name for name, row in worst.items() if not abs(row["smd"]) > SMD_LIMIT]
+    good = [name for name, row in worst.items() if not abs(row["smd"]) > SMD.caution]
     by_design = [name for name in good if name in weighting.method.balances_exactly]
     good_by_test = [name for name in good if name not in by_design]
     parts = [f"Weighting makes the two sources' averages alike for {joined(good_by_test)}."] if good_by_test else []

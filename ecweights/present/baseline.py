@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecweights.analysis import Results
 from ecweights.arrays import GROUPS, Floats
-from ecweights.checks.weights import SMD_LIMIT
+from ecweights.checks.limits import SMD
 from ecweights.fitting import describe
 from ecweights.fitting.weigh import Weighting
 from ecweights.present.formats import decimals_for, effective, number, percent
@@ -79,11 +79,11 @@ def baseline_table(results: Results, estimand: str, by_arm: bool = False, median
     for heading, name in (("SMD before", NAIVE_POOLING), ("SMD after", estimand)):
         data[heading] = weighting.balance.loc[weighting.balance["estimand"] == name, "smd"].to_numpy()
         shown[heading] = [
-            number(smd, 2) + " ⚠" * bool(name == estimand and abs(smd) > SMD_LIMIT) for smd in data[heading]
+            number(smd, 2) + " ⚠" * bool(name == estimand and abs(smd) > SMD.caution) for smd in data[heading]
         ]
     footnote = (
         f"Sources are under {estimand} weights. ESS: effective sample size. SMD: standardised mean difference, "
-        f"trial minus external, before and after weighting; ⚠ marks one beyond {SMD_LIMIT}."
+        f"trial minus external, before and after weighting; ⚠ marks one beyond {SMD.caution}."
     )
     return Table(f"Baseline characteristics, {full_name(estimand)}", shown, data, footnote)
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.effects.intervals import ALPHA
 from ecweights.effects.measures import MEASURES
 from ecweights.present.formats import Scale, decimals_for, effective, number, percent, significant
 from ecweights.present.section import Section
@@ -147,7 +146,7 @@ def _error_by_bias(outlook: Outlook) -> Section:
     return Section(
         title,
         sentence,
-        *_curves(title, outlook.by_bias, "external_bias", "type_one_error", _bias_title(outlook), ALPHA),
+        *_curves(title, outlook.by_bias, "external_bias", "type_one_error", _bias_title(outlook), 0.05),
     )
 
 

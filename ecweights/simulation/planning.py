@@ -40,7 +40,7 @@ def plan_trial(planning: Planning, population: Population | None = None, progres
         seeded = [(each, planning.seed) for each in scenarios]
         method = Method(planning.borrowing, planning.estimator)
         within = part_of(progress, step, 4) if step < 2 else lambda _: progress(step / 4)
-        return run_scenarios(seeded, planning.replicates, [method], names, population, within)
+        return run_scenarios(seeded, planning.replicates, [method], names, population, within, is_graded=False)
 
     scenario = planning.scenario()
     stress = abs(scenario.ec_bias) or _USUAL_BIAS * planning.unit

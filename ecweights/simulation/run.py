@@ -13,8 +13,8 @@ from ecweights.parallel import Progress, no_progress, run_tasks
 from ecweights.plan import Borrowing, Estimator, Plan
 from ecweights.simulation.populations import PaperPopulation, Population
 from ecweights.simulation.scenario import Scenario, measure_of, sizes_of
-from ecweights.simulation.summary import summarise
-from ecweights.simulation.trials import Block, BlockResult, Method, Replicates, run_block, typical_coefficients
+from ecweights.simulation.summary import joined, summarise
+from ecweights.simulation.trials import Block, BlockResult, Method, run_block, typical_coefficients
 from ecweights.simulation.truth import OutcomeLaw
 from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
@@ -45,8 +45,9 @@ def run_scenarios(
     names: Sequence[str] = ALL_ROWS,
     population: Population | None = None,
     progress: Progress = no_progress,
+    is_graded: bool = True,
 ) -> pd.DataFrame:
-    """A row per scenario, method and estimand.
+    """A row per scenario, method and estimand. Unless `is_graded`, the checks are skipped, and nothing is cautioned.
 
     Scenarios with one seed that differ only in their outcomes share their patients and propensity fits. Only one such
     family's replicates are in memory at a time.
@@ -57,7 +58,7 @@ def run_scenarios(
     for number, (each, seed) in enumerate(seeded):
         families.setdefault((seed, sizes_of(each), each.ec_mean, each.ec_variance, each.outcome), []).append(number)
     planned = [
-        _blocks([seeded[number] for number in numbers], replicates, tuple(methods), names, population)
+        _blocks([seeded[number] for number in numbers], replicates, tuple(methods), names, population, is_graded)
         for numbers in families.values()
     ]
     results = run_tasks(run_block, [block for blocks in planned for block in blocks], progress)
@@ -76,6 +77,7 @@ def _blocks(
     methods: tuple[Method, ...],
     names: Sequence[str],
     population: Population,
+    is_graded: bool,
 ) -> list[Block]:
     first, seed = family[0]
     support, typical = population.support(first), typical_coefficients(first, population)
@@ -83,7 +85,7 @@ def _blocks(
     rows = tuple(name for name in names if name != TRIAL_ONLY or first.n_control)
     step = max(_BLOCK_CELLS // (sizes_of(first).total * (len(population.indicators) + 1)), 1)
     return [
-        Block(laws, population, methods, rows, typical, seed, index, min(step, replicates - start))
+        Block(laws, population, methods, rows, typical, seed, index, min(step, replicates - start), is_graded)
         for index, start in enumerate(range(0, replicates, step))
     ]
 
@@ -92,9 +94,9 @@ def _rows(law: OutcomeLaw, block: Block, parts: Sequence[BlockResult]) -> Iterat
     support, measure = block.population.support(law.scenario), measure_of(law.scenario)
     truths = {name: law.true_effect(support, name) for name in block.names}
     for method, (name, truth) in product(block.methods, truths.items()):
-        joined = Replicates(*map(np.concatenate, zip(*(part[method, name] for part in parts), strict=True)))
+        rates = summarise(joined([part[method, name] for part in parts]), truth, measure)
         labels = {**method._asdict(), "estimand": name, "measure": measure.name}
-        yield {**labels, "true_value": float(measure.natural(np.array(truth))), **summarise(joined, truth)}
+        yield {**labels, "true_value": float(measure.natural(np.array(truth))), **rates}
 
 
 def _check_run(scenarios: list[Scenario], replicates: int, methods: Sequence[Method], population: Population) -> None:

@@ -1,61 +1,92 @@
 """Many simulated trials' results as rates and means, with their Monte Carlo errors."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from ecweights.arrays import Floats
+from ecweights.checks.limits import DISAGREEMENT_P
 from ecweights.effects.intervals import percentile_limits
-from ecweights.simulation.trials import Replicates
+from ecweights.effects.measures import Measure
+from ecweights.findings import GRADES
+from ecweights.simulation.trials import Estimates, Replicates
 
 _ERROR_RESAMPLES = 50
 
 
-def summarise(replicates: Replicates, truth: float) -> dict[str, float]:
+def joined(parts: Sequence[Replicates]) -> Replicates:
+    estimates, gap, control_ess, grade = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    return Replicates(Estimates(*estimates), Estimates(*gap), control_ess, grade)
+
+
+def graded(replicates: Replicates) -> Floats:
+    """Each trial's position in `GRADES`. Agreement is judged only now, since its bootstrap is pooled over trials."""
+    grade = np.maximum(replicates.grade, DISAGREEMENT_P.grades(_p_values(replicates.gap)))
+    return np.where(np.isfinite(replicates.estimates.effect), grade, GRADES.index("unreliable"))
+
+
+def summarise(replicates: Replicates, truth: float, measure: Measure) -> dict[str, float]:
     """A trial with no estimate is left out of bias and MSE; one with no interval neither covers nor rejects."""
-    errors = replicates.effect[np.isfinite(replicates.effect)] - truth
-    outcomes = _interval_outcomes(replicates, truth)
-    cautioned = replicates.cautioned > 0
+    estimates = replicates.estimates
+    errors = estimates.effect[np.isfinite(estimates.effect)] - truth
+    outcomes = _interval_outcomes(estimates, truth, measure)
+    grade = graded(replicates)
     summary = {}
     for name, values in {
         "bias": errors,
         "mse": errors**2,
         **outcomes,
-        "caution_rate": replicates.cautioned,
-        "coverage_with_caution": outcomes["coverage"][cautioned],
-        "coverage_without_caution": outcomes["coverage"][~cautioned],
+        "caution_rate": (grade > 0).astype(float),
+        "coverage_with_caution": outcomes["coverage"][grade > 0],
+        "coverage_without_caution": outcomes["coverage"][grade == 0],
+        "unreliable_rate": (grade == 2).astype(float),
+        "coverage_if_unreliable": outcomes["coverage"][grade == 2],
         "control_ess": replicates.control_ess[np.isfinite(replicates.control_ess)],
     }.items():
         summary[name] = float(values.mean()) if len(values) else np.nan
         summary[f"{name}_mcse"] = float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan
-    if not np.isnan(replicates.resampling_error).all():
-        summary |= _pooled_bootstrap_errors(replicates, truth)
+    if not np.isnan(estimates.resampling_error).all():
+        summary |= _pooled_bootstrap_errors(estimates, truth, measure)
     rmse = float(np.sqrt(summary["mse"]))
     rmse_mcse = summary["mse_mcse"] / (2 * rmse) if rmse else 0.0
-    return summary | {"rmse": rmse, "rmse_mcse": rmse_mcse, "not_estimable": 1 - len(errors) / len(replicates.effect)}
+    return summary | {"rmse": rmse, "rmse_mcse": rmse_mcse, "not_estimable": 1 - len(errors) / len(estimates.effect)}
 
 
-def _interval_outcomes(replicates: Replicates, truth: float) -> dict[str, Floats]:
+def _pooled_errors(estimates: Estimates) -> Floats:
     """Resampling errors are pooled over the trials: the warp-speed bootstrap (Giacomini, Politis and White 2013)."""
-    pooled = replicates.resampling_error[~np.isnan(replicates.resampling_error)]
-    below, above = percentile_limits(pooled) if len(pooled) else (-replicates.margin, replicates.margin)
-    low, high = replicates.effect + below, replicates.effect + above
-    rejects = (low > 0) | (high < 0)
+    return np.sort(estimates.resampling_error[~np.isnan(estimates.resampling_error)])
+
+
+def _p_values(estimates: Estimates) -> Floats:
+    if not len(pooled := _pooled_errors(estimates)):
+        return estimates.p_value
+    below = np.searchsorted(pooled, -estimates.effect)
+    p_values = 2 * (np.minimum(below, len(pooled) - below) + 1) / (len(pooled) + 1)
+    return np.where(np.isnan(estimates.effect), np.nan, p_values)
+
+
+def _interval_outcomes(estimates: Estimates, truth: float, measure: Measure) -> dict[str, Floats]:
+    pooled, null = _pooled_errors(estimates), measure.theta(measure.null)
+    below, above = (
+        percentile_limits(pooled, measure.alpha) if len(pooled) else (-estimates.half_width, estimates.half_width)
+    )
+    low, high = estimates.effect + below, estimates.effect + above
+    rejects = (low > null) | (high < null)
     return {
         "coverage": ((low <= truth) & (truth <= high)).astype(float),
         "rejection_rate": rejects.astype(float),
-        # A significant result with the wrong sign is no success.
-        "power": (rejects & (replicates.effect * truth >= 0)).astype(float),
+        # A significant result on the wrong side is no success.
+        "power": (rejects & ((estimates.effect - null) * (truth - null) >= 0)).astype(float),
     }
 
 
-def _pooled_bootstrap_errors(replicates: Replicates, truth: float) -> dict[str, float]:
+def _pooled_bootstrap_errors(estimates: Estimates, truth: float, measure: Measure) -> dict[str, float]:
     """Pooled limits are themselves uncertain, so the binomial error would be too small."""
-    trials = len(replicates.effect)
-    rates = pd.DataFrame(
-        {
-            name: values.mean()
-            for name, values in _interval_outcomes(Replicates(*(each[drawn] for each in replicates)), truth).items()
-        }
+    trials = len(estimates.effect)
+    resamples = (
+        _interval_outcomes(Estimates(*(each[drawn] for each in estimates)), truth, measure)
         for drawn in np.random.default_rng(0).integers(0, trials, (_ERROR_RESAMPLES, trials))
     )
+    rates = pd.DataFrame({name: values.mean() for name, values in outcomes.items()} for outcomes in resamples)
     return {f"{name}_mcse": float(error) for name, error in rates.std().items()}

@@ -1,14 +1,14 @@
 """A block of simulated trials, analysed by the code that analyses real ones."""
 
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ecweights.arrays import Flags, Floats, ratio
-from ecweights.checks.outcomes import FEWEST_EVENTS
-from ecweights.checks.weights import FEWEST_EFFECTIVE, SMD_LIMIT
+from ecweights.arrays import Floats
 from ecweights.effects.bootstrap import draw_counts
 from ecweights.effects.endpoint import Endpoint
 from ecweights.effects.endpoints import ENDPOINTS
@@ -16,11 +16,11 @@ from ecweights.effects.measures import Comparison, Measure
 from ecweights.effects.sample import Sample
 from ecweights.estimator import ESTIMANDS
 from ecweights.plan import Borrowing, Estimator
+from ecweights.simulation.grading import balances, grades
 from ecweights.simulation.populations import Population
 from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
 from ecweights.simulation.truth import OutcomeLaw
-from ecweights.weighting.balance import pooled_sd
-from ecweights.weighting.logistic import CLOSE_ENOUGH, Design
+from ecweights.weighting.logistic import CLOSE_ENOUGH
 from ecweights.weighting.propensity import logistic_weights
 
 _PILOT_TRIALS = 5
@@ -31,18 +31,26 @@ class Method(NamedTuple):
     estimator: Estimator = "weighting"
 
 
-class Replicates(NamedTuple):
+class Estimates(NamedTuple):
     """One entry per simulated trial, on the log scale for a ratio.
 
-    A mean has a sandwich interval, ± `margin`. A time to event has `resampling_error` instead: the error of one
-    bootstrap resample of that trial. The field that does not apply is NaN.
+    A mean has a sandwich interval, ± `half_width`, and a p-value. A time to event has `resampling_error` instead: the
+    error of one bootstrap resample of that trial. What does not apply is NaN.
     """
 
     effect: Floats
-    margin: Floats
+    half_width: Floats
+    p_value: Floats
     resampling_error: Floats
+
+
+class Replicates(NamedTuple):
+    """`gap` compares the control groups. `grade` is by every other check: 0 for ok, 1 for caution, 2 for unreliable."""
+
+    estimates: Estimates
+    gap: Estimates
     control_ess: Floats
-    cautioned: Floats
+    grade: Floats
 
 
 BlockResult = dict[tuple[Method, str], Replicates]
@@ -60,6 +68,7 @@ class Block:
     seed: int
     index: int
     trials: int
+    is_graded: bool = True
 
 
 def typical_coefficients(scenario: Scenario, population: Population) -> Floats | None:
@@ -81,56 +90,44 @@ def run_block(block: Block) -> list[BlockResult]:
     if not kind.is_mean:
         counts = draw_counts(random.random(risk.shape), sizes)
         resample = Sample(sizes, counts, weights.refitted(counts))
-    imbalanced = _imbalanced(sample, design, block)
+    balance = balances(sample, weights, block.population.indicators, block.names) if block.is_graded else {}
 
     results = []
     for law in block.laws:
-        outcomes, found = law.draw(risk, deepcopy(random)), {}
-        for method in block.methods:
-            endpoint = kind(sizes, *outcomes, HORIZON, design if method.estimator == "augmented" else None)
-            for name in block.names:
-                comparison = Comparison(name, method.borrowing)
-                estimates = _estimate(endpoint, sample, resample, measure_of(law.scenario), comparison)
-                control_ess, is_thin = _support(endpoint, sample, comparison)
-                cautioned = is_thin | imbalanced.get(name, False)
-                found[method, name] = Replicates(*np.broadcast_arrays(*estimates, control_ess, cautioned.astype(float)))
+        outcomes, measure, found = law.draw(risk, deepcopy(random)), measure_of(law.scenario), {}
+        for estimator in dict.fromkeys(method.estimator for method in block.methods):
+            endpoint = kind(sizes, *outcomes, HORIZON, design if estimator == "augmented" else None)
+            estimate = _estimator(endpoint, sample, resample, measure, block.names)
+            for method, name in product((each for each in block.methods if each.estimator == estimator), block.names):
+                comparison, groups = Comparison(name, method.borrowing), sample.weighted(name)
+                gap, grade = np.full((4, block.trials), np.nan), np.zeros(block.trials)
+                if block.is_graded:
+                    grade += grades(endpoint, sample, comparison, balance.get(name), design.matrix.shape[1] - 1)
+                    if name in ESTIMANDS and sizes.concurrent:
+                        gap = np.where(
+                            comparison.omega(groups) > 0, estimate(Comparison(name, of_controls=True)), np.nan
+                        )
+                control_ess = np.broadcast_to(comparison.arm_sizes(groups)[:, 1], block.trials)
+                found[method, name] = Replicates(estimate(comparison), Estimates(*gap), control_ess, grade)
         results.append(found)
     return results
 
 
-def _estimate(
-    endpoint: Endpoint, sample: Sample, resample: Sample | None, measure: Measure, comparison: Comparison
-) -> tuple[Floats, Floats, Floats]:
-    """The effect, its margin and its resampling error."""
-    name, nothing = comparison.estimand, np.full(1, np.nan)
-    if resample is None:
-        sandwich = endpoint.sandwiches(sample, [name])[name]
+def _estimator(
+    endpoint: Endpoint, sample: Sample, resample: Sample | None, measure: Measure, names: Sequence[str]
+) -> Callable[[Comparison], Estimates]:
+    sandwiches = endpoint.sandwiches(sample, names)
+    summaries = [endpoint.summaries(each, names) for each in (sample, resample) if resample and each]
+
+    def by_sandwich(comparison: Comparison) -> Estimates:
+        sandwich = sandwiches[comparison.estimand]
         interval = sandwich.interval(sandwich.means.effects([measure], comparison)[0], measure, comparison)
-        effect, high = (np.log(each) if measure.is_ratio else each for each in (interval.estimate, interval.ci_high))
-        return effect, high - effect, nothing
-    effect, again = (
-        endpoint.summaries(each, [name])[name].effects([measure], comparison)[0] for each in (sample, resample)
-    )
-    effect = np.where(np.isfinite(effect), effect, np.nan)
-    return effect, nothing, again - effect
+        effect, high = measure.theta([interval.estimate, interval.ci_high])
+        return Estimates(effect, high - effect, interval.p_value, np.full_like(effect, np.nan))
 
+    def by_resampling(comparison: Comparison) -> Estimates:
+        effect, again = (each[comparison.estimand].effects([measure], comparison)[0] for each in summaries)
+        effect, nothing = np.where(np.isfinite(effect), effect, np.nan), np.full_like(effect, np.nan)
+        return Estimates(effect, nothing, nothing, again - effect)
 
-def _support(endpoint: Endpoint, sample: Sample, comparison: Comparison) -> tuple[Floats, Flags]:
-    """The control arm's effective size, and whether few patients or few events would draw a caution."""
-    groups = sample.weighted(comparison.estimand)
-    arms = comparison.arms(groups)
-    is_thin = ((arms > 0).any(axis=1) & (groups.ess < FEWEST_EFFECTIVE)).any(axis=1)
-    for flags in endpoint.tallies().values():
-        is_thin = is_thin | (np.vecdot(arms > 0, sample.sizes.sums(flags)[:, None]) < FEWEST_EVENTS).any(axis=1)
-    return ratio(np.ones(1), ratio(arms[:, 1] ** 2, groups.ess).sum(axis=1)), np.asarray(is_thin)
-
-
-def _imbalanced(sample: Sample, design: Design, block: Block) -> dict[str, Flags]:
-    sd = pooled_sd(design.matrix[:, 1:], sample.sizes.trial, block.population.indicators)
-    found = {}
-    for name in (name for name in block.names if name in ESTIMANDS):
-        weights = sample.weighted(name).w
-        totals = (design.part(each).totals(weights[:, each]) for each in sample.sizes.sources)
-        trial, external = (ratio(each[:, 1:], each[:, :1]) for each in totals)
-        found[name] = np.asarray((np.abs(trial - external) > SMD_LIMIT * sd + 1e-9).any(axis=1))
-    return found
+    return by_resampling if resample else by_sandwich

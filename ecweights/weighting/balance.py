@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecweights.arrays import Flags, Floats, ratio
+from ecweights.arrays import Flags, Floats, Sizes, ratio
 
 
 def shares(weights: Floats) -> Floats:
@@ -31,6 +31,12 @@ def pooled_sd(values: Floats, in_trial: int, is_indicator: Flags | bool) -> Floa
         centred, size = source - source.mean(axis=-1, keepdims=True), source.shape[-1]
         variances.append(np.vecdot(centred, centred) / np.where(is_indicator, size, max(size - 1, 1)))
     return np.asarray(np.sqrt((variances[0] + variances[1]) / 2))
+
+
+def smd(values: Floats, weights: Floats, sizes: Sizes, is_indicator: Flags | bool) -> Floats:
+    """(trial mean − external mean) / pooled SD under the weights, which broadcast against the values."""
+    trial, external = (np.vecdot(values[..., each], shares(weights[..., each])) for each in sizes.sources)
+    return ratio(trial - external, pooled_sd(values, sizes.trial, is_indicator))
 
 
 def largest_gap(small: tuple[Floats, Floats], large: tuple[Floats, Floats]) -> Floats:

@@ -58,3 +58,13 @@ def members(estimand: str, sizes: Sizes) -> Floats | None:
     """1 for those in a population that is one or both sources as they are. None for ATO, which needs the scores."""
     at_own_source = ESTIMANDS[estimand].h(sizes.in_trial().astype(float))
     return at_own_source if at_own_source.any() else None
+
+
+def least_variance_trim(pi: Floats) -> float:
+    """The α for which keeping scores from α to 1 − α gives the most precise ATI (Crump, Hotz, Imbens and Mitnik 2009).
+
+    Taking patients by rising g = 1 / (π (1 − π)), it stops before g exceeds twice its mean so far.
+    """
+    g = np.sort(1 / np.maximum(pi * (1 - pi), 1e-300))
+    last = g[np.logical_and.accumulate(g <= 2 * g.cumsum() / np.arange(1, len(g) + 1))][-1]
+    return float(0.5 - np.sqrt(max(0.25 - 1 / last, 0)))

@@ -25,7 +25,7 @@ def test_the_interval_equals_a_loop_of_statsmodels_refits(trim):
         draws.append([effect_by_hand(table, name) for name in ESTIMANDS])
     found = estimates(TRIAL, EXTERNAL, CONTINUOUS, interval="bootstrap", replicates=40, seed=7, trim=trim)
     limits = found.droplevel(1).loc[ESTIMANDS, ["ci_low", "ci_high"]].to_numpy()
-    assert limits == pytest.approx(np.quantile(draws, [0.025, 0.975], axis=0).T, abs=1e-3)
+    assert limits == pytest.approx(np.sort(draws, axis=0)[[0, -1]].T, abs=1e-3)
 
 
 @pytest.mark.parametrize("estimator", ["weighting", "augmented"])

@@ -6,35 +6,49 @@ from scipy.optimize import brentq
 from statsmodels.stats.power import NormalIndPower, TTestIndPower
 from statsmodels.stats.proportion import proportion_effectsize
 
-from ecweights import InputError, Scenario, simulate
+from ecweights import InputError, Scenario, analyze, simulate
+from ecweights.findings import GRADES
 from ecweights.simulation import trials
 from ecweights.simulation.planning import plan_trial
 from ecweights.simulation.populations import OwnPopulation, PaperPopulation
-from ecweights.simulation.run import run_scenarios
+from ecweights.simulation.run import ALL_ROWS, run_scenarios
 from ecweights.simulation.settings import Planning
+from ecweights.simulation.summary import graded
 from ecweights.simulation.truth import OutcomeLaw
-from tests.data import CONTINUOUS, estimates, results, simulated
+from tests.data import CONTINUOUS, results, simulated
 
 
 def rows(scenario, replicates=2000, **options):
     return simulate(scenario, replicates, **options).set_index("estimand")
 
 
-def test_a_simulated_trial_is_analysed_as_a_real_one_is():
-    scenario, population = Scenario(phi=0.5, ec_mean=1.5), PaperPopulation()
+@pytest.mark.parametrize(
+    ("settings", "method"),
+    [
+        ({"ec_mean": 1.5}, trials.Method()),
+        ({"ec_variance": 1.7, "ec_bias": 0.35}, trials.Method("ess")),
+        ({"outcome": "binary", "control_level": 0.1, "n_treated": 40, "ec_mean": 2}, trials.Method(0.0, "augmented")),
+    ],
+)
+def test_a_simulated_trial_is_analysed_and_graded_as_a_real_one_is(settings, method):
+    scenario, population = Scenario(phi=0.5, **settings), PaperPopulation()
     law, random = OutcomeLaw.of(scenario, population.support(scenario)), np.random.default_rng([5, 0])
-    design, risk = population.draw(scenario, 1, random)
-    x1, x2 = design.matrix[0, 1:]
-    table = pd.DataFrame({"x1": x1, "x2": x2, "y": law.draw(risk, random)[0][0], "arm": np.arange(500) < 100})
-    analysed = estimates(table[:200], table[200:], CONTINUOUS).droplevel(1)
-    start = trials.typical_coefficients(scenario, population)
-    block = trials.Block((law,), population, (trials.Method(),), tuple(analysed.index), start, 5, 0, 1)
-    for (_, name), found in trials.run_block(block)[0].items():
-        row = analysed.loc[name]
-        assert [*found.effect, *(found.effect + found.margin)] == pytest.approx(
-            list(row[["estimate", "ci_high"]]), abs=1e-3
-        )
-        assert found.cautioned[0] == (row["caution"] != "")
+    design, risk = population.draw(scenario, 8, random)
+    start, grades = trials.typical_coefficients(scenario, population), set()
+    simulated = trials.run_block(trials.Block((law,), population, (method,), ALL_ROWS, start, 5, 0, 8))[0]
+    plan, in_trial = CONTINUOUS.replace(**method._asdict()), scenario.n_treated + scenario.n_control
+    for index, (x, y) in enumerate(zip(design.matrix, law.draw(risk, random)[0], strict=True)):
+        table = pd.DataFrame({"x1": x[1], "x2": x[2], "y": y, "arm": np.arange(len(y)) < scenario.n_treated})
+        analysis = analyze(table[:in_trial], table[in_trial:], plan.replace(external_factors={"x2": 1, "y": 1}))
+        analysed = analysis.estimates.drop_duplicates("estimand").set_index("estimand")
+        for (_, name), found in simulated.items():
+            effect, half_width, *_ = (each[index] for each in found.estimates)
+            assert [effect, effect + half_width] == pytest.approx(
+                list(analysed.loc[name, ["estimate", "ci_high"]]), abs=2e-3
+            )
+            assert GRADES[int(graded(found)[index])] == analysed.loc[name, "grade"]
+        grades |= set(analysed["grade"])
+    assert len(grades) > 1
 
 
 def test_trial_only_power_agrees_with_statsmodels():
