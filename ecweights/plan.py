@@ -10,7 +10,7 @@ from ecweights.errors import InputError
 
 Value = str | bool | int | float
 Share = Annotated[float, Field(ge=0, le=1)]
-Borrowing = Literal["size", "ess"] | Share
+Borrowing = Literal["size", "ess", "adaptive", "bounded"] | Share
 Estimator = Literal["weighting", "augmented"]
 Source = Literal["trial", "external"]
 OutcomeKind = Literal["continuous", "binary", "survival"]
@@ -120,6 +120,7 @@ class Plan(Settings):
     event_value: ForCohort[Value | None] = None
     external_event_value: ForCohort[Value | None] = None
     patient_id: ForCohort[str | None] = None
+    entry: ForCohort[str | None] = None
 
     # Reconciling the two files
     external_columns: ForCohort[dict[str, str]] = Field(default_factory=dict)
@@ -132,11 +133,12 @@ class Plan(Settings):
 
     # Who is analysed
     filters: ForCohort[list[Filter]] = Field(default_factory=list)
-    missing: ForCohort[Literal["exclude", "indicator"]] = "exclude"
+    missing: ForCohort[Literal["exclude", "indicator", "impute"]] = "exclude"
+    imputations: ForWeights[Annotated[int, Field(ge=2, le=200)]] = 20
     treated_externals: ForCohort[Literal["refuse", "exclude"]] = "refuse"
 
     # The propensity model
-    propensity: ForWeights[Literal["logistic", "boosting"]] = "logistic"
+    propensity: ForWeights[Literal["logistic", "boosting", "entropy"]] = "logistic"
     transforms: ForWeights[dict[str, Literal["log", "square", "spline"]]] = Field(default_factory=dict)
     interactions: ForWeights[list[tuple[str, str]]] = Field(default_factory=list)
     trim: ForWeights[tuple[Share, Share] | None] = None
@@ -144,6 +146,9 @@ class Plan(Settings):
     # The estimate
     horizon: ForFit[Annotated[float, Field(gt=0)] | None] = None
     borrowing: ForEstimates[Borrowing] = "size"
+    bias_bound: ForEstimates[Annotated[float, Field(ge=0)] | None] = None
+    prior_agreement: ForEstimates[Annotated[float, Field(gt=0, lt=1)]] = 0.5
+    censoring: ForFit[Literal["independent", "weighted"]] = "independent"
     estimator: ForFit[Estimator] = "weighting"
     interval: ForFit[Literal["sandwich", "bootstrap"] | None] = None
     replicates: ForFit[Annotated[int, Field(ge=20, le=limits.BOOTSTRAP_REPLICATES)]] = 1000
@@ -156,6 +161,9 @@ class Plan(Settings):
     primary_measure: ForEstimates[MeasureName | None] = None
     rationale: ForReport[str] = ""
     intercurrent_events: ForReport[str] = ""
+    comparability: ForReport[dict[str, dict[str, str]]] = Field(default_factory=dict)
+    outcome_name: ForReport[str] = ""
+    outcome_unit: ForReport[str] = ""
 
     @field_validator("treated", "control", "trial", "event_value", "external_event_value", mode="before")
     @classmethod

@@ -26,8 +26,8 @@ def found(frames, code, plan=PLAN, **settings):
 def test_a_misfit_is_found_without_the_outcome_and_its_fix_mends_it(faults, fix, outcome):
     misfits = found(trial(**faults), "model_misfit", outcome=outcome)
     assert list(misfits["estimand"]) == ESTIMANDS
-    assert list(misfits["fix"]) == [fix] * 4
-    assert found(trial(**faults), "model_misfit", outcome=outcome, **fix).empty
+    assert all(fix.items() <= each.items() for each in misfits["fix"])
+    assert found(trial(**faults), "model_misfit", outcome=outcome, **misfits["fix"].iloc[0]).empty
 
 
 def test_a_trifling_misfit_in_a_large_registry_is_let_pass():
