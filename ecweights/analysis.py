@@ -8,7 +8,7 @@ import pandas as pd
 
 from ecweights.arrays import GROUPS
 from ecweights.checks import run_checks
-from ecweights.cohort.build import build_cohort
+from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.join import Files, one_table
 from ecweights.effects.measures import Interval
 from ecweights.errors import InputError
@@ -46,6 +46,10 @@ def run_pipeline(
     rct: Files | pd.DataFrame, ec: Files | pd.DataFrame | None, plan: Plan, progress: Progress = no_progress
 ) -> "Results":
     cohort = build_cohort(one_table(rct, "trial", plan), one_table(ec, "external", plan), plan)
+    return analyse_cohort(cohort, plan, progress)
+
+
+def analyse_cohort(cohort: Cohort, plan: Plan, progress: Progress = no_progress) -> "Results":
     weighting = weigh(cohort.covariates, cohort.sizes, plan)
     effects = estimate_effects(fit_outcome(cohort, weighting, plan), plan, progress) if cohort.outcome else None
     return Results(plan, cohort, weighting, effects)
