@@ -97,7 +97,7 @@ def _detect(source: Source, rows: list[Row], unit: str) -> Row:
 
 
 def _is_like_data(row: Row, below: list[Row]) -> bool:
-    """Whether it has only numbers above the columns of numbers, or starts like a patient and mostly goes on so."""
+    """Whether the row that should hold the names looks like a patient."""
     numeric = _numeric_columns(row, below)
     below = [other for other in below if other.cells != row.cells]
     alike = {
@@ -105,12 +105,16 @@ def _is_like_data(row: Row, below: list[Row]) -> bool:
         for column, cell in enumerate(row.cells)
         if cell and cell not in MISSING_LOOKING
     }
-    above_numbers = [row.cells[column] for column in numeric if column in alike]
-    if above_numbers and all(map(looks_like_number, above_numbers)):
+    # A category can share its column's name, as "treatment" does. An identifier or a date cannot.
+    starts_like_patient = alike.get(0, False) and any(map(str.isdigit, row.cells[0]))
+    if starts_like_patient and 2 * sum(alike.values()) >= len(alike):
         return True
-    # Where no word heads a column of numbers, nothing speaks for names, so less is enough.
-    has_gap_above_numbers = bool(numeric) and not above_numbers
-    return next(iter(alike.values()), False) and (has_gap_above_numbers or 2 * sum(alike.values()) > len(alike))
+    above_numbers = [row.cells[column] for column in numeric if column in alike]
+    if above_numbers:
+        return all(map(looks_like_number, above_numbers))
+    # R and pandas leave the first name blank.
+    gaps = [row.cells[column] for column in numeric if column]
+    return any(gaps) or (bool(gaps) and any(alike.values())) or (len(alike) > 1 and all(alike.values()))
 
 
 def _is_like_column(row: Row, below: list[Row], column: int) -> bool:

@@ -61,7 +61,7 @@ def _check_quotes(source: Source, text: bytes, separator: str, grid: Grid) -> No
         return
     between = f"\\x{ord(separator):02x}"
     inside, unquoted = r'(?:[^"\n]|"")*', rf'(?:[^{between}"\n ][^{between}\n]*)?'
-    pattern = rf'(?m)^(?: *(?:"{inside}" *|{unquoted}){between})* *"{inside}{between} *"[^{between}"\n ]'
+    pattern = rf'(?m)^(?: *(?:"{inside}" *|{unquoted}){between})* *"{inside}{between} *" *[^{between}"\n ]'
     whole = pa.LargeBinaryArray.from_buffers(
         pa.large_binary(), 1, [None, pa.py_buffer(array("q", [0, len(text)])), pa.py_buffer(text)]
     )

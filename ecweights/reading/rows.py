@@ -16,9 +16,10 @@ from ecweights.reading.summaries import summary_rows
 
 _DESCRIBING_ROWS = 3
 _REMARK_ROWS = 30
+_LEGEND_COLUMNS = 3
 _FOOTNOTE_START = re.compile(r"[*†‡§#©]+ *[^\W\d]{2}|(foot)?notes? ?[:\d]|(source|abbreviations?|key|legend) ?:", re.I)
 _ROW_COUNT = re.compile(r"\(?\d+ (rows?|records?)\b|n ?= ?\d|end( of \w+)?$|[-=_*`]{3,}$", re.I)
-_WORD = re.compile(r"[^\W\d]{3}")
+_WORD = re.compile(r"[^\W\d]{3}|[^\W\d]{2} [^\W\d]{2}")
 
 
 def keep_patients(source: Source, grid: Grid, names: list[str], unit: str) -> None:
@@ -66,10 +67,20 @@ def _rows_describing_columns(grid: Grid) -> Flags:
 
 
 def _remarks_at_end(grid: Grid) -> Flags:
+    """Remarks one by one, and a legend or another narrow table that follows an empty row and a remark."""
     end = len(grid.lines)
-    while end > max(1, len(grid.lines) - _REMARK_ROWS) and _is_remark(grid, end - 1):
-        end -= 1
+    for index in range(end - 1, max(0, end - _REMARK_ROWS - 1), -1):
+        if (index == end - 1 or grid.is_set_apart(index)) and _is_remark(grid, index):
+            end = index
+        elif not _is_sparse(grid, index):
+            break
     return np.arange(len(grid.lines)) >= end
+
+
+def _is_sparse(grid: Grid, index: int) -> bool:
+    """Whether it has few values, and at most half as many as each of the first patients."""
+    fewest = min(sum(map(bool, grid.row(row))) for row in range(min(index, _DESCRIBING_ROWS)))
+    return 2 * sum(map(bool, grid.row(index))) <= min(fewest, 2 * _LEGEND_COLUMNS)
 
 
 def _is_remark(grid: Grid, index: int) -> bool:
@@ -100,7 +111,8 @@ def _is_remark(grid: Grid, index: int) -> bool:
         )
     extra_words = len(text.split()) - np.median([len(cell.split()) for cell in usual] or [0])
     is_prose = extra_words > (0 if under_numbers or irregular or set_apart else 2) and _WORD.search(text)
-    return bool(is_prose or (set_apart and (irregular or under_numbers)) or (out_of_place and len(filled) == 1))
+    is_alone = len(filled) == 1 and (out_of_place or under_numbers)
+    return bool(is_prose or is_alone or (set_apart and (irregular or under_numbers)))
 
 
 def _is_no_identifier(text: str, usual: list[str]) -> bool:

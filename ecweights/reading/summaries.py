@@ -1,6 +1,7 @@
-"""Rows of totals and statistics, told from patients by a label that is out of place, or by adding up."""
+"""Rows of totals and statistics, told from patients by a label that is out of place, or by arithmetic."""
 
 import re
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -61,7 +62,7 @@ def _at_end(grid: Grid, labels: pa.ChunkedArray, among_words: bool) -> range:
         under_numbers = 2 * sum(map(looks_like_number, above)) > len(above)
         if not _is_label(text):
             label = labels[index].as_py()
-            if re.search(r"\d", label) or not _adds_up(grid, index, fewest=2 if label and among_words else 1):
+            if re.search(r"\d", label) or not _is_calculated(grid, index, label, among_words):
                 break
             start = index
         elif grid.occurs_above(column, index) or not (
@@ -73,25 +74,31 @@ def _at_end(grid: Grid, labels: pa.ChunkedArray, among_words: bool) -> range:
     return range(start, end)
 
 
-def _adds_up(grid: Grid, index: int, fewest: int) -> bool:
-    """Whether each number in the row is the sum of those above it, and at least `fewest` could hardly be by chance."""
-    sums = 0
+def _is_calculated(grid: Grid, index: int, label: str, among_words: bool) -> bool:
+    """Whether each number in the row is the sum or the mean of those above it, and more so than chance allows."""
+    kinds = []
     for column, cell in zip(grid.columns, grid.row(index), strict=True):
         if looks_like_number(cell):
-            cells = column.cells[: index + 1]
-            terms = max(_terms_of_sum(cells, mark) for mark in ".,")
-            if terms < 0:
+            kinds.append(_statistic(column.cells[: index + 1], ".") or _statistic(column.cells[: index + 1], ","))
+            if not kinds[-1]:
                 return False
-            sums += terms >= _FEWEST_ADDED
-    return sums >= fewest
+    sums, means = kinds.count("sum"), kinds.count("mean")
+    if label and among_words:
+        return sums > 1
+    return sums > 0 or means > (0 if label else 1)
 
 
-def _terms_of_sum(cells: pa.ChunkedArray, mark: str) -> int:
-    """How many positive numbers add up to the last cell, or -1 if they do not."""
+def _statistic(cells: pa.ChunkedArray, mark: str) -> Literal["sum", "mean", "trivial"] | None:
+    """What the last cell is of the others. It is trivial if a patient could easily have that value."""
     is_number = are_numbers(cells, mark)
     plain = without_marks(cells.filter(is_number), mark) if is_number[-1].as_py() else None
-    if plain is None:
-        return -1
+    if plain is None or len(plain) <= _FEWEST_ADDED:
+        return None
     values = plain.cast(pa.float64()).to_numpy()
+    above, last, decimals = values[:-1], values[-1], len(plain[-1].as_py().partition(".")[2])
     with np.errstate(over="ignore", invalid="ignore"):
-        return int((values[:-1] > 0).sum()) if np.isclose(values[:-1].sum(), values[-1], rtol=1e-4) else -1
+        if np.isclose(above.sum(), last, rtol=1e-4):
+            return "sum" if (above > 0).sum() >= _FEWEST_ADDED else "trivial"
+        if abs(above.mean() - last) <= 0.5001 * 10.0**-decimals + 1e-12 * abs(last):
+            return "mean" if decimals and last not in above else "trivial"
+    return None

@@ -86,6 +86,13 @@ def test_a_first_patient_is_no_row_of_units(first):
         "合計,246,,4.7",
         "All patients,246,,4.7\nMean,61.5,,1.2",
         "```",
+        "Mittelwert,61.5,,1.2",
+        "Average age,61.5,,",
+        ",61.5,,1.175",
+        "Checked\nby DM\nin May",
+        ",,,\nLegend,,,\nF,female,,\nM,male,,",
+        "\nCodes\n1,male\n2,female",
+        ",,,\nsite,n,,\nA,2,,\nB,2,,",
     ],
 )
 def test_remarks_and_totals_below(below):
@@ -101,6 +108,14 @@ def test_a_last_patient_is_no_remark(last):
     assert len(load(f"{HEADER}{ROWS}{last}\n").frame) == 5
 
 
+def test_patients_after_a_heading_stay():
+    assert cells(load(f"{HEADER}{ROWS},,,\nSecond site,,,\nP5,62,F,\nP6,63,M,\n"))["age"][-2:] == [62, 63]
+
+
+def test_a_category_may_share_the_name_of_its_column():
+    assert len(load("treatment,response,age\ntreatment,response,60\ncontrol,none,61\n").frame) == 2
+
+
 def test_a_total_among_names():
     assert cells(load("name,age\nAda,60\nBo,61\nCy,70\nMean,63.7\nSD,5.5\n"))["age"] == [60, 61, 70]
 
@@ -114,6 +129,8 @@ def test_a_total_among_names():
         "P01,F,unknown,1.5\nP02,M,61,2.5\nP03,F,70,3.5\n",
         "P01,F,Drug\nP02,M,Placebo\nP03,F,Drug\n",
         "Drug,F,NA\nPlacebo,M,61\nDrug,F,70\n",
+        "0,unknown,F,ND\n1,60,F,1.1\n2,61,M,2.2\n",
+        "Ann,X,NA\nBob,M,61\nCy,F,70\n",
         "2020-01-05,NA\n2020-02-11,61\n2020-03-01,70\n",
     ],
 )
@@ -122,7 +139,7 @@ def test_a_file_without_names_is_refused(text):
     assert (error.field, "line 1" in error.cause) == ("header_row", True)
 
 
-@pytest.mark.parametrize("header", ["id,NA", "id,age,2019,2020,2021", "v1,v2,v3"])
+@pytest.mark.parametrize("header", ["id,age,NA", "id,age,2019,2020,2021", "v1,v2,v3"])
 def test_unusual_names_are_names(header):
     rows = "".join(f"P{row}{f',{row}' * header.count(',')}\n" for row in range(3))
     assert list(load(f"{header}\n{rows}").frame) == header.split(",")
@@ -131,7 +148,7 @@ def test_unusual_names_are_names(header):
 @pytest.mark.parametrize("separator", ",;\t|")
 @pytest.mark.parametrize("end", ["", "\nSource: registry\n"])
 @pytest.mark.parametrize(
-    "row", ['2,"A,61,"tired, dizzy, sick",2.2', '2, "A,61, "tired, dizzy, sick",2.2', '"2,B,61,"a, b, c, d",2.2']
+    "row", ['2,"A,61,"tired, dizzy, sick",2.2', '2, "A,61, " tired, dizzy, sick",2.2', '"2,B,61,"a, b, c, d",2.2']
 )
 def test_an_unclosed_quote_that_leaves_the_right_number_of_fields(row, separator, end):
     text = f'id,site,age,comment,y\n1,A,60,"ok, fine",3.1\n{row}\n3,B,62,"no",1.5\n{end}'
