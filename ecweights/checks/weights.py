@@ -7,34 +7,68 @@ import numpy as np
 
 from ecweights.arrays import EXTERNAL, GROUP_NOUNS
 from ecweights.checks import limits
-from ecweights.errors import counted, quoted
+from ecweights.errors import counted, listed, quoted
 from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Basis, Finding
+from ecweights.fitting.balance import balance_table
 from ecweights.fitting.estimates import Fitted
+from ecweights.fitting.reach import Obstacle, obstacle
 from ecweights.fitting.terms import PATIENTS_PER_TERM
 from ecweights.fitting.weigh import describe_trimming
+from ecweights.plan import Plan
 from ecweights.weighting.balance import smd
-from ecweights.weighting.weights import least_variance_trim
+from ecweights.weighting.entropy import entropy_weights
+from ecweights.weighting.weights import Weights, least_variance_trim
+
+_Remedy = tuple[str, dict[str, Any] | None]
 
 
 def imbalance(fitted: Fitted) -> Iterator[Finding]:
-    plan = fitted.plan
-    remedy, fix = "Try a richer propensity model.", None
-    if not plan.event and plan.estimator == "weighting":
-        remedy, fix = "Adjust for it with the augmented estimator.", {"estimator": "augmented"}
+    plan, weighting = fitted.plan, fitted.weighting
+    exact = entropy_weights(weighting.propensity.logistic)
     for name in ESTIMANDS:
-        worst = fitted.weighting.worst_balance(name)
+        if found := obstacle(weighting.propensity, name):
+            yield _out_of_reach(found, name, plan)
+            continue
+        worst = weighting.worst_balance(name)
         size = abs(worst["smd"])
         if severity := limits.SMD.severity(size, size * limits.exposure(name, fitted.omega(name), plan.estimator)):
             what = worst["label"] + (f": {worst['level']}" if worst["level"] else "")
             message = f"After weighting, the sources still differ in {quoted(what)} (SMD {size:.2f})."
-            yield Finding("imbalance", severity, message, remedy, fix, Basis.WEIGHTS, name)
+            yield Finding("imbalance", severity, message, *_against_imbalance(fitted, name, exact), Basis.WEIGHTS, name)
+
+
+def _out_of_reach(found: Obstacle, name: str, plan: Plan) -> Finding:
+    source = "trial's patients" if found.in_trial else "external controls"
+    covariates = listed(map(plan.label, found.covariates), 3) + " together" * (len(found.covariates) > 1)
+    message = f"Not estimable: no weights make the {source} match this population in {covariates}."
+    remedy, fix = "Use logistic weights, or narrow the eligibility.", {"propensity": "logistic"}
+    return Finding("out_of_reach", "unreliable", message, remedy, fix, Basis.WEIGHTS, name)
+
+
+def _against_imbalance(fitted: Fitted, name: str, exact: Weights) -> _Remedy:
+    """Exact balance is offered only where it works, and leaves the primary estimand estimable."""
+    plan, weighting = fitted.plan, fitted.weighting
+    if plan.propensity != "entropy" and all(exact.reaches(each)[0] for each in (name, plan.primary_estimand or name)):
+        # It balances the model's terms, which are not the covariates themselves where one is logged or missing.
+        left = balance_table(weighting.covariates, weighting.sizes, {name: exact.of(name)[0]})["smd"].abs().max()
+        if left <= limits.SMD.caution:
+            return "Use exact balance.", {"propensity": "entropy"}
+    if not plan.event and plan.estimator == "weighting":
+        return "Adjust for it with the augmented estimator.", {"estimator": "augmented"}
+    return "Try a richer propensity model.", None
+
+
+def _reached(fitted: Fitted) -> list[str]:
+    """A population that is out of reach has no weights to check."""
+    return [name for name in ESTIMANDS if fitted.weighting.propensity.weights.reaches(name)[0]]
 
 
 def model_misfit(fitted: Fitted) -> Iterator[Finding]:
     """Equal means do not make two sources alike. A significant term counts only if the weights leave it unbalanced."""
     weighting = fitted.weighting
-    for name, weights in weighting.weights.items() if weighting.lacking_terms else ():
+    for name in _reached(fitted) if weighting.lacking_terms else ():
+        weights = weighting.sample.weighted(name).w[0]
         sizes = {
             term: abs(float(smd(term.values, weights, weighting.sizes, False))) for term in weighting.lacking_terms
         }
@@ -54,6 +88,8 @@ def model_misfit(fitted: Fitted) -> Iterator[Finding]:
 def few_patients(fitted: Fitted) -> Iterator[Finding]:
     for name in fitted.names:
         weighted, omega = fitted.sample(name).weighted(name), fitted.omega(name)
+        if Basis.WEIGHTS in fitted.basis(name) and name not in _reached(fitted):
+            continue
         treated, control = fitted.comparison(name).arm_sizes(weighted)[0]
         shares, arms = (1, 1 - omega, omega), (treated, control, control)
         for group, noun in enumerate(GROUP_NOUNS):
@@ -71,7 +107,7 @@ def few_patients(fitted: Fitted) -> Iterator[Finding]:
                 )
 
 
-def _against_extremes(fitted: Fitted, name: str, group: int) -> tuple[str, dict[str, Any] | None]:
+def _against_extremes(fitted: Fitted, name: str, group: int) -> _Remedy:
     plan, weighting = fitted.plan, fitted.weighting
     if name == "ATT" and group == EXTERNAL and weighting.sizes.concurrent and plan.borrowing == "size":
         return "Borrow by effective size instead.", {"borrowing": "ess"}

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ecweights.estimator import ESTIMANDS
 from ecweights.weighting.boosting import FOLDS, boosted_weights
+from ecweights.weighting.entropy import entropy_weights
 from ecweights.weighting.propensity import LogisticWeights
 from ecweights.weighting.weights import Weights
 
@@ -37,5 +39,12 @@ METHODS = {
         has_logistic_scores=False,
         is_random=True,
         fewest_patients=4 * FOLDS,
+    ),
+    "entropy": Method(
+        "Exact balance",
+        "Each source was weighted to the target population's means by entropy balancing, except that the scores and "
+        "the overlap weights came from unpenalised logistic regression. Both were fitted",
+        lambda logistic, _: entropy_weights(logistic),
+        balances_exactly=tuple(ESTIMANDS),
     ),
 }

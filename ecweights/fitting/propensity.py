@@ -19,11 +19,13 @@ _STILL_MOVING = 0.05
 
 @dataclass(frozen=True)
 class Unmatched:
-    """Patients of a kind that only one source has."""
+    """Patients of a kind that only one source has: a `level` of one covariate, or else a range or combination."""
 
     kind: str
     in_trial: bool
     patients: int
+    covariates: tuple[str, ...]
+    level: str | None = None
 
     def sentence(self) -> str:
         where = "the trial" if self.in_trial else "the external controls"
@@ -54,10 +56,11 @@ def fit_propensity(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> 
         culprits = _culprits(model, fit.last_step[0], covariates)
         fitted = fitted & ~escaping
         if not escaping.any() or not (fitted[in_trial].any() and fitted[~in_trial].any()):
-            raise _no_overlap(_lone_separators(covariates, sizes) or culprits)
+            raise _no_overlap(_lone_separators(covariates, sizes) or [each.label for each in culprits])
+        kind = f"A range or combination of {listed(each.label for each in culprits)}"
         for source in (True, False):
             if count := int((escaping & (in_trial == source)).sum()):
-                unmatched.append(Unmatched(f"A range or combination of {listed(culprits)}", source, count))
+                unmatched.append(Unmatched(kind, source, count, tuple(each.name for each in culprits)))
     method = METHODS[plan.propensity]
     if (fewest := method.fewest_patients) and (
         min(fitted[each].sum() for each in sizes.sources) < fewest or not model.terms
@@ -81,7 +84,7 @@ def _match_levels(covariates: Sequence[Variable], sizes: Sizes) -> tuple[Flags, 
                 if bool(trial) != bool(external):
                     among = "" if fitted.all() else ", among the remaining patients,"
                     kind = f"{quoted(covariate.label)} = {quoted(level)}{among}"
-                    unmatched.append(Unmatched(kind, bool(trial), trial + external))
+                    unmatched.append(Unmatched(kind, bool(trial), trial + external, (covariate.name,), level))
                     culprits[covariate.label] = culprits.get(covariate.label, 0) + trial + external
                     leaving |= has
         if not leaving.any():
@@ -91,7 +94,7 @@ def _match_levels(covariates: Sequence[Variable], sizes: Sizes) -> tuple[Flags, 
             raise _no_overlap(sorted(culprits, key=lambda label: -culprits[label]))
 
 
-def _culprits(model: Model, step: Floats, covariates: Sequence[Variable]) -> list[str]:
+def _culprits(model: Model, step: Floats, covariates: Sequence[Variable]) -> list[Variable]:
     size = np.abs(step[1:])
     moving = {
         name
@@ -99,7 +102,7 @@ def _culprits(model: Model, step: Floats, covariates: Sequence[Variable]) -> lis
         if each > 0.1 * size.max()
         for name in term.covariates
     }
-    return [covariate.label for covariate in covariates if covariate.name in moving]
+    return [covariate for covariate in covariates if covariate.name in moving]
 
 
 def _lone_separators(covariates: Sequence[Variable], sizes: Sizes) -> list[str]:

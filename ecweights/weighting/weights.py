@@ -27,6 +27,10 @@ class Weights:
     def of(self, estimand: str) -> Floats:
         return balancing_weights(ESTIMANDS[estimand], self.pi, self.sizes)
 
+    def reaches(self, estimand: str) -> Flags:
+        """Whether the method has any weights for this population. Where it has none, they are 0."""
+        return np.ones_like(self.usable)
+
     def influence(self, estimand: str, by_log_weight: Floats, by_log_tilt: Floats | None = None) -> Floats | float:
         """Each patient's influence on some statistics by way of the fit, as (batch, statistics, patients).
 

@@ -5,6 +5,8 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import root
+from scipy.special import softmax
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.model_selection import StratifiedKFold
 
@@ -25,7 +27,19 @@ def boosting(trial, external):
     return with_weights(table, score)
 
 
-OBVIOUS = {"logistic": by_hand, "boosting": boosting}
+def entropy(trial, external):
+    """The balance equations, by a general solver. test_entropy.py maximises the entropy itself."""
+    table = by_hand(trial, external)
+    x, z = table[["x1", "x2"]].to_numpy(float), table["z"].to_numpy() == 1
+    for name, target in {"ATI": x, "ATT": x[z], "ATEC": x[~z]}.items():
+        for source in (z, ~z):
+            centred = x[source] - target.mean(axis=0)
+            found = root(lambda tilt, centred=centred: softmax(centred @ tilt) @ centred, np.zeros(2), tol=1e-12)
+            table.loc[source, name] = softmax(centred @ found.x)
+    return table
+
+
+OBVIOUS = {"logistic": by_hand, "boosting": boosting, "entropy": entropy}
 EACH_METHOD = pytest.mark.parametrize("method", METHODS)
 
 
