@@ -20,6 +20,18 @@ class Basis(Flag):
 
 
 @dataclass(frozen=True)
+class Answer:
+    """One way to settle a question, what it would do ("212 events"), and the `Plan` changes that choose it."""
+
+    label: str
+    effect: str
+    changes: Mapping[str, Any] = field(hash=False)
+
+    def __str__(self) -> str:
+        return f"{self.label} ({self.effect})" if self.effect else self.label
+
+
+@dataclass(frozen=True)
 class Question:
     """Something about one column that only the user can settle, by setting the `Plan` field `setting`."""
 
@@ -27,6 +39,7 @@ class Question:
     column: str
     choices: tuple[str, ...] = ()
     targets: tuple[str, ...] = ()
+    answers: tuple[Answer, ...] = ()
 
 
 @dataclass(frozen=True)

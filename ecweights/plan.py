@@ -1,5 +1,6 @@
 """Every choice of an analysis, validated and frozen."""
 
+from datetime import date
 from enum import IntEnum
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -9,6 +10,9 @@ from ecweights import limits
 from ecweights.errors import InputError
 
 Value = str | bool | int | float
+Values = Value | Annotated[list[Value], Field(min_length=1)]
+Code = Annotated[float | str, Field(union_mode="left_to_right")]
+DateOrder = Literal["day_first", "month_first", "year_first"]
 Share = Annotated[float, Field(ge=0, le=1)]
 Borrowing = Literal["size", "ess", "adaptive", "bounded"] | Share
 Estimator = Literal["weighting", "augmented"]
@@ -23,6 +27,10 @@ MeasureName = Literal[
     "rmst_difference",
     "hazard_ratio",
 ]
+
+
+def as_list(values: Values | None) -> list[Value]:
+    return values if isinstance(values, list) else [] if values is None else [values]
 
 
 class Settings(BaseModel):
@@ -67,19 +75,30 @@ class ReadOptions(Settings):
 
 
 class Filter(Settings):
-    """Keep the rows whose `column` is one of `keep`, or lies from `minimum` to `maximum`."""
+    """Keep the rows whose `column` is one of `keep`, is none of `drop`, or lies from `minimum` to `maximum`.
+
+    In `keep` and `drop`, None stands for a blank.
+    """
 
     column: str
     source: Source | Literal["both"] = "both"
-    keep: list[Value] | None = None
-    minimum: float | None = None
-    maximum: float | None = None
+    keep: list[Value | None] | None = None
+    drop: list[Value | None] | None = None
+    minimum: float | date | None = None
+    maximum: float | date | None = None
+
+    @property
+    def has_dates(self) -> bool:
+        return isinstance(self.minimum, date) or isinstance(self.maximum, date)
 
     @model_validator(mode="after")
     def _has_one_rule(self) -> Self:
-        if (self.keep is None) == (self.minimum is None and self.maximum is None):
-            raise ValueError("give either the values to keep, or a minimum and/or a maximum")
-        if self.minimum is not None and self.maximum is not None and self.minimum > self.maximum:
+        limits: list[Any] = [each for each in (self.minimum, self.maximum) if each is not None]
+        if (self.keep is not None) + (self.drop is not None) + bool(limits) != 1:
+            raise ValueError("give either the values to keep, the values to drop, or a minimum and/or a maximum")
+        if len({isinstance(each, date) for each in limits}) > 1:
+            raise ValueError("one limit is a date and the other a number")
+        if limits != sorted(limits):
             raise ValueError("the minimum is above the maximum")
         return self
 
@@ -112,13 +131,14 @@ class Plan(Settings):
     outcome: ForCohort[str | None] = None
     covariates: ForCohort[list[str]] = Field(default_factory=list)
     treatment: ForCohort[str | None] = None
-    treated: ForCohort[Value | None] = None
-    control: ForCohort[Value | None] = None
+    treated: ForCohort[Values | None] = None
+    control: ForCohort[Values | None] = None
     source: ForCohort[str | None] = None
     trial: ForCohort[Value | None] = None
     event: ForCohort[str | None] = None
-    event_value: ForCohort[Value | None] = None
-    external_event_value: ForCohort[Value | None] = None
+    event_value: ForCohort[Values | None] = None
+    external_event_value: ForCohort[Values | None] = None
+    start: ForCohort[str | None] = None
     patient_id: ForCohort[str | None] = None
     entry: ForCohort[str | None] = None
 
@@ -128,8 +148,12 @@ class Plan(Settings):
     external_factors: ForCohort[dict[str, Annotated[float, Field(gt=0)]]] = Field(default_factory=dict)
     types: ForCohort[dict[str, Literal["numeric", "categorical"]]] = Field(default_factory=dict)
     labels: ForCohort[dict[str, str]] = Field(default_factory=dict)
-    missing_codes: ForCohort[dict[str, list[float]]] = Field(default_factory=dict)
+    missing_codes: ForCohort[dict[str, list[Code]]] = Field(default_factory=dict)
     stray_text: ForCohort[dict[str, Literal["missing", "number"]]] = Field(default_factory=dict)
+    blanks_mean: ForCohort[dict[str, Value | None]] = Field(default_factory=dict)
+    merged_levels: ForCohort[dict[str, dict[str, Value]]] = Field(default_factory=dict)
+    date_order: ForCohort[dict[Source, DateOrder]] = Field(default_factory=dict)
+    confirmed: ForCohort[dict[str, list[str]]] = Field(default_factory=dict)
 
     # Who is analysed
     filters: ForCohort[list[Filter]] = Field(default_factory=list)
@@ -168,9 +192,11 @@ class Plan(Settings):
     @field_validator("treated", "control", "trial", "event_value", "external_event_value", mode="before")
     @classmethod
     def _unwrap_numpy(cls, value: Any) -> Any:
-        return value.item() if hasattr(value, "item") else value
+        if isinstance(value, list | tuple):
+            return [cls._unwrap_numpy(each) for each in value]
+        return value.tolist() if hasattr(value, "tolist") else value
 
-    @field_validator("external_levels", mode="before")
+    @field_validator("external_levels", "merged_levels", mode="before")
     @classmethod
     def _levels_as_text(cls, pairs: Any) -> Any:
         """JSON keys are text, so {1: "M"} is stored as {"1": "M"}."""
@@ -197,9 +223,19 @@ class Plan(Settings):
     def label(self, column: str) -> str:
         return self.labels.get(column) or column
 
+    def entry(self, setting: str, key: str, value: Any) -> dict[str, Any]:
+        """The change that sets one entry of a setting such as `types`."""
+        return {setting: {**getattr(self, setting), key: value}}
+
+    def event_values(self, source: Source) -> list[Value]:
+        own = self.external_event_value if source == "external" else None
+        return as_list(self.event_value if own is None else own)
+
     def without_outcome(self) -> Self:
         """The same plan for the design stage, which reads no outcome."""
-        return self.replace(outcome=None, event=None, event_value=None, external_event_value=None, horizon=None)
+        return self.replace(
+            outcome=None, start=None, event=None, event_value=None, external_event_value=None, horizon=None
+        )
 
     def with_covariates(self, covariates: list[str]) -> Self:
         """Other covariates, less the model terms that used a removed one."""

@@ -7,19 +7,18 @@ import numpy as np
 
 from ecweights import limits
 from ecweights.arrays import CONCURRENT, EXTERNAL, TREATED, Flags, Integers
-from ecweights.cohort import levels
+from ecweights.cohort import blanks, levels, names
 from ecweights.cohort.columns import Cells
 from ecweights.cohort.log import Log
-from ecweights.cohort.sides import name_key
 from ecweights.cohort.table import Table
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis, Question
-from ecweights.plan import Plan, Value
+from ecweights.plan import Plan, Value, as_list
 
 OTHER_ARM = 3
 _VAGUE_NAMES = ("a", "group")
-ARM_NAME = (
-    r"a|(act)?arm(s|cd)?|trt(\d\d)?[pa]?n?|treat(ed|ment)?|tx|rx|group|(treatment|study|trial)_(arm|group)|allocation"
+_NO_ARM = (
+    r".*scr(ee)?n.*fail.*|sf|(not|non|never|un)(assi?gn|randomi[sz]|enrol|allocat|eligible).*|ineligible|withdr[ae]w.*"
 )
 _CONTROL_WORDS = frozenset(
     {"placebo", "control", "controls", "usual", "standard", "sham", "untreated", "comparator", "observation"}
@@ -48,6 +47,7 @@ def assign_arms(table: Table) -> tuple[Integers, ArmNames]:
         _check_single_arm(table)
         return groups, ArmNames()
 
+    blanks.ask_about_flags(table.column(name, Basis.TRIAL, ("trial",)), "arm")
     cells, eligible = table.all_cells(name, "trial"), table.kept("trial")
     arms = levels.distinct_values(cells.values[eligible], limits.LEVELS)
     if arms is None:
@@ -59,8 +59,8 @@ def assign_arms(table: Table) -> tuple[Integers, ArmNames]:
     blank = np.zeros_like(eligible)
     # Apart, so that a filtered-out "Screen failure" does not stop Y and Yes from being one arm.
     for rows in (np.flatnonzero(eligible), np.flatnonzero(~eligible)):
-        is_treated, blank[rows] = levels.cells_among(cells.values.iloc[rows], [treated])
-        is_control = levels.cells_among(cells.values.iloc[rows], [control] if control else [])[0]
+        is_treated, blank[rows] = levels.cells_among(cells.values.iloc[rows], treated)
+        is_control = levels.cells_among(cells.values.iloc[rows], control)[0]
         groups[rows] = np.select([is_treated, is_control], [TREATED, CONCURRENT], OTHER_ARM)
     other = groups[table.in_trial] == OTHER_ARM
     table.exclude({f"Missing {quoted(name)}": blank[eligible], "In another arm": other[eligible]}, ("trial",))
@@ -72,18 +72,18 @@ def assign_arms(table: Table) -> tuple[Integers, ArmNames]:
     else:  # The external file may record treatment under another name.
         remedy = f"If they were treated, pair that column with {quoted(name)}."
         _look_for_treated(table, treated, remedy, Question("external_columns", name, tuple(external.frame.columns)))
-    coded = levels.is_yes_no([treated]) or treated.isdigit()
-    return groups, ArmNames() if coded else ArmNames(treated, control or "Control")
+    coded = levels.is_yes_no(treated) or all(map(str.isdigit, treated))
+    return groups, ArmNames() if coded else ArmNames(" or ".join(treated), " or ".join(control) or "Control")
 
 
 def means_control(arm: str) -> bool:
     """The whole label must say so: "Drug + standard care" and "Tight glucose control" are treatments."""
-    words = set(re.findall(r"[^\W_]+", levels.key(arm))) - _FILLER_WORDS
+    words = set(re.findall(r"[^\W_]+", arm.casefold())) - _FILLER_WORDS
     return bool(words) and words <= _CONTROL_WORDS
 
 
 def _is_arm_name(name: str) -> bool:
-    return bool(re.fullmatch(ARM_NAME, name_key(name)))
+    return names.is_named(names.ARM, name)
 
 
 def _check_single_arm(table: Table) -> None:
@@ -94,61 +94,75 @@ def _check_single_arm(table: Table) -> None:
             remedy = "If these are arms, choose it as the treatment column."
             table.log.warn("arms_ignored", f"{quoted(name)} holds {listed(values)}.", remedy)
         elif values and not means_control(values[0]):
-            if table.uploaded["external"].find(name) and name_key(name) not in _VAGUE_NAMES:
+            if table.uploaded["external"].find(name) and names.name_key(name) not in _VAGUE_NAMES:
                 (cells,) = table.column(name, Basis.EXTERNAL, ("external",))
                 _exclude_treated(table, cells, levels.cells_among(cells.values, values)[0])
             else:
-                _look_for_treated(table, values[0], f"If they were treated, choose {quoted(name)} as the treatment.")
+                _look_for_treated(table, values, f"If they were treated, choose {quoted(name)} as the treatment.")
 
 
-def _look_for_treated(table: Table, treated: str, remedy: str, question: Question | None = None) -> None:
+def _look_for_treated(table: Table, treated: list[str], remedy: str, question: Question | None = None) -> None:
     external = table.side("external")
     used = [external.find(name) for name in table.plan.covariates]
     for name, cells in external.unmapped(_is_arm_name):
-        if name not in used and (count := int(levels.cells_among(cells, [treated])[0].sum())):
-            found = f"{quoted(name)} is {quoted(treated)} for {counted(count, 'patient')} in {external.title}"
+        if name not in used and (count := int(levels.cells_among(cells, treated)[0].sum())):
+            found = f"{quoted(name)} is {listed(treated)} for {counted(count, 'patient')} in {external.title}"
             message = f"{found}, who are analysed as controls."
             table.log.on(Basis.EXTERNAL).warn("externals_may_be_treated", message, remedy, question)
 
 
-def _choose_arms(column: str, values: list[str], plan: Plan, log: Log) -> tuple[str, str | None]:
+def is_no_arm(value: str) -> bool:
+    """Screen failures and the like, whom CDISC lists among the arms."""
+    return bool(re.fullmatch(_NO_ARM, levels.key(value))) or (levels.is_unknown(value) and len(value) > 2)
+
+
+def _choose_arms(column: str, values: list[str], plan: Plan, log: Log) -> tuple[list[str], list[str]]:
     holds = f"The treatment column {quoted(column)} holds {listed(values) or 'only blanks'}"
 
-    def pick(wanted: list[Value], candidates: list[str], role: str) -> str:
-        found = levels.among(candidates, wanted)
-        if len(found) != 1:
-            problem = f"no patient has {listed(wanted)}" if len(wanted) == 1 else f"it is not clear which is {role}"
+    def pick(wanted: list[Value], candidates: list[str], role: str) -> list[str]:
+        if absent := [each for each in wanted if not levels.among(candidates, [each])]:
+            problem = (
+                f"{listed(absent)} is in both arms"
+                if levels.among(values, absent)
+                else f"no patient has {listed(absent)}"
+            )
             raise InputError(f"{holds}: {problem}.", f"Choose the {role} arm.", role)
-        return found[0]
+        return levels.among(candidates, wanted)
 
-    treated = pick([plan.treated] if plan.treated is not None else [1, "true", "yes"], values, "treated")
-    others = [value for value in values if value != treated]
-    if plan.treated is None and not levels.is_yes_no(values):
-        log.warn("treated_assumed", f"{holds}. {quoted(treated)} is taken as the treated arm.", "Choose it to confirm.")
+    if plan.treated is not None:
+        treated = pick(as_list(plan.treated), values, "treated")
+    elif len(treated := levels.among(values, [1, "true", "yes"])) != 1:
+        raise InputError(f"{holds}: it is not clear which is treated.", "Choose the treated arm.", "treated")
+    elif not levels.is_yes_no(value for value in values if not is_no_arm(value)):
+        log.warn("treated_assumed", f"{holds}. {listed(treated)} is taken as the treated arm.", "Choose it to confirm.")
+    others = [value for value in values if value not in treated]
     if plan.control is not None:
-        return treated, pick([plan.control], others, "control")
+        return treated, pick(as_list(plan.control), others, "control")
+    if unassigned := [value for value in others if is_no_arm(value)]:
+        log.note("no_arm", f"Trial rows whose {quoted(column)} is {listed(unassigned)} are in neither arm.")
+    others = [value for value in others if value not in unassigned]
     if len(others) > 1:
         raise InputError(f"{holds}.", "Choose the control arm; the other arms will be excluded.", "control")
     if not others:
-        log.note("single_arm", f"Every trial patient is in the arm {quoted(treated)}: this is a single-arm analysis.")
-    return treated, others[0] if others else None
+        log.note("single_arm", f"The trial's only arm is {listed(treated)}, so this is a single-arm analysis.")
+    return treated, others
 
 
-def _treated_externals(cells: Cells, arms: list[str], control: str | None, plan: Plan) -> Flags:
+def _treated_externals(cells: Cells, arms: list[str], control: list[str], plan: Plan) -> Flags:
     name, log, typed = cells.name, cells.log, levels.encode(cells.typed)[1]
     codes, texts = levels.encode(cells.values)
-    is_active = levels.matching(texts, [arm for arm in arms if arm != control])
+    is_active = levels.matching(texts, [arm for arm in arms if arm not in control and not is_no_arm(arm)])
 
     def take_as_controls(what: str, is_sure: bool) -> None:
         remedy = "" if is_sure else "If they were treated, remove them with a row filter."
         message = f"{what}; they are taken as controls."
         log.warn("taken_as_controls", message, remedy, severity="note" if is_sure else "caution")
 
-    if blanks := int((codes < 0).sum()):
-        take_as_controls(f"{quoted(name)} is blank for {counted(blanks, 'external patient')}", not is_active.any())
+    if count := int((codes < 0).sum()):
+        take_as_controls(f"{quoted(name)} is blank for {counted(count, 'external patient')}", not is_active.any())
     pairs = plan.external_levels.get(name, {})
-    unknown = levels.others(levels.others(typed, arms), pairs)
-    if control is None and levels.is_yes_no([*arms, *texts]):
+    unknown = levels.others(levels.others(typed, arms), [*pairs, *plan.merged_levels.get(name, {})])
+    if not control and levels.is_yes_no([*arms, *texts]):
         unknown = []
     # One unfamiliar word for everyone, such as "Usual care", is the control condition, unless the file is wrong.
     if unknown and len(set(levels.keys_of(texts))) == 1 and levels.key(unknown[0]) not in levels.YES:

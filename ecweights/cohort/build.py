@@ -101,8 +101,8 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
             covariates.append(read_covariate(table.column(name, Basis.WEIGHTS)))
     with log.carrying_on():
         roles.check_pairs(table)
-        identifiers = read_identifiers(table, covariates)
     log.stop_at_errors()
+    identifiers = read_identifiers(table, covariates, outcome)
 
     order = np.argsort(groups[table.remaining], kind="stable")
     sizes = Sizes(*np.bincount(groups[table.remaining], minlength=3).tolist())

@@ -15,6 +15,7 @@ from ecweights.cohort.log import Log
 from ecweights.cohort.parsing import parse, scaled
 from ecweights.cohort.sides import Side
 from ecweights.errors import counted, listed, quoted
+from ecweights.findings import Answer, Severity
 from ecweights.plan import Plan
 
 
@@ -24,21 +25,34 @@ class Cells:
 
     name: str
     side: Side
+    plan: Plan
     log: Log
     typed: pd.Series  # As the file has them.
     values: pd.Series  # In the trial's levels.
+    blank: Flags  # In the file, whatever the plan says that this means.
     written: Floats  # The number in each cell, even inside text, as the file has it.
     stray: Flags  # The cells that hold more or other than a number.
     numbers: Floats  # In the trial's units.
 
     @property
+    def heading(self) -> str:
+        """The column's name in its file."""
+        return str(self.typed.name)
+
+    @property
     def where(self) -> str:
         return f"{quoted(self.name)} in {self.side.title}"
+
+    def is_confirmed(self, code: str) -> bool:
+        return code in self.plan.confirmed.get(self.name, ())
+
+    def doubt(self, code: str, message: str, remedy: str, *others: Answer, severity: Severity = "caution") -> None:
+        self.log.doubt(self.plan, self.name, code, message, remedy, *others, severity=severity)
 
     def keeping(self, keep: Flags) -> "Cells":
         if keep.all():
             return self
-        rows = {name: getattr(self, name)[keep] for name in ("typed", "values", "written", "stray", "numbers")}
+        rows = {name: getattr(self, name)[keep] for name in ("typed", "values", "blank", "written", "stray", "numbers")}
         return replace(self, side=self.side.keeping(keep), **rows)
 
 
@@ -71,16 +85,36 @@ class Column:
 def harmonise(name: str, side: Side, plan: Plan, log: Log) -> Cells:
     typed, is_external = side.cells(name, log), side.source == "external"
     where, codes = f"{quoted(name)} in {side.title}", plan.missing_codes.get(name, [])
-    pairs = plan.external_levels.get(name, {}) if is_external else {}
-    values, changes = levels.recoded(typed, pairs | {levels.as_text(code): code for code in codes if pairs})
-    if changes:
-        log.note("levels_recoded", f"{where} is recoded: {', '.join(changes)}.")
+    values, kept_codes = typed, {levels.as_text(code): code for code in codes}
+    for pairs in (plan.external_levels.get(name) if is_external else None, plan.merged_levels.get(name)):
+        values, changes = levels.recoded(values, pairs | kept_codes if pairs else {})
+        if changes:
+            log.note("levels_recoded", f"{where} is recoded: {', '.join(changes)}.")
 
     written, stray = parse(values, side.decimal)
+    blank = np.isnan(written) & ~stray
+
+    def rewrite(rows: Flags, value: float | str, code: str, what: str) -> None:
+        nonlocal values, written, stray
+        if rows.any():
+            log.note(code, f"{where}: {what} ({counted(int(rows.sum()), 'cell')}).")
+            values = values.astype(object).mask(rows, value)
+            written = np.where(rows, np.nan if isinstance(value, str) else value, written)
+            stray = np.where(rows, isinstance(value, str), stray)
+
+    rewrite((written > 5.3e-79) & (written < 5.5e-79), 0.0, "zero_restored", "5.4e-79, a zero from SAS, is read as 0")
+    if (meaning := plan.blanks_mean.get(name)) is not None:
+        rewrite(blank, levels.as_cell(meaning), "blanks_filled", f"a blank is read as {quoted(meaning)}")
+    before = written
+    if codes:
+        coded = np.isin(written, [code for code in codes if not isinstance(code, str)])
+        coded &= ~stray | (plan.stray_text.get(name) == "number")
+        if words := [code for code in codes if isinstance(code, str)]:
+            coded |= levels.cells_among(values, words)[0]
+        found = listed(levels.encode(values[coded])[1])
+        rewrite(coded, np.nan, "codes_missing", f"{found} is read as missing")
+
     numbers = np.where(stray, np.nan, written) if stray.any() and plan.stray_text.get(name) != "number" else written
-    if codes and (coded := np.isin(numbers, codes)).any():
-        found = listed(map(levels.as_text, np.unique(numbers[coded])))
-        log.note("codes_missing", f"{where}: {found} is read as missing ({counted(int(coded.sum()), 'cell')}).")
-        values, numbers = values.astype(object).mask(coded), np.where(coded, np.nan, numbers)
-    factor = plan.external_factors.get(name, 1) if is_external else 1
-    return Cells(name, side, log, typed, values, written, stray, scaled(numbers, factor))
+    if is_external and name in plan.external_factors:  # What a blank means is in the trial's units already.
+        numbers = np.where(blank, numbers, scaled(numbers, plan.external_factors[name]))
+    return Cells(name, side, plan, log, typed, values, blank, before, stray, numbers)

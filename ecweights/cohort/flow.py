@@ -6,7 +6,7 @@ from ecweights.arrays import GROUPS
 from ecweights.cohort import levels
 from ecweights.errors import counted, listed, quoted
 from ecweights.findings import Finding
-from ecweights.plan import Filter
+from ecweights.plan import Filter, Value
 
 FLOW_GROUPS = (*GROUPS, "other")
 _NOUNS = ("treated patient", "concurrent control", "external control", "other row")
@@ -30,10 +30,18 @@ class Exclusion:
 def describe_filter(rule: Filter) -> str:
     low, high = map(levels.as_text, (rule.minimum, rule.maximum))
     if rule.keep is not None:
-        condition = f"is {listed(rule.keep)}"
-    elif rule.minimum is None or rule.maximum is None:
-        condition = f"is at least {low}" if rule.maximum is None else f"is at most {high}"
+        condition = f"is {_values(rule.keep)}"
+    elif rule.drop is not None:
+        condition = f"is not {_values(rule.drop)}"
+    elif rule.maximum is None:
+        condition = f"is {low} or later" if rule.has_dates else f"is at least {low}"
+    elif rule.minimum is None:
+        condition = f"is {high} or earlier" if rule.has_dates else f"is at most {high}"
     else:
         condition = f"is from {low} to {high}"
     scope = "" if rule.source == "both" else f" ({rule.source} rows)"
     return f"{quoted(rule.column)} {condition}{scope}"
+
+
+def _values(values: list[Value | None]) -> str:
+    return " or ".join(filter(None, [listed(each for each in values if each is not None), "blank" * (None in values)]))

@@ -1,38 +1,33 @@
 """A first plan for two tables, from their column names and contents. The user checks it."""
 
 import re
-from collections.abc import Iterable
 
 import pandas as pd
 
 from ecweights import limits
-from ecweights.cohort import levels
-from ecweights.cohort.arms import ARM_NAME, means_control
-from ecweights.cohort.identifiers import is_id_name
-from ecweights.cohort.outcomes import CENSORING_NAME
-from ecweights.cohort.sides import are_unexplained_codes, find_column, name_key, trial_values
+from ecweights.cohort import dates, levels, names
+from ecweights.cohort.arms import is_no_arm, means_control
+from ecweights.cohort.names import is_id_name, is_named, name_key, named
+from ecweights.cohort.sides import are_unexplained_codes, find_column, trial_values
 from ecweights.plan import Plan
 
 MOST_ARMS = 12
 _MOST_COVARIATES = 20
 _SOURCE = r"z|source|data_?source|cohort|study(id)?|dataset|origin|(in_)?trial|rct"
-_EVENT = r"cnsr|cens(or(ed)?)?|(.*_)?(event|status)|died|dead|death"
-_NOT_AN_EVENT = r".*(smok|marital|perform|ecog|hiv|baseline|her2|receptor|menopaus).*"
-_TIME = r"aval|(.*_)?(time|days|months|weeks|years)|time_to_.*|futime|follow_?up.*|os|pfs|survival.*"
+_TIME = r"aval|.*time|(.*_)?(days|months|weeks|years)|time_to_.*|follow_?up.*|os|pfs|survival.*"
+_START = r".*(start|beg[aiu]n|rand|enrol|index|entry|trtsdt).*"
+_END = r"adt|(.*_)?(end|stop|exit|last|follow|fu_).*"
 _NOT_A_TIME = r".*(age|duration|since|prothrombin|educ|pack).*"
 _OUTCOME = r"y|aval|p?chg|.*(outcome|endpoint|respon(se|der)|change|remission|relapse|recurrence|mortality|success).*"
 _AFTER_BASELINE = r".*(week|month|day|wk)_?\d+.*|.*_\d+_?(w|wk|m|mo|d|y)|(post|final|follow|end)_.*|.*_(post|final|end)"
-_CODES = r"(site|cent(re|er)|region|country|race|ethnic(ity)?|hospital|clinic)(_?(id|no|code|n))?"
+_CODES = r"(site|cent(re|er)|region|country|race|ethnic(ity)?|hospital|clinic)(_?(id|no|code|n|gr\d))?|.*_(id|code)"
 # What CDISC data sets record after randomisation, or about the record itself. Balancing on it biases the effect.
 _NOT_BASELINE = (
     r"evntdesc|cnsdtdsc|avalc|avalcat\d|avisitn?|visit(num)?|ady|param(cd|n)?|src(dom|var|seq)|dth.*|dc(decod|reas.*)"
     r"|dc[st]reas.*|eo[st]stt|trtdur.*|(cum|avg)d(ose|d)|offtrt|(saf|itt|fas|eff|pprot|rand|enrl|comp.*|anl\d\d|dsrae)fl"
-    r"|discon.*|.*(dt|dtm|dtc)|(.*_)?date(_.*)?|studyid"
+    r"|discon.*|.*(dt|dtm|dtc)|(.*_)?date(_.*)?|studyid|visnumen|evntdesc"
+    r"|redcap_.*|.*_(complete|timestamp)|complete\?.*|days_(last|to)_.*|new_tumor.*|.*_cancer_status"
 )
-
-
-def _named(pattern: str, names: Iterable[str]) -> list[str]:
-    return [name for name in names if re.fullmatch(pattern, name_key(name))]
 
 
 def values_of(frame: pd.DataFrame, column: str, most: int = MOST_ARMS) -> list[str]:
@@ -56,54 +51,88 @@ def trial_rows(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
 
 def guess_treated(arms: list[str]) -> str | None:
     """Only when the names settle it: a wrong guess would reverse every effect."""
-    active = [arm for arm in arms if not means_control(arm)]
+    active = [arm for arm in arms if not (means_control(arm) or is_no_arm(arm))]
     return active[0] if len(active) == 1 else None
 
 
-def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
-    few = [name for name in rct.columns if values_of(rct, name)]
-    constant = [name for name in few if len(values_of(rct, name)) == 1]
-    source = next((name for name in _named(_SOURCE, few) if name not in constant), None) if ec is None else None
-    plan = Plan(source=source, trial=guess_trial_value(rct, source) if source else None)
-    treatment = next(iter(_named(ARM_NAME, few)), None)
-    treated = guess_treated(values_of(trial_rows(rct, plan), treatment)) if treatment else None
-    patient_id = next((name for name in rct.columns if is_id_name(name)), None)
+def guess_control(arms: list[str]) -> str | None:
+    """Needed only where there is a choice."""
+    controls = list(filter(means_control, arms))
+    return controls[0] if len(controls) == 1 and sum(not is_no_arm(arm) for arm in arms) > 2 else None
 
-    free = [name for name in rct.columns if name not in (source, treatment) and not is_id_name(name)]
+
+def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
+    few = {name: values for name in rct.columns if (values := values_of(rct, name))}
+    varied = [name for name, values in few.items() if len(values) > 1]
+    source = next(iter(named(_SOURCE, varied)), None) if ec is None else None
+    plan = Plan(source=source, trial=guess_trial_value(rct, source) if source else None)
+    treatment = next(iter(named(names.ARM, few)), None)
+    arms = values_of(trial_rows(rct, plan), treatment) if treatment else []
+    patient_id = _guess_patient_id(rct)
+    free = [name for name in rct.columns if name not in (source, treatment, patient_id) and not is_id_name(name)]
     shared = [name for name in free if ec is None or find_column(ec, name)]
     numeric = [name for name in free if pd.api.types.is_numeric_dtype(rct[name])]
-    events = [name for name in _named(_EVENT, free) if name in few and not _named(_NOT_AN_EVENT, [name])]
-    times = [name for name in _named(_TIME, numeric) if not _named(_NOT_A_TIME, [name])]
-    outcomes = _named(_OUTCOME, free) + _named(_AFTER_BASELINE, free)
-    outcome: str | None
-    if events and times:
-        outcome, event = times[0], next((name for name in events if CENSORING_NAME.search(name)), events[0])
-    else:
-        outcome, event = next(iter(outcomes + events + [name for name in shared if name in numeric][-1:]), None), None
+
+    events = [name for name in names.event_names(free) if name in few]
+    times = [name for name in named(_TIME, numeric) if not is_named(_NOT_A_TIME, name)]
+    outcomes = named(_OUTCOME, free) + named(_AFTER_BASELINE, free)
+    roles = _guess_time_to_event(rct, times, events)
+    if not roles:
+        last = [name for name in shared if name in numeric and not is_named(_NOT_BASELINE, name)][-1:]
+        roles = {"outcome": next(iter(outcomes + events + last), None)}
 
     covariates = [
         name
         for name in shared
-        if name not in (outcome, *outcomes, *events, *(times if event else ()))
-        and (name not in constant or _narrows(name, rct, ec))
-        and not _named(f"{ARM_NAME}|{_NOT_BASELINE}", [name])
+        if name not in (*roles.values(), *outcomes, *events, *(times if "event" in roles else ()))
+        and (name not in few or name in varied or _narrows(name, rct, ec))
+        and not is_named(f"{names.ARM}|{_NOT_BASELINE}", name)
         and (name in numeric or name in few or _is_mostly_numbers(rct[name]))
         and rct[name].notna().mean() >= 0.8
-    ][:_MOST_COVARIATES]
-    coded = [name for name in _named(_CODES, covariates) if name in numeric or _is_mostly_numbers(rct[name])]
+    ]
+    covariates = [name for name in covariates if not _is_derived(name, covariates)][:_MOST_COVARIATES]
+    coded = [name for name in named(_CODES, covariates) if name in numeric or _is_mostly_numbers(rct[name])]
     # Too many sites to model, or each source has its own: either would stop a first visit.
     unusable = [name for name in coded if name not in few or not _is_shared(name, rct, ec, plan)]
     covariates = [name for name in covariates if name not in unusable]
-    types = {name: "categorical" for name in coded if name in covariates}
     return plan.replace(
-        outcome=outcome,
-        event=event,
+        **roles,
         treatment=treatment,
-        treated=treated,
+        treated=guess_treated(arms),
+        control=guess_control(arms),
         patient_id=patient_id,
         covariates=covariates,
-        types=types,
+        types={name: "categorical" for name in coded if name in covariates},
     )
+
+
+def _guess_patient_id(rct: pd.DataFrame) -> str | None:
+    """REDCap's comes first, under any name."""
+    first = [name for name in named(names.ANY_ID, rct.columns[:1]) if rct[name].is_unique]
+    return next(iter([*named("usubjid", rct.columns), *filter(is_id_name, rct.columns), *first]), None)
+
+
+def _guess_time_to_event(rct: pd.DataFrame, times: list[str], events: list[str]) -> dict[str, str | None]:
+    if not events:
+        return {}
+    for time in times:
+        if paired := [event for event in events if names.belong_together(time, event)]:
+            return {"outcome": time, "event": paired[0]}
+    event = next(iter(named(names.CENSORING, events)), events[0])
+    if times:
+        return {"outcome": next(iter(named("aval", times)), times[0]), "event": event}
+    starts, ends = (
+        [name for name in named(each, rct.columns) if dates.looks_like_dates(rct[name])] for each in (_START, _END)
+    )
+    return {"start": starts[0], "outcome": ends[0], "event": event} if starts and ends and starts[0] != ends[0] else {}
+
+
+def _is_derived(name: str, covariates: list[str]) -> bool:
+    """CDISC repeats RACE as the code RACEN, and AGE in the groups AGEGR1."""
+    others = [name_key(each) for each in covariates if each != name]
+    if re.fullmatch(r".{3,}gr\dn?", name_key(name)):
+        return any(other[:3] == name_key(name)[:3] and not re.search(r"gr\dn?$", other) for other in others)
+    return any(name_key(name) == f"{other}n" for other in others)
 
 
 def _narrows(name: str, rct: pd.DataFrame, ec: pd.DataFrame | None) -> bool:

@@ -1,38 +1,40 @@
 """Patient IDs: the check that each patient is counted once."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from ecweights.arrays import Integers
-from ecweights.cohort.sides import Side, name_key
+from ecweights.cohort.names import is_id_name, named
+from ecweights.cohort.outcomes import Outcome
+from ecweights.cohort.repeats import check_repeats
+from ecweights.cohort.sides import Side
 from ecweights.cohort.table import SOURCES, Table
 from ecweights.cohort.variables import Variable
-from ecweights.errors import counted, quoted
+from ecweights.errors import counted
 from ecweights.findings import Basis
 
 _COUNTER = r"[A-Za-z]*[-_ \d]{1,9}"  # 17, P017 or 01-017, which any two studies may both have given out.
-_ID_NAME = re.compile(
-    r"(u?subj(ect)?|pat(ient)?|pt|participant|record|person|case|p)?_?(id|identifier)(_?(no|nr|num|number))?"
-    r"|(subj(ect)?|pat(ient)?|participant)(_?(no|nr|num|number|code))?|mrn|seqn|rownames"
-)
 
 
-def is_id_name(name: str) -> bool:
-    return bool(_ID_NAME.fullmatch(name_key(name)))
-
-
-def read_identifiers(table: Table, covariates: Sequence[Variable]) -> pd.Series | None:
+def read_identifiers(table: Table, covariates: Sequence[Variable], outcome: Outcome | None) -> pd.Series | None:
     """The IDs as text, if the plan names them. If not, an obvious ID column is still checked."""
     name, sides = table.plan.patient_id, [table.side(source) for source in SOURCES]
     mapped = [
         side.cells(name, table.log) if name and (side is sides[0] or side.find(name) or name in side.pairs) else None
         for side in sides
     ]
-    trial, external = (_check_repeats(table, side, ids) for side, ids in zip(sides, mapped, strict=True))
-    if trial is not None and external is not None and covariates:
+    trial, external = (_obvious_ids(side) if ids is None else ids for side, ids in zip(sides, mapped, strict=True))
+    results = [each for each in (outcome.values, outcome.events) if each is not None] if outcome else []
+    size = len(sides[0].rows)
+    for side, ids, rows, about in (
+        (sides[0], trial, slice(size), Basis.TRIAL),
+        (sides[1], external, slice(size, None), Basis.EXTERNAL),
+    ):
+        baseline = [each.values[rows] for each in covariates]
+        check_repeats(side, ids, baseline, [each[rows] for each in results], table.plan, table.log.on(about))
+    if trial is not None and external is not None:
         _check_shared(table, trial, external, covariates)
     if not name:
         return None
@@ -40,17 +42,10 @@ def read_identifiers(table: Table, covariates: Sequence[Variable]) -> pd.Series 
     return pd.concat([blanks if ids is None else _as_text(ids) for ids in mapped], ignore_index=True).fillna("")
 
 
-def _check_repeats(table: Table, side: Side, ids: pd.Series | None) -> pd.Series | None:
-    if ids is None:
-        ids = next((cells for _, cells in side.unmapped(is_id_name)), None)
-    if ids is not None and (repeated := (ids.duplicated() & ids.notna()).to_numpy()).any():
-        table.log.on(Basis.TRIAL if side.source == "trial" else Basis.EXTERNAL).warn(
-            "repeated_patients",
-            f"{quoted(ids.name)} repeats in {side.title} ({side.name_rows(repeated)}). Each row counts as a patient.",
-            "If rows are visits or parameters, add a row filter that leaves one per patient.",
-            severity="unreliable" if repeated.mean() > 0.1 else "caution",
-        )
-    return ids
+def _obvious_ids(side: Side) -> pd.Series | None:
+    """CDISC's USUBJID is unique across sites, where its SUBJID need not be."""
+    found = dict(side.unmapped(is_id_name))
+    return next((found[name] for name in (*named("usubjid", found), *found)), None)
 
 
 def _check_shared(table: Table, trial: pd.Series, external: pd.Series, covariates: Sequence[Variable]) -> None:
@@ -73,7 +68,9 @@ def _check_shared(table: Table, trial: pd.Series, external: pd.Series, covariate
         table.log.note("shared_ids", f"{message} Their covariates differ, so they are taken as different people.")
     else:
         remedy = "If these are the same people, remove them from the external controls with a row filter."
-        table.log.on(Basis.EXTERNAL).warn("shared_ids", message, remedy)
+        table.log.on(Basis.EXTERNAL).doubt(
+            table.plan, str(trial.name), "shared_ids", message, remedy, severity="caution"
+        )
 
 
 def _as_text(ids: pd.Series) -> pd.Series:

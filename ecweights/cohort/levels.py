@@ -12,11 +12,15 @@ import pandas as pd
 from ecweights.arrays import Flags, Integers
 from ecweights.errors import quoted
 
-YES = frozenset({"1", "y", "yes", "true", "t"})
-NO = frozenset({"0", "n", "no", "false", "f"})
-UNKNOWN = frozenset(
-    {"?", "u", "uk", "unk", "unknown", "not known", "missing", "na", "n/a", "nd", "not done", "not assessed"}
+YES = frozenset({"1", "y", "yes", "true", "t", "checked"})
+NO = frozenset({"0", "n", "no", "false", "f", "unchecked"})
+# As keys. Those of three or four letters include HL7's null flavours; TCGA puts all of its own in square brackets.
+_UNKNOWN = re.compile(
+    r"\[.*\]|[?.–—-]+|u|uk|unk|n\.?/?[ad]|ni|nk|nr|ne|nav|nask|asku|msk|dk|tbd|null|nodata|noinformation|pending|refused"
+    r"|.*(unknown|missing|unavailable).*|do(n'?t|not)know|unsure|un(specified|determined|evaluable)|indeterminate"
+    r"|not(known|done|assessed|available|applicable|asked|evaluated|evaluable|reported|recorded|collected|stated)"
 )
+_INSIGNIFICANT = re.compile(r"(?<=[^\W\d_])[ _-]+(?=[^\W\d_])|[\u200b\ufeff]|(?<=\w)[.,;]+$")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d{1,15}(\.\d+)?")
 
 
@@ -27,21 +31,29 @@ def as_text(value: Any) -> str:
 
 
 def key(value: Any) -> str:
-    """Equal for values that differ only in case, spacing, letter width, or how a number is written."""
-    text = unicodedata.normalize("NFKC", as_text(value)).casefold()
+    """Equal for values that differ only in case, spacing, hyphens, a final stop, or how a number is written."""
+    text = _INSIGNIFICANT.sub("", unicodedata.normalize("NFKC", as_text(value)).casefold())
     return as_text(float(text)) if _PLAIN_NUMBER.fullmatch(text) else text
 
 
+def is_unknown(value: Any) -> bool:
+    return bool(_UNKNOWN.fullmatch(key(value)))
+
+
 def is_yes_no(values: Iterable[Any]) -> bool:
-    keys = {key(value) for value in values}
+    keys = set()
+    for value in values:
+        if (each := key(value)) not in YES and each not in NO:
+            return False
+        keys.add(each)
     # Without a T beside it, F is more likely female than false.
-    return keys <= YES | NO and ("f" not in keys or "t" in keys)
+    return "f" not in keys or "t" in keys
 
 
 def keys_of(values: Iterable[Any]) -> list[str]:
     """Keys for one column's values. In a yes/no column, Y, Yes, TRUE and 1 are one value, even beside "Unknown"."""
     keys = [key(value) for value in values]
-    if not is_yes_no(set(keys) - UNKNOWN):
+    if not is_yes_no(each for each in keys if not _UNKNOWN.fullmatch(each)):
         return keys
     return ["1" if each in YES else "0" if each in NO else each for each in keys]
 
@@ -76,6 +88,11 @@ def encode(cells: pd.Series) -> tuple[Integers, list[str]]:
     return np.array([*(position.get(text, -1) for text in texts), -1], dtype=np.intp)[codes], kept
 
 
+def as_cell(value: Any) -> float | str:
+    """A plan's value as a cell. A number stays one, whatever the file's decimal mark."""
+    return float(text) if _PLAIN_NUMBER.fullmatch(text := as_text(value)) else text
+
+
 def recoded(cells: pd.Series, pairs: Mapping[str, Any]) -> tuple[pd.Series, list[str]]:
     """The cells with each level that `pairs` names replaced, and the changes in words."""
     if not pairs:
@@ -85,8 +102,7 @@ def recoded(cells: pd.Series, pairs: Mapping[str, Any]) -> tuple[pd.Series, list
     values, changes = cells.to_numpy(dtype=object, copy=True), []
     for code, old in enumerate(texts):
         if (new := targets.get(key(old), old)) != old:
-            # A number stays one, whatever the file's decimal mark.
-            values[codes == code] = float(new) if _PLAIN_NUMBER.fullmatch(new) else new
+            values[codes == code] = as_cell(new)
             changes.append(f"{quoted(old)} as {quoted(new)}")
     return pd.Series(values), changes
 

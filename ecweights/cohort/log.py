@@ -6,7 +6,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ecweights.errors import InputError
-from ecweights.findings import Basis, Finding, Question, Severity
+from ecweights.findings import Answer, Basis, Finding, Question, Severity
+from ecweights.plan import Plan
+
+
+def confirmation(plan: Plan, name: str, code: str) -> Answer:
+    codes = list(dict.fromkeys([*plan.confirmed.get(name, ()), code]))
+    return Answer("It is right as it stands", "", plan.entry("confirmed", name, codes))
 
 
 @dataclass(frozen=True)
@@ -46,17 +52,38 @@ class Log:
     def add(self, finding: Finding) -> None:
         """A column with two uses, such as a filter and a covariate, gives one finding that is about both."""
         self._record[finding] = self._record.get(finding, self.about) | self.about
-        if question := finding.question:
-            self.questions[question.setting, question.column] = finding
+        self._keep_question(finding)
 
-    def ask(self, code: str, message: str, remedy: str, question: Question, *, answered: bool) -> None:
-        """A question that stops the build until it is answered."""
+    def ask(
+        self, code: str, message: str, remedy: str, question: Question, *, answered: bool, stops: bool = True
+    ) -> None:
+        """Until it is answered, a question stops the build, or else is a caution on the estimates."""
+        if not (answered or stops):
+            self.warn(code, message, remedy, question)
+            return
         finding = Finding(code, "note" if answered else "unreliable", message, remedy, question=question)
-        self.questions[question.setting, question.column] = finding
+        self._keep_question(finding)
         if not answered:
-            error = InputError(message, remedy, question.setting)
+            choices = f" The choices: {'; '.join(map(str, question.answers))}." if len(question.answers) > 1 else ""
+            error = InputError(message, remedy + choices, question.setting)
             self.errors[error] = finding
             raise error
+
+    def doubt(
+        self, plan: Plan, name: str, code: str, message: str, remedy: str, *others: Answer, severity: Severity
+    ) -> None:
+        """A caution about data that may well be right. Once the user confirms them, it is a note."""
+        question = Question("confirmed", name, (code,), answers=(*others, confirmation(plan, name, code)))
+        if code in plan.confirmed.get(name, ()):
+            self.warn(code, f"{message} The plan confirms that this is right.", "", question, "note")
+        else:
+            self.warn(code, message, remedy, question, severity)
+
+    def _keep_question(self, finding: Finding) -> None:
+        if question := finding.question:
+            self.questions[finding.code if question.setting == "confirmed" else question.setting, question.column] = (
+                finding
+            )
 
     @contextmanager
     def carrying_on(self) -> Iterator[None]:

@@ -10,8 +10,8 @@ from ecweights.cohort import units
 from ecweights.cohort.columns import Cells, Column
 from ecweights.cohort.missing_codes import ask_about_codes
 from ecweights.cohort.parsing import units_in
-from ecweights.errors import InputError, counted, listed, quoted
-from ecweights.findings import Question
+from ecweights.errors import InputError, counted, listed
+from ecweights.findings import Answer, Question
 
 
 def few_values(values: Floats, most: int) -> Floats | None:
@@ -39,19 +39,18 @@ def holds_measurements(column: Column) -> bool:
     return False
 
 
-def as_numbers(column: Column) -> Column:
+def as_numbers(column: Column, has_ceiling: bool = False) -> Column:
     """The column with its numbers as its values, once the text and the codes among them are explained."""
-    found = [_settle_stray_text(cells, column.plan.stray_text.get(column.name)) for cells in column]
+    found = [_settle_stray_text(cells) for cells in column]
     if len(found) == 2 and all(found) and found[0] != found[1]:
-        message = f"{quoted(column.name)} is in {listed(found[0])} in the trial but {listed(found[1])} outside it."
-        units.offer_factor(column, message, in_doubt=column.name not in column.plan.external_factors)
-    ask_about_codes(column)
+        units.ask_for_factor(column, found[0][0], found[1][0])
+    ask_about_codes(column, has_ceiling)
     units.check_conversion(column)
     parts = tuple(replace(cells, values=pd.Series(cells.numbers, copy=False)) for cells in column)
     return replace(column, parts=parts, is_numeric=True)
 
 
-def _settle_stray_text(cells: Cells, answer: str | None) -> list[str]:
+def _settle_stray_text(cells: Cells) -> list[str]:
     """Returns the unit that stands beside the numbers used, if any."""
     if not cells.stray.any():
         return []
@@ -59,31 +58,20 @@ def _settle_stray_text(cells: Cells, answer: str | None) -> list[str]:
     examples = f"{listed(texts.dropna().unique(), 3)} ({cells.side.name_rows(cells.stray)})"
     cause = f"{cells.where} must be numbers, but holds text such as {examples}."
     remedy = "Treat those cells as missing, use the number inside each, or correct the file."
-    cells.log.ask("stray_text", cause, remedy, Question("stray_text", cells.name), answered=answer is not None)
+    plan, name, lost = cells.plan, cells.name, int(np.isnan(cells.written[cells.stray]).sum())
+    answers = [Answer("Treat it as missing", f"{count:,} missing", plan.entry("stray_text", name, "missing"))]
+    if lost < count or plan.stray_text.get(name) == "number":
+        label, effect = "Use the number inside it, such as 0.1 for <0.1", f"{count - lost:,} used, {lost:,} missing"
+        answers.append(Answer(label, effect, plan.entry("stray_text", name, "number")))
+    question, answer = Question("stray_text", name, answers=tuple(answers)), plan.stray_text.get(name)
+    cells.log.ask("stray_text", cause, remedy, question, answered=answer is not None)
     if answer == "missing":
         cells.log.note("text_missing", f"{cells.where}: text in {counted(count, 'cell')} is read as missing.")
         return []
     if len(found := units_in(texts, cells.side.decimal)) > 1:
         cause = f"{cells.where} mixes the units {listed(found)}, so its numbers cannot be compared."
         raise InputError(cause, "Convert them to one unit in the file, or treat those cells as missing.", "stray_text")
-    lost = int(np.isnan(cells.written[cells.stray]).sum())
     rest = f", and text without one is read as missing in {lost:,}" if lost else ""
     used = f"the number inside the text is used in {counted(count - lost, 'cell')}"
     cells.log.note("text_as_number", f"{cells.where}: {used}{rest}.")
     return found
-
-
-def check_small_codes(column: Column) -> None:
-    """A few whole numbers may be codes, and the two files may count them from 0 and from 1."""
-    codes, name = few_values(column.numbers, 6), quoted(column.name)
-    if codes is None or (codes % 1).any():
-        return
-    message = f"{name} is used as a number, though its {len(codes)} values may be codes for categories."
-    column.log.note("codes_as_numbers", message)
-    trial, external = (set(cells.values.dropna().unique()) for cells in column)
-    if trial and any({code + shift for code in trial} == external for shift in (-1, 1)):
-        message = (
-            f"{name} runs from {min(trial):g} to {max(trial):g} in the trial and from {min(external):g} to "
-            f"{max(external):g} in the external controls."
-        )
-        column.log.warn("codes_shifted", message, "If the coding differs, pair its levels.")

@@ -11,7 +11,7 @@ from ecweights.arrays import Flags, Floats
 from ecweights.reading.numbers import as_typed
 
 _NOT_A_VALUE = ["", ".", "na", "n/a", "#n/a", "null", "nan"]
-_DECORATED = r"^[<>≤≥=~\s]*(?P<number>[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(?P<unit>(?:[^\d\s.,:/+-].*)?)$"
+_DECORATED = r"^[<>≤≥=~\s]*(?P<number>[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\+?\s*(?P<unit>(?:[^\d\s.,:/+-].*)?)$"
 _GROUP_MARK = "[, \u00a0\u202f\u2009'’]"
 _GROUPED = rf"[<>≤≥=~\s]*[+-]?[1-9]\d{{0,2}}(?:{_GROUP_MARK}\d{{3}})+"
 _TIME_RATIOS = (7, 12, 24, 30.4375, 30, 52, 60, 365.25, 365)
@@ -21,6 +21,8 @@ def parse(cells: pd.Series, decimal: str | None) -> tuple[Floats, Flags]:
     """The number in each cell, even inside text such as "<5 mg", and which cells hold more or other than a number."""
     if pd.api.types.is_any_real_numeric_dtype(cells) or cells.dtype in ("bool", "boolean"):
         return as_typed(cells.to_numpy(dtype=float, na_value=np.nan)), np.zeros(len(cells), dtype=bool)
+    if cells.dtype.kind == "m":
+        return parse(cells / pd.Timedelta(days=1), decimal)
     codes, distinct = pd.factorize(cells)
     if len(distinct) <= limits.LEVELS and not re.search(r"\d", "".join(words := list(map(str, distinct)))):
         # Most text is a few words, which need none of the passes below.

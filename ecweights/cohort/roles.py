@@ -1,14 +1,22 @@
 """Whether the plan's columns make sense together."""
 
-from ecweights.cohort.identifiers import is_id_name
-from ecweights.cohort.sides import name_key
+from ecweights.cohort.names import is_id_name, name_key
 from ecweights.cohort.table import Table
 from ecweights.errors import InputError, quoted
 from ecweights.findings import Basis
 from ecweights.plan import Plan
 
 _MAY_SHARE = ("treatment", "source")  # In a single-arm trial, one column can say "Drug" or "External".
-_BY_COLUMN = ("external_columns", "external_levels", "external_factors", "types", "missing_codes", "stray_text")
+_BY_COLUMN = (
+    "external_columns",
+    "external_levels",
+    "external_factors",
+    "types",
+    "missing_codes",
+    "stray_text",
+    "blanks_mean",
+    "merged_levels",
+)
 
 
 def check_roles(plan: Plan) -> None:
@@ -29,6 +37,8 @@ def check_roles(plan: Plan) -> None:
             raise InputError(cause, "Remove it from the covariates.", "covariates")
     if plan.event and not plan.outcome:
         raise InputError("There is an event column but no time.", "Choose the follow-up time.", "outcome")
+    if plan.start and (not plan.outcome or name_key(plan.start) in taken):
+        raise InputError("The start date needs an end date.", "Choose another column as the outcome.", "start")
     if not plan.covariates:
         raise InputError(
             "No covariates are chosen, so there is nothing to balance.",
@@ -40,7 +50,7 @@ def check_roles(plan: Plan) -> None:
 def check_settings(table: Table) -> None:
     """A setting under a misspelt name does nothing. One for a column that is merely not in use is harmless."""
     plan, (trial, external) = table.plan, table.uploaded.values()
-    roles = (plan.outcome, plan.event, plan.treatment, plan.patient_id)
+    roles = (plan.outcome, plan.start, plan.event, plan.treatment, plan.patient_id)
     used = [name for name in (*roles, *plan.covariates, *(rule.column for rule in plan.filters)) if name]
     aliases = {name_key(alias) for name in used for alias in (name, external.pairs.get(name, name))}
     for setting in _BY_COLUMN:
@@ -56,7 +66,7 @@ def check_settings(table: Table) -> None:
 def check_pairs(table: Table) -> None:
     plan, external = table.plan, table.uploaded["external"]
     readers: dict[str, str] = {}
-    for name in filter(None, (plan.outcome, plan.event, *plan.covariates)):
+    for name in filter(None, (plan.outcome, plan.start, plan.event, *plan.covariates)):
         if (found := external.find(name)) and (first := readers.setdefault(found, name)) != name:
             cause = f"{quoted(first)} and {quoted(name)} are both read from {quoted(found)} in {external.title}."
             raise InputError(cause, "Pair each with its own column.", "external_columns")

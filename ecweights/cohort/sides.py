@@ -13,16 +13,13 @@ from ecweights import limits
 from ecweights.arrays import Flags, Integers
 from ecweights.cohort import levels
 from ecweights.cohort.log import Log
+from ecweights.cohort.names import name_key
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis, Question
 from ecweights.plan import Plan, Source
 
 _TRIAL_WORDS = frozenset({"trial", "rct"})
 _EXTERNAL_FLAG = r".*(extern|histor|regist|real_?world).*|(.*_)?(ec|ext|rwd|hist)(_.*)?"
-
-
-def name_key(name: object) -> str:
-    return re.sub(r"[\s_.]+", "_", str(name).strip().casefold())
 
 
 def find_column(frame: pd.DataFrame, name: str) -> str | None:
@@ -168,7 +165,7 @@ def _split_combined(both: Side, plan: Plan, log: Log) -> tuple[Side, Side, int]:
         )
     message = f"Rows whose {quoted(plan.source)} is {listed(others)} are taken as external controls."
     # Several registries are ordinary, but "Trial B" among them may belong to the trial.
-    in_doubt = len(others) > 1 and any(_TRIAL_WORDS & set(re.split(r"[\W_\d]+", levels.key(each))) for each in others)
+    in_doubt = len(others) > 1 and any(_TRIAL_WORDS & set(re.split(r"[\W_\d]+", each.casefold())) for each in others)
     if in_doubt or (plan.trial is None and are_unexplained_codes(values)):
         log.warn("source_assumed", message, "Check the value that marks trial patients.")
     else:

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ecweights.arrays import Flags, Floats, Integers
-from ecweights.cohort import levels, numbers, units
+from ecweights.cohort import blanks, dates, levels, names, numbers, small_codes, units
 from ecweights.cohort.categories import as_category
 from ecweights.cohort.columns import Column
 from ecweights.errors import InputError, listed, quoted
+from ecweights.findings import Answer
 
 MISSING_LEVEL = "(missing)"
 
@@ -51,6 +52,12 @@ def read_covariate(column: Column) -> Variable:
     name, plan = column.name, column.plan
     declared = name in plan.external_levels or any(isinstance(each.typed.dtype, pd.CategoricalDtype) for each in column)
     kind = plan.types.get(name) or ("categorical" if declared else None)
+    dated = [cells for cells in column if kind != "categorical" and dates.looks_like_dates(cells.values)]
+    if any(kind is None or cells.stray.any() for cells in dated):
+        column.log.note("date_as_number", f"{quoted(name)} holds dates, and is used as a number of years.")
+        return Variable(name, column.label, dates.as_years(np.concatenate([dates.as_days(cells) for cells in column])))
+    blanks.ask_about_flags(column, "covariate")
+    blanks.check_checkboxes(column)
     if kind == "numeric" or (kind is None and numbers.holds_measurements(column)):
         column = numbers.as_numbers(column)
     for cells in column:
@@ -59,16 +66,32 @@ def read_covariate(column: Column) -> Variable:
             raise InputError(cause, "Remove it from the covariates.", "covariates")
 
     if column.is_numeric and (kind or not column.has_at_most(2)):
-        units.compare_scales(column)
+        units.check_units(column)
         if numbers.few_values(values := column.numbers, 2) is None:
+            small_codes.check_overlap(column)
             if kind is None:
-                numbers.check_small_codes(column)
+                small_codes.check_coding(column)
                 _check_labels(column)
             return Variable(name, column.label, values)
     variable = Variable(name, column.label, *as_category(column))
     if kind is None:
         _check_words(column, variable.levels)
+    _check_opposites(column, variable)
     return variable
+
+
+def _check_opposites(column: Column, variable: Variable) -> None:
+    """Yes under "male" is no under "female"."""
+    trial, external = (cells.heading for cells in column)
+    if variable.is_flag and names.are_opposites(trial, external) and column.name not in column.plan.external_levels:
+        message = f"{quoted(trial)} is read from {quoted(external)}, whose name suggests the opposite."
+        swapped = column.plan.entry("external_levels", column.name, _swapped(column))
+        column.parts[1].doubt("opposite_names", message, "If so, pair its levels.", Answer("Swap them", "", swapped))
+
+
+def _swapped(column: Column) -> dict[str, str]:
+    typed = levels.encode(column.parts[1].values)[1]
+    return {text: "0" if levels.key(text) in levels.YES else "1" for text in typed}
 
 
 def _check_labels(column: Column) -> None:

@@ -7,7 +7,7 @@ import streamlit as st
 
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.guess import values_of
-from ecweights.cohort.identifiers import is_id_name
+from ecweights.cohort.names import is_id_name
 from ecweights.cohort.sides import find_column
 from ecweights.findings import Question
 from ecweights.limits import LEVELS

@@ -7,7 +7,7 @@ import streamlit as st
 
 from ecweights.cohort import levels
 from ecweights.cohort.log import Log
-from ecweights.cohort.sides import name_key
+from ecweights.cohort.names import name_key
 from ecweights.findings import Finding, Question
 from ecweights.ui import controls, display
 from ecweights.ui.roles import spelled

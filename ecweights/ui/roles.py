@@ -7,8 +7,8 @@ import pandas as pd
 import streamlit as st
 
 from ecweights.cohort import guess, levels
-from ecweights.cohort.identifiers import is_id_name
 from ecweights.cohort.log import Log
+from ecweights.cohort.names import is_id_name
 from ecweights.cohort.sides import find_column
 from ecweights.errors import listed
 from ecweights.ui import controls, stages

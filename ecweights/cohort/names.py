@@ -1,0 +1,55 @@
+"""What a column's name suggests. A name may raise a question or a first guess, but never changes a result."""
+
+import re
+from collections.abc import Iterable
+
+ARM = r"a|(act)?arm(s|cd)?|trt(\d\d)?[pa]?n?|treat(ed|ment)?|tx|rx|group|(treatment|study|trial)_(arm|group)|allocation"
+PATIENT_ID = (
+    r"(u?subj(ect)?|pat(ient)?|pt|participant|record|person|case|p)?_?(id|identifier)(_?(no|nr|num|number))?"
+    r"|(subj(ect)?|pat(ient)?|participant)(_?(no|nr|num|number|code))?|mrn|seqn|rownames"
+)
+ANY_ID = r".*(id|identifier|key|code|no|nr|num|number|#|name|pseudonym|barcode)"
+CLUSTER = r".*(site|cent(re|er)|hosp|clinic|country|registry|match|pair|strat|famil|house).*|study(id)?|cohort|source"
+IMPUTATION = r"_?(mi|imp|imputation)(_?(no|nr|num|number|m))?_?"
+OCCASION = rf"a?visit(n|num|_no|_number|_name)?|param(cd)?|time_?point|redcap_event_name|tstart|{IMPUTATION}"
+CENSORING = r".*(cnsr|(?<!li)cens).*"
+ALIVE = r"(?!.*(discharg|dead|died|death))(.*alive.*|.*surviv(ed|or|es).*|(.*_)?living(_status)?)"
+MAY_BE_ALIVE = r"(.*_)?(survival|survive|ongoing|lost|ltfu)|.*free(_.*)?|(no|non|not)_.*"
+EVENT = r"cnsr|.*cens(or(ed)?)?|(.*_)?(event|status|stat)|died|dead|death|deceased|alive"
+NOT_AN_EVENT = r".*(smok|marital|perform|ecog|hiv|baseline|her2|receptor|menopaus|employ|insur|consent).*"
+FOLLOW_UP = (
+    r"time|days|weeks|months|years|tte|time_to_.*|follow_?up"
+    r"|(os|pfs|dfs|efs|surv(ival)?)|(os|pfs|dfs|efs|surv(ival)?|fu|follow_?up)_?(time|days|weeks|months|years)"
+)
+
+
+def name_key(name: object) -> str:
+    return re.sub(r"[\s_.]+", "_", str(name).strip().casefold())
+
+
+def is_named(pattern: str, name: str | None) -> bool:
+    return name is not None and bool(re.fullmatch(pattern, name_key(name)))
+
+
+def named(pattern: str, names: Iterable[str]) -> list[str]:
+    return [name for name in names if is_named(pattern, name)]
+
+
+def is_id_name(name: str) -> bool:
+    return is_named(PATIENT_ID, name)
+
+
+def event_names(names: Iterable[str]) -> list[str]:
+    return [name for name in named(EVENT, names) if not is_named(NOT_AN_EVENT, name)]
+
+
+def belong_together(time: str, event: str) -> bool:
+    """As OS_MONTHS and OS_STATUS do, or failtime and failcens."""
+    pair = f"{name_key(time)} {name_key(event)}"
+    return bool(re.fullmatch(r"(.+?)_?(time|days|weeks|months|years)? \1_?(event|status|stat|cens.*|cnsr)", pair))
+
+
+def are_opposites(first: str, second: str) -> bool:
+    """As male and female are, or smoker and non_smoker."""
+    short, long = sorted((re.sub(r"^(is|sex|gender)_", "", name_key(name)) for name in (first, second)), key=len)
+    return bool(re.fullmatch(rf"(fe|wo|un|non?|not|never)_?{re.escape(short)}", long))
