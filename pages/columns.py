@@ -28,26 +28,23 @@ with top:
         for error in above:
             display.notice(f"{error.cause} {error.remedy}", "error")
         if count := len(errors) - len(above):
-            display.answer(f"The two files do not match yet. Answer the {counted(count, 'question')} marked ✕ below.")
+            display.answer(f"The data are not clear yet. Answer the {counted(count, 'question')} marked ✕ below.")
     else:
         outcome = "Outcomes are hidden." if work.outcomes_hidden else present.outcome_sentence(found)
         display.answer(f"{present.cohort_sentence(found)} {outcome}")
     if not (work.example or work.pinned):
         display.small("The choices below start as guesses from the column names: check each one.")
-for text in (*work.notices(), *(str(each) for each in cautions(log.findings) if each.question not in below)):
+unasked = dict.fromkeys(str(each) for each in cautions(log.findings) if each.question not in below)
+for text in (*work.notices(), *unasked):
     display.notice(text)
 
 if cohort:
-    st.header("Who is analysed")
-    display.table(present.flow_table(cohort))
+    display.section(present.patients_section(cohort))
     if work.outcomes_hidden:
         display.small("Patients whose outcome is missing will leave when outcomes are revealed.")
-    display.table(present.events_table(cohort), heading=True)
 if work.plan.event:
     options.horizon_input(cohort)
-missingness = present.missingness_table(cohort) if cohort else None
-display.table(missingness, heading=True)
-if cohort is None or missingness or work.plan.missing != "exclude":
+if cohort is None or any(cohort.incomplete.covariate) or work.plan.missing != "exclude":
     choices = {
         "exclude": "Exclude the patient (complete cases)",
         "indicator": "Keep the patient, with a missing-value indicator",

@@ -52,7 +52,7 @@ def as_days(cells: Cells) -> Floats:
         halfway = np.array([*(_middle_of_month(text or "") for text in texts), np.nan])
         if _settle_stray_text(cells, stray[codes], halfway[codes]) == "number":
             days = np.where(stray, halfway, days)
-    return np.take(days, codes)
+    return np.asarray(days[codes])
 
 
 def _texts(values: pd.Series) -> pd.Series:

@@ -88,13 +88,14 @@ def _values_apart(values: Floats, has_ceiling: bool, is_age: bool) -> list[float
         first, last = distinct[low], distinct[high - 1]
         far = (last - first) * (1 if high - low > 8 else 2.5)
         # Among amounts, a negative number is far once it is well clear of 0.
-        negative = low and distinct[low - 1] < -5 and first >= 0 and high - low >= 20
+        negative = low and distinct[low - 1] < -5 and counts[:low].max() > 1 and first >= 0 and high - low >= 20
         below = not low or ((negative or first - distinct[low - 1] > far) and are_codes(slice(low)))
         above = high == size or (distinct[high] - last > far and are_codes(slice(high, None)))
         if below and above:
             best = low, high
-    # Many amounts are 0 for some patients and large for the rest.
-    return [float(each) for each in (*distinct[: best[0]], *distinct[best[1] :]) if each]
+    # Many amounts are 0, or a scale's lowest score, for some patients and large for the rest.
+    lowest = distinct[: best[0]]
+    return [float(each) for each in (*lowest[lowest < 0], *distinct[best[1] :])]
 
 
 def _familiar_codes(values: Floats) -> list[float]:
@@ -112,8 +113,8 @@ def _familiar_codes(values: Floats) -> list[float]:
 
     def is_far(value: float, count: int) -> bool:
         gap = max(low - value, value - high) / (high - low)
-        if value < 0 <= low:
-            return True
+        if value < 0 <= low:  # A lone -8 may be the tail of a change.
+            return bool(count > 1 or value < -10 or gap > 0.25)
         if abs(value) < 10:  # Small counts reach 9 honestly.
             return bool(gap > 2)
         return bool(gap > 1 or (gap > 0.25 and count > 1 and abs(value) > 100))

@@ -116,7 +116,7 @@ def _check_copies(
     severity: Severity = "caution"
     if len(copies) >= _FEWEST_PATIENTS and (times := np.gcd.reduce(copies)) > 1:
         sign, severity = f"every row occurs {times} times, or a multiple of that", "unreliable"
-    elif (extra := rows - len(copies)) >= max(5, 0.02 * rows, 10 * by_chance):
+    elif (extra := rows - len(copies)) >= max(0.02 * rows, 8 * (by_chance + 1)):
         sign = f"{counted(extra, 'row')} repeat the covariates and outcome of another"
         severity = "unreliable" if extra > 0.1 * rows else "caution"
     elif has_ids or len(patterns) < _FEWEST_PATIENTS or len(patterns) > 0.7 * rows:

@@ -49,7 +49,7 @@ def check_overlap(column: Column) -> None:
         return
     for cells, own, other in zip(column, counts, counts[::-1], strict=True):
         alone = (own > 0) & (other == 0)
-        if is_declared and other.any():  # An amount between two others can be stood for.
+        if other.any() and (is_declared or len(codes) > 6):  # An amount between two others can be stood for.
             alone &= (codes < codes[other > 0].min()) | (codes > codes[other > 0].max())
         patients = int(own[alone].sum())
         # A rare value is absent from the smaller source by chance.

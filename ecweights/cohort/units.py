@@ -122,10 +122,11 @@ def _sample(values: Floats) -> Floats:
 
 def _check_mixtures(column: Column, stated: list[list[str]]) -> None:
     remedy = "If it mixes two units, convert one of them in the file."
-    for cells, units in zip(column, stated, strict=True):
+    samples = [_sample(cells.numbers) for cells in column]
+    for cells, units, own, other in zip(column, stated, samples, samples[::-1], strict=True):
         if len(units) > 1:
             cells.doubt("mixed_units", f"{cells.where} is in {listed(units)}, by its column of units.", remedy)
-        elif gap := _gap_between_units(_sample(cells.numbers)):
+        elif gap := _gap_between_units(own, other):
             below, above = (int(each.sum()) for each in (cells.numbers <= gap[0], cells.numbers >= gap[1]))
             message = (
                 f"{cells.where} falls into two groups: {counted(below, 'value')} up to {gap[0]:.4g}, "
@@ -134,17 +135,23 @@ def _check_mixtures(column: Column, stated: list[list[str]]) -> None:
             cells.doubt("mixed_units", message, remedy)
 
 
-def _gap_between_units(values: Floats) -> tuple[float, float] | None:
+def _gap_between_units(values: Floats, others: Floats) -> tuple[float, float] | None:
     """On a log scale another unit is a shift, which leaves two groups of about one width and nothing between."""
     if (values < 0).any() or len(logs := np.sort(np.log(values[values > 0]))) < 20:
         return None
     cut = 3 + int(np.argmax(np.diff(logs[2:-2])))
     few, many = sorted((logs[:cut], logs[cut:]), key=len)
     gap, width = logs[cut] - logs[cut - 1], many.std()
-    if min(len(np.unique(few)), len(np.unique(many)) // 3) < 3 or not width / 3 < few.std() < 3 * width:
+    counts = np.unique(many, return_counts=True)[1]
+    is_spread = len(np.unique(few)) >= 3 and len(counts) >= 6 and counts.max() < 0.35 * len(many)
+    if not (
+        is_spread and width / 3 < few.std() < 3 * width and gap > max(np.log(1.4 if len(few) >= 8 else 5), 2.5 * width)
+    ):
         return None
-    is_wide = gap > max(np.log(1.4 if len(few) >= 5 else 10), 2.5 * width)
-    return (float(np.exp(logs[cut - 1])), float(np.exp(logs[cut]))) if is_wide else None
+    low, high = float(np.exp(logs[cut - 1])), float(np.exp(logs[cut]))
+    # Broad groups that the other source has too are nature's, as the costs of outpatients and inpatients are.
+    is_natural = width > 0.4 and ((others > 0) & (others <= low)).any() and (others >= high).any()
+    return None if is_natural else (low * (1 + 1e-12), high * (1 - 1e-12))
 
 
 def _compare_scales(column: Column, controls: Flags | None, events: Floats | None) -> None:
@@ -154,9 +161,10 @@ def _compare_scales(column: Column, controls: Flags | None, events: Floats | Non
     samples = [_sample(trial[rows]), _sample(external)]
     if min(map(len, samples)) < 3:
         return
-    small, large = sorted((np.percentile(sample, [25, 50, 75]) for sample in samples), key=lambda row: row[1])
+    small, large = sorted((np.percentile(each, [25, 50, 75, 90]) for each in samples), key=lambda row: row[1])
     if small[0] > 0:
-        statistic, differ = "median", large[1] >= 3.5 * small[1] or (large[1] >= 1.8 * small[1] and large[0] > small[2])
+        is_apart = large[1] >= 3.5 * small[1] or (large[1] >= 1.8 * small[1] and large[0] > small[2])
+        statistic, differ = "median", is_apart and large[3] >= 1.7 * small[3]  # A unit scales the largest values too.
     else:
         # A change from baseline centres near zero, so compare sizes. A treatment can alter them, hence the wide margin.
         samples = [np.abs(sample[sample != 0]) if sample.any() else sample for sample in samples]
@@ -193,5 +201,8 @@ def _events_come_sooner(*sources: tuple[Floats, Floats]) -> bool:
     end = np.nanmax(short)
     expected = np.nansum(its_events[short >= 0]) * np.nansum(np.minimum(long, end)) / (np.nansum(short) or 1)
     if expected < 5:  # Too few events to tell.
-        return bool(np.nanmedian(long) > 10 * np.nanmedian(short))
+        return bool(
+            np.nanmedian(long) > 10 * np.nanmedian(short)
+            and 2 * np.nansum(its_events) / len(short) > np.nansum(events) / len(long)
+        )
     return bool(np.nansum(events[long <= end]) < expected / 2.5)

@@ -23,7 +23,7 @@ def column_details(trial: pd.DataFrame, external: pd.DataFrame | None, cohort: C
     found = {each.name: "category" if each.levels else "number" for each in cohort.covariates} if cohort else {}
     if cohort and cohort.outcome and plan.outcome and not plan.event:
         found[plan.outcome] = cohort.outcome.kind
-    used = [name for name in dict.fromkeys([plan.outcome, plan.event, *plan.covariates]) if name]
+    used = [name for name in dict.fromkeys([plan.outcome, plan.start, plan.event, *plan.covariates]) if name]
     if not used:
         return
     name = controls.view(
@@ -38,7 +38,7 @@ def column_details(trial: pd.DataFrame, external: pd.DataFrame | None, cohort: C
             lambda text: work.set_entry("labels", name, text.strip() or None),
             placeholder=name,
         )
-        if name in plan.covariates or not plan.event:
+        if name in plan.covariates or not (plan.event or plan.start):
             types = {"numeric": "Number", "categorical": "Category"}
             controls.select(
                 "Type",
@@ -59,8 +59,29 @@ def column_details(trial: pd.DataFrame, external: pd.DataFrame | None, cohort: C
         )
         with st.container(horizontal=True):
             pair_levels(Question("external_levels", name, tuple(choices), tuple(targets)), "detail")
-    elif name != plan.event and found.get(name) != "binary":
+    elif name not in (plan.event, plan.start, plan.start and plan.outcome) and found.get(name) != "binary":
         unit_factor(Question("external_factors", name), "detail")
+    if name in plan.covariates:
+        known = [each.levels for each in cohort.covariates if each.name == name] if cohort else []
+        _merge_levels(name, [*known[0]] if known and known[0] else values_of(trial, name))
+
+
+def _merge_levels(name: str, present: list[str]) -> None:
+    work = workspace()
+    merged, key = work.plan.merged_levels.get(name, {}), f"merge-{name}"
+
+    def merge() -> None:
+        chosen = st.session_state.pop(key)
+        olds = [*chosen, *(old for old, new in merged.items() if new in chosen)]
+        work.set_entry("merged_levels", name, merged | dict.fromkeys(olds, " or ".join(chosen)))
+        work.set_entry("types", name, "categorical")
+
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        if len(present) > 2:
+            chosen = st.multiselect("Levels to merge, in both sources", present, key=key)
+            st.button("Merge", disabled=len(chosen) < 2, on_click=merge)
+        if merged:
+            st.button("Undo the merges", on_click=work.set_entry, args=("merged_levels", name, None))
 
 
 def patient_id_selector(trial: pd.DataFrame) -> None:

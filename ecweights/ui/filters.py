@@ -1,12 +1,14 @@
 """The Columns page's third job: row filters, such as the trial's eligibility criteria."""
 
+from datetime import date
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
+from ecweights.cohort import levels
+from ecweights.cohort.dates import looks_like_dates
 from ecweights.cohort.flow import describe_filter
-from ecweights.cohort.guess import values_of
 from ecweights.cohort.sides import find_column
 from ecweights.errors import InputError
 from ecweights.limits import LEVELS
@@ -17,12 +19,42 @@ from ecweights.ui.workspace import workspace
 _FEW_NUMBERS = 8
 
 
+def _values(name: str, columns: list[pd.Series]) -> list[str]:
+    """The levels under the names that a filter uses, or none for a measurement."""
+    plan = workspace().plan
+    most = _FEW_NUMBERS if pd.api.types.is_numeric_dtype(columns[0]) else LEVELS
+    found = [levels.distinct_values(cells, most) for cells in columns]
+    if found[0] is None:
+        return []
+    values = pd.Series([*found[0], *(() if name in plan.external_levels else found[-1] or ())], dtype=object)
+    return levels.distinct_values(levels.recoded(values, plan.merged_levels.get(name, {}))[0], 2 * LEVELS) or []
+
+
+def _rule_fields(name: str, columns: list[pd.Series]) -> dict[str, Any]:
+    if looks_like_dates(columns[0]):
+        span: dict[str, Any] = {"min_value": date(1901, 1, 1), "max_value": date(2099, 12, 31), "format": "YYYY-MM-DD"}
+        return {
+            limit: st.date_input(label, None, key=f"date-{limit}-{name}", **span)
+            for limit, label in (("minimum", "From"), ("maximum", "Until"))
+        }
+    if values := _values(name, columns):
+        action = controls.view(st.selectbox, "Action", "filter_action", {"keep": "Keep", "drop": "Drop"})
+        chosen = st.multiselect(
+            "Values", [*values, ""], format_func=lambda value: value or "(blank)", key=f"values-{name}"
+        )
+        return {action: [value or None for value in chosen] or None}
+    return {
+        limit: st.number_input(label, value=None, format="%g", key=f"{limit}-{name}")
+        for limit, label in (("minimum", "At least"), ("maximum", "At most"))
+    }
+
+
 def filter_editor(trial: pd.DataFrame, external: pd.DataFrame | None) -> None:
     work = workspace()
     plan = work.plan
     display.small(
-        "Apply the trial's eligibility criteria to the external controls, or keep one row per patient. "
-        "Use the trial's units and levels."
+        "Apply the trial's eligibility criteria to the external controls, choose a period, or keep one row per "
+        "patient. Use the trial's units and levels."
     )
     for index, rule in enumerate(plan.filters):
         with st.container(horizontal=True, vertical_alignment="center"):
@@ -53,24 +85,8 @@ def filter_editor(trial: pd.DataFrame, external: pd.DataFrame | None) -> None:
             "column": column,
             "source": controls.view(st.selectbox, "In", "filter_source", scopes),
         }
-        frame = trial if holders["trial"] else other
-        if pd.api.types.is_numeric_dtype(frame[column]) and not values_of(frame, column, _FEW_NUMBERS):
-            values = []
-        else:
-            recoded = holders["external"] is None or column in plan.external_levels
-            values = list(
-                dict.fromkeys(
-                    [
-                        *values_of(frame, column, LEVELS),
-                        *([] if recoded else values_of(other, holders["external"] or "", LEVELS)),
-                    ]
-                )
-            )
-        if values:
-            fields["keep"] = st.multiselect("Keep", values, key=f"keep-{column}") or None
-        else:
-            for limit, label in (("minimum", "At least"), ("maximum", "At most")):
-                fields[limit] = st.number_input(label, value=None, format="%g", key=f"{limit}-{column}")
+        sides = zip((trial, other), holders.values(), strict=True)
+        fields |= _rule_fields(column, [frame[found] for frame, found in sides if found])
         clicked = st.button("Add filter")
     if clicked:
         try:

@@ -8,33 +8,39 @@ import streamlit as st
 from ecweights.cohort import levels
 from ecweights.cohort.log import Log
 from ecweights.cohort.names import name_key
-from ecweights.findings import Finding, Question
-from ecweights.ui import controls, display
+from ecweights.findings import Answer, Finding, Question
+from ecweights.ui import controls, display, roles
 from ecweights.ui.roles import spelled
 from ecweights.ui.workspace import workspace
 
 
 def asked(log: Log) -> list[tuple[Finding, Question]]:
-    """The questions that have their control here."""
-    found = ((finding, finding.question) for finding in log.questions.values())
-    return [(finding, question) for finding, question in found if question and question.setting in _CONTROLS]
+    """The questions that have their control here. A plain yes or no event has its own beside the outcome."""
+    found = ((finding, finding.question) for finding in log.questions.values() if finding.code != "event_plain")
+    return [(finding, question) for finding, question in found if question]
 
 
 def questions(log: Log) -> None:
     if everything := asked(log):
-        st.header("Reconcile the files")
+        st.header("Questions about the data")
     for column in dict.fromkeys(question.column for _, question in everything):
-        own = [(finding, question) for finding, question in everything if question.column == column]
         with st.container(border=True):
-            with st.container(gap="xsmall"):
-                for finding, question in own:
-                    if finding.severity != "note":
-                        display.notice(str(finding), "error" if finding in log.errors.values() else "warning")
-                    elif question.setting != "external_columns":
-                        display.small(finding.message)
-            with st.container(horizontal=True, vertical_alignment="bottom"):
-                for _, question in own:
-                    _CONTROLS[question.setting](question)
+            for finding, question in everything:
+                if question.column == column:
+                    _state(finding, log)
+                    with st.container(horizontal=True, vertical_alignment="bottom"):
+                        _CONTROLS.get(question.setting, _choose)(question)
+                        _confirm(question, finding.code)
+
+
+def _state(finding: Finding, log: Log) -> None:
+    """Both files may have raised the same question."""
+    alike = (each for each in log.findings if each.question == finding.question)
+    for each in {each.message: each for each in (*alike, finding)}.values():
+        if each.severity != "note":
+            display.notice(str(each), "error" if each in log.errors.values() else "warning")
+        elif each.code != "column_absent":
+            display.small(each.message)
 
 
 def _entry_saver(question: Question) -> Callable[[object], None]:
@@ -106,45 +112,63 @@ def unit_factor(question: Question, place: str = "ask") -> None:
         )
 
 
-def _missing_codes(question: Question) -> None:
-    current = workspace().plan.missing_codes.get(question.column)
-    codes = [float(code) for code in question.choices]
+def _is_chosen(answer: Answer) -> bool:
+    return all(getattr(workspace().plan, name) == value for name, value in answer.changes.items())
+
+
+def _choose(question: Question) -> None:
+    answers = question.answers
     controls.bound(
         st.radio,
-        f"In {display.plain(question.column)}, {' or '.join(question.choices)} is",
-        f"codes-{question.column}",
-        None if current is None else bool(current),
-        lambda is_missing: _entry_saver(question)(sorted({*codes, *(current or [])}) if is_missing else []),
-        **controls.named_choices({True: "A code for missing", False: "A real value"}),
+        f"Answer for {display.plain(question.column)}",
+        f"answer-{question.setting}-{question.column}",
+        next((number for number, answer in enumerate(answers) if _is_chosen(answer)), None),
+        lambda number: workspace().change(**answers[number].changes),
+        **controls.named_choices({number: display.plain(str(answer)) for number, answer in enumerate(answers)}),
         horizontal=True,
+        label_visibility="collapsed",
     )
 
 
-def _stray_text(question: Question) -> None:
+def _act(question: Question) -> None:
+    """Answers that end the question: the choice then shows, and is undone, among the roles or the filters."""
+    for number, answer in enumerate(question.answers):
+        if "confirmed" not in answer.changes:
+            key = f"act-{question.column}-{question.choices}-{number}"
+            st.button(display.plain(str(answer)), key=key, on_click=partial(workspace().change, **answer.changes))
+
+
+def _confirm(question: Question, code: str) -> None:
+    work, name = workspace(), question.column
+    codes = work.plan.confirmed.get(name, [])
+
+    def save(is_right: bool) -> None:
+        work.set_entry("confirmed", name, [each for each in codes if each != code] + [code] * is_right or None)
+
+    for answer in question.answers:
+        if "confirmed" in answer.changes:
+            controls.bound(st.checkbox, answer.label, f"confirm-{name}-{code}", code in codes, save)
+
+
+def _blanks(question: Question) -> None:
+    """A flag has its two answers. A blank time can stand for any."""
+    if len(question.answers) > 1:
+        _choose(question)
+        return
+    meaning = workspace().plan.blanks_mean.get(question.column)
     controls.bound(
-        st.radio,
-        f"Text in {display.plain(question.column)}",
-        f"stray-{question.column}",
-        workspace().plan.stray_text.get(question.column),
-        _entry_saver(question),
-        **controls.named_choices(
-            {"missing": "Treat it as missing", "number": "Use the number inside it (<0.1 as 0.1, 12 mg as 12)"}
-        ),
-        horizontal=True,
+        st.text_input,
+        f"A blank {display.plain(question.column)} means",
+        f"blank-{question.column}",
+        "" if meaning is None else str(meaning),
+        lambda text: _entry_saver(question)(text.strip() or None),
+        width=250,
     )
 
 
-def _external_event(question: Question) -> None:
-    work = workspace()
-    value = spelled(work.plan.external_event_value, question.choices)
-    controls.select(
-        "Event value in the external controls",
-        "external_event_value",
-        value,
-        question.choices,
-        lambda new: work.change(external_event_value=new),
-        width=280,
-    )
+def _event(question: Question) -> None:
+    where = " in the external controls" if question.setting == "external_event_value" else ""
+    roles.event_selector(question, f"Event value{where}", st.radio)
 
 
 def _treated_externals(_: Question) -> None:
@@ -162,8 +186,11 @@ _CONTROLS: dict[str, Callable[[Question], None]] = {
     "external_columns": pair_column,
     "external_levels": pair_levels,
     "external_factors": unit_factor,
-    "missing_codes": _missing_codes,
-    "stray_text": _stray_text,
-    "external_event_value": _external_event,
+    "blanks_mean": _blanks,
+    "event_value": _event,
+    "external_event_value": _event,
+    "start": lambda _: roles.start_selector("ask"),
+    "confirmed": _act,
+    "filters": _act,
     "treated_externals": _treated_externals,
 }

@@ -1,17 +1,19 @@
 """The Columns page's first job: which column is Y, A, Z and X."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
-from ecweights.cohort import guess, levels
+from ecweights.cohort import dates, guess, levels
 from ecweights.cohort.log import Log
 from ecweights.cohort.names import is_id_name
 from ecweights.cohort.sides import find_column
 from ecweights.errors import listed
-from ecweights.ui import controls, stages
+from ecweights.findings import Question
+from ecweights.plan import as_list
+from ecweights.ui import controls, display, stages
 from ecweights.ui.workspace import workspace
 
 
@@ -19,9 +21,56 @@ def spelled(value: Any, choices: Sequence[str]) -> str | None:
     """A plan's value as the file spells it: 1 or True may be "Yes" there."""
     if value is None:
         return None
-    return next(
-        (each for each, match in zip(choices, levels.matching(choices, [value]), strict=True) if match), str(value)
+    return next(iter(levels.among(choices, [value])), str(value))
+
+
+def _several(label: str, setting: str, names: Mapping[str, str], save: Callable[[Any], object], **options: Any) -> None:
+    """For a setting that takes one value or a list."""
+    chosen = list(dict.fromkeys(spelled(each, list(names)) for each in as_list(getattr(workspace().plan, setting))))
+    controls.bound(
+        st.multiselect,
+        label,
+        f"several-{setting}",
+        chosen,
+        lambda values: save(values[0] if len(values) == 1 else values or None),
+        options=list(dict.fromkeys([*names, *chosen])),
+        format_func=lambda each: names.get(each, each),
+        placeholder="Choose one or more",
+        wrap=True,
+        **options,
     )
+
+
+def event_selector(question: Question, label: str, widget: Callable[..., Any], default: int | None = None) -> None:
+    """Each value with the number of events that it gives. `widget` is for a choice between two."""
+    work, setting = workspace(), question.setting
+    names, given = {each.label: str(each) for each in question.answers}, as_list(getattr(work.plan, setting))
+
+    def save(value: Any) -> None:
+        work.change(**{setting: value})
+
+    if len(names) > 2 or len(given) > 1:
+        _several(label, setting, names, save)
+        return
+    if (value := spelled(given[0] if given else default, list(names))) is not None:
+        names.setdefault(value, value)
+    if widget == st.radio:
+        names = {each: display.plain(text) for each, text in names.items()}
+    layout = {"horizontal": True} if widget == st.radio else {}
+    controls.bound(widget, label, f"{setting}-{default}", value, save, **controls.named_choices(names), **layout)
+
+
+def start_selector(place: str) -> None:
+    work, trial = workspace(), stages.frames()[0]
+    plan = work.plan
+    names = [name for name in trial.columns if name not in (plan.outcome, plan.event, plan.treatment, plan.source)]
+
+    def save(name: str | None) -> None:
+        work.set_entry("external_factors", plan.outcome or "", None)
+        work.change(start=name, horizon=None)
+
+    help_text = "The outcome is then an end date, and the time is counted in days from this one."
+    controls.select("Start date", f"{place}-start", plan.start, names, save, "None", help=help_text, width=250)
 
 
 def _assign(role: str, column: str | None, **also: Any) -> None:
@@ -70,7 +119,15 @@ def role_selectors(trial: pd.DataFrame) -> None:
 def unpaired_sentence(trial: pd.DataFrame, external: pd.DataFrame | None) -> str:
     """A covariate under another name in the external file cannot be guessed, and is easily overlooked."""
     plan = workspace().plan
-    used = (plan.outcome, plan.event, plan.treatment, *plan.covariates, *filter(is_id_name, trial), plan.patient_id)
+    used = (
+        plan.outcome,
+        plan.start,
+        plan.event,
+        plan.treatment,
+        *plan.covariates,
+        *filter(is_id_name, trial),
+        plan.patient_id,
+    )
     absent = [name for name in trial if external is not None and name not in used and not find_column(external, name)]
     if not absent:
         return ""
@@ -99,20 +156,31 @@ def _source_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
             )
 
 
+def _is_date(name: str | None) -> bool:
+    return name is not None and name != workspace().plan.start and dates.looks_like_dates(stages.frames()[0][name])
+
+
 def _outcome_selectors(columns: list[str]) -> None:
     work = workspace()
     plan = work.plan
     fresh = {"event_value": None, "external_event_value": None}
 
     def set_outcome(name: str | None) -> None:
-        _assign("outcome", name, horizon=None, **({} if name and plan.event else {**fresh, "event": None}))
+        _assign(
+            "outcome",
+            name,
+            horizon=None,
+            start=plan.start if _is_date(name) else None,
+            **({} if name and plan.event else {**fresh, "event": None}),
+        )
 
     def set_event(name: str | None) -> None:
         _assign("event", name, horizon=None, estimator="weighting", interval=None, **fresh)
 
-    controls.select(
-        "Follow-up time (Y)" if plan.event else "Outcome (Y)", "outcome", plan.outcome, columns, set_outcome, "None yet"
-    )
+    label = "End date (Y)" if plan.start else "Follow-up time (Y)" if plan.event else "Outcome (Y)"
+    controls.select(label, "outcome", plan.outcome, columns, set_outcome, "None yet")
+    if plan.start:
+        start_selector("role")
     if plan.outcome:
         controls.select(
             "Event column",
@@ -126,13 +194,9 @@ def _outcome_selectors(columns: list[str]) -> None:
 
 
 def _event_value_selector(log: Log) -> None:
-    work = workspace()
-    plan = work.plan
-    finding = log.questions.get(("event_value", plan.event or plan.outcome or ""))
-    if finding and (question := finding.question):
-        is_open = any(error.field == "event_value" for error in log.errors)
-        value = spelled(1 if plan.event_value is None and not is_open else plan.event_value, question.choices)
-        controls.select("Event value", "event_value", value, question.choices, lambda new: work.change(event_value=new))
+    for finding in log.questions.values():
+        if finding.code == "event_plain" and finding.question:
+            event_selector(finding.question, "Event value", st.selectbox, default=1)
 
 
 def _treatment_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
@@ -140,7 +204,12 @@ def _treatment_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
     plan = work.plan
 
     def set_treatment(name: str | None) -> None:
-        _assign("treatment", name, control=None, treated=guess.guess_treated(_arms(trial, name)) if name else None)
+        arms = _arms(trial, name) if name else []
+        _assign("treatment", name, treated=guess.guess_treated(arms), control=guess.guess_control(arms))
+
+    def set_treated(treated: Any) -> None:
+        control = levels.others(map(levels.as_text, as_list(plan.control)), as_list(treated))
+        work.change(treated=treated, control=plan.control if len(control) == len(as_list(plan.control)) else None)
 
     controls.select(
         "Treatment (A)",
@@ -154,10 +223,11 @@ def _treatment_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
     if not plan.treatment:
         return
     arms = _arms(trial, plan.treatment)
-    treated = spelled(plan.treated, arms)
-    controls.select("Treated arm", "treated", treated, arms, lambda arm: work.change(treated=arm, control=None))
+    treated = as_list(plan.treated)
+    if len(arms) <= 2 and len(treated) <= 1:
+        controls.select("Treated arm", "treated", spelled(next(iter(treated), None), arms), arms, set_treated)
+    else:
+        _several("Treated arm", "treated", {arm: arm for arm in arms}, set_treated, help="Several are pooled as one.")
     if len(arms) > 2 or plan.control is not None:
-        rest = [arm for arm in arms if arm != treated]
-        controls.select(
-            "Control arm", "control", spelled(plan.control, arms), rest, lambda arm: work.change(control=arm)
-        )
+        rest = {arm: arm for arm in levels.others(arms, treated)}
+        _several("Control arm", "control", rest, lambda control: work.change(control=control))

@@ -20,7 +20,7 @@ def test_upload_map_and_visit_every_page(dashboard):
     dashboard.choose("Outcome (Y)", "albumin")
     dashboard.choose("Covariates (X)", "bilirubin")
     assert dashboard.table("Patient flow")[-1] == ["Analysed", "158", "154", "106", "418"]
-    assert "Reconcile" not in dashboard.text
+    assert "Questions about the data" not in dashboard.text
 
     dashboard.go("Propensity")
     assert "the 106 external controls count as 94" in dashboard.text

@@ -9,6 +9,7 @@ import pytest
 
 from ecweights import InputError, Plan, analyze, read_table
 from ecweights.cohort.build import build_cohort
+from ecweights.cohort.log import Log
 from ecweights.findings import cautions
 
 PLAN = Plan(outcome="fev1", treatment="arm", treated="Drug", covariates=["age", "weight", "sex", "smoker", "site"])
@@ -54,6 +55,19 @@ def _clean(plan, without):
 def warned(rct=RCT, ec=EC, plan=PLAN, **settings):
     """The warnings alone: a mere note would be easy to miss."""
     return " ".join(map(str, cautions(build_cohort(rct, ec, plan.replace(**settings)).findings)))
+
+
+def alarms(rct=RCT, ec=EC, plan=PLAN, **settings):
+    """The severity of each finding that is more than a note, by its code."""
+    return {each.code: each.severity for each in cautions(build_cohort(rct, ec, plan.replace(**settings)).findings)}
+
+
+def effects(setting, rct=RCT, ec=EC, plan=PLAN, **settings):
+    """What each answer to the question about a setting would do."""
+    with (log := Log()).carrying_on():
+        build_cohort(rct, ec, plan.replace(**settings), log)
+    (question,) = (each.question for each in log.questions.values() if each.question.setting == setting)
+    return [answer.effect for answer in question.answers]
 
 
 def refusal(*arguments, **settings):

@@ -115,3 +115,47 @@ def test_only_a_whole_label_marks_the_control_arm(arms, treated):
 def test_a_source_coded_one_and_two_is_not_guessed():
     plan = guess_plan(pd.concat([RCT.assign(cohort=2), EC.assign(cohort=1)], ignore_index=True), None)
     assert (plan.source, plan.trial) == ("cohort", None)
+
+
+def test_cdisc_codes_and_groups_do_not_repeat_their_columns():
+    def adsl(frame):
+        rows = frame.index
+        columns = {"AGE": frame["age"], "AGEGR1": np.where(frame["age"] < 60, "<60", "60+"), "AGEGR1N": rows % 2}
+        return pd.DataFrame({**columns, "RACE": frame["site"], "RACEN": rows % 3, "VISNUMEN": rows % 5, "CHG": rows})
+
+    arms = np.resize(["Placebo", "Low", "High", "Screen Failure"], 80)
+    plan = guess_plan(adsl(RCT).assign(ARM=arms), adsl(EC))
+    assert chosen(plan) == {"outcome": "CHG", "treatment": "ARM", "control": "Placebo", "covariates": ["AGE", "RACE"]}
+
+
+def test_redcap():
+    def export(frame):
+        start = pd.Timestamp("2019-01-13") + pd.to_timedelta(frame.index, "D")
+        end = start + pd.to_timedelta(frame["days"], "D")
+        return pd.DataFrame(
+            {
+                "study_no": frame.index,
+                "redcap_data_access_group": frame["site"],
+                "enrol_date": start.astype(str),
+                "age": frame["age"],
+                "county_id": frame.index % 3,
+                "baseline_complete": frame.index % 3,
+                "last_contact": end.astype(str),
+                "died": frame["died"],
+            }
+        )
+
+    assert chosen(guess_plan(export(RCT), export(EC))) == {
+        "patient_id": "study_no",
+        "start": "enrol_date",
+        "outcome": "last_contact",
+        "event": "died",
+        "covariates": ["age", "county_id"],
+        "types": {"county_id": "categorical"},
+    }
+
+
+def test_a_time_goes_with_the_status_of_the_same_name():
+    rct, ec = (each.assign(OS_MONTHS=each["days"] / 30, OS_STATUS=each["died"]) for each in (RCT, EC))
+    plan = guess_plan(rct, ec)
+    assert (plan.outcome, plan.event) == ("OS_MONTHS", "OS_STATUS")
