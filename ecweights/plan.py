@@ -223,7 +223,7 @@ class Plan(Settings):
     def label(self, column: str) -> str:
         return self.labels.get(column) or column
 
-    def entry(self, setting: str, key: str, value: Any) -> dict[str, Any]:
+    def with_item(self, setting: str, key: str, value: Any) -> dict[str, Any]:
         """The change that sets one entry of a setting such as `types`."""
         return {setting: {**getattr(self, setting), key: value}}
 

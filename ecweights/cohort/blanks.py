@@ -32,12 +32,12 @@ def ask_about_flags(column: Column, role: Literal["event", "arm", "covariate"]) 
         Answer(
             f"A blank means {quoted(opposite)}",
             f"{total - blank:,} of {counted(total, 'patient')} marked",
-            plan.entry("blanks_mean", name, opposite),
+            plan.with_item("blanks_mean", name, opposite),
         ),
         Answer(
             "A blank is missing",
             f"{blank:,} missing, and all the other {total - blank:,} marked",
-            plan.entry("blanks_mean", name, None),
+            plan.with_item("blanks_mean", name, None),
         ),
     )
     places = " and ".join(f"{listed(marks)} or blank in {cells.side.title}" for cells, marks in flags.items())

@@ -75,11 +75,22 @@ class _Fitting:
         if self.external is None and not self.plan.source:
             self._guess_again(["source", "trial"])
         for role, (title, companions) in _ROLES.items():
-            if (name := getattr(self.plan, role)) and not find_column(self.trial, name):
-                self._guess_again([role, *companions])
-                now = getattr(self.plan, role)
-                instead = f"{quoted(now)} is a guess in its place" if now else "none is chosen now"
-                self.dropped.append(f"The {title} {quoted(name)} is no longer in the trial file: {instead}.")
+            name, guessed = getattr(self.plan, role), getattr(self.guess, role)
+            if not name or find_column(self.trial, name):
+                continue
+            gone = f"The {title} {quoted(name)} is no longer in the trial file"
+            if not guessed and role != "patient_id":
+                # Left to stop the analysis: without its treatment column, a trial would pass for single-arm.
+                self.dropped.append(f"{gone}: choose another on the Columns page.")
+                continue
+            reset = [each.replace("_", " ") for each in companions if self._is_unlike_guess(each)]
+            self._guess_again([role, *companions])
+            instead = f": {quoted(guessed)} is a guess in its place" if guessed else ""
+            also = f" Reset with it: {', '.join(reset)}." if reset else ""
+            self.dropped.append(f"{gone}{instead}.{also}")
+
+    def _is_unlike_guess(self, setting: str) -> bool:
+        return getattr(self.plan, setting) not in (None, getattr(self.guess, setting))
 
     def fit_covariates(self) -> None:
         roles = [getattr(self.plan, role) for role in _ROLES]
@@ -120,7 +131,8 @@ class _Fitting:
         ):
             value = getattr(plan, setting)
             values = value if isinstance(value, list) else [value]
-            if column and value is not None and not _holds(self._cells(column, in_trial), values):
+            cells = self._cells(column, in_trial) if column and value is not None else None
+            if cells is not None and not _holds(cells, values):
                 self._change(**{setting: None})
                 self.dropped.append(f"The {title} {listed(values)} is no longer in {quoted(column)}: choose it again.")
 

@@ -117,7 +117,7 @@ def _choose_order(cells: Cells, readings: list[dict[DateOrder, int]]) -> DateOrd
         days = [each[order] for each in dated if order in each] or [0]
         effect = " to ".join(f"{_EPOCH + timedelta(day):%d %b %Y}" for day in (min(days), max(days)))
         label = order.replace("_", " ").capitalize()
-        answers.append(Answer(label, effect, plan.entry("date_order", source, order)))
+        answers.append(Answer(label, effect, plan.with_item("date_order", source, order)))
     problem = "can be read in more than one order" if fits else "have the day first in some rows and not in others"
     message = f"The dates of {cells.where}, such as {listed(cells.values.dropna().unique()[:2])}, {problem}."
     question = Question("date_order", f"{cells.name} ({source})", answers=tuple(answers))
@@ -133,11 +133,11 @@ def _settle_stray_text(cells: Cells, stray: Flags, halfway: Floats) -> str:
     partial = int((stray & ~np.isnan(halfway)).sum())
     if count == cells.values.notna().sum() and not partial:
         raise InputError(message, "Write the dates as 2019-03-04, or choose another column.")
-    answers = [Answer("Treat them as missing", f"{count:,} missing", plan.entry("stray_text", name, "missing"))]
+    answers = [Answer("Treat them as missing", f"{count:,} missing", plan.with_item("stray_text", name, "missing"))]
     if partial:
         effect = f"{counted(partial, 'date')} used"
         answers.append(
-            Answer("Use the 15th where the month is known", effect, plan.entry("stray_text", name, "number"))
+            Answer("Use the 15th where the month is known", effect, plan.with_item("stray_text", name, "number"))
         )
     question = Question("stray_text", name, answers=tuple(answers))
     remedy = "Say what to do with those cells, or correct the file."

@@ -146,7 +146,7 @@ def _happened(cells: Cells, values: list[str], chosen: list[Value], trial: list[
         odd += [each for each in levels.others(rest, trial) if each not in odd]
     if odd:
         plan, count = cells.plan, int(levels.cells_among(cells.values, odd)[0].sum())
-        missing = plan.entry("missing_codes", cells.name, [*plan.missing_codes.get(cells.name, []), *odd])
+        missing = plan.with_item("missing_codes", cells.name, [*plan.missing_codes.get(cells.name, []), *odd])
         cells.doubt(
             "non_event_assumed",
             f"{cells.where} has {listed(odd)} as {otherwise}, for {counted(count, 'patient')}.",

@@ -12,7 +12,7 @@ from ecweights.plan import Plan
 
 def confirmation(plan: Plan, name: str, code: str) -> Answer:
     codes = list(dict.fromkeys([*plan.confirmed.get(name, ()), code]))
-    return Answer("It is right as it stands", "", plan.entry("confirmed", name, codes))
+    return Answer("It is right as it stands", "", plan.with_item("confirmed", name, codes))
 
 
 @dataclass(frozen=True)

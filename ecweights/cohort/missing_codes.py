@@ -61,8 +61,8 @@ def _answers(column: Column, codes: list[float]) -> tuple[Answer, Answer]:
     without = f"{int(coded.sum()):,} missing" + ("" if coded.all() else f", mean {values[~coded].mean():.4g}")
     everything = list(dict.fromkeys([*plan.missing_codes.get(name, []), *codes]))
     return (
-        Answer("A code for missing", without, plan.entry("missing_codes", name, everything)),
-        Answer("A real value", f"mean {values.mean():.4g}", plan.entry("missing_codes", name, [])),
+        Answer("A code for missing", without, plan.with_item("missing_codes", name, everything)),
+        Answer("A real value", f"mean {values.mean():.4g}", plan.with_item("missing_codes", name, [])),
     )
 
 

@@ -59,10 +59,10 @@ def _settle_stray_text(cells: Cells) -> list[str]:
     cause = f"{cells.where} must be numbers, but holds text such as {examples}."
     remedy = "Treat those cells as missing, use the number inside each, or correct the file."
     plan, name, lost = cells.plan, cells.name, int(np.isnan(cells.written[cells.stray]).sum())
-    answers = [Answer("Treat it as missing", f"{count:,} missing", plan.entry("stray_text", name, "missing"))]
+    answers = [Answer("Treat it as missing", f"{count:,} missing", plan.with_item("stray_text", name, "missing"))]
     if lost < count or plan.stray_text.get(name) == "number":
         label, effect = "Use the number inside it, such as 0.1 for <0.1", f"{count - lost:,} used, {lost:,} missing"
-        answers.append(Answer(label, effect, plan.entry("stray_text", name, "number")))
+        answers.append(Answer(label, effect, plan.with_item("stray_text", name, "number")))
     question, answer = Question("stray_text", name, answers=tuple(answers)), plan.stray_text.get(name)
     cells.log.ask("stray_text", cause, remedy, question, answered=answer is not None)
     if answer == "missing":

@@ -44,7 +44,7 @@ def check_overlap(column: Column) -> None:
             "codes_differ",
             f"{name} is used as a number, but is {trial} in the trial and {external} in the external controls.",
             "If these are codes, make it a category and pair its levels.",
-            Answer("They are codes", "", column.plan.entry("types", column.name, "categorical")),
+            Answer("They are codes", "", column.plan.with_item("types", column.name, "categorical")),
         )
         return
     for cells, own, other in zip(column, counts, counts[::-1], strict=True):

@@ -60,7 +60,7 @@ def ask_for_factor(column: Column, trial: str, external: str, factor: float | No
     if name in plan.external_factors:
         column.log.ask("other_units", f"{message}.", _REMEDY, question, answered=True)
     elif factor:
-        remedy, fix = f"Multiply the external values by {factor:.6g}.", plan.entry("external_factors", name, factor)
+        remedy, fix = f"Multiply the external values by {factor:.6g}.", plan.with_item("external_factors", name, factor)
         column.log.warn("other_units", f"{message}, which are other units.", remedy, question, fix=fix)
     else:
         column.log.warn("other_units", f"{message}, which are other units.", _REMEDY, question)

@@ -85,7 +85,7 @@ def _check_opposites(column: Column, variable: Variable) -> None:
     trial, external = (cells.heading for cells in column)
     if variable.is_flag and names.are_opposites(trial, external) and column.name not in column.plan.external_levels:
         message = f"{quoted(trial)} is read from {quoted(external)}, whose name suggests the opposite."
-        swapped = column.plan.entry("external_levels", column.name, _swapped(column))
+        swapped = column.plan.with_item("external_levels", column.name, _swapped(column))
         column.parts[1].doubt("opposite_names", message, "If so, pair its levels.", Answer("Swap them", "", swapped))
 
 

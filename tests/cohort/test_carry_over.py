@@ -13,6 +13,7 @@ PLAN = SURVIVAL.replace(
     filters=[{"column": "edema", "keep": [0], "source": "trial"}],
     primary_estimand="ATO",
 )
+RESET = {"outcome", "external_event_value", "horizon"}
 
 
 @pytest.mark.parametrize(
@@ -23,6 +24,8 @@ PLAN = SURVIVAL.replace(
         (TRIAL.drop(columns="edema"), EXTERNAL, {"filters"}, "filter “edema”"),
         (TRIAL.replace({"D-penicillamine": "DPCA"}), EXTERNAL, {"treated"}, "“D-penicillamine”"),
         (TRIAL.rename(columns={"arm": "treatment"}), EXTERNAL, {"treatment"}, "“treatment” is a guess"),
+        (TRIAL.drop(columns="arm"), EXTERNAL, set(), "“arm” is no longer in the trial file: choose another"),
+        (TRIAL.rename(columns={"days": "time"}), EXTERNAL.rename(columns={"days": "time"}), RESET, "value, horizon"),
         (TRIAL, EXTERNAL.assign(sex="F"), {"external_levels"}, "levels for “sex”"),
         (TRIAL, EXTERNAL.replace({"dead": "yes"}), {"external_event_value"}, "“dead”"),
         (TRIAL, EXTERNAL.drop(columns="albumin"), set(), "external file has no “albumin”"),
