@@ -17,7 +17,10 @@ from ecweights.plan import Plan, Value, as_list
 
 OTHER_ARM = 3
 _VAGUE_NAMES = ("a", "group")
-_NO_ARM = r".*scr(ee)?n.*fail.*|sf|(not|non|never|un)(assi?gn|randomi[sz]|enrol|allocat|eligible).*|ineligible|withdr(awn|ew).*"
+_NO_ARM = (
+    r".*scr(ee)?n.*fail.*|sf|(not|non|never|un)(assi?gn|randomi[sz]|enrol|allocat|eligible).*"
+    r"|ineligible|withdr(awn|ew).*"
+)
 _CONTROL_WORDS = frozenset(
     {"placebo", "control", "controls", "usual", "standard", "sham", "untreated", "comparator", "observation"}
     | {"external", "historical", "supportive", "soc", "bsc", "pbo", "ctr", "ctrl", "0", "no", "n", "false", "none"}

@@ -11,19 +11,23 @@ from ecweights.cohort.flow import describe_filter
 from ecweights.cohort.join.joined import columns_read
 from ecweights.cohort.sides import find_column
 from ecweights.errors import listed, quoted
-from ecweights.plan import Filter, Plan
+from ecweights.plan import Filter, Plan, as_list
 
-_OUTCOME = ("event", "event_value", "external_event_value", "horizon", "estimator", "interval", "primary_measure")
+_OUTCOME = (
+    *("start", "event", "event_value", "external_event_value", "horizon"),
+    *("estimator", "interval", "primary_measure"),
+)
 # Each role's name on the page, and the settings that go with its column.
 _ROLES = {
     "outcome": ("outcome", _OUTCOME),
     "event": ("event column", ("outcome", *_OUTCOME)),
+    "start": ("start date", ()),
     "treatment": ("treatment column", ("treated", "control")),
     "source": ("source column", ("trial",)),
     "patient_id": ("patient ID", ()),
 }
 _EXTERNAL = {"external_columns": "pairing", "external_levels": "pairing of levels", "external_factors": "unit factor"}
-_BY_COLUMN = ("types", "labels", "missing_codes", "stray_text", *_EXTERNAL)
+_BY_COLUMN = ("types", "labels", "missing_codes", "stray_text", "blanks_mean", "merged_levels", *_EXTERNAL)
 
 
 def carry_over(plan: Plan, guess: Plan, trial: pd.DataFrame, external: pd.DataFrame | None) -> tuple[Plan, list[str]]:
@@ -129,15 +133,14 @@ class _Fitting:
             ("event_value", "event value", plan.event or plan.outcome, True),
             ("external_event_value", "external event value", plan.event or plan.outcome, False),
         ):
-            value = getattr(plan, setting)
-            values = value if isinstance(value, list) else [value]
-            cells = self._cells(column, in_trial) if column and value is not None else None
+            values = as_list(getattr(plan, setting))
+            cells = self._cells(column, in_trial) if column and values else None
             if cells is not None and not _holds(cells, values):
                 self._change(**{setting: None})
                 self.dropped.append(f"The {title} {listed(values)} is no longer in {quoted(column)}: choose it again.")
 
     def name_unpaired(self) -> None:
-        needed = [name for name in (self.plan.outcome, self.plan.event, *self.plan.covariates) if name]
+        needed = [name for name in (self.plan.outcome, self.plan.start, self.plan.event, *self.plan.covariates) if name]
         if absent := [name for name in needed if self._cells(name, in_trial=False) is None]:
             self.dropped.append(f"The external file has no {listed(absent, 20)}: pair or remove on the Columns page.")
 

@@ -11,7 +11,10 @@ from ecweights.arrays import Flags, Floats
 from ecweights.reading.numbers import as_typed
 
 _NOT_A_VALUE = ["", ".", "na", "n/a", "#n/a", "null", "nan"]
-_DECORATED = r"^[<>≤≥=~\s]*(?P<number>[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\+?\s*(?P<unit>(?:[^\d\s.,:/+-].*)?)$"
+_DECORATED = (
+    r"^[<>≤≥=~\s]*(?P<number>[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
+    r"\s*(?:\+|(?:or|and) \w+$)?\s*(?P<unit>(?:[^\d\s.,:/+-].*)?)$"
+)
 _GROUP_MARK = "[, \u00a0\u202f\u2009'’]"
 _GROUPED = rf"[<>≤≥=~\s]*[+-]?[1-9]\d{{0,2}}(?:{_GROUP_MARK}\d{{3}})+"
 _TIME_RATIOS = (7, 12, 24, 30.4375, 30, 52, 60, 365.25, 365)

@@ -101,6 +101,18 @@ def _copies(prints: Floats) -> Integers:
     return np.unique(prints, return_counts=True)[1]
 
 
+def _recur_at(occasions: pd.Series, baseline: Floats) -> bool:
+    """Whether the patients of the other occasions are among those of the commonest, far more than by chance."""
+    codes = pd.factorize(occasions)[0] + 1
+
+    def unmatched(codes: Integers) -> int:
+        counts = pd.DataFrame({"occasion": codes, "baseline": baseline}).value_counts()
+        commonest = counts.loc[np.bincount(codes).argmax()]
+        return int((counts - commonest.reindex(counts.index.get_level_values(1), fill_value=0).array).clip(0).sum())
+
+    return 4 * unmatched(codes) < unmatched(np.random.default_rng(0).permutation(codes))
+
+
 def _check_copies(
     side: Side, covariates: Sequence[Floats], outcome: Sequence[Floats], has_ids: bool, plan: Plan, log: Log
 ) -> None:
@@ -121,7 +133,7 @@ def _check_copies(
         severity = "unreliable" if extra > 0.1 * rows else "caution"
     elif has_ids or len(patterns) < _FEWEST_PATIENTS or len(patterns) > 0.7 * rows:
         return
-    elif name := next((name for name, cells in occasions if cells.nunique() > 1), None):
+    elif name := next((name for name, cells in occasions if _recur_at(cells, baseline)), None):
         sign, severity = f"rows with the same covariates differ in {quoted(name)}", "unreliable"
     elif (times := np.gcd.reduce(patterns)) > 1:
         sign = f"every patient's covariates occur {times} times, or a multiple of that"

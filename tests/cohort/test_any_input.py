@@ -17,7 +17,7 @@ GAPPY = [
     with_cells(with_cells(frame, "weight", {3: None}), "smoker", {6: None}).replace({"site": {"East": "Zürich, Süd"}})
     for frame in (RCT, EC)
 ]
-COMPLETE_CASES = run(RCT.drop([3, 6]), EC.drop([3, 6]))
+COMPLETE_CASES = run(with_cells(RCT, "age", {3: None, 6: None}), EC.drop([3, 6]))
 
 
 @settings(max_examples=12, derandomize=True, deadline=None, database=None)

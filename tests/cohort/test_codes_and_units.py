@@ -91,7 +91,7 @@ def test_names_that_give_other_units_come_with_their_factor(trial, external, fac
     ],
 )
 def test_names_that_give_no_other_units(trial, external):
-    rct, ec = RCT.rename(columns={"weight": trial}), EC.rename(columns={"weight": external})
+    rct, ec = RCT.rename(columns={"weight": trial}), EC.drop(columns="age").rename(columns={"weight": external})
     assert not alarms(rct, ec, covariates=[trial], external_columns={trial: external})
 
 

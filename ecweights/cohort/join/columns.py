@@ -10,7 +10,7 @@ from ecweights.arrays import Flags
 from ecweights.cohort import levels
 from ecweights.cohort.join.keys import spelled
 from ecweights.cohort.join.rows import PatientFile
-from ecweights.cohort.sides import name_key
+from ecweights.cohort.names import name_key
 from ecweights.errors import counted, listed, quoted
 
 _SINGLE_PRECISION = 1e-6

@@ -7,13 +7,13 @@ import pandas as pd
 
 from ecweights.cohort.join import redcap
 from ecweights.cohort.join.rows import Repeats
-from ecweights.cohort.sides import name_key
+from ecweights.cohort.names import name_key
 from ecweights.errors import InputError, listed
 from ecweights.findings import Basis, Finding, Severity
 from ecweights.plan import Plan, Source
 
 # The Plan fields that name one column, whose value must be single for each patient.
-ROLES = ("outcome", "event", "treatment", "source")
+ROLES = ("outcome", "start", "event", "treatment", "source")
 
 
 def columns_read(plan: Plan) -> list[str]:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecweights.arrays import Integers
-from ecweights.cohort.identifiers import is_id_name
-from ecweights.cohort.sides import name_key
+from ecweights.cohort.names import is_id_name, name_key
 
 _MAY_NUMBER_ROWS = re.compile(r"(record|case)?(id|identifier).*|rownames")
 _NO_ID = (".", "?", "-", "na", "n/a", "missing", "unknown")

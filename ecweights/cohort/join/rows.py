@@ -12,7 +12,7 @@ from ecweights import limits
 from ecweights.arrays import Flags, Integers
 from ecweights.cohort import levels
 from ecweights.cohort.join.keys import spelled
-from ecweights.cohort.sides import name_key
+from ecweights.cohort.names import name_key
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Filter
 

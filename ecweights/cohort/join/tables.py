@@ -17,7 +17,8 @@ from ecweights.cohort.join.joined import Joined
 from ecweights.cohort.join.keys import id_columns, number_patients
 from ecweights.cohort.join.rows import PatientFile, reduce_rows
 from ecweights.cohort.log import Log
-from ecweights.cohort.sides import Side, find_column, name_key, split_sources
+from ecweights.cohort.names import name_key
+from ecweights.cohort.sides import Side, find_column, split_sources
 from ecweights.cohort.table import Table
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Filter, Plan, Source
