@@ -22,19 +22,30 @@ def not_estimable(fitted: Fitted) -> Iterator[Finding]:
         if np.isnan(fitted.comparison(name).arms(fitted.fits[name].summary)).any():
             message = "Not estimable: nobody in one of the groups carries any weight."
             yield found("no_weight", "unreliable", message, "Use fewer covariates.")
+        elif np.isnan(row["estimate"]) and fitted.rule(name).chooses_share:
+            message = "Not estimable: this rule starts from the trial's own controls, and they alone give no estimate."
+            remedy = f"Try {'an earlier horizon, ' * bool(fitted.horizon)}another measure or a fixed rule."
+            yield found("not_estimable", "unreliable", message, remedy)
         elif np.isnan(row["estimate"]):
             if measure.is_ratio:  # A difference is missing only beyond follow-up, which has a check of its own.
                 yield found("not_estimable", "unreliable", *_why_no_ratio(fitted, measure))
         elif np.isnan(row["se"]):
             message = "The interval is not estimable: the outcome hardly varies within the groups."
             yield found("no_interval", "unreliable", message, "Check its coding.")
-        elif fitted.fits[name].bootstrap and bootstrap_p(0, fitted.plan.replicates) >= measure.alpha:
+        elif _has_too_few_replicates(fitted, name, measure):
             message = f"{fitted.plan.replicates:,} bootstrap replicates are too few to give the interval any limits."
             enough = min(max(1000, int(50 / measure.alpha)), BOOTSTRAP_REPLICATES)
             yield found("few_replicates", "unreliable", message, f"Use {enough:,}.", {"replicates": enough})
         elif np.isinf(row["ci_high"]) or (measure.is_ratio and row["ci_low"] == 0):
             message = "The interval has no limit on one side: there are too few events."
+            if fitted.rule(name).bound and np.isinf(fitted.fits[name].gap(measure, fitted.rule(name)).M[0]):
+                message = "The interval has no limits: within the bound on bias, the controls' risk could be 0 or 1."
             yield found("open_interval", "caution", message, "Read the difference instead.")
+
+
+def _has_too_few_replicates(fitted: Fitted, name: str, measure: Measure) -> bool:
+    is_percentile = fitted.fits[name].bootstrap is not None and not fitted.rule(name).chooses_share
+    return is_percentile and bootstrap_p(0, fitted.plan.replicates) >= measure.alpha
 
 
 def _why_no_ratio(fitted: Fitted, measure: Measure) -> tuple[str, str]:
@@ -50,7 +61,12 @@ def _why_no_ratio(fitted: Fitted, measure: Measure) -> tuple[str, str]:
 def _draws(fitted: Fitted) -> Iterator[tuple[str, Measure, Floats]]:
     for (name, key), row in fitted.effects.rows.items() if fitted.effects else ():
         if (bootstrap := fitted.fits[name].bootstrap) and np.isfinite(row["estimate"]):
-            yield name, MEASURES[key], bootstrap.draws(MEASURES[key], fitted.comparison(name))
+            rule = fitted.rule(name)
+            anchors = rule.anchors if fitted.omega(name, key) else rule.anchors[:1]
+            draws = np.array([bootstrap.draws(MEASURES[key], anchor) for anchor in anchors])
+            if rule.chooses_share:  # Its interval is made from variances, in which an infinite ratio has no place.
+                draws = np.where(np.isfinite(draws).all(axis=0), draws, np.nan)
+            yield name, MEASURES[key], draws[0]
 
 
 def failed_replicates(fitted: Fitted) -> Iterator[Finding]:

@@ -44,3 +44,12 @@ def percentile_interval(effect: Floats, draws: Floats, measure: Measure) -> Inte
     null = measure.theta(measure.null)
     p_value = bootstrap_p(min((draws <= null).sum(), (draws >= null).sum()), len(draws))
     return Interval(measure.natural(effect), np.array([finite.std(ddof=1)]), low, high, np.array([p_value]))
+
+
+def enclosing(first: Interval, second: Interval) -> Interval:
+    """The first, stretched to hold the second."""
+    return first._replace(
+        ci_low=np.minimum(first.ci_low, second.ci_low),
+        ci_high=np.maximum(first.ci_high, second.ci_high),
+        p_value=np.maximum(first.p_value, second.p_value),
+    )

@@ -33,7 +33,7 @@ class GroupMeans(NamedTuple):
             with np.errstate(invalid="ignore"):
                 effect = tau_hat(mu, omega, measure.linked)
             is_rounding = np.abs(effect) < NOISE * (1 if measure.is_ratio else np.abs(mu).max(axis=1))
-            found.append(np.select([lacks_a_group, is_rounding], [np.nan, 0.0], effect))
+            found.append(np.where(lacks_a_group, np.nan, np.where(is_rounding, 0.0, effect)))
         return found
 
 

@@ -115,12 +115,33 @@ class Comparison:
     """Treated against pooled controls under one estimand's weights; with `of_controls`, external against concurrent.
 
     `bias` is taken out of the external outcomes first: a shift in mean or risk, or a log hazard multiplier.
+    `bound` is the largest bias, on the same scale, that the interval allows for.
     """
 
     estimand: str
     borrowing: str | float = "size"
     bias: float = 0.0
     of_controls: bool = False
+    bound: float = 0.0
+    prior_agreement: float = 0.5
+
+    @property
+    def chooses_share(self) -> bool:
+        """Whether ω depends on the outcomes. If so, only a `Gap` can tell it."""
+        return self.borrowing in ("adaptive", "bounded") and self.estimand not in _OWN_RULES
+
+    @property
+    def uses_gap(self) -> bool:
+        return self.chooses_share or self.bound > 0
+
+    @property
+    def anchors(self) -> list["Comparison"]:
+        """The plain comparisons from which this one's interval is made."""
+        shares = (0.0, 1.0) if self.chooses_share else (self.borrowing,)
+        return [self.fixed_at(share) for share in shares]
+
+    def fixed_at(self, borrowing: str | float) -> "Comparison":
+        return Comparison(self.estimand, borrowing, self.bias, self.of_controls)
 
     @property
     def groups(self) -> list[int]:
@@ -129,6 +150,8 @@ class Comparison:
 
     def omega(self, groups: Groups) -> Floats:
         """The external share of the control arm: by numbers of patients, by effective sizes, or fixed."""
+        if self.chooses_share:
+            raise ValueError(f"The groups' sizes do not tell the share that the {self.borrowing} rule borrows.")
         rule = _OWN_RULES.get(self.estimand, self.borrowing)
         if isinstance(rule, str):
             sizes = groups.ess if rule == "ess" else groups.patients
@@ -143,5 +166,6 @@ class Comparison:
         """Each arm's shares of the three groups, (batch, 2, 3). NaN if it needs a group that has no weight."""
         omega = self.omega(groups)[:, None]
         first, concurrent, external = np.eye(3)[self.groups]
-        arms = np.stack(np.broadcast_arrays(first, concurrent + omega * (external - concurrent)), axis=1)
+        arms = np.empty((len(omega), 2, 3))
+        arms[:, 0], arms[:, 1] = first, concurrent + omega * (external - concurrent)
         return np.where((arms > 0) & (groups.ess[:, None] == 0), np.nan, arms)

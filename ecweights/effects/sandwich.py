@@ -1,5 +1,6 @@
 """Variances and intervals from each patient's influence on the three means, whatever estimator gave them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,11 +38,21 @@ class Sandwich(NamedTuple):
         """V: each group's part of θ's variance, (batch, 3)."""
         return np.asarray(np.maximum(np.einsum("bi,bgij,bj->bg", gradient, self.covariance, gradient), 0))
 
-    def interval(self, effect: Floats, measure: Measure, comparison: Comparison) -> Interval:
-        """Student's t with Satterthwaite's degrees of freedom: for two unweighted groups, exactly Welch's interval."""
-        gradient = self.gradient(measure, comparison)
+    def _spread(self, gradient: Floats) -> tuple[Floats, Floats]:
+        """The variance, NaN if the outcome does not vary, and Satterthwaite's degrees of freedom."""
         V = self.variance_parts(gradient)
         varies = V.sum(axis=1) > (NOISE * np.abs(gradient * self.means.mu).max(axis=1)) ** 2
-        variance = np.where(varies & np.isfinite(effect), V.sum(axis=1), np.nan)
-        freedom = 1 / ((V / variance[:, None]) ** 2 / np.maximum(self.means.ess - 1, 1)).sum(axis=1)
-        return student_interval(effect, np.sqrt(variance), freedom, measure)
+        variance = np.where(varies, V.sum(axis=1), np.nan)
+        return variance, 1 / ((V / variance[:, None]) ** 2 / np.maximum(self.means.ess - 1, 1)).sum(axis=1)
+
+    def interval(self, effect: Floats, measure: Measure, comparison: Comparison) -> Interval:
+        """Student's t. For two unweighted groups, it is exactly Welch's interval."""
+        variance, freedom = self._spread(self.gradient(measure, comparison))
+        return student_interval(effect, np.sqrt(np.where(np.isfinite(effect), variance, np.nan)), freedom, measure)
+
+    def joint(self, measure: Measure, comparisons: Sequence[Comparison]) -> tuple[Floats, Floats]:
+        """The covariance of their effects, (batch, comparisons, comparisons), and the first's degrees of freedom."""
+        gradients = np.stack([self.gradient(measure, each) for each in comparisons], axis=1)
+        covariance = gradients @ self.covariance.sum(axis=1) @ gradients.mT
+        covariance[:, 0, 0], freedom = self._spread(gradients[:, 0])
+        return covariance, freedom

@@ -10,12 +10,15 @@ import pandas as pd
 from ecweights.arrays import GROUPS
 from ecweights.cohort.build import Cohort
 from ecweights.effects.endpoint import Endpoint
-from ecweights.effects.fit import Fit
+from ecweights.effects.fit import Fit, anchors_of
 from ecweights.effects.measures import Comparison, Measure
+from ecweights.effects.rules import share_borrowed
 from ecweights.effects.sample import Sample
+from ecweights.effects.sensitivity import Tipping
 from ecweights.errors import InputError
 from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Basis
+from ecweights.fitting.rule import planned
 from ecweights.fitting.weigh import Weighting
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
@@ -26,14 +29,17 @@ from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 class Effects:
     """`rows` and `gaps` are by estimand and measure. A gap compares the external with the concurrent controls.
 
-    `refits` keeps the estimates without each covariate or patient, as they are asked for.
+    `shares` has the ω of each estimate whose rule chooses it. `refits` keeps the estimates without each covariate or
+    patient, and `tipping_points` those, as they are asked for.
     """
 
     fits: dict[str, Fit]
     measures: tuple[Measure, ...]
     rows: dict[tuple[str, str], dict[str, float]]
     gaps: dict[tuple[str, str], dict[str, float]]
+    shares: dict[tuple[str, str], float] = field(default_factory=dict)
     refits: dict[Hashable, dict[tuple[str, str], float]] = field(default_factory=dict)
+    tipping_points: dict[tuple[str, str], Tipping] = field(default_factory=dict)
 
     @property
     def endpoint(self) -> Endpoint:
@@ -42,11 +48,11 @@ class Effects:
 
 def estimate_effects(fits: dict[str, Fit], plan: Plan, progress: Progress = no_progress) -> Effects:
     measures = judged_measures(fits["ATT"].endpoint.measures, plan)
-    effects = [Comparison(name, plan.borrowing) for name in fits]
+    effects = [planned(name, plan, fits["ATT"].endpoint) for name in fits]
     gaps = [Comparison(name, of_controls=True) for name in ESTIMANDS if TRIAL_ONLY in fits]
     if bootstrap := fits["ATT"].bootstrap:
         shared = [each for each in effects + gaps if fits[each.estimand].bootstrap is bootstrap]
-        bootstrap.prepare(measures, shared, progress)
+        bootstrap.prepare(measures, anchors_of(shared), progress)
 
     def rows(comparisons: list[Comparison], measures: Sequence[Measure]) -> dict[tuple[str, str], dict[str, float]]:
         return {
@@ -55,9 +61,14 @@ def estimate_effects(fits: dict[str, Fit], plan: Plan, progress: Progress = no_p
             for measure in measures
         }
 
-    return Effects(
-        fits, measures, rows(effects, measures), rows(gaps, [replace(each, margin=None) for each in measures])
-    )
+    shares = {
+        (each.estimand, measure.name): float(share_borrowed(fits[each.estimand].gap(measure, each), measure, each)[0])
+        for each in effects
+        if each.chooses_share
+        for measure in measures
+    }
+    unjudged = [replace(each, margin=None) for each in measures]
+    return Effects(fits, measures, rows(effects, measures), rows(gaps, unjudged), shares)
 
 
 def judged_measures(measures: Sequence[Measure], plan: Plan) -> tuple[Measure, ...]:
@@ -106,8 +117,23 @@ class Fitted:
     def horizon(self) -> float | None:
         return self.effects.endpoint.horizon if self.effects else None
 
-    def comparison(self, name: str) -> Comparison:
-        return Comparison(name, self.plan.borrowing)
+    def rule(self, name: str) -> Comparison:
+        """The comparison as planned, which is what an interval is asked for. It needs an outcome."""
+        return planned(name, self.plan, self.fits["ATT"].endpoint)
+
+    def comparison(self, name: str, measure: str = "") -> Comparison:
+        """The comparison at the share that was borrowed, for weights, curves and sizes.
+
+        A rule that chooses its share does so for each measure, and the primary one's stands for them all. Until there
+        are outcomes, the share by effective size stands in: about the most that such a rule borrows.
+        """
+        comparison = Comparison(name, self.plan.borrowing if name in ESTIMANDS else "size")
+        if not comparison.chooses_share:
+            return comparison
+        if self.effects is None:
+            return comparison.fixed_at("ess")
+        shares, first = self.effects.shares, self.measures[0].name
+        return comparison.fixed_at(shares.get((name, measure or self.plan.primary_measure or ""), shares[name, first]))
 
     def sample(self, name: str) -> Sample:
         if self.effects:
@@ -115,12 +141,14 @@ class Fitted:
         patients = self.eligible.with_whole_trial if name == TRIAL_ONLY else self.eligible
         return self.weighting.sample if name in ESTIMANDS else Sample.of(patients.sizes)
 
-    def omega(self, name: str) -> float:
-        return float(self.comparison(name).omega(self.sample(name).weighted(name))[0])
+    def omega(self, name: str, measure: str = "") -> float:
+        return float(self.comparison(name, measure).omega(self.sample(name).weighted(name))[0])
 
     def basis(self, name: str) -> Basis:
         """What an estimate rests on. ATT leaves the trial as it is, so without borrowing it needs no weights."""
-        basis = Basis.TRIAL | Basis.BORROWED if self.omega(name) > 0 else Basis.TRIAL
+        shares = self.effects.shares if self.effects else {}
+        borrows = self.omega(name) > 0 or any(shares.get((name, each.name)) for each in self.measures)
+        basis = Basis.TRIAL | Basis.BORROWED if borrows else Basis.TRIAL
         needs_weights = name in ESTIMANDS and (name != "ATT" or Basis.BORROWED in basis)
         return basis | Basis.WEIGHTS if needs_weights else basis
 

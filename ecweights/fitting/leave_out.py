@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ecweights.arrays import Floats
 from ecweights.cohort.build import Cohort
-from ecweights.effects.measures import Comparison, Measure
+from ecweights.effects.endpoint import Summary
+from ecweights.effects.measures import Measure
+from ecweights.effects.rules import share_borrowed
 from ecweights.errors import InputError
 from ecweights.estimator import ESTIMANDS
 from ecweights.fitting.estimates import Fitted
@@ -33,7 +36,7 @@ def leave_out(fitted: Fitted, estimand: str, measure: Measure, progress: Progres
     for step, (kind, label, left_out) in enumerate(variants):
         progress(step / len(variants))
         if left_out not in refits:
-            refits[left_out] = _refit(*_without(left_out, cohort, fitted.plan.replace(horizon=fitted.horizon)))
+            refits[left_out] = _refit(fitted, *_without(left_out, cohort, fitted.plan.replace(horizon=fitted.horizon)))
         rows.append((kind, label, refits[left_out].get((estimand, measure.name), np.nan)))
     return pd.DataFrame(rows, columns=["kind", "left_out", "estimate"])
 
@@ -45,7 +48,7 @@ def _without(left_out: _LeftOut, cohort: Cohort, plan: Plan) -> tuple[Cohort, Pl
     return replace(cohort, covariates=covariates), plan.with_covariates([each.name for each in covariates])
 
 
-def _refit(cohort: Cohort, plan: Plan) -> dict[tuple[str, str], float]:
+def _refit(fitted: Fitted, cohort: Cohort, plan: Plan) -> dict[tuple[str, str], float]:
     """Every estimand and measure that can still be estimated."""
     if cohort.sizes.external < 2:
         return {}
@@ -57,8 +60,16 @@ def _refit(cohort: Cohort, plan: Plan) -> dict[tuple[str, str], float]:
     return {
         (name, measure.name): float(measure.natural(effect)[0])
         for name, summary in endpoint.summaries(weighting.sample, list(ESTIMANDS)).items()
-        for measure, effect in zip(
-            endpoint.measures, summary.effects(endpoint.measures, Comparison(name, plan.borrowing)), strict=True
-        )
-        if np.isfinite(effect[0])
+        for measure in fitted.measures
+        if np.isfinite((effect := _effect(fitted, name, measure, summary))[0])
     }
+
+
+def _effect(fitted: Fitted, name: str, measure: Measure, summary: Summary) -> Floats:
+    """A rule that chooses its share sees the new estimates, with the variances of the full analysis."""
+    rule = fitted.rule(name)
+    effects = [summary.effects([measure], anchor)[0] for anchor in rule.anchors]
+    if not rule.chooses_share:
+        return effects[0]
+    gap = fitted.fits[name].gap(measure, rule).through(*effects)
+    return gap.effect(share_borrowed(gap, measure, rule))
