@@ -233,9 +233,8 @@ class Plan(Settings):
 
     def without_outcome(self) -> Self:
         """The same plan for the design stage, which reads no outcome."""
-        return self.replace(
-            outcome=None, start=None, event=None, event_value=None, external_event_value=None, horizon=None
-        )
+        fields = ("outcome", "start", "entry", "event", "event_value", "external_event_value", "horizon")
+        return self.replace(**dict.fromkeys(fields))
 
     def with_covariates(self, covariates: list[str]) -> Self:
         """Other covariates, less the model terms that used a removed one."""

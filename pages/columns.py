@@ -3,7 +3,7 @@ import streamlit as st
 from ecweights.errors import InputError, counted
 from ecweights.findings import cautions
 from ecweights.present import cohort as present
-from ecweights.ui import controls, display, filters, navigation, options, reconcile, roles, stages
+from ecweights.ui import display, filters, navigation, options, reconcile, roles, stages
 from ecweights.ui.column_details import column_details, patient_id_selector
 from ecweights.ui.workspace import workspace
 
@@ -18,6 +18,8 @@ roles.role_selectors(trial)
 with st.container(gap="xsmall"):
     display.small(present.types_sentence(cohort) if cohort else "")
     display.small("" if work.example else roles.unpaired_sentence(trial, external))
+if work.plan.entry:
+    roles.entry_selector()
 reconcile.questions(log)
 below = [question for _, question in reconcile.asked(log)]
 
@@ -44,18 +46,15 @@ if cohort:
         display.small("Patients whose outcome is missing will leave when outcomes are revealed.")
 if work.plan.event:
     options.horizon_input(cohort)
-if cohort is None or any(cohort.incomplete.covariate) or work.plan.missing != "exclude":
-    choices = {
-        "exclude": "Exclude the patient (complete cases)",
-        "indicator": "Keep the patient, with a missing-value indicator",
-    }
-    controls.setting(
-        st.radio, "When a covariate is missing", "missing", **controls.named_choices(choices), horizontal=True
-    )
+if cohort is None or cohort.missingness["missing"].any() or work.plan.missing != "exclude":
+    roles.missing_selector()
 
 with st.expander("Types, labels, units and levels"):
     column_details(trial, external, cohort)
-    patient_id_selector(trial)
+    with st.container(horizontal=True):
+        patient_id_selector(trial)
+        if work.plan.event and not work.plan.entry:
+            roles.entry_selector()
 with st.expander(
     "Row filters and eligibility criteria", expanded=bool(work.plan.filters) or navigation.is_opened("options")
 ):

@@ -11,7 +11,7 @@ from ecweights.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Flags, 
 from ecweights.cohort import roles
 from ecweights.cohort.arms import ArmNames, assign_arms
 from ecweights.cohort.filters import apply_filters
-from ecweights.cohort.flow import FLOW_GROUPS, Exclusion
+from ecweights.cohort.flow import FLOW_GROUPS, NO_SOURCE, Cause, Exclusion
 from ecweights.cohort.identifiers import read_identifiers
 from ecweights.cohort.log import Log
 from ecweights.cohort.outcomes import Outcome, read_outcome
@@ -52,21 +52,21 @@ class Cohort:
         """With the trial patients who were excluded only for lacking a covariate: the trial alone needs none."""
         return self._wider or self
 
-    def keeping(self, keep: Flags, reason: str) -> "Cohort":
+    def keeping(self, keep: Flags, reason: str, cause: Cause = "trimmed") -> "Cohort":
         if keep.all():
             return self
         if wider := self._wider:
             staying = np.logical_or.reduce([np.isnan(each.values) for each in wider.covariates])
             staying[~staying] = keep
-            wider = wider.keeping(staying, reason)
-        return replace(self._without({reason: ~keep}), _wider=wider)
+            wider = wider.keeping(staying, reason, cause)
+        return replace(self._without({reason: ~keep}, cause), _wider=wider)
 
-    def _without(self, reasons: dict[str, Flags]) -> "Cohort":
+    def _without(self, reasons: dict[str, Flags], cause: Cause) -> "Cohort":
         """A patient is put down to the first reason that applies."""
         keep, leaving = np.ones(self.sizes.total, dtype=bool), []
         for reason, flags in reasons.items():
             if (flags & keep).any():
-                leaving.append(Exclusion(reason, (*self.sizes.among(flags & keep), 0)))
+                leaving.append(Exclusion(reason, (*self.sizes.among(flags & keep), 0), cause))
                 keep &= ~flags
         if not leaving:
             return self
@@ -121,22 +121,26 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
         incomplete=_incomplete(required, optional, sizes),
         findings=(*log.findings, *(exclusion.finding() for exclusion in exclusions)),
     )
-    cohort = _complete_cases(eligible, required, optional if plan.missing == "exclude" else {})
+    is_imputed = plan.missing == "impute" and not plan.event
+    cohort = _complete_cases(eligible, {} if is_imputed else required, optional if plan.missing == "exclude" else {})
+    cohort = _ever_at_risk(cohort)
     check_sizes(cohort.sizes, cohort.exclusions)
     return cohort
 
 
 def _exclusions(table: Table, groups: Integers, unsourced: int) -> tuple[Exclusion, ...]:
-    counts = [(reason, np.bincount(groups[rows], minlength=len(FLOW_GROUPS))) for reason, rows in table.removed]
-    first = [Exclusion("Source unknown", (0, 0, 0, unsourced))] if unsourced else []
-    return (*first, *(Exclusion(reason, tuple(each.tolist())) for reason, each in counts))
+    found = [Exclusion(NO_SOURCE, (0, 0, 0, unsourced))] if unsourced else []
+    for reason, cause, rows in table.removed:
+        found.append(Exclusion(reason, tuple(np.bincount(groups[rows], minlength=len(FLOW_GROUPS)).tolist()), cause))
+    return tuple(found)
 
 
 def _absences(
     outcome: Outcome | None, covariates: list[Variable], plan: Plan
 ) -> tuple[dict[str, Flags], dict[str, Flags]]:
     """Who lacks each outcome column, and who lacks each covariate."""
-    columns = zip((plan.outcome, plan.event), (outcome.values, outcome.events), strict=True) if outcome else ()
+    arrays = (outcome.values, outcome.events, outcome.entries) if outcome else (None, None, None)
+    columns = zip((plan.outcome, plan.event, plan.entry), arrays, strict=True)
     return (
         {name: np.isnan(values) for name, values in columns if name and values is not None},
         {covariate.name: np.isnan(covariate.values) for covariate in covariates},
@@ -145,13 +149,22 @@ def _absences(
 
 def _complete_cases(eligible: Cohort, required: dict[str, Flags], optional: dict[str, Flags]) -> Cohort:
     def without(absences: dict[str, Flags]) -> Cohort:
-        return eligible._without({f"Missing {quoted(name)}": absent for name, absent in absences.items()})
+        return eligible._without({f"Missing {quoted(name)}": absent for name, absent in absences.items()}, "missing")
 
     cohort = without(required | optional)
     if not (optional and eligible.incomplete.covariate.trial):
         return cohort
     outside = ~eligible.sizes.in_trial()
     return replace(cohort, _wider=without(required | {name: absent & outside for name, absent in optional.items()}))
+
+
+def _ever_at_risk(cohort: Cohort) -> Cohort:
+    """Somebody who enters and leaves at the same time is in no risk set."""
+    if cohort.outcome is None or (entries := cohort.outcome.entries) is None:
+        return cohort
+    never = (entries > 0) & (entries >= cohort.outcome.values)
+    wider = cohort._wider and _ever_at_risk(cohort._wider)
+    return replace(cohort._without({"Entered on the last day of follow-up": never}, "other"), _wider=wider)
 
 
 def _incomplete(required: dict[str, Flags], optional: dict[str, Flags], sizes: Sizes) -> Incomplete:

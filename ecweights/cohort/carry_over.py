@@ -14,7 +14,7 @@ from ecweights.errors import listed, quoted
 from ecweights.plan import Filter, Plan, as_list
 
 _OUTCOME = (
-    *("start", "event", "event_value", "external_event_value", "horizon"),
+    *("start", "entry", "event", "event_value", "external_event_value", "horizon"),
     *("estimator", "interval", "primary_measure"),
 )
 # Each role's name on the page, and the settings that go with its column.
@@ -37,7 +37,7 @@ def carry_over(plan: Plan, guess: Plan, trial: pd.DataFrame, external: pd.DataFr
     """
     used = columns_read(plan)
     fitting = _Fitting(plan, guess, trial, external)
-    gone = [name for name in used if not find_column(trial, name)]
+    gone = [name for name in used if name != plan.entry and not find_column(trial, name)]
     if not used or (2 * len(gone) > len(used) and plan.outcome in (*gone, None)):
         fitting.plan = guess if used else _filled_in(plan, guess)
         if used:
@@ -78,6 +78,9 @@ class _Fitting:
     def fit_roles(self) -> None:
         if self.external is None and not self.plan.source:
             self._guess_again(["source", "trial"])
+        if self.plan.entry and not self._is_anywhere(self.plan.entry):  # Either file alone may hold it.
+            self.dropped.append(f"The entry {quoted(self.plan.entry)} is in neither file now, and is not used.")
+            self._change(entry=None)
         for role, (title, companions) in _ROLES.items():
             name, guessed = getattr(self.plan, role), getattr(self.guess, role)
             if not name or find_column(self.trial, name):

@@ -24,7 +24,7 @@ def apply_filters(table: Table) -> None:
         column = table.column(rule.column, Basis.EXTERNAL, sources)
         blank, passes = _judge(column, rule)
         lacking, failing = f"Missing {quoted(rule.column)}, which a filter needs", describe_filter(rule)
-        table.exclude({lacking: blank, f"Fails the filter {failing}": ~passes}, sources)
+        table.exclude({lacking: blank, f"Fails the filter {failing}": ~passes}, sources, "filter")
     for source in SOURCES:
         if not table.kept(source).any():
             raise InputError(f"The row filters leave no {source} patients.", "Loosen or remove a filter.", "filters")

@@ -1,6 +1,7 @@
 """The account of every uploaded row: analysed, or excluded for one reason."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from ecweights.arrays import GROUPS
 from ecweights.cohort import levels
@@ -9,7 +10,9 @@ from ecweights.findings import Finding
 from ecweights.plan import Filter, Value
 
 FLOW_GROUPS = (*GROUPS, "other")
+NO_SOURCE = "Source unknown"
 _NOUNS = ("treated patient", "concurrent control", "external control", "other row")
+Cause = Literal["filter", "missing", "trimmed", "other"]
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Exclusion:
 
     reason: str
     counts: tuple[int, ...]
+    cause: Cause = "other"
 
     def sentence(self) -> str:
         who = ", ".join(counted(count, noun) for count, noun in zip(self.counts, _NOUNS, strict=True) if count)

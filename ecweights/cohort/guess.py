@@ -88,6 +88,7 @@ def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
         and (name not in few or name in varied or _narrows(name, rct, ec))
         and not is_named(f"{names.ARM}|{_NOT_BASELINE}", name)
         and (name in numeric or name in few or _is_mostly_numbers(rct[name]))
+        and not ("event" in roles and names.is_entry_name(name, roles["outcome"] or ""))
         and rct[name].notna().mean() >= 0.8
     ]
     covariates = [name for name in covariates if not _is_derived(name, covariates)][:_MOST_COVARIATES]

@@ -70,14 +70,22 @@ class Log:
             raise error
 
     def doubt(
-        self, plan: Plan, name: str, code: str, message: str, remedy: str, *others: Answer, severity: Severity
+        self,
+        plan: Plan,
+        name: str,
+        code: str,
+        message: str,
+        remedy: str,
+        *others: Answer,
+        severity: Severity,
+        fix: Mapping[str, Any] | None = None,
     ) -> None:
         """A caution about data that may well be right. Once the user confirms them, it is a note."""
         question = Question("confirmed", name, (code,), answers=(*others, confirmation(plan, name, code)))
         if code in plan.confirmed.get(name, ()):
             self.warn(code, f"{message} The plan confirms that this is right.", "", question, "note")
         else:
-            self.warn(code, message, remedy, question, severity)
+            self.warn(code, message, remedy, question, severity, fix)
 
     def _keep_question(self, finding: Finding) -> None:
         if question := finding.question:

@@ -7,14 +7,13 @@ import numpy as np
 from ecweights.arrays import Floats
 from ecweights.cohort import levels
 from ecweights.cohort.columns import Column
-from ecweights.cohort.names import is_named
+from ecweights.cohort.names import AGE, is_named
 from ecweights.errors import listed, quoted
 from ecweights.findings import Answer, Question
 
 _HIGH_CODES = frozenset({9, 88, 98, 99, 777, 888, 997, 998, 999, 99.9, 999.9, 8888, 9998, 9999, 99999, 999999, 9999999})
 _LOW_CODES = frozenset({-7, -8, -9, -77, -88, -97, -98, -99, -777, -888, -998, -999, -9999, -99999})
 _MOST_CODES = 5
-_AGE = r"(.*_)?age(_(at_.*|y.*))?"
 _SMALL_CODES = frozenset({-1, -2, -3})
 
 
@@ -27,7 +26,7 @@ def ask_about_codes(column: Column, has_ceiling: bool) -> None:
     found, is_familiar = {}, False
     for cells in column:
         values = cells.written[~(cells.stray & np.isnan(cells.numbers))] if cells.stray.any() else cells.written
-        apart = _values_apart(values, has_ceiling, is_named(_AGE, name))
+        apart = _values_apart(values, has_ceiling, is_named(AGE, name))
         familiar = _familiar_codes(values[~np.isin(values, apart)] if apart else values)
         is_familiar |= bool(familiar or (_LOW_CODES | _HIGH_CODES) & set(apart))
         if codes := sorted({*apart, *familiar}):

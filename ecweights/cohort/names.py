@@ -12,6 +12,7 @@ ANY_ID = r".*(id|identifier|key|code|no|nr|num|number|#|name|pseudonym|barcode)"
 CLUSTER = r".*(site|cent(re|er)|hosp|clinic|country|registry|match|pair|strat|famil|house).*|study(id)?|cohort|source"
 IMPUTATION = r"_?(mi|imp|imputation)(_?(no|nr|num|number|m))?_?"
 OCCASION = rf"a?visit(n|num|_no|_number|_name)?|param(cd)?|time_?point|redcap_event_name|tstart|{IMPUTATION}"
+AGE = r"(.*_)?age(_(at_.*|y.*))?"
 CENSORING = r".*(cnsr|(?<!li)cens).*"
 ALIVE = r"(?!.*(discharg|dead|died|death))(.*alive.*|.*surviv(ed|or|es).*|(.*_)?living(_status)?)"
 MAY_BE_ALIVE = r"(.*_)?(survival|survive|ongoing|lost|ltfu)|.*free(_.*)?|(no|non|not)_.*"
@@ -20,6 +21,11 @@ NOT_AN_EVENT = r".*(smok|marital|perform|ecog|hiv|baseline|her2|receptor|menopau
 FOLLOW_UP = (
     r"time|days|weeks|months|years|tte|time_to_.*|follow_?up"
     r"|(os|pfs|dfs|efs|surv(ival)?)|(os|pfs|dfs|efs|surv(ival)?|fu|follow_?up)_?(time|days|weeks|months|years)"
+)
+_ENTRY = (
+    r"(.*_)?(entry|entered|enter|enrol+(ed|ment)?|inclusion|(left_?|l)?trunc(at(ion|ed))?)(time|date|day|dt|age)?(_.*)?"
+    r"|t_?start|t_?0|time_?0|(start|begin)_?(time|days?|weeks?|months?|years?)|time_?start|(obs|risk)[a-z]*_start.*"
+    r"|.*_to_(sequencing|seq|test(ing)?|ngs|cgp|consent|registration|referral)(_.*)?"
 )
 
 
@@ -37,6 +43,14 @@ def named(pattern: str, names: Iterable[str]) -> list[str]:
 
 def is_id_name(name: str) -> bool:
     return is_named(PATIENT_ID, name)
+
+
+def is_entry_name(name: str, time: str) -> bool:
+    """An age at entry is a time of entry only where the time is an age too. A weight at entry never is."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name)
+    if is_named(AGE, words) or is_named(".*_?age", words):
+        return is_named(_ENTRY, words) and is_named(f"{AGE}|.*_?age", time)
+    return is_named(_ENTRY, words) and not is_named(r"(?!(time|day|week|month|year|date)s?_).*_at_.*", words)
 
 
 def event_names(names: Iterable[str]) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecweights.arrays import Flags, Floats, Integers
-from ecweights.cohort import blanks, events, levels, numbers, small_codes, times, units
+from ecweights.cohort import blanks, entry, events, levels, numbers, small_codes, times, units
 from ecweights.cohort.columns import Column
 from ecweights.cohort.table import Table
 from ecweights.errors import quoted
@@ -15,17 +15,21 @@ from ecweights.plan import OutcomeKind
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`values` are measurements, 0/1 events or follow-up times; `events` is 0/1 and goes with times."""
+    """`values` are measurements, 0/1 events or follow-up times; `events` is 0/1 and goes with times.
+
+    With `entries`, a patient is at risk after the entry and up to the time. An entry is 0, or else before the time.
+    """
 
     kind: OutcomeKind
     label: str
     values: Floats
     events: Floats | None = None
     event_text: str = ""
+    entries: Floats | None = None
 
     def take(self, patients: Integers | Flags) -> "Outcome":
-        events = None if self.events is None else self.events[patients]
-        return replace(self, values=self.values[patients], events=events)
+        events, entries = (None if each is None else each[patients] for each in (self.events, self.entries))
+        return replace(self, values=self.values[patients], events=events, entries=entries)
 
 
 def read_outcome(table: Table, controls: Flags) -> Outcome | None:
@@ -41,20 +45,23 @@ def read_outcome(table: Table, controls: Flags) -> Outcome | None:
     else:
         times.ask_for_start(column)
     if plan.event:
-        return _time_to_event(column, _as_status(table.column(plan.event, Basis.BORROWED)), label, controls)
+        return _time_to_event(table, column, _as_status(table.column(plan.event, Basis.BORROWED)), label, controls)
     if plan.start:
         times.check_censoring_ignored(column)
         return Outcome("continuous", label, column.numbers)
     return _number_or_event(column, controls)
 
 
-def _time_to_event(time: Column, status: Column, label: str, controls: Flags) -> Outcome:
+def _time_to_event(table: Table, time: Column, status: Column, label: str, controls: Flags) -> Outcome:
     durations = time if time.plan.start else times.as_durations(time)
     happened, text = events.read_events(status, durations.numbers)
     times.check_follow_up(durations, happened)
     if not time.plan.start:
         units.check_units(durations, controls, happened)
-    return Outcome("survival", label, times.with_ties_restored(durations.numbers), happened, text)
+    if (entries := entry.read_entries(table, durations)) is None:
+        return Outcome("survival", label, times.with_ties_restored(durations.numbers), happened, text)
+    ends, entries = np.split(times.with_ties_restored(np.concatenate([durations.numbers, entries])), 2)
+    return Outcome("survival", label, ends, happened, text, entries)
 
 
 def _number_or_event(column: Column, controls: Flags) -> Outcome:

@@ -39,6 +39,10 @@ def check_roles(plan: Plan) -> None:
         raise InputError("There is an event column but no time.", "Choose the follow-up time.", "outcome")
     if plan.start and (not plan.outcome or name_key(plan.start) in taken):
         raise InputError("The start date needs an end date.", "Choose another column as the outcome.", "start")
+    if plan.entry and not plan.event:
+        raise InputError("Only a time to an event has an entry.", "Choose the event column, or no entry.", "entry")
+    if plan.entry and (other := taken.get(name_key(plan.entry), "")):
+        raise InputError(f"{quoted(plan.entry)} is both the {other} and the entry.", "Choose another entry.", "entry")
     if not plan.covariates:
         raise InputError(
             "No covariates are chosen, so there is nothing to balance.",
@@ -50,7 +54,7 @@ def check_roles(plan: Plan) -> None:
 def check_settings(table: Table) -> None:
     """A setting under a misspelt name does nothing. One for a column that is merely not in use is harmless."""
     plan, (trial, external) = table.plan, table.uploaded.values()
-    roles = (plan.outcome, plan.start, plan.event, plan.treatment, plan.patient_id)
+    roles = (plan.outcome, plan.start, plan.entry, plan.event, plan.treatment, plan.patient_id)
     used = [name for name in (*roles, *plan.covariates, *(rule.column for rule in plan.filters)) if name]
     aliases = {name_key(alias) for name in used for alias in (name, external.pairs.get(name, name))}
     for setting in _BY_COLUMN:

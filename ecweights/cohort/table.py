@@ -6,6 +6,7 @@ import numpy as np
 
 from ecweights.arrays import Flags, Integers
 from ecweights.cohort.columns import Cells, Column, harmonise
+from ecweights.cohort.flow import Cause
 from ecweights.cohort.log import Log
 from ecweights.cohort.sides import Side
 from ecweights.findings import Basis
@@ -24,7 +25,7 @@ class Table:
     uploaded: dict[Source, Side]
     plan: Plan
     log: Log
-    removed: list[tuple[str, Integers]] = field(default_factory=list)
+    removed: list[tuple[str, Cause, Integers]] = field(default_factory=list)
     _harmonised: dict[tuple[str, Source], Cells] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -49,10 +50,10 @@ class Table:
         parts = (replace(self.all_cells(name, each).keeping(self.kept(each)), log=logs[each]) for each in sources)
         return Column(name, tuple(parts), self.plan, logs[sources[-1]])
 
-    def exclude(self, reasons: dict[str, Flags], sources: tuple[Source, ...] = SOURCES) -> None:
+    def exclude(self, reasons: dict[str, Flags], sources: tuple[Source, ...], cause: Cause = "other") -> None:
         """The flags run over the remaining rows of `sources`. A row is put down to the first reason that applies."""
         scope = np.flatnonzero(self.remaining & np.where(self.in_trial, "trial" in sources, "external" in sources))
         for reason, flags in reasons.items():
             if len(leaving := scope[flags & self.remaining[scope]]):
-                self.removed.append((reason, leaving))
+                self.removed.append((reason, cause, leaving))
                 self.remaining[leaving] = False

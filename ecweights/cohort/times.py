@@ -12,7 +12,7 @@ from ecweights.cohort.log import confirmation
 from ecweights.errors import InputError, counted, quoted
 from ecweights.findings import Answer, Question, Severity
 
-_TIED = 1e-9
+TIED = 1e-9
 _LARGEST_DAY_COUNT = 100_000
 
 
@@ -37,10 +37,7 @@ def days_between(start: Column, end: Column) -> Column:
         cause = f"{quoted(start.name)} and {quoted(end.name)} are dates, which no factor converts."
         raise InputError(cause, "Remove the factor.", "external_factors")
     for first, last in zip(start, end, strict=True):
-        if all(_holds_day_counts(cells) for cells in (first, last)):
-            days = last.numbers - first.numbers
-        else:
-            days = dates.as_days(last) - dates.as_days(first)
+        days = days_from(first, last)
         if (early := days < 0).any():
             cause = f"{quoted(last.name)} is before {quoted(first.name)} in {last.side.name_rows(early)}"
             raise InputError(f"{cause} of {last.side.title}.", "Correct the file, or filter those rows out.")
@@ -51,7 +48,13 @@ def days_between(start: Column, end: Column) -> Column:
     return replace(end, parts=tuple(parts), is_numeric=True)
 
 
-def _holds_day_counts(cells: Cells) -> bool:
+def days_from(first: Cells, last: Cells) -> Floats:
+    if holds_day_counts(first) and holds_day_counts(last):
+        return last.numbers - first.numbers
+    return dates.as_days(last) - dates.as_days(first)
+
+
+def holds_day_counts(cells: Cells) -> bool:
     """Whichever day a file counts from, the difference of two counts is the same."""
     return not cells.stray.any() and not (np.abs(cells.written) > _LARGEST_DAY_COUNT).any()
 
@@ -69,7 +72,7 @@ def as_durations(column: Column) -> Column:
 def with_ties_restored(times: Floats) -> Floats:
     """Arithmetic leaves equal times different in their last bits. They all take the roundest of their values."""
     distinct, positions = np.unique(times, return_inverse=True)
-    ties = np.cumsum(~(np.diff(distinct, prepend=np.nan) <= _TIED * distinct)) - 1
+    ties = np.cumsum(~(np.diff(distinct, prepend=np.nan) <= TIED * distinct)) - 1
     if len(distinct) == ties[-1] + 1:
         return times
     by_roundness = np.lexsort((np.abs(distinct - np.round(distinct, 6)), ties))

@@ -102,6 +102,10 @@ def _named_units(name: str) -> dict[str, str]:
     }
 
 
+def time_unit(name: str) -> str | None:
+    return _named_units(name).get("time")
+
+
 def _are_one_unit(first: str, second: str) -> bool:
     return levels.key(first) == levels.key(second) or bool(_named_units(first).items() & _named_units(second).items())
 

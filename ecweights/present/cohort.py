@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import GROUPS
+from ecweights.arrays import EXTERNAL, GROUPS
 from ecweights.cohort import levels
 from ecweights.cohort.build import Cohort
-from ecweights.cohort.flow import FLOW_GROUPS
+from ecweights.cohort.flow import FLOW_GROUPS, NO_SOURCE, Cause
 from ecweights.errors import counted
 from ecweights.fitting.follow_up import summarise_follow_up
 from ecweights.present.formats import percent, significant
@@ -15,6 +15,12 @@ from ecweights.present.style import SOURCE_NAMES, group_names
 from ecweights.present.table import Table
 
 _PREVIEW_ROWS, _PREVIEW_COLUMNS = 5, 60
+_CAUSES: dict[Cause, str] = {
+    "filter": "filtered out",
+    "missing": "incomplete",
+    "other": "ineligible",
+    "trimmed": "trimmed",
+}
 
 
 def preview_table(frame: pd.DataFrame, title: str, hide_values: bool) -> Table:
@@ -44,6 +50,21 @@ def cohort_sentence(cohort: Cohort) -> str:
         if excluded
         else "Nobody is excluded."
     )
+
+
+def who_is_analysed(cohort: Cohort) -> str:
+    """One line for every page and export."""
+    sizes, known = cohort.sizes, [each for each in cohort.exclusions if each.reason != NO_SOURCE]
+    outside = sum(each.counts[EXTERNAL] for each in known)
+    inside = sum(sum(each.counts) for each in known) - outside
+
+    def part(analysed: int, excluded: int) -> str:
+        return f"{analysed:,} of {analysed + excluded:,}" if excluded else f"all {analysed:,}"
+
+    counts = {cause: sum(sum(each.counts) for each in cohort.exclusions if each.cause == cause) for cause in _CAUSES}
+    leaving = ", ".join(f"{count:,} {_CAUSES[cause]}" for cause, count in counts.items() if count)
+    who = f"{part(sizes.trial, inside)} trial patients and {part(sizes.external, outside)} external controls"
+    return f"Analysed: {who}; {leaving}." if leaving else f"Analysed: {who}."
 
 
 def flow_table(cohort: Cohort) -> Table:
@@ -101,7 +122,8 @@ def events_table(cohort: Cohort) -> Table | None:
     if outcome.kind == "survival":
         data = summarise_follow_up(outcome, sizes)
     else:
-        data = pd.DataFrame({"group": GROUPS, "patients": sizes, "events": sizes.sums(outcome.values).astype(int)})
+        known, events = sizes.among(~np.isnan(outcome.values)), sizes.among(outcome.values == 1)
+        data = pd.DataFrame({"group": GROUPS, "patients": known, "events": events})
         data = data[data["patients"] > 0]
     shown = pd.DataFrame(
         {
@@ -112,7 +134,8 @@ def events_table(cohort: Cohort) -> Table | None:
     )
     footnote = f"Event: {outcome.event_text}. Unweighted."
     if outcome.kind == "binary":
-        return Table("Events", shown, data, footnote)
+        rest = " Patients whose outcome is imputed are not counted." * bool(np.isnan(outcome.values).any())
+        return Table("Events", shown, data, footnote + rest)
     shown["Censored"] = (data["patients"] - data["events"]).map("{:,}".format)
     shown["Median follow-up"] = [
         "not reached" if np.isnan(each) else significant(each) for each in data["median_follow_up"]

@@ -65,7 +65,7 @@ def filter_editor(trial: pd.DataFrame, external: pd.DataFrame | None) -> None:
     other = trial if external is None else external
     paired = set(plan.external_columns.values())
     names = [*trial.columns, *(name for name in other.columns if not find_column(trial, name) and name not in paired)]
-    hidden = (plan.outcome, plan.event) if work.outcomes_hidden else ()
+    hidden = (plan.outcome, plan.event, plan.entry) if work.outcomes_hidden else ()
     with st.container(horizontal=True, vertical_alignment="bottom"):
         column = controls.view(
             st.selectbox,

@@ -73,6 +73,40 @@ def start_selector(place: str) -> None:
     controls.select("Start date", f"{place}-start", plan.start, names, save, "None", help=help_text, width=250)
 
 
+def entry_selector() -> None:
+    work, (trial, external) = workspace(), stages.frames()
+    plan = work.plan
+    others = [] if external is None else [name for name in external.columns if not find_column(trial, name)]
+    taken = (plan.outcome, plan.start, plan.event, plan.treatment, plan.source, plan.patient_id)
+    controls.select(
+        "Late entry",
+        "entry",
+        plan.entry,
+        [name for name in (*trial.columns, *others) if name not in taken],
+        lambda name: work.change(entry=name),
+        "None: from time 0",
+        help="The time or date at which a patient came under observation, if that was after follow-up began. "
+        "One file alone may have it.",
+        width=250,
+    )
+
+
+def missing_selector() -> None:
+    work = workspace()
+    choices = {
+        "exclude": "Exclude the patient (complete cases)",
+        "impute": "Keep the patient, by multiple imputation",
+        "indicator": "Keep the patient, with a missing-value indicator",
+    }
+    help_text = (
+        "Patients who lack a time or an event are always excluded."
+        if work.plan.event
+        else "Imputation also fills in a missing outcome. The other choices exclude those patients."
+    )
+    options = controls.named_choices(choices)
+    controls.setting(st.radio, "When a covariate is missing", "missing", **options, horizontal=True, help=help_text)
+
+
 def _assign(role: str, column: str | None, **also: Any) -> None:
     """A column that takes a role stops being a covariate."""
     work = workspace()
@@ -122,6 +156,7 @@ def unpaired_sentence(trial: pd.DataFrame, external: pd.DataFrame | None) -> str
     used = (
         plan.outcome,
         plan.start,
+        plan.entry,
         plan.event,
         plan.treatment,
         *plan.covariates,
@@ -171,11 +206,11 @@ def _outcome_selectors(columns: list[str]) -> None:
             name,
             horizon=None,
             start=plan.start if _is_date(name) else None,
-            **({} if name and plan.event else {**fresh, "event": None}),
+            **({} if name and plan.event else {**fresh, "event": None, "entry": None}),
         )
 
     def set_event(name: str | None) -> None:
-        _assign("event", name, horizon=None, estimator="weighting", interval=None, **fresh)
+        _assign("event", name, horizon=None, estimator="weighting", interval=None, entry=name and plan.entry, **fresh)
 
     label = "End date (Y)" if plan.start else "Follow-up time (Y)" if plan.event else "Outcome (Y)"
     controls.select(label, "outcome", plan.outcome, columns, set_outcome, "None yet")

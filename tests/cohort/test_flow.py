@@ -9,7 +9,21 @@ from ecweights.analysis import run_pipeline
 from ecweights.cohort.build import build_cohort
 from ecweights.findings import Basis
 from ecweights.plan import Filter
-from tests.cohort.pair import EC, PLAN, RCT, assert_same, clean, noted, recoded, refusal, run, with_cells
+from ecweights.present.cohort import events_table, who_is_analysed
+from tests.cohort.pair import (
+    BINARY,
+    EC,
+    PLAN,
+    RCT,
+    SURVIVAL,
+    assert_same,
+    clean,
+    noted,
+    recoded,
+    refusal,
+    run,
+    with_cells,
+)
 
 
 @pytest.mark.parametrize(
@@ -159,3 +173,28 @@ def test_the_whole_trial_keeps_patients_who_lack_only_a_covariate():
 def test_a_finding_says_how_grave_it_is_and_what_it_bears_on(tables, code, severity, about):
     (finding,) = build_cohort(*tables, PLAN).findings
     assert (finding.code, finding.severity, finding.about) == (code, severity, about)
+
+
+def test_imputation_keeps_all_but_those_who_lack_a_time_or_an_event():
+    ec = EC.assign(**{name: EC[name].mask(EC.index == row) for row, name in enumerate(["age", "sex", "fev1", "died"])})
+    for plan, row in ((PLAN, 2), (BINARY, 3)):
+        cohort = build_cohort(RCT, ec, plan.replace(missing="impute"))
+        assert not cohort.exclusions
+        assert np.flatnonzero(np.isnan(cohort.outcome.values)).tolist() == [80 + row]
+        assert [np.flatnonzero(np.isnan(each.values)).tolist() for each in cohort.covariates[:3]] == [[80], [], [81]]
+    assert events_table(cohort).data[["patients", "events"]].iloc[2].tolist() == [119, ec["died"].sum()]
+    timed = build_cohort(RCT, ec, SURVIVAL.replace(missing="impute"))
+    assert [(each.reason, each.counts) for each in timed.exclusions] == [("Missing “died”", (0, 0, 1, 0))]
+    assert "missing for every patient" in refusal(RCT, EC.assign(age=np.nan), missing="impute").cause
+
+
+def test_who_is_analysed():
+    assert (
+        who_is_analysed(build_cohort(RCT, EC, PLAN)) == "Analysed: all 80 trial patients and all 120 external controls."
+    )
+    plan = PLAN.replace(filters=[{"column": "number", "minimum": 10}])
+    rct, ec = RCT.assign(number=RCT.index), with_cells(EC, "age", {50: None}).assign(number=EC.index)
+    cohort = build_cohort(rct, ec, plan)
+    assert who_is_analysed(cohort.keeping(np.arange(179) < 175, "Trimmed")) == (
+        "Analysed: 70 of 80 trial patients and 105 of 120 external controls; 20 filtered out, 1 incomplete, 4 trimmed."
+    )

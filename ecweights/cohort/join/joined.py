@@ -13,7 +13,7 @@ from ecweights.findings import Basis, Finding, Severity
 from ecweights.plan import Plan, Source
 
 # The Plan fields that name one column, whose value must be single for each patient.
-ROLES = ("outcome", "start", "event", "treatment", "source")
+ROLES = ("outcome", "start", "entry", "event", "treatment", "source")
 
 
 def columns_read(plan: Plan) -> list[str]:
