@@ -101,9 +101,12 @@ class Bootstrap:
         # Replicate r always gets the same stretch of one random stream, however the work is divided.
         stream = np.random.PCG64(self.seed).advance(replicates.start * sizes.total)
         counts = draw_counts(np.random.Generator(stream).random((len(replicates), sizes.total)), sizes)
-        summaries = self.endpoint.summaries(Sample(sizes, counts), [name for name in names if name not in ESTIMANDS])
-        if estimands := [name for name in names if name in ESTIMANDS]:
-            summaries |= self.endpoint.summaries(self._reweighed(counts), estimands)
+        estimands = [name for name in names if name in ESTIMANDS]
+        weighted = self._reweighed(counts) if estimands else Sample(sizes, counts)
+        if not self.trimming:
+            return work(self.endpoint.summaries(weighted, names))
+        summaries = self.endpoint.summaries(weighted, estimands)
+        summaries |= self.endpoint.summaries(Sample(sizes, counts), [name for name in names if name not in ESTIMANDS])
         return work(summaries)
 
     def _reweighed(self, counts: Floats) -> Sample:

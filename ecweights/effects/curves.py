@@ -13,26 +13,42 @@ from ecweights.effects.sample import Sample
 from ecweights.effects.survival import RiskTable, kaplan_meier, median_time
 
 CURVES = ("treated", "control", "external", "concurrent")
-_BAND_REPLICATES = 1000  # Bands use the first so many, which keeps memory from growing with more.
+BAND_REPLICATES = 1000  # Bands use the first so many, which keeps memory from growing with more.
 _MOST_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """`follow_up` holds the times of the patients who carry weight in it. NaN: not reached, or beyond follow-up."""
+    """`follow_up` and `late_entries` hold the sorted times of the patients who carry weight in it.
+
+    NaN means not reached, or beyond follow-up. A limit of the median that is not reached is infinite.
+    """
 
     times: Floats
     survival: Floats
     low: Floats
     high: Floats
     follow_up: Floats
+    late_entries: Floats
     events: int
     median: float
+    median_low: float
+    median_high: float
     at_horizon: float
     restricted_mean: float
 
     def at_risk(self, times: Floats) -> Integers:
-        return len(self.follow_up) - np.searchsorted(self.follow_up, times)
+        return patients_at_risk(self.late_entries, self.follow_up, times)
+
+
+def patients_at_risk(late_entries: Floats, follow_up: Floats, times: Floats) -> Integers:
+    """How many have entry < t ≤ time, from the sorted times of each kind.
+
+    >>> patients_at_risk(late_entries=np.array([2.0]), follow_up=np.array([1.0, 3.0]), times=np.arange(5.0))
+    array([1, 1, 0, 1, 0])
+    """
+    waiting = len(late_entries) - np.searchsorted(late_entries, times)
+    return len(follow_up) - np.searchsorted(follow_up, times) - waiting
 
 
 def _all_curves(table: RiskTable, comparison: Comparison) -> Floats:
@@ -42,24 +58,27 @@ def _all_curves(table: RiskTable, comparison: Comparison) -> Floats:
     return np.concatenate([kaplan_meier(at_risk, events), np.where(table.ess[:, :0:-1, None] > 0, groups, np.nan)], 1)
 
 
-def _bands(bootstrap: Bootstrap | None, comparison: Comparison, times: Floats, alpha: float) -> Floats:
-    """(curves, low and high, times)."""
+def _limits(bootstrap: Bootstrap | None, comparison: Comparison, times: Floats, alpha: float) -> Floats:
+    """(curves, low and high, the survival at each time and then the median)."""
 
     def at_times(summaries: dict[str, Summary]) -> Floats:
         table = cast(RiskTable, summaries[comparison.estimand])
-        return _all_curves(table, comparison)[:, :, np.searchsorted(table.timeline.times[0], times, side="right") - 1]
+        curves = _all_curves(table, comparison)
+        medians = np.nan_to_num(median_time(table.timeline.times[0], curves), nan=np.inf)
+        return np.dstack([curves[:, :, table.timeline.step_at(times)], medians])
 
-    bands = np.full((len(CURVES), 2, len(times)), np.nan)
+    limits = np.full((len(CURVES), 2, len(times) + 1), np.nan)
     if bootstrap:
-        draws = np.concatenate(bootstrap.first(_BAND_REPLICATES).map(at_times, [comparison.estimand]))
+        draws = np.concatenate(bootstrap.first(BAND_REPLICATES).map(at_times, [comparison.estimand]))
         for index, own in enumerate(draws.swapaxes(0, 1)):
             if len(own := own[~np.isnan(own[:, 0])]):
-                bands[index] = np.quantile(own, [alpha / 2, 1 - alpha / 2], axis=0, method="nearest")
-    return bands
+                limits[index] = np.quantile(own, [alpha / 2, 1 - alpha / 2], axis=0, method="nearest")
+    return limits
 
 
 def describe_curves(
     sample: Sample,
+    entries: Floats,
     times: Floats,
     events: Floats,
     table: RiskTable,
@@ -72,22 +91,25 @@ def describe_curves(
     shares = np.concatenate([comparison.arms(table)[0], np.eye(3)[:0:-1]])
     surviving, mean_time = (each[0] for each in table.at_horizon(curves, shares))
     drawn = np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(int))
-    bands = _bands(bootstrap, comparison, steps[drawn], alpha)
+    limits = _limits(bootstrap, comparison, steps[drawn], alpha)
     has_weight = sample.weighted(comparison.estimand).w[0] > 0
     described = {}
     for index, name in enumerate(CURVES):
         members = has_weight & (shares[index] > 0)[sample.sizes.groups()]
         if members.any() and not np.isnan(curves[0, index, 0]):
             shown = steps[drawn] <= times[members].max()
-            low, high = bands[index][:, shown]
+            low, high = limits[index, :, :-1][:, shown]
             described[name] = Curve(
                 steps[drawn[shown]],
                 curves[0, index, drawn[shown]],
                 low,
                 high,
                 np.sort(times[members]),
+                np.sort(entries[members & (entries > 0)]),
                 int(events[members].sum()),
-                median_time(steps, curves[0, index]),
+                float(median_time(steps, curves[0, index])),
+                float(limits[index, 0, -1]),
+                float(limits[index, 1, -1]),
                 float(surviving[index]),
                 float(mean_time[index]),
             )

@@ -56,11 +56,13 @@ class Sample:
         weighted = self.weighted(name)
         return weighted.w * np.repeat(ratio(np.ones(1), weighted.totals), self.sizes, axis=1)
 
-    def analysis_weights(self, comparison: Comparison) -> Floats:
+    def analysis_weights(self, comparison: Comparison, factors: Floats | float = 1.0) -> Floats:
         """Weights that reproduce one data set's estimate anywhere: u times the group's share of its arm.
 
-        Each arm is scaled to sum to its own effective size.
+        Each arm is scaled to sum to its own effective size. `factors` then move weight within each group.
         """
         shares = comparison.arms(self.weighted(comparison.estimand))[0].sum(axis=0)
         arms = np.split(self.shares(comparison.estimand)[0] * np.repeat(shares, self.sizes), [self.sizes.treated])
-        return np.concatenate([arm * effective_size(arm) for arm in arms])
+        weights = np.concatenate([arm * effective_size(arm) for arm in arms])
+        moved: Floats = weights * factors
+        return moved * np.repeat(ratio(self.sizes.sums(weights), self.sizes.sums(moved)), self.sizes)

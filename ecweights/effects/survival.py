@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ecweights.arrays import EXTERNAL, Flags, Floats, Integers, Sizes, ratio
 from ecweights.effects.measures import Comparison, Measure
-from ecweights.effects.sample import Sample
+from ecweights.effects.sample import Weighted
 
 _ZERO = 1e-12
+
+
+def snapped(times: Floats, horizon: float) -> Floats:
+    """Converted units may just miss the horizon."""
+    return np.where(np.isclose(times, horizon, 1e-9, 0), horizon, times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +29,7 @@ class Timeline:
 
     @classmethod
     def of(cls, times: Floats, events: Floats, sizes: Sizes, horizon: float) -> "Timeline":
-        times = np.where(np.isclose(times, horizon, 1e-9, 0), horizon, times)  # Converted units may just miss it.
+        times = snapped(times, horizon)
         if len(times) == 1:
             steps = np.unique(np.append(times[events == 1], 0.0))[None]
             last_step = np.searchsorted(steps[0], times, side="right") - 1
@@ -33,10 +39,22 @@ class Timeline:
         cells = (2 * sizes.groups() + events.astype(np.intp)) * steps.shape[1] + last_step
         return cls(steps, cells, horizon, (times >= horizon).astype(float))
 
+    def step_at(self, times: Floats) -> Integers:
+        """The last step at or before each time, in one data set."""
+        return np.searchsorted(self.times[0], times, side="right") - 1
+
+
+class Arrivals(NamedTuple):
+    """Weight, (batch, times), that joins one group's risk set just after `times`."""
+
+    group: int
+    times: Floats
+    mass: Floats
+
 
 @dataclass(frozen=True, eq=False)
 class RiskTable:
-    """Weight at risk and weight of events, each (batch, 3, steps), with every group's weight summing to 1."""
+    """Weight at risk and weight of events, each (batch, 3, steps), with every group's weight at entry summing to 1."""
 
     timeline: Timeline
     at_risk: Floats
@@ -46,18 +64,20 @@ class RiskTable:
     followed: Flags
 
     @classmethod
-    def of(cls, sample: Sample, name: str, timeline: Timeline) -> "RiskTable":
-        weights = sample.weighted(name)
+    def of(cls, sizes: Sizes, weights: Weighted, timeline: Timeline, arrivals: Sequence[Arrivals] = ()) -> "RiskTable":
+        """`weights.w` is what each patient weighs on leaving. Without `arrivals`, they weigh that from the start."""
         batch, steps = max(len(weights.w), len(timeline.cells)), timeline.times.shape[1]
-        cells = timeline.cells + 6 * steps * np.arange(batch)[:, None]
-        mass = np.broadcast_to(weights.w, cells.shape)
-        table = np.bincount(cells.ravel(), mass.ravel(), batch * 6 * steps).reshape(batch, 3, 2, steps)
+        table = _tally(timeline.cells, weights.w, 6 * steps).reshape(batch, 3, 2, steps)
         scale = ratio(np.ones(1), weights.totals)[:, :, None]
-        leaving = (table[:, :, 0] + table[:, :, 1]) * scale
-        at_risk = leaving[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
-        followed = sample.sizes.products(mass, timeline.reaches_horizon) > 0
+        at_risk, events = _from_the_end(table[:, :, 0] + table[:, :, 1]), table[:, :, 1]
+        for group, times, mass in arrivals:
+            own = at_risk[:, group]
+            left = own - _from_the_end(_tally(timeline.step_at(times), mass, steps))
+            # Where nobody has entered yet, the subtraction leaves rounding error in place of 0.
+            at_risk[:, group] = np.maximum(np.where(left > _ZERO * own, left, 0), events[:, group])
+        followed = sizes.products(weights.w, timeline.reaches_horizon) > 0
         patients, ess = (np.broadcast_to(each, (batch, 3)) for each in (weights.patients, weights.ess))
-        return cls(timeline, np.ascontiguousarray(at_risk), table[:, :, 1] * scale, patients, ess, followed)
+        return cls(timeline, at_risk * scale, events * scale, patients, ess, followed)
 
     def arms(self, comparison: Comparison) -> tuple[Floats, Floats, Floats]:
         """The two arms' shares of the groups, and their tables under the analysis weights, (batch, 2, steps)."""
@@ -71,7 +91,7 @@ class RiskTable:
         at_risk, events = self.at_risk.copy(), self.events.copy()
         staying = np.clip(1 - ratio(events[:, EXTERNAL], at_risk[:, EXTERNAL]), 0, 1)
         corrected = staying ** np.exp(-log_multiplier)
-        at_risk[:, EXTERNAL, 1:] *= ratio(corrected, staying).cumprod(axis=1)[:, :-1]
+        at_risk[:, EXTERNAL, 1:] *= np.where(staying > _ZERO, ratio(corrected, staying), 1).cumprod(axis=1)[:, :-1]
         events[:, EXTERNAL] = at_risk[:, EXTERNAL] * (1 - corrected)
         return at_risk, events
 
@@ -99,6 +119,19 @@ class RiskTable:
         return np.where(known, surviving, np.nan), np.where(known, mean_time, np.nan)
 
 
+def _tally(cells: Integers, mass: Floats, size: int) -> Floats:
+    """The mass in each of `size` cells, as (batch, size)."""
+    cells, mass = np.broadcast_arrays(cells, mass)
+    cells = cells + size * np.arange(len(cells))[:, None]
+    return np.bincount(cells.ravel(), mass.ravel(), len(cells) * size).reshape(-1, size).astype(float, copy=False)
+
+
+def _from_the_end(leaving: Floats) -> Floats:
+    remaining = np.empty_like(leaving)
+    np.cumsum(leaving[..., ::-1], axis=-1, out=remaining[..., ::-1])
+    return remaining
+
+
 def kaplan_meier(at_risk: Floats, events: Floats) -> Floats:
     """S(t) = Π (1 − events / at risk), just after each step along the last axis.
 
@@ -108,10 +141,11 @@ def kaplan_meier(at_risk: Floats, events: Floats) -> Floats:
     return np.maximum(1 - ratio(events, at_risk), 0).cumprod(axis=-1)
 
 
-def median_time(times: Floats, curve: Floats) -> float:
-    """When a curve first falls to one half, or NaN if it does not. Where it rests there, the midpoint, as in R."""
-    reached, passed = times[curve <= 0.5 + 1e-9], times[curve < 0.5 - 1e-9]
-    return float((reached[0] + (passed if len(passed) else reached)[0]) / 2) if len(reached) else np.nan
+def median_time(times: Floats, curves: Floats) -> Floats:
+    """When each curve first falls to one half, or NaN if it does not. Where it rests there, the midpoint, as in R."""
+    ends = np.append(times, np.inf)
+    reached, passed = (ends[(~(curves <= level)).sum(axis=-1)] for level in (0.5 + 1e-9, 0.5 - 1e-9))
+    return np.where(np.isinf(reached), np.nan, (reached + np.where(np.isinf(passed), reached, passed)) / 2)
 
 
 def log_hazard_ratio(at_risk: Floats, events: Floats) -> Floats:

@@ -28,7 +28,7 @@ def summarise_follow_up(outcome: Outcome, sizes: Sizes) -> pd.DataFrame:
             censoring = kaplan_meier(
                 leaving[::-1].cumsum()[::-1].astype(float), np.bincount(step, 1 - events).astype(float)
             )
-            rows.append((group, len(times), int(events.sum()), median_time(steps, censoring), times.max()))
+            rows.append((group, len(times), int(events.sum()), float(median_time(steps, censoring)), times.max()))
     return pd.DataFrame(rows, columns=["group", "patients", "events", "median_follow_up", "longest"])
 
 

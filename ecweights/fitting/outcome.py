@@ -8,11 +8,12 @@ from ecweights.effects.endpoint import Endpoint
 from ecweights.effects.endpoints import ENDPOINTS
 from ecweights.effects.fit import Fit, fit_each
 from ecweights.effects.sample import Sample
+from ecweights.effects.time_to_event import TimeToEvent
 from ecweights.errors import InputError
 from ecweights.estimator import ESTIMANDS
 from ecweights.fitting.follow_up import propose_horizon
 from ecweights.fitting.propensity import Propensity
-from ecweights.fitting.terms import build_model
+from ecweights.fitting.terms import Model, build_model
 from ecweights.fitting.weigh import Weighting
 from ecweights.plan import Plan
 from ecweights.weighting.logistic import Design
@@ -35,14 +36,14 @@ def fit_outcome(cohort: Cohort, weighting: Weighting, plan: Plan) -> dict[str, F
     bootstrap = _bootstrap(everyone, weighting, plan)
     fits = fit_each(list(ESTIMANDS), weighting.sample, trimmed, bootstrap)
     if cohort.sizes.concurrent:
-        fits |= _fit_trial_alone(cohort, everyone, bootstrap)
+        fits |= _fit_trial_alone(cohort, everyone, bootstrap, plan)
     return fits | fit_each([NAIVE_POOLING], Sample.of(cohort.sizes), everyone, bootstrap)
 
 
-def _fit_trial_alone(cohort: Cohort, everyone: Endpoint, bootstrap: Bootstrap | None) -> dict[str, Fit]:
+def _fit_trial_alone(cohort: Cohort, everyone: Endpoint, bootstrap: Bootstrap | None, plan: Plan) -> dict[str, Fit]:
     """It needs no covariate, so it loses nobody for lacking one."""
     if (whole := cohort.with_whole_trial) is not cohort:
-        everyone = _endpoint(whole, everyone.horizon)
+        everyone = endpoint_of(whole, None, plan.replace(estimator="weighting"))
         bootstrap = bootstrap and Bootstrap(everyone, bootstrap.replicates, bootstrap.seed)
     return fit_each([TRIAL_ONLY], Sample.of(whole.sizes), everyone, bootstrap)
 
@@ -54,24 +55,43 @@ def _check_method(plan: Plan) -> None:
         raise InputError("There is no sandwich interval for a time to event.", "Use the bootstrap.", "interval")
     if plan.horizon and not plan.event:
         raise InputError("A horizon is set, but no event column.", "Choose one, or remove the horizon.", "event")
+    if plan.censoring == "weighted" and not plan.event:
+        cause = "Weighting for loss to follow-up needs a time to an event, but no event column is chosen."
+        raise InputError(cause, 'Choose one, or set censoring to "independent".', "censoring")
 
 
-def endpoint_of(cohort: Cohort, propensity: Propensity, plan: Plan) -> Endpoint:
-    design = _outcome_design(cohort, propensity, plan) if plan.estimator == "augmented" else None
-    return _endpoint(cohort, plan.horizon, design)
-
-
-def _endpoint(cohort: Cohort, horizon: float | None, design: Design | None = None) -> Endpoint:
+def endpoint_of(cohort: Cohort, propensity: Propensity | None, plan: Plan) -> Endpoint:
+    """`propensity` was fitted to this cohort, if any was."""
     outcome = cohort.outcome
     assert outcome is not None
-    events = None if outcome.events is None else outcome.events[None]
-    return ENDPOINTS[outcome.kind](cohort.sizes, outcome.values[None], events, horizon, design)
+    if outcome.events is None:
+        design = _outcome_design(cohort, propensity, plan) if plan.estimator == "augmented" else None
+        return ENDPOINTS[outcome.kind](cohort.sizes, outcome.values[None], design=design)
+    assert plan.horizon is not None
+    try:
+        terms = _model(cohort, propensity, plan).design
+    except InputError:  # The patients whom the propensity model left out may have no logarithm, or add too many terms.
+        terms = _model(cohort, None, plan.replace(transforms={}, interactions=[])).design
+    return TimeToEvent(
+        cohort.sizes,
+        outcome.values[None],
+        outcome.events[None],
+        plan.horizon,
+        terms=terms,
+        entries=None,
+        weighs_censoring=plan.censoring == "weighted",
+    )
 
 
-def _outcome_design(cohort: Cohort, propensity: Propensity, plan: Plan) -> Design:
+def _model(cohort: Cohort, propensity: Propensity | None, plan: Plan) -> Model:
     """The propensity model's terms, and those of the levels that only one source has."""
-    everyone = np.ones(cohort.sizes.total, dtype=bool)
-    model = build_model(cohort.covariates, plan, everyone) if propensity.unmatched else propensity.model
+    if propensity and not propensity.unmatched:
+        return propensity.model
+    return build_model(cohort.covariates, plan, np.ones(cohort.sizes.total, dtype=bool))
+
+
+def _outcome_design(cohort: Cohort, propensity: Propensity | None, plan: Plan) -> Design:
+    model = _model(cohort, propensity, plan)
     smaller = min(cohort.sizes.treated, cohort.sizes.total - cohort.sizes.treated)
     if smaller < len(model.terms) + 3:
         raise InputError(
