@@ -25,7 +25,7 @@ CHECKS: tuple[Callable[[Fitted], Iterator[Finding]], ...] = (
     outcomes.method_notes,
     intervals.replicate_notes,
 )
-_OF_POOR_OVERLAP = ("imbalance", "extreme_weights", "no_counterpart")
+_OF_POOR_OVERLAP = ("imbalance", "extreme_weights", "no_counterpart", "out_of_reach")
 
 
 def run_checks(fitted: Fitted) -> list[Finding]:

@@ -45,7 +45,6 @@ class FollowUp:
         return cls(members, own, entries[members], times[members], events[members], horizon)
 
     def _model(self, happened: Flags, everyone: bool = False) -> CoxModel | None:
-        happened = happened & ((self.entries < self.times) | (self.entries == 0))
         if not happened.any():
             return None
         used = slice(None if everyone else np.count_nonzero(self.times >= self.times[happened].min()))

@@ -78,7 +78,7 @@ def endpoint_of(cohort: Cohort, propensity: Propensity | None, plan: Plan) -> En
         outcome.events[None],
         plan.horizon,
         terms=terms,
-        entries=None,
+        entries=outcome.entries,
         weighs_censoring=plan.censoring == "weighted",
     )
 
