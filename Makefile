@@ -1,20 +1,30 @@
-PYTHON ?= python3
+# macOS has GNU Make 3.81, so nothing newer is used here.
+
+# The versions for which every package in requirements.lock has a wheel.
+IS_SUPPORTED = -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' 2>/dev/null
+PYTHON ?= $(shell for each in python3 python3.14 python3.13 python3.12 python3.11; do \
+	$$each $(IS_SUPPORTED) && echo $$each && exit; done; echo python3)
 BIN := .venv/bin
-# Debian keeps nginx off an ordinary user's PATH.
-export PATH := $(PATH):/usr/sbin
 # Otherwise every server that the tests start would compile its libraries again.
 unexport PYTHONDONTWRITEBYTECODE
 
 HAS_CHROMIUM = { for name in "$$CHROMIUM" chromium chromium-browser google-chrome; do command -v "$$name"; done | grep -q .; }
 
-.PHONY: run test lint bytecode tools system-packages benchmark lock
+.PHONY: run test test-lowest lint bytecode tools system-packages benchmark lock
 
 run: .venv/run-packages
 	$(BIN)/python -m streamlit run app.py
 
 test:
-	$(MAKE) --jobs 3 --output-sync tools lint bytecode
+	$(MAKE) --jobs 3 tools lint bytecode
 	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+# The tests again, in an environment of their own with the oldest versions that requirements.txt allows.
+test-lowest: tools
+	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip compile --quiet --python .venv/lowest --resolution lowest-direct requirements.txt >.venv/lowest/pins.txt
+	$(BIN)/uv pip install --quiet --python .venv/lowest -r .venv/lowest/pins.txt --group dev
+	.venv/lowest/bin/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/all-packages
 	$(BIN)/ruff check .
@@ -30,10 +40,10 @@ bytecode: .venv/all-packages
 tools: .venv/all-packages system-packages
 	@$(BIN)/playwright --version >/dev/null 2>&1 || .ci/apt-install libatomic1
 	@$(HAS_CHROMIUM) || $(BIN)/playwright install chromium
+	@PATH="$$PATH:/usr/sbin:$(BIN)" command -v nginx >/dev/null || .ci/unpack-nginx $(BIN)
 
 system-packages: | $(BIN)/pip
-	@command -v nginx >/dev/null || missing="nginx-light"; \
-	command -v openssl >/dev/null || missing="$$missing openssl"; \
+	@command -v openssl >/dev/null || missing="openssl"; \
 	Rscript -e 'find.package("survival")' >/dev/null 2>&1 || missing="$$missing r-base-core r-cran-survival"; \
 	if command -v apt-get >/dev/null && ! $(HAS_CHROMIUM); then .ci/apt-install $$missing chromium && exit; fi; \
 	[ -z "$$missing" ] || .ci/apt-install $$missing
@@ -48,7 +58,7 @@ lock: | $(BIN)/pip
 		--quiet --no-header --no-annotate $(if $(UPGRADE),--upgrade) --output-file requirements.lock
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: set PYTHON.")'
+	@$(PYTHON) $(IS_SUPPORTED) || { echo "Python 3.11 to 3.14 is needed. Name one, as in: make run PYTHON=python3.13" >&2; exit 1; }
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/apt-install python3-venv
 	$(PYTHON) -m venv .venv
 

@@ -74,7 +74,7 @@ def configure(folder, port, upstream):
 
 @pytest.fixture(scope="module")
 def proxy(tmp_path_factory):
-    nginx = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin")
+    nginx = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin:{ROOT}/.venv/bin")
     assert nginx, "nginx is missing: `make tools` installs it."
     running = Proxy(tmp_path_factory.mktemp("nginx"), free_port())
     with serve(tmp_path_factory.mktemp("behind"), "--server.baseUrlPath", "ecweights", base="/ecweights") as server:
