@@ -39,6 +39,15 @@ class Grid:
         """The start of each cell, which is enough to tell what kind of row it is."""
         return [column.cells[index].as_py()[:_CELL_START] for column in self.columns]
 
+    def rows_among(self, choices: list[list[str]]) -> Flags:
+        """The rows in which each cell is one of its column's choices."""
+        found = np.ones(len(self.lines), dtype=bool)
+        for column, cells in zip(self.columns, choices, strict=False):
+            if not found.any():
+                break
+            found &= pc.is_in(column.cells, pa.array(cells, pa.string())).to_numpy()
+        return found
+
     def is_set_apart(self, index: int) -> bool:
         return bool(self.lines[index] > self.lines[index - 1] + 1)
 

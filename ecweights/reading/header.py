@@ -12,7 +12,7 @@ from ecweights.reading.source import Source
 _SAMPLE_ROWS = 200
 _LAST_HEADER_ROW = 10_000
 _ROWS_COMPARED = 30
-_WORD_OR_UNIT = re.compile(r"[(\[]?([^\W\d]|[%$€£°]\D*$)")
+_WORD_OR_UNIT = re.compile(r"[(\[{\"]*([^\W\d]|[%$€£°]\D*$)")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|%|°.|(in )?(y|yrs?|years?|mo|months?|wks?|weeks?|d|days?|h|hours?|min|[kmµμ]?g|lbs?|[cm]?m|m?l)"
     r"|mmhg|bpm|\S*/\s?([dmµμu]?l|min|kg|m\^?[2²]|mm\^?[3³]|mol|d(ay)?|h)\b.*",
@@ -65,7 +65,7 @@ def _without_comments(rows: list[Row]) -> list[Row]:
     if _words_above_numbers(row, below):
         has_names = first > 1 or not _holds_units(row, below) or len(rows[0].filled) < len(row.filled)
     else:
-        has_names = first > 1 and not _numeric_columns(row, [row, *below])
+        has_names = first > 1 and not numeric_columns(row, [row, *below])
     if has_names and not _is_like_data(row, below):
         return rows[first:]
     return rows if any(map(looks_like_number, rows[first - 1].cells)) else rows[first - 1 :]
@@ -98,7 +98,7 @@ def _detect(source: Source, rows: list[Row], unit: str) -> Row:
 
 def _is_like_data(row: Row, below: list[Row]) -> bool:
     """Whether the row that should hold the names looks like a patient."""
-    numeric = _numeric_columns(row, below)
+    numeric = numeric_columns(row, below)
     below = [other for other in below if other.cells != row.cells]
     alike = {
         column: (column in numeric and looks_like_number(cell)) or _is_like_column(row, below, column)
@@ -132,12 +132,12 @@ def describes_columns(row: Row, below: list[Row]) -> bool:
     if _holds_units(row, below):
         return not any(map(looks_like_number, row.filled))
     words = _words_above_numbers(row, below)
-    is_ruled = not row.filled and bool(_numeric_columns(row, below))
+    is_ruled = not row.filled and bool(numeric_columns(row, below))
     return is_ruled or len(set(words)) > 1 or (bool(words) and not row.cells[0])
 
 
 def _holds_units(row: Row, below: list[Row]) -> bool:
-    cells = [row.cells[column] for column in _numeric_columns(row, below)]
+    cells = [row.cells[column] for column in numeric_columns(row, below)]
     return any(_UNIT.fullmatch(cell) and not _VALUE_OR_REASON.match(cell) for cell in cells)
 
 
@@ -147,11 +147,11 @@ def _words_above_numbers(row: Row, below: list[Row]) -> list[str]:
         return []
     if any(cell and cell == name for other in below for cell, name in zip(other.cells, row.cells, strict=False)):
         return []
-    words = [row.cells[column] for column in _numeric_columns(row, below)]
+    words = [row.cells[column] for column in numeric_columns(row, below)]
     return [word for word in words if _WORD_OR_UNIT.match(word) and word not in MISSING_LOOKING]
 
 
-def _numeric_columns(row: Row, below: list[Row]) -> list[int]:
+def numeric_columns(row: Row, below: list[Row]) -> list[int]:
     numeric = []
     for column in range(len(row.cells)):
         cells = [other.cells[column] for other in below if column < len(other.cells)]

@@ -11,6 +11,7 @@ from ecweights.reading.grid import FIRST_ROWS, Grid, is_blank
 from ecweights.reading.header import Row, describes_columns
 from ecweights.reading.missing import MISSING_LOOKING
 from ecweights.reading.numbers import looks_like_number
+from ecweights.reading.pasted import check_split, repeated_headers
 from ecweights.reading.source import Source
 from ecweights.reading.summaries import summary_rows
 
@@ -30,14 +31,15 @@ def keep_patients(source: Source, grid: Grid, names: list[str], unit: str) -> No
             source.note(f"Skipped {counted(int(rows.sum()), 'row')} {what}, from {unit} {grid.lines[rows][0]:,}.")
             grid.drop(rows)
 
-    empty = _rows_equal_to(grid, [""] * len(grid.columns))
+    empty = grid.rows_among([[""]] * len(grid.columns))
     if empty.any():
         source.note(f"Skipped {counted(int(empty.sum()), 'empty row')}.")
         grid.drop(empty)
     if not len(grid.lines):
         raise source.refusal("has a header but no rows of data", "Choose a file with a row for each patient.")
     if len(names) > 1:
-        skip(_rows_equal_to(grid, names), "repeating the header")
+        skip(repeated_headers(source, grid, names, unit), "repeating the header")
+    check_split(source, grid, names, unit)
     skip(_rows_describing_columns(grid), "of units or labels above columns of numbers")
     if len(grid.columns) > 1 and len(grid.lines):
         # Remarks can stand on either side of the totals.
@@ -47,15 +49,6 @@ def keep_patients(source: Source, grid: Grid, names: list[str], unit: str) -> No
     if not len(grid.lines):
         raise source.refusal("has a header but no rows of data", "Choose a file with a row for each patient.")
     _note_unlabelled_last_row(source, grid, unit)
-
-
-def _rows_equal_to(grid: Grid, cells: list[str]) -> Flags:
-    equal = np.ones(len(grid.lines), dtype=bool)
-    for column, cell in zip(grid.columns, cells, strict=False):
-        if not equal.any():
-            break
-        equal &= pc.equal(column.cells, cell).to_numpy()
-    return equal
 
 
 def _rows_describing_columns(grid: Grid) -> Flags:

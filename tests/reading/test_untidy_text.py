@@ -48,6 +48,7 @@ def test_identifiers_may_start_with_a_hash():
         "---,---,---,---",
         "Patient,Age at entry,Sex at birth,Bilirubin\n,years,,mg/dL",
         "string,integer,string,float",
+        'Who?,How old?,Which sex?,How high?\n{"Id":"Q1"},{"Id":"Q2"},{"Id":"Q3"},{"Id":"Q4"}',
     ],
 )
 def test_rows_of_units(units):
@@ -106,6 +107,26 @@ def test_remarks_and_totals_below(below):
 )
 def test_a_last_patient_is_no_remark(last):
     assert len(load(f"{HEADER}{ROWS}{last}\n").frame) == 5
+
+
+@pytest.mark.parametrize("padding", ["", ",,,"])
+@pytest.mark.parametrize("last", ["P5;62;F;1.5", "P5;62;F;1,5", "P5\t62\t\tNA", "P5|62|F|1.5", '"P5,62,F,1.5"'])
+def test_a_last_patient_with_another_separator_is_not_skipped(last, padding):
+    assert "in one cell on line 6" in refusal(f"{HEADER}{ROWS}{last}{padding}\n").cause
+
+
+def test_a_table_whose_rows_are_quoted_whole():
+    assert "in one cell on line 2" in refusal("".join(f'"{line}"\n' for line in (HEADER + ROWS).split())).cause
+
+
+@pytest.mark.parametrize("first", ["1;2;3;4", '"Smith, Ann"', '"a,1,b,2"'])
+def test_a_first_cell_may_hold_separators(first):
+    assert cells(load(f"{HEADER}{ROWS}{first},62,F,\n"))["age"][-1] == 62
+
+
+def test_a_second_table_below_the_first():
+    assert cells(load(f"{HEADER}{ROWS}{HEADER.upper()}{ROWS}"))["age"] == CLEAN["age"] * 2
+    assert "another order on line 6" in refusal(f"{HEADER}{ROWS}id,bili,sex,age\nP5,1.5,F,62\n").cause
 
 
 def test_patients_after_a_heading_stay():
