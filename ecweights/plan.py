@@ -179,6 +179,8 @@ class Plan(Settings):
     seed: ForWeights[Annotated[int, Field(ge=0, lt=2**32)]] = 1
     confidence: ForEstimates[Annotated[float, Field(ge=0.5, lt=1)]] = 0.95
     margin: ForEstimates[float | None] = None
+    subgroups: ForReport[list[str]] = Field(default_factory=list)
+    subgroup_cuts: ForReport[dict[str, list[float]]] = Field(default_factory=dict)
 
     # The team's decision
     primary_estimand: ForReport[Literal["ATI", "ATT", "ATO", "ATEC"] | None] = None

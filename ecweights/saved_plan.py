@@ -14,6 +14,7 @@ from ecweights.simulation.settings import Planning
 
 FORMAT_VERSION = 2
 LARGEST_FILE = 2**20
+MOST_ALTERNATIVES = 16
 _REMEDY = "Load a plan saved from the Report page, or correct the file."
 
 
@@ -88,6 +89,7 @@ class SavedPlan(Settings):
     outcomes_hidden: bool = False
     outcomes_seen: bool = False
     trial_design: Planning | None = None
+    alternatives: dict[str, Plan] = Field(default_factory=dict, max_length=MOST_ALTERNATIVES)
 
     def to_json(self) -> str:
         """Defaults are written out too, so the file says all there is to say."""

@@ -1,9 +1,21 @@
+from dataclasses import replace
+
 import streamlit as st
 
-from ecweights.present import survival
-from ecweights.present.estimates import EffectView
+from ecweights.present import checklist, estimates, survival
 from ecweights.present.methods import assumptions_section
-from ecweights.ui import controls, display, effects, navigation, options, stages
+from ecweights.ui import (
+    alternatives,
+    controls,
+    decision,
+    display,
+    effects,
+    navigation,
+    options,
+    remedies,
+    stages,
+    subgroups,
+)
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -11,40 +23,52 @@ st.title("What is the effect in each population?")
 in_view = effects.outcomes_in_view()
 cohort = stages.cohort()
 is_opened = navigation.is_opened("options") or not in_view
-top, bottom = st.container(), st.container()
+top, middle = st.container(), st.container()
 # Drawn before the fit, so that an option which makes it fail can still be undone.
-with (top if is_opened else bottom).expander("Analysis options: borrowing, estimator and interval", expanded=is_opened):
+with (top if is_opened else middle).expander("Analysis options", expanded=is_opened):
+    decision.measure_selector(cohort)
     options.estimate_options(cohort)
+    if not in_view:
+        subgroups.choose(cohort)
 
 if in_view:
     with top:
-        headline = st.container()
-        with headline:
+        sentence = st.container()
+        with sentence:
             results, names = stages.results(), effects.shown_estimands()
-        if cohort.outcome and cohort.outcome.kind != "continuous":
-            with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-                view = effects.choose_measure(results)
-                if work.plan.event:
-                    options.horizon_input(cohort)
-        else:
+        with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
             view = effects.choose_measure(results)
-        effects.estimate_cards(view, names)
-        display.section(stages.section(EffectView.section, view, names), heading=False, top=headline)
+            if work.plan.event:
+                options.horizon_input(cohort)
+        first = stages.section(estimates.estimates_section, view, names)
+        display.section(replace(first, tables=(), warnings=()), heading=False, top=sentence)
+        effects.who_is_analysed(results)
         for text in work.notices():
             display.notice(text)
+    remedies.cautions(results, view.with_references(names)[:-1], view.measure.name)
+    subgroups.why_they_differ(view, names)
+    if work.plan.event:
+        st.header("Survival curves")
+        with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+            curves = controls.view(
+                st.segmented_control,
+                "Population",
+                "curves",
+                {name: name for name in view.with_references(names)},
+                work.plan.primary_estimand or "ATT",
+            )
+            apart = bool(cohort.sizes.concurrent) and controls.switch("Draw the two control groups apart", "apart")
+        display.section(stages.section(survival.curves_section, view, curves, apart), heading=False)
+    display.section(checklist.checklist_section(results, names, view.measure.name))
+    subgroups.panel(view)
+    with st.expander("The numbers"):
+        display.table(first.tables[0], heading=True)
+        display.table(estimates.groups_section(view, names).tables[0], heading=True)
         effects.atec_switch()
-        if work.plan.event:
-            st.header("Survival curves")
-            with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-                curves = controls.view(
-                    st.segmented_control,
-                    "Population",
-                    "curves",
-                    {name: name for name in view.with_references(names)},
-                    work.plan.primary_estimand or "ATT",
-                )
-                apart = bool(cohort.sizes.concurrent) and controls.switch("Draw the two control groups apart", "apart")
-            display.section(stages.section(survival.curves_section, view, curves, apart), heading=False)
-        display.section(view.groups_section(names))
-        display.section(assumptions_section(results))
-    navigation.link("Borrowing")
+    with st.expander("What this assumes"):
+        display.section(assumptions_section(results), heading=False)
+    alternatives.pin_control()
+    with st.container(horizontal=True):
+        navigation.link("Report")
+        navigation.link("Borrowing", "How much to borrow")
+        navigation.link("Alternatives", "Compare alternatives")

@@ -1,60 +1,48 @@
-from functools import partial
-
 import streamlit as st
 
 from ecweights.plan import Stage
-from ecweights.present import balance, baseline
-from ecweights.present.report import word_tables
+from ecweights.present import balance, baseline, populations
 from ecweights.ui import controls, decision, display, effects, navigation, stages
 from ecweights.ui.workspace import workspace
-from ecweights.weighting.weights import NAIVE_POOLING
 
 work = workspace()
 st.title("Who is in each target population?")
 with st.spinner("Weighting"):
     results = stages.design()
 weighting, names, key = results.weighting, effects.shown_estimands(), stages.key(Stage.WEIGHTS)
+covariates = {each.name: each for each in weighting.covariates}
+labels = {name: each.label for name, each in covariates.items()}
+usual = work.remember("most different", (key, *names), lambda: populations.most_different(weighting, names).name)
+
+top = st.container()
+with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+    decision.choose_primary(names)
+    axes = labels | {populations.SCORE: "Propensity score"}
+    along = controls.view(st.selectbox, "Show along", "along", axes, usual, width=300)
+display.section(stages.section(populations.picture_section, weighting, names, along, stage=Stage.WEIGHTS), False, top)
+effects.who_is_analysed(results)
+
+st.header("The populations side by side")
 with st.container(horizontal=True, gap="medium"):
     medians = controls.switch("Median [IQR]", "medians")
     effects.atec_switch()
-side_by_side = stages.section(baseline.populations_section, weighting, names, medians)
-display.section(side_by_side, heading=False)
+display.table(stages.section(baseline.populations_section, weighting, names, medians).tables[0])
 
 top = st.container()
 with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
     estimand = effects.choose_estimand()
     by_arm = controls.switch("By arm", "by_arm")
-one = stages.section(baseline.baseline_section, results, estimand, by_arm, medians)
-display.section(one, top=top)
-display.download_button(
-    "These two tables for Word",
-    partial(word_tables, [*side_by_side.tables, *one.tables]),
-    "baseline_tables.html",
-    "text/html",
-    help="Open it in Word, or open it in a browser and copy the tables.",
-)
+display.section(stages.section(baseline.baseline_section, results, estimand, by_arm, medians), top=top)
 
-top = st.container()
-statistic = controls.view(st.segmented_control, "Compare by", "statistic", balance.STATISTICS)
-display.section(stages.section(balance.balance_section, weighting, names, statistic), top=top)
-
-st.header("One covariate, under each set of weights")
-covariates = {each.name: each for each in weighting.covariates}
-with st.container(horizontal=True, gap="medium"):
-    chosen = controls.view(
-        st.selectbox,
-        "Covariate",
-        "covariate",
-        {name: each.label for name, each in covariates.items()},
-        weighting.worst_balance(NAIVE_POOLING)["covariate"],
-        width=300,
-    )
-    weights = effects.choose_weights(names)
-bars = work.remember(
-    "bars", (key, chosen, weights), lambda: balance.distribution(weighting, covariates[chosen], weights)
-)
-display.figure(bars, "Covariate distribution")
-
-st.header("Record the choice")
-decision.record_decision()
+with display.folded("Are the sources balanced?") as is_open:
+    if is_open:
+        top = st.container()
+        statistic = controls.view(st.segmented_control, "Compare by", "statistic", balance.STATISTICS)
+        display.section(stages.section(balance.balance_section, weighting, names, statistic), False, top)
+        with st.container(horizontal=True, gap="medium"):
+            chosen = controls.view(st.selectbox, "Covariate", "covariate", labels, usual, width=300)
+            weights = effects.choose_weights(names)
+        display.figure(balance.distribution(weighting, covariates[chosen], weights), "Covariate distribution")
+with st.expander("Give the reason, and lock the plan"):
+    decision.record_decision(with_estimand=False)
 navigation.link("Estimates")

@@ -1,14 +1,16 @@
 import streamlit as st
 
 from ecweights.present import overlap
-from ecweights.ui import controls, display, effects, navigation, options, stages
+from ecweights.ui import controls, display, effects, navigation, options, remedies, stages
 
 st.title("How far do the two sources overlap?")
 cohort = stages.cohort()
 is_opened = navigation.is_opened("options")
-top, bottom = st.container(), st.container()
+top, middle = st.container(), st.container()
 # Drawn before the fit, so that an option which makes it fail can still be undone.
-with (top if is_opened else bottom).expander("Model options: richer terms, boosting and trimming", expanded=is_opened):
+with (top if is_opened else middle).expander(
+    "Model options: richer terms, other methods, trimming", expanded=is_opened
+):
     options.model_options(cohort)
 
 with top:
@@ -21,5 +23,8 @@ with top:
         usual = "logit" if overlap.needs_logit_scale(results.weighting) else None
         scale = controls.view(st.segmented_control, "Scale", "scale", scales, usual)
     display.section(stages.section(overlap.overlap_section, results, weights, scale == "logit"), False, sentence)
-    display.section(stages.section(overlap.weights_section, results, names))
+    effects.who_is_analysed(results)
+remedies.cautions(results, names)
+with st.expander("What the weights cost"):
+    display.section(stages.section(overlap.weights_section, results, names), heading=False)
 navigation.link("Populations")

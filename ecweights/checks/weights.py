@@ -14,7 +14,7 @@ from ecweights.fitting.balance import balance_table
 from ecweights.fitting.estimates import Fitted
 from ecweights.fitting.reach import Obstacle, obstacle
 from ecweights.fitting.terms import PATIENTS_PER_TERM
-from ecweights.fitting.weigh import describe_trimming
+from ecweights.fitting.weigh import Weighting, describe_trimming
 from ecweights.plan import Plan
 from ecweights.weighting.balance import smd
 from ecweights.weighting.entropy import entropy_weights
@@ -111,15 +111,19 @@ def _against_extremes(fitted: Fitted, name: str, group: int) -> _Remedy:
     plan, weighting = fitted.plan, fitted.weighting
     if name == "ATT" and group == EXTERNAL and weighting.sizes.concurrent and plan.borrowing == "size":
         return "Borrow by effective size instead.", {"borrowing": "ess"}
+    trim = None if plan.trim else advised_trim(weighting)
+    return "Trim the extreme scores.", {"trim": trim} if trim else None
+
+
+def advised_trim(weighting: Weighting) -> tuple[float, float] | None:
+    """None if it would remove nobody, or leave a group too small."""
     lowest = float(f"{least_variance_trim(weighting.scores):.1g}")
     trim = lowest, round(1 - lowest, 15)
     staying = weighting.sizes.among(weighting.untrimmed.weights.within(trim)[0][weighting.kept])
     is_safe = all(
         after >= limits.EFFECTIVE_SIZE.caution for after, before in zip(staying, weighting.sizes, strict=True) if before
     )
-    return "Trim the extreme scores.", {
-        "trim": trim
-    } if is_safe and staying != weighting.sizes and not plan.trim else None
+    return trim if is_safe and staying != weighting.sizes else None
 
 
 def no_counterpart(fitted: Fitted) -> Iterator[Finding]:

@@ -1,7 +1,8 @@
 """Two tables and a plan become the patients to analyse."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ class Cohort:
     incomplete: Incomplete
     findings: tuple[Finding, ...]
     _wider: "Cohort | None" = None
+    rebuild: Callable[[Plan], "Cohort"] | None = None  # From the same tables, under another plan.
 
     @property
     def with_whole_trial(self) -> "Cohort":
@@ -60,6 +62,11 @@ class Cohort:
             staying[~staying] = keep
             wider = wider.keeping(staying, reason, cause)
         return replace(self._without({reason: ~keep}, cause), _wider=wider)
+
+    def where(self, belongs: Callable[["Cohort"], Flags], reason: str) -> "Cohort":
+        """A subgroup, in which the trial alone is narrowed by the same test."""
+        wider = self._wider and self._wider.where(belongs, reason)
+        return replace(self._without({reason: ~belongs(self)}, "filter"), _wider=wider)
 
     def _without(self, reasons: dict[str, Flags], cause: Cause) -> "Cohort":
         """A patient is put down to the first reason that applies."""
@@ -120,6 +127,7 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
         missingness=_missingness(required | optional, sizes, plan),
         incomplete=_incomplete(required, optional, sizes),
         findings=(*log.findings, *(exclusion.finding() for exclusion in exclusions)),
+        rebuild=partial(build_cohort, rct, ec),
     )
     is_imputed = plan.missing == "impute" and not plan.event
     cohort = _complete_cases(eligible, {} if is_imputed else required, optional if plan.missing == "exclude" else {})

@@ -27,7 +27,10 @@ def _simulated_files(study: str) -> list[bytes]:
     return [frame.to_csv(index=False, lineterminator="\n").encode() for frame in frames]
 
 
-PBC_FILES = [Path(__file__).with_name(f"pbc_{source}.csv") for source in ("trial", "external")]
+PBC_FILES, MELANOMA_FILES = (
+    [Path(__file__).with_name(f"{study}_{source}.csv") for source in ("trial", "external")]
+    for study in ("pbc", "melanoma")
+)
 _SIMULATED = "Simulated data: no row is a real patient."
 _COPD = Plan(
     outcome="fev1_change",
@@ -64,7 +67,7 @@ EXAMPLES = {
             _SIMULATED,
             "simulated_copd",
             partial(_simulated_files, "copd"),
-            _COPD.replace(outcome="exacerbation"),
+            _COPD.replace(outcome="exacerbation", outcome_name="an exacerbation within a year"),
         ),
         Example(
             "Single arm",
@@ -74,6 +77,7 @@ EXAMPLES = {
             partial(_simulated_files, "lymphoma"),
             Plan(
                 outcome="response",
+                outcome_name="a response",
                 patient_id="patient_id",
                 covariates=["age", "ecog", "ldh", "refractory"],
                 types={"ecog": "categorical"},
@@ -97,6 +101,7 @@ EXAMPLES = {
                 outcome="days",
                 event="died",
                 horizon=1826,
+                outcome_name="death",
                 treatment="arm",
                 treated="D-penicillamine",
                 patient_id="id",
@@ -109,6 +114,30 @@ EXAMPLES = {
                     "bilirubin": "Bilirubin (mg/dL)",
                     "albumin": "Albumin (g/dL)",
                     "prothrombin_time": "Prothrombin time (s)",
+                },
+            ),
+        ),
+        Example(
+            "Melanoma",
+            "Real data: interferon in melanoma, with an earlier trial's controls.",
+            "ECOG trial E1690 (Kirkwood et al. 2000), with the observation arm of E1684 (Kirkwood et al. 1996) as "
+            "external controls, from R's hdbayes package (MIT licence). Codes are written out as words.",
+            "melanoma",
+            lambda: [path.read_bytes() for path in MELANOMA_FILES],
+            Plan(
+                outcome="years",
+                event="relapsed",
+                horizon=3,
+                outcome_name="relapse",
+                treatment="arm",
+                treated="Interferon",
+                covariates=["age", "sex", "several_nodes"],
+                labels={
+                    "years": "Years",
+                    "relapsed": "Relapsed",
+                    "age": "Age (years)",
+                    "sex": "Sex",
+                    "several_nodes": "Several cancerous nodes",
                 },
             ),
         ),

@@ -10,12 +10,12 @@ from ecweights.effects import sensitivity
 from ecweights.effects.fit import Fit
 from ecweights.fitting.borrowing import borrowing_curve, compare_controls
 from ecweights.parallel import Progress, no_progress, part_of
-from ecweights.present.estimates import EffectView
 from ecweights.present.forest import forest
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, percent
 from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, add_band, framed, mark_x, mark_y, ratio_axis
 from ecweights.present.table import Table
+from ecweights.present.view import EffectView
 from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
 _RULES = {"size": "Paper's rule", "ess": "ESS rule"}

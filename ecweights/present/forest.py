@@ -1,48 +1,63 @@
-"""A forest plot of any intervals."""
+"""A forest plot of any intervals, with their numbers and grades beside them."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
 from ecweights.present.formats import NOT_ESTIMABLE, Scale
-from ecweights.present.style import COLOURS, MARKERS, framed, label_rows, literal, mark_x, ratio_axis
+from ecweights.present.style import COLOURS, MARKERS, SIGNS, framed, literal, mark_x, ratio_axis
 
 
-def forest(rows: pd.DataFrame, scale: Scale, title: str) -> go.Figure:
-    """`rows` has an interval each, a `label`, the estimand whose `style` it takes, and whether it is `cautioned`."""
-    figure = go.Figure()
+def forest(rows: pd.DataFrame, scale: Scale, title: str, row_height: int = 50) -> go.Figure:
+    """`rows` has an interval each, a `label` and the estimand whose `style` it takes.
+
+    It may have a `grade`, a `remark` to go below the numbers, and `markup` of our own in place of the label.
+    """
+    figure, measure, records = go.Figure(), scale.measure, rows.to_dict("records")
     values = scale.factor * rows[["estimate", "ci_low", "ci_high"]].to_numpy(dtype=float)
-    finite = values[np.isfinite(values) & ((values > 0) | (not scale.measure.is_ratio))]
-    ends = finite.min(initial=scale.measure.null), finite.max(initial=scale.measure.null)
-    if scale.measure.is_ratio:
-        values = np.clip(values, ends[0] / 1.5, ends[1] * 1.5)
-        figure.update_xaxes(**ratio_axis(*ends))
-    drawn = np.log10(ends) if scale.measure.is_ratio else np.array(ends)
-    figure.update_xaxes(range=drawn + 0.06 * (np.ptp(drawn) or 1) * np.array([-1, 1]))
-    for position, ((_, row), (estimate, low, high)) in enumerate(zip(rows.iterrows(), values, strict=True)):
-        colour, symbol = COLOURS[row["style"]], MARKERS.get(row["style"], "circle") + "-open" * row["cautioned"]
-        line = {"color": colour, "width": 3, "dash": "dot" if row["cautioned"] else "solid"}
+    rules = scale.factor * np.array([measure.no_effect, measure.null])
+    shown = np.concatenate([values[np.isfinite(values) & ((values > 0) | (not measure.is_ratio))], rules])
+    ends = measure.theta([shown.min(), shown.max()])
+    ends += 0.06 * (np.ptp(ends) or 1) * np.array([-1, 1])
+    values = np.clip(values, *measure.natural(ends))  # An open interval runs to the edge.
+    for position, (row, (estimate, low, high)) in enumerate(zip(records, values, strict=True)):
+        grade, colour = row.get("grade", "ok"), COLOURS[row["style"]]
+        line = {"color": colour, "width": 4, "dash": "dot" if grade == "unreliable" else "solid"}
+        symbol = MARKERS.get(row["style"], "circle") + "-open" * (grade != "ok")
+        marker = {"color": colour, "symbol": symbol, "size": 16, "line": {"width": 3 * (grade != "ok")}}
         figure.add_scatter(x=[low, high], y=[position] * 2, mode="lines", line=line, hoverinfo="skip")
-        figure.add_scatter(
-            x=[estimate],
-            y=[position],
-            mode="markers+text",
-            text=[scale(row["estimate"])],
-            textposition=f"top {_side(estimate, scale, np.ptp(drawn))}",
-            cliponaxis=False,
-            marker={"color": colour, "symbol": symbol, "size": 13, "line": {"width": 2.5 * row["cautioned"]}},
-            hoverinfo="text",
-            hovertext=literal(scale.with_limits(row)),
+        figure.add_scatter(x=[estimate], y=[position], mode="markers", marker=marker, hoverinfo="skip")
+    figure.add_scatter(x=[None], y=[None], yaxis="y2")  # An axis is drawn only if it has a trace.
+    axis = {"tickvals": list(range(len(rows))), "range": [len(rows) - 0.5, -0.5], "showgrid": False}
+    layout = figure.layout
+    layout.yaxis = {**axis, "ticktext": [row.get("markup") or literal(row["label"], 30) for row in records]}
+    layout.yaxis2 = {**axis, "ticktext": [_beside(row, scale) for row in records], "overlaying": "y", "side": "right"}
+    layout.xaxis = ratio_axis(*np.exp(ends)) if measure.is_ratio else {}
+    layout.xaxis.range = ends / np.log(10) if measure.is_ratio else ends
+    mark_x(figure, rules[0])
+    if rules[1] != rules[0]:
+        mark_x(figure, rules[1], dash="solid")
+        figure.add_annotation(
+            x=np.log10(rules[1]) if measure.is_ratio else rules[1],
+            y=1,
+            yref="y domain",
+            yanchor="bottom",
+            text=f"Margin {scale(measure.null)}",
+            showarrow=False,
         )
-        if np.isnan(estimate):
-            figure.add_annotation(x=0.5, xref="x domain", y=position, text=NOT_ESTIMABLE, showarrow=False)
-    label_rows(figure, [label + " ⚠" * flag for label, flag in zip(rows["label"], rows["cautioned"], strict=True)])
-    figure.update_yaxes(showgrid=False, range=[len(rows) - 0.5, -0.8])
-    mark_x(figure, scale.measure.null)
-    return framed(figure, 90 + 46 * len(rows), title).update_layout(showlegend=False, margin_t=10)
+    framed(figure, 90 + row_height * len(rows), title)
+    layout.showlegend, layout.margin.t = False, 8 if measure.margin is None else 24
+    layout.yaxis.tickfont = layout.yaxis2.tickfont = {"size": 15}
+    return figure
 
 
-def _side(estimate: float, scale: Scale, width: float) -> str:
-    """A label near the line of no effect moves away from it."""
-    offset = np.log10(estimate) if scale.measure.is_ratio else estimate
-    return ("right" if offset >= 0 else "left") if abs(offset) < 0.12 * width else "center"
+def _beside(row: Any, scale: Scale) -> str:
+    text = NOT_ESTIMABLE
+    if pd.notna(estimate := row["estimate"]):
+        text = f"<b>{literal(scale.short(estimate))}</b> ({scale.limits(row)})"
+    if (grade := row.get("grade", "ok")) != "ok":
+        text += f"  <b>{SIGNS[grade]} {grade}</b>"
+    remark = row.get("remark", "")
+    return text + f'<br><span style="font-size:13px">{literal(remark)}</span>' * bool(remark)

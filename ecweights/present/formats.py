@@ -41,10 +41,25 @@ def ratio_text(value: float) -> str:
     return number(value, max(decimals_for(value), 2) if value < 100 else 0) if not 0 < value < 1e-4 else f"{value:.1e}"
 
 
-def p_value(p: float) -> str:
+def p_value(p: float, alpha: float = 0.05, is_bound: bool = False) -> str:
+    """With more digits where rounding would hide on which side of α it lies. A bound is rounded up."""
     if np.isnan(p):
         return f"p {NOT_ESTIMABLE}"
-    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
+    if p < min(0.001, alpha):
+        return f"p < {min(0.001, alpha):g}"
+    if is_bound:
+        return f"p ≤ {np.ceil(1000 * p) / 1000:.3f}"
+    texts = [f"{p:.{decimals}f}" for decimals in range(3 if p < 0.1 else 2, 9)]
+    return f"p = {next((text for text in texts if (float(text) < alpha) == (p < alpha)), texts[-1])}"
+
+
+def level(confidence: float) -> str:
+    return f"{100 * confidence:.10g}%"
+
+
+def in_sentence(label: str) -> str:
+    """One of our own labels, without its capital unless it starts with an abbreviation."""
+    return label if label[:2].isupper() else label[0].lower() + label[1:]
 
 
 def joined(words: Sequence[str]) -> str:
@@ -53,15 +68,21 @@ def joined(words: Sequence[str]) -> str:
 
 @dataclass(frozen=True)
 class Scale:
-    """How one measure's values are shown: the same digits for all, and probabilities in percentage points."""
+    """How one measure's values are shown: the same digits for all, and probabilities in percentage points.
+
+    A bootstrap has a smallest possible p. Any p below `second_smallest_p` is that one, and is shown as a bound.
+    """
 
     measure: Measure
     decimals: int
+    outcome_unit: str = ""
+    interval_kind: str = "CI"
+    second_smallest_p: float = 0.0
 
     @classmethod
-    def of(cls, measure: Measure, standard_errors: Iterable[float]) -> "Scale":
+    def of(cls, measure: Measure, standard_errors: Iterable[float], **settings: Any) -> "Scale":
         smallest = min((se for se in standard_errors if se > 0), default=np.nan)
-        return cls(measure, 1 if measure.is_probability else decimals_for(smallest))
+        return cls(measure, 1 if measure.is_probability else decimals_for(smallest), **settings)
 
     @property
     def factor(self) -> int:
@@ -69,13 +90,23 @@ class Scale:
 
     @property
     def unit(self) -> str:
-        return " percentage points" if self.measure.is_probability else ""
+        """To follow a number."""
+        if self.measure.is_probability:
+            return " percentage points"
+        return f" {self.outcome_unit}" if self.outcome_unit and not self.measure.is_ratio else ""
+
+    @property
+    def interval_name(self) -> str:
+        return f"{level(self.measure.confidence)} {self.interval_kind}"
 
     def __call__(self, value: float) -> str:
         return ratio_text(value) if self.measure.is_ratio else number(self.factor * value, self.decimals)
 
     def short(self, value: float) -> str:
-        return self(value) + " points" * bool(self.measure.is_probability and np.isfinite(value))
+        return self(value) + self.unit.replace(" percentage", "") * bool(np.isfinite(value))
+
+    def p(self, p: float) -> str:
+        return p_value(p, self.measure.alpha, p < self.second_smallest_p)
 
     def limits(self, row: Any) -> str:
         if np.isnan(row["ci_low"]):
@@ -83,15 +114,22 @@ class Scale:
         return f"{self._limit(row['ci_low'])} to {self._limit(row['ci_high'])}"
 
     def _limit(self, value: float) -> str:
-        """With another digit where rounding would hide on which side of no effect it lies."""
-        null, decimals = self.measure.null, 2 if self.measure.is_ratio else self.decimals
-        is_hidden = value != null and self(value) == self(null)
-        return number(self.factor * value, decimals + 1) if is_hidden else self(value)
+        """With more digits where rounding would hide on which side of the null it lies."""
+        null, usual = self.measure.null, 2 if self.measure.is_ratio else self.decimals
+        if value != null and self(value) == self(null):
+            for decimals in range(usual + 1, usual + 6):
+                if (text := number(self.factor * value, decimals)) != number(self.factor * null, decimals):
+                    return text
+        return self(value)
 
     def with_limits(self, row: Any) -> str:
         if np.isnan(row["estimate"]):
             return NOT_ESTIMABLE
-        return f"{self(row['estimate'])}{self.unit} (95% CI {self.limits(row)})"
+        return f"{self(row['estimate'])}{self.unit} ({self.interval_name} {self.limits(row)})"
+
+    def side(self, row: Any) -> int:
+        """1 if the whole interval lies above the null, −1 if below, else 0."""
+        return int(row["ci_low"] > self.measure.null) - int(row["ci_high"] < self.measure.null)
 
     def excludes_null(self, row: Any) -> bool:
-        return bool(row["ci_low"] > self.measure.null or row["ci_high"] < self.measure.null)
+        return bool(self.side(row))

@@ -6,10 +6,10 @@ import plotly.graph_objects as go
 
 from ecweights.fitting.leave_out import leave_out
 from ecweights.parallel import Progress, no_progress
-from ecweights.present.estimates import EffectView
 from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, MARKERS, framed, label_rows, mark_x
 from ecweights.present.table import Table
+from ecweights.present.view import EffectView
 
 TITLE = "Does it hang on one covariate or a few patients?"
 

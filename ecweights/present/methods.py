@@ -1,10 +1,8 @@
 """The question and the methods, written from the settings that were really used."""
 
-import json
 from collections.abc import Iterator
 from importlib.metadata import version
 from platform import python_version
-from typing import Any
 
 import pandas as pd
 
@@ -15,12 +13,12 @@ from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.plan import Plan
 from ecweights.present.formats import joined
 from ecweights.present.section import Section
+from ecweights.present.settings import FORMS, value_text
 from ecweights.present.style import WHO, full_name
 from ecweights.present.table import Table
 from ecweights.saved_plan import SavedPlan
 from ecweights.version import VERSION
 
-_FORMS = {"log": "the logarithm of {}", "square": "{} with its square", "spline": "a cubic spline of {}"}
 NOT_PROOF = "This is a record of what the dashboard showed, not proof of blinding: the files can be opened elsewhere."
 
 
@@ -88,17 +86,8 @@ def lock_sentence(saved: SavedPlan) -> str:
 
 
 def departures_table(saved: SavedPlan) -> Table | None:
-    def words(value: Any) -> str:
-        if value is None or value in ("", [], {}):
-            return "not set"
-        if isinstance(value, list) and all(isinstance(each, str) for each in value):
-            return ", ".join(value)
-        if isinstance(value, float):
-            return f"{value:,.15g}"
-        return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
     rows: list[tuple[str, ...]] = [
-        (name.replace("_", " "), words(old), words(new)) for name, old, new in saved.departures()
+        (name.replace("_", " "), value_text(old), value_text(new)) for name, old, new in saved.departures()
     ]
     return _text_table("Departures from the locked plan", rows, ["Setting", "Locked", "Now"]) if rows else None
 
@@ -115,7 +104,7 @@ def _design_sentences(results: Results) -> Iterator[str]:
         "exclude": "Only patients with complete data were included.",
         "indicator": "Patients with missing covariates were kept, with missing-value indicators.",
     }[plan.missing]
-    terms = [_FORMS.get(plan.transforms.get(name, ""), "{}").format(plan.label(name)) for name in plan.covariates]
+    terms = [FORMS.get(plan.transforms.get(name, ""), "{}").format(plan.label(name)) for name in plan.covariates]
     terms += [
         f"the interaction of {plan.label(first)} with {plan.label(second)}" for first, second in plan.interactions
     ]

@@ -8,7 +8,6 @@ import plotly.graph_objects as go
 
 from ecweights.analysis import Results
 from ecweights.arrays import Floats
-from ecweights.findings import Basis
 from ecweights.fitting import describe
 from ecweights.fitting.weigh import Weighting
 from ecweights.present.formats import effective, percent, ratio_text, significant
@@ -28,32 +27,26 @@ _VERDICTS = (
 
 def overlap_section(results: Results, weights: str, logit: bool) -> Section:
     weighting = results.weighting
-    remark = (
-        "The score is the chance that a patient with these covariates is in the trial. Where only one source has bars, "
-        "patients have no counterpart. Good weights make the two halves mirror each other."
-        + " Scores of exactly 0 or 1 are in the end bars."
-        * bool(weighting.propensity.unmatched)
-    )
-    warnings = [str(each) for each in results.findings if each.about == Basis.WEIGHTS and not each.estimand]
+    remark = "Where only one source has bars, patients have no counterpart."
+    if weighting.propensity.unmatched:
+        remark += " Scores of exactly 0 or 1 are in the end bars."
     sentence, figure = overlap_sentence(weighting, describe.auc(weighting)), score_histogram(weighting, weights, logit)
-    return Section("Propensity scores by source", sentence, figure, remark=remark, warnings=warnings)
+    return Section("Propensity scores by source", sentence, figure, remark=remark)
 
 
 def weights_section(results: Results, names: Sequence[str]) -> Section:
     tables = [weights_table(results, names), *filter(None, [odds_ratio_table(results.weighting)])]
-    return Section("What the weights cost", tables=tables)
+    remark = "The AUC is 0.5 for sources that are alike, and 1 for sources that are completely apart."
+    return Section("What the weights cost", tables=tables, remark=remark)
 
 
 def overlap_sentence(weighting: Weighting, auc: float) -> str:
     verdict = next(words for limit, words in _VERDICTS if auc < limit)
-    sizes, (treated, concurrent, _) = weighting.sizes, weighting.effective_sizes("ATI")
-    controls = f" and the {sizes.concurrent:,} concurrent controls as {effective(concurrent)}" * bool(sizes.concurrent)
-    return (
-        f"The two sources {verdict} (AUC {auc:.2f}; 0.5 is alike, 1 is completely apart). Weighted to resemble the "
-        f"trial (ATT), the {sizes.external:,} external controls count as "
-        f"{effective(weighting.effective_sizes('ATT')[2])}. Weighted to resemble both sources together (ATI), the "
-        f"{sizes.treated:,} treated patients count as {effective(treated)}{controls}."
-    )
+    worth = "No weights can make the external controls resemble the trial's patients."
+    if size := weighting.effective_sizes("ATT")[2]:
+        worth = f"Weighted to resemble the trial's patients, the {weighting.sizes.external:,} external controls "
+        worth += f"count as {effective(size)}."
+    return f"The two sources {verdict} (AUC {auc:.2f}). {worth}"
 
 
 def needs_logit_scale(weighting: Weighting) -> bool:
@@ -102,7 +95,7 @@ def score_histogram(weighting: Weighting, weights: str, logit: bool) -> go.Figur
         finite = values[np.isfinite(values)]
         edges = np.linspace(finite.min() - 0.25, finite.max() + 0.25, _BINS + 1)
         title = "Log odds of being in the trial (further right: more like a trial patient)"
-    return framed(mirrored_histogram(values, weighting, weights, edges), 340, title, share_title(weighting, weights))
+    return framed(mirrored_histogram(values, weighting, weights, edges), 390, title, share_title(weighting, weights))
 
 
 def weights_table(results: Results, names: Sequence[str]) -> Table:

@@ -11,11 +11,13 @@ from ecweights.analysis import Results
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.present import balance, baseline, cohort, methods, overlap, survival
 from ecweights.present.borrowing import borrowing_sections
-from ecweights.present.estimates import EffectView, leading_measure
+from ecweights.present.estimates import estimates_section, groups_section
 from ecweights.present.leave_out import leave_out_section
 from ecweights.present.section import Section
 from ecweights.present.table import Table
 from ecweights.present.trial_design import design_sections
+from ecweights.present.verdict import headline
+from ecweights.present.view import EffectView, leading_measure
 from ecweights.saved_plan import SavedPlan
 from ecweights.simulation.planning import Outlook
 from ecweights.weighting.weights import HEADLINE, NAIVE_POOLING
@@ -96,7 +98,7 @@ def build_report(
         for each in sorted(results.measures, key=lambda each: each != leading_measure(results))
     ]
     chapters: dict[str, Sequence[Section]] = {
-        "Summary": [Section("", views[0].headline(names) if views else "", warnings=notices)],
+        "Summary": [Section("", headline(views[0], names) if views else "", warnings=notices)],
         "The question": [Section("", tables=[methods.estimand_table(results, saved)]), methods.lock_section(saved)],
         "Patients": [cohort.patients_section(results.cohort)],
         "Overlap": [
@@ -125,7 +127,7 @@ def _effect_chapters(
 ) -> Iterator[tuple[str, list[Section]]]:
     first, plan = views[0], views[0].results.plan
     curves = [survival.curves_section(first, name) for name in names if plan.event]
-    yield "Estimates", [*(view.section(names) for view in views), first.groups_section(names), *curves]
+    yield "Estimates", [*(estimates_section(view, names) for view in views), groups_section(first, names), *curves]
     examined = [plan.primary_estimand] if plan.primary_estimand else names
     for step, name in enumerate(examined):
         sections = borrowing_sections(first, name, part_of(progress, 2 * step, 2 * len(examined)))

@@ -23,6 +23,13 @@ WHO = {
     "ATO": "the kinds of patient who are well represented in both the trial and the external data",
     "ATEC": "patients like those in the external data",
 }
+IN_BRIEF = {
+    "ATI": "everyone in both sources",
+    "ATT": "patients like the trial's",
+    "ATO": "where the two overlap",
+    "ATEC": "patients like the external ones",
+}
+SIGNS = {"ok": "✓", "caution": "⚠", "unreliable": "✕"}
 UNWEIGHTED = "Unweighted"
 GREY = "#858b94"
 # Okabe and Ito's and IBM's colour-blind-safe palettes. Markers and dashes repeat what the colours say.
@@ -56,6 +63,8 @@ DASHES = {
     "concurrent": "dash",
     "external": "dot",
 }
+# A saved picture cannot load the page's web font, and margins measured in that font would cut its labels off.
+FONT = "Arial, Helvetica, sans-serif"
 SOURCE_NAMES = {"trial": "Trial", "external": "External controls"}
 
 
@@ -71,6 +80,12 @@ def group_names(arms: "ArmNames") -> dict[str, str]:
 
 def full_name(name: str) -> str:
     return f"{name}: {POPULATIONS[name]}" if name in POPULATIONS else name
+
+
+def row_name(name: str) -> str:
+    """For a figure's axis."""
+    words = {**IN_BRIEF, TRIAL_ONLY: "no external controls", NAIVE_POOLING: "all controls, unweighted"}[name]
+    return f"<b>{name}</b><br>{words}"
 
 
 def weights_name(name: str) -> str:
@@ -96,7 +111,7 @@ def line_style(name: str) -> dict[str, Any]:
 def framed(figure: go.Figure, height: int, x_title: str = "", y_title: str = "") -> go.Figure:
     # Assigned directly: Plotly's update methods would take most of the time that a page needs.
     layout = figure.layout
-    layout.height, layout.dragmode, layout.font = height, False, {"size": 14}
+    layout.height, layout.dragmode, layout.font = height, False, {"size": 14, "family": FONT}
     layout.margin = {"l": 10, "r": 20, "t": 36, "b": 10}
     layout.legend = {
         "orientation": "h",

@@ -6,11 +6,11 @@ import plotly.graph_objects as go
 
 from ecweights.effects.curves import Curve
 from ecweights.estimator import ESTIMANDS
-from ecweights.present.estimates import EffectView
 from ecweights.present.formats import decimals_for, number, percent
 from ecweights.present.section import Section
 from ecweights.present.style import add_band, framed, full_name, group_names, line_style, literal, mark_x
 from ecweights.present.table import Table
+from ecweights.present.view import EffectView
 from ecweights.weighting.weights import TRIAL_ONLY
 
 

@@ -1,32 +1,31 @@
 """Recording the primary estimand, locking the plan and revealing the outcomes."""
 
+from collections.abc import Sequence
+
 import streamlit as st
 
 from ecweights.cohort.build import Cohort
 from ecweights.effects.measures import MEASURES, MEASURES_OF
 from ecweights.estimator import ESTIMANDS
 from ecweights.present import methods
-from ecweights.present.style import full_name
 from ecweights.ui import controls, display, options, stages
 from ecweights.ui.workspace import workspace
 
 
-def record_decision() -> None:
+def choose_primary(names: Sequence[str]) -> None:
+    offered = dict.fromkeys(filter(None, [*names, workspace().plan.primary_estimand]))
+    controls.setting(st.segmented_control, "Primary population", "primary_estimand", options=list(offered))
+
+
+def record_decision(with_estimand: bool = True) -> None:
     work = workspace()
     plan = work.plan
     found = stages.review()[0]
     cohort = found if isinstance(found, Cohort) else None
     with st.container(horizontal=True):
-        controls.select(
-            "Primary estimand",
-            "primary_estimand",
-            plan.primary_estimand,
-            list(ESTIMANDS),
-            lambda name: work.change(primary_estimand=name),
-            "Not chosen",
-            format_func=full_name,
-        )
-        _measure_selector(cohort)
+        if with_estimand:
+            choose_primary(list(ESTIMANDS))
+        measure_selector(cohort)
         horizon = options.horizon_input(cohort) if plan.event else None
     controls.setting(st.text_input, "Why this population?", "rationale", max_chars=2000)
     controls.setting(
@@ -45,7 +44,7 @@ def record_decision() -> None:
             display.small(
                 "Locking cannot be undone: every later change is listed in the report as a departure."
                 if is_ready
-                else f"To lock the plan, choose the primary estimand{' and the horizon,' * bool(plan.event)} "
+                else f"To lock the plan, choose the primary population{' and the horizon,' * bool(plan.event)} "
                 "and give the reason (press Enter)."
             )
         else:
@@ -56,7 +55,7 @@ def record_decision() -> None:
     display.small(methods.NOT_PROOF)
 
 
-def _measure_selector(cohort: Cohort | None) -> None:
+def measure_selector(cohort: Cohort | None) -> None:
     """While the outcome is hidden, it is not known whether it is continuous or binary."""
     work = workspace()
     if cohort and cohort.outcome:
@@ -69,7 +68,7 @@ def _measure_selector(cohort: Cohort | None) -> None:
             "primary_measure",
             work.plan.primary_measure,
             [measure.name for measure in offered],
-            lambda name: work.change(primary_measure=name),
+            lambda name: work.change(primary_measure=name, margin=None),  # A margin is on its measure's scale.
             "Not chosen",
             format_func=lambda name: MEASURES[name].label,
         )

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,7 +11,6 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from ecweights.parallel import Progress
-from ecweights.present.style import COLOURS
 from ecweights.ui.workspace import workspace
 
 if TYPE_CHECKING:
@@ -52,13 +51,11 @@ def points(texts: Sequence[str]) -> None:
         st.html(f'<ul class="points">{"".join(f"<li>{escape(text)}</li>" for text in texts)}</ul>')
 
 
-def card(estimand: str, title: str, lines: Iterable[tuple[str, str]]) -> None:
-    """`lines` are pairs of a style class and a text."""
-    body = "".join(f'<p class="{style}">{escape(text)}</p>' for style, text in lines)
-    st.html(
-        f'<section class="card" aria-label="{estimand}" style="--accent:{COLOURS[estimand]}">'
-        f"<p><b>{escape(title)}</b></p>{body}</section>"
-    )
+@contextmanager
+def folded(title: str) -> Iterator[bool]:
+    """An expander that says whether it is open, so that what it holds is worked out only then."""
+    with (box := st.expander(title, key=f"folded-{_slug(title)}", on_change="rerun")):
+        yield bool(box.open)
 
 
 def download_button(label: str, data: Any, file_name: str, mime: str | None = None, **options: Any) -> None:
@@ -111,7 +108,9 @@ def section(shown: "Section", heading: bool = True, top: Any = None) -> None:
     for text in shown.warnings:
         notice(text)
     points(shown.points)
-    with st.expander("The numbers") if shown.figure and shown.tables else st.container():
+    if not shown.tables:
+        return
+    with st.expander("The numbers") if shown.figure else st.container():
         for each in shown.tables:
             table(each, heading=len(shown.tables) > 1)
 

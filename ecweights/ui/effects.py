@@ -1,4 +1,4 @@
-"""What the pages that show results share: choosing estimands and measures, and the estimate cards."""
+"""What the pages that show results share: choosing estimands and measures, and saying who is analysed."""
 
 from collections.abc import Sequence
 
@@ -6,16 +6,12 @@ import streamlit as st
 
 from ecweights.analysis import Results
 from ecweights.errors import InputError
-from ecweights.findings import Basis
-from ecweights.present.estimates import EffectView, leading_measure
-from ecweights.present.formats import p_value
+from ecweights.present import cohort
 from ecweights.present.style import WHO, weights_name
+from ecweights.present.view import EffectView, leading_measure
 from ecweights.ui import controls, decision, display, navigation, stages
 from ecweights.ui.workspace import workspace
 from ecweights.weighting.weights import HEADLINE, NAIVE_POOLING
-
-_MODEL, _COLUMNS = ("Propensity", "Enrich the model", "options"), ("Columns", "Change covariates or filters", "options")
-_PAGES = {"imbalance": _MODEL, "extreme_weights": ("Propensity", "Trim extreme scores", "options")}
 
 
 def shown_estimands() -> list[str]:
@@ -73,24 +69,5 @@ def choose_measure(results: Results) -> EffectView:
     return EffectView(results, offered[name])
 
 
-def estimate_cards(view: EffectView, names: Sequence[str]) -> None:
-    plan = view.results.plan
-    for name, column in zip(names, st.columns(len(names), border=True), strict=True):
-        row, cautions = view.rows.loc[name], view.cautions(name)
-        lines = [
-            ("value", view.scale.short(row["estimate"]) + " ⚠" * bool(cautions)),
-            ("", f"95% CI {view.scale.limits(row)}; {p_value(row['p_value'])}"),
-            ("small", f"Effective patients (ESS): {view.effective_sizes(name)}"),
-            ("", view.interpretation(name)),
-        ]
-        with column:
-            display.card(name, view.title(name), lines)
-            links = [
-                _PAGES.get(each.code, _COLUMNS)
-                for each in cautions
-                if Basis.WEIGHTS in each.about or each.code in _PAGES
-            ]
-            if _MODEL in links and not plan.event and plan.estimator == "weighting":
-                links.append(("Estimates", "Change the estimator", "options"))
-            for link in dict.fromkeys(links):
-                navigation.link(*link)
+def who_is_analysed(results: Results) -> None:
+    display.small(cohort.who_is_analysed(results.cohort))

@@ -18,13 +18,15 @@ PAGES = {
     "Populations": "groups",
     "Estimates": "balance",
     "Borrowing": "fact_check",
+    "Alternatives": "compare_arrows",
     "Trial design": "science",
     "Report": "description",
 }
+_MAIN_STEPS = 5
 _PAGE_FOR_SETTING = {
     "files": "Data",
     **dict.fromkeys(("propensity", "transforms", "interactions", "trim"), "Propensity"),
-    **dict.fromkeys(("estimator", "interval", "horizon"), "Estimates"),
+    **dict.fromkeys(("estimator", "interval", "horizon", "margin", "subgroups"), "Estimates"),
 }
 _LOGO = (
     '<svg xmlns="http://www.w3.org/2000/svg" width="116" height="26"><text y="19" fill="#3380c4" '
@@ -44,7 +46,7 @@ def run(folder: Path) -> None:
         st.Page(folder / _script(title), title=title, icon=f":material/{icon}:", default=title == "Data")
         for title, icon in PAGES.items()
     ]
-    page = st.navigation(pages, expanded=True)
+    page = st.navigation({"Main steps": pages[:_MAIN_STEPS], "More": pages[_MAIN_STEPS:]}, expanded=True)
     st.set_page_config(page_title=f"{page.title} · ecweights")
     st.html(f"<style>{files(__package__).joinpath('style.css').read_text()}</style>")
     st.session_state["page"] = page.title
@@ -98,3 +100,7 @@ def explaining_refusals() -> Iterator[None]:
         title = _PAGE_FOR_SETTING.get(error.field, "Columns")
         if title != st.session_state["page"]:
             link(title, f"Go to {title}", "options")
+        if workspace().views.get("changes"):
+            from ecweights.ui.remedies import undo_button  # Not before: the first page does without pandas.
+
+            undo_button("undo-refused")

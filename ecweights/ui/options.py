@@ -7,9 +7,11 @@ import streamlit as st
 
 from ecweights import limits
 from ecweights.cohort.build import Cohort
+from ecweights.effects.measures import MEASURES, MEASURES_OF
 from ecweights.fitting.follow_up import propose_horizon
 from ecweights.fitting.methods import METHODS
 from ecweights.fitting.outcome import uses_bootstrap
+from ecweights.present.formats import in_sentence
 from ecweights.ui import controls, display
 from ecweights.ui.workspace import workspace
 
@@ -75,26 +77,8 @@ def estimate_options(cohort: Cohort) -> None:
     work = workspace()
     plan = work.plan
     columns = st.columns(3)
-    if cohort.sizes.concurrent:
-        with columns[0]:
-            rules = {
-                "size": "By number of patients (the paper's rule)",
-                "ess": "By effective sample size",
-                "fixed": "A fixed share",
-            }
-            controls.bound(
-                st.radio,
-                "External share of the control arm (ω)",
-                "borrowing-rule",
-                plan.borrowing if isinstance(plan.borrowing, str) else "fixed",
-                lambda rule: work.change(borrowing=0.5 if rule == "fixed" else rule),
-                **controls.named_choices(rules),
-                help="Under poor overlap, effective sample size borrows less and is usually more precise.",
-            )
-            if not isinstance(plan.borrowing, str):
-                controls.setting(
-                    st.number_input, "Share, from 0 to 1", "borrowing", min_value=0.0, max_value=1.0, step=0.05
-                )
+    with columns[0]:
+        judgement_inputs(cohort)
     if not plan.event or plan.estimator == "augmented":
         with columns[1]:
             controls.setting(
@@ -125,6 +109,39 @@ def estimate_options(cohort: Cohort) -> None:
             )
         if uses_bootstrap(plan) or METHODS[plan.propensity].is_random:
             controls.setting(st.number_input, "Seed", "seed", min_value=0, max_value=2**32 - 1)
+
+
+def judgement_inputs(cohort: Cohort | None) -> None:
+    """The margin is typed as it is shown, so a difference in risk is in percentage points."""
+    work = workspace()
+    plan = work.plan
+    controls.bound(
+        st.number_input,
+        "Confidence level (%)",
+        "confidence",
+        round(100 * plan.confidence, 8),
+        lambda level: work.change(confidence=round(level / 100, 10)),
+        min_value=50.0,
+        max_value=max(99.99, 100 * plan.confidence),
+        step=5.0,
+        format="%g",
+    )
+    kind = cohort.outcome.kind if cohort and cohort.outcome else "survival" if plan.event else None
+    measure = MEASURES[plan.primary_measure] if plan.primary_measure else MEASURES_OF[kind][0] if kind else None
+    if measure is None:
+        display.small("To set a margin, first choose the primary measure.")
+        return
+    factor = 100 if measure.is_probability else 1
+    controls.bound(
+        st.number_input,
+        f"Margin for the {in_sentence(measure.label)}" + " (percentage points)" * measure.is_probability,
+        "margin",
+        None if plan.margin is None else round(factor * plan.margin, 12),
+        lambda margin: work.change(margin=None if margin is None else margin / factor),
+        format="%g",
+        placeholder="None: no effect",
+        help="For non-inferiority or a shifted null. Intervals and p-values are judged against this value.",
+    )
 
 
 def horizon_input(cohort: Cohort | None) -> float | None:

@@ -22,11 +22,13 @@ from ecweights.ui.display import progress_bar
 from ecweights.ui.workspace import workspace
 
 
+def files_key() -> Hashable:
+    return tuple(record.model_dump_json() for record in workspace().files.values())
+
+
 def key(stage: Stage = Stage.ESTIMATES) -> Hashable:
     """Changes exactly when the stage's result may."""
-    work = workspace()
-    files = tuple(record.model_dump_json() for record in work.files.values())
-    return files, work.visible_plan.model_dump_json(include=Plan.fields_up_to(stage))
+    return files_key(), workspace().visible_plan.model_dump_json(include=Plan.fields_up_to(stage))
 
 
 def table(source: Source, position: int = 0) -> Table:

@@ -62,6 +62,7 @@ class Workspace:
     combined: bool = False
     example: Example | None = None
     plan: Plan = field(default_factory=Plan)
+    alternatives: dict[str, Plan] = field(default_factory=dict)
     mapped_to: Hashable = None
     refit: Refit = field(default_factory=Refit)
     skips_repeats: set[Source] = field(default_factory=set)
@@ -134,6 +135,7 @@ class Workspace:
             self.uploads, self.expected, self.example, self.lock = {}, {}, None, None
             self.plan, self.mapped_to, self.refit = Plan(), None, Refit()
             self.pinned = self.outcomes_seen = False
+            self.alternatives = {}
 
     def set_layout(self, combined: bool) -> None:
         self._leave_example()
@@ -181,7 +183,7 @@ class Workspace:
         if list(other_data_notices(saved.files, self.files)) or not saved.files:
             self._leave_example()
         self.plan, self.expected, self.lock, self.pinned = saved.plan, saved.files, saved.lock, True
-        self.refit = Refit()
+        self.refit, self.alternatives = Refit(), dict(saved.alternatives)
         self.combined = saved.plan.source is not None
         self.outcomes_hidden = saved.outcomes_hidden or (self.outcomes_hidden and not saved.outcomes_seen)
         self.outcomes_seen = self.outcomes_seen or saved.outcomes_seen
@@ -197,6 +199,7 @@ class Workspace:
             outcomes_hidden=self.outcomes_hidden,
             outcomes_seen=self.outcomes_seen,
             trial_design=self.simulated,
+            alternatives=self.alternatives,
         )
 
     def notices(self) -> list[str]:

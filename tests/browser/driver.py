@@ -17,7 +17,17 @@ from playwright.sync_api import expect
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = ["Data", "Columns", "Propensity", "Populations", "Estimates", "Borrowing", "Trial design", "Report"]
+PAGES = [
+    "Data",
+    "Columns",
+    "Propensity",
+    "Populations",
+    "Estimates",
+    "Borrowing",
+    "Alternatives",
+    "Trial design",
+    "Report",
+]
 PATIENCE_MS = 90_000
 QUIET = [
     "--disable-background-networking",

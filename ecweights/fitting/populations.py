@@ -1,0 +1,59 @@
+"""How the target populations differ from each other, and how each is spread along one variable."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ecweights.arrays import Flags, Floats
+from ecweights.cohort.variables import Variable
+from ecweights.fitting.describe import population_weights
+from ecweights.fitting.weigh import Weighting
+from ecweights.weighting.balance import shares
+
+_POINTS = 120
+_TAIL = 0.005
+
+
+def source_and_population_weights(weighting: Weighting, names: Sequence[str]) -> dict[str, Floats]:
+    in_trial = weighting.sizes.in_trial()
+    sources = {"trial": in_trial.astype(float), "external": (~in_trial).astype(float)}
+    return sources | {name: population_weights(weighting, name) for name in names}
+
+
+def mean(values: Floats | Flags, weights: Floats) -> float:
+    seen = ~np.isnan(values)
+    return float(values[seen] @ shares(weights[seen])) if weights[seen].any() else np.nan
+
+
+def by_difference(weighting: Weighting, names: Sequence[str]) -> list[tuple[Variable, str, dict[str, float]]]:
+    """Each covariate with its most telling level and the populations' means of it, widest apart first, in SDs."""
+    weights = {name: population_weights(weighting, name) for name in names}
+    found = []
+    for covariate in weighting.covariates:
+        columns = {level: has.astype(float) for level, has in covariate.described_levels()} if covariate.levels else {}
+        candidates = []
+        for level, values in (columns or {"": covariate.values}).items():
+            means = {name: mean(values, each) for name, each in weights.items()}
+            known = [each for each in means.values() if not np.isnan(each)]
+            candidates.append((round(np.ptp(known or [0]) / (np.nanstd(values) or 1), 9), covariate, level, means))
+        found.append(max(candidates, key=lambda each: each[0]))
+    return [each[1:] for each in sorted(found, key=lambda each: -each[0])]
+
+
+def densities(values: Floats, weights: Mapping[str, Floats]) -> tuple[Floats, dict[str, Floats]]:
+    """Smoothed histograms on one grid, which leaves out the far tails. One bandwidth keeps them comparable."""
+    from scipy.ndimage import gaussian_filter1d
+
+    seen = np.isfinite(values)
+    sources = [values[seen & (weights[source] > 0)] for source in ("trial", "external")]
+    ends = np.array([np.quantile(each, [_TAIL, 1 - _TAIL]) for each in sources if len(each)])
+    low, high = ends.min(), ends.max()
+    width = (high - low) or 1
+    edges = np.linspace(low - 0.04 * width, high + 0.04 * width, _POINTS + 1)
+    silverman = min(np.std(each) * len(each) ** -0.2 for each in sources if len(each))
+    bandwidth = np.clip(silverman / (edges[1] - edges[0]), 1.5, 8)
+    heights = {
+        name: gaussian_filter1d(np.histogram(values[seen], edges, weights=shares(each[seen]))[0], bandwidth)
+        for name, each in weights.items()
+    }
+    return (edges[:-1] + edges[1:]) / 2, heights

@@ -1,0 +1,67 @@
+"""The checklist: for each estimand, which checks passed, which raised a caution, and which cannot be made."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ecweights.analysis import Results
+from ecweights.checks.limits import DISAGREEMENT_P
+from ecweights.findings import Basis, Finding, grade
+from ecweights.present.section import Section
+from ecweights.present.style import SIGNS
+from ecweights.present.table import Table
+
+AGREEMENT, FOLLOW_UP, OTHER = "agreement of the controls", "follow-up", "other cautions"
+_OF_WEIGHTS = {
+    "overlap": ("extreme_weights", "no_counterpart", "no_weight", "out_of_reach"),
+    "balance": ("imbalance",),
+    "model fit": ("model_misfit", "many_terms", "scores_held_fixed"),
+}
+TOPICS = {
+    **_OF_WEIGHTS,
+    "missing values": ("many_missing",),
+    AGREEMENT: ("controls_disagree",),
+    FOLLOW_UP: ("beyond_follow_up", "short_follow_up"),
+}
+PASSED, UNCHECKED, NOT_NEEDED = f"{SIGNS['ok']} passed", "cannot be checked", "not needed"
+
+
+def topic_of(finding: Finding) -> str:
+    return next((topic for topic, codes in TOPICS.items() if finding.code in codes), OTHER)
+
+
+def topics_of(findings: Iterable[Finding]) -> list[str]:
+    """Once each, with any that has no name of its own last."""
+    topics = sorted(dict.fromkeys(map(topic_of, findings)), key=lambda topic: topic == OTHER)
+    return ["the cautions"] if topics == [OTHER] else topics
+
+
+def _state(results: Results, name: str, measure: str, topic: str) -> str:
+    if (own := grade(each for each in results.cautions(name, measure) if topic_of(each) == topic)) != "ok":
+        return f"{SIGNS[own]} {own}"
+    basis = results.basis(name)
+    if (topic in _OF_WEIGHTS and Basis.WEIGHTS not in basis) or (topic == AGREEMENT and Basis.BORROWED not in basis):
+        return NOT_NEEDED
+    if topic == AGREEMENT:
+        return _agreement(results, name, measure)
+    return "none" if topic == OTHER else UNCHECKED if topic == FOLLOW_UP and not results.horizon else PASSED
+
+
+def _agreement(results: Results, name: str, measure: str) -> str:
+    """A rule that allows for disagreement raises no caution, which is not the same as passing."""
+    gaps = results.effects.gaps if results.effects else {}
+    tests = [
+        gaps[name, each]["p_value"] for each in (measure, *(m.name for m in results.measures)) if (name, each) in gaps
+    ]
+    p = next((each for each in tests if not np.isnan(each)), None)
+    return UNCHECKED if p is None else "differ; allowed for" if DISAGREEMENT_P.severity(p) else PASSED
+
+
+def checklist_section(results: Results, names: Sequence[str], measure: str = "") -> Section:
+    topics = [*TOPICS, OTHER]
+    states = pd.DataFrame({name: [_state(results, name, measure, topic) for topic in topics] for name in names})
+    states.insert(0, "Check", [topic.capitalize() for topic in topics])
+    footnote = "Agreement needs concurrent controls and outcomes in view, and follow-up needs a time to event."
+    sentence = "Passing is no proof: these checks can miss a bias, and cannot see what was not measured."
+    return Section("What was checked?", sentence, tables=[Table("Checklist", states, states, footnote)])

@@ -1,0 +1,116 @@
+"""The target populations in one picture, over the two sources."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ecweights.arrays import Floats
+from ecweights.cohort.variables import Variable
+from ecweights.errors import quoted
+from ecweights.fitting import populations
+from ecweights.fitting.weigh import Weighting
+from ecweights.present.formats import decimals_for, joined, number, percent
+from ecweights.present.section import Section
+from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, literal, row_name, translucent
+
+SCORE = ""  # In place of a covariate's name.
+_ALIKE_SDS = 0.1
+_LEVEL_COLOURS = ("#a6cee3", "#fdbf6f", "#b2df8a", "#cab2d6", "#fb9a99", "#d9d9d9")
+_FEW_VALUES = 6
+_HEIGHT = 400
+
+
+def most_different(weighting: Weighting, names: Sequence[str]) -> Variable:
+    return populations.by_difference(weighting, names)[0][0]
+
+
+def difference_sentence(weighting: Weighting, names: Sequence[str], along: str = SCORE) -> str:
+    """About the covariate `along`, or else the one in which the populations differ most."""
+    ranked = populations.by_difference(weighting, names)
+    covariate, level, means = next((each for each in ranked if each[0].name == along), ranked[0])
+    sd = float(np.nanstd(dict(covariate.indicators())[level] if level else covariate.values))
+    values = joined([f"{_average(value, level, sd)} for {name}" for name, value in means.items()])
+    trait = f"the share with {quoted(level)} is {values}" if level else f"on average it is {values}"
+    is_alike = not np.nanmax(list(means.values())) - np.nanmin(list(means.values())) > _ALIKE_SDS * sd
+    if covariate is ranked[0][0]:
+        lead = "are much alike, even in" if is_alike else "differ most in"
+    else:
+        lead = "are much alike in" if is_alike else "also differ in"
+    return f"The populations {lead} {covariate.label}: {trait}."
+
+
+def _average(value: float, level: str, sd: float) -> str:
+    return percent(value, 0) if level else number(value, decimals_for(sd / 2))
+
+
+def picture_section(weighting: Weighting, names: Sequence[str], along: str | None = None) -> Section:
+    """Along a covariate or the `SCORE`; by default, the covariate in which the populations differ most."""
+    along = most_different(weighting, names).name if along is None else along
+    weights = populations.source_and_population_weights(weighting, names)
+    covariate = next((each for each in weighting.covariates if each.name == along), None)
+    if covariate is None:
+        figure = _ridges(weighting.scores, weights, names, "Propensity score: probability of being in the trial")
+    elif covariate.levels or len(np.unique(covariate.values[~np.isnan(covariate.values)])) <= _FEW_VALUES:
+        figure = _stacks(covariate, weights)
+    else:
+        figure = _ridges(covariate.values, weights, names, covariate.label)
+    return Section("Who is in each population?", difference_sentence(weighting, names, along), figure)
+
+
+def _ridges(values: Floats, weights: Mapping[str, Floats], names: Sequence[str], title: str) -> go.Figure:
+    """A row for each population: its shape filled in, over the outlines of the two sources."""
+    x, heights = populations.densities(values, weights)
+    figure, tallest = go.Figure(), max(each.max() for each in heights.values()) / 0.88
+    for floor, name in enumerate(reversed(names)):
+        outline = {"mode": "lines", "hoverinfo": "skip"}
+        figure.add_scatter(
+            x=[x[0], *x, x[-1]],
+            y=[floor, *(floor + heights[name] / tallest), floor],
+            fill="toself",
+            fillcolor=translucent(name, 0.55),
+            line={"width": 0},
+            showlegend=False,
+            **outline,
+        )
+        for (source, label), dash in zip(SOURCE_NAMES.items(), ("solid", "dash"), strict=True):
+            line = {"color": COLOURS[source], "width": 2.5, "dash": dash}
+            figure.add_scatter(
+                x=x, y=floor + heights[source] / tallest, line=line, name=label, showlegend=not floor, **outline
+            )
+        if np.isfinite(average := populations.mean(values, weights[name])):
+            text = f"mean <b>{_average(average, '', float(np.nanstd(values)))}</b>"
+            figure.add_annotation(x=1, xref="x domain", xanchor="right", y=floor + 0.7, text=text, showarrow=False)
+    framed(figure, _HEIGHT, title)
+    ticks = {"tickvals": np.arange(len(names)) + 0.4, "ticktext": [row_name(name) for name in reversed(names)]}
+    figure.layout.yaxis.update(**ticks, range=[-0.05, len(names)], showgrid=False, tickfont={"size": 15})
+    return figure
+
+
+def _stacks(covariate: Variable, weights: Mapping[str, Floats]) -> go.Figure:
+    """A bar for each source and population, divided by level."""
+    members = dict(covariate.indicators())
+    if not covariate.levels:
+        values = covariate.values
+        members = {f"{each:g}": values == each for each in np.unique(values[~np.isnan(values)])} | members
+    figure = go.Figure()
+    for position, (level, has) in enumerate(members.items()):
+        parts = [populations.mean(has, each) for each in weights.values()]
+        figure.add_bar(
+            x=parts,
+            orientation="h",
+            name=literal(level, 30),
+            marker={"color": _LEVEL_COLOURS[position % len(_LEVEL_COLOURS)], "line": {"color": "white", "width": 1}},
+            text=[percent(each, 0) if each >= 0.05 else "" for each in parts],
+            textposition="inside",
+            insidetextanchor="middle",
+            textfont={"color": "#111", "size": 15},
+            hoverinfo="name+text",
+        )
+    framed(figure, _HEIGHT, f"{covariate.label}: share of patients")
+    labels = [SOURCE_NAMES.get(name) or row_name(name) for name in weights]
+    figure.layout.yaxis.update(
+        tickvals=list(range(len(labels))), ticktext=labels, range=[len(labels) - 0.5, -0.5], tickfont={"size": 15}
+    )
+    figure.layout.xaxis.update(tickformat=".0%", range=[0, 1])
+    return figure.update_layout(barmode="stack", showlegend=len(members) <= 2 * len(_LEVEL_COLOURS))

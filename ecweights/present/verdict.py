@@ -1,0 +1,97 @@
+"""The estimates in one breath: what the effect is, for whom, and how far to trust it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecweights.present.checklist import topics_of
+from ecweights.present.formats import NOT_ESTIMABLE, in_sentence, joined
+from ecweights.present.style import POPULATIONS
+from ecweights.present.view import EffectView
+
+
+def headline(view: EffectView, names: Sequence[str]) -> str:
+    """Without a primary estimand it speaks of all alike, and never picks one by its result."""
+    if primary := view.results.plan.primary_estimand:
+        return f"{effect_sentence(view, primary)} {_trust_in_one(view, primary)}"
+    return f"{_story(view, names)} {_trust_in_each(view, names)}"
+
+
+def effect_sentence(view: EffectView, name: str) -> str:
+    row, scale, arms, measure = view.rows.loc[name], view.scale, view.arms, view.measure
+    where = f"In the {POPULATIONS[name]} ({name})"
+    if np.isnan(row["estimate"]):
+        return f"{where}, the {in_sentence(measure.label)} is {NOT_ESTIMABLE}."
+    if scale(row["estimate"]) == scale(measure.no_effect):
+        size = f"about the same with {arms.treated} as with {arms.control}"
+    elif measure.is_ratio:
+        size = f"{scale(row['estimate'])} times as high with {arms.treated} as with {arms.control}"
+    else:
+        direction = "higher" if row["estimate"] > 0 else "lower"
+        size = f"{scale(abs(row['estimate']))}{scale.unit} {direction} with {arms.treated} than with {arms.control}"
+    # "3 lower" beside an interval of negative numbers needs the signed estimate between them.
+    signed = f"difference {scale(row['estimate'])}, " * bool(row["estimate"] < 0)
+    interval = f"{signed}{scale.interval_name} {scale.limits(row)}"
+    return f"{where}, the {view.quantity} {_verb(view)} {size} ({interval}).{_against_null(view, name)}"
+
+
+def _verb(view: EffectView) -> str:
+    return "are" if view.measure.link == "logit" else "is"
+
+
+def _margin(view: EffectView) -> str:
+    return f"the margin of {view.scale.short(view.measure.null)}"
+
+
+def _against_null(view: EffectView, name: str) -> str:
+    row = view.rows.loc[name]
+    if np.isnan(row["ci_low"]):
+        return ""
+    side = view.scale.side(row)
+    if view.measure.margin is None:
+        return "" if side else " That could be no effect."
+    return f" The interval {('includes', 'lies above', 'lies below')[side]} {_margin(view)}."
+
+
+def _story(view: EffectView, names: Sequence[str]) -> str:
+    rows, scale, arms = view.rows.loc[list(names)].dropna(subset=["estimate", "ci_low"]), view.scale, view.arms
+    if rows.empty:
+        return f"The {in_sentence(view.measure.label)} has no interval in any population."
+    sides = {side: [name for name, row in rows.iterrows() if scale.side(row) == side] for side in (1, -1, 0)}
+    sides = {side: whom for side, whom in sides.items() if whom}
+    if view.measure.margin is None:
+        subject = f"with {arms.treated}, the {view.quantity} {_verb(view)}"
+        words = {1: "higher", -1: "lower", 0: "not clearly different"}
+        against = f"{'from that with' if list(sides) == [0] else 'than with'} {arms.control}"
+    else:
+        subject = f"the difference in the {view.quantity} is"
+        subject = subject.replace("difference in", "ratio of", view.measure.is_ratio)
+        words = {1: "clearly above", -1: "clearly below", 0: "not clearly apart from"}
+        against = _margin(view)
+    if len(sides) > 1:
+        (first, whom), *others = sides.items()
+        it = " it" * (view.measure.margin is not None)
+        rest = joined([f"{words[side]}{it} for {joined(each)}" for side, each in others])
+        return f"The stories differ: {subject} {words[first]} {against} for {joined(whom)}, but {rest}."
+    low, high = rows["estimate"].min(), rows["estimate"].max()
+    span = scale.short(high) if scale(low) == scale(high) else f"{scale(low)} to {scale.short(high)}"
+    who = "The populations tell the same story" if len(rows) == len(names) else f"For {joined(list(rows.index))}"
+    kind = "ratio" if view.measure.is_ratio else "difference"
+    return f"{who}: {subject} {words[next(iter(sides))]} {against} ({kind} {span})."
+
+
+def _trust_in_one(view: EffectView, name: str) -> str:
+    topics = joined(topics_of(view.cautions(name)))
+    return {
+        "ok": "No check raised a caution.",
+        "caution": f"Read it with caution: see {topics}.",
+        "unreliable": f"It is unreliable, so do not quote it: see {topics}.",
+    }[view.rows.loc[name, "grade"]]
+
+
+def _trust_in_each(view: EffectView, names: Sequence[str]) -> str:
+    doubted, bad = (
+        [name for name in names if view.rows.loc[name, "grade"] == each] for each in ("caution", "unreliable")
+    )
+    sentences = [f"Do not quote {joined(bad)}."] * bool(bad) + [f"Read {joined(doubted)} with caution."] * bool(doubted)
+    return " ".join(sentences) or "No check raised a caution."

@@ -1,0 +1,92 @@
+"""One measure of an analysis, with the words and the scale in which every section shows it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from ecweights.analysis import Results
+from ecweights.cohort.arms import ArmNames
+from ecweights.cohort.outcomes import Outcome
+from ecweights.effects.intervals import bootstrap_p
+from ecweights.effects.measures import Measure
+from ecweights.findings import Finding
+from ecweights.fitting.outcome import uses_bootstrap
+from ecweights.present import outcome_words
+from ecweights.present.formats import Scale, number, percent
+from ecweights.present.style import full_name
+from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
+
+
+def leading_measure(results: Results) -> Measure:
+    """The primary one, if the team chose one that this outcome has."""
+    offered = results.measures
+    return next((measure for measure in offered if measure.name == results.plan.primary_measure), offered[0])
+
+
+@dataclass(frozen=True, eq=False)
+class EffectView:
+    results: Results
+    measure: Measure
+
+    @property
+    def outcome(self) -> Outcome:
+        assert self.results.cohort.outcome is not None
+        return self.results.cohort.outcome
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        estimates = self.results.estimates
+        return estimates[estimates["measure"] == self.measure.name].set_index("estimand")
+
+    @cached_property
+    def scale(self) -> Scale:
+        plan = self.results.plan
+        return Scale.of(
+            self.measure,
+            self.rows["se"],
+            outcome_unit=outcome_words.unit(self.outcome, plan),
+            interval_kind="credible interval" if plan.borrowing == "adaptive" else "CI",
+            second_smallest_p=bootstrap_p(1, plan.replicates) if uses_bootstrap(plan) else 0,
+        )
+
+    def cautions(self, name: str) -> list[Finding]:
+        return self.results.cautions(name, self.measure.name)
+
+    def with_references(self, names: Sequence[str]) -> list[str]:
+        return [*names, *(name for name in (TRIAL_ONLY, NAIVE_POOLING) if name in self.rows.index)]
+
+    def title(self, name: str) -> str:
+        return full_name(name) + " (primary)" * (name == self.results.plan.primary_estimand)
+
+    @property
+    def horizon(self) -> str:
+        return outcome_words.time(self.results.horizon or 0, self.outcome, self.results.plan)
+
+    @property
+    def quantity(self) -> str:
+        """What is compared, to follow "the"."""
+        return outcome_words.quantity(self.measure, self.outcome, self.results.plan, self.results.horizon)
+
+    @property
+    def arms(self) -> ArmNames:
+        """For the middle of a sentence."""
+        arms = self.results.cohort.arms
+        return ArmNames("treatment", "control") if arms == ArmNames() else arms
+
+    @property
+    def direction(self) -> str:
+        arms = self.results.cohort.arms
+        return f"{arms.treated} {'over' if self.measure.is_ratio else 'minus'} {arms.control}"
+
+    @property
+    def contrast(self) -> str:
+        return f"{self.measure.label}, {self.direction}" + f" ({self.scale.unit.strip()})" * bool(self.scale.unit)
+
+    def group_outcome(self, value: float) -> str:
+        return number(value, self.scale.decimals) if self.outcome.kind == "continuous" else percent(value)
+
+    @property
+    def group_quantity(self) -> str:
+        return EffectView(self.results, self.results.measures[0]).quantity

@@ -1,0 +1,42 @@
+from dataclasses import replace
+
+import streamlit as st
+
+from ecweights.alternatives import differing, with_analysis_of
+from ecweights.present.alternatives import PRESENT, alternatives_section
+from ecweights.ui import alternatives, controls, display, effects, navigation, remedies, stages
+from ecweights.ui.workspace import workspace
+
+work = workspace()
+st.title("Does the answer depend on our choices?")
+design = stages.design()
+top = st.container()
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    st.button("Add the usual sensitivity analyses", on_click=alternatives.add_sensitivity_set, args=(design,))
+    alternatives.pin_control()
+
+if not work.alternatives:
+    with top:
+        display.answer("Pin the present analysis, change anything on any page, and come back to compare them.")
+else:
+    with top:
+        sentence, digests = st.container(), alternatives.digests()
+        measures = {name: each.scale.measure.label for name, each in digests[PRESENT].effects.items()}
+        with st.container(horizontal=True, gap="medium"):
+            estimand = effects.choose_estimand()
+            measure = controls.view(st.segmented_control, "Measure", "measure", measures) if len(measures) > 1 else ""
+        section = alternatives_section(work.plan, work.alternatives, digests, estimand, measure)
+        display.section(replace(section, tables=()), heading=False, top=sentence)
+        display.table(section.tables[0])
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        names = {name: name for name in work.alternatives}
+        chosen = controls.view(st.selectbox, "Pinned analysis", "pinned", names, width=300)
+        st.button(
+            "Go back to it",
+            on_click=remedies.change_to,
+            args=(with_analysis_of(work.plan, work.alternatives[chosen]),),
+            disabled=not differing(work.plan, work.alternatives[chosen]),
+        )
+        st.button("Remove it", on_click=alternatives.remove, args=(chosen,))
+    remedies.undo_button()
+navigation.link("Report")
