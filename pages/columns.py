@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import streamlit as st
 
 from ecweights.errors import InputError, counted
@@ -11,7 +13,11 @@ work = workspace()
 st.title("Which columns are what, and who is analysed?")
 trial, external = stages.frames()
 found, log = stages.review()
-cohort = None if isinstance(found, InputError) else found
+cohort = None if isinstance(found, InputError) or work.lacks_arms else found
+analysed = cohort
+if cohort and work.plan.trim:
+    with suppress(InputError):  # The Propensity page says why there are no scores to trim by.
+        analysed = stages.design().cohort
 
 top = st.container()
 roles.role_selectors(trial)
@@ -20,10 +26,13 @@ with st.container(gap="xsmall"):
     display.small("" if work.example else roles.unpaired_sentence(trial, external))
 if work.plan.entry:
     roles.entry_selector()
+roles.confirmation(is_ready=not work.lacks_arms)
 reconcile.questions(log)
 below = [question for _, question in reconcile.asked(log)]
 
 with top:
+    if work.lacks_arms:
+        display.notice(roles.arms_question(trial, external), "info")
     if isinstance(found, InputError):
         errors = log.errors or {found: None}
         above = [error for error, finding in errors.items() if not (finding and finding.question in below)]
@@ -31,22 +40,23 @@ with top:
             display.notice(f"{error.cause} {error.remedy}", "error")
         if count := len(errors) - len(above):
             display.answer(f"The data are not clear yet. Answer the {counted(count, 'question')} marked ✕ below.")
-    else:
-        outcome = "Outcomes are hidden." if work.outcomes_hidden else present.outcome_sentence(found)
-        display.answer(f"{present.cohort_sentence(found)} {outcome}")
-    if not (work.example or work.pinned):
-        display.small("The choices below start as guesses from the column names: check each one.")
+    elif analysed:
+        outcome = "Outcomes are hidden." if work.outcomes_hidden else present.outcome_sentence(analysed, work.plan)
+        display.answer(f"{present.cohort_sentence(analysed)} {outcome}")
 unasked = dict.fromkeys(str(each) for each in cautions(log.findings) if each.question not in below)
 for text in (*work.notices(), *unasked):
     display.notice(text)
 
-if cohort:
-    display.section(present.patients_section(cohort))
+if analysed:
+    display.section(present.patients_section(analysed))
     if work.outcomes_hidden:
         display.small("Patients whose outcome is missing will leave when outcomes are revealed.")
-if work.plan.event:
-    options.horizon_input(cohort)
-if cohort is None or cohort.missingness["missing"].any() or work.plan.missing != "exclude":
+with st.container(horizontal=True):
+    if cohort and cohort.outcome:
+        roles.outcome_words(cohort.outcome.kind)
+    if work.plan.event:
+        options.horizon_input(cohort)
+if isinstance(found, InputError) or found.missingness["missing"].any() or work.plan.missing != "exclude":
     roles.missing_selector()
 
 with st.expander("Types, labels, units and levels"):
@@ -59,8 +69,8 @@ with st.expander(
     "Row filters and eligibility criteria", expanded=bool(work.plan.filters) or navigation.is_opened("options")
 ):
     filters.filter_editor(trial, external)
-if cohort and (notes := [each.message for each in cohort.findings if each.severity == "note"]):
+if analysed and (notes := [each.message for each in analysed.findings if each.severity == "note"]):
     with st.expander("Everything that was recoded or excluded"):
         display.points(notes)
-if cohort:
+if cohort and not work.guessed_roles():
     navigation.link("Propensity")

@@ -14,6 +14,7 @@ from ecweights.cohort.arms import ArmNames, assign_arms
 from ecweights.cohort.filters import apply_filters
 from ecweights.cohort.flow import FLOW_GROUPS, NO_SOURCE, Cause, Exclusion
 from ecweights.cohort.identifiers import read_identifiers
+from ecweights.cohort.leakage import check_leakage
 from ecweights.cohort.log import Log
 from ecweights.cohort.outcomes import Outcome, read_outcome
 from ecweights.cohort.sides import split_sources
@@ -110,6 +111,8 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
         roles.check_pairs(table)
     log.stop_at_errors()
     identifiers = read_identifiers(table, covariates, outcome)
+    if outcome:
+        check_leakage(table, covariates, outcome, groups[table.remaining])
 
     order = np.argsort(groups[table.remaining], kind="stable")
     sizes = Sizes(*np.bincount(groups[table.remaining], minlength=3).tolist())

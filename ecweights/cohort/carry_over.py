@@ -15,7 +15,7 @@ from ecweights.plan import Filter, Plan, as_list
 
 _OUTCOME = (
     *("start", "entry", "event", "event_value", "external_event_value", "horizon"),
-    *("estimator", "interval", "primary_measure"),
+    *("estimator", "interval", "primary_measure", "outcome_name", "outcome_unit"),
 )
 # Each role's name on the page, and the settings that go with its column.
 _ROLES = {
@@ -97,7 +97,7 @@ class _Fitting:
             self.dropped.append(f"{gone}{instead}.{also}")
 
     def _is_unlike_guess(self, setting: str) -> bool:
-        return getattr(self.plan, setting) not in (None, getattr(self.guess, setting))
+        return getattr(self.plan, setting) not in (None, "", getattr(self.guess, setting))
 
     def fit_covariates(self) -> None:
         roles = [getattr(self.plan, role) for role in _ROLES]

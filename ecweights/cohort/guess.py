@@ -61,13 +61,23 @@ def guess_control(arms: list[str]) -> str | None:
     return controls[0] if len(controls) == 1 and sum(not is_no_arm(arm) for arm in arms) > 2 else None
 
 
+def possible_arms(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> list[str]:
+    """Under any name: the columns with a few values in the trial, and at most one outside it."""
+    trial = trial_rows(rct, plan)
+    external = rct.drop(trial.index) if ec is None else ec
+    free = [name for name in rct.columns if name not in (plan.outcome, plan.event, plan.source)]
+    return [name for name in free if len(values_of(trial, name, 4)) > 1 and len(values_of(external, name)) < 2]
+
+
 def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
     few = {name: values for name in rct.columns if (values := values_of(rct, name))}
     varied = [name for name, values in few.items() if len(values) > 1]
     source = next(iter(named(_SOURCE, varied)), None) if ec is None else None
     plan = Plan(source=source, trial=guess_trial_value(rct, source) if source else None)
-    treatment = next(iter(named(names.ARM, few)), None)
-    arms = values_of(trial_rows(rct, plan), treatment) if treatment else []
+    candidates = {name: values_of(trial_rows(rct, plan), name) for name in named(names.ARM, few)}
+    # A column with one arm is no guess: that a trial has no controls is for the user to say.
+    treatment = next((name for name, arms in candidates.items() if sum(not is_no_arm(each) for each in arms) > 1), None)
+    arms = candidates[treatment] if treatment else []
     patient_id = _guess_patient_id(rct)
     free = [name for name in rct.columns if name not in (source, treatment, patient_id) and not is_id_name(name)]
     shared = [name for name in free if ec is None or find_column(ec, name)]

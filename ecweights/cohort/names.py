@@ -13,6 +13,10 @@ CLUSTER = r".*(site|cent(re|er)|hosp|clinic|country|registry|match|pair|strat|fa
 IMPUTATION = r"_?(mi|imp|imputation)(_?(no|nr|num|number|m))?_?"
 OCCASION = rf"a?visit(n|num|_no|_number|_name)?|param(cd)?|time_?point|redcap_event_name|tstart|{IMPUTATION}"
 AGE = r"(.*_)?age(_(at_.*|y.*))?"
+BASELINE = (
+    r".*(base|screen|before|prior|initial).*|pre_?(test|score|op|treat).*"
+    r"|(.*_)?(bl|pre|start|0)(_.*)?|.*[a-z]0"
+)
 CENSORING = r".*(cnsr|(?<!li)cens).*"
 ALIVE = r"(?!.*(discharg|dead|died|death))(.*alive.*|.*surviv(ed|or|es).*|(.*_)?living(_status)?)"
 MAY_BE_ALIVE = r"(.*_)?(survival|survive|ongoing|lost|ltfu)|.*free(_.*)?|(no|non|not)_.*"

@@ -17,6 +17,8 @@ _DECORATED = (
 )
 _GROUP_MARK = "[, \u00a0\u202f\u2009'’]"
 _GROUPED = rf"[<>≤≥=~\s]*[+-]?[1-9]\d{{0,2}}(?:{_GROUP_MARK}\d{{3}})+"
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－＜＞", "0123456789.,+-<>")
+_ACCOUNTANTS_MINUS = r"^(?:\(([\d.]+)\)|([\d.]+)-)$"
 _TIME_RATIOS = (7, 12, 24, 30.4375, 30, 52, 60, 365.25, 365)
 
 
@@ -34,7 +36,8 @@ def parse(cells: pd.Series, decimal: str | None) -> tuple[Floats, Flags]:
     text = _respelled(distinct.tolist(), decimal)
     values = _numbers(text)
     stray = np.isnan(values) & ~text.str.lower().isin(_NOT_A_VALUE).to_numpy()
-    values[stray] = _numbers(text[stray].str.extract(_DECORATED)["number"])
+    signed = text[stray].str.replace(_ACCOUNTANTS_MINUS, r"-\1\2", regex=True)
+    values[stray] = _numbers(signed.str.extract(_DECORATED)["number"])
     return np.append(values, np.nan)[codes], np.append(stray, False)[codes]
 
 
@@ -46,6 +49,7 @@ def units_in(cells: pd.Series, decimal: str | None) -> list[str]:
 def _respelled(values: list[object], decimal: str | None) -> pd.Series:
     """With a decimal point and no grouping. Without a known `decimal` mark, 1,234 is ambiguous and so stays text."""
     text = pd.Series(map(str, values), dtype="str").str.strip().str.replace("−", "-")
+    text = text.str.translate(_FULL_WIDTH)
     if decimal == ",":
         was_text = np.array([isinstance(value, str) for value in values], dtype=bool)
         text = text.mask(was_text, text.str.translate(str.maketrans(",.", ".,")))

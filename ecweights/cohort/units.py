@@ -103,7 +103,7 @@ def _named_units(name: str) -> dict[str, str]:
 
 
 def time_unit(name: str) -> str | None:
-    return _named_units(name).get("time")
+    return _named_units(name).get("time") if len(name) > 2 else None
 
 
 def _are_one_unit(first: str, second: str) -> bool:

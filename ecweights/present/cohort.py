@@ -7,8 +7,10 @@ from ecweights.arrays import EXTERNAL, GROUPS
 from ecweights.cohort import levels
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.flow import FLOW_GROUPS, NO_SOURCE, Cause
-from ecweights.errors import counted
+from ecweights.cohort.outcomes import Outcome
+from ecweights.errors import counted, quoted
 from ecweights.fitting.follow_up import summarise_follow_up
+from ecweights.plan import Plan
 from ecweights.present.formats import percent, significant
 from ecweights.present.section import Section
 from ecweights.present.style import SOURCE_NAMES, group_names
@@ -95,15 +97,20 @@ def missingness_table(cohort: Cohort) -> Table | None:
     )
 
 
-def outcome_sentence(cohort: Cohort) -> str:
-    outcome = cohort.outcome
-    if outcome is None:
-        return "No outcome is in use."
-    return {
-        "continuous": f"The outcome, {outcome.label}, is continuous.",
-        "binary": f"The outcome is binary; the event is {outcome.event_text}.",
-        "survival": f"The outcome is the time ({outcome.label}) to the event {outcome.event_text}.",
-    }[outcome.kind]
+def outcome_sentence(cohort: Cohort, plan: Plan) -> str:
+    return f"The outcome is {outcome_phrase(cohort.outcome, plan)}." if cohort.outcome else "No outcome is in use."
+
+
+def outcome_phrase(outcome: Outcome, plan: Plan) -> str:
+    """Reads well whatever the columns are called, and better once the user has named the outcome."""
+    name, unit = plan.outcome_name.strip(), "days" if plan.start else plan.outcome_unit.strip()
+    if outcome.kind == "continuous":
+        return f"{name or quoted(outcome.label)}, a measurement" + (f" in {unit}" if unit else "")
+    event = quoted(outcome.event_text)
+    if outcome.kind == "binary":
+        return f"{name}, which counts where {event}" if name else f"whether {event}"
+    start = f" from {quoted(plan.label(plan.start))}" if plan.start else ""
+    return f"the time{f' in {unit}' if unit else ''}{start} " + (f"to {name} ({event})" if name else f"until {event}")
 
 
 def types_sentence(cohort: Cohort) -> str:

@@ -30,7 +30,7 @@ def _values(name: str, columns: list[pd.Series]) -> list[str]:
     return levels.distinct_values(levels.recoded(values, plan.merged_levels.get(name, {}))[0], 2 * LEVELS) or []
 
 
-def _rule_fields(name: str, columns: list[pd.Series]) -> dict[str, Any]:
+def rule_fields(name: str, columns: list[pd.Series]) -> dict[str, Any]:
     if looks_like_dates(columns[0]):
         span: dict[str, Any] = {"min_value": date(1901, 1, 1), "max_value": date(2099, 12, 31), "format": "YYYY-MM-DD"}
         return {
@@ -86,7 +86,7 @@ def filter_editor(trial: pd.DataFrame, external: pd.DataFrame | None) -> None:
             "source": controls.view(st.selectbox, "In", "filter_source", scopes),
         }
         sides = zip((trial, other), holders.values(), strict=True)
-        fields |= _rule_fields(column, [frame[found] for frame, found in sides if found])
+        fields |= rule_fields(column, [frame[found] for frame, found in sides if found])
         clicked = st.button("Add filter")
     if clicked:
         try:

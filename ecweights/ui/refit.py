@@ -8,10 +8,11 @@ from ecweights.cohort.join import Joined, redcap
 from ecweights.cohort.join.joined import columns_read
 from ecweights.cohort.sides import find_column
 from ecweights.errors import InputError, quoted
-from ecweights.plan import Plan, ReadOptions, Source
+from ecweights.plan import Plan, ReadOptions, Source, as_list
 from ecweights.reading import Table, load_table
 from ecweights.ui.workspace import Workspace
 
+_GUESSED = ("source", "trial", "outcome", "start", "event", "treatment", "treated", "control", "covariates")
 _LAYOUT = ("encoding", "separator", "decimal", "header_row", "sheet")
 
 
@@ -23,6 +24,21 @@ def fit_plan(work: Workspace, sources: Sequence[Joined], trial_tables: Sequence[
     guess = _first_plan(trial, external).replace(labels=_labels(trial, trial_tables), filters=filters)
     work.plan, work.refit.dropped["plan"] = carry_over(chosen, guess, trial.frame, external.frame if external else None)
     work.refit.chosen, work.refit.fitted = chosen, work.plan
+    _mark_guesses(work, frozenset(trial.frame.columns))
+
+
+def _mark_guesses(work: Workspace, columns: frozenset[str]) -> None:
+    """A role is a guess if it was one, or if the new files brought it. A new column may hold a trial's arms."""
+    refit, plan = work.refit, work.plan
+    guesses = {}
+    for role in _GUESSED:
+        value, known = getattr(plan, role), as_list(getattr(refit.chosen, role))
+        if role in refit.guesses or any(each not in known for each in as_list(value)):
+            guesses[role] = refit.guesses[role] if role in refit.guesses and as_list(value) == known else value
+    if plan.treatment is None and (refit.chosen.treatment or not columns <= refit.trial_columns):
+        guesses["treatment"] = None
+    refit.guesses = {role: guess for role, guess in guesses.items() if guess not in (None, []) or role == "treatment"}
+    refit.trial_columns = columns
 
 
 def _labels(trial: Joined, tables: Sequence[Table]) -> dict[str, str]:

@@ -12,7 +12,7 @@ from ecweights.cohort.names import is_id_name
 from ecweights.cohort.sides import find_column
 from ecweights.errors import listed
 from ecweights.findings import Question
-from ecweights.plan import as_list
+from ecweights.plan import OutcomeKind, Stage, as_list
 from ecweights.ui import controls, display, stages
 from ecweights.ui.workspace import workspace
 
@@ -24,12 +24,16 @@ def spelled(value: Any, choices: Sequence[str]) -> str | None:
     return next(iter(levels.among(choices, [value])), str(value))
 
 
+def _marked(label: str, role: str) -> str:
+    return f"{label} :orange-badge[guess]" if role in workspace().guessed_roles() else label
+
+
 def _several(label: str, setting: str, names: Mapping[str, str], save: Callable[[Any], object], **options: Any) -> None:
     """For a setting that takes one value or a list."""
     chosen = list(dict.fromkeys(spelled(each, list(names)) for each in as_list(getattr(workspace().plan, setting))))
     controls.bound(
         st.multiselect,
-        label,
+        _marked(label, setting),
         f"several-{setting}",
         chosen,
         lambda values: save(values[0] if len(values) == 1 else values or None),
@@ -67,10 +71,12 @@ def start_selector(place: str) -> None:
 
     def save(name: str | None) -> None:
         work.set_entry("external_factors", plan.outcome or "", None)
-        work.change(start=name, horizon=None)
+        work.change(start=name, horizon=None, outcome_unit="")
 
     help_text = "The outcome is then an end date, and the time is counted in days from this one."
-    controls.select("Start date", f"{place}-start", plan.start, names, save, "None", help=help_text, width=250)
+    controls.select(
+        _marked("Start date", "start"), f"{place}-start", plan.start, names, save, "None", help=help_text, width=250
+    )
 
 
 def entry_selector() -> None:
@@ -138,7 +144,7 @@ def role_selectors(trial: pd.DataFrame) -> None:
     taken = (*outcomes, plan.treatment, plan.source, plan.patient_id)
     controls.bound(
         st.multiselect,
-        "Covariates (X): baseline characteristics that predict the outcome",
+        _marked("Covariates (X): baseline characteristics that predict the outcome", "covariates"),
         "covariates",
         plan.covariates,
         lambda chosen: setattr(work, "plan", work.plan.with_covariates(chosen)),
@@ -148,6 +154,34 @@ def role_selectors(trial: pd.DataFrame) -> None:
     )
     with slot:
         _event_value_selector(stages.review()[1])
+
+
+def arms_question(trial: pd.DataFrame, external: pd.DataFrame | None) -> str:
+    work = workspace()
+    found = work.remember(
+        "possible arms", stages.key(Stage.COHORT), lambda: guess.possible_arms(trial, external, work.plan)
+    )
+    hint = f" It may be {listed(found, 3)}." if found else ""
+    return f"Which column holds the trial's arms?{hint} If every trial patient was treated, choose “None: single-arm”."
+
+
+def confirmation(is_ready: bool) -> None:
+    work = workspace()
+    if work.guessed_roles():
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.button("Confirm the columns", type="primary", on_click=work.confirm_roles, disabled=not is_ready)
+            display.small(
+                "Check each guess first: no estimate shows until then. Was every covariate measured before treatment?"
+            )
+
+
+def outcome_words(kind: OutcomeKind) -> None:
+    label, name = ("Name of the outcome", "FEV1 change") if kind == "continuous" else ("Name of the event", "relapse")
+    options = {"max_chars": 60, "width": 250, "help": "Optional. Sentences, figures and reports use it."}
+    controls.setting(st.text_input, label, "outcome_name", placeholder=f"Such as {name}", **options)
+    if kind != "binary" and not workspace().plan.start:
+        label, unit = ("Unit of time", "months") if kind == "survival" else ("Unit", "mL")
+        controls.setting(st.text_input, label, "outcome_unit", placeholder=f"Such as {unit}", **options)
 
 
 def unpaired_sentence(trial: pd.DataFrame, external: pd.DataFrame | None) -> str:
@@ -174,7 +208,7 @@ def _source_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
     plan = work.plan
     with st.container(horizontal=True):
         controls.select(
-            "Source (Z)",
+            _marked("Source (Z)", "source"),
             "source",
             plan.source,
             columns,
@@ -183,7 +217,7 @@ def _source_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
         if plan.source:
             values = guess.values_of(trial, plan.source, 100)
             controls.select(
-                "Value for trial patients",
+                _marked("Value for trial patients", "trial"),
                 "trial",
                 spelled(plan.trial, values),
                 values,
@@ -205,20 +239,31 @@ def _outcome_selectors(columns: list[str]) -> None:
             "outcome",
             name,
             horizon=None,
+            outcome_name=plan.outcome_name if name and plan.event else "",
+            outcome_unit="",
             start=plan.start if _is_date(name) else None,
             **({} if name and plan.event else {**fresh, "event": None, "entry": None}),
         )
 
     def set_event(name: str | None) -> None:
-        _assign("event", name, horizon=None, estimator="weighting", interval=None, entry=name and plan.entry, **fresh)
+        _assign(
+            "event",
+            name,
+            horizon=None,
+            estimator="weighting",
+            interval=None,
+            entry=name and plan.entry,
+            outcome_name="",
+            **fresh,
+        )
 
     label = "End date (Y)" if plan.start else "Follow-up time (Y)" if plan.event else "Outcome (Y)"
-    controls.select(label, "outcome", plan.outcome, columns, set_outcome, "None yet")
+    controls.select(_marked(label, "outcome"), "outcome", plan.outcome, columns, set_outcome, "None yet")
     if plan.start:
         start_selector("role")
     if plan.outcome:
         controls.select(
-            "Event column",
+            _marked("Event column", "event"),
             "event",
             plan.event,
             [name for name in columns if name != plan.outcome],
@@ -240,19 +285,22 @@ def _treatment_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
 
     def set_treatment(name: str | None) -> None:
         arms = _arms(trial, name) if name else []
+        work.refit.guesses.pop("treatment", None)
         _assign("treatment", name, treated=guess.guess_treated(arms), control=guess.guess_control(arms))
 
     def set_treated(treated: Any) -> None:
         control = levels.others(map(levels.as_text, as_list(plan.control)), as_list(treated))
         work.change(treated=treated, control=plan.control if len(control) == len(as_list(plan.control)) else None)
 
-    controls.select(
-        "Treatment (A)",
+    controls.bound(
+        st.selectbox,
+        "Treatment (A)" if work.lacks_arms else _marked("Treatment (A)", "treatment"),
         "treatment",
-        plan.treatment,
-        columns,
-        set_treatment,
-        "None: single-arm",
+        None if work.lacks_arms else plan.treatment or "",
+        lambda name: set_treatment(name or None),
+        options=list(dict.fromkeys(["", *columns, plan.treatment or ""])),
+        format_func=lambda name: name or "None: single-arm",
+        placeholder="Choose a column, or single-arm",
         help="Only the trial's file needs it: external patients are all controls.",
     )
     if not plan.treatment:
@@ -260,7 +308,8 @@ def _treatment_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
     arms = _arms(trial, plan.treatment)
     treated = as_list(plan.treated)
     if len(arms) <= 2 and len(treated) <= 1:
-        controls.select("Treated arm", "treated", spelled(next(iter(treated), None), arms), arms, set_treated)
+        label = _marked("Treated arm", "treated")
+        controls.select(label, "treated", spelled(next(iter(treated), None), arms), arms, set_treated)
     else:
         _several("Treated arm", "treated", {arm: arm for arm in arms}, set_treated, help="Several are pooled as one.")
     if len(arms) > 2 or plan.control is not None:

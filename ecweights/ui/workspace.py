@@ -9,7 +9,7 @@ import streamlit as st
 
 from ecweights.errors import InputError
 from ecweights.examples import Example
-from ecweights.plan import Plan, Source
+from ecweights.plan import Plan, Source, as_list
 from ecweights.saved_plan import FileRecord, Lock, SavedPlan, match_files, other_data_notices
 from ecweights.simulation.settings import Planning
 from ecweights.ui import sessions
@@ -35,11 +35,14 @@ class Refit:
 
     Until the user edits it, the next change starts from `chosen` again, so uploading a wrong file costs nothing.
     `dropped` names the choices that did not apply: the plan's under "plan", and reading options under their source.
+    `guesses` holds each role that was guessed and is not confirmed yet, with the guess.
     """
 
     chosen: Plan = field(default_factory=Plan)
     fitted: Plan = field(default_factory=Plan)
     dropped: dict[str, list[str]] = field(default_factory=dict)
+    guesses: dict[str, Any] = field(default_factory=dict)
+    trial_columns: frozenset[str] = frozenset()
 
     def choices_in(self, plan: Plan) -> Plan:
         """Choosing a file's rows on the Data page does not count as an edit."""
@@ -120,6 +123,29 @@ class Workspace:
 
     def holds(self, name: str, key: Hashable) -> bool:
         return key in self.memory.get(name, {})
+
+    def guessed_roles(self) -> list[str]:
+        """Those that the user has neither changed nor confirmed. A list is a guess while it holds a guessed item."""
+        plan, guesses = self.plan, self.refit.guesses
+        return [
+            role
+            for role, guess in guesses.items()
+            if getattr(plan, role) == guess or set(as_list(guess)) & set(as_list(getattr(plan, role)))
+        ]
+
+    @property
+    def lacks_arms(self) -> bool:
+        """No treatment column was found, and the user has not said that the trial is single-arm."""
+        return self.plan.treatment is None and "treatment" in self.guessed_roles()
+
+    def confirm_roles(self) -> None:
+        """What is confirmed counts as chosen when a file is next replaced."""
+        self.refit = Refit(self.plan, self.plan, trial_columns=self.refit.trial_columns)
+
+    def require_confirmed_roles(self) -> None:
+        if self.guessed_roles():
+            remedy = "Check them on the Columns page, and confirm them there."
+            raise InputError("The columns' roles are still guesses from their names.", remedy, "roles")
 
     def change(self, **fields: Any) -> None:
         self.plan = self.plan.replace(**fields)

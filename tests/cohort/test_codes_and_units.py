@@ -6,6 +6,7 @@ import pytest
 
 from ecweights import Plan
 from ecweights.cohort.build import build_cohort
+from ecweights.cohort.parsing import parse
 from ecweights.plan import Filter
 from tests.cohort.pair import (
     EC,
@@ -184,3 +185,11 @@ def test_shorter_follow_up_is_not_another_unit(end):
 
     assert not alarms(followed(RCT, 1500), followed(EC, end), SURVIVAL)
     assert "other_units" in alarms(followed(RCT, 1500), followed(EC.assign(days=EC["days"] / 7), end), SURVIVAL)
+
+
+def test_numbers_in_an_accountants_or_full_width_spelling_keep_their_value():
+    values, stray = parse(pd.Series(["(13.7)", "13.7-", "１．１２", "4"]), ".")
+    assert values.tolist() == [-13.7, -13.7, 1.12, 4]
+    assert stray.tolist() == [True, True, False, False], (
+        "brackets may also mark a doubtful value, so they are asked about"
+    )

@@ -5,7 +5,10 @@ from datetime import date
 import numpy as np
 import pytest
 
+from ecweights import InputError
 from ecweights.cohort.build import build_cohort
+from ecweights.saved_plan import SavedPlan
+from tests.browser.driver import as_csv
 from tests.cohort.pair import EC, RCT, SURVIVAL
 from tests.cohort.test_dates import dated
 from tests.test_pages import Session
@@ -15,7 +18,7 @@ EVENTS = RCT["died"].sum() + EC["died"].sum()
 
 def opened(rct=RCT, ec=EC, **settings):
     session = Session(trial=rct, external=ec)
-    session.work.plan, session.work.pinned = SURVIVAL.replace(**settings), True
+    session.work.restore(SavedPlan(plan=SURVIVAL.replace(**settings)))
     session.go("Columns")
     return session
 
@@ -92,3 +95,85 @@ def test_levels_are_merged_and_parted():
     session.set("multiselect", "Levels to merge", ["East", "West"])
     assert "site (2 levels)" in session.set("button", "Merge")
     assert "site (3 levels)" in session.set("button", "Undo the merges")
+
+
+def uploaded(rct=RCT, ec=EC):
+    session = Session(trial=rct, external=ec)
+    session.go("Columns")
+    return session
+
+
+def marked(session):
+    return [
+        each.label.split()[0] for each in (*session.app.selectbox, *session.app.multiselect) if "guess" in each.label
+    ]
+
+
+def test_guesses_are_marked_until_one_click_confirms_them():
+    session = uploaded()
+    assert marked(session) == ["Follow-up", "Event", "Treatment", "Treated", "Covariates"]
+    session.set("selectbox", "Treated arm", "Placebo")
+    session.set("multiselect", "Covariates", ["age"])
+    assert marked(session) == ["Follow-up", "Event", "Treatment", "Covariates"]
+    with pytest.raises(InputError, match="still guesses"):
+        session.work.require_confirmed_roles()
+    session.set("button", "Confirm the columns")
+    assert not marked(session)
+    session.work.require_confirmed_roles()
+
+
+def test_only_what_a_new_file_makes_a_guess_is_marked_again():
+    session = uploaded()
+    session.work.add_file("external", "revised.csv", as_csv(EC[1:]))
+    session.go("Columns")
+    assert len(marked(session)) == 5, "a new file confirms nothing"
+    session.set("button", "Confirm the columns")
+    session.work.add_file("external", "revised.csv", as_csv(EC[2:]))
+    session.go("Columns")
+    assert not marked(session)
+    session.work.add_file("trial", "revised.csv", as_csv(RCT.rename(columns={"arm": "treatment"})))
+    session.go("Columns")
+    assert marked(session) == ["Treatment"]
+
+
+@pytest.mark.parametrize("extra", [{}, {"group": "Trial"}])
+def test_single_arm_is_never_a_default(extra):
+    session = uploaded(RCT.drop(columns="arm").assign(got_it=RCT.index % 2, **extra))
+    assert "It may be “got_it”" in session.html
+    assert "are analysed" not in session.html
+    assert session.widget("selectbox", "Treatment").value is None
+    assert session.widget("button", "Confirm the columns").disabled
+    assert "no concurrent controls" in session.set("selectbox", "Treatment", "")
+    assert not session.widget("button", "Confirm the columns").disabled
+    assert "40 concurrent controls" in session.set("selectbox", "Treatment", "got_it")
+
+
+def test_a_single_arm_trial_that_gains_a_column_is_asked_again():
+    session = uploaded(RCT.drop(columns="arm"))
+    session.set("selectbox", "Treatment", "")
+    session.set("button", "Confirm the columns")
+    for rct, is_asked in ((RCT.drop(columns="arm")[1:], False), (RCT, True)):
+        session.work.add_file("trial", "revised.csv", as_csv(rct))
+        assert ("Which column holds" in session.go("Columns")) == is_asked
+
+
+def test_trimmed_patients_are_in_the_account():
+    assert "trimmed for an extreme propensity score" in opened(trim=(0.3, 0.7)).html
+
+
+def test_the_outcome_is_named_once():
+    session = opened()
+    assert "The outcome is the time until “died = 1”." in session.html
+    session.set("text_input", "Name of the event", "death")
+    assert "the time in days to death (“died = 1”)." in session.set("text_input", "Unit of time", "days")
+    session.set("selectbox", "Event column", "")
+    session.set("selectbox", "Outcome", "fev1")
+    assert (session.work.plan.outcome_name, session.work.plan.outcome_unit) == ("", "")
+
+
+def test_an_entry_column_is_offered_and_then_has_its_selector():
+    session = opened(RCT, EC.assign(entry=EC["days"] // 2))
+    assert "notice warning" not in session.set("button", "` It is the time of entry")
+    assert session.widget("selectbox", "Late entry").value == "entry"
+    session.set("selectbox", "Event column", "")
+    assert session.work.plan.entry is None
