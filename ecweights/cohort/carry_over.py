@@ -27,7 +27,10 @@ _ROLES = {
     "patient_id": ("patient ID", ()),
 }
 _EXTERNAL = {"external_columns": "pairing", "external_levels": "pairing of levels", "external_factors": "unit factor"}
-_BY_COLUMN = ("types", "labels", "missing_codes", "stray_text", "blanks_mean", "merged_levels", *_EXTERNAL)
+_BY_COLUMN = (
+    *("types", "labels", "missing_codes", "stray_text", "blanks_mean", "merged_levels", "subgroup_cuts"),
+    *_EXTERNAL,
+)
 
 
 def carry_over(plan: Plan, guess: Plan, trial: pd.DataFrame, external: pd.DataFrame | None) -> tuple[Plan, list[str]]:
@@ -105,6 +108,9 @@ class _Fitting:
         if gone := [name for name in self.plan.covariates if name not in kept]:
             self.dropped.append(f"No longer among the covariates, for want of a column: {listed(gone, 20)}.")
             self.plan = self.plan.with_covariates(kept)
+        if gone := [name for name in self.plan.subgroups if not find_column(self.trial, name)]:
+            self.dropped.append(f"No longer among the subgroups, for want of a column: {listed(gone, 20)}.")
+            self._change(subgroups=[name for name in self.plan.subgroups if name not in gone])
 
     def fit_column_settings(self) -> None:
         for name, paired in self.plan.external_columns.items():

@@ -11,6 +11,7 @@ from ecweights.cohort.outcomes import Outcome
 from ecweights.errors import counted, quoted
 from ecweights.fitting.follow_up import summarise_follow_up
 from ecweights.plan import Plan
+from ecweights.present import outcome_words
 from ecweights.present.formats import percent, significant
 from ecweights.present.section import Section
 from ecweights.present.style import SOURCE_NAMES, group_names
@@ -103,9 +104,9 @@ def outcome_sentence(cohort: Cohort, plan: Plan) -> str:
 
 def outcome_phrase(outcome: Outcome, plan: Plan) -> str:
     """Reads well whatever the columns are called, and better once the user has named the outcome."""
-    name, unit = plan.outcome_name.strip(), "days" if plan.start else plan.outcome_unit.strip()
+    name, unit = plan.outcome_name.strip(), outcome_words.unit(outcome, plan)
     if outcome.kind == "continuous":
-        return f"{name or quoted(outcome.label)}, a measurement" + (f" in {unit}" if unit else "")
+        return f"{name or quoted(outcome_words.name(outcome, plan))}, a measurement" + (f" in {unit}" if unit else "")
     event = quoted(outcome.event_text)
     if outcome.kind == "binary":
         return f"{name}, which counts where {event}" if name else f"whether {event}"
