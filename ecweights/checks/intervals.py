@@ -8,6 +8,7 @@ import numpy as np
 from ecweights.arrays import Floats
 from ecweights.effects.intervals import bootstrap_p
 from ecweights.effects.measures import MEASURES, Measure
+from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Finding
 from ecweights.fitting.estimates import Fitted
 from ecweights.limits import BOOTSTRAP_REPLICATES
@@ -19,6 +20,8 @@ def not_estimable(fitted: Fitted) -> Iterator[Finding]:
     measures = {measure.name: measure for measure in fitted.measures}
     for (name, key), row in fitted.effects.rows.items() if fitted.effects else ():
         found, measure = partial(Finding, estimand=name, measure=key), measures[key]
+        if name in ESTIMANDS and not fitted.weighting.propensity.weights.reaches(name)[0]:
+            continue  # The check of the weights says why.
         if np.isnan(fitted.comparison(name).arms(fitted.fits[name].summary)).any():
             message = "Not estimable: nobody in one of the groups carries any weight."
             yield found("no_weight", "unreliable", message, "Use fewer covariates.")

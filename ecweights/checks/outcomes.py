@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator
 from decimal import ROUND_DOWN, Context
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from ecweights.checks import limits
+from ecweights.effects.measures import Measure
 from ecweights.errors import counted
 from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Basis, Finding
+from ecweights.fitting.borrowing import disagreement_p
 from ecweights.fitting.estimates import Fitted
+from ecweights.fitting.rule import describe_bound
 from ecweights.weighting.logistic import independent_rows
 
 
@@ -19,7 +24,12 @@ def few_events(fitted: Fitted) -> Iterator[Finding]:
         terms = design.matrix.shape[1] - 1 if design and name in ESTIMANDS else 0
         for noun, flags in fit.endpoint.tallies().items():
             treated, concurrent, external = fit.sample.sizes.sums(flags * (fit.sample.weighted(name).w > 0))[0]
-            for arm, count in ("treated", treated), ("control", concurrent * (omega < 1) + external * (omega > 0)):
+            control = concurrent * (omega < 1) + external * (omega > 0)
+            if fitted.rule(name).chooses_share and min(concurrent, external) < limits.EVENTS.caution <= control:
+                group, count = ("concurrent", concurrent) if concurrent < external else ("external", external)
+                message = f"The {group} controls have {counted(int(count), noun)}, too few to choose the share by."
+                yield Finding("few_events", "caution", message, "Read the interval as rough.", estimand=name)
+            for arm, count in ("treated", treated), ("control", control):
                 if count < limits.EVENTS.caution:
                     message = f"The {arm} arm has {counted(int(count), noun)}."
                     yield Finding(
@@ -32,17 +42,42 @@ def few_events(fitted: Fitted) -> Iterator[Finding]:
 
 
 def controls_disagree(fitted: Fitted) -> Iterator[Finding]:
-    """Where a ratio of the two groups is not estimable, their difference is tested in its place."""
-    gaps = fitted.effects.gaps if fitted.effects else {}
-    for name, measure in gaps:
-        tests = [
-            each["p_value"] for each in (gaps[name, measure], *(gaps[name, each.name] for each in fitted.measures))
-        ]
-        p = next((each for each in tests if not np.isnan(each)), 1.0)
-        if severity := limits.DISAGREEMENT_P.severity(p):
-            message = "After weighting, the external controls fare differently from the trial's own controls."
-            remedy, fix = "Borrow nothing, unless you can mend the cause.", {"borrowing": 0.0}
-            yield Finding("controls_disagree", severity, message, remedy, fix, Basis.BORROWED, name, measure)
+    """A difference that the rule allows for is only a note."""
+    differ = "After weighting, the external controls fare differently from the trial's own controls"
+    for name, measure in product(ESTIMANDS if fitted.effects and fitted.effects.gaps else (), fitted.measures):
+        found = partial(Finding, "controls_disagree", about=Basis.BORROWED, estimand=name, measure=measure.name)
+        rule = fitted.rule(name)
+        if not (do_controls_differ(fitted, name, measure) and fitted.omega(name, measure.name)):
+            continue
+        if rule.borrowing == "adaptive":
+            yield found("note", f"{differ}. The adaptive rule borrows less for that.")
+        elif severity := limits.DISAGREEMENT_P.severity(disagreement_p(fitted, name, measure, rule.bound)):
+            message = f"{differ}{', by more than the bound allows for' * bool(rule.bound)}."
+            remedy = "Compare the rules on the Borrowing page, or borrow nothing."
+            yield found(severity, message, remedy, {"borrowing": 0.0})
+        else:
+            yield found("note", f"{differ}, but not clearly by more than the bound allows for.")
+
+
+def do_controls_differ(fitted: Fitted, estimand: str, measure: Measure) -> bool:
+    return limits.DISAGREEMENT_P.severity(disagreement_p(fitted, estimand, measure)) is not None
+
+
+def _rule_notes(fitted: Fitted) -> Iterator[Finding]:
+    plan, found = fitted.plan, partial(Finding, severity="note", about=Basis.BORROWED)
+    if plan.borrowing == "adaptive":
+        message = (
+            "The adaptive rule gives credible intervals. They do not hold the type I error: a moderate bias in the "
+            "external controls, too small to be seen, makes them miss more often than their level says."
+        )
+        yield found("credible_interval", message=message)
+    if plan.bias_bound is not None and fitted.rule("ATT").bound:
+        bound = describe_bound(plan.bias_bound, fitted.fits["ATT"].endpoint.bias_measure, plan.outcome_unit)
+        message = (
+            f"Intervals and p-values allow for a bias in the external controls of up to {bound}, in either direction. "
+            "They do not keep their level beyond that."
+        )
+        yield found("bias_bound", message=message)
 
 
 def short_follow_up(fitted: Fitted) -> Iterator[Finding]:
@@ -80,6 +115,7 @@ def method_notes(fitted: Fitted) -> Iterator[Finding]:
     if not sizes.concurrent and plan.borrowing not in ("size", "ess", 1):
         message = "A single-arm trial has only external controls, so the borrowing setting is not used."
         yield Finding("borrowing_unused", "note", message)
+    yield from _rule_notes(fitted)
     if plan.trim and fitted.fits["ATT"].sandwich:
         message = "The sandwich interval takes the trimmed population as given; the bootstrap repeats the trimming."
         yield Finding("trimming_as_given", "note", message)

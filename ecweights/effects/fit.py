@@ -12,7 +12,7 @@ from ecweights.effects.endpoint import Endpoint, Summary
 from ecweights.effects.gap import Gap, covariance_of_draws
 from ecweights.effects.intervals import enclosing, percentile_interval
 from ecweights.effects.measures import Comparison, Interval, Measure
-from ecweights.effects.rules import rule_interval
+from ecweights.effects.rules import rule_interval, share_borrowed
 from ecweights.effects.sample import Sample
 from ecweights.effects.sandwich import Sandwich
 from ecweights.parallel import Progress, no_progress
@@ -45,6 +45,12 @@ class Fit:
             return self.sandwich.interval(effect, measure, comparison)
         assert self.bootstrap is not None
         return percentile_interval(effect, self.bootstrap.draws(measure, comparison), measure)
+
+    def share(self, measure: Measure, comparison: Comparison) -> float:
+        """ω: the external controls' share of the control arm."""
+        if comparison.chooses_share:
+            return float(share_borrowed(self.gap(measure, comparison), measure, comparison)[0])
+        return float(comparison.omega(self.summary)[0])
 
     def gap(self, measure: Measure, comparison: Comparison) -> Gap:
         if (key := (measure.name, comparison)) not in self._gaps:

@@ -8,10 +8,11 @@ import numpy as np
 from ecweights.arrays import CONCURRENT, TREATED, Floats
 from ecweights.effects.fit import Fit
 from ecweights.effects.measures import Comparison, Interval, Measure
-from ecweights.parallel import Progress, no_progress
+from ecweights.effects.rules import rule_interval
 
 _COMMON_OUTCOME = 0.15
-_SMALLEST_RISK_DRAWN = 0.025
+_STEPS = 17
+_NO_BIASES = np.zeros(0)
 _MOST_REFINEMENTS = 8
 
 
@@ -23,32 +24,46 @@ class Tipping(NamedTuple):
     bias: float
 
 
-def corrected(
-    fit: Fit, comparison: Comparison, measure: Measure, biases: Floats, progress: Progress = no_progress
-) -> Interval:
-    """The estimate with each bias taken out of the external outcomes."""
-    return fit.intervals(measure, [replace(comparison, bias=float(bias)) for bias in biases], progress)
+def corrected(fit: Fit, comparison: Comparison, measure: Measure, biases: Floats) -> Interval:
+    """The estimate with each bias taken out of the external outcomes.
+
+    A time to event keeps the spread that it has as analysed, since each bias would take a bootstrap of its own.
+    """
+    comparisons = [replace(comparison, bias=float(bias)) for bias in biases]
+    if fit.endpoint.is_mean:
+        return fit.intervals(measure, comparisons)
+    effects = np.array([[fit.summary.effects([measure], one)[0][0] for one in each.anchors] for each in comparisons]).T
+    if comparison.chooses_share:
+        return rule_interval(fit.gap(measure, comparison).through(*effects), measure, comparison)
+    interval = fit.interval(measure, comparison)
+    moves = np.where(np.isfinite(effects[0]), effects[0], np.nan) - measure.theta(interval.estimate)
+    estimate, low, high = measure.natural(measure.theta([interval.estimate, interval.ci_low, interval.ci_high]) + moves)
+    return Interval(estimate, np.full_like(moves, interval.se[0]), low, high, np.full_like(moves, np.nan))
 
 
-def tipping_point(
-    fit: Fit, comparison: Comparison, measure: Measure, reach: float = 0.0, progress: Progress = no_progress
-) -> Tipping:
-    """The smallest bias at which a limit of the interval touches the null. The curve extends to `reach` at least."""
+def tipping_point(fit: Fit, comparison: Comparison, measure: Measure, plausible: Floats = _NO_BIASES) -> Tipping:
+    """The smallest bias at which a limit of the interval touches the null.
+
+    The curve takes in the `plausible` biases: the limits of the gap between the control groups, if there are two.
+    """
+    reach = float(np.abs(plausible).max(initial=0))
     low, high = _searched_biases(fit, comparison, measure, reach)
-    steps = 17 if fit.endpoint.is_mean else 4  # Each step of a time to event runs through the resamples again.
-    biases = _either_side(low, high, steps)
-    curve = corrected(fit, comparison, measure, biases, progress)
+    biases = _either_side(low, high)
+    if comparison.borrowing == "adaptive" and len(plausible):  # There the rule turns quickly from trust to doubt.
+        around = plausible.mean() + np.ptp(plausible) * np.linspace(-1, 1, _STEPS)
+        biases = np.union1d(biases, np.clip(around, low, high))
+    curve = corrected(fit, comparison, measure, biases)
     bias = _nearest_crossing(biases, curve, measure)
     for _ in range(_MOST_REFINEMENTS):
-        if np.abs(biases - bias).min() > 1e-3 * (high - low):
+        if np.abs(biases - bias).min() > 1e-4 * (high - low):
             at = np.searchsorted(biases, bias)
             there = corrected(fit, comparison, measure, np.array([bias]))
             biases, curve = np.insert(biases, at, bias), Interval(*map(np.insert, curve, [at] * 5, there))
             bias = _nearest_crossing(biases, curve, measure)
-    if fit.endpoint.bias_measure.is_probability and abs(bias) > 0:  # Every possible risk is more than is worth drawing.
-        span = 2 * max(abs(bias), reach, _SMALLEST_RISK_DRAWN)
-        biases = _either_side(max(-span, low), min(span, high), steps)
-        curve = corrected(fit, comparison, measure, biases)
+    if abs(bias) > 0:  # The whole search may be more than is worth drawing.
+        span = 1.5 * max(abs(bias), reach, (high - low) / 20)
+        first, last = max(np.searchsorted(biases, -span, "right") - 1, 0), np.searchsorted(biases, span) + 1
+        biases, curve = biases[first:last], Interval(*(each[first:last] for each in curve))
     return Tipping(biases, curve, bias)
 
 
@@ -60,12 +75,15 @@ def _searched_biases(fit: Fit, comparison: Comparison, measure: Measure, reach: 
     farthest = np.nan_to_num(
         np.abs(np.subtract([interval.ci_low, interval.ci_high], measure.null)).max(), nan=1.0, posinf=1.0
     )
-    span = float(max(1.3 * farthest / (comparison.omega(fit.summary)[0] or 1.0), 1.1 * reach))
-    return -span, span
+    if comparison.borrowing == "adaptive":  # Beyond this the rule has let go.
+        span = 3 * (reach or farthest)
+    else:
+        span = max(1.3 * farthest / (fit.share(measure, comparison) or 1.0), 1.1 * reach)
+    return -float(span), float(span)
 
 
-def _either_side(low: float, high: float, steps: int) -> Floats:
-    return np.unique(np.concatenate([np.linspace(low, 0, steps), np.linspace(0, high, steps)]))
+def _either_side(low: float, high: float) -> Floats:
+    return np.unique(np.concatenate([np.linspace(low, 0, _STEPS), np.linspace(0, high, _STEPS)]))
 
 
 def _nearest_crossing(biases: Floats, curve: Interval, measure: Measure) -> float:

@@ -1,30 +1,83 @@
-"""Tables of how the control groups compare, and of how the estimate depends on the amount borrowed."""
+"""How the control groups compare, and how the estimate depends on the amount borrowed and on bias."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from ecweights.effects.agreement import sparse_p
 from ecweights.effects.fit import Fit
 from ecweights.effects.measures import Comparison, Measure
+from ecweights.effects.sensitivity import Tipping, tipping_point
 from ecweights.fitting.estimates import Fitted
 from ecweights.parallel import Progress, no_progress
 from ecweights.weighting.weights import TRIAL_ONLY
 
 
+def bias_measure(fitted: Fitted) -> Measure:
+    """The scale on which external controls are biased, at the plan's confidence."""
+    return replace(fitted.fits["ATT"].endpoint.bias_measure, confidence=fitted.plan.confidence)
+
+
+def disagreement_p(fitted: Fitted, estimand: str, measure: Measure, bound: float = 0.0) -> float:
+    """The test that the control groups differ by no more than the bound.
+
+    Where a ratio of the two groups is not estimable, their difference is tested in its place.
+    """
+    assert fitted.effects is not None
+    fit, gaps = fitted.fits[estimand], fitted.effects.gaps
+    tested = next((each for each in (measure, *fitted.measures) if gaps[estimand, each.name]["p_value"] >= 0), None)
+    if tested is None:
+        return 1.0
+    p = gaps[estimand, tested.name]["p_value"]
+    if bound:
+        p = fit.interval(replace(tested, margin=None), Comparison(estimand, of_controls=True, bound=bound)).p_value[0]
+    return float(max(p, sparse_p(fit.endpoint, fit.sample, estimand, tested)[0]))
+
+
+def has_sparse_controls(fitted: Fitted, estimand: str, measure: Measure) -> bool:
+    fit = fitted.fits[estimand]
+    return bool(sparse_p(fit.endpoint, fit.sample, estimand, measure)[0])
+
+
+def observed_bias(fitted: Fitted, estimand: str) -> dict[str, float] | None:
+    """External against concurrent controls on the scale of their bias, if there are both and that has an interval."""
+    assert fitted.effects is not None
+    row = fitted.effects.gaps.get((estimand, bias_measure(fitted).name))
+    return row if row and np.isfinite(row["se"]) else None
+
+
 def compare_controls(fitted: Fitted, estimand: str) -> pd.DataFrame:
     """External against concurrent controls, on the scale of their bias: weighted, and then unweighted."""
-    fits = {name: fitted.fits[name] for name in (estimand, TRIAL_ONLY)}
     return pd.DataFrame(
-        fit.interval(fit.endpoint.bias_measure, Comparison(name, of_controls=True)).row() for name, fit in fits.items()
+        fitted.fits[name].interval(bias_measure(fitted), Comparison(name, of_controls=True)).row()
+        for name in (estimand, TRIAL_ONLY)
     )
 
 
+def tipping(fitted: Fitted, estimand: str, measure: Measure) -> Tipping:
+    """Found once, so that every page and export gives the same."""
+    assert fitted.effects is not None
+    found = fitted.effects.tipping_points
+    if (estimand, measure.name) not in found:
+        observed = observed_bias(fitted, estimand)
+        limits = bias_measure(fitted).theta([observed["ci_low"], observed["ci_high"]] if observed else [])
+        fit, rule = fitted.fits[estimand], fitted.rule(estimand)
+        found[estimand, measure.name] = tipping_point(fit, rule, measure, limits[np.isfinite(limits)])
+    return found[estimand, measure.name]
+
+
+def curve_comparisons(fit: Fit, estimand: str) -> list[Comparison]:
+    rules: list[str | float] = [*np.linspace(0, 1, 21 if fit.endpoint.is_mean else 4), "size", "ess"]
+    return [Comparison(estimand, rule) for rule in rules]
+
+
 def borrowing_curve(fit: Fit, estimand: str, measure: Measure, progress: Progress = no_progress) -> pd.DataFrame:
-    """The estimate as ω runs from 0 to 1. `rule` marks the rows of the two automatic rules."""
-    rules: list[str | float] = [*np.linspace(0, 1, 21 if fit.endpoint.is_mean else 5), "size", "ess"]
-    comparisons = [Comparison(estimand, rule) for rule in rules]
+    """The estimate as ω runs from 0 to 1. `rule` marks the rows of the rules by size and by effective size."""
+    comparisons = curve_comparisons(fit, estimand)
     columns = {
         "omega": [each.omega(fit.summary)[0] for each in comparisons],
-        "rule": [rule if isinstance(rule, str) else "" for rule in rules],
+        "rule": [each.borrowing if isinstance(each.borrowing, str) else "" for each in comparisons],
         **fit.intervals(measure, comparisons, progress)._asdict(),
     }
     return pd.DataFrame(columns).sort_values("omega", kind="stable", ignore_index=True)

@@ -12,7 +12,6 @@ from ecweights.cohort.build import Cohort
 from ecweights.effects.endpoint import Endpoint
 from ecweights.effects.fit import Fit, anchors_of
 from ecweights.effects.measures import Comparison, Measure
-from ecweights.effects.rules import share_borrowed
 from ecweights.effects.sample import Sample
 from ecweights.effects.sensitivity import Tipping
 from ecweights.errors import InputError
@@ -62,7 +61,7 @@ def estimate_effects(fits: dict[str, Fit], plan: Plan, progress: Progress = no_p
         }
 
     shares = {
-        (each.estimand, measure.name): float(share_borrowed(fits[each.estimand].gap(measure, each), measure, each)[0])
+        (each.estimand, measure.name): fits[each.estimand].share(measure, each)
         for each in effects
         if each.chooses_share
         for measure in measures

@@ -54,3 +54,12 @@ def _bound(plan: Plan, bias_measure: Measure) -> float:
         cause = "For a yes/no outcome, the bound on the bias is a difference in risk, so it must be below 1."
         raise InputError(cause, "Give 5 percentage points as 0.05.", "bias_bound")
     return abs(float(bias_measure.theta(plan.bias_bound)))
+
+
+def describe_bound(bound: float, bias_measure: Measure, unit: str = "") -> str:
+    """A plan's bound, to follow "a bias of up to"."""
+    if bias_measure.is_ratio:
+        return f"a factor of {max(bound, 1 / bound):.4g} in the hazard"
+    if bias_measure.is_probability:
+        return f"{100 * bound:.4g} percentage point{'s' * (bound != 0.01)}"
+    return f"{bound:,.6g} {unit}".strip()

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from ecweights.effects import sensitivity
 from ecweights.effects.fit import Fit
-from ecweights.fitting.borrowing import borrowing_curve, compare_controls
+from ecweights.fitting.borrowing import borrowing_curve, compare_controls, tipping
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.present.forest import forest
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, percent
@@ -89,10 +89,7 @@ class _Subject:
     def tipping(self, progress: Progress) -> Section:
         view, scale, observed = self.view, self.bias_scale, self.observed
         seen = observed is not None and bool(np.isfinite(observed["estimate"]))
-        reach = abs(observed["estimate"]) if seen and observed is not None else 0.0
-        found = sensitivity.tipping_point(
-            self.fit, view.results.comparison(self.estimand), view.measure, reach, progress
-        )
+        found = tipping(view.results, self.estimand, view.measure)
         bias = float(scale.measure.natural(np.array(found.bias)))
         curve = pd.DataFrame({"bias": scale.measure.natural(found.biases), **found.curve._asdict()})
         is_significant = view.scale.excludes_null(view.rows.loc[self.estimand])
