@@ -10,13 +10,16 @@ from ecweights.arrays import GROUPS
 from ecweights.checks import run_checks
 from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.join import Files, one_table
+from ecweights.effects.fit import Fit
 from ecweights.effects.measures import Interval
 from ecweights.errors import InputError
 from ecweights.findings import Finding, cautions, grade
 from ecweights.fitting.estimates import Fitted, estimate_effects
+from ecweights.fitting.impute import absences
+from ecweights.fitting.imputed import ImputedWeighting, fit_imputed, weigh_imputed
 from ecweights.fitting.outcome import fit_outcome
-from ecweights.fitting.weigh import weigh
-from ecweights.parallel import Progress, no_progress
+from ecweights.fitting.weigh import Weighting, weigh
+from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.plan import Plan
 
 
@@ -50,9 +53,28 @@ def run_pipeline(
 
 
 def analyse_cohort(cohort: Cohort, plan: Plan, progress: Progress = no_progress) -> "Results":
-    weighting = weigh(cohort.covariates, cohort.sizes, plan)
-    effects = estimate_effects(fit_outcome(cohort, weighting, plan), plan, progress) if cohort.outcome else None
+    steps = 2 if imputes(cohort, plan) else 1
+    weighting = fit_weights(cohort, plan, part_of(progress, 0, steps))
+    if cohort.outcome is None:
+        return Results(plan, cohort, weighting, None)
+    effects = estimate_effects(fit_outcomes(cohort, weighting, plan), plan, part_of(progress, steps - 1, steps))
     return Results(plan, cohort, weighting, effects)
+
+
+def imputes(cohort: Cohort, plan: Plan) -> bool:
+    return plan.missing == "impute" and bool(absences(cohort))
+
+
+def fit_weights(cohort: Cohort, plan: Plan, progress: Progress = no_progress) -> Weighting:
+    if imputes(cohort, plan):
+        return weigh_imputed(cohort, plan, progress)
+    return weigh(cohort.covariates, cohort.sizes, plan)
+
+
+def fit_outcomes(cohort: Cohort, weighting: Weighting, plan: Plan, progress: Progress = no_progress) -> dict[str, Fit]:
+    if isinstance(weighting, ImputedWeighting):
+        return fit_imputed(weighting, plan, progress)
+    return fit_outcome(cohort, weighting, plan)
 
 
 class Results(Fitted):
@@ -93,13 +115,22 @@ class Results(Fitted):
         return pd.DataFrame(rows, columns=["code", "severity", "estimand", "measure", "message", "remedy", "fix"])
 
     def weights(self) -> pd.DataFrame:
-        sizes = self.cohort.sizes
-        return pd.DataFrame(
-            {
-                "source": pd.array(["trial", "external"], "str").take(np.repeat([0, 1], [sizes.trial, sizes.external])),
-                "row": self.cohort.rows,
-                "group": pd.array(GROUPS, "str").take(sizes.groups()),
-                "score": self.weighting.scores,
-                **self.weighting.weights,
-            }
-        )
+        """A row per patient. Imputed tables follow one another, numbered in a first column."""
+        tables = [_weights(self.eligible, each) for each in self.weighting.tables]
+        if len(tables) == 1:
+            return tables[0]
+        stacked = pd.concat(dict(enumerate(tables, 1)), names=["imputation"])
+        return stacked.reset_index("imputation").reset_index(drop=True)
+
+
+def _weights(eligible: Cohort, weighting: Weighting) -> pd.DataFrame:
+    sizes = weighting.sizes
+    return pd.DataFrame(
+        {
+            "source": pd.array(["trial", "external"], "str").take(np.repeat([0, 1], [sizes.trial, sizes.external])),
+            "row": eligible.rows[weighting.kept],
+            "group": pd.array(GROUPS, "str").take(sizes.groups()),
+            "score": weighting.scores,
+            **weighting.weights,
+        }
+    )

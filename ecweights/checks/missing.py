@@ -1,27 +1,108 @@
-"""The check for many missing values. Leaving patients out changes the population, and can bias the estimate."""
+"""Checks of missing values. Leaving patients out changes the population, and imputing rests on an assumption."""
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ecweights.arrays import EXTERNAL, GROUP_NOUNS, Sizes
 from ecweights.checks import limits
+from ecweights.cohort.outcomes import Outcome
+from ecweights.effects.pooled import PooledFit
+from ecweights.errors import counted, listed, quoted
 from ecweights.findings import Basis, Finding
 from ecweights.fitting.estimates import Fitted
+from ecweights.fitting.impute import absences
+from ecweights.fitting.imputed import missing_shares
 from ecweights.weighting.weights import TRIAL_ONLY
+
+_IMPUTED_COVARIATE = limits.Lines(0.4, 0.7)
+_IMPUTED_OUTCOME = limits.Lines(0.2, 0.5)
+_CHANCE_IN_SE = 0.1  # How far another seed may move an estimate, in standard errors.
+
+
+def _groups(fitted: Fitted, name: str) -> list[int]:
+    """Those on which an estimate rests."""
+    uses_external = bool(fitted.basis(name) & Basis.EXTERNAL)
+    return [group for group, size in enumerate(fitted.eligible.sizes) if size and (group != EXTERNAL or uses_external)]
 
 
 def many_missing(fitted: Fitted) -> Iterator[Finding]:
-    eligible, no_outcome, no_covariate = fitted.eligible.incomplete
-    is_excluded = fitted.plan.missing == "exclude"
+    plan, (eligible, no_outcome, no_covariate) = fitted.plan, fitted.eligible.incomplete
+    nobody, is_excluded = Sizes(0, 0, 0), plan.missing == "exclude"
+    if plan.missing == "impute":  # Only a time to event is never imputed.
+        no_outcome, no_covariate = no_outcome if plan.event else nobody, nobody
     for name in fitted.names:
-        basis = fitted.basis(name)
-        needs_covariates = name != TRIAL_ONLY if is_excluded else Basis.WEIGHTS in basis
-        lacking = no_covariate if needs_covariates else Sizes(0, 0, 0)
-        groups = [group for group in range(3) if eligible[group] and (group != EXTERNAL or basis & Basis.EXTERNAL)]
-        shares = {group: (no_outcome[group] + lacking[group]) / eligible[group] for group in groups}
+        needs_covariates = name != TRIAL_ONLY if is_excluded else Basis.WEIGHTS in fitted.basis(name)
+        lacking = no_covariate if needs_covariates else nobody
+        shares = {group: (no_outcome[group] + lacking[group]) / eligible[group] for group in _groups(fitted, name)}
         group = max(shares, key=shares.__getitem__)
         if severity := limits.MISSING_SHARE.severity(shares[group]):
             what = " or ".join(["the outcome"] * bool(no_outcome[group]) + ["a covariate"] * bool(lacking[group]))
             fate = "are left out" if is_excluded or not lacking[group] else "cannot be weighted on what they lack"
             message = f"{shares[group]:.0%} of the {GROUP_NOUNS[group]} lack {what}, and {fate}."
-            remedy = "Find out why the values are missing" + ", or use a more complete covariate" * bool(lacking[group])
-            yield Finding("many_missing", severity, message, f"{remedy}.", estimand=name)
+            remedy, fix = "Find out why the values are missing.", None
+            if lacking[group] or not plan.event:
+                remedy, fix = "Impute the missing values.", {"missing": "impute"}
+            yield Finding("many_missing", severity, message, remedy, fix, estimand=name)
+
+
+def much_imputed(fitted: Fitted) -> Iterator[Finding]:
+    """The interval allows for guessing the values, but not for their being unlike those that were recorded."""
+    sizes = fitted.eligible.sizes
+    for variable, counts in absences(fitted.eligible) if fitted.weighting.is_imputed else ():
+        is_outcome, shares, nouns = isinstance(variable, Outcome), counts / np.maximum(sizes, 1), list(GROUP_NOUNS)
+        if not is_outcome:  # It is imputed from both arms together.
+            shares[:EXTERNAL], nouns[:EXTERNAL] = counts[:EXTERNAL].sum() / sizes.trial, ["trial patients"] * 2
+        for name in (name for name in fitted.names if is_outcome or Basis.WEIGHTS in fitted.basis(name)):
+            groups = _groups(fitted, name)
+            if is_outcome and Basis.BORROWED not in fitted.basis(name):
+                groups = [group for group in groups if group != EXTERNAL]
+            group = max(groups, key=shares.__getitem__)
+            if severity := (_IMPUTED_OUTCOME if is_outcome else _IMPUTED_COVARIATE).severity(shares[group]):
+                message = (
+                    f"{quoted(variable.label)} is imputed for {shares[group]:.0%} of the {nouns[group]}, so much rests "
+                    "on their being like similar patients who have it."
+                )
+                remedy = "Find out why it is missing" + ", or use a more complete covariate" * (not is_outcome)
+                yield Finding("much_imputed", severity, message, f"{remedy}.", estimand=name)
+
+
+def not_estimable_throughout(fitted: Fitted) -> Iterator[Finding]:
+    """Pooling only the tables that give an estimate would select on the imputed values."""
+    for name, fit in fitted.fits.items():
+        if not isinstance(fit, PooledFit):
+            continue
+        for measure in fitted.measures:
+            effects = fit.by_table(measure, fitted.rule(name).anchors).effects[:, 0]
+            if 0 < (failed := int(np.isnan(effects).sum())) < len(effects):
+                message = f"Not estimable: {failed} of the {len(effects)} imputed tables give no estimate."
+                remedy = "Use fewer covariates, or another measure or population."
+                yield Finding("imputed_tables_fail", "unreliable", message, remedy, estimand=name, measure=measure.name)
+
+
+def imputation_notes(fitted: Fitted) -> Iterator[Finding]:
+    if not fitted.weighting.is_imputed:
+        return
+    plan, gaps = fitted.plan, absences(fitted.eligible)
+    values = counted(int(sum(counts.sum() for _, counts in gaps)), "missing value")
+    message = (
+        f"Imputed {plan.imputations} times: {values} of {listed(variable.label for variable, _ in gaps)}. This "
+        "assumes that whether a value is missing depends only on what was recorded."
+    )
+    yield Finding("imputed", "note", message)
+    if fitted.eligible.outcome is None:
+        message = "Values are imputed without the outcome, so the weights and balance will shift once it is in use."
+        yield Finding("imputed_without_outcome", "note", message, about=Basis.WEIGHTS)
+    if len({*(removed := [int((~each.kept).sum()) for each in fitted.weighting.tables])}) > 1:
+        message = (
+            f"Each imputed table is trimmed on its own scores, which removes from {min(removed):,} to {max(removed):,} "
+            "patients. Counts of patients are the first table's."
+        )
+        yield Finding("imputed_trimming", "note", message, about=Basis.WEIGHTS)
+    share = max((each for each in missing_shares(fitted).values() if each > 0), default=0)
+    if (enough := min(10 * int(np.ceil(share / _CHANCE_IN_SE**2 / 10)), 100)) > plan.imputations:
+        message = (
+            f"With {plan.imputations} imputations, another seed would move an estimate by about "
+            f"{np.sqrt(share / (plan.imputations + 1)):.2f} of its standard error."
+        )
+        yield Finding("few_imputations", "note", message, f"Use {enough} for a final report.", {"imputations": enough})

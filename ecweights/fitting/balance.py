@@ -21,7 +21,10 @@ def balance_table(covariates: Sequence[Variable], sizes: Sizes, weights: Mapping
         for covariate in covariates
         for columns in _compare(covariate, sizes, stacked)
     )
-    return table.sort_index(kind="stable").reset_index(drop=True)
+    unreached = [name for name, row in weights.items() if not all(row[source].any() for source in sizes.sources)]
+    table = table.sort_index(kind="stable").reset_index(drop=True)
+    table.loc[table["estimand"].isin(unreached), ["trial", "external", "smd", "variance_ratio", "ks"]] = np.nan
+    return table
 
 
 def _compare(covariate: Variable, sizes: Sizes, share: Floats) -> Iterator[dict[str, Any]]:

@@ -8,39 +8,53 @@ import pandas as pd
 
 from ecweights.arrays import GROUPS, Floats
 from ecweights.cohort.variables import Variable
-from ecweights.fitting.weigh import Weighting
+from ecweights.effects.rubin import pool
+from ecweights.fitting.weigh import Weighting, mean_table
 from ecweights.weighting.balance import effective_size, moments, shares
 from ecweights.weighting.weights import members
 
-_NORMAL_95 = 1.959963984540054
 
-
-def odds_ratios(weighting: Weighting) -> pd.DataFrame:
+def odds_ratios(weighting: Weighting, confidence: float = 0.95) -> pd.DataFrame:
     """Wald intervals for the odds of being in the trial: per level, or per SD of a number."""
+    from scipy.special import stdtrit
+
+    terms, tables = weighting.propensity.model.terms, [_slopes(each) for each in weighting.tables]
+    rows = []
+    for term in terms:
+        key = term.covariates, term.label
+        slopes, variances = np.transpose([each[key] for each in tables if key in each])
+        slope, variance, freedom, _ = pool(slopes, variances, np.inf)
+        margin = stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(variance)
+        with np.errstate(over="ignore"):
+            ratios = np.exp(term.per * (slope + margin * np.array([0, -1, 1])))
+        rows.append((term.label, np.nan if term.is_indicator else term.per, *ratios))
+    return pd.DataFrame(rows, columns=["term", "per", "odds_ratio", "ci_low", "ci_high"])
+
+
+def _slopes(weighting: Weighting) -> dict[tuple[tuple[str, ...], str], tuple[float, float]]:
+    """Each term's log odds ratio per unit, with its variance."""
     model, logistic = weighting.propensity.model, weighting.propensity.logistic
-    per = np.array([term.per for term in model.terms])
-    estimate = logistic.coefficients[0, 1:] * per / model.scales
-    margin = _NORMAL_95 * np.sqrt(np.diag(logistic.inverse_information[0])[1:]) * per / model.scales
-    with np.errstate(over="ignore"):
-        return pd.DataFrame(
-            {
-                "term": [term.label for term in model.terms],
-                "per": np.where([term.is_indicator for term in model.terms], np.nan, per),
-                "odds_ratio": np.exp(estimate),
-                "ci_low": np.exp(estimate - margin),
-                "ci_high": np.exp(estimate + margin),
-            }
-        )
+    slopes, variances = logistic.coefficients[0, 1:], np.diag(logistic.inverse_information[0])[1:]
+    return {
+        (term.covariates, term.label): (slope / scale, variance / scale**2)
+        for term, slope, variance, scale in zip(model.terms, slopes, variances, model.scales, strict=True)
+    }
 
 
 def auc(weighting: Weighting) -> float:
     from sklearn.metrics import roc_auc_score
 
-    return float(roc_auc_score(weighting.sizes.in_trial(), weighting.scores))
+    return float(np.mean([roc_auc_score(each.sizes.in_trial(), each.scores) for each in weighting.tables]))
 
 
 def weight_summary(weighting: Weighting) -> pd.DataFrame:
     """Per estimand and group: patients, effective size, and the share of the weight that the heaviest carry."""
+    keys = ["estimand", "group"]
+    tables = [_weight_summary(each) for each in weighting.tables]
+    return mean_table(tables, keys).assign(patients=tables[0]["patients"])
+
+
+def _weight_summary(weighting: Weighting) -> pd.DataFrame:
     rows = []
     for name, weights in weighting.weights.items():
         for group, patients in zip(GROUPS, weighting.sizes.slices, strict=True):

@@ -35,6 +35,13 @@ class Model:
     dropped: tuple[str, ...]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CompletedVariable(Variable):
+    """One with imputed values. Its commonest observed level is the reference, so that all tables share their terms."""
+
+    usual_level: str
+
+
 _Column = tuple[str, Floats | Flags]
 
 
@@ -106,7 +113,9 @@ def _columns(variable: Variable, form: str | None) -> Iterator[_Column]:
             raise InputError(
                 f"{quoted(variable.label)} is a category and cannot take a {form}.", "Remove that form.", "transforms"
             )
-        reference = indicators[0] if variable.is_flag else max(indicators, key=lambda pair: int(pair[1].sum()))
+        usual = variable.usual_level if isinstance(variable, CompletedVariable) else None
+        commonest = max(indicators, key=lambda pair: (pair[0] == usual, int(pair[1].sum())))
+        reference = indicators[0] if variable.is_flag else commonest
         for level, has in indicators:
             if has is not reference[1]:
                 yield f"{variable.label}: {level} vs {reference[0]}", has

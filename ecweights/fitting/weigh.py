@@ -36,6 +36,15 @@ class Weighting:
     def method(self) -> Method:
         return METHODS[self.plan.propensity]
 
+    @property
+    def tables(self) -> tuple["Weighting", ...]:
+        """The weighting of each table: there are several where missing values were imputed."""
+        return (self,)
+
+    @property
+    def is_imputed(self) -> bool:
+        return len(self.tables) > 1
+
     @cached_property
     def sample(self) -> Sample:
         return Sample.of(self.sizes, self.propensity.weights)
@@ -60,6 +69,10 @@ class Weighting:
     def richer_model(self) -> dict[str, Any] | None:
         return enriched(self.covariates, self.sizes, self.plan)
 
+    def reaches(self, estimand: str) -> bool:
+        """Whether there are weights for that population. Exact balance may find none."""
+        return all(each.propensity.weights.reaches(estimand)[0] for each in self.tables)
+
     def effective_sizes(self, estimand: str) -> list[float]:
         return list(self.sample.weighted(estimand).ess[0])
 
@@ -78,6 +91,14 @@ def weigh(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> Weighting
         covariates, sizes = [covariate.take(kept) for covariate in covariates], sizes.among(kept)
         propensity = fit_propensity(covariates, sizes, plan)
     return Weighting(plan, untrimmed, kept, sizes, covariates, propensity)
+
+
+def mean_table(tables: Sequence[pd.DataFrame], keys: list[str]) -> pd.DataFrame:
+    """The mean of each figure over the tables that have it, in the first table's rows."""
+    if len(tables) == 1:
+        return tables[0]
+    means = pd.concat(tables).groupby(keys, as_index=False).mean()
+    return tables[0][keys].merge(means, how="left")[tables[0].columns]
 
 
 def describe_trimming(sizes: Sizes, kept: Flags) -> str:

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from ecweights.checks.limits import SMD
 from ecweights.cohort.variables import Variable
 from ecweights.fitting.weigh import Weighting
-from ecweights.present.baseline import row_label
+from ecweights.present.baseline import averaging_note, row_label
 from ecweights.present.formats import joined, number
 from ecweights.present.overlap import mirrored_histogram, share_title
 from ecweights.present.section import Section
@@ -38,16 +38,24 @@ def _wide(weighting: Weighting, names: Sequence[str], statistic: str) -> pd.Data
     return wide[(first["level"] == "").to_numpy()] if statistic == "variance_ratio" else wide
 
 
-def balance_section(weighting: Weighting, names: Sequence[str], statistic: str = "smd") -> Section:
+def balance_section(
+    weighting: Weighting, names: Sequence[str], statistic: str = "smd", most_rows: int = _MOST_ROWS
+) -> Section:
     tables = [table for each in STATISTICS if len((table := balance_table(weighting, names, each)).shown)]
     return Section(
-        "Are the sources balanced?", _sentence(weighting, names), love_plot(weighting, names, statistic), tables
+        "Are the sources balanced?",
+        _sentence(weighting, names),
+        love_plot(weighting, names, statistic, most_rows),
+        tables,
     )
 
 
-def love_plot(weighting: Weighting, names: Sequence[str], statistic: str = "smd") -> go.Figure:
+def love_plot(
+    weighting: Weighting, names: Sequence[str], statistic: str = "smd", most_rows: int = _MOST_ROWS
+) -> go.Figure:
     wide = _wide(weighting, names, statistic).abs()
-    wide = wide.iloc[np.argsort(-wide.max(axis=1).to_numpy(), kind="stable")[:_MOST_ROWS]]
+    title = _AXES[statistic] + f"; worst {most_rows}" * (len(wide) > most_rows)
+    wide = wide.iloc[np.argsort(-wide.max(axis=1).to_numpy(), kind="stable")[:most_rows]]
     wide = wide.sort_values(NAIVE_POOLING, ascending=False)
     figure = go.Figure()
     for offset, name in zip(np.linspace(-0.2, 0.2, wide.shape[1]), wide.columns, strict=True):
@@ -63,7 +71,7 @@ def love_plot(weighting: Weighting, names: Sequence[str], statistic: str = "smd"
     label_rows(figure, list(wide.index))
     for guide in _GUIDES[statistic]:
         mark_x(figure, guide)
-    return framed(figure, 130 + 32 * len(wide), _AXES[statistic] + f"; worst {_MOST_ROWS}" * (len(wide) == _MOST_ROWS))
+    return framed(figure, 130 + 32 * len(wide), title)
 
 
 def balance_table(weighting: Weighting, names: Sequence[str], statistic: str = "smd") -> Table:
@@ -73,7 +81,7 @@ def balance_table(weighting: Weighting, names: Sequence[str], statistic: str = "
         "so judge ATO by the variance ratio and the Kolmogorov–Smirnov distance too.",
         "variance_ratio": "Trial over external, for numeric covariates. 1 is equal spread.",
         "ks": "0 means the same distribution. For a level, it is the difference in proportions.",
-    }[statistic]
+    }[statistic] + averaging_note(weighting)
     shown = data.map(lambda value: number(value, 2))
     return Table(f"Balance: {STATISTICS[statistic]}", shown.reset_index(), data.reset_index(), footnote)
 
@@ -87,7 +95,8 @@ def distribution(weighting: Weighting, covariate: Variable, weights: str) -> go.
         width = np.ceil((high - low + 1) / 30)
         edges = np.arange(low - 0.5, high + width, width)
     figure = mirrored_histogram(covariate.values, weighting, weights, edges)
-    return framed(figure, 300, covariate.label, share_title(weighting, weights))
+    title = covariate.label + ", in the first imputed table" * weighting.is_imputed
+    return framed(figure, 300, title, share_title(weighting, weights))
 
 
 def _level_bars(weighting: Weighting, covariate: Variable, weights: str) -> go.Figure:
@@ -103,7 +112,7 @@ def _level_bars(weighting: Weighting, covariate: Variable, weights: str) -> go.F
 
 
 def _sentence(weighting: Weighting, names: Sequence[str]) -> str:
-    worst = {name: weighting.worst_balance(name) for name in names}
+    worst = {name: weighting.worst_balance(name) for name in names if weighting.reaches(name)}
     good = [name for name, row in worst.items() if not abs(row["smd"]) > SMD.caution]
     by_design = [name for name in good if name in weighting.method.balances_exactly]
     good_by_test = [name for name in good if name not in by_design]
@@ -115,4 +124,6 @@ def _sentence(weighting: Weighting, names: Sequence[str]) -> str:
     ]
     if by_design:
         parts.append(f"For {joined(by_design)} the averages match by construction, so compare the spread too.")
+    if unreached := [name for name in names if name not in worst]:
+        parts.append(f"No weights reach {joined(unreached)}.")
     return " ".join(parts)

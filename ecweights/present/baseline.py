@@ -1,6 +1,6 @@
 """Baseline tables, and who each target population is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ from ecweights.analysis import Results
 from ecweights.arrays import GROUPS, Floats
 from ecweights.checks.limits import SMD
 from ecweights.fitting import describe
-from ecweights.fitting.weigh import Weighting
+from ecweights.fitting.weigh import Weighting, mean_table
 from ecweights.present.formats import decimals_for, effective, number, percent
 from ecweights.present.section import Section
-from ecweights.present.style import SOURCE_NAMES, WHO, full_name, group_names
+from ecweights.present.style import POPULATIONS, SOURCE_NAMES, WHO, full_name, group_names
 from ecweights.present.table import Table
 from ecweights.weighting.balance import effective_size
 from ecweights.weighting.weights import NAIVE_POOLING
+
+_Columns = Callable[[Weighting], Mapping[str, Floats]]  # The weights of each column, in one table.
 
 
 def row_label(label: str, level: str) -> str:
@@ -29,11 +31,15 @@ def _only(weights: Floats, members: slice) -> Floats:
     return kept
 
 
-def _heading(name: str, weights: Floats) -> str:
+def _heading(name: str, tables: Sequence[Floats]) -> str:
     """A weighted total is never shown as a number of patients."""
-    size = float(effective_size(weights))
-    is_plain = np.isin(weights, (0, 1)).all()
-    return f"{name}\nn = {size:,.0f}" if is_plain else f"{name}\nESS {effective(size)}"
+    if np.isin(tables[0], (0, 1)).all():
+        return f"{name}\nn = {tables[0].sum():,.0f}"
+    return f"{name}\nESS {effective(float(np.mean([effective_size(weights) for weights in tables])))}"
+
+
+def averaging_note(weighting: Weighting) -> str:
+    return f" Figures are averages over the {len(weighting.tables)} imputed tables." * weighting.is_imputed
 
 
 def _cell(row: Any, decimals: int, medians: bool) -> str:
@@ -45,37 +51,47 @@ def _cell(row: Any, decimals: int, medians: bool) -> str:
     return f"{centre} [{low}, {number(row.high, decimals)}]" if medians else f"{centre} ({low})"
 
 
-def _tabulate(weighting: Weighting, columns: Mapping[str, Floats], medians: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    long = describe.baseline(weighting.covariates, columns, medians)
+def _summaries(weighting: Weighting, columns_of: _Columns, medians: bool, only: Sequence[str] = ()) -> pd.DataFrame:
+    tables = []
+    for table in weighting.tables:
+        covariates = [each for each in table.covariates if not only or each.name in only]
+        tables.append(describe.baseline(covariates, columns_of(table), medians))
+    return mean_table(tables, ["covariate", "label", "column", "level"])
+
+
+def _populations(names: Sequence[str]) -> _Columns:
+    return lambda weighting: {full_name(name): describe.population_weights(weighting, name) for name in names}
+
+
+def _tabulate(weighting: Weighting, columns_of: _Columns, medians: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    long, tables = _summaries(weighting, columns_of, medians), [columns_of(each) for each in weighting.tables]
     spread = long["high"] - long["low"] if medians else long["low"]
     decimals = spread.groupby(long["covariate"]).max().map(lambda each: decimals_for(each / 2))
-    first = long[long["column"] == next(iter(columns))]
+    first = long[long["column"] == next(iter(tables[0]))]
     summary = ", median [IQR]" if medians else ", mean (SD)"
     labels = [row_label(row.label, row.level) + ("" if row.level else summary) for row in first.itertuples()]
     shown, data = pd.DataFrame({"Characteristic": labels}), pd.DataFrame({"Characteristic": labels})
     statistics = {"low": "Q1", "high": "Q3"} if medians else {"low": "SD"}
-    for name, weights in columns.items():
-        rows = long[long["column"] == name]
-        shown[_heading(name, weights)] = [_cell(row, decimals[row.covariate], medians) for row in rows.itertuples()]
+    for name in tables[0]:
+        rows, heading = long[long["column"] == name], _heading(name, [columns[name] for columns in tables])
+        shown[heading] = [_cell(row, decimals[row.covariate], medians) for row in rows.itertuples()]
         for part, words in {"centre": f"{'median' if medians else 'mean'} or proportion", **statistics}.items():
             data[f"{name}: {words}"] = rows[part].to_numpy()
     return shown, data
 
 
 def baseline_table(results: Results, estimand: str, by_arm: bool = False, medians: bool = False) -> Table:
+    def columns_of(table: Weighting) -> dict[str, Floats]:
+        sizes, weights = table.sizes, table.weights[estimand]
+        parts = dict(zip(SOURCE_NAMES.values(), sizes.sources, strict=True))
+        if by_arm:
+            names = [group_names(results.cohort.arms)[group] for group in GROUPS]
+            parts = {name: members for name, members, size in zip(names, sizes.slices, sizes, strict=True) if size}
+        columns = {name: _only(weights, members) for name, members in parts.items()}
+        return {**columns, "Target population": describe.population_weights(table, estimand)}
+
     weighting = results.weighting
-    sizes, weights = weighting.sizes, weighting.weights[estimand]
-    if by_arm:
-        names = group_names(results.cohort.arms)
-        parts = [
-            (names[group], members) for group, members, size in zip(GROUPS, sizes.slices, sizes, strict=True) if size
-        ]
-    else:
-        parts = list(zip(SOURCE_NAMES.values(), sizes.sources, strict=True))
-    columns = {name: _only(weights, members) for name, members in parts}
-    shown, data = _tabulate(
-        weighting, {**columns, "Target population": describe.population_weights(weighting, estimand)}, medians
-    )
+    shown, data = _tabulate(weighting, columns_of, medians)
     for heading, name in (("SMD before", NAIVE_POOLING), ("SMD after", estimand)):
         data[heading] = weighting.balance.loc[weighting.balance["estimand"] == name, "smd"].to_numpy()
         shown[heading] = [
@@ -85,23 +101,22 @@ def baseline_table(results: Results, estimand: str, by_arm: bool = False, median
         f"Sources are under {estimand} weights. ESS: effective sample size. SMD: standardised mean difference, "
         f"trial minus external, before and after weighting; ⚠ marks one beyond {SMD.caution}."
     )
-    return Table(f"Baseline characteristics, {full_name(estimand)}", shown, data, footnote)
+    return Table(f"Baseline characteristics, {full_name(estimand)}", shown, data, footnote + averaging_note(weighting))
 
 
 def populations_table(weighting: Weighting, names: Sequence[str], medians: bool = False) -> Table:
-    columns = {full_name(name): describe.population_weights(weighting, name) for name in names}
     footnote = "ATI is both sources pooled, ATT the trial as enrolled, and ATO both sources under overlap weights."
     if "ATEC" in names:
         footnote += " ATEC is the external controls as they are."
-    return Table("The target populations side by side", *_tabulate(weighting, columns, medians), footnote)
+    shown, data = _tabulate(weighting, _populations(names), medians)
+    return Table("The target populations side by side", shown, data, footnote + averaging_note(weighting))
 
 
 def portrait(weighting: Weighting, estimand: str) -> str:
     """The population's average patient, by the three covariates in which the sources differ most."""
     raw = weighting.balance[weighting.balance["estimand"] == NAIVE_POOLING]
     top = raw.sort_values("smd", key=abs, ascending=False).drop_duplicates("covariate").head(3)
-    covariates = [each for each in weighting.covariates if each.name in set(top["covariate"])]
-    summary = describe.baseline(covariates, {estimand: describe.population_weights(weighting, estimand)}, False)
+    summary = _summaries(weighting, _populations([estimand]), False, list(top["covariate"]))
     traits = [
         f"{row_label(row.label, row.level)} in {percent(row.centre, 0)}"
         if row.level
@@ -118,4 +133,6 @@ def populations_section(weighting: Weighting, names: Sequence[str], medians: boo
 
 def baseline_section(results: Results, estimand: str, by_arm: bool = False, medians: bool = False) -> Section:
     table = baseline_table(results, estimand, by_arm, medians)
+    if not results.weighting.reaches(estimand):
+        return Section(table.title, f"No weights make the two sources alike in the {POPULATIONS[estimand]}.")
     return Section(table.title, tables=[table])

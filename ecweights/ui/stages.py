@@ -6,14 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from ecweights.analysis import Results
+from ecweights.analysis import Results, fit_outcomes, fit_weights
 from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.join import Files, Joined, join_files
 from ecweights.cohort.log import Log
 from ecweights.errors import InputError
 from ecweights.fitting.estimates import estimate_effects
-from ecweights.fitting.outcome import fit_outcome
-from ecweights.fitting.weigh import weigh
 from ecweights.plan import Plan, Source, Stage
 from ecweights.present.section import Section
 from ecweights.reading import Table, load_table
@@ -110,7 +108,8 @@ def design() -> Results:
     """Everything up to the weights."""
     patients, work = cohort(), workspace()
     plan = work.visible_plan
-    weighting = work.remember("weighting", key(Stage.WEIGHTS), lambda: weigh(patients.covariates, patients.sizes, plan))
+    with progress_bar(f"Imputing and weighting {plan.imputations} tables") as progress:
+        weighting = work.remember("weighting", key(Stage.WEIGHTS), lambda: fit_weights(patients, plan, progress))
     return work.remember("design", key(Stage.REPORT), lambda: Results(plan, patients, weighting, None))
 
 
@@ -120,7 +119,9 @@ def results() -> Results:
     plan = before.plan
     if before.eligible.outcome is None:
         return before
-    fits = work.remember("fit", key(Stage.FIT), lambda: fit_outcome(before.eligible, before.weighting, plan))
+    patients, weighting = before.eligible, before.weighting
+    with progress_bar(f"Estimating in {plan.imputations} imputed tables") as progress:
+        fits = work.remember("fit", key(Stage.FIT), lambda: fit_outcomes(patients, weighting, plan, progress))
     with progress_bar(f"Bootstrapping {plan.replicates:,} replicates") as progress:
         effects = work.remember("effects", key(Stage.ESTIMATES), lambda: estimate_effects(fits, plan, progress))
     work.outcomes_seen = True

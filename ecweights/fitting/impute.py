@@ -1,0 +1,90 @@
+"""A cohort with missing values becomes several complete ones."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ecweights import limits
+from ecweights.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Floats
+from ecweights.cohort.build import Cohort
+from ecweights.cohort.outcomes import Outcome
+from ecweights.cohort.variables import Variable
+from ecweights.errors import InputError, quoted
+from ecweights.fitting.chained import Field, complete
+from ecweights.fitting.terms import CompletedVariable
+from ecweights.plan import Plan
+
+
+def absences(cohort: Cohort) -> list[tuple[Variable | Outcome, Floats]]:
+    """Each variable that has missing values, with their number in each group. The outcome comes last."""
+    variables: list[Variable | Outcome] = [*cohort.covariates, *filter(None, [cohort.outcome])]
+    return [(each, counts) for each in variables if (counts := cohort.sizes.sums(np.isnan(each.values) * 1.0)).any()]
+
+
+def completed_cohorts(cohort: Cohort, plan: Plan) -> Iterator[Cohort]:
+    """Each source is imputed from its own patients, so that neither is made to look like the other."""
+    _check(cohort, plan)
+    # By name, so that the order in which covariates were chosen does not change the draws.
+    covariates, outcome = sorted(cohort.covariates, key=lambda each: each.name), cohort.outcome
+    sources = [_fields(cohort, covariates, source) for source in cohort.sizes.sources]
+    for table in range(plan.imputations):
+        parts = [complete(fields, np.random.default_rng([plan.seed, table, at])) for at, fields in enumerate(sources)]
+        filled = [np.concatenate(pair) for pair in zip(*parts, strict=True)]
+        by_name = {each.name: _completed(each, values) for each, values in zip(covariates, filled, strict=False)}
+        if outcome and np.isnan(outcome.values).any():
+            cohort = replace(cohort, outcome=replace(outcome, values=filled[-1]))
+        yield replace(cohort, covariates=tuple(by_name[each.name] for each in cohort.covariates))
+
+
+def _fields(cohort: Cohort, covariates: list[Variable], source: slice) -> list[Field]:
+    """The covariates, the arm and the outcome, whose relation to the covariates may differ between the arms."""
+    groups, outcome = cohort.sizes.groups()[source], cohort.outcome
+    arms = [slice(*np.searchsorted(groups, [group, group + 1])) for group in np.unique(groups)]
+    fields = [Field(each.values[source], bool(each.levels)) for each in covariates] + [Field(groups.astype(float))]
+    if outcome is None:
+        return fields
+    if outcome.events is None:
+        return [*fields, Field(outcome.values[source], strata=arms)]
+    times, events = outcome.values[source], outcome.events[source]
+    entry = np.zeros_like(times) if outcome.entries is None else outcome.entries[source]
+    hazard = np.concatenate([nelson_aalen(times[arm], events[arm], entry[arm]) for arm in arms])
+    return [*fields, Field(entry), Field(events, strata=arms), Field(hazard, strata=arms)]
+
+
+def nelson_aalen(times: Floats, events: Floats, entry: Floats) -> Floats:
+    """The cumulative hazard over each patient's time at risk. An entry of 0 is at risk from the start."""
+    steps, deaths = np.unique(times[events == 1], return_counts=True)
+    entry = np.where(entry > 0, entry, -1)
+    at_risk = np.searchsorted(np.sort(entry), steps) - np.searchsorted(np.sort(times), steps)
+    hazard = np.append(0, (deaths / np.maximum(at_risk, deaths)).cumsum())
+    return np.asarray(hazard[np.searchsorted(steps, times, "right")] - hazard[np.searchsorted(steps, entry, "right")])
+
+
+def _completed(variable: Variable, values: Floats) -> Variable:
+    seen = variable.values[~np.isnan(variable.values)]
+    if len(seen) == len(values):
+        return variable
+    usual = variable.levels[np.bincount(seen.astype(np.intp)).argmax()] if variable.levels else ""
+    return replace(CompletedVariable(**vars(variable), usual_level=usual), values=values)
+
+
+def _check(cohort: Cohort, plan: Plan) -> None:
+    sizes = np.array(cohort.sizes)
+    for variable, counts in absences(cohort):
+        parts = {"trial patients": [TREATED, CONCURRENT], GROUP_NOUNS[EXTERNAL]: [EXTERNAL]}
+        setting, remedy = "covariates", "Remove it from the covariates."
+        if isinstance(variable, Outcome):
+            parts = {noun: [group] for group, noun in enumerate(GROUP_NOUNS)}
+            setting, remedy = "outcome", "Check the files, or choose another outcome."
+        for noun, groups in parts.items():
+            if counts[groups].any() and (have := (sizes - counts)[groups].sum()) < 2:
+                who = "only one" if have else "none"
+                raise InputError(
+                    f"{quoted(variable.label)} cannot be imputed: {who} of the {noun} has it.", remedy, setting
+                )
+    terms = 1 + sum(max(len(each.levels) - 1, 1) for each in cohort.covariates)
+    if (most := limits.CELLS // (terms * cohort.sizes.total)) < plan.imputations:
+        cause = f"{plan.imputations} imputed tables of {cohort.sizes.total:,} patients would take too much memory."
+        fewer = f"Use at most {most} imputations, or fewer covariates." if most >= 2 else "Use fewer covariates."
+        raise InputError(cause, fewer, "missing")
