@@ -34,6 +34,8 @@ def imputation_sections(results: Results, names: Sequence[str]) -> list[Section]
 
 def gaps_section(results: Results) -> Section:
     data = imputed_values(results.eligible, results.weighting)
+    if results.effects is None:  # The design stage shows no outcome.
+        data.loc[data["variable"] == len(results.eligible.covariates), ["recorded", "imputed"]] = np.nan
     shares = data.drop_duplicates(["variable", "source"]).pivot(index="variable", columns="source", values="share")
     labels = data.drop_duplicates("variable").set_index("variable")["label"]
     worst = data.loc[data["share"].idxmax()]
@@ -58,15 +60,18 @@ def gaps_section(results: Results) -> Section:
         f"value is filled in {results.plan.imputations} times, from similar patients in the same source."
     )
     remark = "This assumes that whether a value is missing depends only on what was recorded, which no test can show."
-    warnings = [str(each) for each in results.findings if each.code == "imputed_without_outcome"]
+    if results.eligible.outcome is None:
+        remark += " The outcome is not used yet."
     figure = framed(figure, 130 + 44 * len(shares), title)
-    return Section("What is missing?", sentence, figure, [_gaps_table(data)], remark, warnings)
+    return Section("What is missing?", sentence, figure, [_gaps_table(data)], remark)
 
 
 def _gaps_table(data: pd.DataFrame) -> Table:
     def means(column: str) -> list[str]:
         pairs = zip(data[column], data["level"], strict=True)
-        return [percent(mean) if level else significant(mean) for mean, level in pairs]
+        return [
+            "not shown" if np.isnan(mean) else percent(mean) if level else significant(mean) for mean, level in pairs
+        ]
 
     counts = [f"{row.missing:,} ({percent(row.share)})" for row in data.itertuples()]
     shown = pd.DataFrame(
@@ -160,8 +165,8 @@ def variance_section(results: Results, names: Sequence[str]) -> Section:
     footnote = "The variance between the imputed tables, as a share of the whole, by Rubin's rules."
     shown, data = (each.rename_axis("Estimand").reset_index() for each in (shown, data))
     table = Table("Share of the variance due to missing values", shown, data, footnote)
-    warnings = [str(each) for each in results.findings if each.code == "few_imputations"]
-    return Section("How much uncertainty do the missing values add?", sentence, tables=[table], points=warnings)
+    advice = [str(each) for each in results.findings if each.code == "few_imputations"]
+    return Section("How much uncertainty do the missing values add?", sentence, tables=[table], points=advice)
 
 
 def missing_sentence(results: Results) -> str:
