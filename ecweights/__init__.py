@@ -1,6 +1,6 @@
 """Balancing weights for trials that borrow external controls.
 
-The names in `__all__` are the public interface; docs/reference.md describes them. Every submodule is private.
+The names in `__all__` are the public interface; docs/library.md introduces them. Every submodule is private.
 """
 
 from importlib import import_module
@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 __all__ = ["Analysis", "InputError", "Plan", "Scenario", "analyze", "read_table", "simulate"]
 
 if TYPE_CHECKING:
-    from ecweights.analysis import Analysis, analyze
     from ecweights.errors import InputError
+    from ecweights.library import Analysis, analyze
     from ecweights.plan import Plan
     from ecweights.reading import read_table
     from ecweights.simulation.run import simulate
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 else:
     # Imported on first use, so that the dashboard's server can listen while pandas loads.
     _MODULES = {
-        "Analysis": "analysis",
-        "analyze": "analysis",
+        "Analysis": "library",
+        "analyze": "library",
         "InputError": "errors",
         "read_table": "reading",
         "Plan": "plan",

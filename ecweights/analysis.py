@@ -1,6 +1,5 @@
 """The pipeline: tables → cohort → weights → effects → findings."""
 
-from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +11,6 @@ from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.join import Files, one_table
 from ecweights.effects.fit import Fit
 from ecweights.effects.measures import Interval
-from ecweights.errors import InputError
 from ecweights.findings import Finding, cautions, grade
 from ecweights.fitting.estimates import Fitted, estimate_effects
 from ecweights.fitting.impute import absences
@@ -21,28 +19,6 @@ from ecweights.fitting.outcome import fit_outcome
 from ecweights.fitting.weigh import Weighting, weigh
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.plan import Plan
-
-
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    """What `analyze` returns. docs/reference.md describes the columns."""
-
-    estimates: pd.DataFrame
-    balance: pd.DataFrame
-    weights: pd.DataFrame
-    notes: list[str]
-    findings: pd.DataFrame = field(default_factory=pd.DataFrame)
-
-
-def analyze(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> Analysis:
-    """Estimate the treatment effect in each target population. Without an outcome, `estimates` has no rows.
-
-    Pass `ec=None` for one combined table, with `plan.source` set. Bad input raises `InputError`.
-    """
-    if not isinstance(plan, Plan):
-        raise InputError("The plan is not a Plan.", "Build one with ecweights.Plan(...).")
-    results = run_pipeline(rct, ec, plan)
-    return Analysis(results.estimates, results.weighting.balance, results.weights(), results.notes, results.table())
 
 
 def run_pipeline(

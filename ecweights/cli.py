@@ -11,7 +11,7 @@ from ecweights.errors import InputError
 
 _USAGE = """usage: ecweights [STREAMLIT FLAGS]     start the dashboard, e.g. with --server.port 8600
        ecweights run PLAN.json --rct FILE [--ec FILE] [--out DIR]
-                                       print a saved plan's estimates; write its report and workbook;
+                                       print a saved plan's estimates; write its reports, slides and workbook;
                                        repeat --rct or --ec to join a source's files by patient"""
 _REPEAT = "repeat it to join several by patient"
 

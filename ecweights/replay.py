@@ -5,17 +5,22 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ecweights import limits
-from ecweights.analysis import Results, run_pipeline
+from ecweights.analysis import run_pipeline
 from ecweights.cohort.join import Files
 from ecweights.errors import InputError, quoted
 from ecweights.findings import cautions
-from ecweights.plan import Source
-from ecweights.present.report import build_report
-from ecweights.present.workbook import workbook
+from ecweights.plan import Plan, Source
+from ecweights.present.alternatives import Digest
+from ecweights.present.contents import Contents
+from ecweights.present.formats import joined
+from ecweights.present.printout import printout
 from ecweights.reading import load_table
 from ecweights.saved_plan import LARGEST_FILE, FileRecord, SavedPlan, load_plan, match_files, other_data_notices
 from ecweights.simulation.planning import plan_trial
 from ecweights.simulation.populations import OwnPopulation
+from ecweights.writing import write_files
+
+_FILES = ("report.html", "report.docx", "slides.pptx", "tables.xlsx")
 
 
 def _read(path: Path, most: int) -> bytes:
@@ -56,43 +61,18 @@ def replay(plan_path: Path, rct: Sequence[Path], ec: Sequence[Path], out: Path) 
             else None
         )
         outlook = plan_trial(planning, own)
-    report = build_report(results, saved.replace(files=files), notices, outlook)
-    _write_all(out, {"report.html": report.html().encode(), "tables.xlsx": workbook(report.tables(), report.remarks())})
-    print(_summary(results))
+
+    def digest(other: Plan) -> Digest:
+        visible = other.without_outcome() if saved.outcomes_hidden else other
+        return Digest.of(lambda: run_pipeline(frames["trial"], frames.get("external"), visible))
+
+    digests = {name: digest(other) for name, other in saved.alternatives.items()}
+    contents = Contents(results, saved.replace(files=files), notices, digests)
+    write_files(contents.files([out / name for name in _FILES], outlook), "Choose another with --out.")
+    print(printout(results, contents.alternatives(contents.examined)))
     for line in (
         *notices,
         *cautions(each for each in results.findings if not each.estimand),
-        f"Wrote report.html and tables.xlsx to {out.resolve()}",
+        f"Wrote {joined(_FILES)} to {out.resolve()}",
     ):
         print(line, file=sys.stderr)
-
-
-def _summary(results: Results) -> str:
-    if results.effects is None:
-        return "The plan hides its outcomes or names none, so there are no estimates: this is the design report."
-    numbers = results.estimates.drop(columns="caution").to_string(
-        index=False, na_rep="not estimable", float_format="{:.6g}".format
-    )
-    own = dict.fromkeys(f"{key[0]}: {each}" for key in results.effects.rows for each in results.cautions(*key))
-    return "\n".join([numbers, *(["", "Cautions", *own] if own else [])])
-
-
-def _write_all(folder: Path, files: dict[str, bytes]) -> None:
-    """Files take their names only once all are whole."""
-    drafts = {name: folder / f".{name}.part" for name in files}
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            for name, content in files.items():
-                if (folder / name).is_dir():
-                    raise IsADirectoryError(0, f"{name} is a directory")
-                drafts[name].write_bytes(content)
-            for name, draft in drafts.items():
-                draft.replace(folder / name)
-        finally:
-            for draft in drafts.values():
-                draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {quoted(folder)} ({error.strerror}).", "Choose another with --out."
-        ) from None

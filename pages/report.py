@@ -3,10 +3,10 @@ from functools import partial
 import streamlit as st
 
 from ecweights.present import methods
+from ecweights.present.contents import Contents
 from ecweights.present.patient_export import check_script, patient_csv
-from ecweights.present.report import Report, baseline_tables, build_report, word_tables
-from ecweights.present.workbook import workbook
-from ecweights.ui import controls, decision, display, planner, stages
+from ecweights.present.report import Report
+from ecweights.ui import alternatives, comparability, controls, decision, display, planner, stages
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -25,44 +25,40 @@ finally:
     # The plan can be saved even while the analysis is refused.
     with slot:
         display.download_button("Save the plan", work.saved().to_json(), "plan.json", "application/json")
+saved, notices = work.saved(), [*work.notices(), *([work.example.credit] if work.example else [])]
+key = saved.to_json(), *notices
+with top:
+    digests = {name: alternatives.digest(plan) for name, plan in work.alternatives.items()}
+contents = work.remember("contents", key, lambda: Contents(results, saved, notices, digests))
 
 
 def build() -> Report:
     outlook = planner.latest_outlook() or (planner.run_planning(work.simulated) if work.simulated else None)
-    credit = [work.example.credit] if work.example else []
     with display.progress_bar("Writing the report") as progress:
-        return build_report(results, work.saved(), [*work.notices(), *credit], outlook, progress)
+        return contents.report(outlook, progress)
 
 
 with top:
-    stage = (
-        "the estimates, their cautions and sensitivity analyses"
-        if results.effects
-        else "the design alone, with no outcomes"
-    )
-    display.answer(f"A report of {stage}, and a plan that runs it again.")
+    stage = "the estimates and how far to trust them" if results.effects else "the design alone, with no outcomes"
+    display.answer(f"Slides and a report of {stage}.")
     for text in work.notices():
         display.notice(text)
-    key = work.saved().to_json(), *work.notices()
-    with st.container(horizontal=True):
-        if work.holds("report", key) or st.button("Write the report", type="primary", icon=":material/description:"):
-            report = work.remember("report", key, build)
-            display.download_button("Report (HTML)", report.html, "report.html", "text/html", type="primary")
-            display.download_button(
-                "All tables (Excel)", lambda: workbook(report.tables(), report.remarks()), "tables.xlsx"
-            )
-        display.download_button(
-            "Baseline tables for Word",
-            lambda: word_tables(baseline_tables(results)),
-            "baseline_tables.html",
-            "text/html",
-        )
-
-st.header("Methods")
-display.answer(methods.methods_paragraph(results))
+    for_meeting, for_record = (column.container(border=True, height="stretch") for column in st.columns([2, 3]))
+    with for_meeting:
+        display.small("A few slides for the meeting. You can edit their text and figures.")
+        display.download_button("Slides (PowerPoint)", contents.slides, "slides.pptx", type="primary")
+    with for_record:
+        display.small("The full record: a one-page summary, then every figure and table, and the methods.")
+        with st.container(horizontal=True):
+            action = st.empty()
+            if work.holds("report", key) or action.button("Write the report", icon=":material/description:"):
+                report = work.remember("report", key, build)
+                with action:
+                    display.download_button("Report (Word)", report.word, "report.docx")
+                display.download_button("Report (HTML)", report.html, "report.html", "text/html")
+                display.download_button("All tables (Excel)", report.workbook, "tables.xlsx")
 
 st.header("Check it independently")
-display.notice("This file has a row per patient. Handle it like the source data.")
 with st.container(horizontal=True):
     display.download_button(
         "Patient scores and weights (CSV)", partial(patient_csv, results), "patient_weights.csv", "text/csv"
@@ -70,15 +66,17 @@ with st.container(horizontal=True):
     if results.effects:
         for language, name in (("R", "check.R"), ("Python", "check.py")):
             display.download_button(f"{language} script", partial(check_script, results, name), name, "text/plain")
-if results.effects:
-    display.small(
-        "The scripts recompute the weighting estimates from that file, without ecweights."
-        + " They leave out the augmentation, so they give the plain weighting estimates."
-        * (work.plan.estimator == "augmented")
-    )
-
-st.header("Figures")
-controls.view(
-    st.segmented_control, "The camera button on each figure saves it as", "figure_format", {"PNG": "PNG", "SVG": "SVG"}
+display.small(
+    "The CSV has a row per patient, so handle it like the source data."
+    + " The scripts recompute the weighting estimates from it, without ecweights." * bool(results.effects)
+    + " They leave out the augmentation." * bool(results.effects and work.plan.estimator == "augmented")
 )
-display.small("The report also has SVG and PNG buttons under every figure, on a white background.")
+
+with st.expander("How comparable are the two sources? (optional)"):
+    comparability.editor(results)
+with st.expander("Methods, for a paper"):
+    display.answer(methods.methods_paragraph(results))
+with st.expander("Saving a figure"):
+    formats = {"PNG": "PNG", "SVG": "SVG"}
+    controls.view(st.segmented_control, "The camera button on each figure saves it as", "figure_format", formats)
+    display.small("The HTML report also has SVG and PNG buttons under every figure, on a white background.")

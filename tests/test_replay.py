@@ -28,7 +28,12 @@ def test_replay_prints_and_writes_the_same_bootstrap_numbers(tmp_path, capsys):
     printed = capsys.readouterr()
     assert f"{expected['ci_low']:.6g}" in printed.out
     assert "trial file is not the one" in printed.err
-    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["report.html", "tables.xlsx"]
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
+        "report.docx",
+        "report.html",
+        "slides.pptx",
+        "tables.xlsx",
+    ]
     sheet = next(
         each for each in openpyxl.load_workbook(tmp_path / "out/tables.xlsx") if "Mean difference," in each.title
     )

@@ -20,28 +20,33 @@ class Table:
     data: pd.DataFrame
     footnote: str = ""
 
-    def html(self, ruled: bool = False) -> str:
-        """With `ruled`, the styles are inline, which is what survives a paste into Word."""
-        rule = "border:1px solid #999;padding:3px 8px;" if ruled else ""
-        columns = [[str(cell) for cell in cells] for _, cells in self.shown.items()]
-        wordy = [max(map(len, cells), default=0) > _LONG_TEXT for cells in columns]
-        numeric = [any(map(_STARTS_AS_NUMBER.match, cells)) for cells in columns]
+    def _columns(self) -> list[list[str]]:
+        return [[str(cell) for cell in cells] for _, cells in self.shown.items()]
 
-        def row(cells: Any, is_head: bool) -> str:
+    def _wordy(self) -> list[bool]:
+        return [max(map(len, cells), default=0) > _LONG_TEXT for cells in self._columns()]
+
+    def alignments(self) -> list[str]:
+        """Numbers stand to the right, except in the first column."""
+        return [
+            "right" if index and not is_wordy and any(map(_STARTS_AS_NUMBER.match, cells)) else "left"
+            for index, (cells, is_wordy) in enumerate(zip(self._columns(), self._wordy(), strict=True))
+        ]
+
+    def html(self) -> str:
+        columns = list(zip(self.alignments(), self._wordy(), strict=True))
+
+        def row(cells: Any, tag: str) -> str:
             parts = []
-            for index, cell in enumerate(cells):
-                tag = "th" if is_head else "td"
-                layout = "text-align:right" if index and numeric[index] and not wordy[index] else "text-align:left"
-                if not (is_head or wordy[index] or ruled):
-                    layout += ";white-space:pre"
+            for cell, (side, is_wordy) in zip(cells, columns, strict=True):
+                layout = f"text-align:{side}" + ";white-space:pre" * (tag == "td" and not is_wordy)
                 text = escape(str(cell)).replace("\n", "<br>")
-                parts.append(f'<{tag} style="{rule}{layout}">{text}</{tag}>')
+                parts.append(f'<{tag} style="{layout}">{text}</{tag}>')
             return f"<tr>{''.join(parts)}</tr>"
 
-        body = "".join(row(cells, False) for cells in self.shown.itertuples(index=False))
-        style = ' style="border-collapse:collapse"' if ruled else ""
-        head = row(self.shown.columns, True)
-        return f'<table aria-label="{escape(self.title)}"{style}><thead>{head}</thead><tbody>{body}</tbody></table>'
+        body = "".join(row(cells, "td") for cells in self.shown.itertuples(index=False))
+        head = row(self.shown.columns, "th")
+        return f'<table aria-label="{escape(self.title)}"><thead>{head}</thead><tbody>{body}</tbody></table>'
 
     def csv(self) -> bytes:
         return to_csv(self.data)

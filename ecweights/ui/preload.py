@@ -8,7 +8,7 @@ import streamlit as st
 
 _LATER_PAGES = (
     "ecweights.ui.reading",
-    "ecweights.present.report",
+    "ecweights.present.contents",
     "scipy.special",
     "joblib",
     "sklearn.metrics",

@@ -61,7 +61,7 @@ def test_no_outcome_value_shows_while_hidden(dashboard):
     dashboard.type("Why this population?", "Both sources cover it")
     dashboard.click("Lock the plan")
     dashboard.click("Write the report")
-    names = ["Report (HTML)", "Baseline tables for Word", "Save the plan", "Patient scores and weights (CSV)"]
+    names = ["Report (HTML)", "Save the plan", "Patient scores and weights (CSV)"]
     exports = [*map(dashboard.download, names), *sheets(dashboard.download("All tables (Excel)")).values()]
     assert b"design report" in exports[0]
 

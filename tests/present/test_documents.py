@@ -8,18 +8,17 @@ import pytest
 
 from ecweights.effects.measures import MEASURES
 from ecweights.present import formats
+from ecweights.present.contents import Contents
 from ecweights.present.formats import Scale
 from ecweights.present.methods import methods_paragraph
 from ecweights.present.overlap import score_histogram
 from ecweights.present.patient_export import patient_csv
-from ecweights.present.report import baseline_tables, build_report, word_tables
-from ecweights.present.workbook import workbook
 from ecweights.saved_plan import SavedPlan
 from tests.data import BINARY, CONTINUOUS, TIMED, awkwardly_named, results, simulated
 
 
 def report_of(found):
-    return build_report(found, SavedPlan(plan=found.plan))
+    return Contents(found, SavedPlan(plan=found.plan)).report()
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +28,7 @@ def awkward():
 
 def test_the_workbook_holds_text_as_typed_and_no_formula(awkward):
     report = report_of(awkward)
-    book = openpyxl.load_workbook(io.BytesIO(workbook(report.tables(), report.remarks())))
+    book = openpyxl.load_workbook(io.BytesIO(report.workbook()))
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
     assert {cell.data_type for cell in cells} == {"s", "n"}
     assert {"=1+1", "<b>x</b>, mean (SD)", "=1+1: ![x](y)"} <= {cell.value for cell in cells}
@@ -41,13 +40,6 @@ def test_no_csv_cell_can_act_as_a_formula(awkward):
     cells = {cell for row in rows for cell in row}
     assert {"'=1+1", "'@0"} <= cells
     assert all(np.isfinite(float(cell)) for cell in cells if cell.startswith(("=", "+", "-", "@")))
-
-
-def test_word_tables_are_ruled_and_escaped(awkward):
-    page = word_tables(baseline_tables(awkward)).decode()
-    assert page.count("<table") == 4
-    assert "&lt;b&gt;x&lt;/b&gt;" in page
-    assert "border:1px solid" in page
 
 
 def degenerate_cases():
@@ -78,7 +70,7 @@ def test_a_report_of_degenerate_data_has_no_bare_nan(case):
         *(each.html() for each in report.tables()),
     ]
     assert not [text for text in texts if re.search(r"\b(nan|inf|None\b(?! is))\b", text)]
-    assert workbook(report.tables(), report.remarks()).startswith(b"PK")
+    assert report.workbook().startswith(b"PK")
 
 
 def test_the_methods_follow_the_settings():

@@ -1,0 +1,141 @@
+"""`analyze` and what it returns: the dashboard's numbers, tables, figures and reports, for a script or a notebook.
+
+What draws and writes is imported on first use, so that a script which wants only numbers does not wait for it.
+"""
+
+import os
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ecweights.analysis import Results, run_pipeline
+from ecweights.errors import InputError, listed, quoted
+from ecweights.estimator import ESTIMANDS
+from ecweights.fitting.borrowing import bias_measure, tipping
+from ecweights.plan import Plan
+from ecweights.subgroups import planned_splits, subgroup_table
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+    from ecweights.present.contents import Contents
+    from ecweights.present.section import Section
+    from ecweights.present.view import EffectView
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """What `analyze` returns. docs/reference.md describes the columns, and docs/library.md the methods.
+
+    Where `estimand` or `measure` is left out, it is the plan's primary one, or else ATT and the first measure.
+    """
+
+    estimates: pd.DataFrame
+    balance: pd.DataFrame
+    weights: pd.DataFrame
+    notes: list[str]
+    findings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    subgroups: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def baseline(
+        self, estimand: str | None = None, *, by_arm: bool = False, medians: bool = False, formatted: bool = False
+    ) -> pd.DataFrame:
+        """The two sources under one estimand's weights, beside its target population, with the SMDs."""
+        from ecweights.present.baseline import baseline_table
+
+        table = baseline_table(self._results, self._estimand(estimand), by_arm, medians)
+        return table.shown if formatted else table.data
+
+    def figure(self, name: str = "forest", estimand: str | None = None, measure: str | None = None) -> "go.Figure":
+        """One of "forest", "overlap", "populations", "balance", "survival", "subgroups" and "tipping_point"."""
+        from ecweights.present import balance, borrowing, estimates, populations, subgroups, survival
+
+        contents, results, chosen = self._contents(), self._results, self._estimand(estimand)
+        names = list(dict.fromkeys([*contents.names, chosen]))
+        sections: dict[str, Callable[[], Section]] = {
+            "forest": lambda: estimates.estimates_section(self._view(measure), names),
+            "overlap": lambda: contents.overlap(estimand),
+            "populations": lambda: populations.picture_section(results.weighting, names),
+            "balance": lambda: balance.balance_section(results.weighting, names),
+            "survival": lambda: survival.curves_section(self._view(measure), chosen),
+            "subgroups": lambda: subgroups.subgroups_section(
+                self._view(measure), planned_splits(results), chosen, contents.saved
+            ),
+            "tipping_point": lambda: borrowing.borrowing_sections(self._view(measure), chosen)[0],
+        }
+        _check_among("figure", name, sections)
+        needed = {"survival": "event", "subgroups": "subgroups"}.get(name)
+        if needed and not getattr(results.plan, needed):
+            raise InputError(f"The {name} figure needs `{needed}` in the plan.", "Set it and analyse again.", needed)
+        section = sections[name]()
+        if section.figure is None:
+            raise InputError(f"There is no {name} figure for {chosen}. {section.sentence}", "See the findings.")
+        return section.figure.update_layout(template="plotly_white")
+
+    def tipping_point(self, estimand: str | None = None, measure: str | None = None) -> float:
+        """The smallest bias in the external controls that would change the conclusion, or NaN if there is none."""
+        results, view, name = self._results, self._view(measure), self._estimand(estimand)
+        if np.isnan(view.rows.loc[name, "se"]):
+            return np.nan
+        return float(bias_measure(results).natural(np.array(tipping(results, name, view.measure).bias)))
+
+    def write(self, *paths: str | os.PathLike[str]) -> None:
+        """Write the report (.html or .docx), the slides (.pptx) or all the tables (.xlsx), as each name ends."""
+        from ecweights.present.contents import ENDINGS
+        from ecweights.writing import write_files
+
+        files = [Path(each) for each in paths]
+        if not files or any(each.suffix.lower() not in ENDINGS for each in files):
+            raise InputError(f"Each file's name must end in one of {listed(ENDINGS)}.", "Try “report.html”.")
+        write_files(self._contents().files(files), "Choose another place.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the tables, and not the patients' data that the methods work from."""
+        return {name: value for name, value in vars(self).items() if name != "_fitted"}
+
+    @property
+    def _results(self) -> Results:
+        if not isinstance(results := vars(self).get("_fitted"), Results):
+            raise InputError("This Analysis is a copy, which holds only its tables.", "Call analyze again.")
+        return results
+
+    def _contents(self) -> "Contents":
+        from ecweights.present.contents import Contents
+        from ecweights.saved_plan import SavedPlan
+
+        return Contents(self._results, SavedPlan(plan=self._results.plan))
+
+    def _estimand(self, name: str | None) -> str:
+        return self._contents().main if name is None else _check_among("estimand", name, ESTIMANDS)
+
+    def _view(self, measure: str | None) -> "EffectView":
+        views = {view.measure.name: view for view in self._contents().views}
+        if not views:
+            raise InputError("The plan names no outcome, so there are no estimates.", "Set `outcome`.", "outcome")
+        return views[next(iter(views)) if measure is None else _check_among("measure", measure, views)]
+
+
+def _check_among(noun: str, name: str, offered: Collection[str]) -> str:
+    if name not in list(offered):
+        raise InputError(f"There is no {noun} {quoted(name)} here.", f"Choose among {', '.join(offered)}.")
+    return name
+
+
+def analyze(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> Analysis:
+    """Estimate the treatment effect in each target population. Without an outcome, `estimates` has no rows.
+
+    Pass `ec=None` for one combined table, with `plan.source` set. Bad input raises `InputError`.
+    """
+    if not isinstance(plan, Plan):
+        raise InputError("The plan is not a Plan.", "Build one with ecweights.Plan(...).")
+    results = run_pipeline(rct, ec, plan)
+    # Copies, so that editing a table in a notebook cannot change a later figure or report.
+    estimates, balance = results.estimates.copy(), results.weighting.balance.copy()
+    subgroups = subgroup_table(planned_splits(results))
+    analysis = Analysis(estimates, balance, results.weights(), results.notes, results.table(), subgroups)
+    vars(analysis)["_fitted"] = results
+    return analysis

@@ -1,0 +1,173 @@
+"""Which sections the report holds, and which of them go on the slides."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from ecweights.analysis import Results
+from ecweights.errors import InputError
+from ecweights.parallel import Progress, no_progress, part_of
+from ecweights.present import balance, baseline, cohort, methods, overlap, subgroups, summary, survival
+from ecweights.present.alternatives import PRESENT, Digest, alternatives_section
+from ecweights.present.borrowing import borrowing_sections
+from ecweights.present.checklist import checklist_section
+from ecweights.present.comparability import comparability_section
+from ecweights.present.estimates import estimates_section, groups_section
+from ecweights.present.leave_out import leave_out_section
+from ecweights.present.populations import picture_section
+from ecweights.present.report import Report, planning_report
+from ecweights.present.section import Section
+from ecweights.present.view import EffectView, leading_measure
+from ecweights.saved_plan import SavedPlan
+from ecweights.simulation.planning import Outlook
+from ecweights.subgroups import planned_splits
+from ecweights.weighting.weights import HEADLINE, NAIVE_POOLING
+
+ENDINGS = (".html", ".docx", ".pptx", ".xlsx")
+_COVARIATES_ON_A_SLIDE = 12
+
+
+class Contents:
+    """`digests` are those of the pinned alternatives. A section that takes refits is built once, for both files."""
+
+    def __init__(
+        self,
+        results: Results,
+        saved: SavedPlan,
+        notices: Sequence[str] = (),
+        digests: Mapping[str, Digest] | None = None,
+    ) -> None:
+        self.results, self.saved, self.notices, self.digests = results, saved, notices, digests or {}
+        primary = results.plan.primary_estimand
+        self.names = [*HEADLINE, *["ATEC"] * (primary == "ATEC")]
+        # Where there is room for one population only, it is never chosen by its result.
+        self.main = primary or "ATT"
+        self.examined: list[str] = [primary] if primary else self.names
+        measures = sorted(results.measures, key=lambda each: each != leading_measure(results))
+        self.views = [EffectView(results, each) for each in measures]
+        self.title = "External-control analysis" if self.views else "External-control design report (no outcomes)"
+        self._built: dict[Hashable, list[Section]] = {}
+
+    def report(self, outlook: Outlook | None = None, progress: Progress = no_progress) -> Report:
+        results, saved, names, weighting = self.results, self.saved, self.names, self.results.weighting
+        picture = picture_section(weighting, names)
+        effects = [estimates_section(view, names) for view in self.views]
+        checklist = checklist_section(results, names, self.views[0].measure.name if effects else "")
+        chapters: dict[str, Sequence[Section]] = {
+            "Summary": summary.first_page(results, saved, names, effects[0] if effects else picture, self.notices),
+            "The question": [Section("", tables=[methods.estimand_table(results, saved)]), methods.lock_section(saved)],
+            "Patients": [cohort.patients_section(results.cohort), comparability_section(results)],
+            "Overlap": [self.overlap(), overlap.weights_section(results, names)],
+            "Populations": [
+                *([picture] if effects else []),
+                baseline.populations_section(weighting, names),
+                *(baseline.baseline_section(results, name) for name in names),
+                balance.balance_section(weighting, names),
+            ],
+            "Estimates": [*effects, *self._beside_estimates(part_of(progress, 0, 3))] if effects else [],
+            "Subgroups": self._subgroups(self.examined, part_of(progress, 1, 3)),
+            "Checks": [replace(checklist, warnings=summary.cautions_in_full(results, names))],
+            "Alternatives": self.alternatives(self.examined),
+            **dict(self._sensitivity(part_of(progress, 2, 3))),
+            **(planning_report(outlook).chapters if outlook else {}),
+            "Methods": [Section("", methods.methods_paragraph(results)), methods.assumptions_section(results)],
+            "Data handling and provenance": [
+                Section("", tables=[methods.provenance_table(saved)], points=results.notes)
+            ],
+        }
+        return Report(self.title, {title: sections for title, sections in chapters.items() if sections})
+
+    def slides(self) -> bytes:
+        """The cautions come together at the end, and the figures mark the estimates that they reach."""
+        results, names, weighting = self.results, self.names, self.results.weighting
+        sections = [
+            summary.opening(results, self.saved, self.title, self.notices),
+            *([comparability_section(results)] if results.plan.comparability else []),
+            *([] if self.views else [self.overlap()]),
+            replace(picture_section(weighting, names), points=baseline.populations_section(weighting, names).points),
+            balance.balance_section(weighting, names),
+            *(self._effect_slides(self.views[0]) if self.views else ()),
+            *self.alternatives([self.main]),
+            summary.trust_section(results, names),
+        ]
+        return Report(self.title, {self.title: sections}).slides()
+
+    def files(self, paths: Sequence[Path], outlook: Outlook | None = None) -> dict[Path, bytes]:
+        """What goes into each file, by the ending of its name."""
+        report = cache(lambda: self.report(outlook))
+        writers: dict[str, Callable[[], bytes]] = {
+            ".html": lambda: report().html().encode(),
+            ".docx": lambda: report().word(),
+            ".pptx": self.slides,
+            ".xlsx": lambda: report().workbook(),
+        }
+        return {path: writers[path.suffix.lower()]() for path in paths}
+
+    def overlap(self, weights: str | None = None) -> Section:
+        is_crowded = overlap.needs_logit_scale(self.results.weighting)
+        return overlap.overlap_section(self.results, weights or NAIVE_POOLING, is_crowded)
+
+    def _once(self, key: Hashable, build: Callable[[], list[Section]]) -> list[Section]:
+        if key not in self._built:
+            self._built[key] = build()
+        return self._built[key]
+
+    def _effect_slides(self, view: EffectView) -> Iterator[Section]:
+        yield replace(estimates_section(view, self.names), title="What is the effect in each population?", warnings=())
+        if self.results.plan.event:
+            yield survival.curves_section(view, self.main)
+        yield from (each for each in self._why() if each.figure)
+        yield from self._subgroups([self.main])
+        yield replace(self._borrowing(self.main)[0], title=f"How much bias would change the {self.main} conclusion?")
+
+    def _beside_estimates(self, progress: Progress) -> Iterator[Section]:
+        yield groups_section(self.views[0], self.names)
+        if self.results.plan.event:
+            yield from (survival.curves_section(self.views[0], name) for name in self.names)
+        yield from self._why(progress)
+
+    def _why(self, progress: Progress = no_progress) -> list[Section]:
+        view, names = self.views[0], self.names
+        return self._once(
+            "why", lambda: [subgroups.why_section(view, names, subgroups.why_split(view, names, progress))]
+        )
+
+    def _subgroups(self, wanted: Sequence[str], progress: Progress = no_progress) -> list[Section]:
+        """A split that cannot be made costs the reader this chapter alone."""
+
+        def build() -> list[Section]:
+            try:
+                splits = planned_splits(self.results, progress)
+            except InputError as error:
+                return [Section(f"Subgroups, {name}", warnings=[str(error)]) for name in self.examined]
+            return [
+                replace(
+                    subgroups.subgroups_section(self.views[0], splits, name, self.saved), title=f"Subgroups, {name}"
+                )
+                for name in self.examined
+            ]
+
+        if not (self.views and self.results.plan.subgroups):
+            return []
+        return [self._once("subgroups", build)[self.examined.index(name)] for name in wanted]
+
+    def alternatives(self, wanted: Sequence[str]) -> list[Section]:
+        if not self.digests:
+            return []
+        saved, digests = self.saved, {PRESENT: Digest.of(lambda: self.results), **self.digests}
+        measure = self.views[0].measure.name if self.views else ""
+        sections = {
+            name: alternatives_section(saved.plan, saved.alternatives, digests, name, measure) for name in wanted
+        }
+        return [replace(section, title=f"Alternatives, {name}") for name, section in sections.items()]
+
+    def _borrowing(self, name: str, progress: Progress = no_progress) -> list[Section]:
+        return self._once(("borrowing", name), lambda: borrowing_sections(self.views[0], name, progress))
+
+    def _sensitivity(self, progress: Progress) -> Iterator[tuple[str, list[Section]]]:
+        steps = 2 * len(self.examined)
+        for step, name in enumerate(self.examined if self.views else ()):
+            sections = self._borrowing(name, part_of(progress, 2 * step, steps))
+            left_out = leave_out_section(self.views[0], name, part_of(progress, 2 * step + 1, steps))
+            yield f"Sensitivity of the {name} {self.views[0].measure.label.lower()}", [*sections, left_out]

@@ -1,0 +1,88 @@
+"""One axis of a Plotly figure: its range, its ticks, and where a value lands."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecweights.arrays import Floats
+from ecweights.present.formats import decimals_for, number
+
+_FAR = 1e6  # In pixels: where an infinite value is put, for clipping to deal with.
+
+
+@dataclass
+class Axis:
+    """`settings` are Plotly's. `span` is the range, in logarithms on a log axis, and `pixels` where its ends land."""
+
+    settings: Any
+    span: tuple[float, float] = (0, 1)
+    pixels: tuple[float, float] = (0, 1)
+
+    @classmethod
+    def of(cls, settings: Any, values: Floats) -> "Axis":
+        axis = cls(settings)
+        seen = axis.linear(values)
+        seen = np.append(seen[np.isfinite(seen)], [0] * (settings.rangemode == "tozero"))
+        low, high = (seen.min(), seen.max()) if len(seen) else (0.0, 1.0)
+        room = 0.05 * (high - low or 1)
+        axis.span = low - room * bool(low or settings.rangemode != "tozero"), high + room
+        given = np.array(settings.range or [np.nan] * 2, dtype=float)
+        if np.isfinite(given).all() and given[0] != given[1]:
+            axis.span = given[0], given[1]
+        elif settings.autorange == "reversed":
+            axis.span = axis.span[::-1]
+        return axis
+
+    @property
+    def label_size(self) -> float:
+        return float(self.settings.tickfont.size or 13)
+
+    def linear(self, values: ArrayLike) -> Floats:
+        numbers = np.asarray(values, dtype=float)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log10(numbers) if self.settings.type == "log" else numbers
+
+    def at_share(self, share: ArrayLike) -> Floats:
+        return self.pixels[0] + np.asarray(share, dtype=float) * (self.pixels[1] - self.pixels[0])
+
+    def at_linear(self, values: ArrayLike) -> Floats:
+        share = np.subtract(values, self.span[0]) / (self.span[1] - self.span[0])
+        return np.asarray(self.at_share(share).clip(-_FAR, _FAR))
+
+    def at(self, values: ArrayLike) -> Floats:
+        return self.at_linear(self.linear(values))
+
+    def clamp(self, pixels: Floats) -> Floats:
+        return np.clip(pixels, min(self.pixels), max(self.pixels))
+
+    def ticks(self) -> list[tuple[float, str]]:
+        """The values in range, with their labels."""
+        settings, (low, high) = self.settings, sorted(self.span)
+        if settings.visible is False:
+            return []
+        values = self._round_values(low, high) if settings.tickvals is None else np.array(settings.tickvals, float)
+        labels = self._labels(values) if settings.ticktext is None else settings.ticktext
+        slack = 1e-9 * (high - low)
+        return [
+            (value, "" if settings.showticklabels is False else str(label))
+            for value, label, place in zip(values, labels, self.linear(values), strict=True)
+            if low - slack <= place <= high + slack
+        ]
+
+    def _round_values(self, low: float, high: float) -> Floats:
+        if self.settings.type == "log":
+            return np.outer(10 ** np.arange(np.floor(low), high + 1), [1, 2, 5] if high - low < 3 else [1]).ravel()
+        least = (high - low) / 7
+        step = next(each for each in 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10]) if each >= least)
+        return np.asarray(step * np.arange(np.floor(low / step), high / step + 1))
+
+    def _labels(self, values: Floats) -> list[str]:
+        is_share = (self.settings.tickformat or "").endswith("%")
+        shown, suffix = (100 * values, "%") if is_share else (values, self.settings.ticksuffix or "")
+        if self.settings.type == "log":
+            return [f"{value:g}{suffix}" for value in shown]
+        decimals = decimals_for(1.001 * np.abs(np.diff(shown)).min(initial=1), 1)
+        decimals += not np.allclose(shown, shown.round(decimals), atol=0.1 ** (decimals + 3), rtol=0)
+        return [number(value, decimals) + suffix for value in shown]

@@ -1,0 +1,41 @@
+"""The estimates as plain text, for the command line."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ecweights.analysis import Results
+from ecweights.present.cohort import who_is_analysed
+from ecweights.present.formats import NOT_ESTIMABLE
+from ecweights.present.section import Section
+from ecweights.present.view import EffectView
+
+
+def printout(results: Results, alternatives: Sequence[Section]) -> str:
+    parts = [_estimates(results)]
+    for section in alternatives:
+        parts.append(f"{section.title}. {section.sentence}\n{section.tables[0].shown.to_string(index=False)}")
+    return "\n\n".join(parts)
+
+
+def _estimates(results: Results) -> str:
+    """The columns are those of `Analysis.estimates`, with more digits than a page shows."""
+    who = who_is_analysed(results.cohort)
+    if results.effects is None:
+        return (
+            f"{who}\nThe plan hides its outcomes or names none, so there are no estimates: this is the design report."
+        )
+    scales = {measure.name: EffectView(results, measure).scale for measure in results.measures}
+    rows: pd.DataFrame = results.estimates.drop(columns="caution")
+    rows["p_value"] = [
+        scales[row.measure].p(row.p_value).removeprefix("p ").removeprefix("= ") for row in rows.itertuples()
+    ]
+    table = rows.to_string(index=False, na_rep=NOT_ESTIMABLE, float_format="{:.6g}".format)
+    margins = [
+        f" The {each.name} and its p-value are judged against a margin of {each.margin:g}."
+        for each in results.measures
+        if each.margin is not None
+    ]
+    intervals = f"ci_low and ci_high are the limits of the {next(iter(scales.values())).interval_name}."
+    own = dict.fromkeys(f"{key[0]}: {each}" for key in results.effects.rows for each in results.cautions(*key))
+    return "\n".join([table, "", who, intervals + "".join(margins), *(["", "Cautions", *own] if own else [])])
