@@ -16,7 +16,7 @@ from tests.browser.driver import PAGES, ROOT, as_csv
 from tests.data import CONTINUOUS, estimates, simulated
 
 TRIAL, EXTERNAL = (each[each.columns.intersection(["arm", "x1", "x2", "y"])] for each in simulated())
-ATO = f">{estimates(TRIAL, EXTERNAL, CONTINUOUS).loc['ATO', 'estimate'].item():.2f}</p>"
+ATO = f">{estimates(TRIAL, EXTERNAL, CONTINUOUS).loc['ATO', 'estimate'].item():.2f}</td>"
 
 
 class Session:
@@ -120,7 +120,7 @@ def test_nothing_is_refitted_unless_its_inputs_change(session, monkeypatch):
         monkeypatch.setattr(stages, name, lambda *all, name=name, real=real: calls.append(name) or real(*all))
     for title in ("Propensity", "Estimates", "Populations", "Estimates"):
         session.go(title)
-    session.set("radio", "External share", "ess")
+    session.set("number_input", "Confidence level", 90.0)
     assert calls == ["build_cohort", "weigh", "fit_outcome"]
     session.set("radio", "Estimator", "augmented")
     assert calls[3:] == ["fit_outcome"]
@@ -141,12 +141,12 @@ def test_a_locked_plan_lists_departures_and_notices_other_data():
         session.work.add_file(source, "file.csv", as_csv(frame))
     session.go("Populations")
     assert session.widget("button", "Lock the plan").disabled
-    session.set("selectbox", "Primary estimand", "ATO")
+    session.set("button_group", "Primary population", "ATO")
     session.set("text_input", "Why", "Both sources cover it")
     session.set("button", "Lock the plan")
     assert "Outcomes are hidden" in session.go("Estimates")
     assert ATO in session.set("button", "Reveal")
-    session.set("radio", "External share", "ess")
+    session.work.change(borrowing="ess")
     saved = load_plan(session.work.saved().to_json().encode())
 
     restored = Session(trial=TRIAL, external=EXTERNAL[1:])
@@ -203,7 +203,7 @@ def test_the_lock_fixes_the_measure_and_the_horizon():
     session.set("button", "Lock the plan")
     assert session.work.lock.plan.horizon > 0
     expected = estimates(trial, external, session.work.plan).loc["ATO", "hazard_ratio"]["estimate"]
-    assert f"Hazard ratio for the primary estimand, ATO: {expected:.2f}" in session.go("Estimates")
+    assert f"(ATO), the hazard of the event is {expected:.2f} times" in session.go("Estimates")
     assert "Sensitivity of the ATO hazard ratio" in session.write_report().chapters
 
 

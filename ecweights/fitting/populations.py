@@ -1,6 +1,7 @@
 """How the target populations differ from each other, and how each is spread along one variable."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,19 +26,32 @@ def mean(values: Floats | Flags, weights: Floats) -> float:
     return float(values[seen] @ shares(weights[seen])) if weights[seen].any() else np.nan
 
 
-def by_difference(weighting: Weighting, names: Sequence[str]) -> list[tuple[Variable, str, dict[str, float]]]:
-    """Each covariate with its most telling level and the populations' means of it, widest apart first, in SDs."""
+class Difference(NamedTuple):
+    """The populations' `means` of a number or a level. `spread` is how far apart they lie, in its `sd`."""
+
+    covariate: Variable
+    level: str
+    means: dict[str, float]
+    sd: float
+    spread: float
+
+
+def by_difference(weighting: Weighting, names: Sequence[str]) -> list[Difference]:
+    """Each covariate by its most telling level, with the widest apart first."""
     weights = {name: population_weights(weighting, name) for name in names}
-    found = []
-    for covariate in weighting.covariates:
-        columns = {level: has.astype(float) for level, has in covariate.described_levels()} if covariate.levels else {}
-        candidates = []
-        for level, values in (columns or {"": covariate.values}).items():
-            means = {name: mean(values, each) for name, each in weights.items()}
-            known = [each for each in means.values() if not np.isnan(each)]
-            candidates.append((round(np.ptp(known or [0]) / (np.nanstd(values) or 1), 9), covariate, level, means))
-        found.append(max(candidates, key=lambda each: each[0]))
-    return [each[1:] for each in sorted(found, key=lambda each: -each[0])]
+
+    def difference(covariate: Variable, level: str, values: Floats | Flags) -> Difference:
+        means, sd = {name: mean(values, each) for name, each in weights.items()}, float(np.nanstd(values))
+        known = [each for each in means.values() if not np.isnan(each)]
+        return Difference(covariate, level, means, sd, round(float(np.ptp(known or [0])) / (sd or 1), 9))
+
+    widest = [
+        max((difference(each, *level) for level in each.described_levels()), key=lambda found: found.spread)
+        if each.levels
+        else difference(each, "", each.values)
+        for each in weighting.covariates
+    ]
+    return sorted(widest, key=lambda found: -found.spread)
 
 
 def densities(values: Floats, weights: Mapping[str, Floats]) -> tuple[Floats, dict[str, Floats]]:

@@ -8,9 +8,11 @@ import pandas as pd
 from ecweights.analysis import Results
 from ecweights.checks.limits import DISAGREEMENT_P
 from ecweights.findings import Basis, Finding, grade
+from ecweights.present.formats import joined
 from ecweights.present.section import Section
 from ecweights.present.style import SIGNS
 from ecweights.present.table import Table
+from ecweights.present.view import leading_measure
 
 AGREEMENT, FOLLOW_UP, OTHER = "agreement of the controls", "follow-up", "other cautions"
 _OF_WEIGHTS = {
@@ -37,6 +39,14 @@ def topics_of(findings: Iterable[Finding]) -> list[str]:
     return ["the cautions"] if topics == [OTHER] else topics
 
 
+def trust_in_each(results: Results, names: Sequence[str], measure: str = "") -> str:
+    """Empty if none has a caution."""
+    grades = {name: grade(results.cautions(name, measure)) for name in names}
+    sentences = {"unreliable": "Do not quote {}.", "caution": "Read {} with caution."}
+    whom = {each: joined([name for name in names if grades[name] == each]) for each in sentences}
+    return " ".join(sentences[each].format(listed) for each, listed in whom.items() if listed)
+
+
 def _state(results: Results, name: str, measure: str, topic: str) -> str:
     if (own := grade(each for each in results.cautions(name, measure) if topic_of(each) == topic)) != "ok":
         return f"{SIGNS[own]} {own}"
@@ -60,6 +70,7 @@ def _agreement(results: Results, name: str, measure: str) -> str:
 
 def checklist_section(results: Results, names: Sequence[str], measure: str = "") -> Section:
     topics = [*TOPICS, OTHER]
+    measure = measure or (leading_measure(results).name if results.effects else "")
     states = pd.DataFrame({name: [_state(results, name, measure, topic) for topic in topics] for name in names})
     states.insert(0, "Check", [topic.capitalize() for topic in topics])
     footnote = "Agreement needs concurrent controls and outcomes in view, and follow-up needs a time to event."

@@ -15,7 +15,7 @@ from ecweights.present.style import SIGNS, full_name, group_names, row_name
 from ecweights.present.table import Table
 from ecweights.present.verdict import headline
 from ecweights.present.view import EffectView
-from ecweights.weighting.weights import NAIVE_POOLING
+from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
 _SANDWICH = "by formula (the sandwich variance)"
 
@@ -35,13 +35,21 @@ def reach(results: Results, names: Sequence[str], measure: str = "") -> dict[Fin
     return {finding: whom for finding, whom in reached.items() if whom}
 
 
+def _remark(view: EffectView, name: str) -> str:
+    results = view.results
+    if name == TRIAL_ONLY and (size := results.sample(name).sizes.trial) != results.cohort.sizes.trial:
+        return f"from {size:,} trial patients"
+    return ""
+
+
 def _forest(view: EffectView, names: Sequence[str]) -> go.Figure:
     primary = view.results.plan.primary_estimand
     rows = view.rows.loc[list(names)].assign(
         style=names,
+        remark=[_remark(view, name) for name in names],
         markup=[row_name(name).replace("</b>", " (primary)</b>", name == primary) for name in names],
     )
-    return forest(rows, view.scale, f"{view.contrast}, with {view.scale.interval_name}", 300 // max(len(names), 4))
+    return forest(rows, view.scale, f"{view.contrast}, with {view.scale.interval_name}", 320 // max(len(names), 4))
 
 
 def estimates_table(view: EffectView, names: Sequence[str]) -> Table:

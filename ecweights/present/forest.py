@@ -49,7 +49,7 @@ def forest(rows: pd.DataFrame, scale: Scale, title: str, row_height: int = 50) -
         )
     framed(figure, 90 + row_height * len(rows), title)
     layout.showlegend, layout.margin.t = False, 8 if measure.margin is None else 24
-    layout.yaxis.tickfont = layout.yaxis2.tickfont = {"size": 15}
+    layout.yaxis.tickfont = layout.yaxis2.tickfont = {"size": 15 if row_height < 70 else 17}
     return figure
 
 
@@ -60,4 +60,4 @@ def _beside(row: Any, scale: Scale) -> str:
     if (grade := row.get("grade", "ok")) != "ok":
         text += f"  <b>{SIGNS[grade]} {grade}</b>"
     remark = row.get("remark", "")
-    return text + f'<br><span style="font-size:13px">{literal(remark)}</span>' * bool(remark)
+    return text + f'<br><span style="font-size:14px">{literal(remark)}</span>' * bool(remark)

@@ -9,13 +9,16 @@ import pandas as pd
 from ecweights.analysis import Results
 from ecweights.cohort.flow import describe_filter
 from ecweights.effects.measures import MEASURES
+from ecweights.errors import quoted
 from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.plan import Plan
-from ecweights.present.formats import joined
+from ecweights.present import outcome_words
+from ecweights.present.formats import in_sentence, joined, level
 from ecweights.present.section import Section
 from ecweights.present.settings import FORMS, value_text
 from ecweights.present.style import WHO, full_name
 from ecweights.present.table import Table
+from ecweights.present.view import EffectView, leading_measure
 from ecweights.saved_plan import SavedPlan
 from ecweights.version import VERSION
 
@@ -37,16 +40,11 @@ def estimand_table(results: Results, saved: SavedPlan) -> Table:
         population += f" Restricted to rows where {joined([describe_filter(rule) for rule in plan.filters])}."
     if plan.trim:
         population += f" Trimmed to propensity scores from {plan.trim[0]:g} to {plan.trim[1]:g}."
-    variable = plan.label(plan.outcome) if plan.outcome else "Not chosen yet."
-    if plan.event:
-        variable = f"Time ({variable}) to the event in {plan.label(plan.event)}"
-    if cohort.outcome and cohort.outcome.event_text:
-        variable += f" (event: {cohort.outcome.event_text})"
     controls = "concurrent and external controls" if cohort.sizes.concurrent else "external controls only"
     rows = [
         ("Population", population),
         ("Treatment", f"{cohort.arms.treated} against {cohort.arms.control} ({controls})"),
-        ("Variable", variable),
+        ("Variable", _variable(results, plan)),
         (
             "Intercurrent events",
             plan.intercurrent_events or "No strategy is recorded; outcomes are analysed as they stand in the files.",
@@ -57,6 +55,19 @@ def estimand_table(results: Results, saved: SavedPlan) -> Table:
     return _text_table("The estimand, by the attributes of ICH E9(R1)", list(rows), ["Attribute", "Definition"])
 
 
+def _variable(results: Results, plan: Plan) -> str:
+    """From the saved `plan`, which names the columns even while outcomes are hidden."""
+    if not plan.outcome:
+        return "Not chosen yet."
+    outcome, columns = results.cohort.outcome, joined([quoted(each) for each in (plan.outcome, plan.event) if each])
+    if outcome is None:
+        return f"{'Time to the event, from' if plan.event else 'The column'} {columns}."
+    name, unit = outcome_words.name(outcome, plan), outcome_words.unit(outcome, plan)
+    what = {"survival": f"Time to {name}", "binary": f"Occurrence of {name}"}.get(outcome.kind, name)
+    coding = f" The event is {outcome.event_text}." * bool(outcome.event_text)
+    return f"{what}{f', in {unit}' * bool(unit)}, read from {columns}.{coding}"
+
+
 def _summary_measure(results: Results, plan: Plan) -> str:
     reported = [measure.label for measure in results.measures]
     if plan.primary_measure is None:
@@ -64,6 +75,8 @@ def _summary_measure(results: Results, plan: Plan) -> str:
     else:
         label = MEASURES[plan.primary_measure].label
         summary = f"{label}." + " This outcome has no such measure." * bool(reported and label not in reported)
+    if plan.margin is not None:
+        summary += f" The margin is {plan.margin:,g}."
     horizon = results.horizon or plan.horizon
     return f"{summary} The horizon is {horizon:,g}." if horizon else summary
 
@@ -100,15 +113,31 @@ def _design_sentences(results: Results) -> Iterator[str]:
     plan, sizes = results.plan, results.cohort.sizes
     concurrent = f", {sizes.concurrent:,} concurrent controls" if sizes.concurrent else " from a single-arm trial"
     yield f"We analysed {sizes.treated:,} treated patients{concurrent} and {sizes.external:,} external controls."
+    if plan.filters:
+        yield f"Only rows where {joined([describe_filter(rule) for rule in plan.filters])} were eligible."
+    yield from (each.sentence() for each in results.eligible.exclusions)
     yield {
         "exclude": "Only patients with complete data were included.",
         "indicator": "Patients with missing covariates were kept, with missing-value indicators.",
+        "impute": "Missing values were imputed.",
     }[plan.missing]
-    terms = [FORMS.get(plan.transforms.get(name, ""), "{}").format(plan.label(name)) for name in plan.covariates]
-    terms += [
-        f"the interaction of {plan.label(first)} with {plan.label(second)}" for first, second in plan.interactions
+    if results.eligible.with_whole_trial is not results.eligible:
+        yield "The trial alone needs no covariate, so it kept the patients who lacked one."
+    model = results.weighting.propensity.model
+    used = {frozenset(term.covariates) for term in model.terms}
+    terms = [
+        FORMS.get(plan.transforms.get(name, ""), "{}").format(plan.label(name))
+        for name in plan.covariates
+        if {name} in used
     ]
-    yield f"{results.weighting.method.in_methods} on {joined(terms)}."
+    terms += [
+        f"the interaction of {plan.label(first)} with {plan.label(second)}"
+        for first, second in plan.interactions
+        if {first, second} in used
+    ]
+    yield f"{results.weighting.method.in_methods} on {joined(terms) or 'an intercept alone'}."
+    if model.dropped:
+        yield f"Left out of the model: {joined(model.dropped)}."
     if results.weighting.propensity.unmatched:
         yield "Patients of a kind found in one source only were given a probability of 0 or 1."
     if plan.trim:
@@ -139,10 +168,14 @@ def _effect_sentences(results: Results) -> Iterator[str]:
     if uses_bootstrap(plan):
         refit = "refitting the models in each" if is_refitted else "holding the scores fixed"
         resamples = f"{plan.replicates:,} bootstrap resamples within groups (seed {plan.seed})"
-        yield f"Percentile 95% intervals came from {resamples}, {refit}."
+        yield f"The {level(plan.confidence)} intervals came from {resamples}, {refit}."
     else:
         scores = "accounts for estimating the scores" if is_refitted else "takes the scores as known"
-        yield f"The 95% intervals came from a leverage-corrected sandwich variance that {scores}, with Student's t."
+        yield f"The {level(plan.confidence)} intervals came from a leverage-corrected sandwich variance that {scores}."
+    if plan.margin is not None:
+        view = EffectView(results, leading_measure(results))
+        margin = view.scale(plan.margin) + view.scale.unit
+        yield f"The {in_sentence(view.measure.label)} was judged against a margin of {margin}."
 
 
 def provenance_table(saved: SavedPlan) -> Table:

@@ -10,11 +10,13 @@ from ecweights.analysis import Results
 from ecweights.arrays import Floats
 from ecweights.fitting import describe
 from ecweights.fitting.weigh import Weighting
+from ecweights.present.checklist import trust_in_each
 from ecweights.present.formats import effective, percent, ratio_text, significant
 from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, full_name, group_names
 from ecweights.present.table import Table
 from ecweights.weighting.balance import shares
+from ecweights.weighting.weights import HEADLINE
 
 _BINS = 40
 _VERDICTS = (
@@ -30,8 +32,8 @@ def overlap_section(results: Results, weights: str, logit: bool) -> Section:
     remark = "Where only one source has bars, patients have no counterpart."
     if weighting.propensity.unmatched:
         remark += " Scores of exactly 0 or 1 are in the end bars."
-    sentence, figure = overlap_sentence(weighting, describe.auc(weighting)), score_histogram(weighting, weights, logit)
-    return Section("Propensity scores by source", sentence, figure, remark=remark)
+    sentence = f"{overlap_sentence(weighting, describe.auc(weighting))} {trust_in_each(results, HEADLINE)}".strip()
+    return Section("Propensity scores by source", sentence, score_histogram(weighting, weights, logit), remark=remark)
 
 
 def weights_section(results: Results, names: Sequence[str]) -> Section:

@@ -18,22 +18,21 @@ SCORE = ""  # In place of a covariate's name.
 _ALIKE_SDS = 0.1
 _LEVEL_COLOURS = ("#a6cee3", "#fdbf6f", "#b2df8a", "#cab2d6", "#fb9a99", "#d9d9d9")
 _FEW_VALUES = 6
-_HEIGHT = 400
+_HEIGHT = 420
 
 
 def most_different(weighting: Weighting, names: Sequence[str]) -> Variable:
-    return populations.by_difference(weighting, names)[0][0]
+    return populations.by_difference(weighting, names)[0].covariate
 
 
 def difference_sentence(weighting: Weighting, names: Sequence[str], along: str = SCORE) -> str:
     """About the covariate `along`, or else the one in which the populations differ most."""
     ranked = populations.by_difference(weighting, names)
-    covariate, level, means = next((each for each in ranked if each[0].name == along), ranked[0])
-    sd = float(np.nanstd(dict(covariate.indicators())[level] if level else covariate.values))
+    covariate, level, means, sd, spread = next((each for each in ranked if each.covariate.name == along), ranked[0])
     values = joined([f"{_average(value, level, sd)} for {name}" for name, value in means.items()])
     trait = f"the share with {quoted(level)} is {values}" if level else f"on average it is {values}"
-    is_alike = not np.nanmax(list(means.values())) - np.nanmin(list(means.values())) > _ALIKE_SDS * sd
-    if covariate is ranked[0][0]:
+    is_alike = spread <= _ALIKE_SDS
+    if covariate is ranked[0].covariate:
         lead = "are much alike, even in" if is_alike else "differ most in"
     else:
         lead = "are much alike in" if is_alike else "also differ in"
@@ -55,7 +54,12 @@ def picture_section(weighting: Weighting, names: Sequence[str], along: str | Non
         figure = _stacks(covariate, weights)
     else:
         figure = _ridges(covariate.values, weights, names, covariate.label)
-    return Section("Who is in each population?", difference_sentence(weighting, names, along), figure)
+    sentence = difference_sentence(weighting, names, along)
+    ranked = populations.by_difference(weighting, names)
+    others = [each.covariate.label for each in ranked[1:3] if each.spread > _ALIKE_SDS]
+    if others and along in (SCORE, ranked[0].covariate.name):
+        sentence += f" They also differ in {joined(others)}."
+    return Section("Who is in each population?", sentence, figure)
 
 
 def _ridges(values: Floats, weights: Mapping[str, Floats], names: Sequence[str], title: str) -> go.Figure:

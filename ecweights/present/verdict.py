@@ -4,17 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecweights.present.checklist import topics_of
+from ecweights.present.checklist import topics_of, trust_in_each
 from ecweights.present.formats import NOT_ESTIMABLE, in_sentence, joined
 from ecweights.present.style import POPULATIONS
 from ecweights.present.view import EffectView
+
+_NO_CAUTION = "No check raised a caution."
 
 
 def headline(view: EffectView, names: Sequence[str]) -> str:
     """Without a primary estimand it speaks of all alike, and never picks one by its result."""
     if primary := view.results.plan.primary_estimand:
         return f"{effect_sentence(view, primary)} {_trust_in_one(view, primary)}"
-    return f"{_story(view, names)} {_trust_in_each(view, names)}"
+    return f"{_story(view, names)} {trust_in_each(view.results, names, view.measure.name) or _NO_CAUTION}"
 
 
 def effect_sentence(view: EffectView, name: str) -> str:
@@ -74,24 +76,17 @@ def _story(view: EffectView, names: Sequence[str]) -> str:
         rest = joined([f"{words[side]}{it} for {joined(each)}" for side, each in others])
         return f"The stories differ: {subject} {words[first]} {against} for {joined(whom)}, but {rest}."
     low, high = rows["estimate"].min(), rows["estimate"].max()
-    span = scale.short(high) if scale(low) == scale(high) else f"{scale(low)} to {scale.short(high)}"
-    who = "The populations tell the same story" if len(rows) == len(names) else f"For {joined(list(rows.index))}"
-    kind = "ratio" if view.measure.is_ratio else "difference"
-    return f"{who}: {subject} {words[next(iter(sides))]} {against} ({kind} {span})."
+    span = f"estimates {scale(low)} to" if scale(low) != scale(high) else "all about"
+    is_one_size = rows["ci_low"].max() <= low and high <= rows["ci_high"].min()
+    lead = "The populations tell the same story" if is_one_size or 0 in sides else "Only the size of the effect varies"
+    who = lead if len(rows) == len(names) else f"For {joined(list(rows.index))}"
+    return f"{who}: {subject} {words[next(iter(sides))]} {against} ({span} {scale.short(high)})."
 
 
 def _trust_in_one(view: EffectView, name: str) -> str:
     topics = joined(topics_of(view.cautions(name)))
     return {
-        "ok": "No check raised a caution.",
+        "ok": _NO_CAUTION,
         "caution": f"Read it with caution: see {topics}.",
         "unreliable": f"It is unreliable, so do not quote it: see {topics}.",
     }[view.rows.loc[name, "grade"]]
-
-
-def _trust_in_each(view: EffectView, names: Sequence[str]) -> str:
-    doubted, bad = (
-        [name for name in names if view.rows.loc[name, "grade"] == each] for each in ("caution", "unreliable")
-    )
-    sentences = [f"Do not quote {joined(bad)}."] * bool(bad) + [f"Read {joined(doubted)} with caution."] * bool(doubted)
-    return " ".join(sentences) or "No check raised a caution."

@@ -198,11 +198,17 @@ class Dashboard:
             self.main.get_by_test_id("stDownloadButton").get_by_text(name, exact=True).first.click()
         return started.value.path().read_bytes()
 
-    def card(self, estimand):
-        return self.main.locator(f"section.card[aria-label={estimand}]")
+    def beside(self, estimand):
+        """What the forest plot on Estimates says of one estimand."""
+        figure = self.main.locator(".stPlotlyChart").first
+        expect(figure.locator(".y2tick").first).to_be_attached()
+        names, texts = (figure.locator(f".{axis}tick").all_text_contents() for axis in ("y", "y2"))
+        return next(text for name, text in zip(names, texts, strict=True) if name.strip("\u200b").startswith(estimand))
 
     def estimates(self):
-        return {name: self.card(name).locator(".value").inner_text() for name in ("ATI", "ATT", "ATO")}
+        """Each number with its unit, and the sign of its grade if it has a caution."""
+        texts = {name: self.beside(name).replace("\u200b", "") for name in ("ATI", "ATT", "ATO")}
+        return {name: " ".join([text.split(" (")[0], *re.findall("[⚠✕]", text)]) for name, text in texts.items()}
 
     def table(self, title):
         """Rows of cells, the header first."""

@@ -1,7 +1,5 @@
 """From two files to the estimates. The expected numbers are R's, rounded as the pages round them."""
 
-import io
-
 import pandas as pd
 from playwright.sync_api import expect
 
@@ -27,18 +25,23 @@ def test_upload_map_and_visit_every_page(dashboard):
     assert "Trial, above (n = 312)" in dashboard.figure_text("propensity-scores-by-source")
     dashboard.click("ATO")
     dashboard.go("Populations")
+    dashboard.click("Are the sources balanced?")
     expect(dashboard.main.get_by_role("radio", name="ATO").last).to_be_checked()
     age = next(row for row in dashboard.table("The target populations") if row[0].startswith("age"))
     assert age[2] == f"{TRIAL['age'].mean():.1f} ({TRIAL['age'].std():.1f})"
-    dashboard.click("ATO")
+    with dashboard.rerun():
+        dashboard.main.locator(".st-key-view-estimand").get_by_text("ATO").click()
     assert {row[-1] for row in dashboard.table("Baseline characteristics, ATO")[1:]} == {"0.00"}
 
     dashboard.go("Estimates")
     assert dashboard.estimates() == FROM_R
-    assert "95% CI −0.063 to 0.110" in dashboard.card("ATI").inner_text()
-    assert "D-penicillamine minus Placebo" in dashboard.figure_text("forest-plot-of-the-estimates")
-    expect(dashboard.main.locator(".st-key-figure-forest-plot-of-the-estimates .shapelayer path")).to_have_count(1)
-    assert round(pd.read_csv(io.BytesIO(dashboard.download("CSV")))["estimate"][0], 7) == 0.023085
+    assert "(−0.063 to 0.110)" in dashboard.beside("ATI")
+    assert "D-penicillamine minus Placebo" in dashboard.figure_text("mean-difference")
+    expect(dashboard.main.locator(".st-key-figure-mean-difference .shapelayer path")).to_have_count(1)
+    dashboard.unfold("All the estimates")
+    with dashboard.page.expect_download() as started:
+        dashboard.main.locator("[class*=st-key-csv-mean-difference] button").first.click()
+    assert round(pd.read_csv(started.value.path())["estimate"][0], 7) == 0.023085
     for title, words in {
         "Borrowing": "not statistically significant",
         "Trial design": "Simulate",
@@ -100,4 +103,4 @@ def test_the_survival_example(dashboard):
     assert "158129743110" in dashboard.figure_text("survival-curves")
     dashboard.click("RMST difference")
     dashboard.type("Horizon", 9000)
-    assert "The largest horizon that can be estimated is 4556" in dashboard.card("ATT").inner_text()
+    assert "The largest horizon that can be estimated is 4556" in dashboard.text

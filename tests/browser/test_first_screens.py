@@ -1,0 +1,56 @@
+"""What can be read across a room at 1280 × 720, without scrolling."""
+
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.driver import as_csv
+from tests.data import TIMED, simulated
+
+_FIRST_SCREEN = """main => {
+  const walker = document.createTreeWalker(main, NodeFilter.SHOW_TEXT), words = [];
+  while (walker.nextNode()) {
+    const parent = walker.currentNode.parentElement, range = document.createRange();
+    if (parent.closest(".stPlotlyChart, [data-testid=stIconMaterial]") || !parent.checkVisibility()) continue;
+    for (const word of walker.currentNode.data.matchAll(/\\S+/g)) {
+      range.setStart(walker.currentNode, word.index);
+      range.setEnd(walker.currentNode, word.index + word[0].length);
+      const box = range.getBoundingClientRect();
+      if (box.height && box.bottom <= innerHeight) words.push(word[0]);
+    }
+  }
+  const figure = main.querySelector(".stPlotlyChart"), frame = figure.getBoundingClientRect();
+  const cut = [...figure.querySelectorAll("text")].filter(each => {
+    const box = each.getBoundingClientRect();
+    return box.width && (box.left < frame.left - 1 || box.right > frame.right + 1 || box.bottom > frame.bottom + 1);
+  });
+  return {words, bottom: frame.bottom, cut: cut.map(each => each.textContent)};
+}"""
+
+
+def hold_first_screens(dashboard):
+    for title in ("Propensity", "Populations", "Estimates"):
+        dashboard.go(title)
+        expect(dashboard.main.locator(".stPlotlyChart .xtick").first).to_be_visible()
+        screen = dashboard.main.evaluate(_FIRST_SCREEN)
+        assert 20 < len(screen["words"]) <= 100, " ".join(screen["words"])
+        assert screen["bottom"] <= 720, title
+        assert not screen["cut"]
+
+
+@pytest.mark.parametrize("example", ["Lung function", "Melanoma"])
+def test_an_example_reads_across_a_room(dashboard, example):
+    dashboard.click(example)
+    hold_first_screens(dashboard)
+
+
+def test_so_does_an_analysis_with_many_cautions_and_exclusions(dashboard):
+    trial, external = simulated(sizes=(60, 60, 400), shift=2.2)
+    external = external.assign(x1=external["x1"][90:], time=external["time"] / 3)
+    plan = TIMED.replace(primary_estimand="ATI", margin=-0.1, filters=[{"column": "y", "maximum": 5}], horizon=0.3)
+    dashboard.upload_pair(as_csv(trial), as_csv(external))
+    dashboard.unfold("Restore a saved plan")
+    dashboard.upload("plan", "plan.json", json.dumps(plan.model_dump(mode="json")).encode())
+    hold_first_screens(dashboard)
+    assert "It is unreliable" in dashboard.text

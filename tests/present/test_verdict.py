@@ -1,0 +1,93 @@
+"""What the first sentence, the checklist and the Methods text say."""
+
+import pytest
+
+from ecweights.effects.measures import MEASURES
+from ecweights.present.checklist import checklist_section
+from ecweights.present.estimates import estimates_section
+from ecweights.present.formats import Scale, p_value
+from ecweights.present.methods import methods_paragraph
+from ecweights.present.view import EffectView, leading_measure
+from tests.data import BINARY, CONTINUOUS, TIMED, results, simulated
+
+TRIAL, EXTERNAL = simulated()
+NAMES = ["ATI", "ATT", "ATO"]
+
+
+def view(plan=CONTINUOUS, trial=TRIAL, external=EXTERNAL, **changes):
+    found = results(trial, external, plan, **changes)
+    return EffectView(found, leading_measure(found))
+
+
+def sentence(*arguments, **changes):
+    return estimates_section(view(*arguments, **changes), NAMES).sentence
+
+
+def checklist(found):
+    return checklist_section(found, NAMES).tables[0].data.set_index("Check")
+
+
+def test_the_primary_effect_has_its_name_unit_level_and_direction():
+    settings = {"primary_estimand": "ATO", "outcome_name": "weight gain", "outcome_unit": "kg", "confidence": 0.9}
+    row = view(**settings).rows.loc["ATO"]
+    assert sentence(**settings).startswith(
+        f"In the overlap population (ATO), the mean weight gain is {row['estimate']:.2f} kg higher with treatment than "
+        f"with control (90% CI {row['ci_low']:.2f} to {row['ci_high']:.2f})."
+    )
+    assert "kg lower with treatment" in sentence(
+        CONTINUOUS, TRIAL.assign(y=-TRIAL["y"]), EXTERNAL.assign(y=-EXTERNAL["y"]), **settings
+    )
+
+
+@pytest.mark.parametrize(("margin", "words"), [(0.1, "lies above"), (1.0, "includes"), (3.0, "lies below")])
+def test_the_verdict_is_against_the_margin(margin, words):
+    assert f"The interval {words} the margin of {margin:.2f}." in sentence(primary_estimand="ATT", margin=margin)
+
+
+def test_without_a_primary_estimand_the_sentence_says_whether_the_stories_differ():
+    lows = view().rows.loc[NAMES, "ci_low"].sort_values()
+    assert "The stories differ" not in sentence()
+    between = TRIAL.assign(y=TRIAL["y"] - lows.iloc[:2].mean() * TRIAL["arm"])
+    assert f"but not clearly different for {lows.index[0]}." in sentence(CONTINUOUS, between)
+
+
+def test_the_two_grades_are_worded_apart():
+    biased = EXTERNAL.assign(y=EXTERNAL["y"] + 2)
+    assert "do not quote it: see agreement of the controls" in sentence(
+        CONTINUOUS, TRIAL, biased, primary_estimand="ATT"
+    )
+    gappy = EXTERNAL.assign(x2=EXTERNAL["x2"][25:])
+    assert sentence(CONTINUOUS, TRIAL, gappy, primary_estimand="ATO").endswith("with caution: see missing values.")
+
+
+def test_the_checklist_never_passes_what_it_could_not_check():
+    unchecked = "cannot be checked"
+    single_arm = results(TRIAL.query("arm == 1"), EXTERNAL, BINARY, treatment=None)
+    for found in single_arm, results(TRIAL, EXTERNAL, CONTINUOUS, outcome=None):
+        assert set(checklist(found).loc[["Agreement of the controls", "Follow-up"]].stack()) == {unchecked}
+    assert checklist(results(TRIAL, EXTERNAL, TIMED)).loc["Follow-up", "ATO"] == "✓ passed"
+    biased = EXTERNAL.assign(y=EXTERNAL["y"] + 2)
+    states = {0: "not needed", "size": "✕ unreliable", "adaptive": "differ; allowed for"}
+    for rule, state in states.items():
+        assert (
+            checklist(results(TRIAL, biased, CONTINUOUS, borrowing=rule)).loc["Agreement of the controls", "ATT"]
+            == state
+        )
+
+
+def test_the_bootstraps_smallest_p_is_a_bound():
+    table = estimates_section(view(interval="bootstrap", replicates=999), NAMES).tables[0]
+    assert set(table.shown["p"][:3]) == {"≤ 0.002"}
+
+
+def test_rounding_never_puts_a_number_on_the_wrong_side():
+    assert [p_value(p) for p in (0.04996, 0.05004)] == ["p = 0.04996", "p = 0.050"]
+    assert p_value(0.0996, alpha=0.1) == "p = 0.0996"
+    assert Scale(MEASURES["hazard_ratio"], 2).limits({"ci_low": 0.61, "ci_high": 0.9997}) == "0.61 to 0.9997"
+
+
+def test_the_methods_name_the_filter_and_only_the_terms_that_were_fitted():
+    text = methods_paragraph(results(TRIAL, EXTERNAL, CONTINUOUS, filters=[{"column": "x1", "keep": [1]}]))
+    assert "Only rows where “x1” is" in text
+    assert f"{(EXTERNAL['x1'] == 0).sum()} external controls" in text
+    assert "regression on x2. Left out of the model: “x1” is constant." in text
