@@ -36,7 +36,9 @@ class Session:
         assert not self.app.exception
         return " ".join(each.proto.body for each in self.app.main.get("html"))
 
-    def go(self, title):
+    def go(self, title, confirming=True):
+        if confirming and title not in ("Data", "Columns") and self.work.guessed_roles():
+            self.work.confirm_roles()
         self.app.switch_page(f"{title.lower().replace(' ', '_')}.py").run()
         return self.html
 
@@ -80,6 +82,14 @@ def test_each_simulated_example_fills_every_page(example, words):
 def test_without_data_every_page_says_what_is_missing():
     session = Session()
     assert [title for title in PAGES if "No data are loaded yet" not in session.go(title)] == ["Data", "Trial design"]
+
+
+def test_no_page_shows_a_result_until_the_guessed_roles_are_confirmed(session):
+    for title in set(PAGES) - {"Data", "Columns", "Trial design"}:
+        assert "still guesses" in session.go(title, confirming=False), title
+    session.go("Columns")
+    session.set("button", "Confirm the columns")
+    assert "95% CI" in session.go("Estimates", confirming=False)
 
 
 def test_one_combined_file_and_a_row_filter():

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
 import pandas as pd
 
 from ecweights.analysis import Results
-from ecweights.checks.limits import DISAGREEMENT_P
+from ecweights.checks.outcomes import do_controls_differ
 from ecweights.findings import Basis, Finding, grade
 from ecweights.present.formats import joined
 from ecweights.present.section import Section
@@ -22,9 +21,9 @@ _OF_WEIGHTS = {
 }
 TOPICS = {
     **_OF_WEIGHTS,
-    "missing values": ("many_missing",),
+    "missing values": ("many_missing", "much_imputed", "not_estimable_throughout"),
     AGREEMENT: ("controls_disagree",),
-    FOLLOW_UP: ("beyond_follow_up", "short_follow_up"),
+    FOLLOW_UP: ("beyond_follow_up", "short_follow_up", "entry_ignored"),
 }
 PASSED, UNCHECKED, NOT_NEEDED = f"{SIGNS['ok']} passed", "cannot be checked", "not needed"
 
@@ -61,11 +60,10 @@ def _state(results: Results, name: str, measure: str, topic: str) -> str:
 def _agreement(results: Results, name: str, measure: str) -> str:
     """A rule that allows for disagreement raises no caution, which is not the same as passing."""
     gaps = results.effects.gaps if results.effects else {}
-    tests = [
-        gaps[name, each]["p_value"] for each in (measure, *(m.name for m in results.measures)) if (name, each) in gaps
-    ]
-    p = next((each for each in tests if not np.isnan(each)), None)
-    return UNCHECKED if p is None else "differ; allowed for" if DISAGREEMENT_P.severity(p) else PASSED
+    if not any(estimand == name and row["p_value"] >= 0 for (estimand, _), row in gaps.items()):
+        return UNCHECKED
+    own = next(each for each in results.measures if each.name == measure)
+    return "differ; allowed for" if do_controls_differ(results, name, own) else PASSED
 
 
 def checklist_section(results: Results, names: Sequence[str], measure: str = "") -> Section:

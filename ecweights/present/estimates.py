@@ -75,6 +75,8 @@ def estimates_table(view: EffectView, names: Sequence[str]) -> Table:
         f"Intervals are {method}.{against} ω is the external controls' share of the control arm. Naive pooling uses "
         "all controls without weights, so it is biased whenever the sources differ."
     )
+    if plan.borrowing == "adaptive":
+        footnote += " The trial alone and naive pooling have confidence intervals."
     return Table(view.contrast, shown, rows.assign(omega=omegas).reset_index(), footnote)
 
 

@@ -12,7 +12,7 @@ from ecweights.effects.measures import MEASURES
 from ecweights.errors import quoted
 from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.plan import Plan
-from ecweights.present import outcome_words
+from ecweights.present.cohort import outcome_phrase
 from ecweights.present.formats import in_sentence, joined, level
 from ecweights.present.section import Section
 from ecweights.present.settings import FORMS, value_text
@@ -59,13 +59,10 @@ def _variable(results: Results, plan: Plan) -> str:
     """From the saved `plan`, which names the columns even while outcomes are hidden."""
     if not plan.outcome:
         return "Not chosen yet."
-    outcome, columns = results.cohort.outcome, joined([quoted(each) for each in (plan.outcome, plan.event) if each])
-    if outcome is None:
-        return f"{'Time to the event, from' if plan.event else 'The column'} {columns}."
-    name, unit = outcome_words.name(outcome, plan), outcome_words.unit(outcome, plan)
-    what = {"survival": f"Time to {name}", "binary": f"Occurrence of {name}"}.get(outcome.kind, name)
-    coding = f" The event is {outcome.event_text}." * bool(outcome.event_text)
-    return f"{what}{f', in {unit}' * bool(unit)}, read from {columns}.{coding}"
+    if results.cohort.outcome is None:
+        return f"The time to the event in {quoted(plan.label(plan.event))}" if plan.event else plan.label(plan.outcome)
+    phrase = outcome_phrase(results.cohort.outcome, plan)
+    return phrase[0].upper() + phrase[1:]
 
 
 def _summary_measure(results: Results, plan: Plan) -> str:

@@ -38,6 +38,7 @@ def record_decision(with_estimand: bool = True) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         if work.lock is None:
             is_ready = bool(plan.primary_estimand and plan.rationale.strip() and (horizon or not plan.event))
+            is_ready = is_ready and not work.guessed_roles()
             st.button(
                 "Lock the plan", on_click=work.lock_plan, args=(horizon,), disabled=not is_ready, icon=":material/lock:"
             )

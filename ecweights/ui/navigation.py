@@ -25,6 +25,7 @@ PAGES = {
 _MAIN_STEPS = 5
 _PAGE_FOR_SETTING = {
     "files": "Data",
+    **dict.fromkeys(("borrowing", "bias_bound"), "Borrowing"),
     **dict.fromkeys(("propensity", "transforms", "interactions", "trim"), "Propensity"),
     **dict.fromkeys(("estimator", "interval", "horizon", "margin", "subgroups"), "Estimates"),
 }
@@ -96,10 +97,11 @@ def explaining_refusals() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        display.notice(f"{error.cause} {error.remedy}", "error" if workspace().uploads else "info")
+        is_fault = bool(workspace().uploads) and error.field != "roles"
+        display.notice(f"{error.cause} {error.remedy}", "error" if is_fault else "info")
         title = _PAGE_FOR_SETTING.get(error.field, "Columns")
         if title != st.session_state["page"]:
-            link(title, f"Go to {title}", "options")
+            link(title, f"Go to {title}", "options" * is_fault)
         if workspace().views.get("changes"):
             from ecweights.ui.remedies import undo_button  # Not before: the first page does without pandas.
 

@@ -11,6 +11,7 @@ from ecweights.effects.measures import MEASURES, MEASURES_OF
 from ecweights.fitting.follow_up import propose_horizon
 from ecweights.fitting.methods import METHODS
 from ecweights.fitting.outcome import uses_bootstrap
+from ecweights.present import outcome_words
 from ecweights.present.formats import in_sentence
 from ecweights.ui import controls, display
 from ecweights.ui.workspace import workspace
@@ -148,9 +149,11 @@ def horizon_input(cohort: Cohort | None) -> float | None:
     """While outcomes are hidden there is nothing to propose from, but the team can still fix one."""
     work = workspace()
     proposed = propose_horizon(cohort.outcome, cohort.sizes) if cohort and cohort.outcome else None
+    unit = outcome_words.unit(cohort.outcome, work.plan) if cohort and cohort.outcome else work.plan.outcome_unit
+    unit = unit or ("days" if work.plan.start else work.plan.label(work.plan.outcome or ""))
     controls.bound(
         st.number_input,
-        f"Horizon ({display.plain(work.plan.label(work.plan.outcome or ''))})",
+        f"Horizon ({display.plain(unit)})",
         "horizon",
         work.plan.horizon or proposed,
         lambda horizon: work.change(horizon=horizon),

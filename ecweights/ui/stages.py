@@ -101,6 +101,7 @@ def cohort() -> Cohort:
     found = review()[0]
     if isinstance(found, InputError):
         raise InputError(*found.args)
+    workspace().require_confirmed_roles()
     return found
 
 

@@ -152,8 +152,13 @@ class Dashboard:
         return self.main.inner_text()
 
     def go(self, title):
+        """A page that asks for the guessed roles to be confirmed first gets its way."""
         with self.rerun():
             self.page.get_by_test_id("stSidebarNavLink").filter(has_text=title).click()
+        if "roles are still guesses" in self.text:
+            self.go("Columns")
+            self.click("Confirm the columns")
+            self.go(title)
 
     def click(self, name):
         """A button, a link, a switch, or an option of a radio or segmented control."""
