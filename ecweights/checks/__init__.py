@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from ecweights.checks import intervals, missing, outcomes, weights
+from ecweights.checks import follow_up, intervals, missing, outcomes, weights
 from ecweights.findings import Finding, cautions
 from ecweights.fitting.estimates import Fitted
 
@@ -12,6 +12,9 @@ CHECKS: tuple[Callable[[Fitted], Iterator[Finding]], ...] = (
     outcomes.short_follow_up,
     intervals.not_estimable,
     intervals.failed_replicates,
+    follow_up.few_at_risk,
+    follow_up.dependent_censoring,
+    follow_up.extreme_censoring_weights,
     outcomes.controls_disagree,
     weights.few_patients,
     weights.model_misfit,
@@ -21,6 +24,7 @@ CHECKS: tuple[Callable[[Fitted], Iterator[Finding]], ...] = (
     weights.scores_held_fixed,
     weights.many_terms,
     outcomes.few_events,
+    follow_up.non_proportional_hazards,
     weights.design_notes,
     outcomes.method_notes,
     intervals.replicate_notes,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecweights.arrays import Floats, Integers
-from ecweights.weighting.logistic import Design, solve
+from ecweights.weighting.logistic import Design, independent_rows, invert, solve
 
 # A standard normal prior on each standardised coefficient. It weighs as much as one event, and leaves a maximum to
 # find even in a resample with fewer events than terms.
@@ -93,12 +93,19 @@ class CoxModel:
         coefficients, likelihood = self._maximise(everyone, zeros, self._information(everyone, zeros), _EXACT)
         return CoxFit(coefficients, self._information(everyone, coefficients), likelihood)
 
-    @property
-    def likelihood_ratio(self) -> float:
-        """The χ² for no effect of any term. The ridge makes it cautious where events are few."""
-        everyone = np.ones((1, len(self.times)))
+    def p_value(self) -> float:
+        """The likelihood ratio test of no effect of any term. The ridge makes it cautious where events are few."""
+        from scipy.special import chdtrc
+
+        everyone, terms = np.ones((1, len(self.times))), self.design.matrix[0]
         null = -np.vecdot(self._deaths(everyone), np.log(self._risk_at_risk(everyone)))
-        return max(float(2 * (self.fit.likelihood - null)[0]), 0.0)
+        terms = terms[np.ptp(terms, axis=1) > 1e-9]
+        freedom = independent_rows(np.atleast_2d(np.cov(terms))).sum() if len(terms) else 0
+        return float(chdtrc(freedom, max(2 * (self.fit.likelihood - null)[0], 0))) if freedom else 1.0
+
+    def strongest_term(self) -> int:
+        """The one whose coefficient is the most standard errors from 0."""
+        return int(np.argmax(self.fit.coefficients[0] ** 2 / invert(self.fit.information)[0].diagonal()))
 
     def refit(self, counts: Floats) -> Floats:
         """The coefficients of resamples that hold each patient `counts` times."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ecweights.arrays import Flags, Floats, Integers, ratio
 from ecweights.effects.cox import CoxModel
+from ecweights.effects.curves import patients_at_risk
 from ecweights.weighting.logistic import Design
 
 # Both keep the work in proportion to the patients. With no more distinct times than these, nothing is approximated.
@@ -22,6 +23,20 @@ class CensoringWeights(NamedTuple):
     last: Floats
     times: Floats
     growth: Floats
+
+
+class ThinStart(NamedTuple):
+    """The time before the horizon in which late entry leaves few patients at risk.
+
+    `hazard` is the cumulative hazard to be expected in it, and `unseen_hazard` that while nobody at all is at risk.
+    `ends_curve` says that everyone at risk had the event at once, which leaves a Kaplan–Meier curve at 0 for good.
+    """
+
+    until: float
+    hazard: float
+    unseen_hazard: float
+    events: int
+    ends_curve: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +63,9 @@ class FollowUp:
         if not happened.any():
             return None
         used = slice(None if everyone else np.count_nonzero(self.times >= self.times[happened].min()))
-        return CoxModel(Design(self.terms[:, :, used]), self.entries[used], self.times[used], happened[used] * 1.0)
+        return CoxModel(
+            Design(self.terms[:, :, used]), self.entries[used], self.times[used], happened[used].astype(float)
+        )
 
     @cached_property
     def event_model(self) -> CoxModel | None:
@@ -62,6 +79,26 @@ class FollowUp:
         """
         censored = (self.events == 0) & (self.times < self.times[0])
         return self._model(censored & (self.times < self.horizon)), self._model(censored & (self.times >= self.horizon))
+
+    def thin_start(self, few: int) -> ThinStart:
+        """Few are at risk because of late entry when they are under `few`, and more than that have yet to enter."""
+        late = np.sort(self.entries[self.entries > 0])
+        ends = np.unique(np.minimum(np.concatenate([late, self.times]), self.horizon))
+        at_risk = patients_at_risk(late, self.times[::-1], ends)
+        is_thin = (at_risk < few) & (len(late) - np.searchsorted(late, ends) > at_risk)
+        deaths = self.times[self.events == 1]
+        died = np.bincount(np.searchsorted(ends, deaths), minlength=len(ends) + 1)[:-1]
+        # The rate up to the middle event, since a registry's later years may be much quieter than its first.
+        middle = np.median(deaths) if len(deaths) else 0.0
+        exposure = np.maximum(np.minimum(self.times, middle) - self.entries, 0).sum()
+        hazards = np.diff(ends, prepend=0) * ratio((deaths <= middle).sum(), exposure)
+        return ThinStart(
+            until=float(ends[is_thin].max(initial=0)),
+            hazard=float(hazards @ is_thin),
+            unseen_hazard=float(hazards @ (is_thin & (at_risk == 0))),
+            events=int(died @ is_thin),
+            ends_curve=bool((is_thin & (died > 0) & (died == at_risk)).any()),
+        )
 
     def survival_to_entry(self, counts: Floats) -> Floats:
         """α(x) = Σ a_j S(L_j | x) / Σ a_j over the entry times L_j, with a_j = 1 / S(L_j | x_j).
@@ -82,6 +119,10 @@ class FollowUp:
         for share, hazard in zip(shares.T, ratio(sums, shares).T, strict=True):
             chances += share[:, None] * np.exp(-hazard[:, None] * risks)
         return ratio(chances, shares.sum(axis=1, keepdims=True))
+
+    def largest_censoring_weight(self, until: float = np.inf) -> float:
+        everyone = np.ones((1, len(self.times)))
+        return float(self.censoring_weights(everyone, everyone[None], until).last.max())
 
     def censoring_weights(self, counts: Floats, masses: Floats, until: float = np.inf) -> CensoringWeights:
         """G(t) / G(t | x): the group's chance of staying in follow-up from entry to t, over the patient's own.

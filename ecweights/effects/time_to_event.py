@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -58,9 +59,6 @@ class TimeToEvent(Endpoint):
         return 6 * self.timeline.times.size
 
     def summaries(self, sample: Sample, names: Sequence[str]) -> dict[str, Summary]:
-        return {**self.tables(sample, names)}
-
-    def tables(self, sample: Sample, names: Sequence[str]) -> dict[str, RiskTable]:
         # The unweighted comparisons differ only in how they pool the groups, so they share a table.
         keys = {name: name if name in ESTIMANDS else "" for name in names}
         weights = {key: sample.weighted(key) for key in keys.values()}
@@ -71,6 +69,9 @@ class TimeToEvent(Endpoint):
             weights = self._staying(sample, weights, arrivals)
         tables = {key: RiskTable.of(self.sizes, each, self.timeline, arrivals[key]) for key, each in weights.items()}
         return {name: tables[key] for name, key in keys.items()}
+
+    def table(self, sample: Sample, name: str) -> RiskTable:
+        return cast(RiskTable, self.summaries(sample, [name])[name])
 
     def survival_to_entry(self, sample: Sample) -> Floats:
         """Each patient's chance of living to enter, (batch, patients). It is 1 in a group that has no late entry."""
@@ -112,7 +113,7 @@ class TimeToEvent(Endpoint):
     def curves(
         self, sample: Sample, comparison: Comparison, bootstrap: Bootstrap | None = None, alpha: float = 0.05
     ) -> dict[str, Curve]:
-        (table,) = self.tables(sample, [comparison.estimand]).values()
+        table = self.table(sample, comparison.estimand)
         patients = self.entry_times, self.values[0], self.events[0]
         return describe_curves(sample, *patients, table, comparison, bootstrap, alpha)
 
@@ -121,7 +122,7 @@ class TimeToEvent(Endpoint):
 
     def external_residuals(self, sample: Sample, estimand: str) -> Floats:
         """The martingale residual: the event less the cumulative hazard while at risk."""
-        table, external = self.tables(sample, [estimand])[estimand], self.sizes.slices[EXTERNAL]
+        table, external = self.table(sample, estimand), self.sizes.slices[EXTERNAL]
         hazard = ratio(table.events[0, EXTERNAL], table.at_risk[0, EXTERNAL]).cumsum()
         entries = self.entry_times[external]
         at_entry = hazard[self.timeline.step_at(entries)] * (entries > 0)

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import GROUPS, Sizes
+from ecweights.arrays import GROUPS, Floats, Sizes
 from ecweights.cohort.outcomes import Outcome
+from ecweights.effects.curves import patients_at_risk
 from ecweights.effects.survival import kaplan_meier, median_time
 
 _STILL_FOLLOWED = 0.2
@@ -17,18 +18,23 @@ _ROUND_TIMES = {
 }
 
 
+def still_followed(outcome: Outcome, members: slice) -> tuple[Floats, Floats]:
+    """The reverse Kaplan–Meier curve and its times: the share still in follow-up, had nobody had the event."""
+    assert outcome.events is not None
+    times, entries = outcome.values[members], np.zeros(0) if outcome.entries is None else outcome.entries[members]
+    steps, censored = np.unique(times[outcome.events[members] == 0], return_counts=True)
+    at_risk = patients_at_risk(np.sort(entries[entries > 0]), np.sort(times), steps)
+    return steps, kaplan_meier(at_risk.astype(float), censored.astype(float))
+
+
 def summarise_follow_up(outcome: Outcome, sizes: Sizes) -> pd.DataFrame:
     """Median follow-up is by the reverse Kaplan–Meier method, so that early events do not shorten it."""
     assert outcome.events is not None
     rows = []
-    for group, members in zip(GROUPS, sizes.slices, strict=True):
-        times, events = outcome.values[members], outcome.events[members]
-        if len(times):
-            steps, step, leaving = np.unique(times, return_inverse=True, return_counts=True)
-            censoring = kaplan_meier(
-                leaving[::-1].cumsum()[::-1].astype(float), np.bincount(step, 1 - events).astype(float)
-            )
-            rows.append((group, len(times), int(events.sum()), float(median_time(steps, censoring)), times.max()))
+    for group, size, members in zip(GROUPS, sizes, sizes.slices, strict=True):
+        if size:
+            median = float(median_time(*still_followed(outcome, members)))
+            rows.append((group, size, int(outcome.events[members].sum()), median, outcome.values[members].max()))
     return pd.DataFrame(rows, columns=["group", "patients", "events", "median_follow_up", "longest"])
 
 

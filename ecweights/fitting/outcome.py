@@ -1,8 +1,12 @@
 """The outcome, fitted under each set of weights and under none."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ecweights.arrays import Sizes
 from ecweights.cohort.build import Cohort
+from ecweights.cohort.variables import Variable
 from ecweights.effects.bootstrap import Bootstrap
 from ecweights.effects.endpoint import Endpoint
 from ecweights.effects.endpoints import ENDPOINTS
@@ -68,30 +72,34 @@ def endpoint_of(cohort: Cohort, propensity: Propensity | None, plan: Plan) -> En
         design = _outcome_design(cohort, propensity, plan) if plan.estimator == "augmented" else None
         return ENDPOINTS[outcome.kind](cohort.sizes, outcome.values[None], design=design)
     assert plan.horizon is not None
-    try:
-        terms = _model(cohort, propensity, plan).design
-    except InputError:  # The patients whom the propensity model left out may have no logarithm, or add too many terms.
-        terms = _model(cohort, None, plan.replace(transforms={}, interactions=[])).design
     return TimeToEvent(
         cohort.sizes,
         outcome.values[None],
         outcome.events[None],
         plan.horizon,
-        terms=terms,
+        terms=follow_up_model(cohort.covariates, cohort.sizes, propensity, plan).design,
         entries=outcome.entries,
         weighs_censoring=plan.censoring == "weighted",
     )
 
 
-def _model(cohort: Cohort, propensity: Propensity | None, plan: Plan) -> Model:
+def _model(covariates: Sequence[Variable], sizes: Sizes, propensity: Propensity | None, plan: Plan) -> Model:
     """The propensity model's terms, and those of the levels that only one source has."""
     if propensity and not propensity.unmatched:
         return propensity.model
-    return build_model(cohort.covariates, plan, np.ones(cohort.sizes.total, dtype=bool))
+    return build_model(covariates, plan, np.ones(sizes.total, dtype=bool))
+
+
+def follow_up_model(covariates: Sequence[Variable], sizes: Sizes, propensity: Propensity | None, plan: Plan) -> Model:
+    """The terms on which survival to entry and loss to follow-up may depend."""
+    try:
+        return _model(covariates, sizes, propensity, plan)
+    except InputError:  # The patients whom the propensity model left out may have no logarithm, or add too many terms.
+        return _model(covariates, sizes, None, plan.replace(transforms={}, interactions=[]))
 
 
 def _outcome_design(cohort: Cohort, propensity: Propensity | None, plan: Plan) -> Design:
-    model = _model(cohort, propensity, plan)
+    model = _model(cohort.covariates, cohort.sizes, propensity, plan)
     smaller = min(cohort.sizes.treated, cohort.sizes.total - cohort.sizes.treated)
     if smaller < len(model.terms) + 3:
         raise InputError(

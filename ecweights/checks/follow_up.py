@@ -1,0 +1,140 @@
+"""Checks of a time to an event: who entered when, who was lost, and whether one hazard ratio describes it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+from typing import cast
+
+import numpy as np
+
+from ecweights.arrays import GROUP_NOUNS
+from ecweights.checks.limits import Lines
+from ecweights.effects.hazards import hazard_trend, trend_p_value
+from ecweights.effects.time_to_event import TimeToEvent
+from ecweights.errors import listed
+from ecweights.findings import Basis, Finding, Severity
+from ecweights.fitting.estimates import Fitted
+from ecweights.fitting.outcome import follow_up_model
+
+CLEAR_P = 0.01  # Several tests are made of each analysis, so each must seldom raise a false alarm.
+_FEW_AT_RISK = 10
+# Over the square root of the group's size. At 1, one patient adds as much to the variance as all the others.
+_CENSORING_WEIGHT = Lines(1, 3)
+# With enough patients a test finds trifles. These say what is large enough to matter.
+_UNSEEN_HAZARD = Lines(0.02, 0.05)
+_SHIFT_IN_STANDARD_ERRORS = 0.2
+_CHANGE_IN_HAZARD_RATIO = 1.5
+_WORTH_RESAMPLING_Z = 1.5
+_BASES = (Basis.TRIAL, Basis.TRIAL, Basis.BORROWED)
+
+
+def _timed(fitted: Fitted) -> TimeToEvent | None:
+    endpoint = fitted.effects.endpoint if fitted.effects else None
+    return endpoint if isinstance(endpoint, TimeToEvent) else None
+
+
+def _users(fitted: Fitted, group: int) -> Iterator[tuple[str, str, float]]:
+    """The estimand and measure of each estimate that rests on a group's outcomes, with its share of its arm."""
+    for name in fitted.fits:
+        for measure in fitted.measures:
+            omega = fitted.omega(name, measure.name)
+            if share := (1, 1 - omega, omega)[group]:
+                yield name, measure.name, share
+
+
+def few_at_risk(fitted: Fitted) -> Iterator[Finding]:
+    """An early step of a curve carries through to every later time, and nobody sees the events before any entry."""
+    endpoint = _timed(fitted)
+    for group, own in endpoint.follow_ups.items() if endpoint and endpoint.entry_times.any() else ():
+        start = own.thin_start(_FEW_AT_RISK)
+        if start.hazard <= _UNSEEN_HAZARD.caution and not start.events:
+            continue
+        is_lost = start.unseen_hazard > _UNSEEN_HAZARD.unreliable or start.ends_curve
+        message = (
+            f"Because of late entry, fewer than {_FEW_AT_RISK} {GROUP_NOUNS[group]} are at risk until time "
+            f"{start.until:.3g}, so their early survival is {'unknown' if is_lost else 'poorly known'}."
+        )
+        remedy = "Count time in both sources from a later landmark, among those who are event-free then."
+        for name, measure, share in _users(fitted, group):
+            # A hazard ratio needs no curve from time 0.
+            severity: Severity = "unreliable" if is_lost and share == 1 and measure != "hazard_ratio" else "caution"
+            yield Finding("few_at_risk", severity, message, remedy, None, _BASES[group], name, measure)
+
+
+def dependent_censoring(fitted: Fitted) -> Iterator[Finding]:
+    """It cautions the estimates that weighting would move. Censoring after the horizon moves only the hazard ratio."""
+    endpoint = _timed(fitted)
+    if endpoint is None or endpoint.weighs_censoring:
+        return
+    shift = cache(partial(_shifts, fitted))
+    for group, own in endpoint.follow_ups.items():
+        found = [(late, each) for late, each in enumerate(own.censoring_models) if each and each.p_value() < CLEAR_P]
+        if not found:
+            continue
+        after_horizon, model = found[0]
+        message = (
+            f"Among the {GROUP_NOUNS[group]}, loss to follow-up{' after the horizon' * after_horizon} depends on the "
+            f"covariates, above all on {_covariates_of(fitted, model.strongest_term())}."
+        )
+        moved = [
+            (name, measure)
+            for name, measure, _ in _users(fitted, group)
+            if (measure == "hazard_ratio" or not after_horizon) and shift(name)[measure] > _SHIFT_IN_STANDARD_ERRORS
+        ]
+        remedy, fix = "Weight for loss to follow-up.", {"censoring": "weighted"}
+        for name, measure in moved:
+            yield Finding("dependent_censoring", "caution", message, remedy, fix, _BASES[group], name, measure)
+        if not moved:
+            remedy = "Weighting for it would hardly move the estimates."
+            yield Finding("dependent_censoring", "note", message, remedy, fix, _BASES[group])
+
+
+def _covariates_of(fitted: Fitted, term: int) -> str:
+    weighting = fitted.weighting
+    terms = follow_up_model(weighting.covariates, weighting.sizes, weighting.propensity, fitted.plan).terms
+    return listed(map(fitted.plan.label, terms[term - 1].covariates))
+
+
+def _shifts(fitted: Fitted, name: str) -> dict[str, float]:
+    """How far weighting for loss to follow-up would move each measure, in standard errors."""
+    assert fitted.effects is not None
+    fit, shifts = fitted.fits[name], {}
+    endpoint = cast(TimeToEvent, fit.endpoint)
+    tables = [each.table(fit.sample, name) for each in (endpoint, replace(endpoint, weighs_censoring=True))]
+    for measure in fitted.measures:
+        plain, weighted = (
+            float(each.effects([measure], fitted.comparison(name, measure.name))[0][0]) for each in tables
+        )
+        shifts[measure.name] = abs(weighted - plain) / (fitted.effects.rows[name, measure.name]["se"] or np.nan)
+    return shifts
+
+
+def extreme_censoring_weights(fitted: Fitted) -> Iterator[Finding]:
+    endpoint = _timed(fitted)
+    for group, own in endpoint.follow_ups.items() if endpoint and endpoint.weighs_censoring else ():
+        before_horizon, ever = own.largest_censoring_weight(own.horizon), own.largest_censoring_weight()
+        scale = np.sqrt(max(len(own.members), 25))  # A weight under 5 is never extreme.
+        for name, measure, _ in _users(fitted, group):
+            largest = max(ever, before_horizon) if measure == "hazard_ratio" else before_horizon
+            if severity := _CENSORING_WEIGHT.severity(largest / scale, before_horizon / scale):
+                message = (
+                    f"One of the {GROUP_NOUNS[group]} counts {largest:,.0f} times, because so few like them stay in "
+                    "follow-up."
+                )
+                remedy = "Read the RMST difference." if measure == "hazard_ratio" else "Choose an earlier horizon."
+                yield Finding(
+                    "extreme_censoring_weights", severity, message, remedy, None, _BASES[group], name, measure
+                )
+
+
+def non_proportional_hazards(fitted: Fitted) -> Iterator[Finding]:
+    for name, fit in fitted.fits.items() if _timed(fitted) else ():
+        table = cast(TimeToEvent, fit.endpoint).table(fit.sample, name)
+        comparison = fitted.comparison(name, "hazard_ratio")
+        (slope,), (information,) = hazard_trend(table, comparison)
+        # Resampling is spared where the ordinary score test shows that it cannot find a clear trend.
+        is_large = abs(slope) > np.log(_CHANGE_IN_HAZARD_RATIO) and slope**2 * information > _WORTH_RESAMPLING_Z**2
+        if is_large and fit.bootstrap and trend_p_value(table, comparison, fit.bootstrap) < CLEAR_P:
+            message = f"The hazard ratio {'rises' if slope > 0 else 'falls'} over time, so one number misdescribes it."
+            remedy = "Read the RMST difference and the curves instead."
+            yield Finding("non_proportional_hazards", "caution", message, remedy, estimand=name, measure="hazard_ratio")
