@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ecweights.analysis import Results, analyse_cohort
-from ecweights.arrays import Flags, Floats, Sizes
+from ecweights.arrays import EXTERNAL, GROUP_NOUNS, Flags, Floats, Sizes
+from ecweights.checks.limits import MISSING_SHARE
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.variables import Variable
 from ecweights.effects.heterogeneity import cochran_p
@@ -68,7 +69,17 @@ class Splitter:
 
     def subgroup(self, cohort: Cohort, test: Test) -> Cohort:
         within = cohort.where(lambda each: test(self.for_patients(each).values), "In another subgroup")
-        return replace(within, findings=(*within.findings, *self.doubts))
+        return replace(within, findings=(*within.findings, *self.doubts, *self._unplaced(cohort)))
+
+    def _unplaced(self, cohort: Cohort) -> Iterator[Finding]:
+        """Even an imputed value places nobody, so each level is one of complete cases."""
+        lacking = cohort.sizes.among(np.isnan(self.for_patients(cohort).values))
+        for group, share in enumerate(np.divide(lacking, np.maximum(cohort.sizes, 1))):
+            if severity := MISSING_SHARE.severity(share):
+                who = f"{share:.0%} of the {GROUP_NOUNS[group]}"
+                message = f"{who} lack {quoted(self.variable.label)}, and are in no subgroup."
+                about = Basis.EXTERNAL if group == EXTERNAL else Basis.TRIAL
+                yield Finding("many_missing", severity, message, "Split by a more complete column.", about=about)
 
 
 def cut_points(variable: Variable, cohort: Cohort, parts: int = 2) -> list[float]:

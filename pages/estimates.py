@@ -10,6 +10,7 @@ from ecweights.ui import (
     decision,
     display,
     effects,
+    missing,
     navigation,
     options,
     remedies,
@@ -61,6 +62,7 @@ if in_view:
         display.section(stages.section(survival.curves_section, view, curves, apart), heading=False)
     display.section(checklist.checklist_section(results, names, view.measure.name))
     subgroups.panel(view)
+    missing.panel(results, names)
     with st.expander("All the estimates, and each group's outcome"):
         display.table(first.tables[0], heading=True)
         display.table(estimates.groups_section(view, names).tables[0], heading=True)

@@ -2,7 +2,7 @@ import streamlit as st
 
 from ecweights.plan import Stage
 from ecweights.present import balance, baseline, populations
-from ecweights.ui import controls, decision, display, effects, navigation, stages
+from ecweights.ui import controls, decision, display, effects, missing, navigation, stages
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -43,6 +43,7 @@ with display.folded("Are the sources balanced?") as is_open:
             chosen = controls.view(st.selectbox, "Covariate", "covariate", labels, usual, width=300)
             weights = effects.choose_weights(names)
         display.figure(balance.distribution(weighting, covariates[chosen], weights), "Covariate distribution")
+missing.panel(results, names)
 with st.expander("Give the reason, and lock the plan"):
     decision.record_decision(with_estimand=False)
 navigation.link("Estimates")

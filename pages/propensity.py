@@ -1,7 +1,7 @@
 import streamlit as st
 
 from ecweights.present import overlap
-from ecweights.ui import controls, display, effects, navigation, options, remedies, stages
+from ecweights.ui import controls, display, effects, missing, navigation, options, remedies, stages
 
 st.title("How far do the two sources overlap?")
 cohort = stages.cohort()
@@ -25,6 +25,7 @@ with top:
     display.section(stages.section(overlap.overlap_section, results, weights, scale == "logit"), False, sentence)
     effects.who_is_analysed(results)
 remedies.cautions(results, names)
+missing.panel(results, names)
 with st.expander("What the weights cost"):
     display.section(stages.section(overlap.weights_section, results, names), heading=False)
 navigation.link("Populations")

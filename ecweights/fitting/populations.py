@@ -1,6 +1,7 @@
 """How the target populations differ from each other, and how each is spread along one variable."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,22 @@ _TAIL = 0.005
 
 
 def source_and_population_weights(weighting: Weighting, names: Sequence[str]) -> dict[str, Floats]:
-    in_trial = weighting.sizes.in_trial()
-    sources = {"trial": in_trial.astype(float), "external": (~in_trial).astype(float)}
-    return sources | {name: population_weights(weighting, name) for name in names}
+    """Imputed tables follow one another and count alike, here as in `all_covariates` and `all_scores`."""
+    tables = []
+    for table in weighting.tables:
+        in_trial = table.sizes.in_trial()
+        sources = {"trial": in_trial.astype(float), "external": (~in_trial).astype(float)}
+        tables.append(sources | {name: population_weights(table, name) for name in names})
+    return {name: np.concatenate([shares(table[name]) for table in tables]) for name in tables[0]}
+
+
+def all_covariates(weighting: Weighting) -> Iterator[Variable]:
+    for versions in zip(*(table.covariates for table in weighting.tables), strict=True):
+        yield replace(versions[0], values=np.concatenate([each.values for each in versions]))
+
+
+def all_scores(weighting: Weighting) -> Floats:
+    return np.concatenate([table.scores for table in weighting.tables])
 
 
 def mean(values: Floats | Flags, weights: Floats) -> float:
@@ -38,10 +52,10 @@ class Difference(NamedTuple):
 
 def by_difference(weighting: Weighting, names: Sequence[str]) -> list[Difference]:
     """Each covariate by its most telling level, with the widest apart first."""
-    weights = {name: population_weights(weighting, name) for name in names}
+    weights = source_and_population_weights(weighting, names)
 
     def difference(covariate: Variable, level: str, values: Floats | Flags) -> Difference:
-        means, sd = {name: mean(values, each) for name, each in weights.items()}, float(np.nanstd(values))
+        means, sd = {name: mean(values, weights[name]) for name in names}, float(np.nanstd(values))
         known = [each for each in means.values() if not np.isnan(each)]
         return Difference(covariate, level, means, sd, round(float(np.ptp(known or [0])) / (sd or 1), 9))
 
@@ -49,12 +63,12 @@ def by_difference(weighting: Weighting, names: Sequence[str]) -> list[Difference
         max((difference(each, *level) for level in each.described_levels()), key=lambda found: found.spread)
         if each.levels
         else difference(each, "", each.values)
-        for each in weighting.covariates
+        for each in all_covariates(weighting)
     ]
     return sorted(widest, key=lambda found: -found.spread)
 
 
-def densities(values: Floats, weights: Mapping[str, Floats]) -> tuple[Floats, dict[str, Floats]]:
+def densities(values: Floats, weights: Mapping[str, Floats], tables: int = 1) -> tuple[Floats, dict[str, Floats]]:
     """Smoothed histograms on one grid, which leaves out the far tails. One bandwidth keeps them comparable."""
     from scipy.ndimage import gaussian_filter1d
 
@@ -64,7 +78,7 @@ def densities(values: Floats, weights: Mapping[str, Floats]) -> tuple[Floats, di
     low, high = ends.min(), ends.max()
     width = (high - low) or 1
     edges = np.linspace(low - 0.04 * width, high + 0.04 * width, _POINTS + 1)
-    silverman = min(np.std(each) * len(each) ** -0.2 for each in sources if len(each))
+    silverman = min(np.std(each) * (len(each) / tables) ** -0.2 for each in sources if len(each))
     bandwidth = np.clip(silverman / (edges[1] - edges[0]), 1.5, 8)
     heights = {
         name: gaussian_filter1d(np.histogram(values[seen], edges, weights=shares(each[seen]))[0], bandwidth)

@@ -21,7 +21,7 @@ _OF_WEIGHTS = {
 }
 TOPICS = {
     **_OF_WEIGHTS,
-    "missing values": ("many_missing", "much_imputed", "not_estimable_throughout"),
+    "missing values": ("many_missing", "much_imputed", "imputed_tables_fail"),
     AGREEMENT: ("controls_disagree",),
     FOLLOW_UP: ("beyond_follow_up", "short_follow_up", "entry_ignored"),
 }

@@ -70,6 +70,7 @@ def estimates_table(view: EffectView, names: Sequence[str]) -> Table:
         }
     )
     method = f"from {plan.replicates:,} bootstrap replicates" if uses_bootstrap(plan) else _SANDWICH
+    method += f", pooled over {plan.imputations} imputed tables" * view.results.weighting.is_imputed
     against = f" p is against the margin of {scale.short(view.measure.null)}." * (view.measure.margin is not None)
     footnote = (
         f"Intervals are {method}.{against} ω is the external controls' share of the control arm. Naive pooling uses "

@@ -14,6 +14,7 @@ from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.plan import Plan
 from ecweights.present.cohort import outcome_phrase
 from ecweights.present.formats import in_sentence, joined, level
+from ecweights.present.missing import missing_sentence, pooling_sentence
 from ecweights.present.section import Section
 from ecweights.present.settings import FORMS, value_text
 from ecweights.present.style import WHO, full_name
@@ -113,11 +114,7 @@ def _design_sentences(results: Results) -> Iterator[str]:
     if plan.filters:
         yield f"Only rows where {joined([describe_filter(rule) for rule in plan.filters])} were eligible."
     yield from (each.sentence() for each in results.eligible.exclusions)
-    yield {
-        "exclude": "Only patients with complete data were included.",
-        "indicator": "Patients with missing covariates were kept, with missing-value indicators.",
-        "impute": "Missing values were imputed.",
-    }[plan.missing]
+    yield missing_sentence(results)
     if results.eligible.with_whole_trial is not results.eligible:
         yield "The trial alone needs no covariate, so it kept the patients who lacked one."
     model = results.weighting.propensity.model
@@ -162,7 +159,9 @@ def _effect_sentences(results: Results) -> Iterator[str]:
         kind = "logistic" if results.cohort.outcome and results.cohort.outcome.kind == "binary" else "linear"
         yield f"The estimator was augmented with a {kind} outcome model for each arm, on the same terms."
     is_refitted = results.weighting.method.is_refitted
-    if uses_bootstrap(plan):
+    if results.weighting.is_imputed:
+        yield pooling_sentence(results)
+    elif uses_bootstrap(plan):
         refit = "refitting the models in each" if is_refitted else "holding the scores fixed"
         resamples = f"{plan.replicates:,} bootstrap resamples within groups (seed {plan.seed})"
         yield f"The {level(plan.confidence)} intervals came from {resamples}, {refit}."
@@ -202,6 +201,8 @@ def assumptions_section(results: Results) -> Section:
         "The propensity model is right"
         + (", or else the outcome model (not enough for ATO)." if results.plan.estimator == "augmented" else "."),
     ]
+    if results.weighting.is_imputed:
+        listed.append("Whether a value is missing depends only on what was recorded (missing at random).")
     if results.cohort.exclusions:
         listed.append("Results describe the analysed patients; those who were excluded may differ.")
     if results.plan.event:

@@ -11,7 +11,7 @@ from ecweights.arrays import Floats
 from ecweights.fitting import describe
 from ecweights.fitting.weigh import Weighting
 from ecweights.present.checklist import trust_in_each
-from ecweights.present.formats import effective, percent, ratio_text, significant
+from ecweights.present.formats import effective, level, percent, ratio_text, significant
 from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, full_name, group_names
 from ecweights.present.table import Table
@@ -30,6 +30,7 @@ _VERDICTS = (
 def overlap_section(results: Results, weights: str, logit: bool) -> Section:
     weighting = results.weighting
     remark = "Where only one source has bars, patients have no counterpart."
+    remark += " The bars are those of the first imputed table." * weighting.is_imputed
     if weighting.propensity.unmatched:
         remark += " Scores of exactly 0 or 1 are in the end bars."
     sentence = f"{overlap_sentence(weighting, describe.auc(weighting))} {trust_in_each(results, HEADLINE)}".strip()
@@ -37,7 +38,10 @@ def overlap_section(results: Results, weights: str, logit: bool) -> Section:
 
 
 def weights_section(results: Results, names: Sequence[str]) -> Section:
-    tables = [weights_table(results, names), *filter(None, [odds_ratio_table(results.weighting)])]
+    tables = [
+        weights_table(results, names),
+        *filter(None, [odds_ratio_table(results.weighting, results.plan.confidence)]),
+    ]
     remark = "The AUC is 0.5 for sources that are alike, and 1 for sources that are completely apart."
     return Section("What the weights cost", tables=tables, remark=remark)
 
@@ -121,8 +125,8 @@ def weights_table(results: Results, names: Sequence[str]) -> Table:
     return Table("Effective sample sizes and largest weights", shown, data, footnote)
 
 
-def odds_ratio_table(weighting: Weighting) -> Table | None:
-    data = describe.odds_ratios(weighting)
+def odds_ratio_table(weighting: Weighting, confidence: float) -> Table | None:
+    data = describe.odds_ratios(weighting, confidence)
     if data.empty or not weighting.method.has_logistic_scores:
         return None
     shown = pd.DataFrame(
@@ -132,7 +136,9 @@ def odds_ratio_table(weighting: Weighting) -> Table | None:
                 for row in data.itertuples()
             ],
             "Odds ratio": data["odds_ratio"].map(ratio_text),
-            "95% CI": [f"{ratio_text(row.ci_low)} to {ratio_text(row.ci_high)}" for row in data.itertuples()],
+            f"{level(confidence)} CI": [
+                f"{ratio_text(row.ci_low)} to {ratio_text(row.ci_high)}" for row in data.itertuples()
+            ],
         }
     )
     return Table(

@@ -1,6 +1,7 @@
 """The target populations in one picture, over the two sources."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import plotly.graph_objects as go
@@ -47,13 +48,14 @@ def picture_section(weighting: Weighting, names: Sequence[str], along: str | Non
     """Along a covariate or the `SCORE`; by default, the covariate in which the populations differ most."""
     along = most_different(weighting, names).name if along is None else along
     weights = populations.source_and_population_weights(weighting, names)
-    covariate = next((each for each in weighting.covariates if each.name == along), None)
+    covariate = next((each for each in populations.all_covariates(weighting) if each.name == along), None)
+    ridges = partial(_ridges, weights=weights, names=names, tables=len(weighting.tables))
     if covariate is None:
-        figure = _ridges(weighting.scores, weights, names, "Propensity score: probability of being in the trial")
+        figure = ridges(populations.all_scores(weighting), "Propensity score: probability of being in the trial")
     elif covariate.levels or len(np.unique(covariate.values[~np.isnan(covariate.values)])) <= _FEW_VALUES:
         figure = _stacks(covariate, weights)
     else:
-        figure = _ridges(covariate.values, weights, names, covariate.label)
+        figure = ridges(covariate.values, covariate.label)
     sentence = difference_sentence(weighting, names, along)
     ranked = populations.by_difference(weighting, names)
     others = [each.covariate.label for each in ranked[1:3] if each.spread > _ALIKE_SDS]
@@ -62,9 +64,9 @@ def picture_section(weighting: Weighting, names: Sequence[str], along: str | Non
     return Section("Who is in each population?", sentence, figure)
 
 
-def _ridges(values: Floats, weights: Mapping[str, Floats], names: Sequence[str], title: str) -> go.Figure:
+def _ridges(values: Floats, title: str, weights: Mapping[str, Floats], names: Sequence[str], tables: int) -> go.Figure:
     """A row for each population: its shape filled in, over the outlines of the two sources."""
-    x, heights = populations.densities(values, weights)
+    x, heights = populations.densities(values, weights, tables)
     figure, tallest = go.Figure(), max(each.max() for each in heights.values()) / 0.88
     for floor, name in enumerate(reversed(names)):
         outline = {"mode": "lines", "hoverinfo": "skip"}

@@ -119,7 +119,7 @@ def why_section(view: EffectView, names: Sequence[str], along: Split | None) -> 
         )
     else:
         sentence += " The effect does not clearly change along it, so the estimates may differ by chance or by bias."
-    values = next(each.values for each in weighting.covariates if each.name == along.variable.name)
+    values = next(each.values for each in populations.all_covariates(weighting) if each.name == along.variable.name)
     weights = populations.source_and_population_weights(weighting, names)
     shares = [
         ", ".join(f"{percent(populations.mean(test(values), weights[name]), 0)} of {name}" for name in names)

@@ -43,12 +43,13 @@ class EffectView:
     @cached_property
     def scale(self) -> Scale:
         plan = self.results.plan
+        counts_replicates = uses_bootstrap(plan) and not self.results.weighting.is_imputed
         return Scale.of(
             self.measure,
             self.rows["se"],
             outcome_unit=outcome_words.unit(self.outcome, plan),
             interval_kind="credible interval" if plan.borrowing == "adaptive" else "CI",
-            second_smallest_p=bootstrap_p(1, plan.replicates) if uses_bootstrap(plan) else 0,
+            second_smallest_p=bootstrap_p(1, plan.replicates) if counts_replicates else 0,
         )
 
     def cautions(self, name: str) -> list[Finding]:

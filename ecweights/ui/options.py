@@ -108,7 +108,7 @@ def estimate_options(cohort: Cohort) -> None:
                 max_value=limits.BOOTSTRAP_REPLICATES,
                 step=500,
             )
-        if uses_bootstrap(plan) or METHODS[plan.propensity].is_random:
+        if uses_bootstrap(plan) or METHODS[plan.propensity].is_random or plan.missing == "impute":
             controls.setting(st.number_input, "Seed", "seed", min_value=0, max_value=2**32 - 1)
 
 
