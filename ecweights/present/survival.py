@@ -6,7 +6,8 @@ import plotly.graph_objects as go
 
 from ecweights.effects.curves import Curve
 from ecweights.estimator import ESTIMANDS
-from ecweights.present.formats import decimals_for, number, percent
+from ecweights.present import outcome_words
+from ecweights.present.formats import NOT_ESTIMABLE, decimals_for, level, number, percent
 from ecweights.present.section import Section
 from ecweights.present.style import add_band, framed, full_name, group_names, line_style, literal, mark_x
 from ecweights.present.table import Table
@@ -15,13 +16,53 @@ from ecweights.weighting.weights import TRIAL_ONLY
 
 
 def curves_section(view: EffectView, estimand: str, apart: bool = False) -> Section:
-    remark = "Bands are pointwise 95% bootstrap intervals. Numbers at risk count patients, not weights."
-    figure, table = survival_curves(view, estimand, apart), survival_table(view, estimand)
-    return Section(f"Survival curves, {full_name(estimand)}", "", figure, [table], remark)
+    results, title = view.results, f"Survival curves, {full_name(estimand)}"
+    curves = results.fits[estimand].banded_curves(results.comparison(estimand), view.measure.alpha)
+    if not {"treated", "control"} <= curves.keys():
+        return Section(title, f"There are no curves for {estimand}, because one of its arms has no weight.")
+    figure, table = _figure(view, estimand, curves, apart), _table(view, estimand, curves)
+    return Section(title, _medians(view, curves), figure, [table], _remark(view, estimand, curves))
 
 
-def _curves(view: EffectView, estimand: str) -> dict[str, Curve]:
-    return view.results.fits[estimand].banded_curves(view.results.comparison(estimand))
+def time_axis(view: EffectView) -> str:
+    unit = view.results.plan.outcome_unit.strip()
+    return f"Time ({unit})" if unit else view.outcome.label
+
+
+def time_text(view: EffectView, time: float) -> str:
+    return number(time, decimals_for(view.results.horizon or 1.0, 3)) if np.isfinite(time) else "not reached"
+
+
+def _median_limits(view: EffectView, curve: Curve) -> str:
+    if not np.isfinite(curve.median_low):
+        return "not reached"
+    return f"{time_text(view, curve.median_low)} to {time_text(view, curve.median_high)}"
+
+
+def _medians(view: EffectView, curves: dict[str, Curve]) -> str:
+    plan, arms = view.results.plan, {"treated": view.arms.treated, "control": view.arms.control}
+    event, unit = outcome_words.name(view.outcome, plan), outcome_words.unit(view.outcome, plan)
+    if all(np.isnan(curves[arm].median) for arm in arms):
+        return f"The median time to {event} is not reached in either arm."
+    parts = []
+    for arm, name in arms.items():
+        curve = curves[arm]
+        limits = f"({level(view.measure.confidence)} CI {_median_limits(view, curve)})"
+        median = " ".join(filter(None, [time_text(view, curve.median), unit, limits]))
+        parts.append(f"{'not reached' if np.isnan(curve.median) else median} with {name}")
+    return f"The median time to {event} is {parts[0]}, and {parts[1]}."
+
+
+def _remark(view: EffectView, estimand: str, curves: dict[str, Curve]) -> str:
+    rule = view.results.rule(estimand)
+    remarks = {
+        f"Bands are pointwise {level(view.measure.confidence)} bootstrap intervals.": True,
+        "They take the share borrowed as fixed, and allow for no bias.": rule.uses_gap,
+        "Numbers at risk count patients, not weights.": True,
+        "They can rise, because patients enter late.": any(len(each.late_entries) for each in curves.values()),
+        "The curves are weighted for loss to follow-up.": view.results.plan.censoring == "weighted",
+    }
+    return " ".join(text for text, applies in remarks.items() if applies)
 
 
 def _curve_names(view: EffectView, estimand: str) -> dict[str, str]:
@@ -30,8 +71,8 @@ def _curve_names(view: EffectView, estimand: str) -> dict[str, str]:
     return names | {"control": names[only]} if only else names
 
 
-def survival_curves(view: EffectView, estimand: str, apart: bool = False) -> go.Figure:
-    every, names, horizon = _curves(view, estimand), _curve_names(view, estimand), view.results.horizon or 1.0
+def _figure(view: EffectView, estimand: str, every: dict[str, Curve], apart: bool) -> go.Figure:
+    names, horizon = _curve_names(view, estimand), view.results.horizon or 1.0
     apart = apart and estimand != TRIAL_ONLY
     wanted = ("treated", "concurrent", "external") if apart else ("treated", "control")
     curves = {group: every[group] for group in wanted if group in every}
@@ -66,6 +107,7 @@ def survival_curves(view: EffectView, estimand: str, apart: bool = False) -> go.
             cliponaxis=False,
         )
     mark_x(figure, horizon, "Horizon", "solid")
+    event = view.results.plan.outcome_name.strip()
     weighted = f", {estimand}-weighted" if estimand in ESTIMANDS else ", unweighted"
     figure.update_layout(
         xaxis={"tickvals": ticks, "range": [-0.03 * end, 1.03 * end], "anchor": "y2"},
@@ -78,10 +120,11 @@ def survival_curves(view: EffectView, estimand: str, apart: bool = False) -> go.
             "showgrid": False,
         },
     )
-    return framed(figure, 470, view.outcome.label, f"Event-free{weighted}")
+    return framed(figure, 470, time_axis(view), (f"Free of {event}" if event else "Event-free") + weighted)
 
 
-def survival_table(view: EffectView, name: str) -> Table:
+def _table(view: EffectView, name: str, curves: dict[str, Curve]) -> Table:
+    arms = {group: curves[group] for group in ("treated", "control")}
     data = pd.DataFrame(
         {
             "estimand": name,
@@ -89,21 +132,23 @@ def survival_table(view: EffectView, name: str) -> Table:
             "patients": len(curve.follow_up),
             "events": curve.events,
             "median": curve.median,
+            "median_low": curve.median_low,
+            "median_high": curve.median_high,
             "survival_at_horizon": curve.at_horizon,
             "rmst": curve.restricted_mean,
         }
-        for group, curve in _curves(view, name).items()
-        if group in ("treated", "control")
+        for group, curve in arms.items()
     )
-    decimals = decimals_for(view.results.horizon or 1.0, 3)
+    data = data.replace(np.inf, np.nan)
     shown = pd.DataFrame(
         {
             "Arm": data["arm"],
             "Patients": data["patients"].map("{:,}".format),
             "Events": data["events"].map("{:,}".format),
-            "Median": ["not reached" if np.isnan(median) else number(median, decimals) for median in data["median"]],
+            "Median": [time_text(view, median) for median in data["median"]],
+            f"{level(view.measure.confidence)} CI": [_median_limits(view, curve) for curve in arms.values()],
             "Event-free": data["survival_at_horizon"].map(percent),
-            "RMST": [number(rmst, decimals) for rmst in data["rmst"]],
+            "RMST": [NOT_ESTIMABLE if np.isnan(rmst) else time_text(view, rmst) for rmst in data["rmst"]],
         }
     )
     footnote = (
