@@ -81,7 +81,8 @@ def dependent_censoring(fitted: Fitted) -> Iterator[Finding]:
             for name, measure, _ in _users(fitted, group)
             if (measure == "hazard_ratio" or not after_horizon) and shift(name)[measure] > _SHIFT_IN_STANDARD_ERRORS
         ]
-        remedy, fix = "Weight for loss to follow-up.", {"censoring": "weighted"}
+        remedy = "Weight those who stay, so that they stand in for patients like them who leave."
+        fix = {"censoring": "weighted"}
         for name, measure in moved:
             yield Finding("dependent_censoring", "caution", message, remedy, fix, _BASES[group], name, measure)
         if not moved:

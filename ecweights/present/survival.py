@@ -25,8 +25,12 @@ def curves_section(view: EffectView, estimand: str, apart: bool = False) -> Sect
 
 
 def time_axis(view: EffectView) -> str:
-    unit = view.results.plan.outcome_unit.strip()
-    return f"Time ({unit})" if unit else view.outcome.label
+    """A label that the user wrote, or that says from when time is counted, is better than ours."""
+    plan, label = view.results.plan, view.outcome.label
+    unit = outcome_words.unit(view.outcome, plan)
+    if label == plan.outcome:
+        return f"Time ({unit})" if unit else label
+    return label if unit.casefold() in label.casefold() else f"{label} ({unit})"
 
 
 def time_text(view: EffectView, time: float) -> str:
