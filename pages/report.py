@@ -4,7 +4,7 @@ import streamlit as st
 
 from ecweights.present import methods
 from ecweights.present.contents import Contents
-from ecweights.present.patient_export import check_script, patient_csv
+from ecweights.present.patient_export import check_script, patient_csv, scripts_sentence
 from ecweights.present.report import Report
 from ecweights.ui import alternatives, comparability, controls, decision, display, planner, stages
 from ecweights.ui.workspace import workspace
@@ -22,14 +22,15 @@ try:
     with top:
         results = stages.results()
 finally:
-    # The plan can be saved even while the analysis is refused.
+    # The plan can be saved even while the analysis is refused, but a guess must not pass for a choice.
     with slot:
-        display.download_button("Save the plan", work.saved().to_json(), "plan.json", "application/json")
-saved, notices = work.saved(), [*work.notices(), *([work.example.credit] if work.example else [])]
+        plan_file, is_guess = work.saved().to_json(), bool(work.guessed_roles())
+        display.download_button("Save the plan", plan_file, "plan.json", "application/json", disabled=is_guess)
+saved, notices, credit = work.saved(), work.notices(), work.example.credit if work.example else ""
 key = saved.to_json(), *notices
 with top:
     digests = {name: alternatives.digest(plan) for name, plan in work.alternatives.items()}
-contents = work.remember("contents", key, lambda: Contents(results, saved, notices, digests))
+contents = Contents(results, saved, notices, digests, credit)
 
 
 def build() -> Report:
@@ -41,7 +42,7 @@ def build() -> Report:
 with top:
     stage = "the estimates and how far to trust them" if results.effects else "the design alone, with no outcomes"
     display.answer(f"Slides and a report of {stage}.")
-    for text in work.notices():
+    for text in notices:
         display.notice(text)
     for_meeting, for_record = (column.container(border=True, height="stretch") for column in st.columns([2, 3]))
     with for_meeting:
@@ -66,11 +67,8 @@ with st.container(horizontal=True):
     if results.effects:
         for language, name in (("R", "check.R"), ("Python", "check.py")):
             display.download_button(f"{language} script", partial(check_script, results, name), name, "text/plain")
-display.small(
-    "The CSV has a row per patient, so handle it like the source data."
-    + " The scripts recompute the weighting estimates from it, without ecweights." * bool(results.effects)
-    + " They leave out the augmentation." * bool(results.effects and work.plan.estimator == "augmented")
-)
+scripts = scripts_sentence(results) if results.effects else ""
+display.small(f"The CSV has a row per patient, so handle it like the source data. {scripts}")
 
 with st.expander("How comparable are the two sources? (optional)"):
     comparability.editor(results)

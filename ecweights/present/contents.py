@@ -11,10 +11,10 @@ from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.present import balance, baseline, cohort, methods, overlap, subgroups, summary, survival
 from ecweights.present.alternatives import PRESENT, Digest, alternatives_section
 from ecweights.present.borrowing import borrowing_sections
-from ecweights.present.checklist import checklist_section
 from ecweights.present.comparability import comparability_section
 from ecweights.present.estimates import estimates_section, groups_section
 from ecweights.present.leave_out import leave_out_section
+from ecweights.present.missing import imputation_sections
 from ecweights.present.populations import picture_section
 from ecweights.present.report import Report, planning_report
 from ecweights.present.section import Section
@@ -37,7 +37,9 @@ class Contents:
         saved: SavedPlan,
         notices: Sequence[str] = (),
         digests: Mapping[str, Digest] | None = None,
+        credit: str = "",
     ) -> None:
+        self.credit = credit
         self.results, self.saved, self.notices, self.digests = results, saved, notices, digests or {}
         primary = results.plan.primary_estimand
         self.names = [*HEADLINE, *["ATEC"] * (primary == "ATEC")]
@@ -53,7 +55,6 @@ class Contents:
         results, saved, names, weighting = self.results, self.saved, self.names, self.results.weighting
         picture = picture_section(weighting, names)
         effects = [estimates_section(view, names) for view in self.views]
-        checklist = checklist_section(results, names, self.views[0].measure.name if effects else "")
         chapters: dict[str, Sequence[Section]] = {
             "Summary": summary.first_page(results, saved, names, effects[0] if effects else picture, self.notices),
             "The question": [Section("", tables=[methods.estimand_table(results, saved)]), methods.lock_section(saved)],
@@ -65,9 +66,10 @@ class Contents:
                 *(baseline.baseline_section(results, name) for name in names),
                 balance.balance_section(weighting, names),
             ],
+            "Missing values": imputation_sections(results, names),
             "Estimates": [*effects, *self._beside_estimates(part_of(progress, 0, 3))] if effects else [],
             "Subgroups": self._subgroups(self.examined, part_of(progress, 1, 3)),
-            "Checks": [replace(checklist, warnings=summary.cautions_in_full(results, names))],
+            "Checks": [summary.trust_section(results, names)],
             "Alternatives": self.alternatives(self.examined),
             **dict(self._sensitivity(part_of(progress, 2, 3))),
             **(planning_report(outlook).chapters if outlook else {}),
@@ -76,7 +78,7 @@ class Contents:
                 Section("", tables=[methods.provenance_table(saved)], points=results.notes)
             ],
         }
-        return Report(self.title, {title: sections for title, sections in chapters.items() if sections})
+        return Report(self.title, {title: sections for title, sections in chapters.items() if sections}, self.credit)
 
     def slides(self) -> bytes:
         """The cautions come together at the end, and the figures mark the estimates that they reach."""
@@ -86,12 +88,12 @@ class Contents:
             *([comparability_section(results)] if results.plan.comparability else []),
             *([] if self.views else [self.overlap()]),
             replace(picture_section(weighting, names), points=baseline.populations_section(weighting, names).points),
-            balance.balance_section(weighting, names),
+            balance.balance_section(weighting, names, most_rows=_COVARIATES_ON_A_SLIDE),
             *(self._effect_slides(self.views[0]) if self.views else ()),
             *self.alternatives([self.main]),
             summary.trust_section(results, names),
         ]
-        return Report(self.title, {self.title: sections}).slides()
+        return Report(self.title, {self.title: sections}, self.credit).slides()
 
     def files(self, paths: Sequence[Path], outlook: Outlook | None = None) -> dict[Path, bytes]:
         """What goes into each file, by the ending of its name."""

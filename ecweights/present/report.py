@@ -22,9 +22,16 @@ def _written() -> str:
 
 @dataclass(frozen=True, eq=False)
 class Report:
+    """`credit` says where an example's data come from, or that they are simulated."""
+
     title: str
     chapters: dict[str, Sequence[Section]]
+    credit: str = ""
     written: str = field(default_factory=_written)
+
+    @property
+    def byline(self) -> str:
+        return f"{self.written}. {self.credit}".strip()
 
     @property
     def sections(self) -> list[Section]:
@@ -45,15 +52,15 @@ class Report:
     def word(self) -> bytes:
         from ecweights.present.office.word import word_document
 
-        return word_document(self.chapters, self.title, self.written)
+        return word_document(self.chapters, self.title, self.byline)
 
     def workbook(self) -> bytes:
-        return workbook(self.tables(), self.remarks())
+        return workbook(self.tables(), [*filter(None, [self.credit]), *self.remarks()])
 
     def slides(self) -> bytes:
         from ecweights.present.office.slides import slides
 
-        return slides(self.sections, self.title, self.written)
+        return slides(self.sections, self.title, self.byline)
 
 
 def render(template: str, **values: Any) -> str:

@@ -6,8 +6,10 @@ from itertools import accumulate
 
 from ecweights.analysis import Results
 from ecweights.errors import counted
-from ecweights.findings import Finding, cautions
+from ecweights.findings import Finding
 from ecweights.present import baseline, cohort, methods
+from ecweights.present.checklist import checklist_section
+from ecweights.present.estimates import reach
 from ecweights.present.formats import joined
 from ecweights.present.section import Section
 from ecweights.present.view import leading_measure
@@ -15,7 +17,6 @@ from ecweights.saved_plan import SavedPlan
 from ecweights.weighting.weights import TRIAL_ONLY
 
 _ROOM_FOR_CAUTIONS = 900  # In characters: what is left of the first page.
-_NO_PROOF = "The checks can miss a bias, and cannot see what was not measured."
 
 
 def first_page(
@@ -24,7 +25,7 @@ def first_page(
     """`main` has the figure to open with."""
     found = [f"{whom}: {each.message}" for each, whom in _reached(results, names).items()]
     fitting = max(sum(length <= _ROOM_FOR_CAUTIONS for length in accumulate(map(len, found))), 1)
-    verdict = f"No check raised a caution. {_NO_PROOF}"
+    verdict = "No check raised a caution here. The checks can miss a bias, and cannot see what was not measured."
     if found:
         verdict = f"The checks raised {counted(len(found), 'caution')}. The chapter Checks says what to do."
         verdict += " It lists them all; the gravest are here." * (len(found) > fitting)
@@ -42,23 +43,17 @@ def opening(results: Results, saved: SavedPlan, title: str, notices: Sequence[st
 
 
 def trust_section(results: Results, names: Sequence[str]) -> Section:
-    """With no caution to show, it shows what no check can vouch for."""
-    title = "How far can we trust it?"
-    if found := cautions_in_full(results, names):
-        return Section(title, warnings=found, remark=_NO_PROOF)
-    sentence = f"No check raised a caution. {_NO_PROOF} The analysis still assumes the following."
-    return replace(methods.assumptions_section(results), title=title, sentence=sentence)
+    """The checklist, under every caution on the leading measure and what to do about it."""
+    warnings = [f"{whom}: {finding}" for finding, whom in _reached(results, names).items()]
+    checklist = checklist_section(results, names, _measure(results))
+    return replace(checklist, title="How far can we trust it?", warnings=warnings)
 
 
-def cautions_in_full(results: Results, names: Sequence[str]) -> list[str]:
-    return [f"{whom}: {finding}" for finding, whom in _reached(results, names).items()]
+def _measure(results: Results) -> str:
+    return leading_measure(results).name if results.effects else ""
 
 
 def _reached(results: Results, names: Sequence[str]) -> dict[Finding, str]:
-    """Each caution on the leading measure, the gravest first, with the estimates that it reaches and its grade."""
-    measure = leading_measure(results).name if results.effects else ""
-    own = {name: results.cautions(name, measure) for name in results.names if name in (*names, TRIAL_ONLY)}
-    reached = {each: [name for name in own if each in own[name]] for each in cautions(results.findings)}
-    return {
-        each: joined(whom) + " (unreliable)" * (each.severity == "unreliable") for each, whom in reached.items() if whom
-    }
+    listed = [name for name in results.names if name in (*names, TRIAL_ONLY)]
+    reached = reach(results, listed, _measure(results))
+    return {each: joined(whom) + " (unreliable)" * (each.severity == "unreliable") for each, whom in reached.items()}

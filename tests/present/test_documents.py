@@ -8,17 +8,17 @@ import pytest
 
 from ecweights.effects.measures import MEASURES
 from ecweights.present import formats
-from ecweights.present.contents import Contents
 from ecweights.present.formats import Scale
 from ecweights.present.methods import methods_paragraph
+from ecweights.present.office.drawing import draw
 from ecweights.present.overlap import score_histogram
 from ecweights.present.patient_export import patient_csv
-from ecweights.saved_plan import SavedPlan
 from tests.data import BINARY, CONTINUOUS, TIMED, awkwardly_named, results, simulated
+from tests.present.files import contents_of
 
 
 def report_of(found):
-    return Contents(found, SavedPlan(plan=found.plan)).report()
+    return contents_of(found).report()
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +71,23 @@ def test_a_report_of_degenerate_data_has_no_bare_nan(case):
     ]
     assert not [text for text in texts if re.search(r"\b(nan|inf|None\b(?! is))\b", text)]
     assert report.workbook().startswith(b"PK")
+    for figure in filter(None, (each.figure for each in report.sections)):
+        assert "nan" not in "".join(each.properties_xml(1) for each in draw(figure, 800, 400))
+
+
+def test_the_summary_has_the_gravest_cautions_and_the_checks_have_them_all():
+    trial, external = simulated(sizes=(20, 12, 60), shift=1.6)
+    found = results(trial, external.assign(y=external["y"] + 4, x2=external["x2"][15:]), CONTINUOUS)
+    report = report_of(found)
+    main, populations, who, findings = report.chapters["Summary"]
+    assert main.figure is not None
+    assert [each[:3] for each in populations.points] == ["ATI", "ATT", "ATO"]
+    assert "45 of 60 external controls" in who.sentence
+    raised = {each for name in ("ATI", "ATT", "ATO", "Trial only") for each in found.cautions(name, "mean_difference")}
+    (checks,) = report.chapters["Checks"]
+    assert all(any(str(each) in warning for warning in checks.warnings) for each in raised)
+    assert f"{len(raised)} cautions" in findings.sentence
+    assert "(unreliable)" in findings.warnings[0]
 
 
 def test_the_methods_follow_the_settings():

@@ -45,11 +45,11 @@ class Axis:
             return np.log10(numbers) if self.settings.type == "log" else numbers
 
     def at_share(self, share: ArrayLike) -> Floats:
-        return self.pixels[0] + np.asarray(share, dtype=float) * (self.pixels[1] - self.pixels[0])
+        return np.asarray(self.pixels[0] + np.multiply(share, self.pixels[1] - self.pixels[0]), dtype=float)
 
     def at_linear(self, values: ArrayLike) -> Floats:
         share = np.subtract(values, self.span[0]) / (self.span[1] - self.span[0])
-        return np.asarray(self.at_share(share).clip(-_FAR, _FAR))
+        return self.at_share(share).clip(-_FAR, _FAR)
 
     def at(self, values: ArrayLike) -> Floats:
         return self.at_linear(self.linear(values))

@@ -38,8 +38,11 @@ def _label_room(axis: Axis, is_upright: bool) -> float:
     return _GAP + max((each.width if is_upright else each.height for each in labels), default=0)
 
 
-def _title_room(axis: Axis) -> float:
-    return _GAP + Text(axis.settings.title.text, 0, 0, _TITLE_SIZE).height if axis.settings.title.text else 0
+def _title(axis: Axis, room: float) -> Text:
+    """On one line where there is room."""
+    wrapped = Text(axis.settings.title.text or "", 0, 0, _TITLE_SIZE)
+    whole = replace(wrapped, markup=wrapped.markup.replace("<br>", " "))
+    return whole if whole.width <= room else wrapped
 
 
 class _Plot:
@@ -85,8 +88,10 @@ class _Plot:
 
     def _margin(self, letter: str, side: str) -> float:
         own = [axis for name, axis in self.axes.items() if name[0] == letter and self._side(name) == side]
-        rooms = (_label_room(axis, letter == "y") + _title_room(axis) * (letter == "x") for axis in own)
-        return max(rooms, default=2 * _GAP if letter == "y" else _GAP)
+        if letter == "y":
+            return max((_label_room(axis, True) for axis in own), default=2 * _GAP)
+        titles = [_GAP + _title(axis, self.width).height for axis in own if axis.settings.title.text]
+        return max((_label_room(axis, False) for axis in own), default=_GAP) + max(titles, default=0)
 
     def _legend(self, width: float) -> Iterator[Shape]:
         entries = [each for each in self.traces if each.name and each.showlegend is not False]
@@ -139,13 +144,13 @@ class _Plot:
             elif (text := Text(label, at, near, axis.label_size, anchor=facing)).box[0] > last:
                 last = text.box[0] + text.width
                 yield text
-        if (title := axis.settings.title.text) and is_upright:
+        if axis.settings.title.text and is_upright:
             # Above the axis and level, since LibreOffice does not turn text in a Word drawing.
             x = 0 if side == "left" else self.width
-            yield Text(title.replace("<br>", " "), x, self.below_legend, _TITLE_SIZE, side, "top")
-        elif title:
+            yield replace(_title(axis, np.inf), x=x, y=self.below_legend, align=side, anchor="top")
+        elif axis.settings.title.text:
             far = edge + outwards * (_label_room(axis, is_upright) + _GAP / 2)
-            yield Text(title, float(axis.at_share(0.5)), far, _TITLE_SIZE, anchor=facing)
+            yield replace(_title(axis, self.width), x=float(axis.at_share(0.5)), y=far, anchor=facing)
 
     def _place(self, reference: str | None, letter: str, values: Any, is_linear: bool = False) -> Floats:
         """Where values land that are given on an axis, as shares of one ("x domain"), or of the whole plot."""

@@ -54,7 +54,7 @@ def slides(sections: Sequence[Section], title: str, footer: str) -> bytes:
     for section in sections:
         _add_section(deck, section)
     for number, slide in enumerate(deck.slides, 1):
-        _add_text(slide, [_Paragraph(f"{number}  ·  {footer}", FAINT_INK)], 11, _LEFT, _BOTTOM + 10, _WIDTH)
+        _add_text(slide, [_Paragraph(f"{number}  ·  {footer}", FAINT_INK)], 11, _LEFT, _BOTTOM + 8, _WIDTH)
     about = deck.core_properties
     about.title, about.author, about.last_modified_by, about.comments = title, "ecweights", "ecweights", ""
     about.created = about.modified = datetime.now(UTC)
@@ -94,7 +94,7 @@ def _add_slide(deck: Any, title: str) -> Any:
 
 
 def _add_section(deck: Any, section: Section) -> None:
-    """A figure takes the place of the section's tables. The notes hold all the text, however long."""
+    """A figure takes the place of the section's tables. The notes hold its sentences, however long."""
     slide, top, bottom = _add_slide(deck, section.title), float(_TOP), float(_BOTTOM)
     notes = (section.sentence, *section.warnings, *section.points, section.remark)
     slide.notes_slide.notes_text_frame.text = printable("\n".join(filter(None, notes)))

@@ -69,7 +69,7 @@ class _Writer:
         page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm(18)
         page.footer_distance = Mm(10)
         line = page.footer.paragraphs[0]
-        line.text = f"{footer}  ·  Page "
+        line.text = f"{footer}  Page "
         line._p.append(parse_xml(f'<w:fldSimple {nsdecls("w")} w:instr="PAGE"><w:r><w:t>1</w:t></w:r></w:fldSimple>'))
         about, links = self.document.core_properties, self.document.part.package.rels
         about.title, about.author, about.comments = title, "ecweights", ""
