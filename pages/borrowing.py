@@ -1,39 +1,75 @@
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
-from ecweights.present import leave_out
-from ecweights.present.borrowing import borrowing_sections
-from ecweights.ui import display, effects, navigation, stages
+from ecweights.effects.endpoints import ENDPOINTS
+from ecweights.fitting.rules_compared import bound_to_show
+from ecweights.plan import Stage
+from ecweights.present import leave_out, outcome_words
+from ecweights.present.borrowing import GAIN, agreement_section, gain_section
+from ecweights.present.checklist import topics_of
+from ecweights.present.formats import joined
+from ecweights.present.rule import rule_timing
+from ecweights.present.rules_compared import ERROR_RATES, ESTIMATES, measured_error_rates, rules_section
+from ecweights.present.tipping import tipping_section
+from ecweights.ui import borrowing, controls, display, effects, navigation, stages
 from ecweights.ui.workspace import workspace
 
-QUICK_TO_REFIT = 5000
-
 work = workspace()
-st.title("Would the conclusion survive biased external controls?")
-if effects.outcomes_in_view():
-    results = stages.results()
-    with st.container(horizontal=True, gap="medium"):
-        estimand = effects.choose_estimand()
-        view = effects.choose_measure(results)
-    key = (stages.key(), estimand, view.measure)
+st.title("How much should we borrow?")
+cohort = stages.cohort()
+has_concurrent = bool(cohort.sizes.concurrent)
 
-    with display.progress_bar("Testing the conclusion") as progress:
-        first, *others = work.remember("borrowing", key, partial(borrowing_sections, view, estimand, progress), keep=12)
-    if cautions := view.cautions(estimand):
-        display.notice(f"{estimand} is in doubt even without bias. {' '.join(caution.message for caution in cautions)}")
-    display.section(first, heading=False)
-    if not results.cohort.sizes.concurrent:
-        display.notice(
-            "A single-arm trial has no concurrent controls, so the data cannot show how large the bias is.", "info"
-        )
-    for section in others:
-        display.section(section)
+if cohort.outcome is None:
+    beside, picture = st.columns([1, 3.2], gap="medium")
+    with picture:
+        estimand, design = effects.choose_estimand(), stages.design()
+    with beside:
+        expected = borrowing.expected_rates(design, estimand)
+    with picture:
+        display.section(expected, heading=False)
+    effects.outcomes_in_view()
+elif effects.outcomes_in_view():
+    top = st.container(horizontal=True, gap="medium")
+    beside, picture = st.columns([1, 3.2], gap="medium")
+    bound = bound_to_show(cohort.outcome, borrowing.stated_bound())
+    with beside:  # Drawn before the fit, so that a choice which makes it fail can still be undone.
+        borrowing.rule_input(has_concurrent, bound.value)
+        unit = outcome_words.unit(cohort.outcome, work.plan)
+        borrowing.bound_input(ENDPOINTS[cohort.outcome.kind].bias_measure, unit, has_concurrent)
+    with picture:
+        results = stages.results()
+    with top:
+        pictures = {ESTIMATES: "Estimate", ERROR_RATES: "Error rates"}
+        shown = controls.view(st.segmented_control, "Compare the rules by", "rules", pictures)
+        estimand, view = effects.choose_estimand(), effects.choose_measure(results)
 
-    st.header(leave_out.TITLE)
-    is_quick = results.cohort.sizes.total <= QUICK_TO_REFIT and results.weighting.method.is_refitted
-    if is_quick or work.holds("left out", key) or st.button("Leave each out and refit", icon=":material/play_arrow:"):
-        with display.progress_bar("Refitting") as progress:
-            refit = partial(leave_out.leave_out_section, view, estimand, progress)
-            display.section(work.remember("left out", key, refit, keep=12), heading=False)
+    if shown == ESTIMATES:
+        with picture, display.progress_bar("Trying each rule") as progress:
+            choices = stages.key(Stage.REPORT), estimand, view.measure, bound
+            first = work.remember("rules", choices, partial(rules_section, view, estimand, bound, progress), keep=12)
+    else:
+        with beside:
+            effect = borrowing.effect_input(view.measure, view.scale.unit.replace("percentage", "").strip())
+        first = stages.section(measured_error_rates, view, estimand, bound, effect)
+    with picture:
+        topics = joined(topics_of(view.cautions(estimand)))
+        doubts = [f"{estimand} is in doubt under this rule: see {topics} on Estimates."] if topics else []
+        display.section(replace(first, warnings=doubts), heading=False)
+    effects.who_is_analysed(results)
+    if timing := rule_timing(work.saved()):
+        display.notice(f"The report will say: {timing}", "info")
+
+    display.section(stages.section(tipping_section, view, estimand))
+    if has_concurrent:
+        display.section(stages.section(agreement_section, view, estimand))
+        with st.expander(GAIN):
+            display.section(stages.section(gain_section, view, estimand), heading=False)
+    with display.folded(leave_out.TITLE) as is_open:
+        if is_open:
+            with display.progress_bar("Refitting") as progress:
+                key = stages.key(Stage.REPORT), estimand, view.measure
+                refit = partial(leave_out.leave_out_section, view, estimand, progress)
+                display.section(work.remember("left out", key, refit, keep=12), heading=False)
     navigation.link("Report")

@@ -68,7 +68,7 @@ def tipping(fitted: Fitted, estimand: str, measure: Measure) -> Tipping:
 
 
 def curve_comparisons(fit: Fit, estimand: str) -> list[Comparison]:
-    rules: list[str | float] = [*np.linspace(0, 1, 21 if fit.endpoint.is_mean else 4), "size", "ess"]
+    rules: list[str | float] = [*np.linspace(0, 1, 21 if fit.endpoint.is_mean else 5), "size", "ess"]
     return [Comparison(estimand, rule) for rule in rules]
 
 

@@ -38,5 +38,10 @@ def leave_out_section(view: EffectView, estimand: str, progress: Progress = no_p
             mark_x(figure, scale.factor * limit, dash="dot")
     framed(figure, 110 + 26 * len(data), view.contrast).layout.margin.t = 10
     shown = pd.DataFrame({"Left out": data["left_out"], "Estimate": data["estimate"].map(scale)})
-    remark = "Each row leaves one thing out and refits. The solid line is the full estimate; dotted, its 95% CI."
+    remark = (
+        "Each row leaves one thing out and refits. The solid line is the full estimate; dotted, its "
+        f"{scale.interval_name}."
+    )
+    if results.rule(estimand).chooses_share:
+        remark += " The rule chooses its share again each time, with the variances of the full analysis."
     return Section(TITLE, sentence, figure, [Table(f"Leaving out, {estimand}", shown, data)], remark)
