@@ -2,7 +2,7 @@ from contextlib import suppress
 
 import streamlit as st
 
-from ecweights.errors import InputError, counted
+from ecweights.errors import InputError
 from ecweights.findings import cautions
 from ecweights.present import cohort as present
 from ecweights.ui import display, filters, navigation, options, reconcile, roles, stages
@@ -39,7 +39,8 @@ with top:
         for error in above:
             display.notice(f"{error.cause} {error.remedy}", "error")
         if count := len(errors) - len(above):
-            display.answer(f"The data are not clear yet. Answer the {counted(count, 'question')} marked ✕ below.")
+            questions = "question" if count == 1 else f"{count} questions"
+            display.answer(f"The data are not clear yet. Answer the {questions} marked ✕ below.")
     elif analysed:
         outcome = "Outcomes are hidden." if work.outcomes_hidden else present.outcome_sentence(analysed, work.plan)
         display.answer(f"{present.cohort_sentence(analysed)} {outcome}")
@@ -54,9 +55,11 @@ if analysed:
 with st.container(horizontal=True):
     if cohort and cohort.outcome:
         roles.outcome_words(cohort.outcome.kind)
-    if work.plan.event:
+    if cohort and work.plan.event:
         options.horizon_input(cohort)
-if isinstance(found, InputError) or found.missingness["missing"].any() or work.plan.missing != "exclude":
+# Too few complete patients is the one refusal that another treatment of missing values can mend.
+may_matter = not log.errors if isinstance(found, InputError) else found.missingness["missing"].any()
+if may_matter or work.plan.missing != "exclude":
     roles.missing_selector()
 
 with st.expander("Types, labels, units and levels"):

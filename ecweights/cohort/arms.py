@@ -18,7 +18,7 @@ from ecweights.plan import Plan, Value, as_list
 OTHER_ARM = 3
 _VAGUE_NAMES = ("a", "group")
 _NO_ARM = (
-    r".*scr(ee)?n.*fail.*|sf|(not|non|never|un)(assi?gn|randomi[sz]|enrol|allocat|eligible).*"
+    r".*(scr(ee)?n|runin).*fail.*|sf|nottrt|unplan.*|excluded|(not|non|never|un)(assi?gn|randomi[sz]|enrol|allocat|eligible).*"
     r"|ineligible|withdr(awn|ew).*"
 )
 _CONTROL_WORDS = frozenset(

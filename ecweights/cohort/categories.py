@@ -36,7 +36,11 @@ def as_category(column: Column) -> tuple[Floats, tuple[str, ...]]:
             log.note("levels_merged", message)
     if len(found) == 2:
         trial, external = ({key_of[text] for text in texts} for texts in found)
-        _check_pairing(column, trial, external, [spellings[key][0] for key in keys if key in trial])
+        shared = [np.array([*(key_of[text] in trial & external for text in texts), True]) for texts in found]
+        # A patient or two with a rare level of their own are chance, and no sign of two spellings.
+        is_chance = all(each[rows].mean() >= 0.99 for each, rows in zip(shared, codes, strict=True) if len(rows))
+        if not is_chance or column.name in column.plan.external_levels:
+            _check_pairing(column, trial, external, [spellings[key][0] for key in keys if key in trial])
     positions = [np.array([*(keys.index(key_of[text]) for text in texts), np.nan]) for texts in found]
     return np.concatenate(list(map(np.take, positions, codes))), tuple(spellings[key][0] for key in keys)
 
@@ -49,6 +53,9 @@ def _check_pairing(column: Column, trial: set[str], external: set[str], targets:
         return
     typed = levels.encode(cells.typed[cells.values.notna().to_numpy()])[1]
     cause = f"{quoted(name)} is {listed(targets)} in the trial but {listed(typed)} in the external controls."
+    if unmatched and len(trial & external) > 1:
+        ours, theirs = listed(levels.others(targets, typed)), listed(levels.others(typed, targets))
+        cause = f"{quoted(name)} is {ours} only in the trial, and {theirs} only in the external controls."
     remedy, question = "Pair the levels that mean the same.", Question("external_levels", name, (*typed,), (*targets,))
     if trial.isdisjoint(external):
         remedy += " If none do, the sources have no overlap on it and cannot be compared."

@@ -12,6 +12,7 @@ from ecweights.findings import Answer, Question
 from ecweights.plan import Value
 
 MOST_VALUES = 12
+_LEFT = r"lost.*|ltfu?|withdr.*|drop(ped)?[_-]?out"
 _REMEDY = "Choose the value that marks the event."
 
 
@@ -142,6 +143,10 @@ def _happened(cells: Cells, values: list[str], chosen: list[Value], trial: list[
     # A word among codes is in doubt. So is "Died" outside the trial, which may be its "Dead".
     codes = [each for each in rest if each.isdigit() or levels.is_yes_no([each])]
     odd = [each for each in rest if levels.is_unknown(each) or (codes and each not in codes)]
+    # Beside "Non-responder", a third word is no plain non-event. Only a time can censor those who left.
+    if not cells.plan.event:
+        negated = [each for each in rest if any(names.are_opposites(each, levels.as_text(one)) for one in chosen)]
+        odd += [each for each in levels.others(rest, [*odd, *negated]) if negated or names.is_named(_LEFT, each)]
     if len(rest) > 1 and cells.plan.external_event_value is None:
         odd += [each for each in levels.others(rest, trial) if each not in odd]
     if odd:
@@ -151,7 +156,7 @@ def _happened(cells: Cells, values: list[str], chosen: list[Value], trial: list[
             "non_event_assumed",
             f"{cells.where} has {listed(odd)} as {otherwise}, for {counted(count, 'patient')}.",
             "If that is an event or a missing value, say so.",
-            Answer("It is missing", f"{counted(count, 'patient')} excluded", missing),
+            Answer("It is missing", f"{count:,} missing", missing),
         )
     return np.where(blank, np.nan, happened)
 

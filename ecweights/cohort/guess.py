@@ -66,7 +66,12 @@ def possible_arms(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> lis
     trial = trial_rows(rct, plan)
     external = rct.drop(trial.index) if ec is None else ec
     free = [name for name in rct.columns if name not in (plan.outcome, plan.event, plan.source)]
-    return [name for name in free if len(values_of(trial, name, 4)) > 1 and len(values_of(external, name)) < 2]
+    varied = (name for name in free if len(values_of(trial, name, 4)) > 1 and _commonest_share(trial[name]) < 0.9)
+    return [name for name in varied if len(values_of(external, name)) < 2]
+
+
+def _commonest_share(cells: pd.Series) -> float:
+    return float(cells.value_counts(normalize=True).max())
 
 
 def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
@@ -99,6 +104,7 @@ def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
         and not is_named(f"{names.ARM}|{_NOT_BASELINE}", name)
         and (name in numeric or name in few or _is_mostly_numbers(rct[name]))
         and not ("event" in roles and names.is_entry_name(name, roles["outcome"] or ""))
+        and not (name in varied and _is_nearly_constant(name, rct, ec))
         and rct[name].notna().mean() >= 0.8
     ]
     covariates = [name for name in covariates if not _is_derived(name, covariates)][:_MOST_COVARIATES]
@@ -144,6 +150,11 @@ def _is_derived(name: str, covariates: list[str]) -> bool:
     if re.fullmatch(r".{3,}gr\dn?", name_key(name)):
         return any(other[:3] == name_key(name)[:3] and not re.search(r"gr\dn?$", other) for other in others)
     return any(name_key(name) == f"{other}n" for other in others)
+
+
+def _is_nearly_constant(name: str, *frames: pd.DataFrame | None) -> bool:
+    columns = [frame[found] for frame in frames if frame is not None and (found := find_column(frame, name))]
+    return all(_commonest_share(cells) > 0.98 for cells in columns)
 
 
 def _narrows(name: str, rct: pd.DataFrame, ec: pd.DataFrame | None) -> bool:

@@ -18,6 +18,7 @@ NO = frozenset({"0", "n", "no", "false", "f", "unchecked"})
 _UNKNOWN = re.compile(
     r"\[.*\]|[?.–—-]+|u|uk|unk|n\.?/?[ad]|ni|nk|nr|ne|nav|nask|asku|msk|dk|tbd|null|nodata|noinformation|pending|refused"
     r"|.*(unknown|missing|unavailable).*|do(n'?t|not)know|unsure|un(specified|determined|evaluable)|indeterminate"
+    r"|noanswer|declined|unbekannt|onbekend|inconnue?|desconocid[oa]|sconosciut[oa]"
     r"|not(known|done|assessed|available|applicable|asked|evaluated|evaluable|reported|recorded|collected|stated)"
 )
 _INSIGNIFICANT = re.compile(r"(?<=[^\W\d_])[ _-]+(?=[^\W\d_])|[\u200b\ufeff]|(?<=\w)[.,;]+$")

@@ -29,6 +29,7 @@ def ask_about_codes(column: Column, has_ceiling: bool) -> None:
         apart = _values_apart(values, has_ceiling, is_named(AGE, name))
         familiar = _familiar_codes(values[~np.isin(values, apart)] if apart else values)
         is_familiar |= bool(familiar or (_LOW_CODES | _HIGH_CODES) & set(apart))
+        apart += _outside_the_run(values, is_outcome=name == plan.outcome)
         if codes := sorted({*apart, *familiar}):
             found[cells] = codes
     if not found:
@@ -66,7 +67,7 @@ def _answers(column: Column, codes: list[float]) -> tuple[Answer, Answer]:
 
 
 def _values_apart(values: Floats, has_ceiling: bool, is_age: bool) -> list[float]:
-    """Codes known by their shape: a few whole numbers that recur, further from the rest than the rest spreads."""
+    """Codes known by their shape: a few numbers that recur, further from the rest than the rest spreads."""
     sample = values[:: len(values) // 20_000 + 1]
     distinct, counts = np.unique(sample[np.abs(sample) < 1e15], return_counts=True)
     if len(distinct) < 3:
@@ -76,9 +77,9 @@ def _values_apart(values: Floats, has_ceiling: bool, is_age: bool) -> list[float
 
     def are_codes(end: slice) -> bool:
         group = distinct[end]  # A change of -100% or a score of 100 is an honest limit.
-        is_whole = not ((group % 1).any() or (np.abs(group) == 100).any())
+        is_code_like = not (((group % 1 != 0) & (counts[end] < 3)).any() or (np.abs(group) == 100).any())
         recurs = counts[end].sum() >= max(3, 2 * len(group)) or bool((_LOW_CODES | _HIGH_CODES) & set(group))
-        return bool(is_whole and recurs and counts[end].sum() < 0.35 * counts.sum())
+        return bool(is_code_like and recurs and counts[end].sum() < 0.35 * counts.sum())
 
     best, size = (0, len(distinct)), len(distinct)
     for low, high in product(range(_MOST_CODES + 1), range(size, size - 1 - _MOST_CODES * (not has_ceiling), -1)):
@@ -87,14 +88,29 @@ def _values_apart(values: Floats, has_ceiling: bool, is_age: bool) -> list[float
         first, last = distinct[low], distinct[high - 1]
         far = (last - first) * (1 if high - low > 8 else 2.5)
         # Among amounts, a negative number is far once it is well clear of 0.
-        negative = low and distinct[low - 1] < -5 and counts[:low].max() > 1 and first >= 0 and high - low >= 20
+        is_clear = distinct[low - 1] < -5 or first > 0.25 * last
+        negative = low and is_clear and counts[:low].max() > 1 and first >= 0 and high - low >= 20
+        # A titre or a dose doubles from step to step.
+        doubles = high < size and last > 0 and np.isclose(distinct[high] * distinct[high - 2], last**2)
         below = not low or ((negative or first - distinct[low - 1] > far) and are_codes(slice(low)))
-        above = high == size or (distinct[high] - last > far and are_codes(slice(high, None)))
+        above = high == size or (distinct[high] - last > far and not doubles and are_codes(slice(high, None)))
         if below and above:
             best = low, high
     # Many amounts are 0, or a scale's lowest score, for some patients and large for the rest.
     lowest = distinct[: best[0]]
-    return [float(each) for each in (*lowest[lowest < 0], *distinct[best[1] :])]
+    return [float(each) for each in (*lowest[(lowest < 0) | ((lowest == 0) & is_age)], *distinct[best[1] :])]
+
+
+def _outside_the_run(values: Floats, is_outcome: bool) -> list[float]:
+    """Beside grades that count up from 0 or 1, a -1 or a lone 7, 8 or 9. A covariate may be coded -1, 0 and 1."""
+    distinct, counts = np.unique(values[:: len(values) // 20_000 + 1], return_counts=True)
+    run = distinct[(distinct >= 0) & (distinct < 7)][:6].tolist()
+    if not 2 <= len(run) <= 5 or run not in ([*range(len(run))], [*range(1, len(run) + 1)]):
+        return []
+    rest = ~np.isin(distinct, run) & ~np.isnan(distinct)
+    suspects = {*range(int(run[-1]) + 4, 10)} & {7, 8, 9} | ({-1} if is_outcome or run[-1] > 1 else set())
+    odd = distinct[rest].tolist()
+    return odd if len(odd) == 1 and odd[0] in suspects and counts[rest].sum() >= 3 else []
 
 
 def _familiar_codes(values: Floats) -> list[float]:

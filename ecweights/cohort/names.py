@@ -19,7 +19,7 @@ BASELINE = (
 )
 CENSORING = r".*(cnsr|(?<!li)cens).*"
 ALIVE = r"(?!.*(discharg|dead|died|death))(.*alive.*|.*surviv(ed|or|es).*|(.*_)?living(_status)?)"
-MAY_BE_ALIVE = r"(.*_)?(survival|survive|ongoing|lost|ltfu)|.*free(_.*)?|(no|non|not)_.*"
+MAY_BE_ALIVE = r"(.*_)?(surv|survival|survive|ongoing|lost|ltfu)|.*free(_.*)?|(no|non|not)_.*"
 EVENT = r"cnsr|.*cens(or(ed)?)?|(.*_)?(event|status|stat)|died|dead|death|deceased|alive"
 NOT_AN_EVENT = r".*(smok|marital|perform|ecog|hiv|baseline|her2|receptor|menopaus|employ|insur|consent).*"
 FOLLOW_UP = (
@@ -70,4 +70,4 @@ def belong_together(time: str, event: str) -> bool:
 def are_opposites(first: str, second: str) -> bool:
     """As male and female are, or smoker and non_smoker."""
     short, long = sorted((re.sub(r"^(is|sex|gender)_", "", name_key(name)) for name in (first, second)), key=len)
-    return bool(re.fullmatch(rf"(fe|wo|un|non?|not|never)_?{re.escape(short)}", long))
+    return bool(re.fullmatch(rf"(fe|wo|un|non?|not|never)[_-]?{re.escape(short)}", long))

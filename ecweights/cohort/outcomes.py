@@ -56,6 +56,7 @@ def _time_to_event(table: Table, time: Column, status: Column, label: str, contr
     durations = time if time.plan.start else times.as_durations(time)
     happened, text = events.read_events(status, durations.numbers)
     times.check_follow_up(durations, happened)
+    times.check_all_had_the_event(status, happened)
     if not time.plan.start:
         units.check_units(durations, controls, happened)
     if (entries := entry.read_entries(table, durations)) is None:

@@ -21,6 +21,8 @@ def check_repeats(
     side: Side, ids: pd.Series | None, covariates: Sequence[Floats], outcome: Sequence[Floats], plan: Plan, log: Log
 ) -> None:
     """`ids` is the column known to hold patient IDs, if any. The covariates can show that another one does."""
+    if _stacks_imputations(side, plan, log):
+        return
     maybe = side.unmapped(lambda name: names.is_named(names.ANY_ID, name) and not names.is_named(names.CLUSTER, name))
     if ids is None or not _repeated(ids).any() or _restarts_in_each_site(ids, side, covariates, plan):
         found = (each for name, each in maybe if name not in plan.covariates and _joins_alike(each, covariates))
@@ -111,6 +113,17 @@ def _recur_at(occasions: pd.Series, baseline: Floats) -> bool:
         return int((counts - commonest.reindex(counts.index.get_level_values(1), fill_value=0).array).clip(0).sum())
 
     return 4 * unmatched(codes) < unmatched(np.random.default_rng(0).permutation(codes))
+
+
+def _stacks_imputations(side: Side, plan: Plan, log: Log) -> bool:
+    for name, cells in side.unmapped(lambda name: names.is_named(names.IMPUTATION, name)):
+        # Two values under "mi" are more likely infarctions.
+        if len(sizes := cells.value_counts()) > 2 and sizes.nunique() == 1 and sizes.iloc[0] >= _FEWEST_PATIENTS:
+            message = f"By {quoted(name)}, {side.title} stacks {len(sizes)} imputed copies of each patient."
+            remedy = "Use the data from before imputation, and choose multiple imputation here."
+            log.doubt(plan, name, "repeated_patients", message, remedy, severity="unreliable")
+            return True
+    return False
 
 
 def _check_copies(

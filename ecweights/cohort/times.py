@@ -104,6 +104,15 @@ def check_follow_up(column: Column, events: Floats) -> None:
                 cells.log.warn("no_follow_up", message, remedy, question, severity)
 
 
+def check_all_had_the_event(status: Column, events: Floats) -> None:
+    """A source without one censored patient, beside a source with many, may list only those who had the event."""
+    parts = [each[~np.isnan(each)] for each in np.split(events, [len(status.parts[0].blank)])]
+    for cells, own, other in zip(status, parts, parts[::-1], strict=True):
+        if len(own) >= 20 and own.all() and len(other) and other.mean() < 0.8:
+            message = f"By {cells.where}, all {len(own):,} patients had the event, and nobody is censored."
+            cells.doubt("all_had_event", message, "Check that those without the event were not left out of the file.")
+
+
 def _is_mostly_in(untimed: Flags, own: Flags, others: Flags) -> bool:
     return bool((untimed & own).sum() >= 5 and others.any() and untimed[own].mean() > untimed[others].mean() + 0.25)
 

@@ -1,6 +1,7 @@
 """Values in different units: between the files, or within one."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ecweights.cohort.columns import Cells, Column
 from ecweights.cohort.names import name_key
 from ecweights.cohort.parsing import divisor_meant
 from ecweights.errors import InputError, counted, listed, quoted
-from ecweights.findings import Question
+from ecweights.findings import Answer, Question
 
 _LARGEST = 1e50  # The square of a product of two such values is still finite.
 _FEWEST_CONTROLS = 10
@@ -27,7 +28,7 @@ _UNITS: dict[str, dict[str, tuple[str, float | None]]] = {
     "weight": {"kg": ("kgs?|kilos?|kilograms?", 1), "g": ("g|grams?", 0.001), "lb": ("lbs?|pounds?", 0.45359237)},
     "length": {"mm": ("mm", 0.1), "cm": ("cm", 1), "m": ("m|met(re|er)s?", 100), "inches": ("in|inch(es)?", 2.54)},
     "concentration": {
-        each: (each.replace("/", " ?").replace("µ", "[uμ]"), None)
+        each: (re.sub("(?<=mol)/l$", "( ?l)?", each).replace("/", " ?").replace("µ", "[uμ]"), None)
         for each in ("mg/dl", "mg/l", "g/dl", "g/l", "mmol/l", "µmol/l", "mmol/mol")
     }
     | {"%": ("pct|percent|%", None)},
@@ -61,6 +62,9 @@ def ask_for_factor(column: Column, trial: str, external: str, factor: float | No
         column.log.ask("other_units", f"{message}.", _REMEDY, question, answered=True)
     elif factor:
         remedy, fix = f"Multiply the external values by {factor:.6g}.", plan.with_item("external_factors", name, factor)
+        ours, theirs = (np.median(sample) if len(sample := _sample(cells.numbers)) else 0.0 for cells in column)
+        effect = f"the median of {theirs:.4g} becomes {theirs * factor:.4g}, and the trial's is {ours:.4g}"
+        question = Question("external_factors", name, answers=(Answer(f"Convert to {trial}", effect, fix),))
         column.log.warn("other_units", f"{message}, which are other units.", remedy, question, fix=fix)
     else:
         column.log.warn("other_units", f"{message}, which are other units.", _REMEDY, question)
@@ -112,11 +116,25 @@ def _are_one_unit(first: str, second: str) -> bool:
 
 def _units_in_names(trial: str, external: str) -> tuple[str, str, float | None] | None:
     """The two units, and the factor from the second to the first."""
-    ours, theirs = _named_units(trial), _named_units(external)
-    for kind in ours.keys() & theirs.keys() if not ours.items() & theirs.items() else ():
-        size, other = (_UNITS[kind][each[kind]][1] for each in (ours, theirs))
-        return ours[kind], theirs[kind], other / size if size and other else None
+    for pair in ((trial, external), *_differing_parts(trial, external)):
+        ours, theirs = map(_named_units, pair)
+        if ours.items() & theirs.items():
+            return None
+        for kind in ours.keys() & theirs.keys():
+            size, other = (_UNITS[kind][each[kind]][1] for each in (ours, theirs))
+            return ours[kind], theirs[kind], other / size if size and other else None
     return None
+
+
+def _differing_parts(first: str, second: str) -> Iterator[tuple[str, str]]:
+    """The words in which two names differ, less any shared stem: kg and lb for WEIGHTKG and WEIGHTLB."""
+    ours, theirs = (re.split(r"[\W_]+", name.casefold()) for name in (first, second))
+    if len(ours) != len(theirs) or re.search(r"\d|(\b|_)per(\b|_)", first + " " + second):
+        return
+    for one, other in zip(ours, theirs, strict=True):
+        for stem in range(min(len(one), len(other)) - 1 if one != other else 0):
+            if one[:stem] == other[:stem]:
+                yield one[stem:], other[stem:]
 
 
 def _sample(values: Floats) -> Floats:
@@ -130,7 +148,7 @@ def _check_mixtures(column: Column, stated: list[list[str]]) -> None:
     for cells, units, own, other in zip(column, stated, samples, samples[::-1], strict=True):
         if len(units) > 1:
             cells.doubt("mixed_units", f"{cells.where} is in {listed(units)}, by its column of units.", remedy)
-        elif gap := _gap_between_units(own, other):
+        elif gap := _gap_between_units(own, other) or _valley_between_units(own, other):
             below, above = (int(each.sum()) for each in (cells.numbers <= gap[0], cells.numbers >= gap[1]))
             message = (
                 f"{cells.where} falls into two groups: {counted(below, 'value')} up to {gap[0]:.4g}, "
@@ -156,6 +174,23 @@ def _gap_between_units(values: Floats, others: Floats) -> tuple[float, float] | 
     # Broad groups that the other source has too are nature's, as the costs of outpatients and inpatients are.
     is_natural = width > 0.4 and ((others > 0) & (others <= low)).any() and (others >= high).any()
     return None if is_natural else (low * (1 + 1e-12), high * (1 - 1e-12))
+
+
+def _valley_between_units(values: Floats, others: Floats) -> tuple[float, float] | None:
+    """Kilograms and pounds are too close to leave a gap. They leave two humps, of which the other source has one."""
+    if (values <= 0).any() or len(np.unique(values)) < 30 or len(others) < 20:
+        return None
+    logs = np.sort(np.log(values))
+    below, size = np.arange(1, len(logs)), len(logs)
+    cut = 1 + int(np.argmax(np.cumsum(logs - logs.mean())[:-1] ** 2 / (below * (size - below))))  # Otsu's threshold.
+    few, many = sorted((logs[:cut], logs[cut:]), key=len)
+    width, apart = many.std(), abs(few.mean() - many.mean())
+    if len(few) < 10 or not (width / 2 < few.std() < 2 * width and apart > max(np.log(1.8), 4 * width)):
+        return None
+    valley, hump = ((np.abs(logs - at) < width / 2).sum() for at in ((few.mean() + many.mean()) / 2, few.mean()))
+    low, high = float(np.exp(logs[cut - 1])), float(np.exp(logs[cut]))
+    is_alone = min((others <= low).mean(), (others >= high).mean()) < len(few) / size / 5
+    return (low * (1 + 1e-12), high * (1 - 1e-12)) if is_alone and 2 * valley < hump else None
 
 
 def _compare_scales(column: Column, controls: Flags | None, events: Floats | None) -> None:

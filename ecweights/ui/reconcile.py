@@ -91,6 +91,7 @@ def pair_levels(question: Question, place: str = "ask") -> None:
 
 def unit_factor(question: Question, place: str = "ask") -> None:
     save, factor = _entry_saver(question), workspace().plan.external_factors.get(question.column)
+    _act(question)
     controls.bound(
         st.number_input,
         f"Multiply external {display.plain(question.column)} by",

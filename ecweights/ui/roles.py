@@ -111,6 +111,8 @@ def missing_selector() -> None:
     )
     options = controls.named_choices(choices)
     controls.setting(st.radio, "When a covariate is missing", "missing", **options, horizontal=True, help=help_text)
+    if work.plan.missing == "impute":
+        controls.setting(st.number_input, "Imputations", "imputations", min_value=2, max_value=200, step=10, width=200)
 
 
 def _assign(role: str, column: str | None, **also: Any) -> None:
@@ -132,7 +134,8 @@ def role_selectors(trial: pd.DataFrame) -> None:
     others = [name for name in columns if name not in outcomes]
     if work.combined:
         _source_selectors(trial, others)
-    left, right = st.columns(2, gap="medium")
+    has_many_arms = work.plan.treatment and len(_arms(trial, work.plan.treatment)) > 2
+    left, right = (st.container(), st.container()) if has_many_arms else st.columns(2, gap="medium")
     with left:
         slot = st.container(horizontal=True)
         with slot:

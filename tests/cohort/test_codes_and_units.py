@@ -193,3 +193,53 @@ def test_numbers_in_an_accountants_or_full_width_spelling_keep_their_value():
     assert stray.tolist() == [True, True, False, False], (
         "brackets may also mark a doubtful value, so they are asked about"
     )
+
+
+@pytest.mark.parametrize(("column", "code"), [("age", -4), ("age", 0), ("weight", -55.5), ("weight", 999.99)])
+def test_a_code_is_known_by_standing_apart(column, code):
+    ec = starting_with(column, [code] * 6)
+    assert alarms(RCT, ec)["missing_code"] == "caution"
+    assert_same(run(RCT, ec, missing_codes={column: [code]}), run(RCT, EC[6:]))
+
+
+@pytest.mark.parametrize(
+    ("values", "is_asked"),
+    [
+        ([0, 1, 2, -1], True),
+        ([0, 1, 2, 7], True),
+        ([-1, 0, 1], False),
+        ([6, 7, 8, 9], False),
+        ([4, 8, 16, 32, 64], False),
+    ],
+)
+def test_a_code_beside_a_few_grades(values, is_asked):
+    frames = (frame.assign(grade=np.resize(np.repeat(values, 2), len(frame))) for frame in (RCT, EC))
+    assert ("missing_code" in alarms(*frames, covariates=["grade"])) == is_asked
+
+
+@pytest.mark.parametrize(
+    ("trial", "external", "factor"),
+    [("WEIGHTKG", "WEIGHTLB", 0.45359237), ("time_in_weeks_dx", "time_in_days_dx", 1 / 7)],
+)
+def test_units_inside_a_name_are_converted_by_the_answer(trial, external, factor):
+    rct, ec = RCT.assign(**{trial: RCT["weight"]}), EC.assign(**{external: EC["weight"] / factor})
+    plan = PLAN.replace(covariates=[trial], external_columns={trial: external})
+    (effect,) = effects("external_factors", rct, ec, plan)
+    assert f"becomes {EC['weight'].median():.4g}" in effect
+    (fix,) = (each.fix for each in build_cohort(rct, ec, plan).findings if each.fix)
+    assert_same(run(rct, ec, plan, **fix), run(covariates=["weight"]))
+
+
+def test_pounds_among_kilograms_leave_no_gap_and_are_still_noticed():
+    random = np.random.default_rng(3)
+    ec = pd.concat([EC] * 4, ignore_index=True).assign(weight=random.normal(75, 13, 480).clip(40).round(1))
+    ec = ec.assign(fev1=random.normal(3, 0.5, 480))
+    assert not alarms(RCT, ec)
+    assert "mixed_units" in alarms(RCT, ec.assign(weight=ec["weight"] * np.resize([1, 1, 2.2046], 480)))
+
+
+@pytest.mark.parametrize(("count", "expected"), [(1, {}), (20, {"levels_differ": "caution"})])
+def test_rare_levels_in_one_source_each_are_chance(count, expected):
+    rct = pd.concat([RCT, RCT.assign(fev1=RCT["fev1"] + 0.001, age=RCT["age"] + 1)], ignore_index=True)
+    rct = with_cells(rct, "site", dict.fromkeys(range(count), "South"))
+    assert alarms(rct, starting_with("site", ["Southern"] * count)) == expected

@@ -90,7 +90,7 @@ def test_pairing_one_of_two_codes_is_not_enough():
 
 def test_levels_that_match_in_part_get_a_warning():
     ec = EC.replace({"site": {"North": "Nord"}})
-    assert "“Nord”, “West” in the external controls. Pair the levels" in warned(RCT, ec)
+    assert "“North” only in the trial, and “Nord” only in the external controls. Pair the levels" in warned(RCT, ec)
     assert_same(run(RCT, ec, external_levels={"site": {"Nord": "North"}}))
 
 

@@ -38,7 +38,7 @@ def test_two_plain_files_get_no_question():
 
 def test_a_flag_is_answered_and_the_answer_can_be_changed():
     session = opened(RCT.assign(died=RCT["died"].map({1: "Y"})))
-    assert "Answer the 1 question" in session.html
+    assert "Answer the question" in session.html
     assert f"{RCT['died'].sum()} of 80 patients marked" in session.widget("radio", "Answer for").options[0]
     session.set("radio", "Answer for", 0)
     assert_clean(session)

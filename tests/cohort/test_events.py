@@ -69,10 +69,10 @@ def test_a_word_for_unknown_is_missing(plan, word):
 
 
 def test_any_other_word_among_codes_is_never_a_silent_non_event():
-    rct, ec = (with_cells(each, "died", {0: "inconnu"}) for each in (RCT, EC))
+    rct, ec = (with_cells(each, "died", {0: "perdu"}) for each in (RCT, EC))
     assert alarms(rct, ec, SURVIVAL, event_value=1) == {"non_event_assumed": "caution"}
     assert not alarms(rct, ec, SURVIVAL, event_value=1, confirmed={"died": ["non_event_assumed"]})
-    assert_same(run(rct, ec, SURVIVAL, missing_codes={"died": ["inconnu"]}), run(RCT[1:], EC[1:], SURVIVAL))
+    assert_same(run(rct, ec, SURVIVAL, missing_codes={"died": ["perdu"]}), run(RCT[1:], EC[1:], SURVIVAL))
 
 
 def test_several_values_can_be_the_event():
@@ -117,3 +117,21 @@ def test_times_that_differ_in_their_last_bits_are_tied():
     visits = [each.assign(days=np.ceil(each["days"] / 100) * 100) for each in (RCT, EC)]
     noisy = [each.assign(days=each["days"] * (1 + 2e-15 * (each.index % 3 - 1))) for each in visits]
     assert_same(run(*noisy, SURVIVAL), run(*visits, SURVIVAL))
+
+
+@pytest.mark.parametrize(
+    ("words", "is_doubted"),
+    [
+        (["Responder", "Non-responder", "Moved away"], True),
+        (["Cured", "Failed", "Lost to follow-up"], True),
+        (["CR", "SD", "PD"], False),
+    ],
+)
+def test_a_third_word_in_both_files(words, is_doubted):
+    frames = (frame.assign(died=np.resize(words, len(frame))) for frame in (RCT, EC))
+    assert ("non_event_assumed" in alarms(*frames, BINARY, event_value=words[0])) == is_doubted
+
+
+def test_a_registry_of_the_dead_alone():
+    assert alarms(RCT, EC[EC["died"] == 1], SURVIVAL) == {"all_had_event": "caution"}
+    assert not alarms(RCT.assign(died=1), EC.assign(died=1), SURVIVAL)

@@ -84,3 +84,10 @@ def test_arms_can_be_pooled():
     assert build_cohort(rct, EC, plan).arms.treated == "High or Low"
     assert "no patient has “Hihg”" in refusal(rct, EC, plan, treated=["Low", "Hihg"]).cause
     assert "“Low” is in both arms" in refusal(rct, EC, plan, control=["Low"]).cause
+
+
+@pytest.mark.parametrize("name", ["_Imputation_", ".imp", "_mi_m"])
+def test_stacked_imputations_show_by_their_number(name):
+    ec = pd.concat([EC.assign(**{name: k}, age=EC["age"] + k * (EC.index % 4 == 0)) for k in range(5)])
+    assert alarms(RCT, ec, covariates=["age"]) == {"repeated_patients": "unreliable"}
+    assert not alarms(RCT, EC.assign(mi=EC.index % 2))
