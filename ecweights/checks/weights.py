@@ -7,15 +7,17 @@ import numpy as np
 
 from ecweights.arrays import EXTERNAL, GROUP_NOUNS
 from ecweights.checks import limits
+from ecweights.cohort.variables import MISSING_LEVEL
 from ecweights.errors import counted, listed, quoted
 from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Basis, Finding
 from ecweights.fitting.balance import balance_table
 from ecweights.fitting.estimates import Fitted
+from ecweights.fitting.propensity import Unmatched
 from ecweights.fitting.reach import Obstacle, obstacle
 from ecweights.fitting.terms import PATIENTS_PER_TERM
 from ecweights.fitting.weigh import Weighting, describe_trimming
-from ecweights.plan import Plan
+from ecweights.plan import Filter, Plan
 from ecweights.weighting.balance import smd
 from ecweights.weighting.entropy import entropy_weights
 from ecweights.weighting.weights import Weights, least_variance_trim
@@ -130,10 +132,19 @@ def no_counterpart(fitted: Fitted) -> Iterator[Finding]:
     for kind in fitted.weighting.propensity.unmatched:
         score = np.array(float(kind.in_trial))
         yield Finding("one_source_only", "note", f"{kind.sentence()}. Their score is {score:.0f}.", about=Basis.WEIGHTS)
+        message, remedy = f"{kind.sentence()}: they have no counterpart.", "Filter these patients out."
         for name in (name for name, estimand in ESTIMANDS.items() if estimand.h(score) > 0):
-            message = f"{kind.sentence()}, so nobody in the other source can stand for them."
-            remedy = "Filter these patients out."
-            yield Finding("no_counterpart", "caution", message, remedy, about=Basis.WEIGHTS, estimand=name)
+            yield Finding(
+                "no_counterpart", "caution", message, remedy, _without(kind, fitted.plan), Basis.WEIGHTS, name
+            )
+
+
+def _without(kind: Unmatched, plan: Plan) -> dict[str, Any] | None:
+    """Where to cut a range or a combination takes judgement."""
+    if kind.level is None:
+        return None
+    rule = Filter(column=kind.covariates[0], drop=[None if kind.level == MISSING_LEVEL else kind.level])
+    return {"filters": [*plan.filters, rule]}
 
 
 def scores_held_fixed(fitted: Fitted) -> Iterator[Finding]:

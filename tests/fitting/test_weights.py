@@ -131,3 +131,18 @@ def test_boosted_scores_are_cross_fitted_and_seeded():
     assert describe.auc(results(*frames, CONTINUOUS, propensity="boosting").weighting) < 0.6
     settings = {"propensity": "boosting", "interval": "bootstrap", "replicates": 50, "trim": (0.3, 0.7)}
     assert estimates(*frames, CONTINUOUS, **settings).equals(estimates(*frames, CONTINUOUS, **settings))
+
+
+@pytest.mark.parametrize("method", ["logistic", "entropy"])
+@pytest.mark.parametrize(("column", "value"), [("site", "c"), ("site", None), ("x2", np.nan), ("x1", 2)])
+def test_the_fix_for_patients_without_a_counterpart_removes_just_them(method, column, value):
+    trial, external = (each.assign(site=np.where(each.index % 3, "a", "b")) for each in simulated())
+    external.loc[:6, column] = value
+    plan = CONTINUOUS.replace(
+        covariates=["x1", "x2", "site"], types={"x1": "categorical"}, missing="indicator", propensity=method
+    )
+    fix = analyze(trial, external, plan).findings.query("code == 'no_counterpart'")["fix"].iloc[0]
+    mended = analyze(trial, external, plan.replace(**fix))
+    assert not {"no_counterpart", "out_of_reach"} & set(mended.findings["code"])
+    assert list(mended.weights.query("source == 'external'")["row"]) == list(range(8, 201))
+    assert mended.estimates["estimate"].notna().all()
