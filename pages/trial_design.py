@@ -41,7 +41,7 @@ if part == "plan":
 else:
     display.answer(
         "Wang, Hong, Jeon and Thomas simulated 18 trial settings with each of 8 external populations (EC1 to EC8). "
-        "Run their 144 scenarios here, with two remedies beside their estimator."
+        "Run their 144 scenarios here, with three remedies beside their estimator."
     )
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         sizes = {1000: "1,000 (as published; about a minute)", 200: "200", 50: "50 (a glimpse)"}

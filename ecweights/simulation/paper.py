@@ -8,14 +8,19 @@ import pandas as pd
 
 from ecweights.estimator import ESTIMANDS
 from ecweights.parallel import Progress, no_progress
+from ecweights.simulation.method import Method
 from ecweights.simulation.populations import PaperPopulation
 from ecweights.simulation.run import run_scenarios
 from ecweights.simulation.scenario import Scenario
-from ecweights.simulation.trials import Method
 from ecweights.weighting.weights import HEADLINE
 
 ORIGINAL = "Paper's estimator"
-METHODS = {ORIGINAL: Method(), "ESS rule": Method("ess"), "Augmented": Method("size", "augmented")}
+METHODS = {
+    ORIGINAL: Method(),
+    "ESS rule": Method("ess"),
+    "Augmented": Method("size", "augmented"),
+    "Exact balance": Method(propensity="entropy"),
+}
 PUBLISHED_REPLICATES = 1000
 ROUNDING = 0.005
 _SETTINGS = ["n_treated", "n_control", "n_external", "phi", "ec_mean", "ec_variance"]
@@ -46,7 +51,7 @@ def run_study(
     seeded = [(everything[setting, ec], 1000 * seed + 10 * ((setting - 1) // 3) + ec) for setting, ec in keys]
     table = run_scenarios(seeded, replicates, [METHODS[name] for name in methods], HEADLINE, progress=progress)
     names = {method: name for name, method in METHODS.items()}
-    table["method"] = [names[Method(*pair)] for pair in zip(table["borrowing"], table["estimator"], strict=True)]
+    table["method"] = [names[method] for method in table["method"]]
     table[["setting", "ec"]] = np.array(keys)[table["scenario"]]
     table = table.merge(published(), on=["setting", "ec", "estimand"])
     difference_error = table["bias_mcse"] * np.sqrt(1 + replicates / PUBLISHED_REPLICATES)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ecweights.parallel import Progress, no_progress, part_of
+from ecweights.simulation.method import Method
 from ecweights.simulation.populations import Population
 from ecweights.simulation.run import run_scenarios
 from ecweights.simulation.sample_size import Smallest, smallest_size
 from ecweights.simulation.scenario import Scenario
 from ecweights.simulation.settings import Planning
-from ecweights.simulation.trials import Method
 from ecweights.weighting.weights import HEADLINE, TRIAL_ONLY
 
 ROWS = (*HEADLINE, TRIAL_ONLY)

@@ -2,19 +2,23 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import islice, product
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ecweights import limits
+from ecweights.effects.endpoints import ENDPOINTS
 from ecweights.errors import InputError
 from ecweights.estimator import ESTIMANDS
+from ecweights.fitting.methods import METHODS
 from ecweights.parallel import Progress, no_progress, run_tasks
-from ecweights.plan import Borrowing, Estimator, Plan
+from ecweights.plan import Borrowing, Estimator
+from ecweights.simulation.method import Method
 from ecweights.simulation.populations import PaperPopulation, Population
-from ecweights.simulation.scenario import Scenario, measure_of, sizes_of
+from ecweights.simulation.scenario import Scenario, sizes_of
 from ecweights.simulation.summary import joined, summarise
-from ecweights.simulation.trials import Block, BlockResult, Method, run_block, typical_coefficients
+from ecweights.simulation.trials import Block, BlockResult, run_block, typical_coefficients
 from ecweights.simulation.truth import OutcomeLaw
 from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
@@ -29,13 +33,22 @@ def simulate(
     *,
     borrowing: Borrowing = "size",
     estimator: Estimator = "weighting",
+    propensity: Literal["logistic", "entropy"] = "logistic",
+    bias_bound: float | None = None,
+    prior_agreement: float = 0.5,
+    confidence: float = 0.95,
+    margin: float | None = None,
 ) -> pd.DataFrame:
-    """A row per estimand: true value, bias, MSE, coverage and rejection rate, each with its Monte Carlo error."""
+    """A row per estimand: true value, bias, MSE, coverage and rejection rate, each with its Monte Carlo error.
+
+    The keyword arguments are those of a `Plan`. The margin is a value of the scenario's measure.
+    """
     if not isinstance(scenario, Scenario):
         raise InputError("The scenario is not a Scenario.", "Build one with ecweights.Scenario(...).")
-    checked = Plan(borrowing=borrowing, estimator=estimator, seed=seed)
-    table = run_scenarios([(scenario, checked.seed)], replicates, [Method(checked.borrowing, checked.estimator)])
-    return table.drop(columns=["scenario", "borrowing", "estimator"])
+    method = Method(borrowing, estimator, propensity, bias_bound, prior_agreement, confidence, margin)
+    checked = method.plan().replace(seed=seed)
+    table = run_scenarios([(scenario, checked.seed)], replicates, [Method.of(checked)])
+    return table.drop(columns=["scenario", "method"])
 
 
 def run_scenarios(
@@ -91,11 +104,12 @@ def _blocks(
 
 
 def _rows(law: OutcomeLaw, block: Block, parts: Sequence[BlockResult]) -> Iterator[dict[str, object]]:
-    support, measure = block.population.support(law.scenario), measure_of(law.scenario)
+    support, is_pooled = block.population.support(law.scenario), not ENDPOINTS[law.scenario.outcome].is_mean
     truths = {name: law.true_effect(support, name) for name in block.names}
     for method, (name, truth) in product(block.methods, truths.items()):
-        rates = summarise(joined([part[method, name] for part in parts]), truth, measure)
-        labels = {**method._asdict(), "estimand": name, "measure": measure.name}
+        measure = method.measure(law.scenario)
+        rates = summarise(joined([part[method, name] for part in parts]), truth, measure, is_pooled)
+        labels = {"method": method, "estimand": name, "measure": measure.name}
         yield {**labels, "true_value": float(measure.natural(np.array(truth))), **rates}
 
 
@@ -107,6 +121,9 @@ def _check_run(scenarios: list[Scenario], replicates: int, methods: Sequence[Met
             f"This run would simulate {total:,} patients; the limit is {limits.SIMULATED_TOTAL:,}.",
             "Use fewer replicates or smaller groups.",
         )
+    for method in methods:
+        if not (weighting := METHODS[method.propensity]).is_refitted:
+            raise InputError(f"{weighting.label} is too slow to simulate.", "Use logistic regression or exact balance.")
     if any(method.estimator == "augmented" for method in methods):
         if any(each.outcome == "survival" for each in scenarios):
             raise InputError("The augmented estimator is not available for a time to event.", "Use weighting.")

@@ -10,7 +10,8 @@ from ecweights.checks.limits import DISAGREEMENT_P
 from ecweights.effects.intervals import percentile_limits
 from ecweights.effects.measures import Measure
 from ecweights.findings import GRADES
-from ecweights.simulation.trials import Estimates, Replicates
+from ecweights.simulation.batch import Estimates
+from ecweights.simulation.trials import Replicates
 
 _ERROR_RESAMPLES = 50
 
@@ -26,8 +27,11 @@ def graded(replicates: Replicates) -> Floats:
     return np.where(np.isfinite(replicates.estimates.effect), grade, GRADES.index("unreliable"))
 
 
-def summarise(replicates: Replicates, truth: float, measure: Measure) -> dict[str, float]:
-    """A trial with no estimate is left out of bias and MSE; one with no interval neither covers nor rejects."""
+def summarise(replicates: Replicates, truth: float, measure: Measure, is_pooled: bool) -> dict[str, float]:
+    """A trial with no estimate is left out of bias and MSE; one with no interval neither covers nor rejects.
+
+    `is_pooled` if the intervals come from resamples that the trials share.
+    """
     estimates = replicates.estimates
     errors = estimates.effect[np.isfinite(estimates.effect)] - truth
     outcomes = _interval_outcomes(estimates, truth, measure)
@@ -48,6 +52,9 @@ def summarise(replicates: Replicates, truth: float, measure: Measure) -> dict[st
         summary[f"{name}_mcse"] = float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan
     if not np.isnan(estimates.resampling_error).all():
         summary |= _pooled_bootstrap_errors(estimates, truth, measure)
+    elif is_pooled:
+        for name, error in _pooled_variance_errors(estimates, truth, measure).items():
+            summary[name] = float(np.hypot(summary[name], error))
     rmse = float(np.sqrt(summary["mse"]))
     rmse_mcse = summary["mse_mcse"] / (2 * rmse) if rmse else 0.0
     return summary | {"rmse": rmse, "rmse_mcse": rmse_mcse, "not_estimable": 1 - len(errors) / len(estimates.effect)}
@@ -68,9 +75,7 @@ def _p_values(estimates: Estimates) -> Floats:
 
 def _interval_outcomes(estimates: Estimates, truth: float, measure: Measure) -> dict[str, Floats]:
     pooled, null = _pooled_errors(estimates), measure.theta(measure.null)
-    below, above = (
-        percentile_limits(pooled, measure.alpha) if len(pooled) else (-estimates.half_width, estimates.half_width)
-    )
+    below, above = percentile_limits(pooled, measure.alpha) if len(pooled) else (estimates.below, estimates.above)
     low, high = estimates.effect + below, estimates.effect + above
     rejects = (low > null) | (high < null)
     return {
@@ -90,3 +95,13 @@ def _pooled_bootstrap_errors(estimates: Estimates, truth: float, measure: Measur
     )
     rates = pd.DataFrame({name: values.mean() for name, values in outcomes.items()} for outcomes in resamples)
     return {f"{name}_mcse": float(error) for name, error in rates.std().items()}
+
+
+def _pooled_variance_errors(estimates: Estimates, truth: float, measure: Measure) -> dict[str, float]:
+    """What each rate owes to the error of a standard deviation of n resamples, which is 1 / √(2n) of it."""
+    error = 1 / np.sqrt(2 * len(estimates.effect))
+    narrow, wide = (
+        _interval_outcomes(estimates._replace(below=by * estimates.below, above=by * estimates.above), truth, measure)
+        for by in (1 - error, 1 + error)
+    )
+    return {f"{name}_mcse": float(abs(wide[name].mean() - narrow[name].mean()) / 2) for name in wide}

@@ -1,9 +1,10 @@
 """A block of simulated trials, analysed by the code that analyses real ones."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -12,36 +13,21 @@ from ecweights.arrays import Floats
 from ecweights.effects.bootstrap import draw_counts
 from ecweights.effects.endpoint import Endpoint
 from ecweights.effects.endpoints import ENDPOINTS
-from ecweights.effects.measures import Comparison, Measure
+from ecweights.effects.measures import Comparison
 from ecweights.effects.sample import Sample
 from ecweights.estimator import ESTIMANDS
-from ecweights.plan import Borrowing, Estimator
-from ecweights.simulation.grading import balances, grades
+from ecweights.fitting.methods import METHODS
+from ecweights.simulation.batch import BatchFit, Estimates
+from ecweights.simulation.grading import Balance, balances, grades
+from ecweights.simulation.method import Method
 from ecweights.simulation.populations import Population
-from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
+from ecweights.simulation.scenario import HORIZON, Scenario, sizes_of
 from ecweights.simulation.truth import OutcomeLaw
 from ecweights.weighting.logistic import CLOSE_ENOUGH
 from ecweights.weighting.propensity import logistic_weights
 
 _PILOT_TRIALS = 5
-
-
-class Method(NamedTuple):
-    borrowing: Borrowing = "size"
-    estimator: Estimator = "weighting"
-
-
-class Estimates(NamedTuple):
-    """One entry per simulated trial, on the log scale for a ratio.
-
-    A mean has a sandwich interval, ± `half_width`, and a p-value. A time to event has `resampling_error` instead: the
-    error of one bootstrap resample of that trial. What does not apply is NaN.
-    """
-
-    effect: Floats
-    half_width: Floats
-    p_value: Floats
-    resampling_error: Floats
+_FEWEST_RESAMPLES = 100  # In a block, for a rule that needs their variances.
 
 
 class Replicates(NamedTuple):
@@ -85,49 +71,50 @@ def run_block(block: Block) -> list[BlockResult]:
     scenario, sizes = block.laws[0].scenario, sizes_of(block.laws[0].scenario)
     random, kind = np.random.default_rng([block.seed, block.index]), ENDPOINTS[scenario.outcome]
     design, risk = block.population.draw(scenario, block.trials, random)
-    weights = logistic_weights(design, sizes, start=block.start, tolerance=CLOSE_ENOUGH)[0]
-    sample, resample = Sample.of(sizes, weights), None
-    if not kind.is_mean:
-        counts = draw_counts(random.random(risk.shape), sizes)
-        resample = Sample(sizes, counts, weights.refitted(counts))
-    balance = balances(sample, weights, block.population.indicators, block.names) if block.is_graded else {}
+    logistic = logistic_weights(design, sizes, start=block.start, tolerance=CLOSE_ENOUGH)[0]
+    counts = [] if kind.is_mean else list(_resample_counts(block, random))
 
-    results = []
-    for law in block.laws:
-        outcomes, measure, found = law.draw(risk, deepcopy(random)), measure_of(law.scenario), {}
-        for estimator in dict.fromkeys(method.estimator for method in block.methods):
-            endpoint = kind(sizes, *outcomes, HORIZON, design if estimator == "augmented" else None)
-            estimate = _estimator(endpoint, sample, resample, measure, block.names)
-            for method, name in product((each for each in block.methods if each.estimator == estimator), block.names):
-                comparison, groups = Comparison(name, method.borrowing), sample.weighted(name)
-                gap, grade = np.full((4, block.trials), np.nan), np.zeros(block.trials)
-                if block.is_graded:
-                    grade += grades(endpoint, sample, comparison, balance.get(name), design.matrix.shape[1] - 1)
-                    if name in ESTIMANDS and sizes.concurrent:
-                        gap = np.where(
-                            comparison.omega(groups) > 0, estimate(Comparison(name, of_controls=True)), np.nan
-                        )
-                control_ess = np.broadcast_to(comparison.arm_sizes(groups)[:, 1], block.trials)
-                found[method, name] = Replicates(estimate(comparison), Estimates(*gap), control_ess, grade)
-        results.append(found)
+    results: list[BlockResult] = [{} for _ in block.laws]
+    for propensity in dict.fromkeys(method.propensity for method in block.methods):
+        weights = METHODS[propensity].fit(logistic, block.seed)
+        sample, resamples = Sample.of(sizes, weights), [Sample(sizes, each, weights.refitted(each)) for each in counts]
+        balance = balances(sample, logistic, block.population.indicators, block.names) if block.is_graded else {}
+        methods = [method for method in block.methods if method.propensity == propensity]
+        for law, found in zip(block.laws, results, strict=True):
+            outcomes = law.draw(risk, deepcopy(random))
+            for estimator in dict.fromkeys(method.estimator for method in methods):
+                endpoint = kind(sizes, *outcomes, HORIZON, design if estimator == "augmented" else None)
+                fits = _fits(endpoint, sample, resamples, block.names)
+                for method, name in product((each for each in methods if each.estimator == estimator), block.names):
+                    found[method, name] = _analysed(block, law.scenario, method, name, fits[name], balance.get(name))
     return results
 
 
-def _estimator(
-    endpoint: Endpoint, sample: Sample, resample: Sample | None, measure: Measure, names: Sequence[str]
-) -> Callable[[Comparison], Estimates]:
-    sandwiches = endpoint.sandwiches(sample, names)
-    summaries = [endpoint.summaries(each, names) for each in (sample, resample) if resample and each]
+def _resample_counts(block: Block, random: np.random.Generator) -> Iterator[Floats]:
+    """One resample of each trial. Any more come from a stream of their own, so that all rules see the same trials."""
+    scenario, sizes = block.laws[0].scenario, sizes_of(block.laws[0].scenario)
+    uses_gap = any(method.comparison(name, scenario).uses_gap for method, name in product(block.methods, block.names))
+    more = random.spawn(ceil(_FEWEST_RESAMPLES / block.trials) - 1) if uses_gap else []
+    return (draw_counts(each.random((block.trials, sizes.total)), sizes) for each in (random, *more))
 
-    def by_sandwich(comparison: Comparison) -> Estimates:
-        sandwich = sandwiches[comparison.estimand]
-        interval = sandwich.interval(sandwich.means.effects([measure], comparison)[0], measure, comparison)
-        effect, high = measure.theta([interval.estimate, interval.ci_high])
-        return Estimates(effect, high - effect, interval.p_value, np.full_like(effect, np.nan))
 
-    def by_resampling(comparison: Comparison) -> Estimates:
-        effect, again = (each[comparison.estimand].effects([measure], comparison)[0] for each in summaries)
-        effect, nothing = np.where(np.isfinite(effect), effect, np.nan), np.full_like(effect, np.nan)
-        return Estimates(effect, nothing, nothing, again - effect)
+def _fits(endpoint: Endpoint, sample: Sample, resamples: list[Sample], names: tuple[str, ...]) -> dict[str, BatchFit]:
+    if sandwiches := endpoint.sandwiches(sample, names):
+        return {name: BatchFit(sample, endpoint, each.means, each, None) for name, each in sandwiches.items()}
+    own, *again = (endpoint.summaries(each, names) for each in (sample, *resamples))
+    return {name: BatchFit(sample, endpoint, own[name], None, None, [each[name] for each in again]) for name in names}
 
-    return by_resampling if resample else by_sandwich
+
+def _analysed(
+    block: Block, scenario: Scenario, method: Method, name: str, fit: BatchFit, balance: Balance | None
+) -> Replicates:
+    measure, rule, groups = method.measure(scenario), method.comparison(name, scenario), fit.sample.weighted(name)
+    borrowed = fit.as_borrowed(measure, rule)
+    gap, grade = np.full((len(Estimates._fields), block.trials), np.nan), np.zeros(block.trials)
+    if block.is_graded:
+        grade += grades(fit.endpoint, fit.sample, borrowed, balance, len(block.population.indicators))
+        if name in ESTIMANDS and scenario.n_control and rule.borrowing != "adaptive":
+            between = fit.estimates(replace(measure, margin=None), Comparison(name, of_controls=True, bound=rule.bound))
+            gap = np.where(borrowed.omega(groups) > 0, between, np.nan)
+    control_ess = np.broadcast_to(borrowed.arm_sizes(groups)[:, 1], block.trials)
+    return Replicates(fit.estimates(measure, rule), Estimates(*gap), control_ess, grade)

@@ -9,6 +9,7 @@ from statsmodels.stats.proportion import proportion_effectsize
 from ecweights import InputError, Scenario, analyze, simulate
 from ecweights.findings import GRADES
 from ecweights.simulation import trials
+from ecweights.simulation.method import Method
 from ecweights.simulation.planning import plan_trial
 from ecweights.simulation.populations import OwnPopulation, PaperPopulation
 from ecweights.simulation.run import ALL_ROWS, run_scenarios
@@ -25,9 +26,13 @@ def rows(scenario, replicates=2000, **options):
 @pytest.mark.parametrize(
     ("settings", "method"),
     [
-        ({"ec_mean": 1.5}, trials.Method()),
-        ({"ec_variance": 1.7, "ec_bias": 0.35}, trials.Method("ess")),
-        ({"outcome": "binary", "control_level": 0.1, "n_treated": 40, "ec_mean": 2}, trials.Method(0.0, "augmented")),
+        ({"ec_mean": 1.5}, Method()),
+        ({"ec_variance": 1.7, "ec_bias": 0.35}, Method("ess")),
+        ({"outcome": "binary", "control_level": 0.1, "n_treated": 40, "ec_mean": 2}, Method(0.0, "augmented")),
+        ({"ec_mean": 2.6}, Method(propensity="entropy", confidence=0.8, margin=-0.3)),
+        ({"ec_mean": 1.5, "ec_bias": 0.4}, Method("adaptive", prior_agreement=0.7)),
+        ({"ec_mean": 1, "ec_bias": 0.7}, Method("bounded", bias_bound=0.1)),
+        ({"outcome": "binary", "ec_bias": 1}, Method(bias_bound=0.05)),
     ],
 )
 def test_a_simulated_trial_is_analysed_and_graded_as_a_real_one_is(settings, method):
@@ -42,10 +47,9 @@ def test_a_simulated_trial_is_analysed_and_graded_as_a_real_one_is(settings, met
         analysis = analyze(table[:in_trial], table[in_trial:], plan.replace(external_factors={"x2": 1, "y": 1}))
         analysed = analysis.estimates.drop_duplicates("estimand").set_index("estimand")
         for (_, name), found in simulated.items():
-            effect, half_width, *_ = (each[index] for each in found.estimates)
-            assert [effect, effect + half_width] == pytest.approx(
-                list(analysed.loc[name, ["estimate", "ci_high"]]), abs=2e-3
-            )
+            effect, below, above, p_value, _ = (each[index] for each in found.estimates)
+            expected = list(analysed.loc[name, ["estimate", "ci_low", "ci_high", "p_value"]])
+            assert [effect, effect + below, effect + above, p_value] == pytest.approx(expected, abs=5e-3, nan_ok=True)
             assert GRADES[int(graded(found)[index])] == analysed.loc[name, "grade"]
         grades |= set(analysed["grade"])
     assert len(grades) > 1
@@ -82,6 +86,38 @@ def test_survival_intervals_cover_when_dropout_differs_by_source():
     assert rows(scenario, 4000).loc[["ATT", "ATO"], "coverage"].between(0.93, 0.97).all()
 
 
+def test_a_margin_and_a_confidence_level_decide_coverage_and_power():
+    found = rows(Scenario(covariate_effect=0, n_external=20), 4000, confidence=0.9, margin=-0.3).loc["Trial only"]
+    assert found["coverage"] == pytest.approx(0.9, abs=0.015)
+    assert found["power"] == pytest.approx(TTestIndPower().power(0.3, 100, 0.05, alternative="larger"), abs=0.025)
+
+
+@pytest.mark.parametrize("replicates", [40, 1000])
+def test_the_rules_withstand_a_bias_in_times_to_event(replicates):
+    scenario = Scenario(outcome="survival", measure="hazard_ratio", covariate_effect=0, ec_bias=0.7)
+    plain, adaptive, bounded = (
+        rows(scenario, replicates, **rule).loc[["ATT", "Trial only"]]
+        for rule in ({}, {"borrowing": "adaptive"}, {"bias_bound": np.exp(0.7), "propensity": "entropy"})
+    )
+    assert plain.loc["ATT", "coverage"] < 0.35
+    assert min(adaptive.loc["ATT", "coverage"], bounded.loc["ATT", "coverage"] - 0.05) > 0.84
+    assert adaptive.loc["Trial only"].equals(plain.loc["Trial only"])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"borrowing": "adaptive"}, "has none"),
+        ({"propensity": "boosting"}, "too slow"),
+        ({"confidence": 95}, "confidence"),
+        ({"margin": 10}, "between −1 and 1"),
+    ],
+)
+def test_an_impossible_method_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        simulate(Scenario(outcome="binary", n_control=0), 10, **options)
+
+
 def test_unmeasured_bias_enters_by_the_external_share():
     found = rows(Scenario(ec_bias=0.4))
     assert found.loc["ATT", "bias"] == pytest.approx(-0.75 * 0.4, abs=0.015)
@@ -102,7 +138,7 @@ def test_results_depend_on_the_seed_but_not_on_the_workers():
 @pytest.mark.parametrize("outcome", ["binary", "survival"])
 def test_sharing_patients_between_scenarios_changes_no_result(outcome):
     scenarios = [Scenario(outcome=outcome, **each) for each in ({"ec_bias": 1}, {"ec_mean": 1}, {"effect": 0.5})]
-    together = run_scenarios([(each, 1) for each in scenarios], 50, [trials.Method()])
+    together = run_scenarios([(each, 1) for each in scenarios], 50, [Method()])
     apart = pd.concat([simulate(each, 50) for each in scenarios], ignore_index=True)
     pd.testing.assert_frame_equal(together[apart.columns], apart, check_exact=True)
 
@@ -116,7 +152,7 @@ def test_an_exception_from_progress_cancels_the_run():
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        run_scenarios([(Scenario(), 1)], 100_000, [trials.Method()], progress=cancel_at_once)
+        run_scenarios([(Scenario(), 1)], 100_000, [Method()], progress=cancel_at_once)
     assert 0 < reported[-1] < 0.2
 
 
@@ -161,7 +197,7 @@ def test_own_covariates_carry_their_own_shift():
     for shift in (0, 1):
         cohort = results(*simulated(sizes=(1000, 1000, 2000), shift=shift), CONTINUOUS, outcome=None).cohort
         population = OwnPopulation.of(cohort.covariates, cohort.sizes, CONTINUOUS)
-        found = run_scenarios([(Scenario(), 1)], 500, [trials.Method()], population=population).set_index("estimand")
+        found = run_scenarios([(Scenario(), 1)], 500, [Method()], population=population).set_index("estimand")
         assert abs(found.loc["ATO", "bias"]) < 0.03
         biases.append(found.loc["Naive pooling", "bias"])
     assert biases == pytest.approx([0, -0.75 * np.sqrt(1.25)], abs=0.1)

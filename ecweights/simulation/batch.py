@@ -1,0 +1,70 @@
+"""Estimates and intervals for a batch of simulated trials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ecweights.arrays import Floats
+from ecweights.effects.endpoint import Summary
+from ecweights.effects.fit import Fit
+from ecweights.effects.gap import covariance_of_draws
+from ecweights.effects.measures import Comparison, Groups, Measure
+from ecweights.effects.rules import share_borrowed
+
+
+class Estimates(NamedTuple):
+    """One entry per simulated trial, on the log scale for a ratio. What does not apply is NaN.
+
+    The interval runs from `effect + below` to `effect + above`. A plain comparison of times has `resampling_error`
+    instead of an interval and a p-value: the error of one bootstrap resample of that trial.
+    """
+
+    effect: Floats
+    below: Floats
+    above: Floats
+    p_value: Floats
+    resampling_error: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _AtShares(Comparison):
+    shares: Floats | float = 0.0
+
+    def omega(self, groups: Groups) -> Floats:
+        return np.asarray(self.shares)
+
+
+@dataclass(frozen=True, eq=False)
+class BatchFit(Fit):
+    """Without a sandwich, the trials' `resamples` are pooled to stand in for the bootstrap of each."""
+
+    resamples: Sequence[Summary] = ()
+
+    def estimates(self, measure: Measure, comparison: Comparison) -> Estimates:
+        if self.resamples and not comparison.uses_gap:
+            effect = self._effect(measure, comparison)
+            errors = self.resamples[0].effects([measure], comparison)[0] - effect
+            unknown = np.full_like(effect, np.nan)
+            return Estimates(effect, unknown, unknown, unknown, errors)
+        interval = self.interval(measure, comparison)
+        effect, low, high = measure.theta([interval.estimate, interval.ci_low, interval.ci_high])
+        return Estimates(effect, low - effect, high - effect, interval.p_value, np.full_like(effect, np.nan))
+
+    def covariance(self, measure: Measure, anchors: Sequence[Comparison]) -> tuple[Floats, Floats]:
+        if not self.resamples:
+            return super().covariance(measure, anchors)
+        again = np.array([[each.effects([measure], anchor)[0] for each in self.resamples] for anchor in anchors])
+        errors = again - np.array([[self._effect(measure, anchor)] for anchor in anchors])
+        return covariance_of_draws(errors.reshape(len(anchors), -1)), np.array([errors[0].size - 1.0])
+
+    def as_borrowed(self, measure: Measure, comparison: Comparison) -> Comparison:
+        """A comparison whose ω is the share that each trial borrowed."""
+        if not comparison.chooses_share:
+            return comparison
+        return _AtShares(comparison.estimand, shares=share_borrowed(self.gap(measure, comparison), measure, comparison))
+
+    def _effect(self, measure: Measure, comparison: Comparison) -> Floats:
+        (effect,) = self.summary.effects([measure], comparison)
+        return np.where(np.isfinite(effect), effect, np.nan)
