@@ -1,42 +1,65 @@
+from dataclasses import replace
+
 import streamlit as st
 
 from ecweights.errors import InputError
 from ecweights.present import paper_study
 from ecweights.present.report import planning_report
 from ecweights.present.table import to_csv
-from ecweights.present.trial_design import design_sections
+from ecweights.present.trial_design import describe_start, design_sections
 from ecweights.simulation import paper
-from ecweights.ui import controls, display, navigation, planner
+from ecweights.ui import controls, display, navigation, planner, planning_data, registry
 from ecweights.ui.workspace import workspace
 
 work = workspace()
-st.title("What would borrowing do to bias, type I error and power?")
 parts = {"plan": "Plan a trial", "paper": "Reproduce the paper's study"}
-part = controls.view(st.segmented_control, "Task", "design_part", parts, label_visibility="collapsed")
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.title("How large must the trial be?")
+    part = controls.view(st.segmented_control, "Task", "design_part", parts, label_visibility="collapsed")
 
 if part == "plan":
-    planner.planning_inputs()
-    if st.button("Simulate", type="primary", icon=":material/play_arrow:"):
-        try:
-            planner.run_planning(work.planning)
-        except InputError as error:
-            display.notice(f"{error.cause} {error.remedy}", "error")
-    if (outlook := planner.latest_outlook()) is None:
-        display.small("Describe the trial, then simulate it. No upload is needed; a run takes some seconds.")
-    else:
-        if outlook.planning != work.planning:
-            display.notice("The settings have changed since these results. Simulate again to update them.")
-        first, *others = design_sections(outlook)
-        display.section(first, heading=False)
+    answer, inputs = st.columns([3, 2], gap="medium")
+    cohort, refusal = None, None
+    try:
+        cohort = planning_data.follow_data()
+    except InputError as error:
+        refusal = f"The loaded data cannot be used yet. {error.cause} {error.remedy}"
+    planning = work.planning
+    with inputs:
+        planner.main_inputs()
+        clicked = st.button("Simulate", type="primary", icon=":material/play_arrow:", disabled=bool(refusal))
+    if planning.registry and planning_data.has_registry_alone():
+        with st.expander("Who will be in the trial?", expanded=not work.simulated or bool(refusal)):
+            registry.registry_inputs(planning.registry, cohort)
+    with st.expander("More settings: margin, confidence, bias and weights"):
+        planner.more_inputs(has_data=cohort is not None)
+
+    with answer:
+        if refusal:
+            display.notice(refusal, "error")
+            if not planning.registry:
+                navigation.link("Columns", "Go to Columns")
+        elif clicked:
+            try:
+                planner.run_planning(planning)
+            except InputError as error:
+                display.notice(f"{error.cause} {error.remedy}", "error")
+        if outlook := planner.latest_outlook():
+            if outlook.asked != planning:
+                display.notice("The settings have changed since these results. Simulate again to update them.")
+            first, *others = design_sections(outlook)
+            display.section(replace(first, tables=()), heading=False)
+        elif not refusal:
+            display.answer("Say what effect the trial should find, then simulate it. A run takes some seconds.")
+        if not refusal:
+            display.small(describe_start(cohort, planning, work.plan))
+    if outlook:
+        display.table(first.tables[0], heading=True)
         for section in others:
             display.section(section)
-        display.download_button(
-            "These results as a report (HTML)",
-            planning_report(outlook).html,
-            "trial_design.html",
-            "text/html",
-        )
-        if work.uploads:
+        report = planning_report(outlook)
+        display.download_button("These results as a report (HTML)", report.html, "trial_design.html", "text/html")
+        if cohort and not planning.registry:
             navigation.link("Report")
 else:
     display.answer(

@@ -6,17 +6,67 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.effects.measures import MEASURES
-from ecweights.present.formats import Scale, decimals_for, effective, number, percent, significant
+from ecweights.cohort.build import Cohort
+from ecweights.cohort.flow import describe_filter
+from ecweights.effects.measures import Measure
+from ecweights.errors import counted, quoted
+from ecweights.fitting.methods import METHODS
+from ecweights.plan import Plan
+from ecweights.present.formats import (
+    Scale,
+    decimals_for,
+    effective,
+    in_sentence,
+    joined,
+    level,
+    number,
+    percent,
+    significant,
+)
 from ecweights.present.section import Section
-from ecweights.present.style import COLOURS, MARKERS, framed, full_name, line_style, mark_y
+from ecweights.present.style import COLOURS, MARKERS, framed, full_name, label_rows, line_style, mark_y, row_name
 from ecweights.present.table import Table
+from ecweights.simulation.method import Method
 from ecweights.simulation.planning import LARGEST_TRIAL, Outlook
 from ecweights.simulation.settings import Planning
+from ecweights.simulation.start import horizon_of
 from ecweights.weighting.weights import TRIAL_ONLY
 
 RATIO_NAMES = {"continuous": "difference in means", "binary": "odds ratio", "survival": "hazard ratio"}
-_ERRORS = "± is the Monte Carlo standard error. Tests are two-sided at 5%."
+BOUNDS = {"continuous": "difference in means", "binary": "difference in risk", "survival": "hazard ratio"}
+RULES = {"size": "by size", "ess": "by effective size", "adaptive": "adaptive", "bounded": "bounded"}
+
+
+def rule_name(borrowing: str | float) -> str:
+    return RULES[borrowing] if isinstance(borrowing, str) else f"a share of {borrowing:g}"
+
+
+def _measure(planning: Planning) -> Measure:
+    return Method.of(planning).measure(planning.scenario())
+
+
+def _errors(planning: Planning) -> str:
+    measure = _measure(planning)
+    margin = (
+        "" if measure.margin is None else f", against the margin of {measure.margin:g} ({in_sentence(measure.label)})"
+    )
+    return f"± is the Monte Carlo standard error. Tests are two-sided at {level(measure.alpha)}{margin}."
+
+
+def describe_start(cohort: Cohort | None, planning: Planning, plan: Plan) -> str:
+    """What the page has taken from the data."""
+    if cohort is None:
+        return "No external controls are loaded. Upload a registry, with or without a trial, to plan from its patients."
+    sizes, covariates = cohort.sizes, counted(len(cohort.covariates), "covariate")
+    if cohort.outcome is None:
+        outcome = "No outcome is read, so enter the control level yourself."
+    else:
+        horizon = horizon_of(cohort, planning.registry or plan)
+        whose = "trial's" if sizes.concurrent else "external"
+        at = f" at {horizon:g}" if horizon else ""
+        outcome = f"The control level starts from the {whose} controls' {quoted(cohort.outcome.label)}{at}."
+    source = "The registry has" if planning.registry else "Your data have"
+    return f"{source} {sizes.external:,} eligible external controls and {covariates}. {outcome}"
 
 
 def _rate(row: Any, name: str) -> str:
@@ -29,41 +79,51 @@ def _rates(table: pd.DataFrame, name: str) -> list[str]:
 
 def describe_planning(planning: Planning) -> str:
     unit = RATIO_NAMES[planning.outcome]
-    level = {"continuous": "mean", "binary": "risk", "survival": "event-free share"}[planning.outcome]
+    kind = {"continuous": "mean", "binary": "risk", "survival": "event-free share"}[planning.outcome]
     spread = f" (SD {planning.outcome_sd:g})" * (planning.outcome == "continuous")
-    rules = {"size": "by numbers of patients", "ess": "by effective size"}
-    borrowing = rules.get(str(planning.borrowing), f"a share of {planning.borrowing}")
-    population = (
-        "the uploaded covariates"
-        if planning.own_covariates
-        else f"external patients shifted by {planning.shift:g} SD (variance ratio {planning.variance:g})"
-    )
+    borrowing = rule_name(planning.borrowing)
+    if planning.borrowing == "adaptive":
+        borrowing += f", with a prior agreement of {planning.prior_agreement:g}"
+    elif planning.bias_bound is not None:
+        borrowing += f", allowing for a bias of {planning.bias_bound:g} ({BOUNDS[planning.outcome]})"
     dropout = f"; dropout {planning.dropout:g} in the trial and {planning.ec_dropout:g} outside" * (
         planning.outcome == "survival"
     )
     return (
         f"Simulated: {planning.n_treated:,} treated, {planning.n_control:,} randomised and "
-        f"{planning.n_external:,} external controls; control {level} {planning.control_level:g}{spread}; "
+        f"{planning.n_external:,} external controls; control {kind} {planning.control_level:g}{spread}; "
         f"effect {planning.effect:g} and unmeasured bias {planning.bias:g} ({unit}); "
         f"heterogeneity {planning.heterogeneity:g}; covariate strength {planning.prognosis:g}; "
-        f"{population}{dropout}; {planning.estimator} estimator, borrowing {borrowing}; "
+        f"{_population(planning)}{dropout}; {in_sentence(METHODS[planning.propensity].label)}; "
+        f"{planning.estimator} estimator; borrowing {borrowing}; "
         f"{planning.replicates:,} trials per scenario, seed {planning.seed}."
     )
 
 
+def _population(planning: Planning) -> str:
+    if not planning.own_covariates:
+        return f"external patients shifted by {planning.shift:g} SD (variance ratio {planning.variance:g})"
+    if not planning.registry:
+        return "the uploaded covariates"
+    parts = [f"the registry's {joined(planning.registry.covariates)}"]
+    parts += [f"where {describe_filter(rule)}" for rule in planning.registry.filters]
+    parts += [f"with a trial average of {mean:g} for {name}" for name, mean in planning.trial_means.items()]
+    return ", ".join(parts)
+
+
 def design_sections(outlook: Outlook) -> list[Section]:
     return [
+        _smallest(outlook),
         _summary(outlook),
         _error_by_bias(outlook),
         _power_by_bias(outlook),
         _by_controls(outlook),
-        _smallest(outlook),
     ]
 
 
 def _summary(outlook: Outlook) -> Section:
     data = outlook.summary
-    rows, measure = data.set_index("estimand"), MEASURES[data["measure"].iloc[0]]
+    rows, measure = data.set_index("estimand"), _measure(outlook.planning)
     scale = Scale(measure, 1 if measure.is_probability else decimals_for(data["rmse"].min()))
     decimals = decimals_for(scale.factor * data["bias_mcse"].min(), 1)
 
@@ -84,7 +144,7 @@ def _summary(outlook: Outlook) -> Section:
         }
     )
     units = "; bias and RMSE on the log scale" if measure.is_ratio else scale.unit and f", in{scale.unit}"
-    footnote = f"{measure.label}{units}. {_ERRORS}"
+    footnote = f"{measure.label}{units}. {_errors(outlook.planning)}"
     if outlook.planning.outcome != "continuous":
         footnote += (
             f" The {RATIO_NAMES[outlook.planning.outcome]} that you gave compares patients who are alike; the true "
@@ -99,8 +159,8 @@ def _summary(outlook: Outlook) -> Section:
     )
     stressed = outlook.by_bias[(outlook.by_bias["estimand"] == "ATT") & outlook.by_bias["is_stress"]]
     sentence = (
-        f"With borrowing, power for ATT is {percent(rows.loc['ATT', 'power'], 0)}{alone}. But an unmeasured bias of "
-        f"{_stress(outlook)} would take its type I error to {percent(stressed['type_one_error'].max(), 0)}."
+        f"At the size that you entered, power for ATT is {percent(rows.loc['ATT', 'power'], 0)}{alone}. With an "
+        f"unmeasured bias of {_stress(outlook)}, its type I error is {percent(stressed['type_one_error'].max(), 0)}."
     )
     table = Table("Operating characteristics", shown, data, footnote)
     return Section("Operating characteristics", sentence, None, [table], describe_planning(outlook.planning))
@@ -112,9 +172,10 @@ def _stress(outlook: Outlook) -> str:
 
 
 def _curves(
-    title: str, data: pd.DataFrame, x: str, y: str, x_title: str, guide: float
+    title: str, data: pd.DataFrame, x: str, y: str, x_title: str, planning: Planning
 ) -> tuple[go.Figure, list[Table]]:
     figure = go.Figure()
+    word, guide = ("Target", planning.target_power) if y == "power" else ("Intended", _measure(planning).alpha)
     steps = data[x].unique()
     shown = pd.DataFrame(
         {x_title: [significant(each, 3) if (steps % 1).any() else number(each) for each in steps]}, steps
@@ -130,9 +191,9 @@ def _curves(
             marker={"color": COLOURS[name], "symbol": MARKERS[name], "size": 9},
         )
         shown[name] = pd.Series(_rates(rows, y), index=rows[x])
-    mark_y(figure, guide, f"{'Intended' if y == 'type_one_error' else 'Target'} {guide:.0%}", "solid")
+    mark_y(figure, guide, f"{word} {level(guide)}", "solid")
     figure.update_yaxes(tickformat=".0%", rangemode="tozero")
-    table = Table(title, shown.fillna("no controls"), data[["estimand", x, y, f"{y}_mcse"]], _ERRORS)
+    table = Table(title, shown.fillna("no controls"), data[["estimand", x, y, f"{y}_mcse"]], _errors(planning))
     return framed(figure, 340, x_title, title.split(" by ")[0]), [table]
 
 
@@ -143,18 +204,22 @@ def _bias_title(outlook: Outlook) -> str:
 def _error_by_bias(outlook: Outlook) -> Section:
     title = "Type I error by unmeasured bias"
     sentence = "How often a treatment with no effect would look significant."
+    if outlook.planning.margin is not None:
+        sentence = "How often the interval would exclude the margin when the true effect lies exactly on it."
     return Section(
         title,
         sentence,
-        *_curves(title, outlook.by_bias, "external_bias", "type_one_error", _bias_title(outlook), 0.05),
+        *_curves(title, outlook.by_bias, "external_bias", "type_one_error", _bias_title(outlook), outlook.planning),
     )
 
 
 def _power_by_bias(outlook: Outlook) -> Section:
-    title, target = "Power by unmeasured bias", outlook.planning.target_power
+    title = "Power by unmeasured bias"
     sentence = "How often the true effect is found, in the right direction. Power that comes from bias is not real."
     return Section(
-        title, sentence, *_curves(title, outlook.by_bias, "external_bias", "power", _bias_title(outlook), target)
+        title,
+        sentence,
+        *_curves(title, outlook.by_bias, "external_bias", "power", _bias_title(outlook), outlook.planning),
     )
 
 
@@ -164,13 +229,14 @@ def _by_controls(outlook: Outlook) -> Section:
     return Section(
         title,
         sentence,
-        *_curves(title, outlook.by_controls, "n_control", "power", "Randomised controls", planning.target_power),
+        *_curves(title, outlook.by_controls, "n_control", "power", "Randomised controls", planning),
         "With borrowing, more randomised controls may add little power. They are what limits bias and reveals it.",
     )
 
 
 def _smallest(outlook: Outlook) -> Section:
-    data, target = outlook.smallest, percent(outlook.planning.target_power, 0)
+    data, planning = outlook.smallest, outlook.planning
+    target = level(planning.target_power)
     rows = data.assign(total=data["n_treated"] + data["n_control"]).set_index("estimand")
     unreached = f"over {LARGEST_TRIAL:,}"
     shown = pd.DataFrame(
@@ -190,14 +256,34 @@ def _smallest(outlook: Outlook) -> Section:
     alone, borrowing = (
         unreached if np.isnan(total) else f"{total:,.0f}" for total in rows.loc[[TRIAL_ONLY, "ATT"], "total"]
     )
-    sentence = f"For {target} power the trial needs {alone} patients alone, and {borrowing} with borrowing (ATT)"
+    sentence = (
+        f"For {target} power the trial needs {borrowing} patients with {planning.n_external:,} external controls "
+        f"(ATT), and {alone} without them."
+    )
     if np.isfinite(error := rows.loc["ATT", "biased_error"]):
-        sentence += f", whose type I error under a bias of {_stress(outlook)} is {percent(error, 0)}"
+        sentence += (
+            f" If they are biased by {_stress(outlook)}, its type I error is {percent(error, 0)}; "
+            f"{level(_measure(planning).alpha)} is intended."
+        )
+    warnings = []
+    if (asked := outlook.asked.n_external) > planning.n_external:
+        warnings.append(f"The data hold only {planning.n_external:,} external controls, so {asked:,} were not used.")
     footnote = (
-        f"At the planned allocation (1:1 for a single-arm plan that does not borrow), with "
-        f"{outlook.planning.n_external:,} external controls. Bias: {_stress(outlook)}. "
-        f"Sizes and power come from a curve fitted to simulated trials of several sizes. {_ERRORS}"
+        f"At the planned allocation (1:1 for a single-arm plan that does not borrow). Bias: {_stress(outlook)}. "
+        f"Sizes and power come from a curve fitted to simulated trials of several sizes. {_errors(planning)}"
     )
-    return Section(
-        f"Smallest trial with {target} power", f"{sentence}.", None, [Table("Smallest trial", shown, data, footnote)]
-    )
+    table = Table("Smallest trial", shown, data, footnote)
+    return Section(f"Smallest trial with {target} power", sentence, _size_bars(rows), [table], warnings=warnings)
+
+
+def _size_bars(rows: pd.DataFrame) -> go.Figure:
+    figure, longest = go.Figure(), np.nan_to_num(rows["total"].max(), nan=LARGEST_TRIAL)
+    for position, (name, row) in enumerate(rows.iterrows()):
+        length = np.nan_to_num(row["total"])
+        text = f"<b>{length:,.0f}</b> ({row['n_treated']:,.0f} + {row['n_control']:,.0f})" if length else "not reached"
+        figure.add_bar(x=[length], y=[position], orientation="h", marker_color=COLOURS[name], hoverinfo="skip")
+        figure.add_annotation(x=length, y=position, text=text, showarrow=False, xanchor="left", font_size=16)
+    label_rows(figure, list(rows.index))
+    figure.update_yaxes(ticktext=[row_name(name) for name in rows.index]).update_xaxes(range=[0, 1.8 * longest])
+    framed(figure, 290, "Trial patients (treated + controls), simulated")
+    return figure.update_layout(showlegend=False, barmode="overlay", margin_t=5)

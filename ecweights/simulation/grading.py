@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecweights.arrays import Flags, Floats, Integers
+from ecweights.arrays import CONCURRENT, Flags, Floats, Integers
 from ecweights.checks import limits
 from ecweights.effects.endpoint import Endpoint
 from ecweights.effects.measures import Comparison
@@ -41,8 +41,10 @@ def balances(
     return found
 
 
-def grades(endpoint: Endpoint, sample: Sample, comparison: Comparison, balance: Balance | None, terms: int) -> Integers:
-    """Each trial's grade by every check but that of the control groups' agreement."""
+def grades(
+    endpoint: Endpoint, sample: Sample, comparison: Comparison, balance: Balance | None, terms: int, chose_share: bool
+) -> Integers:
+    """Each trial's grade by every check but those of the control groups' agreement and of follow-up."""
     name, sizes = comparison.estimand, sample.sizes
     groups = sample.weighted(name)
     omega, is_used = comparison.omega(groups), comparison.arms(groups) > 0
@@ -52,6 +54,8 @@ def grades(endpoint: Endpoint, sample: Sample, comparison: Comparison, balance: 
     for flags in endpoint.tallies().values():
         fewest = np.vecdot(is_used, sizes.sums(flags)[:, None]).min(axis=1)
         found += [limits.EVENTS.grades(fewest), fewest < 2 * terms * is_augmented]
+        if chose_share:
+            found.append(limits.EVENTS.grades(sizes.sums(flags)[:, CONCURRENT:].min(axis=1)))
     if balance:
         needs_weights = (omega > 0) | (name != "ATT")
         estimator = "augmented" if is_augmented else "weighting"

@@ -7,13 +7,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ecweights.cohort.build import Cohort
 from ecweights.parallel import Progress, no_progress, part_of
+from ecweights.plan import Plan
 from ecweights.simulation.method import Method
-from ecweights.simulation.populations import Population
+from ecweights.simulation.populations import OwnPopulation, PaperPopulation, Population
+from ecweights.simulation.registry import registry_covariates
 from ecweights.simulation.run import run_scenarios
 from ecweights.simulation.sample_size import Smallest, smallest_size
 from ecweights.simulation.scenario import Scenario
 from ecweights.simulation.settings import Planning
+from ecweights.simulation.truth import at_null
 from ecweights.weighting.weights import HEADLINE, TRIAL_ONLY
 
 ROWS = (*HEADLINE, TRIAL_ONLY)
@@ -24,9 +28,13 @@ _Run = Callable[..., pd.DataFrame]
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """`stress_bias` is the bias, in the planner's units, at which each smallest trial's type I error is taken."""
+    """`stress_bias` is the bias, in the planner's units, at which each smallest trial's type I error is taken.
+
+    `planning` is what was simulated, and `asked` the user's own settings, which may have more external controls.
+    """
 
     planning: Planning
+    asked: Planning
     summary: pd.DataFrame
     by_bias: pd.DataFrame
     by_controls: pd.DataFrame
@@ -34,40 +42,62 @@ class Outlook:
     stress_bias: float
 
 
-def plan_trial(planning: Planning, population: Population | None = None, progress: Progress = no_progress) -> Outlook:
+def plan_from_data(planning: Planning, cohort: Cohort, plan: Plan, progress: Progress = no_progress) -> Outlook:
+    """With no more external controls than the cohort has. If `planning` names a registry, it is that one's cohort."""
+    population = None
+    if planning.own_covariates and planning.registry:
+        population = OwnPopulation.of_registry(registry_covariates(cohort), planning.registry, planning.trial_means)
+    elif planning.own_covariates:
+        population = OwnPopulation.of(cohort.covariates, cohort.sizes, plan)
+    return plan_trial(planning, population, progress, cohort.sizes.external)
+
+
+def plan_trial(
+    asked: Planning,
+    population: Population | None = None,
+    progress: Progress = no_progress,
+    most_external: int | None = None,
+) -> Outlook:
+    planning = asked.replace(n_external=min(asked.n_external, most_external or asked.n_external))
+    method, patients = Method.of(planning), population or PaperPopulation()
+
     def run(step: float, scenarios: Sequence[Scenario], names: Sequence[str] = ROWS) -> pd.DataFrame:
         # One seed throughout: common random numbers keep the curves smooth.
         seeded = [(each, planning.seed) for each in scenarios]
-        method = Method(planning.borrowing, planning.estimator)
         within = part_of(progress, step, 4) if step < 2 else lambda _: progress(step / 4)
-        return run_scenarios(seeded, planning.replicates, [method], names, population, within, is_graded=False)
+        return run_scenarios(seeded, planning.replicates, [method], names, patients, within, is_graded=False)
+
+    def null_of(scenario: Scenario, name: str) -> Scenario:
+        return at_null(scenario, patients.support(scenario), name, method.measure(scenario))
 
     scenario = planning.scenario()
-    stress = abs(scenario.ec_bias) or _USUAL_BIAS * planning.unit
+    rule = method.comparison("ATT", scenario)
+    # A bound on a risk is not on the scale of the simulated bias, which is a log odds ratio.
+    stress = abs(scenario.ec_bias) or rule.bound * (scenario.outcome != "binary") or _USUAL_BIAS * planning.unit
     biases = [stress * step for step in (-2, -1, -0.5, 0, 0.5, 1, 2)]
-    by_bias = _with_type_one_error(partial(run, 0), [scenario.replace(ec_bias=bias) for bias in biases])
+    by_bias = _by_bias(partial(run, 0), scenario, {name: null_of(scenario, name) for name in ROWS}, biases)
     by_bias["external_bias"] = [planning.natural(biases[each]) for each in by_bias["scenario"]]
     by_bias["is_stress"] = [abs(biases[each]) == stress for each in by_bias["scenario"]]
-    summary = by_bias[by_bias["scenario"] == biases.index(scenario.ec_bias)]
+    summary = by_bias[by_bias["scenario"] == biases.index(scenario.ec_bias)].reset_index(drop=True)
 
     unbiased = scenario.replace(ec_bias=0)
-    controls = sorted(
-        {scenario.n_control, *(round(scenario.n_treated * share) for share in (0, 0.125, 0.25, 0.5, 1, 1.5))} - {1}
-    )
+    counts = {scenario.n_control, *(round(scenario.n_treated * share) for share in (0, 0.125, 0.25, 0.5, 1, 1.5))}
+    controls = sorted(counts - ({0, 1} if rule.chooses_share else {1}))
     by_controls = run(1, [unbiased.replace(n_control=count) for count in controls])
     by_controls["n_control"] = np.array(controls)[by_controls["scenario"]]
-    smallest = _smallest_trials(run, unbiased, planning, stress)
-    return Outlook(planning, summary.reset_index(drop=True), by_bias, by_controls, smallest, planning.natural(stress))
+    smallest = _smallest_trials(run, null_of, unbiased, planning, stress)
+    return Outlook(planning, asked, summary, by_bias, by_controls, smallest, planning.natural(stress))
 
 
-def _without_effect(scenario: Scenario) -> Scenario:
-    return scenario.replace(effect=0, phi=0)
-
-
-def _with_type_one_error(run: _Run, scenarios: list[Scenario]) -> pd.DataFrame:
-    both = run([*scenarios, *map(_without_effect, scenarios)])
-    table, null = both.iloc[: len(both) // 2].copy(), both.iloc[len(both) // 2 :]
-    table[["type_one_error", "type_one_error_mcse"]] = null[["rejection_rate", "rejection_rate_mcse"]].to_numpy()
+def _by_bias(run: _Run, scenario: Scenario, nulls: dict[str, Scenario], biases: list[float]) -> pd.DataFrame:
+    """Each row's type I error is from its own null, since with a margin the populations' can differ."""
+    distinct = list(dict.fromkeys(nulls.values()))
+    every = run([each.replace(ec_bias=bias) for each in (scenario, *distinct) for bias in biases])
+    table = every[every["scenario"] < len(biases)].copy()
+    offsets = table["estimand"].map({name: (1 + distinct.index(null)) * len(biases) for name, null in nulls.items()})
+    rows = list(zip(table["scenario"] + offsets, table["estimand"], strict=True))
+    errors = every.set_index(["scenario", "estimand"]).loc[rows, ["rejection_rate", "rejection_rate_mcse"]]
+    table[["type_one_error", "type_one_error_mcse"]] = errors.to_numpy()
     return table
 
 
@@ -77,7 +107,9 @@ def _resized(scenario: Scenario, name: str, n_treated: int) -> Scenario:
     return scenario.replace(n_treated=n_treated, n_control=max(round(n_treated * allocation), 2) if allocation else 0)
 
 
-def _smallest_trials(run: _Run, scenario: Scenario, planning: Planning, stress: float) -> pd.DataFrame:
+def _smallest_trials(
+    run: _Run, null_of: Callable[[Scenario, str], Scenario], scenario: Scenario, planning: Planning, stress: float
+) -> pd.DataFrame:
     """Power is taken without bias, which could flatter it; type I error at the worse of ± the stress bias."""
     rows: list[dict[str, object]] = []
     for index, name in enumerate(ROWS):
@@ -87,7 +119,8 @@ def _smallest_trials(run: _Run, scenario: Scenario, planning: Planning, stress: 
             rows.append({"estimand": name})
             continue
         sized = _resized(scenario, name, found.size)
-        null = run_one([_without_effect(sized).replace(ec_bias=bias) for bias in (0, -stress, stress)])
+        without = null_of(sized, name)
+        null = run_one([without.replace(ec_bias=bias) for bias in (0, -stress, stress)])
         worst = null.iloc[1 + null["rejection_rate"].iloc[1:].argmax()]
         rows.append(
             {
@@ -112,7 +145,7 @@ def _search(run: _Run, resize: Callable[[int], Scenario], start: int, planning: 
         result = run([resize(size)]).iloc[0]
         return result["power"], result["power_mcse"]
 
-    if not (resize(start).effect or resize(start).phi):
+    if not (resize(start).effect or resize(start).phi or planning.margin):
         return None
     per_treated = 1 + resize(1000).n_control / 1000
     limits = min(10, start), max(int(LARGEST_TRIAL / per_treated), start)

@@ -1,6 +1,6 @@
 """Where simulated patients' covariates come from: the paper's two, or the user's own, resampled."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from ecweights.errors import InputError
 from ecweights.estimator import ESTIMANDS
 from ecweights.fitting.terms import build_model
 from ecweights.plan import Plan
+from ecweights.simulation.registry import shifted_shares
 from ecweights.simulation.scenario import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Scenario, sizes_of
 from ecweights.weighting.logistic import Design
 from ecweights.weighting.propensity import logistic_weights
@@ -65,30 +66,50 @@ class PaperPopulation:
 
 @dataclass(frozen=True, eq=False)
 class OwnPopulation:
-    """Uploaded covariates as a design (terms, patients), trial patients first."""
+    """Uploaded covariates as a design (terms, patients), trial patients first. Without `chances`, all are drawn alike.
+
+    No outcome is read. Prognosis is put along the direction in which the sources differ most, which is the hard case.
+    """
 
     matrix: Floats
     pool: Sizes
     risk: Floats
     indicators: Flags
+    chances: Floats | None = None
 
     @classmethod
     def of(cls, covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> "OwnPopulation":
-        """No outcome is read. Prognosis is put along the direction in which the sources differ most: the hard case."""
         random = np.random.default_rng(plan.seed)
         trial, external = (random.permutation(np.arange(sizes.total)[each])[:_LARGEST_POOL] for each in sizes.sources)
         pool, chosen = Sizes(len(trial), 0, len(external)), np.concatenate([trial, external])
-        model = build_model([each.take(chosen) for each in covariates], plan, np.ones(pool.total, dtype=bool))
-        matrix = model.design.matrix[0]
-        index = np.linalg.lstsq(matrix.T, (~pool.in_trial()).astype(float))[0] @ matrix
-        if (spread := index[: pool.trial].std()) < 1e-9:
-            raise InputError("The uploaded covariates do not vary within the trial.", "Use the paper's covariates.")
-        risk = TRIAL_MEAN_RISK + (index - index[: pool.trial].mean()) / spread * np.sqrt(TRIAL_RISK_VARIANCE)
-        return cls(matrix, pool, risk, np.array([term.is_indicator for term in model.terms]))
+        return cls._of_pool([each.take(chosen) for each in covariates], pool, plan)
+
+    @classmethod
+    def of_registry(cls, covariates: Sequence[Variable], plan: Plan, means: Mapping[str, float]) -> "OwnPopulation":
+        """The trial draws from the same patients, with the chances that give it these `means`."""
+        chosen = np.random.default_rng(plan.seed).permutation(len(covariates[0].values))[:_LARGEST_POOL]
+        chances = shifted_shares([each.take(chosen) for each in covariates], means)
+        twice = [each.take(np.tile(chosen, 2)) for each in covariates]
+        return cls._of_pool(twice, Sizes(len(chosen), 0, len(chosen)), plan, chances)
+
+    @classmethod
+    def _of_pool(
+        cls, covariates: Sequence[Variable], pool: Sizes, plan: Plan, chances: Floats | None = None
+    ) -> "OwnPopulation":
+        model = build_model(covariates, plan, np.ones(pool.total, dtype=bool))
+        matrix, trial = model.design.matrix[0], pool.sources[0]
+        root = np.sqrt(_relative_chances(pool, chances))
+        apart = np.linalg.lstsq((matrix * root).T, ~pool.in_trial() * root)[0] @ matrix
+        for index in (apart, matrix[1:].sum(axis=0)):  # The second serves sources that do not differ.
+            centred = index - np.average(index[trial], weights=chances)
+            if (spread := np.sqrt(np.average(centred[trial] ** 2, weights=chances))) > 1e-9:
+                risk = TRIAL_MEAN_RISK + centred / spread * np.sqrt(TRIAL_RISK_VARIANCE)
+                return cls(matrix, pool, risk, np.array([term.is_indicator for term in model.terms]), chances)
+        raise InputError("The uploaded covariates do not vary within the trial.", "Simulate without resampling them.")
 
     def draw(self, scenario: Scenario, batch: int, random: np.random.Generator) -> tuple[Design, Floats]:
         sizes = sizes_of(scenario)
-        trial = random.integers(0, self.pool.trial, (batch, sizes.trial))
+        trial = random.choice(self.pool.trial, (batch, sizes.trial), p=self.chances)
         drawn = np.hstack([trial, random.integers(self.pool.trial, self.pool.total, (batch, sizes.external))])
         return Design(np.ascontiguousarray(self.matrix[:, drawn].swapaxes(0, 1))), self.risk[drawn]
 
@@ -96,8 +117,14 @@ class OwnPopulation:
         """The overlap population is that of the logistic model fitted to the whole pool, mixed as in the scenario."""
         sizes, in_trial = sizes_of(scenario), self.pool.in_trial()
         mass = np.where(in_trial, sizes.trial / self.pool.trial, sizes.external / self.pool.external)
+        mass *= _relative_chances(self.pool, self.chances)
         pi = logistic_weights(Design(self.matrix[None]), self.pool, mass[None])[0].pi[0]
         return Support(self.risk, mass * in_trial, mass * ~in_trial, pi)
+
+
+def _relative_chances(pool: Sizes, chances: Floats | None) -> Floats:
+    """How much likelier each patient is to be drawn than the average one of their source."""
+    return np.ones(pool.total) if chances is None else np.append(chances * pool.trial, np.ones(pool.external))
 
 
 Population = PaperPopulation | OwnPopulation

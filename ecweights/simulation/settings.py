@@ -1,16 +1,20 @@
 """What the Trial design page asks for."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from ecweights.plan import Borrowing, Estimator, OutcomeKind, Settings
+from ecweights.plan import Borrowing, Estimator, OutcomeKind, Plan, Settings
 from ecweights.simulation.scenario import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Scenario
 
 
 class Planning(Settings):
-    """A scenario in a trialist's units: `effect` and `bias` are differences, odds ratios or hazard ratios."""
+    """A scenario in a trialist's units: `effect` and `bias` are differences, odds ratios or hazard ratios.
+
+    To plan from a registry alone, `registry` names its columns and eligibility filters, and `trial_means` says where
+    the trial's patients differ from the eligible ones.
+    """
 
     n_treated: int = 100
     n_control: int = 50
@@ -30,6 +34,13 @@ class Planning(Settings):
     own_covariates: bool = False
     borrowing: Borrowing = "size"
     estimator: Estimator = "weighting"
+    propensity: Literal["logistic", "entropy"] = "logistic"
+    bias_bound: Annotated[float, Field(ge=0)] | None = None
+    prior_agreement: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
+    margin: float | None = None
+    registry: Plan | None = None
+    trial_means: dict[str, float] = Field(default_factory=dict)
     target_power: Annotated[float, Field(ge=0.5, le=0.99)] = 0.8
     replicates: int = 1000
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
@@ -47,9 +58,26 @@ class Planning(Settings):
             "binary": (0.3, 2.0, 1.0, "risk_difference"),
             "survival": (0.4, 0.6, 1.0, "hazard_ratio"),
         }[outcome]
-        return self.replace(
-            outcome=outcome, control_level=level, effect=effect, bias=bias, measure=measure, estimator="weighting"
-        )
+        fresh = self.replace(outcome=outcome, control_level=level, effect=effect, bias=bias, measure=measure)
+        borrowing = "size" if self.borrowing == "bounded" else self.borrowing
+        return fresh.replace(outcome_sd=1.0, estimator="weighting", borrowing=borrowing, bias_bound=None, margin=None)
+
+    def following(self, old: "Planning", new: "Planning") -> Self:
+        """The data suggested `old`, and now suggest `new`. What the user has changed stays."""
+        own = self.for_outcome(new.outcome) if old.outcome == self.outcome != new.outcome else self
+        before, after = (each if each.outcome == own.outcome else each.for_outcome(own.outcome) for each in (old, new))
+        moved = {name: value for name, value in after if getattr(own, name) == getattr(before, name)}
+        # A rule and its bound make sense only together.
+        if not {"borrowing", "bias_bound"} <= moved.keys():
+            moved |= {"borrowing": own.borrowing, "bias_bound": own.bias_bound}
+        return own.replace(**moved)
+
+    def with_rule(self, borrowing: Borrowing) -> Self:
+        """The adaptive rule takes no bound, and the bounded rule starts from a modest one."""
+        bound = None if borrowing == "adaptive" else self.bias_bound
+        if borrowing == "bounded" and bound is None:
+            bound = {"continuous": float(f"{0.2 * self.outcome_sd:.2g}"), "binary": 0.05, "survival": 1.2}[self.outcome]
+        return self.replace(borrowing=borrowing, bias_bound=bound)
 
     @property
     def unit(self) -> float:

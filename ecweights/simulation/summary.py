@@ -17,13 +17,15 @@ _ERROR_RESAMPLES = 50
 
 
 def joined(parts: Sequence[Replicates]) -> Replicates:
-    estimates, gap, control_ess, grade = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-    return Replicates(Estimates(*estimates), Estimates(*gap), control_ess, grade)
+    estimates, gap, *others = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    return Replicates(Estimates(*estimates), Estimates(*gap), *others)
 
 
 def graded(replicates: Replicates) -> Floats:
     """Each trial's position in `GRADES`. Agreement is judged only now, since its bootstrap is pooled over trials."""
-    grade = np.maximum(replicates.grade, DISAGREEMENT_P.grades(_p_values(replicates.gap)))
+    grade = np.maximum(
+        replicates.grade, DISAGREEMENT_P.grades(np.maximum(_p_values(replicates.gap), replicates.sparse_p))
+    )
     return np.where(np.isfinite(replicates.estimates.effect), grade, GRADES.index("unreliable"))
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecweights.arrays import Floats
+from ecweights.effects.agreement import sparse_p
 from ecweights.effects.bootstrap import draw_counts
 from ecweights.effects.endpoint import Endpoint
 from ecweights.effects.endpoints import ENDPOINTS
@@ -31,10 +32,14 @@ _FEWEST_RESAMPLES = 100  # In a block, for a rule that needs their variances.
 
 
 class Replicates(NamedTuple):
-    """`gap` compares the control groups. `grade` is by every other check: 0 for ok, 1 for caution, 2 for unreliable."""
+    """`gap` compares the control groups. `grade` is by every other check: 0 for ok, 1 for caution, 2 for unreliable.
+
+    Where events are few, the gap's p-value is at least `sparse_p`.
+    """
 
     estimates: Estimates
     gap: Estimates
+    sparse_p: Floats
     control_ess: Floats
     grade: Floats
 
@@ -111,10 +116,13 @@ def _analysed(
     measure, rule, groups = method.measure(scenario), method.comparison(name, scenario), fit.sample.weighted(name)
     borrowed = fit.as_borrowed(measure, rule)
     gap, grade = np.full((len(Estimates._fields), block.trials), np.nan), np.zeros(block.trials)
+    least_p = np.zeros(block.trials)
     if block.is_graded:
-        grade += grades(fit.endpoint, fit.sample, borrowed, balance, len(block.population.indicators))
+        terms = len(block.population.indicators)
+        grade += grades(fit.endpoint, fit.sample, borrowed, balance, terms, rule.chooses_share)
         if name in ESTIMANDS and scenario.n_control and rule.borrowing != "adaptive":
             between = fit.estimates(replace(measure, margin=None), Comparison(name, of_controls=True, bound=rule.bound))
             gap = np.where(borrowed.omega(groups) > 0, between, np.nan)
+            least_p += sparse_p(fit.endpoint, fit.sample, name, measure)
     control_ess = np.broadcast_to(borrowed.arm_sizes(groups)[:, 1], block.trials)
-    return Replicates(fit.estimates(measure, rule), Estimates(*gap), control_ess, grade)
+    return Replicates(fit.estimates(measure, rule), Estimates(*gap), least_p, control_ess, grade)

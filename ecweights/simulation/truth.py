@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecweights.arrays import Floats
+from ecweights.effects.measures import Measure
 from ecweights.effects.survival import log_hazard_ratio
+from ecweights.errors import InputError
 from ecweights.estimator import ESTIMANDS
 from ecweights.simulation.populations import Support
 from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
 
+_LARGEST_NULL = 5.0  # As a log odds ratio or log hazard ratio.
 _TIME_NODES = 64
 _CROWDING = 8  # Times are this power of the nodes, since the frailest patients' events come almost at once.
 
@@ -72,6 +75,24 @@ class OutcomeLaw:
         else:
             means = measure.linked(_expected(self.scenario, predictors) @ shares)
         return float(means[0] - means[1])
+
+
+def at_null(scenario: Scenario, support: Support, name: str, measure: Measure) -> Scenario:
+    """The scenario in which a test should not reject: no effect, or one that puts this population at the margin."""
+    from scipy.optimize import brentq
+
+    even, null = scenario.replace(effect=0, phi=0), float(measure.theta(measure.null))
+    if not null or scenario.outcome == "continuous":
+        return even.replace(effect=null)
+    intercept = OutcomeLaw.of(even, support).intercept
+
+    def excess(effect: float) -> float:
+        return OutcomeLaw(even.replace(effect=effect), intercept).true_effect(support, name) - null
+
+    if not excess(-_LARGEST_NULL) * excess(_LARGEST_NULL) < 0:
+        cause = f"With this control level, no treatment could have a {measure.label.lower()} of {measure.null:g}."
+        raise InputError(cause, "Check the margin and its sign.")
+    return even.replace(effect=brentq(excess, -_LARGEST_NULL, _LARGEST_NULL, xtol=1e-6))
 
 
 def _limiting_cox(rates: Floats, shares: Floats) -> float:

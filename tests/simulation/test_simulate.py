@@ -33,6 +33,7 @@ def rows(scenario, replicates=2000, **options):
         ({"ec_mean": 1.5, "ec_bias": 0.4}, Method("adaptive", prior_agreement=0.7)),
         ({"ec_mean": 1, "ec_bias": 0.7}, Method("bounded", bias_bound=0.1)),
         ({"outcome": "binary", "ec_bias": 1}, Method(bias_bound=0.05)),
+        ({"outcome": "binary", "control_level": 0.05}, Method("bounded", bias_bound=0.02)),
     ],
 )
 def test_a_simulated_trial_is_analysed_and_graded_as_a_real_one_is(settings, method):
