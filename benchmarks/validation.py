@@ -1,4 +1,4 @@
-"""`python -m benchmarks.validation [paper] [survival]`: the checks that are too long for the tests."""
+"""`python -m benchmarks.validation [paper] [balance] [survival]`: the checks that are too long for the tests."""
 
 import sys
 
@@ -12,7 +12,9 @@ from ecweights.effects.endpoints import TimeToEvent
 from ecweights.effects.intervals import percentile_limits
 from ecweights.effects.measures import MEASURES, MEASURES_OF, Comparison
 from ecweights.simulation import paper
+from ecweights.simulation.method import Method
 from ecweights.simulation.populations import PaperPopulation
+from ecweights.simulation.run import run_scenarios
 from ecweights.simulation.scenario import sizes_of
 from ecweights.simulation.truth import OutcomeLaw
 from ecweights.weighting.logistic import Design
@@ -29,8 +31,22 @@ def check_paper() -> bool:
     worst_case = study.query("setting == 9 and ec == 8")[["method", "estimand", "bias", "mse"]]
     print(f"Of {len(original)} published values:", matches.sum().to_dict())
     print("ATO coverage by external population:", overlap.round(3).to_dict())
-    print(paper.coverage_by_caution(study).round(3).to_string(), "Setting 9 with EC8:", worst_case.round(3), sep="\n")
+    print(paper.coverage_by_grade(study).round(3).to_string(), "Setting 9 with EC8:", worst_case.round(3), sep="\n")
     return bool(matches.all(axis=None) and overlap.between(0.935, 0.965).all())
+
+
+def check_exact_balance() -> bool:
+    """The paper's most distant external population, at its largest size, with each allocation and heterogeneity."""
+    hardest = {
+        setting: each for (setting, ec), each in paper.scenarios().items() if ec == 8 and each.n_external == 1000
+    }
+    methods = [Method(), Method(propensity="entropy"), Method(estimator="augmented", propensity="entropy")]
+    table = run_scenarios([(each, 1) for each in hardest.values()], 10_000, methods, ["ATI", "ATT"], is_graded=False)
+    table["setting"] = np.array(list(hardest))[table["scenario"]]
+    table["method"] = [f"{each.propensity}, {each.estimator}" for each in table["method"]]
+    columns = ["setting", "method", "estimand", "bias", "bias_mcse", "rmse", "coverage", "not_estimable"]
+    print(table[columns].round(3).to_string(index=False))
+    return bool(table.query("method != 'logistic, weighting'")["coverage"].between(0.92, 0.97).all())
 
 
 def covers(scenario: Scenario, block: int) -> list[dict[tuple[str, str], bool]]:
@@ -65,6 +81,6 @@ def check_survival() -> bool:
 
 
 if __name__ == "__main__":
-    checks = {"paper": check_paper, "survival": check_survival}
+    checks = {"paper": check_paper, "balance": check_exact_balance, "survival": check_survival}
     passed = [checks[name]() for name in sys.argv[1:] or checks]
     sys.exit(0 if all(passed) else "A figure is outside its range.")

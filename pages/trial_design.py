@@ -23,7 +23,7 @@ if part == "plan":
     try:
         cohort = planning_data.follow_data()
     except InputError as error:
-        refusal = f"The loaded data cannot be used yet. {error.cause} {error.remedy}"
+        refusal = InputError(*error.args)
     planning = work.planning
     with inputs:
         planner.main_inputs()
@@ -36,8 +36,10 @@ if part == "plan":
 
     with answer:
         if refusal:
-            display.notice(refusal, "error")
-            if not planning.registry:
+            display.notice(f"{refusal.cause} {refusal.remedy}", "info" if refusal.field == "roles" else "error")
+            if refusal.field == "files":
+                navigation.link("Data", "Go to Data")
+            elif not planning.registry:
                 navigation.link("Columns", "Go to Columns")
         elif clicked:
             try:
@@ -64,7 +66,7 @@ if part == "plan":
 else:
     display.answer(
         "Wang, Hong, Jeon and Thomas simulated 18 trial settings with each of 8 external populations (EC1 to EC8). "
-        "Run their 144 scenarios here, with three remedies beside their estimator."
+        "Run their 144 scenarios here, with two remedies beside their estimator."
     )
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         sizes = {1000: "1,000 (as published; about a minute)", 200: "200", 50: "50 (a glimpse)"}

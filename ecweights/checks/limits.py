@@ -5,7 +5,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecweights.arrays import Floats, Integers
+from ecweights.arrays import CONCURRENT, Floats, Integers
+from ecweights.effects.measures import Comparison, Groups
 from ecweights.findings import Severity
 
 Omega = TypeVar("Omega", float, Floats)
@@ -41,3 +42,15 @@ def exposure(estimand: str, omega: Omega, estimator: str = "weighting") -> Omega
     The augmented estimator corrects for it, though by extrapolating, which is left as a caution.
     """
     return 0.0 if estimator == "augmented" else omega if estimand == "ATT" else 1.0
+
+
+def judged_sizes(groups: Groups, comparison: Comparison) -> Floats:
+    """The effective size by which each group can make an estimate unreliable, (batch, 3).
+
+    A control group can lean on the other, so it is that of their arm. But concurrent controls who are few only because
+    of their weights show that the population lies outside the trial, which no borrowing mends.
+    """
+    sizes = comparison.arm_sizes(groups)[:, [0, 1, 1]]
+    is_thinned = groups.patients[:, CONCURRENT] >= EFFECTIVE_SIZE.caution
+    sizes[:, CONCURRENT] = np.where(is_thinned, groups.ess[:, CONCURRENT], sizes[:, CONCURRENT])
+    return sizes

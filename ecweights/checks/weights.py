@@ -92,11 +92,10 @@ def few_patients(fitted: Fitted) -> Iterator[Finding]:
         weighted, omega = fitted.sample(name).weighted(name), fitted.omega(name)
         if Basis.WEIGHTS in fitted.basis(name) and name not in _reached(fitted):
             continue
-        treated, control = fitted.comparison(name).arm_sizes(weighted)[0]
-        shares, arms = (1, 1 - omega, omega), (treated, control, control)
+        shares, judged = (1, 1 - omega, omega), limits.judged_sizes(weighted, fitted.comparison(name))[0]
         for group, noun in enumerate(GROUP_NOUNS):
             size, ess = int(weighted.patients[0, group]), weighted.ess[0, group]
-            if not (severity := shares[group] and limits.EFFECTIVE_SIZE.severity(ess, arms[group])):
+            if not (severity := shares[group] and limits.EFFECTIVE_SIZE.severity(ess, judged[group])):
                 continue
             if size < limits.EFFECTIVE_SIZE.caution:
                 message = f"There are only {size} {noun}."

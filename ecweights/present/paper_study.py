@@ -4,6 +4,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from ecweights.findings import GRADES
 from ecweights.present.formats import percent
 from ecweights.present.style import COLOURS, GREY, MARKERS, framed, full_name, line_style
 from ecweights.present.table import Table
@@ -67,17 +68,16 @@ def study_figure(study: pd.DataFrame, statistic: str, method: str, allocation: s
 
 
 def coverage_table(study: pd.DataFrame) -> Table:
-    data = paper.coverage_by_caution(study)
-    headings = {
-        "coverage": "Coverage",
-        "caution_rate": "Trials with a caution",
-        "without_caution": "Coverage without one",
-        "with_caution": "Coverage with one",
-    }
-    shown = pd.DataFrame({"Method": data["method"].mask(data["method"].duplicated(), ""), "Estimand": data["estimand"]})
-    for name, heading in headings.items():
-        shown[heading] = [percent(share) if pd.notna(share) else "no such trial" for share in data[name]]
-    return Table("Coverage of 95% intervals, with and without a caution", shown, data, "Pooled over all scenarios.")
+    data = paper.coverage_by_grade(study)
+    shown = data.index.to_frame(index=False, name=["Method", "Estimand"])
+    shown["Method"] = shown["Method"].mask(shown["Method"].duplicated(), "")
+    for grade in GRADES:
+        shown[f"Graded {grade}"] = [
+            f"{percent(coverage)} ({percent(share)} of trials)" if share else "no such trial"
+            for coverage, share in zip(data["coverage", grade], data["share", grade], strict=True)
+        ]
+    flat = data.set_axis(list(map("_".join, data.columns)), axis=1).reset_index()
+    return Table("Coverage of 95% intervals, by grade", shown, flat, "Pooled over all scenarios.")
 
 
 def density_figure(scenario: Scenario) -> go.Figure:

@@ -63,7 +63,7 @@ def describe_start(cohort: Cohort | None, planning: Planning, plan: Plan) -> str
     else:
         horizon = horizon_of(cohort, planning.registry or plan)
         whose = "trial's" if sizes.concurrent else "external"
-        at = f" at {horizon:g}" if horizon else ""
+        at = f" at time {horizon:,g}" if horizon else ""
         outcome = f"The control level starts from the {whose} controls' {quoted(cohort.outcome.label)}{at}."
     source = "The registry has" if planning.registry else "Your data have"
     return f"{source} {sizes.external:,} eligible external controls and {covariates}. {outcome}"
@@ -262,7 +262,7 @@ def _smallest(outlook: Outlook) -> Section:
     )
     if np.isfinite(error := rows.loc["ATT", "biased_error"]):
         sentence += (
-            f" If they are biased by {_stress(outlook)}, its type I error is {percent(error, 0)}; "
+            f" If they are biased by {_stress(outlook)}, the type I error is {percent(error, 0)}; "
             f"{level(_measure(planning).alpha)} is intended."
         )
     warnings = []
@@ -273,7 +273,10 @@ def _smallest(outlook: Outlook) -> Section:
         f"Sizes and power come from a curve fitted to simulated trials of several sizes. {_errors(planning)}"
     )
     table = Table("Smallest trial", shown, data, footnote)
-    return Section(f"Smallest trial with {target} power", sentence, _size_bars(rows), [table], warnings=warnings)
+    noise = 2 * data["size_mcse"].max()
+    remark = f"By chance, each size may be off by up to {percent(noise, 0)}. More simulated trials narrow that."
+    title = f"Smallest trial with {target} power"
+    return Section(title, sentence, _size_bars(rows), [table], remark if noise >= 0.01 else "", warnings)
 
 
 def _size_bars(rows: pd.DataFrame) -> go.Figure:

@@ -48,8 +48,8 @@ def grades(
     name, sizes = comparison.estimand, sample.sizes
     groups = sample.weighted(name)
     omega, is_used = comparison.omega(groups), comparison.arms(groups) > 0
-    arm_of_group = comparison.arm_sizes(groups)[:, [0, 1, 1]]
-    found = [(limits.EFFECTIVE_SIZE.grades(groups.ess, arm_of_group) * is_used.any(axis=1)).max(axis=1)]
+    judged = limits.judged_sizes(groups, comparison)
+    found = [(limits.EFFECTIVE_SIZE.grades(groups.ess, judged) * is_used.any(axis=1)).max(axis=1)]
     is_augmented = endpoint.design is not None and name in ESTIMANDS
     for flags in endpoint.tallies().values():
         fewest = np.vecdot(is_used, sizes.sums(flags)[:, None]).min(axis=1)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecweights.estimator import ESTIMANDS
+from ecweights.findings import GRADES
 from ecweights.parallel import Progress, no_progress
 from ecweights.simulation.method import Method
 from ecweights.simulation.populations import PaperPopulation
@@ -15,12 +16,7 @@ from ecweights.simulation.scenario import Scenario
 from ecweights.weighting.weights import HEADLINE
 
 ORIGINAL = "Paper's estimator"
-METHODS = {
-    ORIGINAL: Method(),
-    "ESS rule": Method("ess"),
-    "Augmented": Method("size", "augmented"),
-    "Exact balance": Method(propensity="entropy"),
-}
+METHODS = {ORIGINAL: Method(), "ESS rule": Method("ess"), "Augmented": Method("size", "augmented")}
 PUBLISHED_REPLICATES = 1000
 ROUNDING = 0.005
 _SETTINGS = ["n_treated", "n_control", "n_external", "phi", "ec_mean", "ec_variance"]
@@ -61,19 +57,20 @@ def run_study(
     )
 
 
-def coverage_by_caution(study: pd.DataFrame) -> pd.DataFrame:
-    """Per method and estimand, pooled over the scenarios."""
-    cautioned = study["caution_rate"]
-    parts = study.assign(
-        covered_with=(study["coverage_with_caution"] * cautioned).fillna(0),
-        covered_without=(study["coverage_without_caution"] * (1 - cautioned)).fillna(0),
+def coverage_by_grade(study: pd.DataFrame) -> pd.DataFrame:
+    """Per method and estimand, each grade's share of the trials and the coverage among them."""
+    cautioned, unreliable = study["caution_rate"], study["unreliable_rate"]
+    covered_if_unreliable = (study["coverage_if_unreliable"] * unreliable).fillna(0)
+    covered_if_ok = (study["coverage_without_caution"] * (1 - cautioned)).fillna(0)
+    parts = {
+        "share": (1 - cautioned, cautioned - unreliable, unreliable),
+        "coverage": (covered_if_ok, study["coverage"] - covered_if_ok - covered_if_unreliable, covered_if_unreliable),
+    }
+    shares, covered = (
+        pd.concat(each, axis=1, keys=GRADES).groupby([study["method"], study["estimand"]], sort=False).mean()
+        for each in parts.values()
     )
-    means = parts.groupby(["method", "estimand"], sort=False)[
-        ["coverage", "caution_rate", "covered_with", "covered_without"]
-    ].mean()
-    means["with_caution"] = means.pop("covered_with") / means["caution_rate"]
-    means["without_caution"] = means.pop("covered_without") / (1 - means["caution_rate"])
-    return means.reset_index()
+    return pd.concat([shares, covered / shares.where(shares > 0)], axis=1, keys=list(parts))
 
 
 def densities(scenario: Scenario) -> pd.DataFrame:

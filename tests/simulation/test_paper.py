@@ -17,8 +17,9 @@ def test_biases_and_overlap_coverage_in_two_settings_of_each_external_population
     assert ((study["bias"] - study["published_bias"]).abs() <= 0.005 + 4 * np.sqrt(2) * study["bias_mcse"]).all()
     assert study["published_bias"].min() < -0.5
     assert study[study["estimand"] == "ATO"]["coverage"].mean() == pytest.approx(0.95, abs=0.01)
-    ati = paper.coverage_by_caution(study).set_index("estimand").loc["ATI"]
-    assert ati["with_caution"] < 0.9 < 0.93 < ati["without_caution"]
+    ati = paper.coverage_by_grade(study).loc[paper.ORIGINAL, "ATI"]
+    assert ati["coverage", "unreliable"] < 0.8 < ati["coverage", "caution"] < 0.93 < ati["coverage", "ok"]
+    assert ati["share"] @ ati["coverage"] == pytest.approx(study.query("estimand == 'ATI'")["coverage"].mean())
 
 
 def test_the_densities_are_the_sources_and_their_mixture():
