@@ -20,8 +20,10 @@ def guess_registry(registry: pd.DataFrame) -> Plan:
     return Plan(outcome=guess.outcome, event=guess.event, covariates=guess.covariates, types=guess.types)
 
 
-def registry_cohort(registry: pd.DataFrame, plan: Plan) -> Cohort:
+def registry_cohort(registry: pd.DataFrame | None, plan: Plan) -> Cohort:
     """The registry is read as a single-arm trial and as its external controls, so both hold the same patients."""
+    if registry is None:
+        raise InputError("The trial was planned from a registry, but there is no external file.", "Supply it.", "files")
     try:
         return build_cohort(registry, registry, plan)
     except InputError as error:
