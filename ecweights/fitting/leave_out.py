@@ -9,10 +9,12 @@ from ecweights.arrays import Floats
 from ecweights.cohort.build import Cohort
 from ecweights.effects.endpoint import Summary
 from ecweights.effects.measures import Measure
+from ecweights.effects.pooled import PooledSummary
 from ecweights.effects.rules import share_borrowed
 from ecweights.errors import InputError
 from ecweights.estimator import ESTIMANDS
 from ecweights.fitting.estimates import Fitted
+from ecweights.fitting.imputed import tables_of
 from ecweights.fitting.outcome import endpoint_of
 from ecweights.fitting.weigh import weigh
 from ecweights.parallel import Progress, no_progress
@@ -36,7 +38,7 @@ def leave_out(fitted: Fitted, estimand: str, measure: Measure, progress: Progres
     for step, (kind, label, left_out) in enumerate(variants):
         progress(step / len(variants))
         if left_out not in refits:
-            refits[left_out] = _refit(fitted, *_without(left_out, cohort, fitted.plan.replace(horizon=fitted.horizon)))
+            refits[left_out] = _refit(fitted, left_out)
         rows.append((kind, label, refits[left_out].get((estimand, measure.name), np.nan)))
     return pd.DataFrame(rows, columns=["kind", "left_out", "estimate"])
 
@@ -48,18 +50,23 @@ def _without(left_out: _LeftOut, cohort: Cohort, plan: Plan) -> tuple[Cohort, Pl
     return replace(cohort, covariates=covariates), plan.with_covariates([each.name for each in covariates])
 
 
-def _refit(fitted: Fitted, cohort: Cohort, plan: Plan) -> dict[tuple[str, str], float]:
-    """Every estimand and measure that can still be estimated."""
-    if cohort.sizes.external < 2:
-        return {}
-    try:
-        weighting = weigh(cohort.covariates, cohort.sizes, plan)
-        endpoint = endpoint_of(cohort.keeping(weighting.kept, "Trimmed"), weighting.propensity, plan)
-    except InputError:
-        return {}
+def _refit(fitted: Fitted, left_out: _LeftOut) -> dict[tuple[str, str], float]:
+    """Every estimand and measure that can still be estimated. Imputed values stay as they are."""
+    tables = []
+    for completed, _ in tables_of(fitted.eligible, fitted.weighting):
+        cohort, plan = _without(left_out, completed, fitted.plan.replace(horizon=fitted.horizon))
+        if cohort.sizes.external < 2:
+            return {}
+        try:
+            weighting = weigh(cohort.covariates, cohort.sizes, plan)
+            endpoint = endpoint_of(cohort.keeping(weighting.kept, "Trimmed"), weighting.propensity, plan)
+        except InputError:
+            return {}
+        tables.append(endpoint.summaries(weighting.sample, list(ESTIMANDS)))
+    summaries = {name: PooledSummary.of([table[name] for table in tables]) for name in ESTIMANDS}
     return {
         (name, measure.name): float(measure.natural(effect)[0])
-        for name, summary in endpoint.summaries(weighting.sample, list(ESTIMANDS)).items()
+        for name, summary in summaries.items()
         for measure in fitted.measures
         if np.isfinite((effect := _effect(fitted, name, measure, summary))[0])
     }
