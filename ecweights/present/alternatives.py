@@ -17,7 +17,7 @@ from ecweights.present.forest import forest
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, effective, joined, number
 from ecweights.present.section import Section
 from ecweights.present.settings import changes_text
-from ecweights.present.style import SIGNS
+from ecweights.present.style import GRADE_WORDS
 from ecweights.present.table import Table
 from ecweights.present.view import EffectView, leading_measure
 
@@ -82,8 +82,8 @@ class Digest:
             "Largest SMD": number(float(row["largest_smd"]), 2),
         }
         if effect:
-            cells["Estimate"] = effect.scale.with_limits(row)
-        return cells | {"Grade": f"{SIGNS[str(row['grade'])]} {row['grade']}"}
+            cells["Estimate"] = effect.scale.with_limits(row).replace(" percentage", "")
+        return cells | {"Grade": GRADE_WORDS[str(row["grade"])]}
 
 
 def before_and_after(before: Digest, after: Digest, names: Sequence[str], measure: str = "") -> Table:
@@ -127,7 +127,7 @@ def alternatives_section(
 
 
 def _forest(rows: pd.DataFrame, first: Effect, estimand: str) -> go.Figure:
-    return forest(rows, first.scale, f"{estimand}: {first.contrast}", 44)
+    return forest(rows, first.scale, f"{estimand}: {first.contrast}")
 
 
 def _design_sentence(digests: Mapping[str, Digest], estimand: str) -> str:

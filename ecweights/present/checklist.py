@@ -14,6 +14,7 @@ from ecweights.present.table import Table
 from ecweights.present.view import leading_measure
 
 AGREEMENT, FOLLOW_UP, OTHER = "agreement of the controls", "follow-up", "other cautions"
+HAZARDS = "proportional hazards"
 _OF_WEIGHTS = {
     "overlap": ("extreme_weights", "no_counterpart", "no_weight", "out_of_reach"),
     "balance": ("imbalance",),
@@ -23,7 +24,15 @@ TOPICS = {
     **_OF_WEIGHTS,
     "missing values": ("many_missing", "much_imputed", "imputed_tables_fail"),
     AGREEMENT: ("controls_disagree",),
-    FOLLOW_UP: ("beyond_follow_up", "short_follow_up", "entry_ignored"),
+    FOLLOW_UP: (
+        "beyond_follow_up",
+        "short_follow_up",
+        "entry_ignored",
+        "few_at_risk",
+        "dependent_censoring",
+        "extreme_censoring_weights",
+    ),
+    HAZARDS: ("non_proportional_hazards",),
 }
 PASSED, UNCHECKED, NOT_NEEDED = f"{SIGNS['ok']} passed", "cannot be checked", "not needed"
 
@@ -67,8 +76,8 @@ def _agreement(results: Results, name: str, measure: str) -> str:
 
 
 def checklist_section(results: Results, names: Sequence[str], measure: str = "") -> Section:
-    topics = [*TOPICS, OTHER]
     measure = measure or (leading_measure(results).name if results.effects else "")
+    topics = [topic for topic in (*TOPICS, OTHER) if topic != HAZARDS or measure == "hazard_ratio"]
     states = pd.DataFrame({name: [_state(results, name, measure, topic) for topic in topics] for name in names})
     states.insert(0, "Check", [topic.capitalize() for topic in topics])
     footnote = "Agreement needs concurrent controls and outcomes in view, and follow-up needs a time to event."

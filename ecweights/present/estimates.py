@@ -11,7 +11,7 @@ from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.present.forest import forest
 from ecweights.present.formats import effective, joined, percent
 from ecweights.present.section import Section
-from ecweights.present.style import SIGNS, full_name, group_names, row_name
+from ecweights.present.style import GRADE_WORDS, full_name, group_names, row_name
 from ecweights.present.table import Table
 from ecweights.present.verdict import headline
 from ecweights.present.view import EffectView
@@ -55,7 +55,6 @@ def _forest(view: EffectView, names: Sequence[str]) -> go.Figure:
 def estimates_table(view: EffectView, names: Sequence[str]) -> Table:
     rows, plan, scale = view.rows.loc[view.with_references(names)], view.results.plan, view.scale
     omegas = [view.results.omega(name, view.measure.name) for name in rows.index]
-    grades = {"ok": "no caution", **{grade: f"{SIGNS[grade]} {grade}" for grade in ("caution", "unreliable")}}
     shown = pd.DataFrame(
         {
             "Estimand": rows.index.map(view.title),
@@ -64,7 +63,7 @@ def estimates_table(view: EffectView, names: Sequence[str]) -> Table:
             "p": [scale.p(p).removeprefix("p ").removeprefix("= ") for p in rows["p_value"]],
             "External share (ω)": [percent(omega, 0) for omega in omegas],
             "Grade": [
-                "not adjusted" if name == NAIVE_POOLING and grade == "ok" else grades[grade]
+                "not adjusted" if name == NAIVE_POOLING and grade == "ok" else GRADE_WORDS[grade]
                 for name, grade in rows["grade"].items()
             ],
         }

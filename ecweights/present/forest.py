@@ -7,7 +7,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ecweights.present.formats import NOT_ESTIMABLE, Scale
-from ecweights.present.style import COLOURS, MARKERS, SIGNS, framed, literal, mark_x, ratio_axis
+from ecweights.present.style import COLOURS, GRADE_WORDS, MARKERS, framed, literal, mark_x, ratio_axis
+
+_GRADES = {grade: words if grade == "ok" else f"<b>{words}</b>" for grade, words in GRADE_WORDS.items()}
 
 
 def forest(rows: pd.DataFrame, scale: Scale, title: str, row_height: int = 50) -> go.Figure:
@@ -57,7 +59,9 @@ def _beside(row: Any, scale: Scale) -> str:
     text = NOT_ESTIMABLE
     if pd.notna(estimate := row["estimate"]):
         text = f"<b>{literal(scale.short(estimate))}</b> ({scale.limits(row)})"
-    if (grade := row.get("grade", "ok")) != "ok":
-        text += f"  <b>{SIGNS[grade]} {grade}</b>"
-    remark = row.get("remark", "")
-    return text + f'<br><span style="font-size:14px">{literal(remark)}</span>' * bool(remark)
+    below = [_GRADES.get(row.get("grade"), ""), literal(row.get("remark", ""))]
+    return "<br>".join(filter(None, [text, _small("; ".join(filter(None, below)))]))
+
+
+def _small(markup: str) -> str:
+    return f'<span style="font-size:14px">{markup}</span>' if markup else ""

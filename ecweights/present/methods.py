@@ -13,16 +13,17 @@ from ecweights.errors import quoted
 from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.plan import Plan
 from ecweights.present.cohort import outcome_phrase
-from ecweights.present.formats import in_sentence, joined, level
+from ecweights.present.formats import capitalised, in_sentence, joined, level
 from ecweights.present.missing import missing_sentence, pooling_sentence
 from ecweights.present.section import Section
-from ecweights.present.settings import FORMS, value_text
+from ecweights.present.settings import value_text
 from ecweights.present.style import WHO, full_name
 from ecweights.present.table import Table
 from ecweights.present.view import EffectView, leading_measure
 from ecweights.saved_plan import SavedPlan
 from ecweights.version import VERSION
 
+_FORMS = {"log": "the logarithm of {}", "square": "{} with its square", "spline": "a cubic spline of {}"}
 NOT_PROOF = "This is a record of what the dashboard showed, not proof of blinding: the files can be opened elsewhere."
 
 
@@ -62,8 +63,7 @@ def _variable(results: Results, plan: Plan) -> str:
         return "Not chosen yet."
     if results.cohort.outcome is None:
         return f"The time to the event in {quoted(plan.label(plan.event))}" if plan.event else plan.label(plan.outcome)
-    phrase = outcome_phrase(results.cohort.outcome, plan)
-    return phrase[0].upper() + phrase[1:]
+    return capitalised(outcome_phrase(results.cohort.outcome, plan))
 
 
 def _summary_measure(results: Results, plan: Plan) -> str:
@@ -120,7 +120,7 @@ def _design_sentences(results: Results) -> Iterator[str]:
     model = results.weighting.propensity.model
     used = {frozenset(term.covariates) for term in model.terms}
     terms = [
-        FORMS.get(plan.transforms.get(name, ""), "{}").format(plan.label(name))
+        _FORMS.get(plan.transforms.get(name, ""), "{}").format(plan.label(name))
         for name in plan.covariates
         if {name} in used
     ]

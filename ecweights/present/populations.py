@@ -30,8 +30,10 @@ def difference_sentence(weighting: Weighting, names: Sequence[str], along: str =
     """About the covariate `along`, or else the one in which the populations differ most."""
     ranked = populations.by_difference(weighting, names)
     covariate, level, means, sd, spread = next((each for each in ranked if each.covariate.name == along), ranked[0])
-    values = joined([f"{_average(value, level, sd)} for {name}" for name, value in means.items()])
-    trait = f"the share with {quoted(level)} is {values}" if level else f"on average it is {values}"
+    values = joined(
+        [f"{_average(value, level, sd)} {'of' if level else 'for'} {name}" for name, value in means.items()]
+    )
+    trait = f"it is {quoted(level)} in {values}" if level else f"on average it is {values}"
     is_alike = spread <= _ALIKE_SDS
     if covariate is ranked[0].covariate:
         lead = "are much alike, even in" if is_alike else "differ most in"

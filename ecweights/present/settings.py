@@ -9,8 +9,21 @@ from ecweights.fitting.methods import METHODS
 from ecweights.plan import Plan
 from ecweights.present.formats import joined
 
-FORMS = {"log": "the logarithm of {}", "square": "{} with its square", "spline": "a cubic spline of {}"}
-_RULES = {"size": "by size", "ess": "by effective size", 0: "none"}
+_TERMS = {"log": "the logarithm of {}", "square": "the square of {}", "spline": "a spline of {}"}
+_ORDERS = {
+    ("borrowing", "size"): "borrow by size",
+    ("borrowing", "ess"): "borrow by effective size",
+    ("borrowing", "adaptive"): "borrow adaptively",
+    ("borrowing", "bounded"): "borrow within the bias bound",
+    ("borrowing", 0): "borrow nothing",
+    ("estimator", "augmented"): "use the augmented estimator",
+    ("estimator", "weighting"): "use weighting alone",
+    ("missing", "impute"): "impute missing values",
+    ("missing", "exclude"): "exclude incomplete patients",
+    ("missing", "indicator"): "use missing-value indicators",
+    ("censoring", "weighted"): "weight for loss to follow-up",
+    **{("propensity", name): f"use {method.label.lower()}" for name, method in METHODS.items()},
+}
 
 
 def value_text(value: Any) -> str:
@@ -28,25 +41,29 @@ def _items(plan: Plan, setting: str) -> list[str] | None:
     return {
         "covariates": [plan.label(name) for name in plan.covariates],
         "filters": [f"the filter {describe_filter(rule)}" for rule in plan.filters],
-        "transforms": [FORMS[form].format(plan.label(name)) for name, form in plan.transforms.items()],
+        "transforms": [_TERMS[form].format(plan.label(name)) for name, form in plan.transforms.items()],
         "interactions": [" × ".join(map(plan.label, pair)) for pair in plan.interactions],
     }.get(setting)
 
 
 def changes_text(before: Plan, after: Plan) -> str:
-    """What was changed to get from one to the other."""
-    parts = []
+    """How to get from one to the other, such as "add the square of age; borrow nothing"."""
+    added, removed, parts = [], [], []
     for setting in differing(before, after):
-        old, new, value = _items(before, setting), _items(after, setting), getattr(after, setting)
-        if old is not None and new is not None:
-            for word, has, lacks in (("with", new, old), ("without", old, new)):
-                if only := [each for each in has if each not in lacks]:
-                    parts.append(f"{word} {joined(only)}")
-        elif setting == "propensity":
-            parts.append(METHODS[value].label.lower())
-        elif setting == "trim":
-            parts.append(f"scores trimmed to {value[0]:g}–{value[1]:g}" if value else "no trimming")
+        old, new = _items(before, setting), _items(after, setting)
+        if old is None or new is None:
+            parts.append(_order(setting, after.model_dump(mode="json")[setting]))
         else:
-            known = _RULES.get(value) if setting == "borrowing" else None
-            parts.append(f"{setting.replace('_', ' ')}: {known or value_text(after.model_dump(mode='json')[setting])}")
-    return "; ".join(parts)
+            added += [each for each in new if each not in old]
+            removed += [each for each in old if each not in new]
+    lists = [f"{verb} {joined(items)}" for verb, items in (("add", added), ("remove", removed)) if items]
+    return "; ".join([*lists, *parts])
+
+
+def _order(setting: str, value: Any) -> str:
+    if setting == "trim":
+        return f"trim the scores to {value[0]:g}–{value[1]:g}" if value else "do not trim"
+    if isinstance(value, str | float) and (setting, value) in _ORDERS:
+        return _ORDERS[setting, value]
+    name = setting.replace("_", " ")
+    return f"clear {name}" if value in (None, [], {}) else f"set {name} to {value_text(value)}"

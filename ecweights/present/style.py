@@ -30,6 +30,7 @@ IN_BRIEF = {
     "ATEC": "patients like the external ones",
 }
 SIGNS = {"ok": "✓", "caution": "⚠", "unreliable": "✕"}
+GRADE_WORDS = {"ok": "✓ no caution", "caution": "⚠ caution", "unreliable": "✕ unreliable"}
 UNWEIGHTED = "Unweighted"
 GREY = "#858b94"
 # Okabe and Ito's and IBM's colour-blind-safe palettes. Markers and dashes repeat what the colours say.

@@ -8,6 +8,7 @@ from ecweights.present.checklist import topics_of, trust_in_each
 from ecweights.present.formats import NOT_ESTIMABLE, in_sentence, joined
 from ecweights.present.style import POPULATIONS
 from ecweights.present.view import EffectView
+from ecweights.weighting.weights import TRIAL_ONLY
 
 _NO_CAUTION = "No check raised a caution."
 
@@ -16,7 +17,18 @@ def headline(view: EffectView, names: Sequence[str]) -> str:
     """Without a primary estimand it speaks of all alike, and never picks one by its result."""
     if primary := view.results.plan.primary_estimand:
         return f"{effect_sentence(view, primary)} {_trust_in_one(view, primary)}"
+    if all(view.rows.loc[name, "grade"] == "unreliable" for name in names):
+        return _nothing_to_quote(view, names)
     return f"{_story(view, names)} {trust_in_each(view.results, names, view.measure.name) or _NO_CAUTION}"
+
+
+def _nothing_to_quote(view: EffectView, names: Sequence[str]) -> str:
+    grave = [each for name in names for each in view.cautions(name) if each.severity == "unreliable"]
+    sentence = f"None of the estimates should be quoted as it stands: see {joined(topics_of(grave))}."
+    if TRIAL_ONLY not in view.rows.index or view.rows.loc[TRIAL_ONLY, "grade"] == "unreliable":
+        return sentence
+    alone = view.scale.with_limits(view.rows.loc[TRIAL_ONLY])
+    return f"{sentence} For the {view.quantity}, the trial alone gives {alone}, {view.direction}."
 
 
 def effect_sentence(view: EffectView, name: str) -> str:
@@ -57,6 +69,7 @@ def _against_null(view: EffectView, name: str) -> str:
 
 def _story(view: EffectView, names: Sequence[str]) -> str:
     rows, scale, arms = view.rows.loc[list(names)].dropna(subset=["estimate", "ci_low"]), view.scale, view.arms
+    rows = rows[rows["grade"] != "unreliable"]
     if rows.empty:
         return f"The {in_sentence(view.measure.label)} has no interval in any population."
     sides = {side: [name for name, row in rows.iterrows() if scale.side(row) == side] for side in (1, -1, 0)}
@@ -76,11 +89,11 @@ def _story(view: EffectView, names: Sequence[str]) -> str:
         rest = joined([f"{words[side]}{it} for {joined(each)}" for side, each in others])
         return f"The stories differ: {subject} {words[first]} {against} for {joined(whom)}, but {rest}."
     low, high = rows["estimate"].min(), rows["estimate"].max()
-    span = f"estimates {scale(low)} to" if scale(low) != scale(high) else "all about"
+    span = f"estimates {scale(low)} to" if scale(low) != scale(high) else "about"
     is_one_size = rows["ci_low"].max() <= low and high <= rows["ci_high"].min()
     lead = "The populations tell the same story" if is_one_size or 0 in sides else "Only the size of the effect varies"
-    who = lead if len(rows) == len(names) else f"For {joined(list(rows.index))}"
-    return f"{who}: {subject} {words[next(iter(sides))]} {against} ({span} {scale.short(high)})."
+    who = f"{lead}:" if len(rows) == len(names) else f"For {joined(list(rows.index))},"
+    return f"{who} {subject} {words[next(iter(sides))]} {against} ({span} {scale.short(high)})."
 
 
 def _trust_in_one(view: EffectView, name: str) -> str:

@@ -10,13 +10,14 @@ from ecweights.findings import Finding
 from ecweights.plan import Plan
 from ecweights.present.alternatives import before_and_after
 from ecweights.present.estimates import reach
-from ecweights.present.formats import joined
+from ecweights.present.formats import capitalised, joined
 from ecweights.present.settings import changes_text
 from ecweights.ui import alternatives, display, navigation
 from ecweights.ui.workspace import workspace
 
 # Where a remedy that takes judgement is carried out.
 _PAGES = {"controls_disagree": "Borrowing", "imbalance": "Propensity", "extreme_weights": "Propensity"}
+_ICON = ":material/build:"
 
 
 class Change(NamedTuple):
@@ -47,7 +48,7 @@ def _undo() -> None:
 def undo_button(key: str = "undo") -> None:
     if history := _history():
         with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
-            display.notice(f"Changed: {changes_text(*history[-1])}.", "info")
+            display.notice(f"Done: {changes_text(*history[-1])}.", "info")
             st.button("Undo", key=key, on_click=_undo, icon=":material/undo:")
 
 
@@ -84,11 +85,12 @@ def cautions(results: Results, names: Sequence[str], measure: str = "") -> None:
 
 def _remedy(finding: Finding, position: int) -> None:
     work = workspace()
+    label = ""
     if finding.fix:
         fixed = work.plan.replace(**finding.fix)
-        label = f"Apply: {display.plain(changes_text(work.plan, fixed))}"
-        st.button(label, key=f"fix-{position}", on_click=change_to, args=(fixed,), icon=":material/build:")
-    display.small(finding.remedy)
+        label = capitalised(changes_text(work.plan, fixed) or "apply")
+        st.button(display.plain(label), key=f"fix-{position}", on_click=change_to, args=(fixed,), icon=_ICON)
+    display.small(finding.remedy.removeprefix(f"{label}.").strip())
     page = "Columns" if finding.question else _PAGES.get(finding.code)
     if page and page != st.session_state["page"] and (not finding.fix or page == "Borrowing"):
         navigation.link(page, f"Go to {page}", "options")

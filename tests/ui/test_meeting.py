@@ -24,19 +24,19 @@ WIDER = tables(np.random.default_rng(0), mean=0, sd=1.5, curve=0.5)
 
 def test_a_remedy_shows_before_and_after_and_can_be_undone():
     session = opened(WIDER, PLAN)
-    assert "Do not quote ATI, ATT and ATO" in session.go("Estimates")
-    page = session.set("button", "Apply: ` with x with its square")
+    assert "None of the estimates should be quoted" in session.go("Estimates")
+    page = session.set("button", "` Add the square of x")
     assert session.work.plan.transforms == {"x": "square"}
     assert page.index(att(WIDER, PLAN)) < page.index(att(WIDER, session.work.plan))
     assert "changed the population" not in page
-    assert "Do not quote ATI, ATT and ATO" in session.set("button", "Undo")
+    assert "None of the estimates should be quoted" in session.set("button", "Undo")
     assert session.work.plan == PLAN
 
 
 def test_a_remedy_at_the_design_stage_shows_no_estimate_and_says_if_the_population_changes():
     session = opened(simulated(sizes=(60, 60, 1500), shift=2.5), CONTINUOUS)
     session.go("Propensity")
-    page = session.set("button", "Apply: ` scores trimmed")
+    page = session.set("button", "` Trim the scores")
     assert "This changed the population" in page
     assert "Largest SMD" in page
     assert ">Estimate<" not in page
@@ -51,7 +51,7 @@ def test_alternatives_are_compared_saved_and_gone_back_to():
     session.set("button", "Pin")
     session.work.change(covariates=["x1"], rationale="Written since")
     page = session.go("Alternatives")
-    for words in ("&lt;b&gt;Both", "with x2", att(frames, CONTINUOUS), att(frames, session.work.plan)):
+    for words in ("&lt;b&gt;Both", "add x2", att(frames, CONTINUOUS), att(frames, session.work.plan)):
         assert words in page
     page = session.set("button", "Add the usual")
     assert att(frames, session.work.plan, borrowing=0) in page
