@@ -2,14 +2,14 @@ from dataclasses import replace
 
 import streamlit as st
 
-from ecweights.present import checklist, estimates, survival
+from ecweights.present import checklist, estimates
 from ecweights.present.methods import assumptions_section
 from ecweights.ui import (
     alternatives,
-    controls,
     decision,
     display,
     effects,
+    follow_up,
     missing,
     navigation,
     options,
@@ -48,18 +48,7 @@ if in_view:
             display.notice(text)
     remedies.cautions(results, view.with_references(names)[:-1], view.measure.name)
     subgroups.why_they_differ(view, names)
-    if work.plan.event:
-        st.header("Survival curves")
-        with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-            curves = controls.view(
-                st.segmented_control,
-                "Population",
-                "curves",
-                {name: name for name in view.with_references(names)},
-                work.plan.primary_estimand or "ATT",
-            )
-            apart = bool(cohort.sizes.concurrent) and controls.switch("Draw the two control groups apart", "apart")
-        display.section(stages.section(survival.curves_section, view, curves, apart), heading=False)
+    follow_up.panel(view, names)
     display.section(checklist.checklist_section(results, names, view.measure.name))
     subgroups.panel(view)
     missing.panel(results, names)

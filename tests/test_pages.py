@@ -168,6 +168,7 @@ def test_a_locked_plan_lists_departures_and_notices_other_data():
 
 
 def test_a_simulation_of_own_covariates_goes_stale_with_them_and_joins_the_report(session):
+    session.go("Columns")
     session.go("Trial design")
     session.set("number_input", "Randomised controls", 1)
     assert "single-arm" in session.set("button", "Simulate")
@@ -184,7 +185,7 @@ def test_the_papers_figures():
     session.work.views.update(design_part="paper", study=study)
     assert "24 of 24 true values match" in session.go("Trial design")
     assert len(session.app.get("plotly_chart")) == 4
-    assert list(paper.coverage_by_caution(study)["estimand"]) == ["ATI", "ATT", "ATO"] * 3
+    assert [name for _, name in paper.coverage_by_grade(study).index] == ["ATI", "ATT", "ATO"] * 3
 
 
 def test_a_plan_saved_from_an_example_is_restored_with_that_example():

@@ -76,12 +76,12 @@ def study(seed):
     return trial, external, plan
 
 
-def attempt(trial, external, plan):
+def attempt(trial, external, plan, run=analyze):
+    """The result, or the refusal."""
     try:
-        return analyze(trial, external, plan)
+        return run(trial, external, plan)
     except InputError as error:
-        assert error.cause and error.remedy
-        return None
+        return error
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -89,8 +89,11 @@ def test_a_plan_gives_numbers_or_says_why_not_and_replays(seed):
     trial, external, plan = study(seed)
     analysis = attempt(trial, external, plan)
     again = attempt(trial, external, load_plan(SavedPlan(plan=plan).to_json().encode()).plan)
-    assert (analysis is None) == (again is None)
-    for name in ("estimates", "subgroups") if analysis else ():
+    if isinstance(analysis, InputError):
+        assert analysis.remedy
+        assert analysis.args == again.args
+        return
+    for name in "estimates", "subgroups":
         rows = getattr(analysis, name)
         pd.testing.assert_frame_equal(rows, getattr(again, name), check_exact=True)
         is_finite = np.isfinite(rows[NUMBERS].astype(float)).all(axis=1)
@@ -107,12 +110,14 @@ def test_a_plan_gives_numbers_or_says_why_not_and_replays(seed):
 
 
 def test_most_of_the_plans_can_be_analysed():
-    assert sum(attempt(*study(seed)) is not None for seed in range(9)) >= 6
+    assert sum(not isinstance(attempt(*study(seed)), InputError) for seed in range(9)) >= 6
 
 
 def office_text(data):
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = [archive.read(name).decode() for name in archive.namelist() if re.search(r"(slide\d+|document)\.xml$", name)]
+        parts = [
+            archive.read(name).decode() for name in archive.namelist() if re.search(r"(slide\d+|document)\.xml$", name)
+        ]
     return unescape(" ".join(re.sub("<[^>]+>", "", re.sub("</[aw]:p>", " ", part)) for part in parts))
 
 
@@ -123,11 +128,10 @@ def test_the_pages_and_the_exports_agree(seed):
     session.work.restore(SavedPlan(plan=plan))
     pages = {title: unescape(session.go(title)) for title in ("Propensity", "Populations", "Borrowing", "Estimates")}
     assert not BARE_NAN.search(" ".join(pages.values()))
-    try:
-        contents = Contents(run_pipeline(trial, external, plan), SavedPlan(plan=plan))
-    except InputError as error:
-        assert error.cause in pages["Estimates"]
+    if isinstance(found := attempt(trial, external, plan, run_pipeline), InputError):
+        assert found.cause in pages["Estimates"]
         return
+    contents = Contents(found, SavedPlan(plan=plan))
     first = estimates_section(contents.views[0], contents.names)
     report = contents.report()
     for text in pages["Estimates"], office_text(report.word()), office_text(contents.slides()):

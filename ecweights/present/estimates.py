@@ -6,13 +6,16 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ecweights.analysis import Results
+from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Finding, cautions
 from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.present.forest import forest
 from ecweights.present.formats import effective, joined, percent
+from ecweights.present.rule import rule_sentence
 from ecweights.present.section import Section
 from ecweights.present.style import GRADE_WORDS, full_name, group_names, row_name
 from ecweights.present.table import Table
+from ecweights.present.tipping import overturning_bias
 from ecweights.present.verdict import headline
 from ecweights.present.view import EffectView
 from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
@@ -25,7 +28,9 @@ def estimates_section(view: EffectView, names: Sequence[str]) -> Section:
     drawn = [name for name in view.with_references(names) if name != NAIVE_POOLING]
     warnings = [f"{joined(whom)}: {finding}" for finding, whom in reach(view.results, drawn, view.measure.name).items()]
     figure, table = _forest(view, drawn), estimates_table(view, names)
-    return Section(view.measure.label, headline(view, names), figure, [table], warnings=warnings)
+    main = view.results.plan.primary_estimand or "ATT"
+    rule = rule_sentence(view, main) if view.results.rule(main).uses_gap else ""
+    return Section(view.measure.label, headline(view, names), figure, [table], rule and f"{main}: {rule}", warnings)
 
 
 def reach(results: Results, names: Sequence[str], measure: str = "") -> dict[Finding, list[str]]:
@@ -39,7 +44,7 @@ def _remark(view: EffectView, name: str) -> str:
     results = view.results
     if name == TRIAL_ONLY and (size := results.sample(name).sizes.trial) != results.cohort.sizes.trial:
         return f"from {size:,} trial patients"
-    return ""
+    return overturning_bias(view, name) if name in ESTIMANDS else ""
 
 
 def _forest(view: EffectView, names: Sequence[str]) -> go.Figure:
@@ -49,7 +54,9 @@ def _forest(view: EffectView, names: Sequence[str]) -> go.Figure:
         remark=[_remark(view, name) for name in names],
         markup=[row_name(name).replace("</b>", " (primary)</b>", name == primary) for name in names],
     )
-    return forest(rows, view.scale, f"{view.contrast}, with {view.scale.interval_name}", 320 // max(len(names), 4))
+    return forest(
+        rows, view.scale, f"{view.contrast}, with {view.scale.interval_name}", max(340 // max(len(names), 4), 68)
+    )
 
 
 def estimates_table(view: EffectView, names: Sequence[str]) -> Table:

@@ -59,8 +59,8 @@ def _beside(row: Any, scale: Scale) -> str:
     text = NOT_ESTIMABLE
     if pd.notna(estimate := row["estimate"]):
         text = f"<b>{literal(scale.short(estimate))}</b> ({scale.limits(row)})"
-    below = [_GRADES.get(row.get("grade"), ""), literal(row.get("remark", ""))]
-    return "<br>".join(filter(None, [text, _small("; ".join(filter(None, below)))]))
+    grade, remark = _GRADES.get(row.get("grade"), ""), literal(row.get("remark", ""), 70)
+    return "<br>".join(filter(None, [f"{text}  {_small(grade)}".rstrip(), _small(remark)]))
 
 
 def _small(markup: str) -> str:

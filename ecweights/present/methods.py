@@ -13,8 +13,10 @@ from ecweights.errors import quoted
 from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.plan import Plan
 from ecweights.present.cohort import outcome_phrase
+from ecweights.present.follow_up import survival_assumptions, survival_in_methods
 from ecweights.present.formats import capitalised, in_sentence, joined, level
 from ecweights.present.missing import missing_sentence, pooling_sentence
+from ecweights.present.rule import rule_in_methods
 from ecweights.present.section import Section
 from ecweights.present.settings import value_text
 from ecweights.present.style import WHO, full_name
@@ -145,16 +147,10 @@ def _design_sentences(results: Results) -> Iterator[str]:
 
 
 def _effect_sentences(results: Results) -> Iterator[str]:
-    plan = results.plan
-    if results.cohort.sizes.concurrent:
-        rules = {"size": "in proportion to their numbers", "ess": "in proportion to their effective sample sizes"}
-        rule = rules.get(str(plan.borrowing), f"with a fixed external share of {plan.borrowing}")
-        yield f"Concurrent and external controls were weighted separately and pooled {rule}."
+    plan, view = results.plan, EffectView(results, leading_measure(results))
+    yield from filter(None, [rule_in_methods(view)])
     if plan.event:
-        yield (
-            "Survival and restricted mean survival time came from weighted Kaplan–Meier curves, and the hazard ratio "
-            "from a weighted Cox model with Breslow's ties."
-        )
+        yield from survival_in_methods(results)
     if plan.estimator == "augmented":
         kind = "logistic" if results.cohort.outcome and results.cohort.outcome.kind == "binary" else "linear"
         yield f"The estimator was augmented with a {kind} outcome model for each arm, on the same terms."
@@ -169,7 +165,6 @@ def _effect_sentences(results: Results) -> Iterator[str]:
         scores = "accounts for estimating the scores" if is_refitted else "takes the scores as known"
         yield f"The {level(plan.confidence)} intervals came from a leverage-corrected sandwich variance that {scores}."
     if plan.margin is not None:
-        view = EffectView(results, leading_measure(results))
         margin = view.scale(plan.margin) + view.scale.unit
         yield f"The {in_sentence(view.measure.label)} was judged against a margin of {margin}."
 
@@ -206,6 +201,5 @@ def assumptions_section(results: Results) -> Section:
     if results.cohort.exclusions:
         listed.append("Results describe the analysed patients; those who were excluded may differ.")
     if results.plan.event:
-        listed.append("Censoring is independent of the event within each arm. Compare the sources' follow-up.")
-        listed.append("The hazard ratio averages over all follow-up, and is hard to read if the curves cross.")
+        listed += survival_assumptions(results)
     return Section("What this assumes", points=listed)

@@ -10,7 +10,7 @@ from ecweights.plan import Plan
 from ecweights.present.formats import joined
 
 _TERMS = {"log": "the logarithm of {}", "square": "the square of {}", "spline": "a spline of {}"}
-_ORDERS = {
+_ORDERS: dict[tuple[str, str | float], str] = {
     ("borrowing", "size"): "borrow by size",
     ("borrowing", "ess"): "borrow by effective size",
     ("borrowing", "adaptive"): "borrow adaptively",

@@ -36,11 +36,11 @@ def overturning_bias(view: EffectView, estimand: str) -> str:
         return ""
     bias, scale = tipping_bias(view, estimand), bias_scale(view)
     if np.isnan(bias):
-        return "none found"
-    words = f"{scale.short(abs(bias))} {'higher' if bias > 0 else 'lower'}"
+        return "not overturned by any bias tried"
+    words = f"external outcomes are {scale.short(abs(bias))} too {'high' if bias > 0 else 'low'}"
     if scale.measure.is_ratio:
-        words = f"hazard × {scale(bias)}"
-    return words + ", on top of the bound" * bool(view.results.rule(estimand).bound)
+        words = f"the external hazard is off by × {scale(bias)}"
+    return f"overturned if {words}" + " beyond the bound" * bool(view.results.rule(estimand).bound)
 
 
 def bias_words(bias: float, scale: Scale) -> str:

@@ -27,7 +27,7 @@ _PAGE_FOR_SETTING = {
     "files": "Data",
     **dict.fromkeys(("borrowing", "bias_bound"), "Borrowing"),
     **dict.fromkeys(("propensity", "transforms", "interactions", "trim"), "Propensity"),
-    **dict.fromkeys(("estimator", "interval", "horizon", "margin", "subgroups"), "Estimates"),
+    **dict.fromkeys(("estimator", "interval", "horizon", "censoring", "margin", "subgroups"), "Estimates"),
 }
 _LOGO = (
     '<svg xmlns="http://www.w3.org/2000/svg" width="116" height="26"><text y="19" fill="#3380c4" '

@@ -13,12 +13,13 @@ from ecweights.fitting.methods import METHODS
 from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.present import outcome_words
 from ecweights.present.formats import in_sentence
-from ecweights.ui import controls, display
+from ecweights.ui import controls, display, follow_up
 from ecweights.ui.workspace import workspace
 
 _FORMS = {"log": "Logarithm of", "square": "Add the square of", "spline": "Smooth curve (spline) for"}
 _MODELS = {name: method.label for name, method in METHODS.items()}
 _MOST_FOR_INTERACTIONS = 40
+_CLEARABLE_NUMBER = partial(st.number_input, value=None)
 
 
 def model_options(cohort: Cohort) -> None:
@@ -89,6 +90,8 @@ def estimate_options(cohort: Cohort) -> None:
                 **controls.named_choices({"weighting": "Weighting", "augmented": "Augmented with an outcome model"}),
                 help="Augmenting corrects for the imbalance that weighting leaves, by extrapolating a regression.",
             )
+    with columns[1]:
+        follow_up.censoring_option()
     with columns[2]:
         if not plan.event or plan.interval == "sandwich":
             controls.bound(
@@ -134,7 +137,7 @@ def judgement_inputs(cohort: Cohort | None) -> None:
         return
     factor = 100 if measure.is_probability else 1
     controls.bound(
-        st.number_input,
+        _CLEARABLE_NUMBER,
         f"Margin for the {in_sentence(measure.label)}" + " (percentage points)" * measure.is_probability,
         "margin",
         None if plan.margin is None else round(factor * plan.margin, 12),
@@ -152,7 +155,7 @@ def horizon_input(cohort: Cohort | None) -> float | None:
     unit = outcome_words.unit(cohort.outcome, work.plan) if cohort and cohort.outcome else work.plan.outcome_unit
     unit = unit or ("days" if work.plan.start else work.plan.label(work.plan.outcome or ""))
     controls.bound(
-        st.number_input,
+        _CLEARABLE_NUMBER,
         f"Horizon ({display.plain(unit)})",
         "horizon",
         work.plan.horizon or proposed,
