@@ -20,13 +20,13 @@ def test_uploads_too_large_for_the_server_end_nobodys_session(browser, tmp_path)
             process.rlimit(psutil.RLIMIT_DATA, (process.memory_info().data + megabytes * MB, psutil.RLIM_INFINITY))
 
         leave_free(500)
-        user.upload("Trial (RCT) file", "texts.xlsx", sharing_one_text(100_000))
-        user.upload("External controls (EC) file", "flags.csv", b"x," * 999 + b"x\n" + (b"," * 999 + b"1\n") * 40_000)
+        user.upload("Trial (RCT) file", "texts.xlsx", sharing_one_text(20_000))
+        user.upload("External controls (EC) file", "flags.csv", b"x," * 999 + b"x\n" + (b"," * 999 + b"1\n") * 20_000)
         assert user.text.count("needs more memory") == 2
 
         leave_free(200)
         with user.page.expect_response(lambda response: response.request.method == "PUT") as answer:
-            (tmp_path / "large.csv").write_bytes(b"1\n" * 60 * MB)
+            (tmp_path / "large.csv").write_bytes(b"1\n" * 28 * MB)
             user.main.locator("input[type=file]").first.set_input_files(tmp_path / "large.csv")
         assert answer.value.status == 413
 

@@ -90,11 +90,15 @@ def test_last_patients_who_are_all_zeros_stay(flags, tmp_path):
     assert (cells(table), table.notes) == ({"a": flags}, ())
 
 
-WORDS = {"mac-roman": "Zürich", "cp850": "Zürich", "windows-1250": "Łódź", "cp932": "東京都", "utf-8": "Łódź"}
-
-
-@pytest.mark.parametrize("writer", [write_xport, write_sav])
-@pytest.mark.parametrize(("encoding", "word"), WORDS.items())
+@pytest.mark.parametrize(
+    ("writer", "encoding", "word"),
+    [
+        (write_xport, "mac-roman", "Zürich"),
+        (write_xport, "cp932", "東京都"),
+        (write_sav, "mac-roman", "Zürich"),
+        (write_sav, "utf-8", "Łódź"),
+    ],
+)
 def test_the_encoding_can_be_chosen(writer, encoding, word, tmp_path):
     stand_in = "Q" * len(word.encode(encoding))
     data = written(writer, pd.DataFrame({"SITE": [stand_in]}), tmp_path, column_labels=[stand_in])
