@@ -13,6 +13,7 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.common import patients
 from benchmarks.reading_memory import resident
+from ecweights.memory import analysis_bytes
 from tests.browser import driver
 from tests.browser.driver import Dashboard, as_csv, launch_chromium, serve
 
@@ -22,7 +23,7 @@ MB = 2**20
 
 
 def allowed(rows: int, columns: int, file_bytes: int) -> int:
-    return 500 * MB + 3 * file_bytes + rows * (600 + 60 * columns)
+    return 500 * MB + 3 * file_bytes + analysis_bytes(rows, columns)
 
 
 def highest(process: psutil.Process) -> int:

@@ -7,12 +7,17 @@ from pathlib import Path
 from threading import Condition
 
 from ecweights import limits
+from ecweights.errors import InputError
 
 _PROC = Path("/proc")
 _CGROUPS = Path("/sys/fs/cgroup")
 # For each version of control groups: its folder, its limit, its use, and the file cache that it can give up.
 _CGROUP_V1 = "memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
 _CGROUP_V2 = "", "memory.max", "memory.current", "inactive_file"
+
+# Above what benchmarks/server_memory.py measures.
+_BYTES_PER_PATIENT = 1000
+_BYTES_PER_VALUE = 40
 
 _turn = Condition()
 _granted: list[int] = []
@@ -39,6 +44,22 @@ def reserved(wanted: int) -> Iterator[int]:
         with _turn:
             _granted.remove(grant)
             _turn.notify_all()
+
+
+def analysis_bytes(patients: int, columns: int) -> int:
+    return patients * (_BYTES_PER_PATIENT + _BYTES_PER_VALUE * columns)
+
+
+def check_room(patients: int, columns: int) -> None:
+    """Refuse an analysis that would not fit. A table takes far less memory to hold than to analyse."""
+    needed, free = analysis_bytes(patients, columns), free_bytes()
+    if needed > free:
+        raise InputError(
+            f"Analysing {patients:,} patients with these covariates needs about {needed / 2**20:,.0f} MB of memory, "
+            f"and only {free / 2**20:,.0f} MB are free.",
+            "Use fewer covariates or a file with fewer patients, or ask for a server with more memory.",
+            "covariates",
+        )
 
 
 def free_bytes() -> int:

@@ -6,6 +6,7 @@ import pyreadstat
 import pytest
 
 from ecweights import limits, memory
+from ecweights.errors import InputError
 from tests.reading.files import dataset_json, load, ods_row, refusal, sharing_one_text, spreadsheet, written
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux caps a process and tells what is free.")
@@ -52,6 +53,14 @@ def test_a_server_short_of_memory_says_so(monkeypatch):
     monkeypatch.setattr(memory, "free_bytes", lambda: 10 * MB)
     assert "5 MB that can be spared" in refusal(data).cause
     assert len(load(data[:400]).frame) == 99
+
+
+def test_an_analysis_needs_room_for_its_patients_and_their_values(monkeypatch):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 2000 * 2**20)
+    memory.check_room(1_000_000, 20)
+    for shape in ((1_000_000, 50), (3_000_000, 1)):
+        with pytest.raises(InputError, match="only 2,000 MB are free"):
+            memory.check_room(*shape)
 
 
 def test_readers_wait_for_each_other_only_if_they_must(monkeypatch):
