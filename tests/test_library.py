@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import shutil
 from html import unescape
 
 import numpy as np
@@ -10,7 +11,8 @@ import pytest
 
 from ecweights import Analysis, InputError, analyze
 from ecweights.cli import main
-from tests.browser.driver import as_csv
+from ecweights.examples import PBC_FILES
+from tests.browser.driver import ROOT, as_csv
 from tests.data import CONTINUOUS, TIMED, by_hand, simulated
 from tests.present.files import figure_of, slides_of, texts, word_tables
 from tests.test_pages import EXTERNAL, TRIAL, Session
@@ -119,3 +121,12 @@ def test_a_pickle_keeps_the_tables_and_no_patients_data(analysis):
     stored = pickle.dumps(analysis)
     assert pickle.loads(stored).subgroups.equals(analysis.subgroups)
     assert TRIAL["y"].to_numpy()[:1].tobytes() not in stored
+
+
+def test_the_manuals_example_runs(tmp_path, monkeypatch):
+    blocks = re.findall("```python\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.DOTALL)
+    for path in PBC_FILES:
+        shutil.copy(path, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    exec("".join(blocks).replace("horizon=1826", "horizon=1826, replicates=20"), {})
+    assert word_tables((tmp_path / "report.docx").read_bytes())
