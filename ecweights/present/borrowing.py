@@ -23,15 +23,19 @@ AGREEMENT, GAIN = "Do the control groups agree?", "What did borrowing buy?"
 
 
 def borrowing_sections(view: EffectView, estimand: str, progress: Progress = no_progress) -> list[Section]:
-    """The tipping point comes first. A single-arm trial has no controls to compare and no choice of ω."""
+    """For a report, with the tipping point first. A study has one rule, so the rules are compared for one estimand."""
+    plan, has_concurrent = view.results.plan, view.results.cohort.sizes.concurrent
     sections = [tipping_section(view, estimand)]
     if np.isnan(view.rows.loc[estimand, "se"]):
         return sections
-    bound = bound_to_show(view.outcome, view.results.plan.bias_bound)
-    rules = [rules_section(view, estimand, bound, progress), measured_error_rates(view, estimand, bound)]
-    if not view.results.cohort.sizes.concurrent:
-        return [*sections, *rules]
-    return [*sections, agreement_section(view, estimand), *rules, gain_section(view, estimand)]
+    if has_concurrent:
+        sections.append(agreement_section(view, estimand))
+    if estimand == (plan.primary_estimand or "ATT"):
+        bound = bound_to_show(view.outcome, plan.bias_bound)
+        sections += [rules_section(view, estimand, bound, progress), measured_error_rates(view, estimand, bound)]
+        if has_concurrent:
+            sections.append(gain_section(view, estimand))
+    return sections
 
 
 def agreement_section(view: EffectView, estimand: str) -> Section:
