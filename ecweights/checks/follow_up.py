@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
+from itertools import product
 from typing import cast
 
 import numpy as np
 
 from ecweights.arrays import GROUP_NOUNS
 from ecweights.checks.limits import Lines
+from ecweights.effects.endpoint import Endpoint
 from ecweights.effects.hazards import hazard_trend, trend_p_value
 from ecweights.effects.time_to_event import TimeToEvent
 from ecweights.errors import listed
@@ -66,7 +68,7 @@ def dependent_censoring(fitted: Fitted) -> Iterator[Finding]:
     endpoint = _timed(fitted)
     if endpoint is None or endpoint.weighs_censoring:
         return
-    shift = cache(partial(_shifts, fitted))
+    shifts = cache(partial(_shifts, fitted))
     for group, own in endpoint.follow_ups.items():
         found = [(late, each) for late, each in enumerate(own.censoring_models) if each and each.p_value() < CLEAR_P]
         if not found:
@@ -79,7 +81,7 @@ def dependent_censoring(fitted: Fitted) -> Iterator[Finding]:
         moved = [
             (name, measure)
             for name, measure, _ in _users(fitted, group)
-            if (measure == "hazard_ratio" or not after_horizon) and shift(name)[measure] > _SHIFT_IN_STANDARD_ERRORS
+            if (measure == "hazard_ratio" or not after_horizon) and shifts()[name, measure] > _SHIFT_IN_STANDARD_ERRORS
         ]
         remedy = "Weight those who stay, so that they stand in for patients like them who leave."
         fix = {"censoring": "weighted"}
@@ -96,17 +98,20 @@ def _covariates_of(fitted: Fitted, term: int) -> str:
     return listed(map(fitted.plan.label, terms[term - 1].covariates))
 
 
-def _shifts(fitted: Fitted, name: str) -> dict[str, float]:
-    """How far weighting for loss to follow-up would move each measure, in standard errors."""
+def _shifts(fitted: Fitted) -> dict[tuple[str, str], float]:
+    """How far weighting for loss to follow-up would move each estimate, in standard errors."""
     assert fitted.effects is not None
-    fit, shifts = fitted.fits[name], {}
-    endpoint = cast(TimeToEvent, fit.endpoint)
-    tables = [each.table(fit.sample, name) for each in (endpoint, replace(endpoint, weighs_censoring=True))]
-    for measure in fitted.measures:
-        plain, weighted = (
-            float(each.effects([measure], fitted.comparison(name, measure.name))[0][0]) for each in tables
-        )
-        shifts[measure.name] = abs(weighted - plain) / (fitted.effects.rows[name, measure.name]["se"] or np.nan)
+    shifts, sharing = {}, dict[Endpoint, list[str]]()
+    for name, fit in fitted.fits.items():
+        sharing.setdefault(fit.endpoint, []).append(name)
+    for endpoint, names in sharing.items():
+        both = endpoint, replace(cast(TimeToEvent, endpoint), weighs_censoring=True)
+        # The first is an estimand if any is, and its sample serves the unweighted comparisons too.
+        summaries = [each.summaries(fitted.sample(names[0]), names) for each in both]
+        for name, measure in product(names, fitted.measures):
+            comparison, se = fitted.comparison(name, measure.name), fitted.effects.rows[name, measure.name]["se"]
+            plain, weighted = (float(each[name].effects([measure], comparison)[0][0]) for each in summaries)
+            shifts[name, measure.name] = abs(weighted - plain) / (se or np.nan)
     return shifts
 
 

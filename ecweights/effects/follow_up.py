@@ -12,8 +12,8 @@ from ecweights.effects.curves import patients_at_risk
 from ecweights.weighting.logistic import Design
 
 # Both keep the work in proportion to the patients. With no more distinct times than these, nothing is approximated.
-ENTRY_BINS = 30
-UPDATES = 40
+ENTRY_BINS = 32
+UPDATES = 64
 _LARGEST_LOG_WEIGHT = np.log(1e6)  # Only against overflow: far smaller weights are called unreliable.
 
 
