@@ -27,11 +27,6 @@ def joined(kind: Callable[..., Joint], each: Sequence[Any], **changes: Any) -> J
     return kind(**first | changes, each=tuple(each))
 
 
-def _mean_size(sizes: Sequence[Floats]) -> Floats:
-    """A group that has no weight in one table gives no estimate."""
-    return np.asarray(np.mean(sizes, axis=0) * np.all(sizes, axis=0))
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PooledSample(Sample):
     """The first table's patients and weights, with the effective sizes averaged over the tables."""
@@ -40,7 +35,7 @@ class PooledSample(Sample):
 
     def weighted(self, name: str) -> Weighted:
         tables = [sample.weighted(name) for sample in self.each]
-        return tables[0]._replace(ess=_mean_size([table.ess for table in tables]))
+        return tables[0]._replace(ess=np.mean([table.ess for table in tables], axis=0))
 
 
 class PooledSummary(NamedTuple):
@@ -50,7 +45,7 @@ class PooledSummary(NamedTuple):
 
     @classmethod
     def of(cls, each: Sequence[Summary]) -> "PooledSummary":
-        return cls(tuple(each), each[0].patients, _mean_size([summary.ess for summary in each]))
+        return cls(tuple(each), each[0].patients, np.mean([summary.ess for summary in each], axis=0))
 
     def effects(self, measures: Sequence[Measure], comparison: Comparison) -> list[Floats]:
         with np.errstate(invalid="ignore"):

@@ -56,7 +56,7 @@ def check_script(results: Results, file_name: str) -> str:
     shares = {name: [results.omega(name, each.name) for each in results.measures] for name in names}
     return render(
         f"{file_name}.jinja",
-        scope=wrap(scripts_sentence(results), 110),
+        scope=wrap(scripts_sentence(results), 110, break_on_hyphens=False),
         warning=json.dumps(_difference(results)) if _difference(results) else "",
         estimands=json.dumps(names)[1:-1],
         borrowing=json.dumps(plan.borrowing),
@@ -84,10 +84,12 @@ def scripts_sentence(results: Results) -> str:
         f"They do not recompute {' or '.join(left)}.",
         _difference(results),
     ]
+    if unreached := [name for name in ESTIMANDS if not results.weighting.reaches(name)]:
+        sentences.append(f"They leave out {joined(unreached)}, which no weights reach.")
     trial = results.sample(TRIAL_ONLY).sizes.trial if TRIAL_ONLY in results.names else 0
     if (absent := trial - results.cohort.sizes.trial) > 0:
         sentences.append(
-            f"“{TRIAL_ONLY}” rests on {trial:,} patients, of whom the file lacks the {absent:,} who were trimmed or "
+            f"The trial alone rests on {trial:,} patients, of whom the file lacks the {absent:,} who were trimmed or "
             "lack a covariate."
         )
     return " ".join(filter(None, sentences))

@@ -73,6 +73,34 @@ def test_many_missing_values_are_graded_by_their_share(lacking, grade, settings)
     assert "Trial only" not in findings.index
 
 
+def test_imputing_is_the_fix_for_many_missing_values():
+    frames = trial(gaps=-1)
+    fix = found(frames, "many_missing")["fix"].iloc[0]
+    assert fix == {"missing": "impute"}
+    assert found(frames, "many_missing", **fix).empty
+    assert len(found(frames, "imputed", **fix)) == 1
+
+
+@pytest.mark.parametrize(
+    ("column", "lacking", "grade"),
+    [("x", 120, None), ("x", 121, "caution"), ("x", 211, "unreliable"), ("y", 60, None), ("y", 61, "caution")],
+)
+def test_much_imputing_is_graded_by_its_share(column, lacking, grade):
+    rct, ec = trial()
+    frames = rct, ec.assign(**{column: ec[column][lacking:]})
+    findings = found(frames, "much_imputed", missing="impute", imputations=2).set_index("estimand")
+    assert findings["severity"].get("ATT") == grade
+    assert "Trial only" not in findings.index
+
+
+def test_missing_times_are_never_imputed_and_stay_a_caution():
+    rct, ec = simulated()
+    frames = rct, ec.assign(time=ec["time"][30:], x2=ec["x2"][:-30])
+    findings = found(frames, "many_missing", TIMED, missing="impute", imputations=2, replicates=40)
+    assert findings["message"].iloc[0] == "15% of the external controls lack the outcome, and are left out."
+    assert findings["fix"].isna().all()
+
+
 def test_missing_outcomes_in_the_trial_reach_the_trial_alone():
     rct, ec = trial()
     findings = found((rct.assign(y=rct["y"][20:]), ec), "many_missing").set_index("estimand")
