@@ -12,6 +12,7 @@ from scipy.special import expit
 
 from benchmarks.common import patients, peak_megabytes
 from ecweights import Plan, analyze
+from ecweights.analysis import run_pipeline
 
 CHOICES = ("exclude", "indicator", "impute")
 EFFECT = 0.5
@@ -70,24 +71,24 @@ def trial_with_gaps(random: np.random.Generator, case: str) -> tuple[pd.DataFram
     return table[~outside], table[outside].drop(columns="arm")
 
 
+def _att(case: str, plan: Plan) -> dict[str, float]:
+    results = run_pipeline(*trial_with_gaps(np.random.default_rng(plan.seed), case), plan)
+    return results.effects.rows["ATT", results.measures[0].name]
+
+
 def coverage(trials: int) -> None:
-    plan = Plan(outcome="y", treatment="arm", covariates=["x", "site"])
-    cases = ["by chance", "by the outcome", "category", "binary", "time", "outcome missing", "by its own value"]
+    plan = Plan(outcome="y", treatment="arm", covariates=["x", "site"], imputations=10)
+    cases = ["by chance", "by the outcome", "category", "binary", "outcome missing", "by its own value", "time"]
     print(f"ATT in {trials} trials: coverage of the 95% interval (bias)")
     for case in cases:
-        own = plan.replace(event="died", horizon=18, replicates=400) if case == "time" else plan
+        own = plan.replace(event="died", horizon=18, replicates=200) if case == "time" else plan
         truth, cells = 0 if case in ("binary", "time") else EFFECT, []
         for missing in CHOICES:
-            rows = pd.DataFrame(
-                analyze(*trial_with_gaps(np.random.default_rng(seed), case), own.replace(missing=missing, seed=seed))
-                .estimates.query("estimand == 'ATT'")
-                .iloc[0]
-                for seed in range(trials)
-            )
+            rows = pd.DataFrame(_att(case, own.replace(missing=missing, seed=seed)) for seed in range(trials))
             covers = ((rows["ci_low"] <= truth) & (truth <= rows["ci_high"])).mean()
             cells.append(f"{missing} {covers:.1%} ({rows['estimate'].mean() - truth:+.3f})")
         print(f"  {case}: {', '.join(cells)}", flush=True)
 
 
 if __name__ == "__main__":
-    coverage(int(sys.argv[1]) if len(sys.argv) > 1 else 400)
+    coverage(int(sys.argv[1]) if len(sys.argv) > 1 else 300)
