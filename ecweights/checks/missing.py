@@ -42,7 +42,7 @@ def many_missing(fitted: Fitted) -> Iterator[Finding]:
             message = f"{shares[group]:.0%} of the {GROUP_NOUNS[group]} lack {what}, and {fate}."
             remedy, fix = "Find out why the values are missing.", None
             if lacking[group] or not plan.event:
-                remedy, fix = "Impute the missing values.", {"missing": "impute"}
+                remedy, fix = "Fill in the gaps from similar patients, by multiple imputation.", {"missing": "impute"}
             yield Finding("many_missing", severity, message, remedy, fix, estimand=name)
 
 

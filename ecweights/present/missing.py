@@ -49,20 +49,23 @@ def gaps_section(results: Results) -> Section:
             orientation="h",
             name=name,
             marker={"color": COLOURS[source], "pattern": {"shape": pattern, "fillmode": "overlay"}},
+            text=[percent(share, 0) if not 0 < share < 0.005 else "under 1%" for share in shares[source]],
+            textposition="outside",
             hovertemplate="%{x:.1%}",
         )
     label_rows(figure, list(labels[shares.index]))
-    figure.update_xaxes(tickformat=".0%")
+    figure.update_xaxes(tickformat=".0%", range=[0, 1.15 * worst["share"]])
     title = "Share of patients who lack the value" + f"; worst {_MOST_ROWS}" * (len(labels) > _MOST_ROWS)
+    what, share = quoted(worst["label"]), percent(worst["share"], 0)
     who = "trial's patients" if worst["source"] == "trial" else "external controls"
     sentence = (
-        f"The largest gap is in {worst['label']}, which {percent(worst['share'], 0)} of the {who} lack. Each missing "
+        f"The largest gap is in {what}, which {share} of the {who} lack. Each missing "
         f"value is filled in {results.plan.imputations} times, from similar patients in the same source."
     )
     remark = "This assumes that whether a value is missing depends only on what was recorded, which no test can show."
     if results.eligible.outcome is None:
         remark += " The outcome is not used yet."
-    figure = framed(figure, 130 + 44 * len(shares), title)
+    figure = framed(figure, 130 + 52 * len(shares), title)
     return Section("What is missing?", sentence, figure, [_gaps_table(data)], remark)
 
 
@@ -125,12 +128,11 @@ def _balance_sentence(data: pd.DataFrame, names: Sequence[str], count: int) -> s
     worst = {name: data.loc[data["reach"].where(data["estimand"] == name).fillna(-1).idxmax()] for name in names}
     good = [name for name, row in worst.items() if row["reach"] <= SMD.caution]
     parts = [f"For {joined(good)}, every SMD is within {SMD.caution} in all {count} tables."] if good else []
-    parts += [
-        f"For {name}, the SMD of {row_label(row['label'], row['level'])} runs from {number(row['lowest'], 2)} to "
-        f"{number(row['highest'], 2)}."
-        for name, row in worst.items()
-        if row["reach"] > SMD.caution
-    ]
+    for name in (name for name in names if name not in good):
+        row = worst[name]
+        low, high = number(row["lowest"], 2), number(row["highest"], 2)
+        values = f"is {low} in all of them" if low == high else f"runs from {low} to {high}"
+        parts.append(f"For {name}, the SMD of {quoted(row_label(row['label'], row['level']))} {values}.")
     return " ".join(parts)
 
 
@@ -158,10 +160,8 @@ def variance_section(results: Results, names: Sequence[str]) -> Section:
     parts = [f"{percent(share, 0)} for {name}" for name in names if (share := shares[name, leading.name]) >= 0]
     sentence = "There is no interval to account for."
     if parts:
-        sentence = (
-            f"The share of the {leading.label.lower()}'s variance that is due to the missing values is "
-            f"{joined(parts)}. The intervals already allow for it."
-        )
+        whose = f"{leading.label.lower()}'s " * (len(results.measures) > 1)
+        sentence = f"Their share of the {whose}variance is {joined(parts)}. The intervals already allow for it."
     footnote = "The variance between the imputed tables, as a share of the whole, by Rubin's rules."
     shown, data = (each.rename_axis("Estimand").reset_index() for each in (shown, data))
     table = Table("Share of the variance due to missing values", shown, data, footnote)
