@@ -109,7 +109,13 @@ def _is_between(low: float, high: float, values: Floats) -> Flags:
     return (values > low) & (values <= high)
 
 
-def split(results: Results, name: str, cuts: Sequence[float] = (), progress: Progress = no_progress) -> Split:
+def split(
+    results: Results,
+    name: str,
+    cuts: Sequence[float] = (),
+    progress: Progress = no_progress,
+    most_replicates: int | None = None,
+) -> Split:
     """The weights are fitted afresh in each level. A number is cut at `cuts`, by default the trial's median."""
     cohort = results.eligible
     splitter = Splitter.of(cohort, results.plan, name)
@@ -118,11 +124,12 @@ def split(results: Results, name: str, cuts: Sequence[float] = (), progress: Pro
     if len(tests) > MOST_LEVELS:
         cause = f"{quoted(variable.label)} has {len(tests):,} levels, and subgroups can have at most {MOST_LEVELS}."
         raise InputError(cause, "Merge some levels, or split by another column.", "subgroups")
-    sizes, tables = {}, []
+    plan, sizes, tables = results.plan, {}, []
+    plan = plan.replace(horizon=results.horizon, replicates=min(plan.replicates, most_replicates or plan.replicates))
     for step, (level, test) in enumerate(tests.items()):
         within = splitter.subgroup(cohort, test)
         sizes[level] = within.sizes
-        tables.append(_estimates(results, within, part_of(progress, step, len(tests))).assign(level=level))
+        tables.append(_estimates(results, within, plan, part_of(progress, step, len(tests))).assign(level=level))
     table = pd.concat(tables, ignore_index=True).assign(covariate=name, p_interaction=np.nan)
     measures = {measure.name: measure for measure in results.measures}
     for (_, measure), rows in table.groupby(["estimand", "measure"]):
@@ -131,14 +138,14 @@ def split(results: Results, name: str, cuts: Sequence[float] = (), progress: Pro
     return Split(variable, tests, sizes, table[["covariate", "level", *COLUMNS, "p_interaction"]])
 
 
-def _estimates(results: Results, within: Cohort, progress: Progress) -> pd.DataFrame:
+def _estimates(results: Results, within: Cohort, plan: Plan, progress: Progress) -> pd.DataFrame:
     """A level that cannot be analysed keeps its rows, with the reason."""
     try:
         nouns = ("treated patient", "concurrent control", "external control")
         for noun, before, after in zip(nouns, results.eligible.sizes, within.sizes, strict=True):
             if before and after < 2:
                 raise InputError(f"This subgroup has {counted(after, noun)}.", "Merge it with another.")
-        return analyse_cohort(within, results.plan.replace(horizon=results.horizon), progress).estimates
+        return analyse_cohort(within, plan, progress).estimates
     except InputError as error:
         numbers = dict.fromkeys(COLUMNS[2:7], np.nan)
         return results.estimates.assign(**numbers, caution=f"Not estimable. {error.cause}", grade="unreliable")

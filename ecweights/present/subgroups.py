@@ -21,6 +21,7 @@ from ecweights.subgroups import Split, cut_points, split
 WHY = "Why do they differ?"
 _FEWEST_FOR_THIRDS = 45  # In the smallest group.
 _INTERACTION_P = 0.05
+_REPLICATES_BEYOND = 20  # Beyond the limits: enough for an exploratory picture that every analysis draws.
 
 
 def _rows(view: EffectView, one: Split, estimand: str) -> pd.DataFrame:
@@ -95,8 +96,9 @@ def why_split(view: EffectView, names: Sequence[str], progress: Progress = no_pr
     name = most_different(results.weighting, names).name
     variable = next(each for each in cohort.covariates if each.name == name)
     parts = 3 if min(size for size in cohort.sizes if size) >= _FEWEST_FOR_THIRDS else 2
+    replicates = round(_REPLICATES_BEYOND / view.measure.alpha)
     try:
-        return split(results, variable.name, cut_points(variable, cohort, parts), progress)
+        return split(results, variable.name, cut_points(variable, cohort, parts), progress, replicates)
     except InputError:
         return None
 

@@ -1,0 +1,47 @@
+"""`make screenshots`: follows docs/tutorial.md in Chromium, and remakes the pictures of the manual."""
+
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+from ecweights.examples import MELANOMA_FILES
+from tests.browser.driver import ROOT, Dashboard, launch_chromium, serve
+
+FOLDER = ROOT / "docs/images"
+
+
+def save(user: Dashboard, name: str) -> None:
+    user.main.evaluate("main => main.scrollTo(0, 0)")
+    user.page.mouse.move(0, 0)
+    user.page.wait_for_timeout(2000)  # Plotly draws after the page has settled.
+    user.page.screenshot(path=FOLDER / f"{name}.png")
+
+
+def follow_tutorial(user: Dashboard) -> None:
+    for label, path in zip(("Trial (RCT) file", "External controls (EC) file"), MELANOMA_FILES, strict=True):
+        user.upload(label, path.name, path.read_bytes())
+    user.go("Columns")
+    save(user, "columns")
+    user.click("Confirm the columns")
+    user.type("Name of the", "relapse")
+    user.go("Propensity")
+    save(user, "propensity")
+    user.go("Populations")
+    user.click("ATT")
+    save(user, "populations")
+    user.go("Estimates")
+    user.type("Horizon", 3)
+    save(user, "estimates")
+    user.go("Borrowing")
+    save(user, "borrowing")
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as folder, serve(Path(folder)) as server, sync_playwright() as playwright:
+        browser = launch_chromium(playwright)
+        follow_tutorial(Dashboard(browser, server.url))
+        visitor = Dashboard(browser, server.url)
+        visitor.click("Lung function")
+        save(visitor, "example")
