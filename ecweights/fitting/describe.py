@@ -42,9 +42,12 @@ def _slopes(weighting: Weighting) -> dict[tuple[tuple[str, ...], str], tuple[flo
 
 
 def auc(weighting: Weighting) -> float:
-    from sklearn.metrics import roc_auc_score
-
-    return float(np.mean([roc_auc_score(each.sizes.in_trial(), each.scores) for each in weighting.tables]))
+    """The chance that a trial patient's score is above an external one's. Importing scikit-learn's takes longer."""
+    chances = []
+    for each in weighting.tables:
+        ranks, (trial, _) = pd.Series(each.scores).rank().to_numpy(), each.sizes.sources
+        chances.append((ranks[trial].mean() - (each.sizes.trial + 1) / 2) / each.sizes.external)
+    return float(np.mean(chances))
 
 
 def weight_summary(weighting: Weighting) -> pd.DataFrame:

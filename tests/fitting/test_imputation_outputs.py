@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ecweights.analysis import run_pipeline
 from ecweights.fitting.leave_out import leave_out
 from ecweights.present.missing import imputation_sections, missing_sentence
 from ecweights.present.patient_export import check_script, patient_csv, scripts_sentence
 from tests.data import BINARY, CONTINUOUS, TIMED, results, simulated
 from tests.fitting.test_imputation import IMPUTE, completed_frames, with_gaps
+from tests.test_pages import Session
 
 NAMES = ["ATI", "ATT", "ATO"]
 
@@ -99,3 +101,26 @@ def test_leaving_a_covariate_out_refits_every_table():
     found = results(*with_gaps(["x2", "y"]), CONTINUOUS, **IMPUTE)
     plain = [results(*each, CONTINUOUS, covariates=["x2"]).estimates["estimate"][1] for each in completed_frames(found)]
     assert leave_out(found, "ATT", found.measures[0])["estimate"][0] == pytest.approx(np.mean(plain))
+
+
+def test_progress_rises_through_the_imputations():
+    done = []
+    run_pipeline(*with_gaps(), CONTINUOUS.replace(**IMPUTE), done.append)
+    assert done == sorted(done)
+    assert len(set(done)) > IMPUTE["imputations"]
+
+
+def test_the_pages_show_the_imputed_values_and_say_when_outcomes_played_no_part():
+    trial, external = (each[each.columns.intersection(["arm", "x1", "x2", "y"])] for each in with_gaps(["x2"]))
+    session = Session(trial=trial, external=external)
+    session.go("Columns")
+    session.work.change(missing="impute", imputations=2)
+    session.work.outcomes_hidden = True
+    session.app.session_state["folded-imputed-values"] = True
+    hidden = session.go("Populations")
+    assert all(words in hidden for words in ("imputed without the outcome", "Recorded and imputed values"))
+    session.work.outcomes_hidden = False
+    session.app.session_state["folded-imputed-values"] = True
+    shown = session.go("Estimates")
+    assert "Their share of the variance is" in shown
+    assert "without the outcome" not in shown
