@@ -99,7 +99,8 @@ class RiskTable:
         arms, at_risk, events = self.arms(comparison)
         found = {}
         if not all(measure.is_ratio for measure in measures):
-            surviving, mean_time = self.at_horizon(kaplan_meier(at_risk, events), arms)
+            needed = np.s_[..., : (self.timeline.times <= self.timeline.horizon).sum(axis=1).max(initial=1)]
+            surviving, mean_time = self.at_horizon(kaplan_meier(at_risk[needed], events[needed]), arms)
             found["survival_difference"] = surviving[:, 0] - surviving[:, 1]
             found["rmst_difference"] = mean_time[:, 0] - mean_time[:, 1]
         return [log_hazard_ratio(at_risk, events) if each.is_ratio else found[each.name] for each in measures]
@@ -109,7 +110,7 @@ class RiskTable:
 
     def at_horizon(self, curves: Floats, shares: Floats) -> tuple[Floats, Floats]:
         """S(τ) and the restricted mean ∫ S(t) dt up to the horizon τ, for curves that pool the groups in `shares`."""
-        times, horizon = self.timeline.times, self.timeline.horizon
+        times, horizon = self.timeline.times[:, : curves.shape[2]], self.timeline.horizon
         steps = np.minimum(times, horizon)
         last = (times <= horizon).sum(axis=1)[:, None, None] - 1
         surviving = np.where(last < 0, 1.0, np.take_along_axis(curves, np.maximum(last, 0), axis=2))[:, :, 0]
@@ -168,6 +169,6 @@ def log_hazard_ratio(at_risk: Floats, events: Floats) -> Floats:
         weighted = deaths * expected
         step = ratio(observed - weighted.sum(axis=1), np.vecdot(weighted, 1 - expected))
         estimate += np.where(moving, np.clip(step, -1, 1), 0)
-        if not (moving := moving & (np.abs(step) > 1e-6)).any():
+        if not (moving := moving & (np.abs(step) > 1e-5)).any():  # What is left is about its square.
             break
     return np.where(finite, estimate, mantel_haenszel)

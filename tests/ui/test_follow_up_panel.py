@@ -1,0 +1,22 @@
+from tests.registry import REGISTRY, registry
+from tests.test_pages import Session
+
+FOLDS = ("how-long-were-patients-followed", "is-the-hazard-ratio-constant-over-time")
+
+
+def test_the_remedy_for_lost_patients_is_a_button_and_an_option():
+    trial, external = registry(lost=True)
+    session = Session(trial=trial, external=external)
+    session.go("Columns")
+    session.work.plan = REGISTRY
+    assert "loss to follow-up depends on the covariates" in session.go("Estimates")
+    next(each for each in session.app.button if "loss to follow-up" in each.label).click()
+    for fold in FOLDS:
+        session.app.session_state[f"folded-{fold}"] = True
+    session.app.run()
+    assert session.widget("radio", "Loss to follow-up").value == "weighted"
+    assert all(words in session.html for words in ("median time", "Largest weight", "test of trend"))
+
+    session.work.change(event=None, horizon=None)
+    assert "no event column is chosen" in session.go("Estimates")
+    assert "no event column is chosen" not in session.set("radio", "Loss to follow-up", "independent")
