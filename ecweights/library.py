@@ -15,7 +15,6 @@ import pandas as pd
 from ecweights.analysis import Results, run_pipeline
 from ecweights.errors import InputError, listed, quoted
 from ecweights.estimator import ESTIMANDS
-from ecweights.fitting.borrowing import bias_measure, tipping
 from ecweights.plan import Plan
 from ecweights.subgroups import planned_splits, subgroup_table
 
@@ -52,7 +51,7 @@ class Analysis:
 
     def figure(self, name: str = "forest", estimand: str | None = None, measure: str | None = None) -> "go.Figure":
         """One of "forest", "overlap", "populations", "balance", "survival", "subgroups" and "tipping_point"."""
-        from ecweights.present import balance, borrowing, estimates, populations, subgroups, survival
+        from ecweights.present import balance, estimates, populations, subgroups, survival, tipping
 
         contents, results, chosen = self._contents(), self._results, self._estimand(estimand)
         names = list(dict.fromkeys([*contents.names, chosen]))
@@ -65,7 +64,7 @@ class Analysis:
             "subgroups": lambda: subgroups.subgroups_section(
                 self._view(measure), planned_splits(results), chosen, contents.saved
             ),
-            "tipping_point": lambda: borrowing.borrowing_sections(self._view(measure), chosen)[0],
+            "tipping_point": lambda: tipping.tipping_section(self._view(measure), chosen),
         }
         _check_among("figure", name, sections)
         needed = {"survival": "event", "subgroups": "subgroups"}.get(name)
@@ -78,10 +77,9 @@ class Analysis:
 
     def tipping_point(self, estimand: str | None = None, measure: str | None = None) -> float:
         """The smallest bias in the external controls that would change the conclusion, or NaN if there is none."""
-        results, view, name = self._results, self._view(measure), self._estimand(estimand)
-        if np.isnan(view.rows.loc[name, "se"]):
-            return np.nan
-        return float(bias_measure(results).natural(np.array(tipping(results, name, view.measure).bias)))
+        from ecweights.present.tipping import tipping_bias
+
+        return tipping_bias(self._view(measure), self._estimand(estimand))
 
     def write(self, *paths: str | os.PathLike[str]) -> None:
         """Write the report (.html or .docx), the slides (.pptx) or all the tables (.xlsx), as each name ends."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ecweights import limits
 from ecweights.analysis import run_pipeline
-from ecweights.cohort.join import Files
+from ecweights.cohort.join import Files, one_table
 from ecweights.errors import InputError, quoted
 from ecweights.findings import cautions
 from ecweights.plan import Plan, Source
@@ -16,8 +16,8 @@ from ecweights.present.formats import joined
 from ecweights.present.printout import printout
 from ecweights.reading import load_table
 from ecweights.saved_plan import LARGEST_FILE, FileRecord, SavedPlan, load_plan, match_files, other_data_notices
-from ecweights.simulation.planning import plan_trial
-from ecweights.simulation.populations import OwnPopulation
+from ecweights.simulation.planning import plan_from_data
+from ecweights.simulation.registry import registry_cohort
 from ecweights.writing import write_files
 
 _FILES = ("report.html", "report.docx", "slides.pptx", "tables.xlsx")
@@ -55,12 +55,11 @@ def replay(plan_path: Path, rct: Sequence[Path], ec: Sequence[Path], out: Path) 
     results = run_pipeline(frames["trial"], frames.get("external"), plan)
     outlook = None
     if planning := saved.trial_design:
-        own = (
-            OwnPopulation.of(results.eligible.covariates, results.eligible.sizes, saved.plan)
-            if planning.own_covariates
-            else None
-        )
-        outlook = plan_trial(planning, own)
+        cohort, registry = results.eligible, planning.registry
+        if registry:
+            table = one_table(frames.get("external"), "external", plan)
+            cohort = registry_cohort(table, registry.without_outcome() if saved.outcomes_hidden else registry)
+        outlook = plan_from_data(planning, cohort, saved.plan)
 
     def digest(other: Plan) -> Digest:
         visible = other.without_outcome() if saved.outcomes_hidden else other

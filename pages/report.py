@@ -46,10 +46,10 @@ with top:
         display.notice(text)
     for_meeting, for_record = (column.container(border=True, height="stretch") for column in st.columns([2, 3]))
     with for_meeting:
-        display.small("A few slides for the meeting. You can edit their text and figures.")
+        display.small("For the meeting, with figures that you can edit.")
         display.download_button("Slides (PowerPoint)", contents.slides, "slides.pptx", type="primary")
     with for_record:
-        display.small("The full record: a one-page summary, then every figure and table, and the methods.")
+        display.small("For the record: a summary, every figure and table, and the methods.")
         with st.container(horizontal=True):
             action = st.empty()
             if work.holds("report", key) or action.button("Write the report", icon=":material/description:"):

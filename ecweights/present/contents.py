@@ -13,11 +13,14 @@ from ecweights.present.alternatives import PRESENT, Digest, alternatives_section
 from ecweights.present.borrowing import borrowing_sections
 from ecweights.present.comparability import comparability_section
 from ecweights.present.estimates import estimates_section, groups_section
+from ecweights.present.follow_up import follow_up_section
+from ecweights.present.hazards import hazards_section
 from ecweights.present.leave_out import leave_out_section
 from ecweights.present.missing import imputation_sections
 from ecweights.present.populations import picture_section
 from ecweights.present.report import Report, planning_report
 from ecweights.present.section import Section
+from ecweights.present.tipping import tipping_section
 from ecweights.present.view import EffectView, leading_measure
 from ecweights.saved_plan import SavedPlan
 from ecweights.simulation.planning import Outlook
@@ -39,8 +42,9 @@ class Contents:
         digests: Mapping[str, Digest] | None = None,
         credit: str = "",
     ) -> None:
-        self.credit = credit
-        self.results, self.saved, self.notices, self.digests = results, saved, notices, digests or {}
+        self.results, self.saved, self.digests, self.credit = results, saved, digests or {}, credit
+        # Without a lock, the summary says already that the whole analysis is exploratory.
+        self.notices = [*notices, *(summary.timing(results, saved) if saved.lock else ())]
         primary = results.plan.primary_estimand
         self.names = [*HEADLINE, *["ATEC"] * (primary == "ATEC")]
         # Where there is room for one population only, it is never chosen by its result.
@@ -55,9 +59,10 @@ class Contents:
         results, saved, names, weighting = self.results, self.saved, self.names, self.results.weighting
         picture = picture_section(weighting, names)
         effects = [estimates_section(view, names) for view in self.views]
+        lock = replace(methods.lock_section(saved), warnings=summary.timing(results, saved))
         chapters: dict[str, Sequence[Section]] = {
             "Summary": summary.first_page(results, saved, names, effects[0] if effects else picture, self.notices),
-            "The question": [Section("", tables=[methods.estimand_table(results, saved)]), methods.lock_section(saved)],
+            "The question": [Section("", tables=[methods.estimand_table(results, saved)]), lock],
             "Patients": [cohort.patients_section(results.cohort), comparability_section(results)],
             "Overlap": [self.overlap(), overlap.weights_section(results, names)],
             "Populations": [
@@ -121,12 +126,14 @@ class Contents:
             yield survival.curves_section(view, self.main)
         yield from (each for each in self._why() if each.figure)
         yield from self._subgroups([self.main])
-        yield replace(self._borrowing(self.main)[0], title=f"How much bias would change the {self.main} conclusion?")
+        yield replace(tipping_section(view, self.main), title=f"How much bias would change the {self.main} conclusion?")
 
     def _beside_estimates(self, progress: Progress) -> Iterator[Section]:
         yield groups_section(self.views[0], self.names)
         if self.results.plan.event:
             yield from (survival.curves_section(self.views[0], name) for name in self.names)
+            yield follow_up_section(self.views[0])
+            yield from (hazards_section(self.views[0], name) for name in self.examined)
         yield from self._why(progress)
 
     def _why(self, progress: Progress = no_progress) -> list[Section]:
@@ -164,12 +171,9 @@ class Contents:
         }
         return [replace(section, title=f"Alternatives, {name}") for name, section in sections.items()]
 
-    def _borrowing(self, name: str, progress: Progress = no_progress) -> list[Section]:
-        return self._once(("borrowing", name), lambda: borrowing_sections(self.views[0], name, progress))
-
     def _sensitivity(self, progress: Progress) -> Iterator[tuple[str, list[Section]]]:
         steps = 2 * len(self.examined)
         for step, name in enumerate(self.examined if self.views else ()):
-            sections = self._borrowing(name, part_of(progress, 2 * step, steps))
+            sections = borrowing_sections(self.views[0], name, part_of(progress, 2 * step, steps))
             left_out = leave_out_section(self.views[0], name, part_of(progress, 2 * step + 1, steps))
             yield f"Sensitivity of the {name} {self.views[0].measure.label.lower()}", [*sections, left_out]

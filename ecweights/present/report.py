@@ -13,7 +13,8 @@ from ecweights.present.trial_design import design_sections
 from ecweights.present.workbook import workbook
 from ecweights.simulation.planning import Outlook
 
-_FIGURE_WIDTH = 680  # The printable width of A4 and of US Letter, in pixels.
+# Figures are laid out for a screen, and shrunk to the 680 pixels that A4 and US Letter can print.
+_FIGURE_WIDTH, _FIGURE_ZOOM = 850, 0.8
 
 
 def _written() -> str:
@@ -47,7 +48,7 @@ class Report:
     def html(self) -> str:
         from plotly.offline import get_plotlyjs
 
-        return render("report.html", report=self, plotly=get_plotlyjs(), figure_json=_figure_json)
+        return render("report.html", report=self, plotly=get_plotlyjs(), figure_json=_figure_json, zoom=_FIGURE_ZOOM)
 
     def word(self) -> bytes:
         from ecweights.present.office.word import word_document
@@ -77,10 +78,7 @@ def render(template: str, **values: Any) -> str:
 
 
 def _figure_json(figure: go.Figure) -> str:
-    printed = go.Figure(figure).update_layout(
-        template="plotly_white", width=_FIGURE_WIDTH, font_size=12, legend_font_size=12
-    )
-    return str(printed.to_json())
+    return str(go.Figure(figure).update_layout(template="plotly_white", width=_FIGURE_WIDTH).to_json())
 
 
 def planning_report(outlook: Outlook) -> Report:

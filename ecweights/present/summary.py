@@ -11,12 +11,13 @@ from ecweights.present import baseline, cohort, methods
 from ecweights.present.checklist import checklist_section
 from ecweights.present.estimates import reach
 from ecweights.present.formats import joined
+from ecweights.present.rule import rule_timing
 from ecweights.present.section import Section
 from ecweights.present.view import leading_measure
 from ecweights.saved_plan import SavedPlan
 from ecweights.weighting.weights import TRIAL_ONLY
 
-_ROOM_FOR_CAUTIONS = 900  # In characters: what is left of the first page.
+_LINES_FOR_WARNINGS, _LINE = 11, 105  # What is left of the first page, and the characters in a line.
 
 
 def first_page(
@@ -24,7 +25,8 @@ def first_page(
 ) -> list[Section]:
     """`main` has the figure to open with."""
     found = [f"{whom}: {each.message}" for each, whom in _reached(results, names).items()]
-    fitting = max(sum(length <= _ROOM_FOR_CAUTIONS for length in accumulate(map(len, found))), 1)
+    ends = list(accumulate(1.5 + len(text) // _LINE for text in (*notices, *found)))[len(notices) :]
+    fitting = max(sum(end <= _LINES_FOR_WARNINGS for end in ends), 1)
     verdict = "No check raised a caution here. The checks can miss a bias, and cannot see what was not measured."
     if found:
         verdict = f"The checks raised {counted(len(found), 'caution')}. The chapter Checks says what to do."
@@ -40,6 +42,10 @@ def first_page(
 def opening(results: Results, saved: SavedPlan, title: str, notices: Sequence[str]) -> Section:
     sentence, table = cohort.who_is_analysed(results.cohort), methods.estimand_table(results, saved)
     return Section(title, sentence, tables=[table], remark=methods.lock_sentence(saved), warnings=notices)
+
+
+def timing(results: Results, saved: SavedPlan) -> list[str]:
+    return [warning] if results.effects and (warning := rule_timing(saved)) else []
 
 
 def trust_section(results: Results, names: Sequence[str]) -> Section:
