@@ -9,6 +9,8 @@ from ecweights.present.report import Report
 from ecweights.ui import alternatives, comparability, controls, decision, display, planner, stages
 from ecweights.ui.workspace import workspace
 
+MOST_WITHOUT_PROGRESS = 50_000  # Patients. A download that is made on the click fails after three minutes.
+
 work = workspace()
 st.title("What do we take away from the meeting?")
 stages.frames()
@@ -45,9 +47,15 @@ with top:
     for text in notices:
         display.notice(text)
     for_meeting, for_record = (column.container(border=True, height="stretch") for column in st.columns([2, 3]))
+    offer_slides = partial(display.download_button, "Slides (PowerPoint)", file_name="slides.pptx", type="primary")
     with for_meeting:
+        weighting = results.weighting
         display.small("For the meeting, with figures that you can edit.")
-        display.download_button("Slides (PowerPoint)", contents.slides, "slides.pptx", type="primary")
+        if weighting.sizes.total * len(weighting.tables) <= MOST_WITHOUT_PROGRESS and weighting.method.is_refitted:
+            offer_slides(contents.slides)
+        elif work.holds("slides", key) or st.button("Make the slides", type="primary"):
+            with display.progress_bar("Making the slides") as progress:
+                offer_slides(work.remember("slides", key, partial(contents.slides, progress)))
     with for_record:
         display.small("For the record: a summary, every figure and table, and the methods.")
         with st.container(horizontal=True):

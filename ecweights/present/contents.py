@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from typing import TypeVar, cast
 
 from ecweights.analysis import Results
 from ecweights.errors import InputError
@@ -27,6 +28,7 @@ from ecweights.simulation.planning import Outlook
 from ecweights.subgroups import planned_splits
 from ecweights.weighting.weights import HEADLINE, NAIVE_POOLING
 
+Built = TypeVar("Built")
 ENDINGS = (".html", ".docx", ".pptx", ".xlsx")
 _COVARIATES_ON_A_SLIDE = 12
 
@@ -53,7 +55,7 @@ class Contents:
         measures = sorted(results.measures, key=lambda each: each != leading_measure(results))
         self.views = [EffectView(results, each) for each in measures]
         self.title = "External-control analysis" if self.views else "External-control design report (no outcomes)"
-        self._built: dict[Hashable, list[Section]] = {}
+        self._built: dict[Hashable, object] = {}
 
     def report(self, outlook: Outlook | None = None, progress: Progress = no_progress) -> Report:
         results, saved, names, weighting = self.results, self.saved, self.names, self.results.weighting
@@ -72,8 +74,8 @@ class Contents:
                 balance.balance_section(weighting, names),
             ],
             "Missing values": imputation_sections(results, names),
-            "Estimates": [*effects, *self._beside_estimates(part_of(progress, 0, 3))] if effects else [],
-            "Subgroups": self._subgroups(self.examined, part_of(progress, 1, 3)),
+            "Estimates": [*effects, *self._beside_estimates(self.views[0], part_of(progress, 0, 3))] if effects else [],
+            "Subgroups": list(self._subgroups(self.examined, part_of(progress, 1, 3))),
             "Checks": [summary.trust_section(results, names)],
             "Alternatives": self.alternatives(self.examined),
             **dict(self._sensitivity(part_of(progress, 2, 3))),
@@ -85,7 +87,7 @@ class Contents:
         }
         return Report(self.title, {title: sections for title, sections in chapters.items() if sections}, self.credit)
 
-    def slides(self) -> bytes:
+    def slides(self, progress: Progress = no_progress) -> bytes:
         """The cautions come together at the end, and the figures mark the estimates that they reach."""
         results, names, weighting = self.results, self.names, self.results.weighting
         sections = [
@@ -94,7 +96,7 @@ class Contents:
             *([] if self.views else [self.overlap()]),
             replace(picture_section(weighting, names), points=baseline.populations_section(weighting, names).points),
             balance.balance_section(weighting, names, most_rows=_COVARIATES_ON_A_SLIDE),
-            *(self._effect_slides(self.views[0]) if self.views else ()),
+            *(self._effect_slides(self.views[0], progress) if self.views else ()),
             *self.alternatives([self.main]),
             summary.trust_section(results, names),
         ]
@@ -115,51 +117,47 @@ class Contents:
         is_crowded = overlap.needs_logit_scale(self.results.weighting)
         return overlap.overlap_section(self.results, weights or NAIVE_POOLING, is_crowded)
 
-    def _once(self, key: Hashable, build: Callable[[], list[Section]]) -> list[Section]:
+    def _once(self, key: Hashable, build: Callable[[], Built]) -> Built:
         if key not in self._built:
             self._built[key] = build()
-        return self._built[key]
+        return cast(Built, self._built[key])
 
-    def _effect_slides(self, view: EffectView) -> Iterator[Section]:
-        yield replace(estimates_section(view, self.names), title="What is the effect in each population?", warnings=())
+    def _effect_slides(self, view: EffectView, progress: Progress) -> Iterator[Section]:
+        effects, tipping = estimates_section(view, self.names), tipping_section(view, self.main)
+        yield replace(effects, title="What is the effect in each population?", warnings=())
+        yield from self._curves([self.main])
+        if (why := self._why(part_of(progress, 0, 2))).figure:
+            yield why
+        yield from self._subgroups([self.main], part_of(progress, 1, 2))
+        if tipping.figure:
+            yield replace(tipping, title=f"How much bias would change the {self.main} conclusion?")
+
+    def _beside_estimates(self, view: EffectView, progress: Progress) -> Iterator[Section]:
+        yield groups_section(view, self.names)
+        yield from self._curves(self.names)
         if self.results.plan.event:
-            yield survival.curves_section(view, self.main)
-        yield from (each for each in self._why() if each.figure)
-        yield from self._subgroups([self.main])
-        yield replace(tipping_section(view, self.main), title=f"How much bias would change the {self.main} conclusion?")
+            yield follow_up_section(view)
+            yield from (hazards_section(view, name) for name in self.examined)
+        yield self._why(progress)
 
-    def _beside_estimates(self, progress: Progress) -> Iterator[Section]:
-        yield groups_section(self.views[0], self.names)
-        if self.results.plan.event:
-            yield from (survival.curves_section(self.views[0], name) for name in self.names)
-            yield follow_up_section(self.views[0])
-            yield from (hazards_section(self.views[0], name) for name in self.examined)
-        yield from self._why(progress)
+    def _curves(self, wanted: Sequence[str]) -> Iterator[Section]:
+        for name in wanted if self.results.plan.event else ():
+            yield self._once(("curves", name), partial(survival.curves_section, self.views[0], name))
 
-    def _why(self, progress: Progress = no_progress) -> list[Section]:
-        view, names = self.views[0], self.names
-        return self._once(
-            "why", lambda: [subgroups.why_section(view, names, subgroups.why_split(view, names, progress))]
-        )
+    def _why(self, progress: Progress) -> Section:
+        along = self._once("why", partial(subgroups.why_split, self.views[0], self.names, progress))
+        return subgroups.why_section(self.views[0], self.names, along)
 
-    def _subgroups(self, wanted: Sequence[str], progress: Progress = no_progress) -> list[Section]:
+    def _subgroups(self, wanted: Sequence[str], progress: Progress) -> Iterator[Section]:
         """A split that cannot be made costs the reader this chapter alone."""
-
-        def build() -> list[Section]:
-            try:
-                splits = planned_splits(self.results, progress)
-            except InputError as error:
-                return [Section(f"Subgroups, {name}", warnings=[str(error)]) for name in self.examined]
-            return [
-                replace(
-                    subgroups.subgroups_section(self.views[0], splits, name, self.saved), title=f"Subgroups, {name}"
-                )
-                for name in self.examined
-            ]
-
-        if not (self.views and self.results.plan.subgroups):
-            return []
-        return [self._once("subgroups", build)[self.examined.index(name)] for name in wanted]
+        try:
+            splits = self._once("subgroups", partial(planned_splits, self.results, progress))
+        except InputError as error:
+            yield Section("Subgroups", warnings=[str(error)])
+            return
+        for name in wanted if splits else ():
+            section = subgroups.subgroups_section(self.views[0], splits, name, self.saved)
+            yield replace(section, title=f"Subgroups, {name}")
 
     def alternatives(self, wanted: Sequence[str]) -> list[Section]:
         if not self.digests:

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 import plotly.graph_objects as go
+import plotly.io as pio
 
 from ecweights.present.section import Section
 from ecweights.present.table import Table
@@ -78,7 +79,10 @@ def render(template: str, **values: Any) -> str:
 
 
 def _figure_json(figure: go.Figure) -> str:
-    return str(go.Figure(figure).update_layout(template="plotly_white", width=_FIGURE_WIDTH).to_json())
+    """Edited as a dictionary, since Plotly would take far longer to check a copy."""
+    record = figure.to_dict()
+    record["layout"].update(template=pio.templates["plotly_white"].to_plotly_json(), width=_FIGURE_WIDTH)
+    return str(pio.to_json(record, validate=False))
 
 
 def planning_report(outlook: Outlook) -> Report:

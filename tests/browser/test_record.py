@@ -10,8 +10,16 @@ from playwright.sync_api import expect
 from ecweights.cli import main
 from tests.browser.driver import PAGES, as_csv
 from tests.data import awkwardly_named, simulated
+from tests.present.files import texts
 
 FRAMES = [each[each.columns.intersection(["arm", "x1", "x2", "y"])] for each in simulated()]
+CUT_OFF = """figures => figures.flatMap(figure => {
+  const frame = figure.querySelector("svg").getBoundingClientRect();
+  return [...figure.querySelectorAll("text")].filter(text => {
+    const box = text.getBoundingClientRect();
+    return box.width && Math.min(box.left - frame.left, frame.right - box.right, frame.bottom - box.bottom) < -1;
+  }).map(text => text.textContent);
+})"""
 
 
 def sheets(workbook):
@@ -24,12 +32,13 @@ def test_a_saved_plan_survives_a_reload_and_replays(dashboard, tmp_path):
     dashboard.upload_pair(*files)
     dashboard.go("Columns")
     dashboard.drop("Covariates (X)", "x1")
+    dashboard.go("Borrowing")
+    dashboard.click("By effective size")
     dashboard.go("Estimates")
     dashboard.unfold("Analysis options")
-    for option in ("By effective sample size", "Bootstrap"):
-        dashboard.click(option)
+    dashboard.click("Bootstrap")
     dashboard.type("Seed", 12)
-    before = dashboard.table("Mean difference")
+    before = [dashboard.beside(name) for name in ("ATI", "ATT", "ATO")]
     dashboard.go("Report")
     dashboard.click("Write the report")
     plan, workbook = dashboard.download("Save the plan"), dashboard.download("All tables (Excel)")
@@ -42,7 +51,7 @@ def test_a_saved_plan_survives_a_reload_and_replays(dashboard, tmp_path):
     dashboard.upload("Saved plan", "plan.json", plan)
     dashboard.upload_pair(*files)
     dashboard.go("Estimates")
-    assert dashboard.table("Mean difference") == before
+    assert [dashboard.beside(name) for name in ("ATI", "ATT", "ATO")] == before
 
     paths = [tmp_path / name for name in ("plan.json", "trial.csv", "registry.csv")]
     for path, data in zip(paths, [plan, *files], strict=True):
@@ -57,13 +66,14 @@ def test_no_outcome_value_shows_while_hidden(dashboard):
     dashboard.upload_pair(*(as_csv(each.assign(y=(each["y"] + 918_273_650).round(2))) for each in FRAMES))
     for title in PAGES[1:]:
         dashboard.go(title)
-    dashboard.choose("Primary estimand", "ATO: overlap population")
+    dashboard.click("ATO")
     dashboard.type("Why this population?", "Both sources cover it")
     dashboard.click("Lock the plan")
     dashboard.click("Write the report")
     names = ["Report (HTML)", "Save the plan", "Patient scores and weights (CSV)"]
     exports = [*map(dashboard.download, names), *sheets(dashboard.download("All tables (Excel)")).values()]
-    assert b"design report" in exports[0]
+    exports += ["".join(texts(dashboard.download(name))).encode() for name in ("Slides (PowerPoint)", "Report (Word)")]
+    assert all(b"design report" in each for each in (exports[0], *exports[-2:]))
 
     def shows_outcome(contents):
         return any(digits in each for each in contents for digits in (b"9182736", b"918,273,6"))
@@ -101,9 +111,11 @@ def test_users_text_stays_text_in_pages_and_in_the_offline_report(dashboard, bro
     figures = page.locator(".figure")
     expect(page.locator(".figure .cartesianlayer")).to_have_count(figures.count())
     assert figures.count() > 5
-    assert all(arm in figures.nth(2).text_content() for arm in ("<a href='y'>A</a>", "**Placebo**"))
+    assert all(arm in figures.first.text_content() for arm in ("<a href='y'>A</a>", "**Placebo**"))
     assert "<i>why</i>" in page.inner_text("body")
     assert not page.locator(markup).count()
+    assert not figures.evaluate_all(CUT_OFF)
+    assert page.locator("#chapter-2").bounding_box()["y"] < 1010, "the summary fits a sheet of A4"
     for button, signature in (("SVG", b"<svg"), ("PNG", b"\x89PNG")):
         with page.expect_download() as started:
             page.get_by_role("button", name=button).first.click()

@@ -18,6 +18,7 @@ from ecweights.present.style import COLOURS, add_band
 from ecweights.present.table import Table
 from tests.data import BINARY, CONTINUOUS, TIMED, awkwardly_named, results, simulated
 from tests.present.files import contents_of, figure_of, slides_of, texts, word_tables
+from tests.test_pages import EXTERNAL, TRIAL, Session
 
 EFFECTS = "What is the effect in each population?"
 
@@ -141,3 +142,13 @@ def test_each_kind_of_analysis_has_slides_and_a_word_file_with_all_of_the_report
     with zipfile.ZipFile(io.BytesIO(word)) as archive:
         figures = archive.read("word/document.xml").count(b"<wpg:wgp>")
     assert figures == sum(each.figure is not None for each in report.sections)
+
+
+def test_slow_slides_are_made_before_they_are_offered():
+    session = Session(trial=TRIAL, external=EXTERNAL)
+    session.go("Columns")
+    session.work.change(propensity="boosting", outcome=None)
+    session.go("Report")
+    session.set("button", "Make the slides")
+    (slides,) = session.work.memory["slides"].values()
+    assert "Who is in each population?" in slides_of(slides)

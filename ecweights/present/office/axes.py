@@ -1,6 +1,7 @@
 """One axis of a Plotly figure: its range, its ticks, and where a value lands."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,14 +36,18 @@ class Axis:
             axis.span = axis.span[::-1]
         return axis
 
-    @property
+    @cached_property
+    def is_log(self) -> bool:
+        return bool(self.settings.type == "log")
+
+    @cached_property
     def label_size(self) -> float:
         return float(self.settings.tickfont.size or 13)
 
     def linear(self, values: ArrayLike) -> Floats:
         numbers = np.asarray(values, dtype=float)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.log10(numbers) if self.settings.type == "log" else numbers
+            return np.log10(numbers) if self.is_log else numbers
 
     def at_share(self, share: ArrayLike) -> Floats:
         return np.asarray(self.pixels[0] + np.multiply(share, self.pixels[1] - self.pixels[0]), dtype=float)
@@ -57,6 +62,7 @@ class Axis:
     def clamp(self, pixels: Floats) -> Floats:
         return np.clip(pixels, min(self.pixels), max(self.pixels))
 
+    @cached_property
     def ticks(self) -> list[tuple[float, str]]:
         """The values in range, with their labels."""
         settings, (low, high) = self.settings, sorted(self.span)
@@ -65,14 +71,15 @@ class Axis:
         values = self._round_values(low, high) if settings.tickvals is None else np.array(settings.tickvals, float)
         labels = self._labels(values) if settings.ticktext is None else settings.ticktext
         slack = 1e-9 * (high - low)
+        is_bare = settings.showticklabels is False
         return [
-            (value, "" if settings.showticklabels is False else str(label))
+            (value, "" if is_bare else str(label))
             for value, label, place in zip(values, labels, self.linear(values), strict=True)
             if low - slack <= place <= high + slack
         ]
 
     def _round_values(self, low: float, high: float) -> Floats:
-        if self.settings.type == "log":
+        if self.is_log:
             return np.outer(10 ** np.arange(np.floor(low), high + 1), [1, 2, 5] if high - low < 3 else [1]).ravel()
         least = (high - low) / 7
         step = next(each for each in 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10]) if each >= least)
@@ -81,7 +88,7 @@ class Axis:
     def _labels(self, values: Floats) -> list[str]:
         is_share = (self.settings.tickformat or "").endswith("%")
         shown, suffix = (100 * values, "%") if is_share else (values, self.settings.ticksuffix or "")
-        if self.settings.type == "log":
+        if self.is_log:
             return [f"{value:g}{suffix}" for value in shown]
         decimals = decimals_for(1.001 * np.abs(np.diff(shown)).min(initial=1), 1)
         decimals += not np.allclose(shown, shown.round(decimals), atol=0.1 ** (decimals + 3), rtol=0)

@@ -34,7 +34,7 @@ def _kept_within(text: Text, width: float, height: float) -> Text:
 
 
 def _label_room(axis: Axis, is_upright: bool) -> float:
-    labels = [Text(label, 0, 0, axis.label_size) for _, label in axis.ticks() if label]
+    labels = [Text(label, 0, 0, axis.label_size) for _, label in axis.ticks if label]
     return _GAP + max((each.width if is_upright else each.height for each in labels), default=0)
 
 
@@ -78,7 +78,7 @@ class _Plot:
         for rule in self.layout.shapes:
             held.get(rule.xref or "x", []).extend([rule.x0, rule.x1])
             held.get(rule.yref or "y", []).extend([rule.y0, rule.y1])
-        return ((name, np.array(values, dtype=float)) for name, values in held.items())
+        return ((name, np.array(values, dtype=float)) for name, values in sorted(held.items()))
 
     def _extents(self, bar: Any) -> tuple[Floats, Floats]:
         return traces.bar_extents(bar, [each for each in self.traces if each.type == "bar"], self.layout.barmode)
@@ -128,7 +128,7 @@ class _Plot:
         other = self.axes.get(axis.settings.anchor) or self.axes["x" if is_upright else "y"]
         outwards = 1 if side in ("right", "bottom") else -1
         edge = max(other.pixels) if outwards > 0 else min(other.pixels)
-        ticks = [(float(axis.at(value)), label) for value, label in axis.ticks()]
+        ticks = [(float(axis.at(value)), label) for value, label in axis.ticks]
         # A grid runs across every panel that shares the axis.
         ends = self.paper["x" if is_upright else "y"].pixels
         if ticks and axis.settings.showgrid is not False and not axis.settings.overlaying:

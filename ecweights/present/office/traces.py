@@ -119,19 +119,20 @@ def scatter(trace: Any, before: Any, x: Axis, y: Axis) -> Iterator[Shape]:
         yield from _area(trace, before, x, y)
     if _has(trace, "lines") and trace.line.width != 0 and (pieces := visible_pieces(_route(trace, x, y), x, y)):
         yield line(trace.line, pieces)
-    if not (_has(trace, "markers") or _has(trace, "text")):
+    has_markers, has_text = _has(trace, "markers"), _has(trace, "text")
+    if not (has_markers or has_text):
         return
-    xs, ys = coordinates(trace)
+    (xs, ys), errors = coordinates(trace), trace.error_y.array
     for index, point in enumerate(np.column_stack([x.at(xs), y.at(ys)])):
         if not np.allclose(point, [x.clamp(point[0]), y.clamp(point[1])], atol=0.5):
             continue
-        if trace.error_y.array is not None:
-            ends = y.at(ys[index] + np.array([-1, 1]) * trace.error_y.array[index])
+        if errors is not None:
+            ends = y.at(ys[index] + np.array([-1, 1]) * errors[index])
             if pieces := visible_pieces(np.column_stack([point[[0, 0]], ends]), x, y):
                 yield Path(pieces, _colour(trace, index))
-        if _has(trace, "markers"):
+        if has_markers:
             yield marker(trace, index, point)
-        if _has(trace, "text") and (text := _of_point(trace.text, index)):
+        if has_text and (text := _of_point(trace.text, index)):
             yield _label(trace, index, str(text), point)
 
 
