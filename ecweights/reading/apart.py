@@ -18,7 +18,7 @@ from ecweights.reading.parser_process.main import OUT_OF_MEMORY
 from ecweights.reading.sizes import SMALLER
 from ecweights.reading.source import Source
 
-_SECONDS = 20
+_SECONDS = 60  # On a busy server, even starting the parser takes long.
 _SECONDS_PER_MB = 3
 # The folder goes last on the path, or its numbers.py would hide the standard module.
 _START = "import sys; sys.path.append(sys.argv[1]); from parser_process.main import main; main()"
