@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 HAS_CHROMIUM = { for name in "$$CHROMIUM" chromium chromium-browser google-chrome; do command -v "$$name"; done | grep -q .; }
 
-.PHONY: run test test-lowest lint bytecode tools system-packages benchmark lock
+.PHONY: run test test-lowest lint bytecode tools system-packages benchmark screenshots lock
 
 run: .venv/run-packages
 	$(BIN)/python -m streamlit run app.py
@@ -50,6 +50,9 @@ system-packages: | $(BIN)/pip
 
 benchmark: tools
 	$(BIN)/python -m benchmarks
+
+screenshots: tools
+	$(BIN)/python -m benchmarks.screenshots
 
 # Keeps the present pins where it can; `make lock UPGRADE=1` takes the newest versions.
 lock: | $(BIN)/pip

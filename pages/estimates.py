@@ -50,8 +50,8 @@ if in_view:
     subgroups.why_they_differ(view, names)
     follow_up.panel(view, names)
     display.section(checklist.checklist_section(results, names, view.measure.name))
-    subgroups.panel(view)
     missing.panel(results, names)
+    subgroups.panel(view)
     with st.expander("All the estimates, and each group's outcome"):
         display.table(first.tables[0], heading=True)
         display.table(estimates.groups_section(view, names).tables[0], heading=True)

@@ -70,4 +70,5 @@ def choose_measure(results: Results) -> EffectView:
 
 
 def who_is_analysed(results: Results) -> None:
-    display.small(cohort.who_is_analysed(results.cohort))
+    imputed = f" Missing values are imputed {results.plan.imputations} times." * results.weighting.is_imputed
+    display.small(cohort.who_is_analysed(results.cohort) + imputed)

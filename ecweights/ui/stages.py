@@ -12,6 +12,7 @@ from ecweights.cohort.join import Files, Joined, join_files
 from ecweights.cohort.log import Log
 from ecweights.errors import InputError
 from ecweights.fitting.estimates import estimate_effects
+from ecweights.memory import check_room
 from ecweights.plan import Plan, Source, Stage
 from ecweights.present.section import Section
 from ecweights.reading import Table, load_table
@@ -90,6 +91,7 @@ def review() -> tuple[Cohort | InputError, Log]:
     def build() -> tuple[Cohort | InputError, Log]:
         log = Log()
         try:
+            check_room(len(trial) + (0 if external is None else len(external)), len(workspace().plan.covariates))
             return build_cohort(trial, external, workspace().visible_plan, log), log
         except InputError as error:
             return InputError(*error.args), log
@@ -109,6 +111,8 @@ def design() -> Results:
     """Everything up to the weights."""
     patients, work = cohort(), workspace()
     plan = work.visible_plan
+    if not work.holds("weighting", key(Stage.WEIGHTS)):
+        check_room(patients.sizes.total, sum(len(each.levels) or 1 for each in patients.covariates))
     with progress_bar(f"Imputing and weighting {plan.imputations} tables") as progress:
         weighting = work.remember("weighting", key(Stage.WEIGHTS), lambda: fit_weights(patients, plan, progress))
     return work.remember("design", key(Stage.REPORT), lambda: Results(plan, patients, weighting, None))
