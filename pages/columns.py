@@ -1,4 +1,5 @@
 from contextlib import suppress
+from dataclasses import replace
 
 import streamlit as st
 
@@ -24,9 +25,16 @@ roles.role_selectors(trial)
 with st.container(gap="xsmall"):
     display.small(present.types_sentence(cohort) if cohort else "")
     display.small("" if work.example else roles.unpaired_sentence(trial, external))
-if work.plan.entry:
-    roles.entry_selector()
+with st.container(horizontal=True):
+    if cohort and cohort.outcome:
+        roles.outcome_words(cohort.outcome.kind)
+    if cohort and work.plan.event:
+        options.horizon_input(cohort)
+    if work.plan.entry:
+        roles.entry_selector()
 roles.confirmation(is_ready=not work.lacks_arms)
+if cohort and not work.guessed_roles() and not cautions(log.findings):
+    navigation.link("Propensity")
 reconcile.questions(log)
 below = [question for _, question in reconcile.asked(log)]
 
@@ -49,14 +57,9 @@ for text in (*work.notices(), *unasked):
     display.notice(text)
 
 if analysed:
-    display.section(present.patients_section(analysed))
+    display.section(replace(present.patients_section(analysed), sentence=""))
     if work.outcomes_hidden:
         display.small("Patients whose outcome is missing will leave when outcomes are revealed.")
-with st.container(horizontal=True):
-    if cohort and cohort.outcome:
-        roles.outcome_words(cohort.outcome.kind)
-    if cohort and work.plan.event:
-        options.horizon_input(cohort)
 # Too few complete patients is the one refusal that another treatment of missing values can mend.
 may_matter = not log.errors if isinstance(found, InputError) else found.missingness["missing"].any()
 if may_matter or work.plan.missing != "exclude":

@@ -1,6 +1,7 @@
 """Numbers such as -99 that stand for a missing value."""
 
 from itertools import product
+from math import isclose
 
 import numpy as np
 
@@ -91,7 +92,7 @@ def _values_apart(values: Floats, has_ceiling: bool, is_age: bool) -> list[float
         is_clear = distinct[low - 1] < -5 or first > 0.25 * last
         negative = low and is_clear and counts[:low].max() > 1 and first >= 0 and high - low >= 20
         # A titre or a dose doubles from step to step.
-        doubles = high < size and last > 0 and np.isclose(distinct[high] * distinct[high - 2], last**2)
+        doubles = high < size and last > 0 and isclose(distinct[high] * distinct[high - 2], last**2)
         below = not low or ((negative or first - distinct[low - 1] > far) and are_codes(slice(low)))
         above = high == size or (distinct[high] - last > far and not doubles and are_codes(slice(high, None)))
         if below and above:

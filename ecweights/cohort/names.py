@@ -14,7 +14,7 @@ IMPUTATION = r"_?(mi|imp|imputation)(_?(no|nr|num|number|m))?_?"
 OCCASION = rf"a?visit(n|num|_no|_number|_name)?|param(cd)?|time_?point|redcap_event_name|tstart|{IMPUTATION}"
 AGE = r"(.*_)?age(_(at_.*|y.*))?"
 BASELINE = (
-    r".*(base|screen|before|prior|initial).*|pre_?(test|score|op|treat).*"
+    r".*(base|screen|before|prior|initial|first_visit).*|pre_?(test|score|op|treat).*"
     r"|(.*_)?(bl|pre|start|0)(_.*)?|.*[a-z]0"
 )
 CENSORING = r".*(cnsr|(?<!li)cens).*"

@@ -80,7 +80,10 @@ def flow_table(cohort: Cohort) -> Table:
     counts = pd.concat([counts.loc[:, uploaded > 0], counts.sum(axis=1).rename("Total")], axis=1)
     labels = pd.Series([label for label, _ in steps], name="Rows")
     shown, data = (pd.concat([labels, each], axis=1) for each in (counts.map("{:,}".format), counts))
-    return Table("Patient flow", shown, data, "Each row counts under the first reason that applies." if leaving else "")
+    footnote = "Each row counts under the first reason that applies." if leaving else ""
+    if cohort.with_whole_trial is not cohort and cohort.sizes.concurrent:
+        footnote += " The estimate from the trial alone keeps the patients who lack only a covariate."
+    return Table("Patient flow", shown, data, footnote)
 
 
 def missingness_table(cohort: Cohort) -> Table | None:
@@ -109,9 +112,9 @@ def outcome_phrase(outcome: Outcome, plan: Plan) -> str:
         return f"{name or quoted(outcome_words.name(outcome, plan))}, a measurement" + (f" in {unit}" if unit else "")
     event = quoted(outcome.event_text)
     if outcome.kind == "binary":
-        return f"{name}, which counts where {event}" if name else f"whether {event}"
+        return f"{name or 'an event'}, marked by {event}"
     start = f" from {quoted(plan.label(plan.start))}" if plan.start else ""
-    return f"the time{f' in {unit}' if unit else ''}{start} " + (f"to {name} ({event})" if name else f"until {event}")
+    return f"the time{f' in {unit}' if unit else ''}{start} to {name or 'an event'}, marked by {event}"
 
 
 def types_sentence(cohort: Cohort) -> str:

@@ -134,10 +134,11 @@ def role_selectors(trial: pd.DataFrame) -> None:
     others = [name for name in columns if name not in outcomes]
     if work.combined:
         _source_selectors(trial, others)
+    widths = [3, 2] if work.plan.event else [1, 1]
     has_many_arms = work.plan.treatment and len(_arms(trial, work.plan.treatment)) > 2
-    left, right = (st.container(), st.container()) if has_many_arms else st.columns(2, gap="medium")
+    left, right = (st.container(), st.container()) if has_many_arms else st.columns(widths, gap="medium")
     with left:
-        slot = st.container(horizontal=True)
+        slot = st.container(horizontal=True, vertical_alignment="bottom")
         with slot:
             _outcome_selectors(columns)
     with right, st.container(horizontal=True):
@@ -172,7 +173,7 @@ def confirmation(is_ready: bool) -> None:
     work = workspace()
     if work.guessed_roles():
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.button("Confirm the columns", type="primary", on_click=work.confirm_roles, disabled=not is_ready)
+            st.button("Confirm the columns", "confirm-roles", type="primary", on_click=work.confirm_roles, disabled=not is_ready)
             display.small(
                 "Check each guess first: no estimate shows until then. Was every covariate measured before treatment?"
             )

@@ -163,9 +163,9 @@ def test_trimmed_patients_are_in_the_account():
 
 def test_the_outcome_is_named_once():
     session = opened()
-    assert "The outcome is the time in days until “died = 1”." in session.html
+    assert "The outcome is the time in days to an event, marked by “died = 1”." in session.html
     session.set("text_input", "Name of the event", "death")
-    assert "the time in weeks to death (“died = 1”)." in session.set("text_input", "Unit of time", "weeks")
+    assert "the time in weeks to death, marked by “died = 1”." in session.set("text_input", "Unit of time", "weeks")
     session.set("selectbox", "Event column", "")
     session.set("selectbox", "Outcome", "fev1")
     assert (session.work.plan.outcome_name, session.work.plan.outcome_unit) == ("", "")
