@@ -128,6 +128,7 @@ def _choose(question: Question) -> None:
         **controls.named_choices({number: display.plain(str(answer)) for number, answer in enumerate(answers)}),
         horizontal=True,
         label_visibility="collapsed",
+        **roles.UNANSWERED,
     )
 
 

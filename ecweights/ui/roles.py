@@ -16,6 +16,9 @@ from ecweights.plan import OutcomeKind, Stage, as_list
 from ecweights.ui import controls, display, stages
 from ecweights.ui.workspace import workspace
 
+# Otherwise a browser that draws an unanswered widget again picks its first option, and sends that as the user's answer.
+UNANSWERED: dict[str, Any] = {"index": None}
+
 
 def spelled(value: Any, choices: Sequence[str]) -> str | None:
     """A plan's value as the file spells it: 1 or True may be "Yes" there."""
@@ -60,7 +63,7 @@ def event_selector(question: Question, label: str, widget: Callable[..., Any], d
         names.setdefault(value, value)
     if widget == st.radio:
         names = {each: display.plain(text) for each, text in names.items()}
-    layout = {"horizontal": True} if widget == st.radio else {}
+    layout = {"horizontal": True, **UNANSWERED} if widget == st.radio else {}
     controls.bound(widget, label, f"{setting}-{default}", value, save, **controls.named_choices(names), **layout)
 
 
@@ -173,7 +176,13 @@ def confirmation(is_ready: bool) -> None:
     work = workspace()
     if work.guessed_roles():
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.button("Confirm the columns", "confirm-roles", type="primary", on_click=work.confirm_roles, disabled=not is_ready)
+            st.button(
+                "Confirm the columns",
+                "confirm-roles",
+                type="primary",
+                on_click=work.confirm_roles,
+                disabled=not is_ready,
+            )
             display.small(
                 "Check each guess first: no estimate shows until then. Was every covariate measured before treatment?"
             )
@@ -226,6 +235,7 @@ def _source_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
                 spelled(plan.trial, values),
                 values,
                 lambda value: work.change(trial=value),
+                **UNANSWERED,
             )
 
 
@@ -305,6 +315,7 @@ def _treatment_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
         options=list(dict.fromkeys(["", *columns, plan.treatment or ""])),
         format_func=lambda name: name or "None: single-arm",
         placeholder="Choose a column, or single-arm",
+        **(UNANSWERED if work.lacks_arms else {}),
         help="Only the trial's file needs it: external patients are all controls.",
     )
     if not plan.treatment:
@@ -313,7 +324,7 @@ def _treatment_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
     treated = as_list(plan.treated)
     if len(arms) <= 2 and len(treated) <= 1:
         label = _marked("Treated arm", "treated")
-        controls.select(label, "treated", spelled(next(iter(treated), None), arms), arms, set_treated)
+        controls.select(label, "treated", spelled(next(iter(treated), None), arms), arms, set_treated, **UNANSWERED)
     else:
         _several("Treated arm", "treated", {arm: arm for arm in arms}, set_treated, help="Several are pooled as one.")
     if len(arms) > 2 or plan.control is not None:
