@@ -37,9 +37,7 @@ def check_paper() -> bool:
 
 def check_exact_balance() -> bool:
     """The paper's most distant external population, at its largest size, with each allocation and heterogeneity."""
-    hardest = {
-        setting: each for (setting, ec), each in paper.scenarios().items() if ec == 8 and each.n_external == 1000
-    }
+    hardest = {setting: each for (setting, ec), each in paper.scenarios().items() if ec == 8 and each.n_external >= 500}
     methods = [Method(), Method(propensity="entropy"), Method(estimator="augmented", propensity="entropy")]
     table = run_scenarios([(each, 1) for each in hardest.values()], 10_000, methods, ["ATI", "ATT"], is_graded=False)
     table["setting"] = np.array(list(hardest))[table["scenario"]]

@@ -52,9 +52,10 @@ def _against_imbalance(fitted: Fitted, name: str, exact: Weights) -> _Remedy:
     """Exact balance is offered only where it works, and leaves the primary estimand estimable."""
     plan, weighting = fitted.plan, fitted.weighting
     if plan.propensity != "entropy" and all(exact.reaches(each)[0] for each in (name, plan.primary_estimand or name)):
-        # It balances the model's terms, which are not the covariates themselves where one is logged or missing.
-        left = balance_table(weighting.covariates, weighting.sizes, {name: exact.of(name)[0]})["smd"].abs().max()
-        if left <= limits.SMD.caution:
+        # It balances the model's terms, and equal means of a logarithm need not be equal means.
+        logged = [each for each in weighting.covariates if plan.transforms.get(each.name) == "log"]
+        left = balance_table(logged, weighting.sizes, {name: exact.of(name)[0]})["smd"] if logged else [0]
+        if np.abs(left).max() <= limits.SMD.caution:
             return "Use exact balance.", {"propensity": "entropy"}
     if not plan.event and plan.estimator == "weighting":
         return "Adjust for it with the augmented estimator.", {"estimator": "augmented"}

@@ -23,6 +23,7 @@ from ecweights.present.formats import (
     percent,
     significant,
 )
+from ecweights.present.rule import RULES
 from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, MARKERS, framed, full_name, label_rows, line_style, mark_y, row_name
 from ecweights.present.table import Table
@@ -34,11 +35,10 @@ from ecweights.weighting.weights import TRIAL_ONLY
 
 RATIO_NAMES = {"continuous": "difference in means", "binary": "odds ratio", "survival": "hazard ratio"}
 BOUNDS = {"continuous": "difference in means", "binary": "difference in risk", "survival": "hazard ratio"}
-RULES = {"size": "by size", "ess": "by effective size", "adaptive": "adaptive", "bounded": "bounded"}
 
 
 def rule_name(borrowing: str | float) -> str:
-    return RULES[borrowing] if isinstance(borrowing, str) else f"a share of {borrowing:g}"
+    return RULES[borrowing] if isinstance(borrowing, str) else f"A share of {borrowing:g}"
 
 
 def _measure(planning: Planning) -> Measure:
@@ -81,7 +81,7 @@ def describe_planning(planning: Planning) -> str:
     unit = RATIO_NAMES[planning.outcome]
     kind = {"continuous": "mean", "binary": "risk", "survival": "event-free share"}[planning.outcome]
     spread = f" (SD {planning.outcome_sd:g})" * (planning.outcome == "continuous")
-    borrowing = rule_name(planning.borrowing)
+    borrowing = rule_name(planning.borrowing).lower()
     if planning.borrowing == "adaptive":
         borrowing += f", with a prior agreement of {planning.prior_agreement:g}"
     elif planning.bias_bound is not None:

@@ -10,7 +10,7 @@ from ecweights import limits
 from ecweights.effects.measures import MEASURES_OF
 from ecweights.fitting.methods import METHODS
 from ecweights.parallel import Progress
-from ecweights.present.trial_design import BOUNDS, RATIO_NAMES, RULES, rule_name
+from ecweights.present.trial_design import BOUNDS, RATIO_NAMES, rule_name
 from ecweights.simulation.planning import Outlook, plan_from_data, plan_trial
 from ecweights.simulation.settings import Planning
 from ecweights.ui import controls, display, planning_data
@@ -75,7 +75,7 @@ def main_inputs() -> None:
 
 
 def _rule_inputs(planning: Planning) -> None:
-    rules = {rule: rule_name(rule).capitalize() for rule in (*RULES, planning.borrowing)}
+    rules = {rule: rule_name(rule) for rule in ("size", "ess", "adaptive", "bounded", planning.borrowing)}
     save = _replacing(Planning.with_rule)
     controls.bound(
         st.selectbox, "Borrowing", "planning-borrowing", planning.borrowing, save, **controls.named_choices(rules)

@@ -18,17 +18,15 @@ def test_borrowing_and_the_remedy_behind_a_caution(dashboard):
     assert f"concurrent controls is {means['external'] - means['concurrent']:.2f}".replace("-", "−") in dashboard.text
     assert "does not prove the groups exchangeable" in dashboard.text
     assert "Observed between the control groups" in dashboard.figure_text("tipping-point")
-    assert "Paper's rule (77%)" in dashboard.figure_text("what-did-borrowing-buy")
-    assert "moves most without the covariate x2" in dashboard.text
+    dashboard.unfold("What did borrowing buy?")
+    assert "By size (77%)" in dashboard.figure_text("what-did-borrowing-buy")
+    dashboard.unfold("Does it hang on")
+    expect(dashboard.main).to_contain_text("moves most without the covariate x2")
 
     dashboard.go("Estimates")
-    dashboard.click("Change the estimator")
-    dashboard.click("Augmented with an outcome model")
-    expected = estimates(*frames, CONTINUOUS, estimator="augmented").loc["ATI", "estimate"].item()
-    assert dashboard.estimates()["ATI"] == f"{expected:.2f} ⚠"
-    dashboard.click("Enrich the model")
-    dashboard.type("Trim scores below", 0.1)
-    assert "This changes the population" in dashboard.text
+    dashboard.main.get_by_role("button", name="Use exact balance").first.click()
+    expected = estimates(*frames, CONTINUOUS, propensity="entropy").loc["ATI", "estimate"].item()
+    expect(dashboard.main).to_contain_text(f"{expected:.2f}")
 
 
 def test_planning_a_trial_and_cancelling_the_papers_study(dashboard):
@@ -40,6 +38,9 @@ def test_planning_a_trial_and_cancelling_the_papers_study(dashboard):
     }.items():
         dashboard.type(label, value)
     dashboard.click("Simulate")
+    sizes = dashboard.main.locator(".st-key-figure-smallest-trial-with-80-power")
+    expect(sizes).to_be_in_viewport(ratio=1)
+    expect(dashboard.main.get_by_text("For 80% power the trial needs")).to_be_in_viewport(ratio=1)
     header, *_, alone = dashboard.table("Operating characteristics")
     power = float(alone[header.index("Power")].split("%")[0])
     assert power == pytest.approx(100 * TTestIndPower().power(0.7, 30, 0.05, 50 / 30), abs=4)
