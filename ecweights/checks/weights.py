@@ -1,6 +1,6 @@
 """Checks of the weights. They read no outcome, so they work while outcomes are hidden."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,50 +27,51 @@ _Remedy = tuple[str, dict[str, Any] | None]
 
 def imbalance(fitted: Fitted) -> Iterator[Finding]:
     plan, weighting = fitted.plan, fitted.weighting
-    exact = entropy_weights(weighting.propensity.logistic)
+    exact = {table: entropy_weights(table.propensity.logistic) for table in weighting.tables}  # Fitted only if asked.
     for name in ESTIMANDS:
-        if found := obstacle(weighting.propensity, name):
-            yield _out_of_reach(found, name, plan)
+        if found := next(filter(None, (obstacle(table.propensity, name) for table in weighting.tables)), None):
+            yield _out_of_reach(fitted, name, found)
             continue
         worst = weighting.worst_balance(name)
         size = abs(worst["smd"])
         if severity := limits.SMD.severity(size, size * limits.exposure(name, fitted.omega(name), plan.estimator)):
             what = worst["label"] + (f": {worst['level']}" if worst["level"] else "")
             message = f"After weighting, the sources still differ in {quoted(what)} (SMD {size:.2f})."
-            yield Finding("imbalance", severity, message, *_against_imbalance(fitted, name, exact), Basis.WEIGHTS, name)
+            yield Finding("imbalance", severity, message, *_against_imbalance(plan, name, exact), Basis.WEIGHTS, name)
 
 
-def _out_of_reach(found: Obstacle, name: str, plan: Plan) -> Finding:
+def _out_of_reach(fitted: Fitted, name: str, found: Obstacle) -> Finding:
     source = "trial's patients" if found.in_trial else "external controls"
-    covariates = listed(map(plan.label, found.covariates), 3) + " together" * (len(found.covariates) > 1)
-    message = f"Not estimable: no weights make the {source} match this population in {covariates}."
+    covariates = listed(map(fitted.plan.label, found.covariates), 3) + " together" * (len(found.covariates) > 1)
+    cause = f"no weights make the {source} match this population in {covariates}."
     remedy, fix = "Use logistic weights, or narrow the eligibility.", {"propensity": "logistic"}
-    return Finding("out_of_reach", "unreliable", message, remedy, fix, Basis.WEIGHTS, name)
+    # A rule that goes by what the external controls are worth leaves ATT as the trial alone.
+    if Basis.WEIGHTS not in fitted.basis(name) and fitted.plan.borrowing != 0:
+        return Finding("out_of_reach", "caution", f"Nothing is borrowed: {cause}", remedy, fix, Basis.TRIAL, name)
+    return Finding("out_of_reach", "unreliable", f"Not estimable: {cause}", remedy, fix, Basis.WEIGHTS, name)
 
 
-def _against_imbalance(fitted: Fitted, name: str, exact: Weights) -> _Remedy:
-    """Exact balance is offered only where it works, and leaves the primary estimand estimable."""
-    plan, weighting = fitted.plan, fitted.weighting
-    if plan.propensity != "entropy" and all(exact.reaches(each)[0] for each in (name, plan.primary_estimand or name)):
-        # It balances the model's terms, and equal means of a logarithm need not be equal means.
-        logged = [each for each in weighting.covariates if plan.transforms.get(each.name) == "log"]
-        left = balance_table(logged, weighting.sizes, {name: exact.of(name)[0]})["smd"] if logged else [0]
-        if np.abs(left).max() <= limits.SMD.caution:
-            return "Use exact balance.", {"propensity": "entropy"}
+def _against_imbalance(plan: Plan, name: str, exact: Mapping[Weighting, Weights]) -> _Remedy:
+    if plan.propensity != "entropy" and all(_would_balance(plan, name, *each) for each in exact.items()):
+        return "Use exact balance.", {"propensity": "entropy"}
     if not plan.event and plan.estimator == "weighting":
         return "Adjust for it with the augmented estimator.", {"estimator": "augmented"}
     return "Try a richer propensity model.", None
 
 
-def _reached(fitted: Fitted) -> list[str]:
-    """A population that is out of reach has no weights to check."""
-    return [name for name in ESTIMANDS if fitted.weighting.propensity.weights.reaches(name)[0]]
+def _would_balance(plan: Plan, name: str, table: Weighting, exact: Weights) -> bool:
+    """It must also leave the primary estimand estimable. Equal means of a logarithm need not be equal means."""
+    if not all(exact.reaches(each)[0] for each in (name, plan.primary_estimand or name)):
+        return False
+    logged = [each for each in table.covariates if plan.transforms.get(each.name) == "log"]
+    left = balance_table(logged, table.sizes, {name: exact.of(name)[0]})["smd"] if logged else [0]
+    return bool(np.abs(left).max() <= limits.SMD.caution)
 
 
 def model_misfit(fitted: Fitted) -> Iterator[Finding]:
     """Equal means do not make two sources alike. A significant term counts only if the weights leave it unbalanced."""
     weighting = fitted.weighting
-    for name in _reached(fitted) if weighting.lacking_terms else ():
+    for name in filter(weighting.reaches, ESTIMANDS) if weighting.lacking_terms else ():
         weights = weighting.sample.weighted(name).w[0]
         sizes = {
             term: abs(float(smd(term.values, weights, weighting.sizes, False))) for term in weighting.lacking_terms
@@ -91,7 +92,7 @@ def model_misfit(fitted: Fitted) -> Iterator[Finding]:
 def few_patients(fitted: Fitted) -> Iterator[Finding]:
     for name in fitted.names:
         weighted, omega = fitted.sample(name).weighted(name), fitted.omega(name)
-        if Basis.WEIGHTS in fitted.basis(name) and name not in _reached(fitted):
+        if Basis.WEIGHTS in fitted.basis(name) and not fitted.weighting.reaches(name):
             continue
         shares, judged = (1, 1 - omega, omega), limits.judged_sizes(weighted, fitted.comparison(name))[0]
         for group, noun in enumerate(GROUP_NOUNS):

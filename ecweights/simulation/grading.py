@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecweights.arrays import CONCURRENT, Flags, Floats, Integers
+from ecweights.arrays import CONCURRENT, EXTERNAL, Flags, Floats, Integers
 from ecweights.checks import limits
 from ecweights.effects.endpoint import Endpoint
 from ecweights.effects.measures import Comparison
@@ -56,6 +56,8 @@ def grades(
         found += [limits.EVENTS.grades(fewest), fewest < 2 * terms * is_augmented]
         if chose_share:
             found.append(limits.EVENTS.grades(sizes.sums(flags)[:, CONCURRENT:].min(axis=1)))
+    if name == "ATT" and comparison.borrowing != 0:  # Where exact balance fails, some rules borrow nothing.
+        found.append(groups.ess[:, EXTERNAL] == 0)
     if balance:
         needs_weights = (omega > 0) | (name != "ATT")
         estimator = "augmented" if is_augmented else "weighting"

@@ -16,7 +16,7 @@ def test_borrowing_and_the_remedy_behind_a_caution(dashboard):
     row, means = estimates(*frames, CONTINUOUS).loc["ATO", "mean_difference"], weighted_means(by_hand(*frames), "ATO")
     assert f"were too low by {row['ci_low'] * 260 / 200:.2f}" in dashboard.text
     assert f"concurrent controls is {means['external'] - means['concurrent']:.2f}".replace("-", "−") in dashboard.text
-    assert "does not prove the groups exchangeable" in dashboard.text
+    assert "does not prove the groups alike" in dashboard.text
     assert "Observed between the control groups" in dashboard.figure_text("tipping-point")
     dashboard.unfold("What did borrowing buy?")
     assert "By size (77%)" in dashboard.figure_text("what-did-borrowing-buy")
@@ -24,7 +24,7 @@ def test_borrowing_and_the_remedy_behind_a_caution(dashboard):
     expect(dashboard.main).to_contain_text("moves most without the covariate x2")
 
     dashboard.go("Estimates")
-    dashboard.main.get_by_role("button", name="Use exact balance").first.click()
+    dashboard.main.get_by_role("button", name="Exact balance").first.click()
     expected = estimates(*frames, CONTINUOUS, propensity="entropy").loc["ATI", "estimate"].item()
     expect(dashboard.main).to_contain_text(f"{expected:.2f}")
 

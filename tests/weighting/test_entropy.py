@@ -1,6 +1,7 @@
 """Entropy balancing against a general optimiser, a linear programme and the jackknife."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import linprog, minimize
 from scipy.special import xlogy
@@ -87,7 +88,26 @@ def test_a_population_out_of_reach_is_not_estimable_and_names_the_covariate(plan
     assert list(rows["estimate"].isna()) == list(rows["estimand"] == "ATT")
     assert set(rows.loc[rows["estimand"] == "ATT", "grade"]) == {"unreliable"}
     exact, logistic = (estimates(trial, external, plan, propensity=way, borrowing=0) for way in ("entropy", "logistic"))
-    assert exact.loc["ATT"].equals(logistic.loc["ATT"])
+    pd.testing.assert_frame_equal(exact.loc["ATT"], logistic.loc["ATT"])
+
+
+@pytest.mark.parametrize("rule", ["ess", "adaptive"])
+def test_a_rule_that_then_borrows_nothing_says_why(rule):
+    trial, external = simulated()
+    rows = estimates(trial, external[external["x2"] > 0.3], EXACT, borrowing=rule).droplevel("measure")
+    assert rows.loc["ATT", "estimate"] == pytest.approx(rows.loc["Trial only", "estimate"])
+    assert rows.loc["ATT", "caution"].startswith("Nothing is borrowed: no weights make")
+
+
+def test_one_imputed_table_out_of_reach_is_enough():
+    trial, external = simulated()
+    trial["x2"] = trial["x2"].mask(trial.index % 5 == 0)
+    external["x2"] = external["x2"].clip(lower=trial["x2"].mean())
+    fits = (results(trial, external, EXACT, missing="impute", imputations=3, seed=seed) for seed in range(40))
+    found = next(each for each in fits if each.weighting.tables[0].reaches("ATT") and not each.weighting.reaches("ATT"))
+    row = found.estimates.set_index("estimand").loc["ATT"]
+    assert np.isnan(row["estimate"])
+    assert "no weights make the external controls match" in row["caution"]
 
 
 def test_covariates_that_are_out_of_reach_only_together_are_both_named():
