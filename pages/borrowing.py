@@ -55,7 +55,7 @@ elif effects.outcomes_in_view():
         first = stages.section(measured_error_rates, view, estimand, bound, effect)
     with picture:
         topics = joined(topics_of(view.cautions(estimand)))
-        doubts = [f"{estimand} is in doubt under this rule: see {topics} on Estimates."] if topics else []
+        doubts = [f"The {estimand} estimate is in doubt: see {topics} on the Estimates page."] if topics else []
         display.section(replace(first, warnings=doubts), heading=False)
     effects.who_is_analysed(results)
     if timing := rule_timing(work.saved()):

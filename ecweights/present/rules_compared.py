@@ -100,9 +100,12 @@ def error_rates_section(
             "Worst drawn": rates.groupby("rule", sort=False)["type_1_error"].max().map(percent).to_numpy(),
         }
     )
+    shaded = "the bound" if bound.is_stated else "an example bound"
+    if bound.is_stated and precision.has_concurrent:
+        shaded += ", which the fixed rules allow for too"
     remark = (
-        f"Power is for a true {in_sentence(scale.measure.label)} of {scale.short(effect)}. The shaded biases are "
-        f"within the {'' if bound.is_stated else 'example '}bound. The curves are normal approximations for "
+        f"Power is for a true {in_sentence(scale.measure.label)} of {scale.short(effect)}. The shading shows "
+        f"{shaded}. The curves are normal approximations for "
         f"{precision.estimand} in this study, and the type I error is two-sided."
     )
     figure = _error_figure(rates, chosen, alpha, of_bias)

@@ -59,7 +59,8 @@ def tipping_section(view: EffectView, estimand: str) -> Section:
     curve = pd.DataFrame({"bias": scale.measure.natural(found.biases), **found.curve._asdict()})[["bias", *_LIMITS]]
     if np.isnan(bias):
         ends = " to ".join(scale(each) for each in curve["bias"].iloc[[0, -1]])
-        change = f"No bias in the external controls from {ends}{scale.unit} would change that."
+        kind = "factor on the external controls' hazard" if scale.measure.is_ratio else "bias in the external controls"
+        change = f"No {kind} from {ends}{scale.unit} would change that."
     else:
         beyond = ", on top of the bound" * bool(results.rule(estimand).bound)
         quantity = bias_view(view).quantity

@@ -81,12 +81,13 @@ def bound_input(scale: Measure | None, unit: str, has_concurrent: bool) -> None:
     plan = work.plan
     if plan.borrowing == "adaptive" and plan.bias_bound is None:
         return
-    factor = 100 if scale and scale.is_probability else 1
+    factor, shown, least = 100 if scale and scale.is_probability else 1, plan.bias_bound, 0.0
     meaning = "How far the external controls' outcome may be from that of randomised controls like them, either way."
     if scale is None:
         meaning += " For a yes/no outcome, give 5 percentage points as 0.05."
     elif scale.is_ratio:
         unit, meaning = "× hazard", f"{meaning} 1.25 allows for a hazard from 0.8 to 1.25 times the right one."
+        shown, least = max(shown, 1 / shown) if shown else None, 1.0
     elif scale.is_probability:
         unit = "points"
 
@@ -99,9 +100,9 @@ def bound_input(scale: Measure | None, unit: str, has_concurrent: bool) -> None:
         _optional_number,
         "Largest plausible bias" + f" ({display.plain(unit)})" * bool(unit),
         "bias_bound",
-        None if plan.bias_bound is None else round(factor * plan.bias_bound, 12),
+        None if shown is None else round(factor * shown, 12),
         save,
-        min_value=0.0,
+        min_value=least,
         step=0.05 if scale is None or scale.is_ratio else 1.0,
         placeholder="No bound",
         help=f"{meaning} Every interval that borrows is widened to allow for it.",
