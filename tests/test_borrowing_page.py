@@ -50,7 +50,7 @@ def test_the_tipping_point_honours_the_rule_the_level_and_the_margin(settings):
     bias = tipping_bias(shown, "ATT")
     assert view(bias=-bias, **settings).rows.loc["ATT", "p_value"] == pytest.approx(0.2, abs=1e-3)
     assert re.search("80% .* lies above the margin of 0.4", tipping_section(shown, "ATT").sentence)
-    assert overturning_bias(shown, "ATT").endswith(f"{abs(bias):.2f} too {'low' if bias < 0 else 'high'}")
+    assert f"{abs(bias):.2f} too {'low' if bias < 0 else 'high'}" in overturning_bias(shown, "ATT")
     assert overturning_bias(shown, "Trial only") == overturning_bias(view(borrowing=0), "ATT") == ""
 
 

@@ -67,7 +67,7 @@ def _draws(fitted: Fitted) -> Iterator[tuple[str, Measure, Floats]]:
             rule = fitted.rule(name)
             anchors = rule.anchors if fitted.omega(name, key) else rule.anchors[:1]
             draws = np.array([bootstrap.draws(MEASURES[key], anchor) for anchor in anchors])
-            if rule.chooses_share:  # Its interval is made from variances, in which an infinite ratio has no place.
+            if rule.chooses_share or fitted.weighting.is_imputed:  # Variances have no place for an infinite ratio.
                 draws = np.where(np.isfinite(draws).all(axis=0), draws, np.nan)
             yield name, MEASURES[key], draws[0]
 
