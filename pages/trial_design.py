@@ -52,7 +52,8 @@ if part == "plan":
             first, *others = design_sections(outlook)
             display.section(replace(first, tables=()), heading=False)
         elif not refusal:
-            display.answer("Say what effect the trial should find, then simulate it. A run takes some seconds.")
+            display.answer("Say what effect the trial should find, then simulate it.")
+            display.small("A run takes some seconds, or a minute or two beside a large registry.")
         if not refusal:
             display.small(describe_start(cohort, planning, work.plan))
     if outlook:

@@ -256,9 +256,10 @@ def _smallest(outlook: Outlook) -> Section:
     alone, borrowing = (
         unreached if np.isnan(total) else f"{total:,.0f}" for total in rows.loc[[TRIAL_ONLY, "ATT"], "total"]
     )
+    margin = "" if planning.margin is None else f" against a margin of {planning.margin:g},"
     sentence = (
-        f"For {target} power the trial needs {borrowing} patients with {planning.n_external:,} external controls "
-        f"(ATT), and {alone} without them."
+        f"For {target} power{margin} the trial needs {borrowing} patients with {planning.n_external:,} external "
+        f"controls (ATT), and {alone} without them."
     )
     if np.isfinite(error := rows.loc["ATT", "biased_error"]):
         sentence += (

@@ -75,7 +75,8 @@ def main_inputs() -> None:
 
 
 def _rule_inputs(planning: Planning) -> None:
-    rules = {rule: rule_name(rule) for rule in ("size", "ess", "adaptive", "bounded", planning.borrowing)}
+    offered = ("size", "ess", "adaptive", "bounded") if planning.n_control else ("size",)
+    rules = {rule: rule_name(rule) for rule in (*offered, planning.borrowing)}
     save = _replacing(Planning.with_rule)
     controls.bound(
         st.selectbox, "Borrowing", "planning-borrowing", planning.borrowing, save, **controls.named_choices(rules)
