@@ -46,9 +46,9 @@ def test_balance_statistics_equal_hand_calculations():
 
 def test_unweighted_ks_with_ties_equals_scipy():
     trial, external = pbc()
-    balance = analyze(trial, external, ALBUMIN).balance.set_index(["estimand", "covariate"])
+    row = analyze(trial, external, ALBUMIN).balance.query("estimand == 'Naive pooling' and covariate == 'bilirubin'")
     expected = ks_2samp(trial["bilirubin"], external["bilirubin"]).statistic
-    assert balance.loc[("Naive pooling", "bilirubin"), "ks"] == pytest.approx(expected)
+    assert row["ks"].item() == pytest.approx(expected)
 
 
 def test_odds_ratios_and_auc():

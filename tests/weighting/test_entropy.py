@@ -24,6 +24,7 @@ def findings(analysis, code):
     return analysis.findings[analysis.findings["code"] == code].set_index("estimand")
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # SLSQP, in SciPy 1.15.
 def test_the_weights_have_the_most_entropy_of_all_that_balance():
     x, target = with_intercept(np.random.default_rng(1).exponential(size=(1, 2, 25))), np.array([[1, 1.6, 0.7]])
     best = minimize(
