@@ -15,7 +15,7 @@ from ecweights.plan import Filter, Plan, as_list
 
 _OUTCOME = (
     *("start", "entry", "event", "event_value", "external_event_value", "horizon"),
-    *("estimator", "interval", "primary_measure", "outcome_name", "outcome_unit"),
+    *("estimator", "interval", "primary_measure", "outcome_name", "outcome_unit", "margin", "bias_bound"),
 )
 # Each role's name on the page, and the settings that go with its column.
 _ROLES = {

@@ -19,6 +19,7 @@ _START = r".*(start|beg[aiu]n|rand|enrol|index|entry|trtsdt).*"
 _END = r"adt|(.*_)?(end|stop|exit|last|follow|fu_).*"
 _NOT_A_TIME = r".*(age|duration|since|prothrombin|educ|pack).*"
 _OUTCOME = r"y|aval|p?chg|.*(outcome|endpoint|respon(se|der)|change|remission|relapse|recurrence|mortality|success).*"
+_ENDPOINT = r"y|.*(outcome|endpoint|relapse|recurrence|mortality).*"
 _AFTER_BASELINE = r".*(week|month|day|wk)_?\d+.*|.*_\d+_?(w|wk|m|mo|d|y)|(post|final|follow|end)_.*|.*_(post|final|end)"
 _CODES = r"(site|cent(re|er)|region|country|race|ethnic(ity)?|hospital|clinic)(_?(id|no|code|n|gr\d))?|.*_(id|code)"
 # What CDISC data sets record after randomisation, or about the record itself. Balancing on it biases the effect.
@@ -91,7 +92,9 @@ def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
     events = [name for name in names.event_names(free) if name in few]
     times = [name for name in named(_TIME, numeric) if not is_named(_NOT_A_TIME, name)]
     outcomes = named(_OUTCOME, free) + named(_AFTER_BASELINE, free)
-    roles = _guess_time_to_event(rct, times, events)
+    follow_up = named(names.FOLLOW_UP, times)
+    endpoints = [name for name in named(_ENDPOINT, outcomes) if len(few.get(name, ())) == 2]
+    roles = _guess_time_to_event(rct, [*follow_up, *times], events) or _guess_time_to_event(rct, follow_up, endpoints)
     if not roles:
         last = [name for name in shared if name in numeric and not is_named(_NOT_BASELINE, name)][-1:]
         roles = {"outcome": next(iter(outcomes + events + last), None)}
@@ -99,7 +102,7 @@ def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
     covariates = [
         name
         for name in shared
-        if name not in (*roles.values(), *outcomes, *events, *(times if "event" in roles else ()))
+        if name not in (*roles.values(), *outcomes, *events, *(times if "event" in roles else follow_up))
         and (name not in few or name in varied or _narrows(name, rct, ec))
         and not is_named(f"{names.ARM}|{_NOT_BASELINE}", name)
         and (name in numeric or name in few or _is_mostly_numbers(rct[name]))

@@ -20,7 +20,10 @@ BASELINE = (
 CENSORING = r".*(cnsr|(?<!li)cens).*"
 ALIVE = r"(?!.*(discharg|dead|died|death))(.*alive.*|.*surviv(ed|or|es).*|(.*_)?living(_status)?)"
 MAY_BE_ALIVE = r"(.*_)?(surv|survival|survive|ongoing|lost|ltfu)|.*free(_.*)?|(no|non|not)_.*"
-EVENT = r"cnsr|.*cens(or(ed)?)?|(.*_)?(event|status|stat)|died|dead|death|deceased|alive"
+EVENT = (
+    r"cnsr|.*cens(or(ed)?)?|(.*_)?(event|status|stat)|died|dead|death|deceased|alive"
+    r"|relapsed?|progress(ed|ion)|recurr(ed|ence)|fail(ed|ure)"
+)
 NOT_AN_EVENT = r".*(smok|marital|perform|ecog|hiv|baseline|her2|receptor|menopaus|employ|insur|consent).*"
 FOLLOW_UP = (
     r"time|days|weeks|months|years|tte|time_to_.*|follow_?up"

@@ -248,6 +248,13 @@ def _outcome_selectors(columns: list[str]) -> None:
     plan = work.plan
     fresh = {"event_value": None, "external_event_value": None}
 
+    # A margin and a bound are on the old outcome's scale.
+    unbounded = {
+        "margin": None,
+        "bias_bound": None,
+        "borrowing": "size" if plan.borrowing == "bounded" else plan.borrowing,
+    }
+
     def set_outcome(name: str | None) -> None:
         _assign(
             "outcome",
@@ -255,6 +262,7 @@ def _outcome_selectors(columns: list[str]) -> None:
             horizon=None,
             outcome_name=plan.outcome_name if name and plan.event else "",
             outcome_unit="",
+            **(unbounded if plan.outcome else {}),
             start=plan.start if _is_date(name) else None,
             **({} if name and plan.event else {**fresh, "event": None, "entry": None}),
         )
@@ -269,6 +277,7 @@ def _outcome_selectors(columns: list[str]) -> None:
             entry=name and plan.entry,
             outcome_name="",
             **fresh,
+            **unbounded,
         )
 
     label = "End date (Y)" if plan.start else "Follow-up time (Y)" if plan.event else "Outcome (Y)"

@@ -171,6 +171,12 @@ def test_the_outcome_is_named_once():
     assert (session.work.plan.outcome_name, session.work.plan.outcome_unit) == ("", "")
 
 
+def test_a_margin_and_a_bound_go_with_their_outcome():
+    session = opened(outcome="fev1", event=None, horizon=None, margin=0.1, bias_bound=0.2, borrowing="bounded")
+    session.set("selectbox", "Outcome", "days")
+    assert (session.work.plan.margin, session.work.plan.bias_bound, session.work.plan.borrowing) == (None, None, "size")
+
+
 def test_an_entry_column_is_offered_and_then_has_its_selector():
     session = opened(RCT, EC.assign(entry=EC["days"] // 2))
     assert "notice warning" not in session.set("button", "` It is the time of entry")

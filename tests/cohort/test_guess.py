@@ -159,3 +159,18 @@ def test_a_time_goes_with_the_status_of_the_same_name():
     rct, ec = (each.assign(OS_MONTHS=each["days"] / 30, OS_STATUS=each["died"]) for each in (RCT, EC))
     plan = guess_plan(rct, ec)
     assert (plan.outcome, plan.event) == ("OS_MONTHS", "OS_STATUS")
+
+
+@pytest.mark.parametrize(
+    ("flag", "roles"),
+    [
+        ("relapsed", ("years", "relapsed")),
+        ("progressed", ("years", "progressed")),
+        ("primary_outcome", ("years", "primary_outcome")),
+        ("response", ("response", None)),
+    ],
+)
+def test_a_follow_up_time_is_never_guessed_as_a_covariate(flag, roles):
+    frame = pd.DataFrame({"age": range(40, 60), "years": range(20), flag: [0, 1] * 10})
+    plan = guess_plan(frame, frame)
+    assert (plan.outcome, plan.event, plan.covariates) == (*roles, ["age"])
