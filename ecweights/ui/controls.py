@@ -22,6 +22,8 @@ def bound(
         except InputError as error:
             workspace().refusal = InputError(*error.args)
 
+    if value is None and widget in (st.radio, st.selectbox):
+        options.setdefault("index", None)  # Or the browser falls to the first option, and the next click saves it.
     # Even if unchanged: a browser that has just drawn this page shows the widget's default until it is told otherwise.
     st.session_state[key] = value
     widget(label, key=key, on_change=changed, **options)
