@@ -99,6 +99,7 @@ def test_users_text_stays_text_in_pages_and_in_the_offline_report(dashboard, bro
         assert "<b>x</b>" in dashboard.text or "**Placebo**" in dashboard.text
         assert not dashboard.main.locator(markup).count()
         if title == "Populations":
+            dashboard.unfold("Are the sources balanced?")
             assert "=1+1: ![x](y)" in dashboard.figure_text("love-plot")
             assert "<b>x</b>" in dashboard.figure_text("love-plot")
     dashboard.click("Write the report")

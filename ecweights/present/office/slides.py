@@ -81,10 +81,9 @@ def _widen(deck: Any) -> None:
     style.set("algn", "l")
     style[-1].attrib.update({"sz": "2400", "b": "1"})
     style[-1].find("{*}latin").set("typeface", FONT)
-    package = deck.part.package
-    package.drop_rel(
-        package.relate_to(package.part_related_by(RELATIONSHIP_TYPE.THUMBNAIL), RELATIONSHIP_TYPE.THUMBNAIL)
-    )
+    deck.element.sldSz.attrib.pop("type", None)
+    package, kind = deck.part.package, RELATIONSHIP_TYPE.THUMBNAIL  # The template's is a picture of other slides.
+    package.drop_rel(package.relate_to(package.part_related_by(kind), kind))
 
 
 def _add_slide(deck: Any, title: str) -> Any:

@@ -12,13 +12,13 @@ from docx import Document
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.opc.constants import RELATIONSHIP_TYPE
-from docx.oxml.ns import nsdecls
+from docx.oxml.ns import nsdecls, qn
 from docx.oxml.parser import OxmlElement, parse_xml
 from docx.shared import Emu, Mm, Pt, RGBColor
 
 from ecweights.present.office.drawing import draw
 from ecweights.present.office.shapes import EMU, FONT, POINTS, TEXT_BODY, Shape, Text, colour_code
-from ecweights.present.office.text import FAINT_INK, INK, WARNING_INK, cells_of, column_widths, printable
+from ecweights.present.office.text import FAINT_INK, INK, LINE_HEIGHT, WARNING_INK, cells_of, column_widths, printable
 from ecweights.present.section import Section
 from ecweights.present.table import Table
 
@@ -75,6 +75,8 @@ class _Writer:
         about.title, about.author, about.comments = title, "ecweights", ""
         about.created = about.modified = datetime.now(UTC)
         del links[next(key for key, link in links.items() if link.reltype == RELATIONSHIP_TYPE.THUMBNAIL)]
+        (mode,) = self.document.settings.element.xpath(".//w:compatSetting[@w:name='compatibilityMode']")
+        mode.set(qn("w:val"), "15")  # Or Word opens it in compatibility mode.
         self.paragraph(title, "Title")
 
     def _set_styles(self) -> None:
@@ -166,9 +168,11 @@ def _shape_xml(shape: Shape, number: int) -> Iterator[str]:
         return
     side = shape.align if shape.align in ("left", "right") else "center"
     half_points = max(int(2 * POINTS * _FIGURE_ZOOM * shape.size), 2)
+    # Exact, or a sign from a taller font would push the last line out of its box.
+    spacing = f'<w:spacing w:after="0" w:line="{int(10 * half_points * LINE_HEIGHT)}" w:lineRule="exact"/>'
     yield "<wps:txbx><w:txbxContent>"
     for line in shape.lines:
-        yield f'<w:p><w:pPr><w:spacing w:after="0" w:line="240" w:lineRule="auto"/><w:jc w:val="{side}"/></w:pPr>'
+        yield f'<w:p><w:pPr>{spacing}<w:jc w:val="{side}"/></w:pPr>'
         for text, is_bold in line:
             yield f'<w:r><w:rPr>{"<w:b/>" * is_bold}<w:color w:val="{colour_code(shape.colour)[0]}"/>'
             yield f'<w:sz w:val="{half_points}"/></w:rPr><w:t xml:space="preserve">{escape(text)}</w:t></w:r>'
