@@ -73,6 +73,7 @@ def _is_calendar_year(covariate: Variable) -> bool:
 
 
 def _period(results: Results, source: Source) -> Iterator[str]:
+    yield from _restrictions(results, source, by_date=True)
     for covariate in filter(_is_calendar_year, results.cohort.covariates):
         years = np.floor(covariate.values[_members(results, source)])
         yield f"{covariate.label}: {np.nanmin(years):.0f} to {np.nanmax(years):.0f}."
@@ -92,10 +93,10 @@ def _first_few(parts: list[str]) -> str:
     return joined(parts if len(parts) <= _LISTED else [*parts[:_LISTED], f"{len(parts) - _LISTED} more"])
 
 
-def _diagnosis(results: Results, source: Source) -> Iterator[str]:
-    rules = [rule.replace(source="both") for rule in results.plan.filters if rule.source in (source, "both")]
-    if rules:
-        yield f"Restricted to rows where {joined([describe_filter(rule) for rule in rules])}."
+def _restrictions(results: Results, source: Source, by_date: bool = False) -> Iterator[str]:
+    own = (rule for rule in results.plan.filters if rule.source in (source, "both") and rule.has_dates == by_date)
+    if rules := [describe_filter(rule.replace(source="both")) for rule in own]:
+        yield f"Restricted to rows where {joined(rules)}."
 
 
 def _prognosis(results: Results, source: Source) -> Iterator[str]:
@@ -168,7 +169,7 @@ _SOURCES: tuple[Source, Source] = ("trial", "external")
 _FROM_DATA: dict[str, Callable[[Results, Source], Iterator[str]]] = {
     "period": _period,
     "region": _region,
-    "diagnosis": _diagnosis,
+    "diagnosis": _restrictions,
     "prognosis": _prognosis,
     "treatments": _treatments,
     "start of follow-up": _start,

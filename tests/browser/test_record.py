@@ -96,12 +96,14 @@ def test_users_text_stays_text_in_pages_and_in_the_offline_report(dashboard, bro
     markup = "img, a[href=y], em, i, .katex, b:text-is('x'), strong:text-is('Placebo')"
     for title in ("Columns", "Populations", "Estimates", "Borrowing", "Report"):
         dashboard.go(title)
+        if title == "Report":
+            dashboard.unfold("How comparable")
         assert "<b>x</b>" in dashboard.text or "**Placebo**" in dashboard.text
         assert not dashboard.main.locator(markup).count()
         if title == "Populations":
             dashboard.unfold("Are the sources balanced?")
-            assert "=1+1: ![x](y)" in dashboard.figure_text("love-plot")
-            assert "<b>x</b>" in dashboard.figure_text("love-plot")
+            assert "=1+1: ![x](y)" in dashboard.figure_text("are-the-sources-balanced")
+            assert "<b>x</b>" in dashboard.figure_text("are-the-sources-balanced")
     dashboard.click("Write the report")
     (tmp_path / "report.html").write_bytes(dashboard.download("Report (HTML)"))
 

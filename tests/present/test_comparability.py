@@ -17,8 +17,11 @@ def test_the_data_fill_in_what_they_show():
     external = external.assign(year=2015 + external.index % 6, country=np.where(external.index % 2, "FR", "DE"))
     external.loc[:19, "x1"] = np.nan
     rule = {"column": "x2", "maximum": 9, "source": "external"}
-    table = table_of(trial, external, BINARY, covariates=["x1", "x2", "year", "country"], filters=[rule])
-    assert list(table.loc["Period"]) == ["year: 2018 to 2021.", "year: 2015 to 2020."]
+    filters = [rule, {"column": "seen", "minimum": "2018-01-01", "source": "trial"}]
+    trial["seen"] = "2021-03-25"
+    table = table_of(trial, external, BINARY, covariates=["x1", "x2", "year", "country"], filters=filters)
+    assert table.loc["Period", "Trial"].endswith("2018-01-01 or later. year: 2018 to 2021.")
+    assert table.loc["Period", "External controls"] == "year: 2015 to 2020."
     assert table.loc["Region", "Trial"] == "country: FR 75% and DE 25%."
     assert list(table.loc["Diagnosis"]) == ["Not stated.", "Restricted to rows where “x2” is at most 9."]
     assert f"x2 {external['x2'][20:].mean():.2f}" in table.loc["Prognosis", "External controls"]

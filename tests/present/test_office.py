@@ -12,10 +12,12 @@ import pytest
 
 from ecweights.present.office.drawing import draw
 from ecweights.present.office.shapes import Path, Text, colour_code
-from ecweights.present.report import Report
+from ecweights.present.report import Report, planning_report
 from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, add_band
 from ecweights.present.table import Table
+from ecweights.simulation.planning import plan_trial
+from ecweights.simulation.settings import Planning
 from tests.data import BINARY, CONTINUOUS, TIMED, awkwardly_named, results, simulated
 from tests.present.files import contents_of, figure_of, slides_of, texts, word_tables
 from tests.test_pages import EXTERNAL, TRIAL, Session
@@ -142,6 +144,11 @@ def test_each_kind_of_analysis_has_slides_and_a_word_file_with_all_of_the_report
     with zipfile.ZipFile(io.BytesIO(word)) as archive:
         figures = archive.read("word/document.xml").count(b"<wpg:wgp>")
     assert figures == sum(each.figure is not None for each in report.sections)
+
+
+def test_word_can_draw_a_simulated_design():
+    report = planning_report(plan_trial(Planning(n_treated=20, n_control=20, n_external=40, effect=1, replicates=20)))
+    assert {"Type I error", "Randomised controls"} <= set(texts(report.word()))
 
 
 def test_slow_slides_are_made_before_they_are_offered():

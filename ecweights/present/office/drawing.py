@@ -13,6 +13,7 @@ from ecweights.present.office.axes import Axis
 from ecweights.present.office.shapes import Path, Shape, Text, rectangle
 from ecweights.present.office.text import INK
 
+_LABELS_SHARE = 0.58
 _GRID = "#e3e6eb"
 _GAP, _LEGEND_ROW, _TITLE_SIZE = 8, 22, 14
 
@@ -60,6 +61,7 @@ class _Plot:
         headings = [Text(each.text, 0, 0).height for each in self.layout.annotations if _is_heading(each)]
         headings += [2 * _TITLE_SIZE for name, axis in self.axes.items() if name[0] == "y" and axis.settings.title.text]
         above = self.below_legend + max(headings, default=0)
+        self._shrink_row_labels()
         left, right = self._margin("y", "left"), width - self._margin("y", "right")
         top, bottom = above + self._margin("x", "top"), height - self._margin("x", "bottom")
         self.paper = {"x": Axis(None, pixels=(left, max(right, left + 40))), "y": Axis(None, pixels=(bottom, top))}
@@ -92,6 +94,12 @@ class _Plot:
             return max((_label_room(axis, True) for axis in own), default=2 * _GAP)
         titles = [_GAP + _title(axis, self.width).height for axis in own if axis.settings.title.text]
         return max((_label_room(axis, False) for axis in own), default=_GAP) + max(titles, default=0)
+
+    def _shrink_row_labels(self) -> None:
+        """Long labels give way before the plot does."""
+        scale = np.clip(_LABELS_SHARE * self.width / (self._margin("y", "left") + self._margin("y", "right")), 0.6, 1)
+        for axis in (axis for name, axis in self.axes.items() if name[0] == "y"):
+            axis.label_size *= scale
 
     def _legend(self, width: float) -> Iterator[Shape]:
         entries = [each for each in self.traces if each.name and each.showlegend is not False]
