@@ -42,9 +42,15 @@ def test_replay_prints_and_writes_the_same_bootstrap_numbers(tmp_path, capsys):
 
 
 def test_a_plan_saved_with_outcomes_hidden_replays_as_the_design_report(tmp_path, capsys):
-    assert replay(tmp_path, SavedPlan(plan=SURVIVAL, outcomes_hidden=True).to_json()) == 0
-    assert "no estimates" in capsys.readouterr().out
-    assert "<h2>Estimates" not in (tmp_path / "out/report.html").read_text()
+    alternatives = {"Age alone": SURVIVAL.replace(covariates=["age"])}
+    assert replay(tmp_path, SavedPlan(plan=SURVIVAL, outcomes_hidden=True, alternatives=alternatives).to_json()) == 0
+    printed = capsys.readouterr().out
+    assert "no estimates" in printed
+    assert "Age alone" in printed
+    assert "Estimate " not in printed
+    report = (tmp_path / "out/report.html").read_text()
+    assert ">Alternatives</h2>" in report
+    assert ">Estimates</h2>" not in report
 
 
 @pytest.mark.parametrize(
