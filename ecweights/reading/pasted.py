@@ -45,8 +45,9 @@ def check_split(source: Source, grid: Grid, names: list[str], unit: str) -> None
         if any(_is_patient(_split(cells, each), names, each, first_rows) for each in _SEPARATORS):
             raise source.refusal(
                 f"has several columns' values in one cell on {unit} {grid.lines[index]:,}",
-                "Use one separator throughout, with no quotation marks around a whole row. "
+                "Check the separator: the file must use one throughout, with no quotation marks around a whole row. "
                 "In Excel, split such cells with Text to Columns.",
+                "separator" if len(names) == 1 and unit == "line" else "",
             )
 
 

@@ -11,6 +11,15 @@ from playwright.sync_api import expect
 from tests.browser.driver import PAGES, PATIENCE_MS, ROOT, Dashboard, as_csv, fetch, serve
 from tests.data import CONTINUOUS, estimates, simulated
 
+DOWNLOADS = [
+    "Slides (PowerPoint)",
+    "Report (Word)",
+    "Report (HTML)",
+    "All tables (Excel)",
+    "Save the plan",
+    "Patient scores and weights (CSV)",
+]
+
 
 def frames(rows, effect=0):
     trial, external = simulated(sizes=(80, 60, rows))
@@ -75,7 +84,7 @@ def test_a_walk_through_sends_nothing_out_and_leaves_nothing_behind(browser, tmp
         for title in PAGES[1:]:
             user.go(title)
         user.click("Write the report")
-        for name in ("Report (HTML)", "All tables (Excel)", "Save the plan", "Patient scores and weights (CSV)"):
+        for name in DOWNLOADS:
             assert user.download(name)
         user.go("Columns")
         user.drop("Covariates (X)", "x1")

@@ -9,7 +9,10 @@ from pathlib import Path
 import psutil
 import pytest
 
+from ecweights.examples import PBC_FILES
+from ecweights.saved_plan import SavedPlan
 from tests.browser.driver import ROOT, fetch, serve
+from tests.data import ALBUMIN
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +38,16 @@ def test_styles_examples_templates_and_pages_are_shipped(installed):
         sources = [path for path in (ROOT / folder).rglob("*.*") if path.suffix != ".pyc"]
         assert sources
         assert not [path for path in sources if not (shipped / path.relative_to(ROOT / folder)).exists()]
+
+
+def test_it_replays_a_plan_and_writes_every_export(installed, tmp_path):
+    command = psutil.Process(installed.pid).cmdline()[:3]
+    (tmp_path / "plan.json").write_text(SavedPlan(plan=ALBUMIN).to_json())
+    subprocess.run(
+        [*command, "run", "plan.json", "--rct", PBC_FILES[0], "--ec", PBC_FILES[1]], cwd=tmp_path, check=True
+    )
+    written = {path.name for path in tmp_path.iterdir() if path.stat().st_size}
+    assert written >= {"report.html", "report.docx", "slides.pptx", "tables.xlsx"}
 
 
 def test_the_content_security_policy_is_sent(installed):
