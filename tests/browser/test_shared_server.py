@@ -88,7 +88,7 @@ def test_a_walk_through_sends_nothing_out_and_leaves_nothing_behind(browser, tmp
             assert user.download(name)
         user.go("Columns")
         user.drop("Covariates (X)", "x1")
-        user.page.get_by_role("link", name="Next: Propensity").click()
+        user.page.get_by_role("link", name="Next: Propensity").first.click()
         expect(user.main).to_contain_text("could not finish this page")
         assert "Traceback" not in user.text
 
