@@ -20,7 +20,7 @@ def not_estimable(fitted: Fitted) -> Iterator[Finding]:
     measures = {measure.name: measure for measure in fitted.measures}
     for (name, key), row in fitted.effects.rows.items() if fitted.effects else ():
         found, measure = partial(Finding, estimand=name, measure=key), measures[key]
-        if name in ESTIMANDS and not fitted.weighting.propensity.weights.reaches(name)[0]:
+        if name in ESTIMANDS and not fitted.weighting.reaches(name):
             continue  # The check of the weights says why.
         if np.isnan(fitted.comparison(name).arms(fitted.fits[name].summary)).any():
             message = "Not estimable: nobody in one of the groups carries any weight."

@@ -20,12 +20,16 @@ from ecweights.weighting.logistic import independent_rows
 
 def few_events(fitted: Fitted) -> Iterator[Finding]:
     for name, fit in fitted.fits.items():
+        is_reached = name not in ESTIMANDS or fitted.weighting.reaches(name)
+        if not is_reached and Basis.WEIGHTS in fitted.basis(name):
+            continue  # Nobody has any weight, and the check of the weights says why.
         omega, design = fitted.omega(name), fit.endpoint.design
+        chooses_share = is_reached and fitted.rule(name).chooses_share
         terms = design.matrix.shape[1] - 1 if design and name in ESTIMANDS else 0
         for noun, flags in fit.endpoint.tallies().items():
             treated, concurrent, external = fit.sample.sizes.sums(flags * (fit.sample.weighted(name).w > 0))[0]
             control = concurrent * (omega < 1) + external * (omega > 0)
-            if fitted.rule(name).chooses_share and min(concurrent, external) < limits.EVENTS.caution <= control:
+            if chooses_share and min(concurrent, external) < limits.EVENTS.caution <= control:
                 group, count = ("concurrent", concurrent) if concurrent < external else ("external", external)
                 message = f"The {group} controls have {counted(int(count), noun)}, too few to choose the share by."
                 yield Finding("few_events", "caution", message, "Read the interval as rough.", estimand=name)

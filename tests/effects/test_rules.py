@@ -176,6 +176,14 @@ def test_a_control_group_without_events_gives_numbers_or_says_why_not(eventless,
     assert "controls_disagree" not in {each.code for each in found.findings}
 
 
+@pytest.mark.parametrize("borrowing", ["size", "adaptive"])
+def test_a_population_that_exact_balance_cannot_reach_is_not_said_to_lack_events(borrowing):
+    external = EXTERNAL.assign(x2=np.abs(EXTERNAL["x2"]) + 0.5)
+    found = results(TRIAL, external, BINARY, propensity="entropy", borrowing=borrowing)
+    assert not found.weighting.reaches("ATT")
+    assert not [each for each in found.cautions("ATT") if each.code == "few_events"]
+
+
 def disagreement(trial, external, plan, **settings):
     findings = results(trial, external, plan, **settings).findings
     return {each.severity for each in findings if each.code == "controls_disagree" and each.estimand == "ATT"}
