@@ -14,9 +14,10 @@ ADSL, VISITS = adam(TRIAL)
 
 
 def estimates(session):
-    """What every page of this session would be given."""
+    """What every page of this session would be given, once the guessed roles are accepted."""
     app = AppTest.from_string(
-        "import streamlit as st; from ecweights.ui import stages; st.session_state['results'] = stages.results()",
+        "import streamlit as st; from ecweights.ui import stages; stages.frames();"
+        "st.session_state['workspace'].refit.guesses.clear(); st.session_state['results'] = stages.results()",
         default_timeout=90,
     )
     app.session_state["workspace"] = session.work
@@ -47,7 +48,7 @@ def test_two_plain_files_show_nothing_about_joins():
 
 
 def test_a_visit_file_leads_to_its_filter_and_then_to_the_estimate(joined):
-    assert "“visits.csv” has several rows for 140 patients" in joined.go("Estimates")
+    assert "“visits.csv” has several rows for 140 patients" in joined.go("Estimates", confirming=False)
     assert "140 patients, all of them in every file" in use_rows(joined, "Week 24")
     assert estimates(joined) == flat()
     report = joined.write_report().html()
