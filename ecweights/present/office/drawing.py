@@ -13,7 +13,7 @@ from ecweights.present.office.axes import Axis
 from ecweights.present.office.shapes import Path, Shape, Text, rectangle
 from ecweights.present.office.text import INK
 
-_LABELS_SHARE = 0.58
+_LABELS_SHARE = 0.68
 _GRID = "#e3e6eb"
 _GAP, _LEGEND_ROW, _TITLE_SIZE = 8, 22, 14
 
