@@ -12,7 +12,7 @@ FOLDER = ROOT / "docs/images"
 
 
 def save(user: Dashboard, name: str) -> None:
-    user.main.evaluate("main => main.scrollTo(0, 0)")
+    user.main.evaluate("main => { main.scrollTo(0, 0); document.activeElement.blur(); }")
     user.page.mouse.move(0, 0)
     user.page.wait_for_timeout(2000)  # Plotly draws after the page has settled.
     user.page.screenshot(path=FOLDER / f"{name}.png")
@@ -22,17 +22,18 @@ def follow_tutorial(user: Dashboard) -> None:
     for label, path in zip(("Trial (RCT) file", "External controls (EC) file"), MELANOMA_FILES, strict=True):
         user.upload(label, path.name, path.read_bytes())
     user.go("Columns")
+    user.type("Name of the event", "relapse")
+    user.type("Horizon", 3)
     save(user, "columns")
     user.click("Confirm the columns")
-    user.type("Name of the", "relapse")
     user.go("Propensity")
     save(user, "propensity")
     user.go("Populations")
     user.click("ATT")
     save(user, "populations")
     user.go("Estimates")
-    user.type("Horizon", 3)
     save(user, "estimates")
+    user.click("Hazard ratio")
     user.go("Borrowing")
     save(user, "borrowing")
 

@@ -92,5 +92,6 @@ def replicate_notes(fitted: Fitted) -> Iterator[Finding]:
         "replicates", "note", f"Bootstrap replicates, of {fitted.plan.replicates:,}, that gave no estimate: {count}."
     )
     if extreme[0]:
-        message = "Replicates with a ratio of 0 or infinity, which keep their rank in the interval"
+        fate = "are left out of the variance" if fitted.weighting.is_imputed else "keep their rank in the interval"
+        message = f"Replicates with a ratio of 0 or infinity, which {fate}"
         yield Finding("replicates", "note", f"{message}: at most {extreme[0]:,} ({extreme[1]}).")

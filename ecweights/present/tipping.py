@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from ecweights.checks.outcomes import do_controls_differ
 from ecweights.effects import sensitivity
 from ecweights.fitting.borrowing import bias_measure, has_sparse_controls, observed_bias, tipping
-from ecweights.present.formats import NOT_ESTIMABLE, Scale, level
+from ecweights.present.formats import NOT_ESTIMABLE, Scale, level, percent
 from ecweights.present.rule import bias_scale, bias_view
 from ecweights.present.rules_compared import bias_axis_title
 from ecweights.present.section import Section
@@ -37,9 +37,10 @@ def overturning_bias(view: EffectView, estimand: str) -> str:
     bias, scale = tipping_bias(view, estimand), bias_scale(view)
     if np.isnan(bias):
         return "not overturned by any bias tried"
-    words = f"external outcomes are {scale.short(abs(bias))} too {'high' if bias > 0 else 'low'}"
+    what, size = "external outcomes are", scale.short(abs(bias))
     if scale.measure.is_ratio:
-        words = f"the external hazard is off by × {scale(bias)}"
+        what, size = "the external hazard is", percent(abs(bias - 1), int(abs(bias - 1) < 0.01))
+    words = f"{what} {size} too {'high' if bias > scale.measure.no_effect else 'low'}"
     return f"overturned if {words}" + " beyond the bound" * bool(view.results.rule(estimand).bound)
 
 
