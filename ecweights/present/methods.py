@@ -12,6 +12,7 @@ from ecweights.effects.measures import MEASURES
 from ecweights.errors import quoted
 from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.plan import Plan
+from ecweights.present import outcome_words
 from ecweights.present.cohort import outcome_phrase
 from ecweights.present.follow_up import survival_assumptions, survival_in_methods
 from ecweights.present.formats import capitalised, in_sentence, joined, level
@@ -78,7 +79,8 @@ def _summary_measure(results: Results, plan: Plan) -> str:
     if plan.margin is not None:
         summary += f" The margin is {plan.margin:,g}."
     horizon = results.horizon or plan.horizon
-    return f"{summary} The horizon is {horizon:,g}." if horizon else summary
+    unit = outcome_words.unit(outcome, plan) if (outcome := results.cohort.outcome) else plan.outcome_unit
+    return f"{summary} The horizon is {f'{horizon:,g} {unit}'.strip()}." if horizon else summary
 
 
 def lock_section(saved: SavedPlan) -> Section:

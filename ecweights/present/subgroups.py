@@ -12,7 +12,7 @@ from ecweights.present.forest import forest
 from ecweights.present.formats import joined, p_value, percent
 from ecweights.present.populations import difference_sentence, most_different
 from ecweights.present.section import Section
-from ecweights.present.style import SIGNS, literal
+from ecweights.present.style import GRADE_WORDS, literal
 from ecweights.present.table import Table
 from ecweights.present.view import EffectView
 from ecweights.saved_plan import SavedPlan
@@ -46,10 +46,11 @@ def _table(view: EffectView, rows: pd.DataFrame, title: str) -> Table:
             "Estimate": rows["estimate"].map(scale),
             scale.interval_name: [scale.limits(row) for _, row in rows.iterrows()],
             "Interaction": rows["p_interaction"].map(p_value).mask(rows["covariate"].duplicated(), ""),
-            "Cautions": [f"{SIGNS[row.grade]} {row.caution}" if row.caution else "none" for row in rows.itertuples()],
+            "Grade": rows["grade"].map(GRADE_WORDS),
         }
     )
     footnote = "The weights are fitted afresh in each subgroup. The interaction test is Cochran's Q."
+    footnote += "".join(f" {row.label}: {row.caution}" for row in rows.itertuples() if row.caution)
     return Table(title, shown, rows.drop(columns=["style", "label"]), footnote)
 
 

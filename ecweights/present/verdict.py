@@ -10,8 +10,6 @@ from ecweights.present.style import POPULATIONS
 from ecweights.present.view import EffectView
 from ecweights.weighting.weights import TRIAL_ONLY
 
-_NO_CAUTION = "No check raised a caution."
-
 
 def headline(view: EffectView, names: Sequence[str]) -> str:
     """Without a primary estimand it speaks of all alike, and never picks one by its result."""
@@ -19,7 +17,9 @@ def headline(view: EffectView, names: Sequence[str]) -> str:
         return f"{effect_sentence(view, primary)} {_trust_in_one(view, primary)}"
     if all(view.rows.loc[name, "grade"] == "unreliable" for name in names):
         return _nothing_to_quote(view, names)
-    return f"{_story(view, names)} {trust_in_each(view.results, names, view.measure.name) or _NO_CAUTION}"
+    return (
+        f"{_story(view, names)} {trust_in_each(view.results, names, view.measure.name) or 'No check raised a caution.'}"
+    )
 
 
 def _nothing_to_quote(view: EffectView, names: Sequence[str]) -> str:
@@ -99,7 +99,7 @@ def _story(view: EffectView, names: Sequence[str]) -> str:
 def _trust_in_one(view: EffectView, name: str) -> str:
     topics = joined(topics_of(view.cautions(name)))
     return {
-        "ok": _NO_CAUTION,
+        "ok": f"No check raised a caution for {name}.",
         "caution": f"Read it with caution: see {topics}.",
         "unreliable": f"It is unreliable, so do not quote it: see {topics}.",
     }[view.rows.loc[name, "grade"]]

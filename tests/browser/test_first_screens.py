@@ -1,10 +1,13 @@
 """What can be read across a room at 1280 × 720, without scrolling."""
 
+import io
 import json
 
 import pytest
 from playwright.sync_api import expect
+from pptx import Presentation
 
+from ecweights.examples import MELANOMA_FILES
 from tests.browser.driver import as_csv
 from tests.data import TIMED, simulated
 
@@ -54,3 +57,12 @@ def test_so_does_an_analysis_with_many_cautions_and_exclusions(dashboard):
     dashboard.upload("plan", "plan.json", json.dumps(plan.model_dump(mode="json")).encode())
     hold_first_screens(dashboard)
     assert "It is unreliable" in dashboard.text
+
+
+def test_two_files_become_slides_in_seven_clicks(dashboard):
+    for label, path in zip(("Trial (RCT) file", "External controls (EC) file"), MELANOMA_FILES, strict=True):
+        dashboard.upload(label, path.name, path.read_bytes())
+    for name in ("Next: Columns", "Confirm the columns", "Estimates", "Next: Report"):
+        dashboard.click(name)
+    slides = Presentation(io.BytesIO(dashboard.download("Slides (PowerPoint)"))).slides
+    assert "What is the effect in each population?" in [slide.shapes.title.text for slide in slides]
