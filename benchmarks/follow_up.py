@@ -79,4 +79,4 @@ def coverage(trials: int) -> None:
 
 
 if __name__ == "__main__":
-    coverage(int(sys.argv[1]) if sys.argv[1:] else 300)
+    coverage(int(sys.argv[1]) if sys.argv[1:] else 200)

@@ -18,7 +18,7 @@ from ecweights.findings import Basis, Finding, Severity
 from ecweights.fitting.estimates import Fitted
 from ecweights.fitting.outcome import follow_up_model
 
-CLEAR_P = 0.01  # Several tests are made of each analysis, so each must seldom raise a false alarm.
+_CLEAR_P = 0.01  # Several tests are made of each analysis, so each must seldom raise a false alarm.
 _FEW_AT_RISK = 10
 # Over the square root of the group's size. At 1, one patient adds as much to the variance as all the others.
 _CENSORING_WEIGHT = Lines(1, 3)
@@ -70,7 +70,7 @@ def dependent_censoring(fitted: Fitted) -> Iterator[Finding]:
         return
     shifts = cache(partial(_shifts, fitted))
     for group, own in endpoint.follow_ups.items():
-        found = [(late, each) for late, each in enumerate(own.censoring_models) if each and each.p_value() < CLEAR_P]
+        found = [(late, each) for late, each in enumerate(own.censoring_models) if each and each.p_value() < _CLEAR_P]
         if not found:
             continue
         after_horizon, model = found[0]
@@ -140,7 +140,7 @@ def non_proportional_hazards(fitted: Fitted) -> Iterator[Finding]:
         (slope,), (information,) = hazard_trend(table, comparison)
         # Resampling is spared where the ordinary score test shows that it cannot find a clear trend.
         is_large = abs(slope) > np.log(_CHANGE_IN_HAZARD_RATIO) and slope**2 * information > _WORTH_RESAMPLING_Z**2
-        if is_large and fit.bootstrap and trend_p_value(table, comparison, fit.bootstrap) < CLEAR_P:
+        if is_large and fit.bootstrap and trend_p_value(table, comparison, fit.bootstrap) < _CLEAR_P:
             message = f"The hazard ratio {'rises' if slope > 0 else 'falls'} over time, so one number misdescribes it."
             remedy = "Read the RMST difference and the curves instead."
             yield Finding("non_proportional_hazards", "caution", message, remedy, estimand=name, measure="hazard_ratio")
