@@ -8,6 +8,7 @@ import numpy as np
 from ecweights.arrays import Floats
 from ecweights.effects.intervals import bootstrap_p
 from ecweights.effects.measures import MEASURES, Measure
+from ecweights.effects.pooled import PooledFit
 from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Finding
 from ecweights.fitting.estimates import Fitted
@@ -47,7 +48,8 @@ def not_estimable(fitted: Fitted) -> Iterator[Finding]:
 
 
 def _has_too_few_replicates(fitted: Fitted, name: str, measure: Measure) -> bool:
-    is_percentile = fitted.fits[name].bootstrap is not None and not fitted.rule(name).chooses_share
+    fit = fitted.fits[name]
+    is_percentile = fit.bootstrap is not None and not (isinstance(fit, PooledFit) or fitted.rule(name).chooses_share)
     return is_percentile and bootstrap_p(0, fitted.plan.replicates) >= measure.alpha
 
 
@@ -67,7 +69,7 @@ def _draws(fitted: Fitted) -> Iterator[tuple[str, Measure, Floats]]:
             rule = fitted.rule(name)
             anchors = rule.anchors if fitted.omega(name, key) else rule.anchors[:1]
             draws = np.array([bootstrap.draws(MEASURES[key], anchor) for anchor in anchors])
-            if rule.chooses_share or fitted.weighting.is_imputed:  # Variances have no place for an infinite ratio.
+            if rule.chooses_share or isinstance(fitted.fits[name], PooledFit):  # A variance has no place for infinity.
                 draws = np.where(np.isfinite(draws).all(axis=0), draws, np.nan)
             yield name, MEASURES[key], draws[0]
 
@@ -88,10 +90,8 @@ def replicate_notes(fitted: Fitted) -> Iterator[Finding]:
         max((int(test(each).sum()), which) for which, each in draws.items()) for test in (np.isnan, np.isinf)
     )
     count = f"at most {lost[0]:,} ({lost[1]})" if lost[0] else "none"
-    yield Finding(
-        "replicates", "note", f"Bootstrap replicates, of {fitted.plan.replicates:,}, that gave no estimate: {count}."
-    )
+    replicates = max(map(len, draws.values()))  # Imputed tables may need more than the plan's.
+    yield Finding("replicates", "note", f"Bootstrap replicates, of {replicates:,}, that gave no estimate: {count}.")
     if extreme[0]:
-        fate = "are left out of the variance" if fitted.weighting.is_imputed else "keep their rank in the interval"
-        message = f"Replicates with a ratio of 0 or infinity, which {fate}"
+        message = "Replicates with a ratio of 0 or infinity, which keep their rank in the interval"
         yield Finding("replicates", "note", f"{message}: at most {extreme[0]:,} ({extreme[1]}).")

@@ -221,3 +221,9 @@ def test_exact_balance_that_fails_in_some_tables_is_not_pooled_from_the_rest():
     assert np.isnan(found.effects.rows["ATT", "risk_difference"]["estimate"])
     assert "imputed_tables_fail" in [each.code for each in found.cautions("ATT", "risk_difference")]
     assert set(found.estimates.dropna(subset="estimate")["estimand"]) & set(ESTIMANDS) >= {"ATO"}
+
+
+def test_a_pooled_interval_needs_no_more_replicates_at_a_higher_confidence():
+    found = analyze(*with_gaps(), CONTINUOUS.replace(**IMPUTE, interval="bootstrap", replicates=100, confidence=0.99))
+    too_few = found.findings.query("code == 'few_replicates'")["estimand"]
+    assert list(too_few) == list(found.estimates.query("ci_high == inf")["estimand"]) == ["Trial only", "Naive pooling"]
