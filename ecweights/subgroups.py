@@ -20,6 +20,7 @@ from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.plan import Plan
 
 MOST_LEVELS = 12
+_AFTER_TREATMENT = "covariate_after_treatment"
 COLUMNS = ["estimand", "measure", "estimate", "se", "ci_low", "ci_high", "p_value", "caution", "grade"]
 Test = Callable[[Floats], Flags]
 
@@ -41,7 +42,7 @@ class Split:
 
 @dataclass(frozen=True, eq=False)
 class Splitter:
-    """A column to split by, read for at least the patients who are analysed, with any doubts about it."""
+    """A column to split by, read for the incomplete patients too, with any doubts about it."""
 
     among: Cohort
     variable: Variable
@@ -49,12 +50,12 @@ class Splitter:
 
     @classmethod
     def of(cls, cohort: Cohort, plan: Plan, name: str) -> "Splitter":
-        whole = cohort.with_whole_trial
-        if variable := next((each for each in whole.covariates if each.name == name), None):
-            return cls(whole, variable)
+        everyone = cohort.with_incomplete
+        if variable := next((each for each in everyone.covariates if each.name == name), None):
+            return cls(everyone, variable)
         assert cohort.rebuild is not None
         try:
-            other = cohort.rebuild(plan.with_covariates([name]).replace(missing="indicator"))
+            other = cohort.rebuild(plan.with_covariates([name]).replace(missing="indicator")).with_incomplete
         except InputError as error:
             cause = f"The patients cannot be split by {quoted(name)}. {error.cause}"
             raise InputError(cause, "Mend that, or remove it from the subgroups.", "subgroups") from None
@@ -65,11 +66,20 @@ class Splitter:
 
     def for_patients(self, cohort: Cohort) -> Variable:
         known, wanted = (2 * each.rows + each.sizes.in_trial() for each in (self.among, cohort))
-        return self.variable.take(pd.Index(known).get_indexer(wanted))
+        return replace(self.variable, values=pd.Series(self.variable.values, known).reindex(wanted).to_numpy())
 
     def subgroup(self, cohort: Cohort, test: Test) -> Cohort:
         within = cohort.where(lambda each: test(self.for_patients(each).values), "In another subgroup")
-        return replace(within, findings=(*within.findings, *self.doubts, *self._unplaced(cohort)))
+        findings = map(self._as_splitter, (*within.findings, *self.doubts))
+        return replace(within, findings=(*findings, *self._unplaced(cohort.with_incomplete)))
+
+    def _as_splitter(self, finding: Finding) -> Finding:
+        """A split by something that treatment changed undoes the randomisation, so the trial alone is biased too."""
+        if finding.code == _AFTER_TREATMENT and finding.question and finding.question.column == self.variable.name:
+            return replace(
+                finding, remedy="If it was measured after treatment began, do not split by it.", about=Basis.TRIAL
+            )
+        return finding
 
     def _unplaced(self, cohort: Cohort) -> Iterator[Finding]:
         """Even an imputed value places nobody, so each level is one of complete cases."""
@@ -90,7 +100,7 @@ def cut_points(variable: Variable, cohort: Cohort, parts: int = 2) -> list[float
     cuts = np.quantile(values, np.arange(1, parts) / parts, method="lower")
     decimals = max(0, 1 - int(np.floor(np.log10(np.std(values) or 1))))
     highest_below = values[values < values.max()].max(initial=values.min())
-    return sorted({min(round(float(cut), decimals), float(highest_below)) for cut in cuts})
+    return sorted({float(np.clip(round(float(cut), decimals), values.min(), highest_below)) for cut in cuts})
 
 
 def _levels(variable: Variable, cuts: Sequence[float]) -> Iterator[tuple[str, Test]]:

@@ -88,3 +88,37 @@ def test_why_they_differ_names_the_covariate_and_says_whether_the_effect_follows
     pooled = pd.concat([TRIAL, EXTERNAL])["x2"].mean()
     assert f"differ most in x2: on average it is {pooled:.2f} for ATI" in sentence
     assert words in sentence
+
+
+def test_a_patient_whose_outcome_is_imputed_stays_in_their_own_subgroup():
+    trial = TRIAL.assign(y=TRIAL["y"].mask(TRIAL.index % 5 == 0))
+    plan = CONTINUOUS.replace(missing="impute", imputations=2)
+    found = table(plan, trial, subgroups=["site"]).loc["B", "estimate"]
+    expected = estimates(trial.query("site == 'B'"), EXTERNAL.query("site == 'B'"), plan)["estimate"]
+    pd.testing.assert_series_equal(found, expected)
+
+
+@pytest.mark.parametrize("column", ["y", "x2"])
+def test_missing_values_caution_the_subgroup_that_has_them_and_no_other(column):
+    external = EXTERNAL.assign(**{column: EXTERNAL[column].mask((EXTERNAL["site"] == "A") & (EXTERNAL.index < 120))})
+    cautions = table(CONTINUOUS, external=external, subgroups=["site"]).xs("ATO", level="estimand")["caution"]
+    assert "40% of the external controls lack" in cautions["A"].item()
+    assert "lack" not in cautions["B"].item()
+
+
+def test_the_trial_alone_is_cautioned_for_those_who_lack_the_covariate_that_splits():
+    trial = TRIAL.assign(x1=TRIAL["x1"].mask(TRIAL.index % 5 == 0))
+    cautions = table(CONTINUOUS, trial, subgroups=["x1"]).xs("Trial only", level="estimand")["caution"]
+    assert cautions.str.contains("are in no subgroup").all()
+
+
+@pytest.mark.parametrize("covariates", [["x1"], ["x1", "later"]])
+def test_a_split_by_what_treatment_changed_cautions_the_trial_alone_too(covariates):
+    frames = (each.assign(later=each["y"] + 0.1 * each["time"]) for each in (TRIAL, EXTERNAL))
+    cautions = table(CONTINUOUS, *frames, covariates=covariates, subgroups=["later"])["caution"]
+    assert (cautions.str.count("after treatment began") == 1).all()
+
+
+def test_rounding_a_cut_leaves_no_subgroup_empty():
+    frames = (each.assign(x2=each["x2"].clip(lower=0.6123)) for each in (TRIAL, EXTERNAL))
+    assert all(sizes.treated for sizes in split(results(*frames, CONTINUOUS), "x2").sizes.values())

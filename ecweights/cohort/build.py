@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Flags, Integers, Sizes
+from ecweights.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Flags, Floats, Integers, Sizes
 from ecweights.cohort import roles
 from ecweights.cohort.arms import ArmNames, assign_arms
 from ecweights.cohort.filters import apply_filters
@@ -45,15 +45,31 @@ class Cohort:
     identifiers: pd.Series | None
     exclusions: tuple[Exclusion, ...]
     missingness: pd.DataFrame
-    incomplete: Incomplete
     findings: tuple[Finding, ...]
     _wider: "Cohort | None" = None
+    _widest: "Cohort | None" = None
     rebuild: Callable[[Plan], "Cohort"] | None = None  # From the same tables, under another plan.
 
     @property
     def with_whole_trial(self) -> "Cohort":
         """With the trial patients who were excluded only for lacking a covariate: the trial alone needs none."""
         return self._wider or self
+
+    @property
+    def with_incomplete(self) -> "Cohort":
+        """With everyone who was excluded for a missing value."""
+        return self._widest or self
+
+    @property
+    def incomplete(self) -> Incomplete:
+        everyone = self.with_incomplete
+        sizes, outcome = everyone.sizes, everyone.outcome
+        nobody = np.zeros(sizes.total, dtype=bool)
+        no_outcome, no_covariate = (
+            np.logical_or.reduce([nobody, *(np.isnan(values) for values in arrays if values is not None)])
+            for arrays in (_arrays(outcome), [each.values for each in everyone.covariates])
+        )
+        return Incomplete(sizes, sizes.among(no_outcome), sizes.among(no_covariate & ~no_outcome))
 
     def keeping(self, keep: Flags, reason: str, cause: Cause = "trimmed") -> "Cohort":
         if keep.all():
@@ -65,9 +81,9 @@ class Cohort:
         return replace(self._without({reason: ~keep}, cause), _wider=wider)
 
     def where(self, belongs: Callable[["Cohort"], Flags], reason: str) -> "Cohort":
-        """A subgroup, in which the trial alone is narrowed by the same test."""
-        wider = self._wider and self._wider.where(belongs, reason)
-        return replace(self._without({reason: ~belongs(self)}, "filter"), _wider=wider)
+        """A subgroup, in which the trial alone and the incomplete patients are narrowed by the same test."""
+        wider, widest = (each and each.where(belongs, reason) for each in (self._wider, self._widest))
+        return replace(self._without({reason: ~belongs(self)}, "filter"), _wider=wider, _widest=widest)
 
     def _without(self, reasons: dict[str, Flags], cause: Cause) -> "Cohort":
         """A patient is put down to the first reason that applies."""
@@ -128,7 +144,6 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
         identifiers=None if identifiers is None else identifiers.iloc[order],
         exclusions=exclusions,
         missingness=_missingness(required | optional, sizes, plan),
-        incomplete=_incomplete(required, optional, sizes),
         findings=(*log.findings, *(exclusion.finding() for exclusion in exclusions)),
         rebuild=partial(build_cohort, rct, ec),
     )
@@ -136,7 +151,7 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
     cohort = _complete_cases(eligible, {} if is_imputed else required, optional if plan.missing == "exclude" else {})
     cohort = _ever_at_risk(cohort)
     check_sizes(cohort.sizes, cohort.exclusions)
-    return cohort
+    return cohort if cohort.sizes == sizes else replace(cohort, _widest=eligible)
 
 
 def _exclusions(table: Table, groups: Integers, unsourced: int) -> tuple[Exclusion, ...]:
@@ -146,12 +161,15 @@ def _exclusions(table: Table, groups: Integers, unsourced: int) -> tuple[Exclusi
     return tuple(found)
 
 
+def _arrays(outcome: Outcome | None) -> tuple[Floats | None, ...]:
+    return (outcome.values, outcome.events, outcome.entries) if outcome else (None, None, None)
+
+
 def _absences(
     outcome: Outcome | None, covariates: list[Variable], plan: Plan
 ) -> tuple[dict[str, Flags], dict[str, Flags]]:
     """Who lacks each outcome column, and who lacks each covariate."""
-    arrays = (outcome.values, outcome.events, outcome.entries) if outcome else (None, None, None)
-    columns = zip((plan.outcome, plan.event, plan.entry), arrays, strict=True)
+    columns = zip((plan.outcome, plan.event, plan.entry), _arrays(outcome), strict=True)
     return (
         {name: np.isnan(values) for name, values in columns if name and values is not None},
         {covariate.name: np.isnan(covariate.values) for covariate in covariates},
@@ -176,12 +194,6 @@ def _ever_at_risk(cohort: Cohort) -> Cohort:
     never = (entries > 0) & (entries >= cohort.outcome.values)
     wider = cohort._wider and _ever_at_risk(cohort._wider)
     return replace(cohort._without({"Entered on the last day of follow-up": never}, "other"), _wider=wider)
-
-
-def _incomplete(required: dict[str, Flags], optional: dict[str, Flags], sizes: Sizes) -> Incomplete:
-    nobody = np.zeros(sizes.total, dtype=bool)
-    no_outcome, no_covariate = (np.logical_or.reduce([nobody, *each.values()]) for each in (required, optional))
-    return Incomplete(sizes, sizes.among(no_outcome), sizes.among(no_covariate & ~no_outcome))
 
 
 def _missingness(absences: dict[str, Flags], sizes: Sizes, plan: Plan) -> pd.DataFrame:
