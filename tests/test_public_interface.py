@@ -40,7 +40,9 @@ def test_columns():
     rates = {
         f"{name}{part}" for name in ("bias", "mse", "coverage", "rejection_rate", "power") for part in ("", "_mcse")
     }
-    assert {"estimand", "true_value", *rates} <= set(ecweights.simulate(ecweights.Scenario(), 10))
+    columns = list(ecweights.simulate(ecweights.Scenario(), 10))
+    assert {"estimand", "true_value", *rates} <= set(columns)
+    assert columns.index("not_estimable") == 23  # The last of the first release's columns.
 
 
 @pytest.mark.parametrize(

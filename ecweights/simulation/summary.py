@@ -38,20 +38,16 @@ def summarise(replicates: Replicates, truth: float, measure: Measure, is_pooled:
     errors = estimates.effect[np.isfinite(estimates.effect)] - truth
     outcomes = _interval_outcomes(estimates, truth, measure)
     grade = graded(replicates)
-    summary = {}
-    for name, values in {
+    samples = {
         "bias": errors,
         "mse": errors**2,
         **outcomes,
         "caution_rate": (grade > 0).astype(float),
         "coverage_with_caution": outcomes["coverage"][grade > 0],
         "coverage_without_caution": outcomes["coverage"][grade == 0],
-        "unreliable_rate": (grade == 2).astype(float),
-        "coverage_if_unreliable": outcomes["coverage"][grade == 2],
         "control_ess": replicates.control_ess[np.isfinite(replicates.control_ess)],
-    }.items():
-        summary[name] = float(values.mean()) if len(values) else np.nan
-        summary[f"{name}_mcse"] = float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan
+    }
+    summary = _means(samples)
     if not np.isnan(estimates.resampling_error).all():
         summary |= _pooled_bootstrap_errors(estimates, truth, measure)
     elif is_pooled:
@@ -59,7 +55,20 @@ def summarise(replicates: Replicates, truth: float, measure: Measure, is_pooled:
             summary[name] = float(np.hypot(summary[name], error))
     rmse = float(np.sqrt(summary["mse"]))
     rmse_mcse = summary["mse_mcse"] / (2 * rmse) if rmse else 0.0
-    return summary | {"rmse": rmse, "rmse_mcse": rmse_mcse, "not_estimable": 1 - len(errors) / len(estimates.effect)}
+    summary |= {"rmse": rmse, "rmse_mcse": rmse_mcse, "not_estimable": 1 - len(errors) / len(estimates.effect)}
+    # New columns go last, so that a program which reads them by position keeps working.
+    is_unreliable = grade == GRADES.index("unreliable")
+    return summary | _means(
+        {"unreliable_rate": 1.0 * is_unreliable, "coverage_if_unreliable": outcomes["coverage"][is_unreliable]}
+    )
+
+
+def _means(samples: dict[str, Floats]) -> dict[str, float]:
+    means = {}
+    for name, values in samples.items():
+        means[name] = float(values.mean()) if len(values) else np.nan
+        means[f"{name}_mcse"] = float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan
+    return means
 
 
 def _pooled_errors(estimates: Estimates) -> Floats:
