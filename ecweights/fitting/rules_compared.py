@@ -135,12 +135,16 @@ class Precision:
 
     @property
     def telling_effect(self) -> float:
-        """A round effect that the study detects about two times in three without borrowing, so that a gain shows."""
+        """A round effect that the study detects about two times in three without borrowing, so that a gain shows.
+
+        A margin is taken as one of non-inferiority, so the effect lies on its side towards no effect.
+        """
         from scipy.special import ndtri
 
         distance = (ndtri(1 - self.measure.alpha / 2) + ndtri(2 / 3)) * np.sqrt(self.gap.v0[0])
+        distance *= np.sign(self.measure.no_effect - self.measure.null) or (-1 if self.measure.is_ratio else 1)
         if self.measure.is_ratio:
-            return float(f"{self.measure.null * np.exp(-distance):.2g}")
+            return float(f"{self.measure.null * np.exp(distance):.2g}")
         return self.measure.null + float(f"{distance:.2g}")
 
     def error_rates(self, plan: Plan, bound: Bound, effect: float) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from ecweights.effects.gap import Gap
 from ecweights.effects.measures import MEASURES, Comparison, Measure
 from ecweights.effects.rules import Posterior, bounded_interval, rule_interval, share_borrowed, shortest_share
 from ecweights.fitting.leave_out import leave_out
+from ecweights.fitting.rules_compared import Precision
 from tests.data import BINARY, CONTINUOUS, TIMED, estimates, results, simulated
 
 TRIAL, EXTERNAL = simulated()
@@ -238,3 +239,12 @@ def test_leaving_out_a_covariate_lets_the_adaptive_rule_choose_again():
 def test_a_combination_that_makes_no_sense_is_refused(plan, message):
     with pytest.raises(InputError, match=message):
         results(TRIAL, EXTERNAL, plan)
+
+
+@pytest.mark.parametrize(
+    ("measure", "margin"), [("risk_difference", 0.05), ("risk_difference", -0.05), ("odds_ratio", 0.8)]
+)
+def test_power_against_a_margin_is_for_an_effect_on_the_side_of_no_effect(measure, margin):
+    found = results(TRIAL, EXTERNAL, BINARY, primary_measure=measure, margin=margin)
+    judged = next(each for each in found.measures if each.name == measure)
+    assert (Precision.measured(found, "ATT", judged).telling_effect - margin) * (judged.no_effect - margin) > 0
