@@ -11,6 +11,7 @@ import pandas as pd
 from ecweights.analysis import Results, analyse_cohort
 from ecweights.arrays import EXTERNAL, GROUP_NOUNS, Flags, Floats, Sizes
 from ecweights.checks.limits import MISSING_SHARE
+from ecweights.checks.outcomes import has_uniform_arm
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.variables import Variable
 from ecweights.effects.heterogeneity import cochran_p
@@ -144,7 +145,7 @@ def split(
     measures = {measure.name: measure for measure in results.measures}
     for (_, measure), rows in table.groupby(["estimand", "measure"]):
         effects = measures[measure].theta(rows["estimate"].to_numpy())
-        table.loc[rows.index, "p_interaction"] = cochran_p(effects, rows["se"].to_numpy())
+        table.loc[rows.index, "p_interaction"] = cochran_p(effects, rows["se"].where(rows["is_tested"]).to_numpy())
     return Split(variable, tests, sizes, table[["covariate", "level", *COLUMNS, "p_interaction"]])
 
 
@@ -155,10 +156,13 @@ def _estimates(results: Results, within: Cohort, plan: Plan, progress: Progress)
         for noun, before, after in zip(nouns, results.eligible.sizes, within.sizes, strict=True):
             if before and after < 2:
                 raise InputError(f"This subgroup has {counted(after, noun)}.", "Merge it with another.")
-        return analyse_cohort(within, plan, progress).estimates
+        own = analyse_cohort(within, plan, progress)
     except InputError as error:
-        numbers = dict.fromkeys(COLUMNS[2:7], np.nan)
-        return results.estimates.assign(**numbers, caution=f"Not estimable. {error.cause}", grade="unreliable")
+        numbers, caution = dict.fromkeys(COLUMNS[2:7], np.nan), f"Not estimable. {error.cause}"
+        return results.estimates.assign(**numbers, caution=caution, grade="unreliable", is_tested=False)
+    rows = own.estimates.assign(is_tested=[not has_uniform_arm(own, name) for name in own.estimates["estimand"]])
+    rows.loc[~rows["is_tested"] & rows["se"].notna(), "caution"] += " It is left out of the test of interaction."
+    return rows
 
 
 def planned_splits(results: Results, progress: Progress = no_progress) -> list[Split]:

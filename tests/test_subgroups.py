@@ -122,3 +122,13 @@ def test_a_split_by_what_treatment_changed_cautions_the_trial_alone_too(covariat
 def test_rounding_a_cut_leaves_no_subgroup_empty():
     frames = (each.assign(x2=each["x2"].clip(lower=0.6123)) for each in (TRIAL, EXTERNAL))
     assert all(sizes.treated for sizes in split(results(*frames, CONTINUOUS), "x2").sizes.values())
+
+
+def test_a_level_with_no_event_in_an_arm_is_left_out_of_the_interaction_test():
+    trial = TRIAL.assign(responded=TRIAL["responded"].mask((TRIAL["site"] == "C") & (TRIAL["arm"] == 1), 0))
+    rows = table(BINARY, trial, subgroups=["site"]).xs(("ATT", "risk_difference"), level=(1, 2))
+    others = rows.drop("C")
+    assert rows["p_interaction"]["A"] == pytest.approx(
+        chi2.sf(np.ptp(others["estimate"]) ** 2 / (others["se"] ** 2).sum(), 1)
+    )
+    assert list(rows["caution"].str.contains("left out of the test")) == [False, False, True]

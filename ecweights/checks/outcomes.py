@@ -18,17 +18,28 @@ from ecweights.fitting.rule import describe_bound
 from ecweights.weighting.logistic import independent_rows
 
 
+def _tallies(fitted: Fitted, name: str) -> Iterator[tuple[str, float, float, float, float]]:
+    """The events, and then any non-events: of the treated, the whole control arm, and each of its two sources."""
+    fit, omega = fitted.fits[name], fitted.omega(name)
+    for noun, flags in fit.endpoint.tallies().items():
+        treated, concurrent, external = fit.sample.sizes.sums(flags * (fit.sample.weighted(name).w > 0))[0]
+        yield noun, treated, concurrent * (omega < 1) + external * (omega > 0), concurrent, external
+
+
+def has_uniform_arm(fitted: Fitted, name: str) -> bool:
+    """An arm with no event, or nothing else, seems to have no variance at all."""
+    return any(not (treated and control) for _, treated, control, *_ in _tallies(fitted, name))
+
+
 def few_events(fitted: Fitted) -> Iterator[Finding]:
     for name, fit in fitted.fits.items():
         is_reached = name not in ESTIMANDS or fitted.weighting.reaches(name)
         if not is_reached and Basis.WEIGHTS in fitted.basis(name):
             continue  # Nobody has any weight, and the check of the weights says why.
-        omega, design = fitted.omega(name), fit.endpoint.design
+        design = fit.endpoint.design
         chooses_share = is_reached and fitted.rule(name).chooses_share
         terms = design.matrix.shape[1] - 1 if design and name in ESTIMANDS else 0
-        for noun, flags in fit.endpoint.tallies().items():
-            treated, concurrent, external = fit.sample.sizes.sums(flags * (fit.sample.weighted(name).w > 0))[0]
-            control = concurrent * (omega < 1) + external * (omega > 0)
+        for noun, treated, control, concurrent, external in _tallies(fitted, name):
             if chooses_share and min(concurrent, external) < limits.EVENTS.caution <= control:
                 group, count = ("concurrent", concurrent) if concurrent < external else ("external", external)
                 message = f"The {group} controls have {counted(int(count), noun)}, too few to choose the share by."
