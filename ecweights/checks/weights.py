@@ -1,6 +1,7 @@
 """Checks of the weights. They read no outcome, so they work while outcomes are hidden."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ecweights.arrays import EXTERNAL, GROUP_NOUNS
 from ecweights.checks import limits
 from ecweights.cohort.variables import MISSING_LEVEL
-from ecweights.errors import counted, listed, quoted
+from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Basis, Finding
 from ecweights.fitting.balance import balance_table
@@ -16,7 +17,7 @@ from ecweights.fitting.estimates import Fitted
 from ecweights.fitting.propensity import Unmatched
 from ecweights.fitting.reach import Obstacle, obstacle
 from ecweights.fitting.terms import PATIENTS_PER_TERM
-from ecweights.fitting.weigh import Weighting, describe_trimming
+from ecweights.fitting.weigh import Weighting, describe_trimming, weigh
 from ecweights.plan import Filter, Plan
 from ecweights.weighting.balance import smd
 from ecweights.weighting.entropy import entropy_weights
@@ -37,7 +38,10 @@ def imbalance(fitted: Fitted) -> Iterator[Finding]:
         if severity := limits.SMD.severity(size, size * limits.exposure(name, fitted.omega(name), plan.estimator)):
             what = worst["label"] + (f": {worst['level']}" if worst["level"] else "")
             message = f"After weighting, the sources still differ in {quoted(what)} (SMD {size:.2f})."
-            yield Finding("imbalance", severity, message, *_against_imbalance(plan, name, exact), Basis.WEIGHTS, name)
+            if severity != limits.SMD.severity(size) and plan.estimator == "weighting":
+                message += f" That bears only on the borrowed {fitted.omega(name):.0%} of the control arm."
+            remedy = _against_imbalance(fitted, name, worst["covariate"], worst["level"], exact)
+            yield Finding("imbalance", severity, message, *remedy, Basis.WEIGHTS, name)
 
 
 def _out_of_reach(fitted: Fitted, name: str, found: Obstacle) -> Finding:
@@ -51,7 +55,13 @@ def _out_of_reach(fitted: Fitted, name: str, found: Obstacle) -> Finding:
     return Finding("out_of_reach", "unreliable", f"Not estimable: {cause}", remedy, fix, Basis.WEIGHTS, name)
 
 
-def _against_imbalance(plan: Plan, name: str, exact: Mapping[Weighting, Weights]) -> _Remedy:
+def _against_imbalance(
+    fitted: Fitted, name: str, covariate: str, level: str, exact: Mapping[Weighting, Weights]
+) -> _Remedy:
+    plan = fitted.plan
+    for kind in fitted.weighting.propensity.unmatched:
+        if (kind.covariates, kind.level) == ((covariate,), level) and name in _populations_with(kind):
+            return "Filter out the patients who have no counterpart.", _without(kind, plan)
     if plan.propensity != "entropy" and all(_would_balance(plan, name, *each) for each in exact.items()):
         return "Use exact balance.", {"propensity": "entropy"}
     if not plan.event and plan.estimator == "weighting":
@@ -90,6 +100,7 @@ def model_misfit(fitted: Fitted) -> Iterator[Finding]:
 
 
 def few_patients(fitted: Fitted) -> Iterator[Finding]:
+    trimmed = cache(partial(_trimmed_as_advised, fitted.weighting))
     for name in fitted.names:
         weighted, omega = fitted.sample(name).weighted(name), fitted.omega(name)
         if Basis.WEIGHTS in fitted.basis(name) and not fitted.weighting.reaches(name):
@@ -106,16 +117,33 @@ def few_patients(fitted: Fitted) -> Iterator[Finding]:
                 worth = np.floor(10 * ess) / 10
                 message = f"A few patients carry most of the weight: the {size:,} {noun} count as only {worth}."
                 yield Finding(
-                    "extreme_weights", severity, message, *_against_extremes(fitted, name, group), estimand=name
+                    "extreme_weights",
+                    severity,
+                    message,
+                    *_against_extremes(fitted, name, group, trimmed),
+                    estimand=name,
                 )
 
 
-def _against_extremes(fitted: Fitted, name: str, group: int) -> _Remedy:
+def _against_extremes(fitted: Fitted, name: str, group: int, trimmed: Callable[[], Weighting | None]) -> _Remedy:
+    """Trimming changes the population, so it is offered only where it would lift the group over a line."""
     plan, weighting = fitted.plan, fitted.weighting
     if name == "ATT" and group == EXTERNAL and weighting.sizes.concurrent and plan.borrowing == "size":
         return "Borrow by effective size instead.", {"borrowing": "ess"}
-    trim = None if plan.trim else advised_trim(weighting)
-    return "Trim the extreme scores.", {"trim": trim} if trim else None
+    if after := trimmed():
+        grades = limits.EFFECTIVE_SIZE.grades([each.effective_sizes(name)[group] for each in (after, weighting)])
+        if grades[0] < grades[1]:
+            return "Trim the extreme scores.", {"trim": after.plan.trim}
+    return "Use fewer covariates, or narrow the eligibility.", None
+
+
+def _trimmed_as_advised(weighting: Weighting) -> Weighting | None:
+    if weighting.plan.trim or not (trim := advised_trim(weighting)):
+        return None
+    try:
+        return weigh(weighting.covariates, weighting.sizes, weighting.plan.replace(trim=trim))
+    except InputError:
+        return None
 
 
 def advised_trim(weighting: Weighting) -> tuple[float, float] | None:
@@ -131,13 +159,17 @@ def advised_trim(weighting: Weighting) -> tuple[float, float] | None:
 
 def no_counterpart(fitted: Fitted) -> Iterator[Finding]:
     for kind in fitted.weighting.propensity.unmatched:
-        score = np.array(float(kind.in_trial))
-        yield Finding("one_source_only", "note", f"{kind.sentence()}. Their score is {score:.0f}.", about=Basis.WEIGHTS)
+        message = f"{kind.sentence()}. Their score is {kind.in_trial:d}."
+        yield Finding("one_source_only", "note", message, about=Basis.WEIGHTS)
         message, remedy = f"{kind.sentence()}: they have no counterpart.", "Filter these patients out."
-        for name in (name for name, estimand in ESTIMANDS.items() if estimand.h(score) > 0):
+        for name in _populations_with(kind):
             yield Finding(
                 "no_counterpart", "caution", message, remedy, _without(kind, fitted.plan), Basis.WEIGHTS, name
             )
+
+
+def _populations_with(kind: Unmatched) -> list[str]:
+    return [name for name, estimand in ESTIMANDS.items() if estimand.h(np.array(float(kind.in_trial))) > 0]
 
 
 def _without(kind: Unmatched, plan: Plan) -> dict[str, Any] | None:

@@ -118,3 +118,21 @@ def test_trimming_as_advised_mends_extreme_weights():
     frames = simulated(sizes=(60, 60, 1500), shift=2.5)
     fix = found(frames, "extreme_weights", CONTINUOUS).query("estimand == 'ATI'")["fix"].iloc[0]
     assert "ATI" not in set(found(frames, "extreme_weights", CONTINUOUS, **fix)["estimand"])
+
+
+def test_trimming_is_not_offered_where_it_would_not_help():
+    frames = simulated(sizes=(40, 12, 400), shift=1.5)
+    treated, concurrent = found(frames, "extreme_weights", CONTINUOUS).query("estimand == 'ATI'").itertuples()
+    (left,) = found(frames, "extreme_weights", CONTINUOUS, **treated.fix).query("estimand == 'ATI'").itertuples()
+    assert "concurrent" in left.message
+    assert (left.severity, concurrent.fix) == (concurrent.severity, None)
+
+
+def test_an_imbalance_in_a_level_that_one_source_lacks_is_mended_by_a_filter():
+    rct, ec = simulated()
+    frames = rct.assign(x1=np.resize(list("abc"), len(rct))), ec.assign(x1=np.resize(list("ab"), len(ec)))
+    fix = found(frames, "imbalance", CONTINUOUS).query("estimand == 'ATT'")["fix"].item()
+    assert fix["filters"][0].drop == ["c"]
+    assert not any(
+        "x1" in each for each in found(frames, "imbalance", CONTINUOUS, **fix).query("estimand == 'ATT'")["message"]
+    )
