@@ -10,21 +10,30 @@ from ecweights.arrays import Floats, Sizes, ratio
 from ecweights.cohort.variables import Variable
 from ecweights.weighting.balance import largest_gap, moments, pooled_sd, shares
 
+_NUMBERS = ("trial", "external", "smd", "variance_ratio", "ks")
+
 
 def balance_table(covariates: Sequence[Variable], sizes: Sizes, weights: Mapping[str, Floats]) -> pd.DataFrame:
     """A row per set of weights and numeric covariate or level."""
     stacked = np.stack(list(weights.values()))
     for source in sizes.sources:
         stacked[:, source] = shares(stacked[:, source])
-    table = pd.concat(
-        pd.DataFrame({"estimand": list(weights), "covariate": covariate.name, "label": covariate.label, **columns})
-        for covariate in covariates
-        for columns in _compare(covariate, sizes, stacked)
+    rows = [(covariate, columns) for covariate in covariates for columns in _compare(covariate, sizes, stacked)]
+    is_reached = np.logical_and(*(stacked[:, source].any(axis=1) for source in sizes.sources))
+
+    def numbers(name: str) -> Floats:
+        by_row = np.array([np.broadcast_to(columns[name], len(weights)) for _, columns in rows])
+        return np.where(is_reached, by_row, np.nan).T.ravel()
+
+    return pd.DataFrame(
+        {
+            "estimand": [name for name in weights for _ in rows],
+            "covariate": [covariate.name for covariate, _ in rows] * len(weights),
+            "label": [covariate.label for covariate, _ in rows] * len(weights),
+            "level": [columns["level"] for _, columns in rows] * len(weights),
+            **{name: numbers(name) for name in _NUMBERS},
+        }
     )
-    unreached = [name for name, row in weights.items() if not all(row[source].any() for source in sizes.sources)]
-    table = table.sort_index(kind="stable").reset_index(drop=True)
-    table.loc[table["estimand"].isin(unreached), ["trial", "external", "smd", "variance_ratio", "ks"]] = np.nan
-    return table
 
 
 def _compare(covariate: Variable, sizes: Sizes, share: Floats) -> Iterator[dict[str, Any]]:
@@ -50,7 +59,7 @@ def _compare_numbers(values: Floats, in_trial: int, share: Floats) -> dict[str, 
         share = np.concatenate([shares(share[:, :in_trial]), shares(share[:, in_trial:])], axis=1)
     parts = [(values[source], share[:, source]) for source in (slice(in_trial), slice(in_trial, None))]
     if not 0 < in_trial < len(values):
-        return {"level": "", **dict.fromkeys(["trial", "external", "smd", "variance_ratio", "ks"], np.nan)}
+        return {"level": "", **dict.fromkeys(_NUMBERS, np.nan)}
     (trial, trial_variance), (external, external_variance) = (moments(*part) for part in parts)
     varies = np.ptp(values) > 0
     return {
