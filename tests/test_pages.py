@@ -37,9 +37,10 @@ class Session:
         return " ".join(each.proto.body for each in self.app.main.get("html"))
 
     def go(self, title, confirming=True):
-        if confirming and title not in ("Data", "Columns") and self.work.guessed_roles():
-            self.work.confirm_roles()
         self.app.switch_page(f"{title.lower().replace(' ', '_')}.py").run()
+        if confirming and "still guesses" in self.html:
+            self.work.confirm_roles()
+            self.app.run()
         return self.html
 
     def widget(self, kind, label):
@@ -66,7 +67,7 @@ def session():
     [
         ("Lung function", "Biologic minus Placebo"),
         ("Exacerbations", "percentage points"),
-        ("Single arm", "cannot show how large"),
+        ("Single arm", "cannot show how biased"),
     ],
 )
 def test_each_simulated_example_fills_every_page(example, words):
@@ -125,15 +126,15 @@ def test_an_option_that_fails_can_be_undone(session):
 
 def test_nothing_is_refitted_unless_its_inputs_change(session, monkeypatch):
     calls = []
-    for name in ("load_table", "build_cohort", "weigh", "fit_outcome"):
+    for name in ("load_table", "build_cohort", "fit_weights", "fit_outcomes"):
         real = getattr(stages, name)
         monkeypatch.setattr(stages, name, lambda *all, name=name, real=real: calls.append(name) or real(*all))
     for title in ("Propensity", "Estimates", "Populations", "Estimates"):
         session.go(title)
     session.set("number_input", "Confidence level", 90.0)
-    assert calls == ["build_cohort", "weigh", "fit_outcome"]
+    assert calls == ["build_cohort", "fit_weights", "fit_outcomes"]
     session.set("radio", "Estimator", "augmented")
-    assert calls[3:] == ["fit_outcome"]
+    assert calls[3:] == ["fit_outcomes"]
 
 
 def test_a_new_upload_leaves_no_stale_result(session):

@@ -161,7 +161,8 @@ def no_counterpart(fitted: Fitted) -> Iterator[Finding]:
     for kind in fitted.weighting.propensity.unmatched:
         message = f"{kind.sentence()}. Their score is {kind.in_trial:d}."
         yield Finding("one_source_only", "note", message, about=Basis.WEIGHTS)
-        message, remedy = f"{kind.sentence()}: they have no counterpart.", "Filter these patients out."
+        message = f"{kind.sentence()}, so nobody in the other source can stand for them."
+        remedy = "Filter these patients out."
         for name in _populations_with(kind):
             yield Finding(
                 "no_counterpart", "caution", message, remedy, _without(kind, fitted.plan), Basis.WEIGHTS, name

@@ -25,7 +25,8 @@ def test_upload_map_and_visit_every_page(dashboard):
     assert "Trial, above (n = 312)" in dashboard.figure_text("propensity-scores-by-source")
     dashboard.click("ATO")
     dashboard.go("Populations")
-    dashboard.click("Are the sources balanced?")
+    with dashboard.rerun():
+        dashboard.unfold("Are the sources balanced?")
     expect(dashboard.main.get_by_role("radio", name="ATO").last).to_be_checked()
     age = next(row for row in dashboard.table("The target populations") if row[0].startswith("age"))
     assert age[2] == f"{TRIAL['age'].mean():.1f} ({TRIAL['age'].std():.1f})"
@@ -75,7 +76,8 @@ def test_a_messy_registry_reaches_the_clean_estimates(dashboard):
     for name in ("age", "bilirubin"):
         dashboard.choose("Covariates (X)", name)
     dashboard.choose("External column for", "Âge")
-    dashboard.click("A code for missing")
+    with dashboard.rerun():
+        dashboard.main.locator("label, button").get_by_text("A code for missing").first.click()
     dashboard.choose("External sex “1”", "M")
     dashboard.choose("External sex “2”", "F")
     assert "the scales look different" in dashboard.text
@@ -95,7 +97,8 @@ def test_the_survival_example(dashboard):
     dashboard.go("Estimates")
     assert dashboard.estimates() == {"ATI": "0.0 points", "ATT": "0.3 points", "ATO": "−0.6 points"}
     dashboard.click("Hazard ratio")
-    assert dashboard.estimates() == {"ATI": "1.07", "ATT": "1.07", "ATO": "1.06"}
+    assert dashboard.estimates() == {"ATI": "1.07", "ATT": "1.07 ⚠", "ATO": "1.06"}
+    assert "Weight for loss to follow-up" in dashboard.text
     dashboard.click("Draw the two control groups apart")
     expect(dashboard.main.locator(".st-key-figure-survival-curves .legendtext")).to_have_text(
         ["D-penicillamine", "Placebo (concurrent)", "External controls", "Horizon"]
