@@ -90,10 +90,13 @@ def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
     numeric = [name for name in free if pd.api.types.is_numeric_dtype(rct[name])]
 
     events = [name for name in names.event_names(free) if name in few]
-    times = [name for name in named(_TIME, numeric) if not is_named(_NOT_A_TIME, name)]
+    follow_up = [name for name in numeric if names.is_follow_up(name) and not is_named(_NOT_A_TIME, name)]
+    times = [
+        name for name in numeric if name in follow_up or (is_named(_TIME, name) and not is_named(_NOT_A_TIME, name))
+    ]
     outcomes = named(_OUTCOME, free) + named(_AFTER_BASELINE, free)
-    follow_up = named(names.FOLLOW_UP, times)
-    endpoints = [name for name in named(_ENDPOINT, outcomes) if len(few.get(name, ())) == 2]
+    flags = [name for name in free if len(few.get(name, ())) == 2]
+    endpoints = [*named(_ENDPOINT, flags), *filter(names.may_end_follow_up, flags)]
     roles = _guess_time_to_event(rct, [*follow_up, *times], events) or _guess_time_to_event(rct, follow_up, endpoints)
     if not roles:
         last = [name for name in shared if name in numeric and not is_named(_NOT_BASELINE, name)][-1:]

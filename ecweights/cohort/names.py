@@ -25,9 +25,12 @@ EVENT = (
     r"|relapsed?|progress(ed|ion)|recurr(ed|ence)|fail(ed|ure)"
 )
 NOT_AN_EVENT = r".*(smok|marital|perform|ecog|hiv|baseline|her2|receptor|menopaus|employ|insur|consent).*"
-FOLLOW_UP = (
-    r"time|days|weeks|months|years|tte|time_to_.*|follow_?up"
-    r"|(os|pfs|dfs|efs|surv(ival)?)|(os|pfs|dfs|efs|surv(ival)?|fu|follow_?up)_?(time|days|weeks|months|years)"
+_TIME_UNIT = r"(time|days|weeks|months|years)"
+_SURVIVAL = r"(os|pfs|dfs|efs|rfs|surv(ival)?|(overall|[a-z]+_free)_survival|follow_?up)"
+_ENDS_FOLLOW_UP = r"(.*_)?(death|died|dead|relaps|progress|recurr|fail|event|censor).*"
+_FOLLOW_UP = (
+    rf"{_TIME_UNIT}|tte|time_to_.*|{_SURVIVAL}|({_SURVIVAL}|fu)(_?(in_)?{_TIME_UNIT})+"
+    rf"|{_TIME_UNIT}_((from|since)_.*_)?(to|until)_{_ENDS_FOLLOW_UP}"
 )
 _ENTRY = (
     r"(.*_)?(entry|entered|enter|enrol+(ed|ment)?|inclusion|(left_?|l)?trunc(at(ion|ed))?)(time|date|day|dt|age)?(_.*)?"
@@ -58,6 +61,21 @@ def is_entry_name(name: str, time: str) -> bool:
     if is_named(AGE, words) or is_named(".*_?age", words):
         return is_named(_ENTRY, words) and is_named(f"{AGE}|.*_?age", time)
     return is_named(_ENTRY, words) and not is_named(r"(?!(time|day|week|month|year|date)s?_).*_at_.*", words)
+
+
+def _words(name: str) -> str:
+    """A descriptive name without its punctuation, or a unit or remark in brackets."""
+    return "_".join(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", " ", name)))
+
+
+def is_follow_up(name: str) -> bool:
+    return is_named(_FOLLOW_UP, _words(name))
+
+
+def may_end_follow_up(name: str) -> bool:
+    """Too weak a sign by itself, but beside a follow-up time, a flag of such a name is probably its event."""
+    is_history = is_named(rf"{BASELINE}|{NOT_AN_EVENT}|.*(history|previous|heart|renal|adverse).*", _words(name))
+    return is_named(_ENDS_FOLLOW_UP, _words(name)) and not is_history
 
 
 def event_names(names: Iterable[str]) -> list[str]:

@@ -120,8 +120,10 @@ def _is_mostly_in(untimed: Flags, own: Flags, others: Flags) -> bool:
 def check_censoring_ignored(column: Column) -> None:
     """A time whose event column stands unused beside it is averaged as if everyone had had the event."""
     plan, cells = column.plan, column.parts[0]
-    is_time = bool(plan.start) or names.is_named(names.FOLLOW_UP, cells.heading)
-    for name, status in cells.side.unmapped(lambda name: names.event_names([name]) and name not in plan.covariates):
+    is_time = bool(plan.start) or names.is_follow_up(cells.heading)
+    unused = [name for name in cells.side.frame.columns if name not in (*plan.covariates, cells.heading)]
+    suspects = {*names.event_names(unused), *filter(names.may_end_follow_up, unused if is_time else ())}
+    for name, status in cells.side.unmapped(suspects.__contains__):
         is_cdisc = names.is_named("aval", cells.heading) and names.is_named(names.CENSORING, name)
         is_paired = is_cdisc or is_time or names.belong_together(cells.heading, name)
         if is_paired and len(levels.distinct_values(status, 6) or ()) > 1 and not (cells.numbers < 0).any():

@@ -104,6 +104,8 @@ def test_the_zero_of_a_sas_transport_file(zero):
         ("AVAL", "CNSR", {"censoring_ignored": "unreliable"}),
         ("OS_MONTHS", "OS_STATUS", {"censoring_ignored": "caution"}),
         ("failtime", "failcens", {"censoring_ignored": "caution"}),
+        ("Time from entry to death (days)", "Relapse_or_death [1] flag", {"censoring_ignored": "caution"}),
+        ("Follow-up (days)", "prior_relapse", {}),
         ("hospital_days", "dead", {}),
         ("AVAL", "status", {}),
     ],

@@ -174,3 +174,17 @@ def test_a_follow_up_time_is_never_guessed_as_a_covariate(flag, roles):
     frame = pd.DataFrame({"age": range(40, 60), "years": range(20), flag: [0, 1] * 10})
     plan = guess_plan(frame, frame)
     assert (plan.outcome, plan.event, plan.covariates) == (*roles, ["age"])
+
+
+@pytest.mark.parametrize(
+    ("time", "flag"),
+    [
+        ("Time from randomisation to first relapse or death (years)", "Relapse_or_death [1] flag"),
+        ("Progression-free survival, months", "Progressed or died?"),
+        ("Follow-up [days]", "Died (1 = yes)"),
+    ],
+)
+def test_a_time_to_event_is_guessed_from_descriptive_names(time, flag):
+    frame = pd.DataFrame({"heart failure": [0, 0, 1, 1] * 5, time: range(20), flag: [0, 1] * 10, "age": range(40, 60)})
+    plan = guess_plan(frame, frame)
+    assert (plan.outcome, plan.event, plan.covariates) == (time, flag, ["heart failure", "age"])
