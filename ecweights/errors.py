@@ -32,5 +32,10 @@ def listed(texts: Iterable[object], most: int = 5) -> str:
     return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown
 
 
+def rounded(number: float) -> str:
+    """Four significant digits, or all those of a whole number of ordinary size."""
+    return f"{number:,.0f}" if 1000 <= abs(number) < 1e12 else f"{number:.4g}"
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -46,7 +46,9 @@ def imbalance(fitted: Fitted) -> Iterator[Finding]:
 
 def _out_of_reach(fitted: Fitted, name: str, found: Obstacle) -> Finding:
     source = "trial's patients" if found.in_trial else "external controls"
-    covariates = listed(map(fitted.plan.label, found.covariates), 3) + " together" * (len(found.covariates) > 1)
+    *others, last = labels = [fitted.plan.label(each) for each in found.covariates]
+    covariates = f"{listed(others)} and {quoted(last)}" if 1 < len(labels) <= 3 else listed(labels, 3)
+    covariates += " together" * bool(others)
     cause = f"no weights make the {source} match this population in {covariates}."
     remedy, fix = "Use logistic weights, or narrow the eligibility.", {"propensity": "logistic"}
     # A rule that goes by what the external controls are worth leaves ATT as the trial alone.

@@ -9,7 +9,7 @@ from ecweights.arrays import Floats
 from ecweights.cohort import levels
 from ecweights.cohort.columns import Column
 from ecweights.cohort.names import AGE, is_named
-from ecweights.errors import listed, quoted
+from ecweights.errors import listed, quoted, rounded
 from ecweights.findings import Answer, Question
 
 _HIGH_CODES = frozenset({9, 88, 98, 99, 777, 888, 997, 998, 999, 99.9, 999.9, 8888, 9998, 9999, 99999, 999999, 9999999})
@@ -59,11 +59,11 @@ def _answers(column: Column, codes: list[float]) -> tuple[Answer, Answer]:
     values = np.concatenate([cells.written for cells in column if np.isin(cells.written, codes).any()])
     values = values[np.abs(values) < 1e50]
     coded = np.isin(values, codes)
-    without = f"{int(coded.sum()):,} missing" + ("" if coded.all() else f", mean {values[~coded].mean():.4g}")
+    without = f"{int(coded.sum()):,} missing" + ("" if coded.all() else f", mean {rounded(values[~coded].mean())}")
     everything = list(dict.fromkeys([*plan.missing_codes.get(name, []), *codes]))
     return (
         Answer("A code for missing", without, plan.with_item("missing_codes", name, everything)),
-        Answer("A real value", f"mean {values.mean():.4g}", plan.with_item("missing_codes", name, [])),
+        Answer("A real value", f"mean {rounded(values.mean())}", plan.with_item("missing_codes", name, [])),
     )
 
 

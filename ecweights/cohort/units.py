@@ -10,7 +10,7 @@ from ecweights.cohort import levels
 from ecweights.cohort.columns import Cells, Column
 from ecweights.cohort.names import name_key
 from ecweights.cohort.parsing import divisor_meant
-from ecweights.errors import InputError, counted, listed, quoted
+from ecweights.errors import InputError, counted, listed, quoted, rounded
 from ecweights.findings import Answer, Question
 
 _LARGEST = 1e50  # The square of a product of two such values is still finite.
@@ -63,7 +63,8 @@ def ask_for_factor(column: Column, trial: str, external: str, factor: float | No
     elif factor:
         remedy, fix = f"Multiply the external values by {factor:.6g}.", plan.with_item("external_factors", name, factor)
         ours, theirs = (np.median(sample) if len(sample := _sample(cells.numbers)) else 0.0 for cells in column)
-        effect = f"the median of {theirs:.4g} becomes {theirs * factor:.4g}, and the trial's is {ours:.4g}"
+        effect = f"the median of {rounded(theirs)} becomes {rounded(theirs * factor)}, "
+        effect += f"and the trial's is {rounded(ours)}"
         question = Question("external_factors", name, answers=(Answer(f"Convert to {trial}", effect, fix),))
         column.log.warn("other_units", f"{message}, which are other units.", remedy, question, fix=fix)
     else:
@@ -151,8 +152,8 @@ def _check_mixtures(column: Column, stated: list[list[str]]) -> None:
         elif gap := _gap_between_units(own, other) or _valley_between_units(own, other):
             below, above = (int(each.sum()) for each in (cells.numbers <= gap[0], cells.numbers >= gap[1]))
             message = (
-                f"{cells.where} falls into two groups: {counted(below, 'value')} up to {gap[0]:.4g}, "
-                f"and {above:,} from {gap[1]:.4g}."
+                f"{cells.where} falls into two groups: {counted(below, 'value')} up to {rounded(gap[0])}, "
+                f"and {above:,} from {rounded(gap[1])}."
             )
             cells.doubt("mixed_units", message, remedy)
 
@@ -213,8 +214,8 @@ def _compare_scales(column: Column, controls: Flags | None, events: Floats | Non
     if differ and events is not None:
         differ = _events_come_sooner((trial[rows], events[: len(trial)][rows]), (external, events[len(trial) :]))
     compared = (
-        f"The {statistic} of {quoted(column.name)} is {np.median(samples[0]):.4g} in the trial "
-        f"and {np.median(samples[1]):.4g} in the external controls"
+        f"The {statistic} of {quoted(column.name)} is {rounded(np.median(samples[0]))} in the trial "
+        f"and {rounded(np.median(samples[1]))} in the external controls"
     )
     factor, question = column.plan.external_factors.get(column.name), Question("external_factors", column.name)
     if differ and factor != 1:
