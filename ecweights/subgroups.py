@@ -21,7 +21,7 @@ from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.plan import Plan
 
 MOST_LEVELS = 12
-_AFTER_TREATMENT = "covariate_after_treatment"
+_AFTER_TREATMENT = ("covariate_after_treatment", "covariate_after_baseline")
 COLUMNS = ["estimand", "measure", "estimate", "se", "ci_low", "ci_high", "p_value", "caution", "grade"]
 Test = Callable[[Floats], Flags]
 
@@ -76,7 +76,7 @@ class Splitter:
 
     def _as_splitter(self, finding: Finding) -> Finding:
         """A split by something that treatment changed undoes the randomisation, so the trial alone is biased too."""
-        if finding.code == _AFTER_TREATMENT and finding.question and finding.question.column == self.variable.name:
+        if finding.code in _AFTER_TREATMENT and finding.question and finding.question.column == self.variable.name:
             return replace(
                 finding, remedy="If it was measured after treatment began, do not split by it.", about=Basis.TRIAL
             )

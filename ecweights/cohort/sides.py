@@ -47,6 +47,11 @@ class Side:
         return mark
 
     @property
+    def later(self) -> dict[str, str]:
+        """The columns that were read at a later visit than their first, each with the one that holds the first."""
+        return dict(self.frame.attrs.get("ecweights", {}).get("later", {}))
+
+    @property
     def row_numbers(self) -> Integers:
         """As the file counts its data rows. A table that was joined from several keeps them as its index."""
         return np.asarray(self.frame.index[self.rows] if self.frame.index.name == "data row" else self.rows + 1)

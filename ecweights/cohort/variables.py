@@ -50,6 +50,7 @@ class Variable:
 
 def read_covariate(column: Column) -> Variable:
     name, plan = column.name, column.plan
+    _check_visit(column)
     declared = name in plan.external_levels or any(isinstance(each.typed.dtype, pd.CategoricalDtype) for each in column)
     kind = plan.types.get(name) or ("categorical" if declared else None)
     dated = [cells for cells in column if kind != "categorical" and dates.looks_like_dates(cells.values)]
@@ -78,6 +79,14 @@ def read_covariate(column: Column) -> Variable:
         _check_words(column, variable.levels)
     _check_opposites(column, variable)
     return variable
+
+
+def _check_visit(column: Column) -> None:
+    for cells in column:
+        if first := cells.side.later.get(cells.heading):
+            message = f"{cells.where} is read at the filtered visit, which is not the first."
+            remedy = f"A covariate must date from before treatment, so use {quoted(first)} instead."
+            cells.doubt("covariate_after_baseline", message, remedy)
 
 
 def _check_opposites(column: Column, variable: Variable) -> None:

@@ -239,3 +239,12 @@ def test_an_ordinary_table_is_left_as_it_is():
     flat = TRIAL.assign(record_id=range(140), redcap_event_name="baseline_arm_1")
     events = pd.DataFrame({"id": [1, 1], "Event name": ["Rash", "Fever"]})
     assert all(one_table(table, "trial", CONTINUOUS) is table for table in (TRIAL, flat, events))
+
+
+def test_a_split_by_a_later_visits_value_cautions_every_estimate_in_the_subgroups():
+    visit = {"column": "redcap_event_name", "keep": ["month_6_arm_1"], "source": "trial"}
+    found = analyze(
+        longitudinal(TRIAL), EXTERNAL, CONTINUOUS.replace(covariates=["x1"], subgroups=["x2"], filters=[visit])
+    )
+    assert found.subgroups["caution"].str.contains("not the first").all()
+    assert not found.estimates["caution"].str.contains("not the first").any()

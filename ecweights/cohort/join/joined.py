@@ -1,6 +1,6 @@
 """A source's joined table, and what a plan may and may not read from it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from ecweights.cohort.join import redcap
 from ecweights.cohort.join.rows import Repeats
 from ecweights.cohort.names import name_key
-from ecweights.errors import InputError, listed
+from ecweights.errors import InputError
 from ecweights.findings import Basis, Finding, Severity
 from ecweights.plan import Plan, Source
 
@@ -62,21 +62,11 @@ class Joined:
             if self.reads(repeats.waiting, plan):
                 raise repeats.refusal()
 
-    def table(self, plan: Plan) -> pd.DataFrame:
-        """The frame, carrying its findings to the cohort."""
+    def table(self, plan: Plan | None = None) -> pd.DataFrame:
+        """The frame, carrying its findings and its later columns to the cohort."""
         if not self.id_columns:
             return self.frame
         frame = self.frame.copy(deep=False)
-        frame.attrs["ecweights"] = {**frame.attrs["ecweights"], "findings": (*self.findings, *self._doubts(plan))}
+        later = {name: redcap.at_first_visit(name) for name in self.later}
+        frame.attrs["ecweights"] = {**frame.attrs["ecweights"], "findings": tuple(self.findings), "later": later}
         return frame
-
-    def _doubts(self, plan: Plan) -> Iterator[Finding]:
-        if later := self._among(self.later, plan.covariates, plan):
-            yield Finding(
-                "covariate_after_baseline",
-                "caution",
-                f"The {self.source} file gives {listed(later)} at the filtered visit, which is not the first. "
-                "A covariate must date from before treatment.",
-                f"Use {listed(map(redcap.at_first_visit, later))} instead.",
-                about=Basis.WEIGHTS,
-            )

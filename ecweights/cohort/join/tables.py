@@ -41,7 +41,7 @@ def one_table(data: Files | pd.DataFrame | None, source: Source, plan: Plan) -> 
     files = data if isinstance(data, Files) else Files([data])
     joined = join_files(files.frames, source, plan, files.chosen_ids)
     joined.check(plan)
-    return joined.table(plan)
+    return joined.table()
 
 
 def join_files(
