@@ -61,7 +61,7 @@ class Splitter:
             cause = f"The patients cannot be split by {quoted(name)}. {error.cause}"
             raise InputError(cause, "Mend that, or remove it from the subgroups.", "subgroups") from None
         doubts = [
-            each for each in cautions(other.findings) if each not in cohort.findings and Basis.WEIGHTS in each.about
+            each for each in cautions(other.findings) if each not in cohort.findings and each.about == Basis.WEIGHTS
         ]
         return cls(other, other.covariates[0], tuple(doubts))
 

@@ -132,3 +132,9 @@ def test_a_level_with_no_event_in_an_arm_is_left_out_of_the_interaction_test():
         chi2.sf(np.ptp(others["estimate"]) ** 2 / (others["se"] ** 2).sum(), 1)
     )
     assert list(rows["caution"].str.contains("left out of the test")) == [False, False, True]
+
+
+def test_a_split_raises_no_doubt_about_patients_who_are_alike_only_in_that_column():
+    frames = [each.assign(id=range(len(each))) for each in (TRIAL, EXTERNAL[:-2])]
+    cautions = table(BINARY, *frames, subgroups=["site"])["caution"]
+    pd.testing.assert_series_equal(cautions, table(BINARY, external=EXTERNAL[:-2], subgroups=["site"])["caution"])
