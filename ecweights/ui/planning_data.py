@@ -34,7 +34,7 @@ def has_registry_alone() -> bool:
 def registry_table() -> pd.DataFrame:
     if "external" not in workspace().files:
         raise InputError("This simulation was planned from a registry, which is not loaded.", "Upload it.", "files")
-    return stages.joined("external").table(workspace().plan)
+    return stages.joined("external").table()
 
 
 def data_key(planning: Planning) -> Hashable:

@@ -70,7 +70,7 @@ def frames() -> tuple[pd.DataFrame, pd.DataFrame | None]:
     if identity != work.mapped_to and not work.pinned and not (work.example and work.mapped_to is None):
         refit.fit_plan(work, sources, [table("trial", position) for position in range(len(work.uploads["trial"]))])
     work.mapped_to = identity
-    trial, *external = (each.table(work.plan) for each in sources)
+    trial, *external = (each.table() for each in sources)
     return trial, external[0] if external else None
 
 

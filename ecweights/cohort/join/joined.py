@@ -62,7 +62,7 @@ class Joined:
             if self.reads(repeats.waiting, plan):
                 raise repeats.refusal()
 
-    def table(self, plan: Plan | None = None) -> pd.DataFrame:
+    def table(self) -> pd.DataFrame:
         """The frame, carrying its findings and its later columns to the cohort."""
         if not self.id_columns:
             return self.frame
