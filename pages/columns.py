@@ -14,6 +14,7 @@ work = workspace()
 st.title("Which columns are what, and who is analysed?")
 trial, external = stages.frames()
 found, log = stages.review()
+work.outcomes_seen |= not work.outcomes_hidden  # This page counts each arm's events.
 cohort = None if isinstance(found, InputError) or work.lacks_arms else found
 analysed = cohort
 if cohort and work.plan.trim:

@@ -13,8 +13,15 @@ from ecweights.ui.workspace import workspace
 
 
 def choose_primary(names: Sequence[str]) -> None:
-    offered = dict.fromkeys(filter(None, [*names, workspace().plan.primary_estimand]))
-    controls.setting(st.segmented_control, "Primary population", "primary_estimand", options=list(offered))
+    work = workspace()
+    chosen = work.plan.primary_estimand
+    offered = dict.fromkeys(filter(None, [*names, chosen]))
+
+    def save(name: str | None) -> None:
+        work.change(primary_estimand=name)
+        work.views.pop("estimand", None)  # So that every page opens on the new choice.
+
+    controls.bound(st.segmented_control, "Primary population", "primary_estimand", chosen, save, options=list(offered))
 
 
 def record_decision(with_estimand: bool = True) -> None:
@@ -63,13 +70,18 @@ def measure_selector(cohort: Cohort | None) -> None:
         offered = MEASURES_OF[cohort.outcome.kind]
     else:
         offered = MEASURES_OF["survival"] if work.plan.event else (*MEASURES_OF["continuous"], *MEASURES_OF["binary"])
+
+    def save(name: str | None) -> None:
+        work.change(primary_measure=name, margin=None)  # A margin is on its measure's scale.
+        work.views.pop("measure", None)
+
     if len(offered) > 1 or work.plan.primary_measure:
         controls.select(
             "Primary measure",
             "primary_measure",
             work.plan.primary_measure,
             [measure.name for measure in offered],
-            lambda name: work.change(primary_measure=name, margin=None),  # A margin is on its measure's scale.
+            save,
             "Not chosen",
             format_func=lambda name: MEASURES[name].label,
         )

@@ -95,3 +95,19 @@ def test_a_margin_for_a_risk_is_typed_in_percentage_points():
     session.go("Estimates")
     assert "lies above the margin of −10.0 points" in session.set("number_input", "Margin", -10.0)
     assert session.work.plan.margin == -0.1
+
+
+def test_events_shown_on_the_columns_page_count_as_outcomes_seen():
+    session = opened(simulated(), CONTINUOUS.replace(outcome="responded"), hidden=True)
+    assert ">Events<" not in session.go("Columns")
+    assert not session.work.outcomes_seen
+    session.work.outcomes_hidden = False
+    assert ">Events<" in session.go("Columns")
+    assert session.work.outcomes_seen
+
+
+def test_a_new_primary_measure_is_the_one_in_view():
+    session = opened(simulated(), CONTINUOUS.replace(outcome="responded", primary_estimand="ATT"))
+    session.go("Estimates")
+    assert "the odds of" in session.set("button_group", "Measure", "odds_ratio")
+    assert "the odds of" not in session.set("selectbox", "Primary measure", "risk_difference")
