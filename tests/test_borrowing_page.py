@@ -112,7 +112,7 @@ def test_the_adaptive_rule_gives_its_probabilities_with_their_direction():
     shown = view(borrowing="adaptive", effect=-1)
     lower = 1 - shown.rows.loc["ATT", "p_value"] / 2
     assert shown.rows.loc["ATT", "estimate"] < 0
-    assert f"the mean y is lower with treatment, {lower:.0%}." in rule_sentence(shown, "ATT")
+    assert f"{lower:.0%} likely that the mean y is lower with treatment." in rule_sentence(shown, "ATT")
 
 
 def test_only_a_rule_locked_before_the_outcomes_goes_unmarked():
@@ -151,6 +151,14 @@ def test_a_rule_is_chosen_while_outcomes_are_hidden():
     session.set("number_input", "Expected standard deviation", 1.5)
     assert "type I error reaches 5.0%" in session.set("radio", "Rule", "bounded")
     assert not session.work.outcomes_seen
+
+
+def test_a_hidden_risk_is_bounded_in_percentage_points():
+    session = opened(BINARY.replace(primary_measure="risk_difference"))
+    session.work.outcomes_hidden = True
+    assert "true risk difference" in session.go("Borrowing")
+    assert "up to 8 percentage points" in session.set("number_input", "Largest plausible bias", 8)
+    assert session.work.plan.bias_bound == 0.08
 
 
 def test_a_single_arm_trial_is_offered_the_bound_alone_and_a_way_out_of_a_rule_that_it_cannot_use():

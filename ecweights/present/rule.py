@@ -70,8 +70,8 @@ def rule_sentence(view: EffectView, estimand: str) -> str:
                 f"the effect is {'below' if below > 0.5 else 'above'} the margin of {view.scale.short(measure.null)}"
             )
         return (
-            f"{sentence} The probability that the control groups agree is {probability(found.agreement[0])}, and that "
-            f"{claim}, {probability(max(below, 1 - below))}."
+            f"{sentence} The probability that the control groups agree is {probability(found.agreement[0])}. It is "
+            f"{probability(max(below, 1 - below))} likely that {claim}."
         )
     if rule.bound and results.plan.bias_bound is not None:
         bound = bound_words(results.plan.bias_bound, bias_scale(view))

@@ -7,7 +7,7 @@ import numpy as np
 import streamlit as st
 
 from ecweights.analysis import Results
-from ecweights.effects.measures import MEASURES, Measure
+from ecweights.effects.measures import MEASURES, MEASURES_OF, Measure
 from ecweights.errors import InputError
 from ecweights.fitting.rule import comparison_under
 from ecweights.fitting.rules_compared import Bound, Precision, example_bound, rule_of
@@ -137,18 +137,25 @@ def expected_rates(design: Results, estimand: str) -> Section:
     has_concurrent, stated, unit = bool(design.cohort.sizes.concurrent), stated_bound(), plan.outcome_unit
     measure = replace(MEASURES["hazard_ratio" if plan.event else "mean_difference"], confidence=plan.confidence)
     rule_input(has_concurrent, example_bound(measure, 1).value if plan.event else None)
-    bound_input(measure if plan.event else None, unit, has_concurrent)
+    is_yes_no = plan.primary_measure in [each.name for each in MEASURES_OF["binary"]]
+    if is_yes_no and not plan.event:
+        measure, unit = replace(MEASURES["risk_difference"], confidence=plan.confidence), "points"
+    bound_input(measure if plan.event or plan.primary_measure else None, unit, has_concurrent)
     if plan.event:
         limits = {"min_value": 1.0, "max_value": 100.0, "step": 5.0, "placeholder": "50"}
         sd = 1 / np.sqrt((_assumption("Expected to have the event (%)", "event-share", **limits) or 50) / 100)
         has_margin = plan.primary_measure == measure.name and (plan.margin or 0) > 0
+    elif is_yes_no:
+        limits = {"min_value": 0.1, "max_value": 99.9, "step": 5.0, "placeholder": "50"}
+        risk = (_assumption("Expected risk on control (%)", "control-risk", **limits) or 50) / 100
+        sd, has_margin = np.sqrt(risk * (1 - risk)), plan.primary_measure == measure.name
     else:
         meaning = "For a yes/no outcome it is 0.5 at a risk of 50%, 0.4 at 20% and 0.3 at 10%."
         guess = _assumption("Expected standard deviation", "sd", min_value=0.0, placeholder="Not known", help=meaning)
         if not guess and stated is not None:
             return Section("", "Enter the outcome's expected standard deviation to see what this bound does.")
         sd, unit = guess or 1.0, unit if guess else "SD"
-        has_margin = bool(guess) and plan.primary_measure in (None, measure.name, "risk_difference")
+        has_margin = bool(guess) and plan.primary_measure in (None, measure.name)
     measure = replace(measure, margin=plan.margin if has_margin else None)
     bound = example_bound(measure, sd) if stated is None else Bound(stated, True)
     effect = effect_input(measure, "" if plan.event else unit)
