@@ -27,9 +27,6 @@ def _estimates(results: Results) -> str:
         )
     scales = {measure.name: EffectView(results, measure).scale for measure in results.measures}
     rows: pd.DataFrame = results.estimates.drop(columns="caution")
-    rows["p_value"] = [
-        scales[row.measure].p(row.p_value).removeprefix("p ").removeprefix("= ") for row in rows.itertuples()
-    ]
     table = rows.to_string(index=False, na_rep=NOT_ESTIMABLE, float_format="{:.6g}".format)
     margins = [
         f" The {each.name} and its p-value are judged against a margin of {each.margin:g}."
@@ -37,5 +34,7 @@ def _estimates(results: Results) -> str:
         if each.margin is not None
     ]
     intervals = f"ci_low and ci_high are the limits of the {next(iter(scales.values())).interval_name}."
+    if floors := [row.p_value for row in rows.itertuples() if row.p_value < scales[row.measure].second_smallest_p]:
+        intervals += f" A p-value of {floors[0]:.2g} is the smallest that these replicates can give."
     own = dict.fromkeys(f"{key[0]}: {each}" for key in results.effects.rows for each in results.cautions(*key))
     return "\n".join([table, "", who, intervals + "".join(margins), *(["", "Cautions", *own] if own else [])])
