@@ -31,6 +31,7 @@ with (top if is_opened else middle).expander("Analysis options", expanded=is_ope
     options.estimate_options(cohort)
     if not in_view:
         subgroups.choose(cohort)
+        display.small("Subgroups that are chosen before the lock count as planned. Any others are exploratory.")
 
 if in_view:
     with top:
@@ -52,7 +53,7 @@ if in_view:
     display.section(checklist.checklist_section(results, names, view.measure.name))
     missing.panel(results, names)
     subgroups.panel(view)
-    with st.expander("All the estimates, and each group's outcome"):
+    with st.expander("All the estimates, and each group's outcome", key="all-estimates"):
         display.table(first.tables[0], heading=True)
         display.table(estimates.groups_section(view, names).tables[0], heading=True)
         effects.atec_switch()

@@ -53,7 +53,7 @@ if part == "plan":
             display.section(replace(first, tables=()), heading=False)
         elif not refusal:
             display.answer("Say what effect the trial should find, then simulate it.")
-            display.small("A run takes some seconds, or a minute or two beside a large registry.")
+            display.small("A run takes from some seconds to a few minutes, and can be cancelled.")
         if not refusal:
             display.small(describe_start(cohort, planning, work.plan))
     if outlook:

@@ -80,7 +80,9 @@ def test_subgroups_are_exploratory_unless_they_were_locked_blind(locked, seen, i
     assert ("exploratory" in sentence) == is_exploratory
 
 
-@pytest.mark.parametrize(("slope", "words"), [(0, "The effect changes along it"), (0.5, "does not clearly change")])
+@pytest.mark.parametrize(
+    ("slope", "words"), [(0, "The effect seems to change along it"), (0.5, "does not clearly change")]
+)
 def test_why_they_differ_names_the_covariate_and_says_whether_the_effect_follows_it(slope, words):
     found = results(TRIAL.assign(y=TRIAL["y"] - slope * TRIAL["arm"] * TRIAL["x2"]), EXTERNAL, CONTINUOUS)
     view = EffectView(found, found.measures[0])

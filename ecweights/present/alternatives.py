@@ -116,7 +116,8 @@ def alternatives_section(
         if effect and name not in alike:
             cells["Estimate"] += f", for the {effect.quantity}"
         head = {"Analysis": name, "How it differs": changes[name], "Who": digest.who.removeprefix("Analysed: ")}
-        shown.append(head | cells)
+        is_as_present = name != PRESENT and digest.design and digest.who == digests[PRESENT].who
+        shown.append(head | ({"Who": "the same numbers"} if is_as_present else {}) | cells)
         data.append({**head, **digest.row(estimand, measure)})
     footnote = "ESS: the effective number of external controls. SMD: the largest imbalance left after weighting."
     table = Table(f"Alternatives, {estimand}", pd.DataFrame(shown).fillna(""), pd.DataFrame(data), footnote)
@@ -132,7 +133,8 @@ def _forest(rows: pd.DataFrame, first: Effect, estimand: str) -> go.Figure:
 
 def _design_sentence(digests: Mapping[str, Digest], estimand: str) -> str:
     sound = [name for name, each in digests.items() if each.design and each.design[estimand]["grade"] == "ok"]
-    return f"Without outcomes, {len(sound)} of {len(digests)} analyses raise no caution for {estimand}."
+    verb = "raises" if len(sound) == 1 else "raise"
+    return f"Without outcomes, {len(sound)} of the {len(digests)} analyses {verb} no caution for {estimand}."
 
 
 def _sentence(rows: pd.DataFrame, scale: Scale, estimand: str) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from ecweights.analysis import Results
 from ecweights.arrays import GROUPS, Floats
 from ecweights.checks.limits import SMD
+from ecweights.errors import quoted
 from ecweights.fitting import describe
 from ecweights.fitting.weigh import Weighting, mean_table
 from ecweights.present.formats import decimals_for, effective, number, percent
@@ -118,9 +119,9 @@ def portrait(weighting: Weighting, estimand: str) -> str:
     top = raw.sort_values("smd", key=abs, ascending=False).drop_duplicates("covariate").head(3)
     summary = _summaries(weighting, _populations([estimand]), False, list(top["covariate"]))
     traits = [
-        f"{row_label(row.label, row.level)} in {percent(row.centre, 0)}"
+        f"{row.label} is {quoted(row.level)} in {percent(row.centre, 0)}"
         if row.level
-        else f"{row.label} {number(row.centre, decimals_for(row.low))}"
+        else f"{row.label} {number(row.centre, decimals_for(row.low / 2))}"
         for row in top[["covariate", "level"]].merge(summary).itertuples()
     ]
     return f"On average: {'; '.join(traits)}."

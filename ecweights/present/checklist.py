@@ -6,6 +6,7 @@ import pandas as pd
 
 from ecweights.analysis import Results
 from ecweights.checks.outcomes import do_controls_differ
+from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Basis, Finding, grade
 from ecweights.present.formats import joined
 from ecweights.present.section import Section
@@ -34,6 +35,10 @@ TOPICS = {
     ),
     HAZARDS: ("non_proportional_hazards",),
 }
+_NEEDS = {
+    AGREEMENT: "Agreement needs concurrent controls and outcomes in view.",
+    FOLLOW_UP: "Follow-up needs a time to event in view.",
+}
 PASSED, UNCHECKED, NOT_NEEDED = f"{SIGNS['ok']} passed", "cannot be checked", "not needed"
 
 
@@ -50,9 +55,9 @@ def topics_of(findings: Iterable[Finding]) -> list[str]:
 def trust_in_each(results: Results, names: Sequence[str], measure: str = "") -> str:
     """Empty if none has a caution."""
     grades = {name: grade(results.cautions(name, measure)) for name in names}
-    sentences = {"unreliable": "Do not quote {}.", "caution": "Read {} with caution."}
-    whom = {each: joined([name for name in names if grades[name] == each]) for each in sentences}
-    return " ".join(sentences[each].format(listed) for each, listed in whom.items() if listed)
+    grave, mild = ([name for name in names if grades[name] == each] for each in ("unreliable", "caution"))
+    sentences = [f"Do not quote {joined(grave, 'or')}."] * bool(grave)
+    return " ".join(sentences + [f"Read {joined(mild)} with caution."] * bool(mild))
 
 
 def _state(results: Results, name: str, measure: str, topic: str) -> str:
@@ -61,6 +66,8 @@ def _state(results: Results, name: str, measure: str, topic: str) -> str:
     basis = results.basis(name)
     if (topic in _OF_WEIGHTS and Basis.WEIGHTS not in basis) or (topic == AGREEMENT and Basis.BORROWED not in basis):
         return NOT_NEEDED
+    if topic in _OF_WEIGHTS and name in ESTIMANDS and not results.weighting.reaches(name):
+        return UNCHECKED
     if topic == AGREEMENT:
         return _agreement(results, name, measure)
     return "none" if topic == OTHER else UNCHECKED if topic == FOLLOW_UP and not results.horizon else PASSED
@@ -80,6 +87,7 @@ def checklist_section(results: Results, names: Sequence[str], measure: str = "")
     topics = [topic for topic in (*TOPICS, OTHER) if topic != HAZARDS or measure == "hazard_ratio"]
     states = pd.DataFrame({name: [_state(results, name, measure, topic) for topic in topics] for name in names})
     states.insert(0, "Check", [topic.capitalize() for topic in topics])
-    footnote = "Agreement needs concurrent controls and outcomes in view, and follow-up needs a time to event."
+    unchecked = [topic for topic, state in zip(topics, states[names[0]], strict=True) if state == UNCHECKED]
+    footnote = " ".join(_NEEDS[topic] for topic in unchecked if topic in _NEEDS)
     sentence = "Passing is no proof: these checks can miss a bias, and cannot see what was not measured."
     return Section("What was checked?", sentence, tables=[Table("Checklist", states, states, footnote)])

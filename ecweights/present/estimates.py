@@ -26,7 +26,8 @@ _SANDWICH = "by formula (the sandwich variance)"
 def estimates_section(view: EffectView, names: Sequence[str]) -> Section:
     """Naive pooling is in the table alone: in the picture it would pass for a fair comparison."""
     drawn = [name for name in view.with_references(names) if name != NAIVE_POOLING]
-    warnings = [f"{joined(whom)}: {finding}" for finding, whom in reach(view.results, drawn, view.measure.name).items()]
+    reached = reach(view.results, drawn, view.measure.name)
+    warnings = [f"{graded(finding, whom)}: {finding}" for finding, whom in reached.items()]
     figure, table = _forest(view, drawn), estimates_table(view, names)
     main = view.results.plan.primary_estimand or "ATT"
     rule = rule_sentence(view, main) if view.results.rule(main).uses_gap else ""
@@ -34,10 +35,18 @@ def estimates_section(view: EffectView, names: Sequence[str]) -> Section:
 
 
 def reach(results: Results, names: Sequence[str], measure: str = "") -> dict[Finding, list[str]]:
-    """Each caution with the estimates that it reaches, the gravest first."""
+    """Each caution with the estimates that it reaches, the gravest first. Those that read alike count as one."""
     own = {name: results.cautions(name, measure) for name in names}
-    reached = {each: [name for name in names if each in own[name]] for each in cautions(results.findings)}
-    return {finding: whom for finding, whom in reached.items() if whom}
+    alike: dict[tuple[str, str], list[Finding]] = {}
+    for each in cautions(results.findings):
+        if any(each in found for found in own.values()):
+            alike.setdefault((each.severity, str(each)), []).append(each)
+    return {group[0]: [name for name in names if set(group) & set(own[name])] for group in alike.values()}
+
+
+def graded(finding: Finding, whom: Sequence[str]) -> str:
+    """For documents, which give every caution the same sign."""
+    return joined(whom) + " (unreliable)" * (finding.severity == "unreliable")
 
 
 def _remark(view: EffectView, name: str) -> str:
@@ -55,7 +64,7 @@ def _forest(view: EffectView, names: Sequence[str]) -> go.Figure:
         markup=[row_name(name).replace("</b>", " (primary)</b>", name == primary) for name in names],
     )
     return forest(
-        rows, view.scale, f"{view.contrast}, with {view.scale.interval_name}", max(340 // max(len(names), 4), 68)
+        rows, view.scale, f"{view.contrast}, with {view.scale.interval_name}", max(312 // max(len(names), 4), 62)
     )
 
 

@@ -77,7 +77,12 @@ def _summary_measure(results: Results, plan: Plan) -> str:
         label = MEASURES[plan.primary_measure].label
         summary = f"{label}." + " This outcome has no such measure." * bool(reported and label not in reported)
     if plan.margin is not None:
-        summary += f" The margin is {plan.margin:,g}."
+        measure = leading_measure(results) if results.effects else MEASURES.get(plan.primary_measure or "")
+        is_in_points = measure is not None and measure.is_probability
+        margin = f"{100 * plan.margin:,g} percentage points" if is_in_points else f"{plan.margin:,g}"
+        summary += f" The margin is {margin.replace('-', '−')}."
+    if plan.primary_measure == "hazard_ratio":
+        return f"{summary} The ratio covers all of follow-up."
     horizon = results.horizon or plan.horizon
     unit = outcome_words.unit(outcome, plan) if (outcome := results.cohort.outcome) else plan.outcome_unit
     return f"{summary} The horizon is {f'{horizon:,g} {unit}'.strip()}." if horizon else summary

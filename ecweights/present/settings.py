@@ -5,6 +5,7 @@ from typing import Any
 
 from ecweights.alternatives import differing
 from ecweights.cohort.flow import describe_filter
+from ecweights.errors import quoted
 from ecweights.fitting.methods import METHODS
 from ecweights.plan import Plan
 from ecweights.present.formats import joined
@@ -42,7 +43,7 @@ def _items(plan: Plan, setting: str) -> list[str] | None:
         "covariates": [plan.label(name) for name in plan.covariates],
         "filters": [f"the filter {describe_filter(rule)}" for rule in plan.filters],
         "transforms": [_TERMS[form].format(plan.label(name)) for name, form in plan.transforms.items()],
-        "interactions": [" × ".join(map(plan.label, pair)) for pair in plan.interactions],
+        "interactions": ["the interaction " + " × ".join(map(plan.label, pair)) for pair in plan.interactions],
     }.get(setting)
 
 
@@ -63,6 +64,8 @@ def changes_text(before: Plan, after: Plan) -> str:
 def _order(setting: str, value: Any) -> str:
     if setting == "trim":
         return f"trim the scores to {value[0]:g}–{value[1]:g}" if value else "do not trim"
+    if setting == "entry" and value:
+        return f"use {quoted(value)} as the time of entry"
     if isinstance(value, str | float) and (setting, value) in _ORDERS:
         return _ORDERS[setting, value]
     name = setting.replace("_", " ")

@@ -69,9 +69,11 @@ def subgroups_section(view: EffectView, splits: Sequence[Split], estimand: str, 
     tested = [labels[name] for name, p in tests.items() if not np.isnan(p)]
     sentence = "Too few subgroups are estimable to compare them."
     if tested:
-        sentence = f"The data do not show that the {estimand} effect depends on {' or '.join(tested)}."
+        sentence = f"The data do not show that the {estimand} effect depends on {joined(tested, 'or')}."
     if differing:
-        sentence = f"The {estimand} effect seems to depend on {joined(differing)}."
+        sentence = f"The {estimand} effect seems to depend on {joined(differing)}"
+        is_sound = (rows.loc[rows["p_interaction"] < _INTERACTION_P].dropna(subset="estimate")["grade"] == "ok").all()
+        sentence += "." if is_sound else ", but that rests on estimates in doubt."
     if exploratory := [label for name, label in labels.items() if not _is_planned(saved, name)]:
         whose = "These subgroups" if len(exploratory) == len(labels) else f"The subgroups by {joined(exploratory)}"
         sentence += f" {whose} are exploratory: they were not in a plan locked before outcomes were seen."
@@ -112,13 +114,19 @@ def why_section(view: EffectView, names: Sequence[str], along: Split | None) -> 
         return Section(WHY, sentence)
     rows, scale = _rows(view, along, "ATO"), view.scale
     p, known = rows["p_interaction"].iloc[0], rows.dropna(subset="estimate")
+    if known.empty:
+        return Section(WHY, sentence)
     if np.isnan(p):
-        sentence += " There are too few patients to tell whether the effect changes along it."
+        sentence += " The data cannot tell whether the effect changes along it."
     elif p < _INTERACTION_P:
         low, high = (known.loc[index] for index in (known["estimate"].idxmin(), known["estimate"].idxmax()))
         sentence += (
-            f" The effect changes along it, from {scale(low['estimate'])} ({low['level']}) to "
-            f"{scale.short(high['estimate'])} ({high['level']}), so each population has an effect of its own."
+            f" The effect seems to change along it, from {scale(low['estimate'])} ({low['level']}) to "
+            f"{scale.short(high['estimate'])} ({high['level']}), "
+        )
+        is_sound = (known["grade"] == "ok").all()
+        sentence += (
+            "which would give each population its own effect." if is_sound else "but that rests on estimates in doubt."
         )
     else:
         sentence += " The effect does not clearly change along it, so the estimates may differ by chance or by bias."

@@ -9,8 +9,7 @@ from ecweights.errors import counted
 from ecweights.findings import Finding
 from ecweights.present import baseline, cohort, methods
 from ecweights.present.checklist import checklist_section
-from ecweights.present.estimates import reach
-from ecweights.present.formats import joined
+from ecweights.present.estimates import graded, reach
 from ecweights.present.rule import rule_timing
 from ecweights.present.section import Section
 from ecweights.present.view import leading_measure
@@ -62,4 +61,4 @@ def _measure(results: Results) -> str:
 def _reached(results: Results, names: Sequence[str]) -> dict[Finding, str]:
     listed = [name for name in results.names if name in (*names, TRIAL_ONLY)]
     reached = reach(results, listed, _measure(results))
-    return {each: joined(whom) + " (unreliable)" * (each.severity == "unreliable") for each, whom in reached.items()}
+    return {each: graded(each, whom) for each, whom in reached.items()}

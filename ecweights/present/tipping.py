@@ -35,13 +35,14 @@ def overturning_bias(view: EffectView, estimand: str) -> str:
     if not _can_tip(view, estimand):
         return ""
     bias, scale = tipping_bias(view, estimand), bias_scale(view)
+    verdict = "overturned" if view.scale.side(view.rows.loc[estimand]) else "made conclusive"
     if np.isnan(bias):
-        return "not overturned by any bias tried"
+        return f"not {verdict} by any bias tried"
     what, size = "external outcomes are", scale.short(abs(bias))
     if scale.measure.is_ratio:
         what, size = "the external hazard is", percent(abs(bias - 1), int(abs(bias - 1) < 0.01))
     words = f"{what} {size} too {'high' if bias > scale.measure.no_effect else 'low'}"
-    return f"overturned if {words}" + " beyond the bound" * bool(view.results.rule(estimand).bound)
+    return f"{verdict.removeprefix('made ')} if {words}" + " beyond the bound" * bool(view.results.rule(estimand).bound)
 
 
 def bias_words(bias: float, scale: Scale) -> str:

@@ -63,8 +63,8 @@ def describe_start(cohort: Cohort | None, planning: Planning, plan: Plan) -> str
     else:
         horizon = horizon_of(cohort, planning.registry or plan)
         whose = "trial's" if sizes.concurrent else "external"
-        at = f" at time {horizon:,g}" if horizon else ""
-        outcome = f"The control level starts from the {whose} controls' {quoted(cohort.outcome.label)}{at}."
+        what = f"event-free share at time {horizon:,g}" if horizon else f"average {quoted(cohort.outcome.label)}"
+        outcome = f"The control level starts from the {whose} controls' {what}."
     source = "The registry has" if planning.registry else "Your data have"
     return f"{source} {sizes.external:,} eligible external controls and {covariates}. {outcome}"
 

@@ -91,7 +91,7 @@ def _story(view: EffectView, names: Sequence[str]) -> str:
     low, high = rows["estimate"].min(), rows["estimate"].max()
     span = f"estimates {scale(low)} to" if scale(low) != scale(high) else "about"
     is_one_size = rows["ci_low"].max() <= low and high <= rows["ci_high"].min()
-    lead = "The populations tell the same story" if is_one_size or 0 in sides else "Only the size of the effect varies"
+    lead = "The populations tell the same story" if is_one_size or 0 in sides else "The estimates vary only in size"
     who = f"{lead}:" if len(rows) == len(names) else f"For {joined(list(rows.index))},"
     return f"{who} {subject} {words[next(iter(sides))]} {against} ({span} {scale.short(high)})."
 

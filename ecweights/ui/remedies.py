@@ -59,7 +59,8 @@ def _last_change(names: Sequence[str], measure: str) -> None:
     undo_button()
     before, after = (alternatives.digest(plan, workspace().outcomes_seen) for plan in history[-1])
     if before.design and before.who != after.who:
-        display.notice(f"This changed the population. Before: {before.who.removeprefix('Analysed: ')} {after.who}")
+        was, now = (each.who.removeprefix("Analysed: ") for each in (before, after))
+        display.notice(f"This changed the population. Before: {was} Now: {now}")
     display.table(before_and_after(before, after, names, measure), download=False)
 
 

@@ -86,7 +86,7 @@ def test_the_summary_has_the_gravest_cautions_and_the_checks_have_them_all():
     raised = {each for name in ("ATI", "ATT", "ATO", "Trial only") for each in found.cautions(name, "mean_difference")}
     (checks,) = report.chapters["Checks"]
     assert all(any(str(each) in warning for warning in checks.warnings) for each in raised)
-    assert f"{len(raised)} cautions" in findings.sentence
+    assert f"{len({(each.severity, str(each)) for each in raised})} cautions" in findings.sentence
     assert "(unreliable)" in findings.warnings[0]
 
 

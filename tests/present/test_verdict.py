@@ -6,8 +6,10 @@ from ecweights.effects.measures import MEASURES
 from ecweights.present.checklist import checklist_section
 from ecweights.present.estimates import estimates_section
 from ecweights.present.formats import Scale, p_value
-from ecweights.present.methods import methods_paragraph
+from ecweights.present.methods import estimand_table, methods_paragraph
+from ecweights.present.tipping import overturning_bias
 from ecweights.present.view import EffectView, leading_measure
+from ecweights.saved_plan import SavedPlan
 from tests.data import BINARY, CONTINUOUS, TIMED, results, simulated
 
 TRIAL, EXTERNAL = simulated()
@@ -91,3 +93,26 @@ def test_the_methods_name_the_filter_and_only_the_terms_that_were_fitted():
     assert "Only rows where “x1” is" in text
     assert f"{(EXTERNAL['x1'] == 0).sum()} external controls" in text
     assert "regression on x2. Left out of the model: “x1” is constant." in text
+
+
+def test_only_a_clear_result_can_be_overturned():
+    assert overturning_bias(view(), "ATT").startswith("overturned if")
+    assert overturning_bias(view(margin=1.0), "ATT").startswith("conclusive if")
+
+
+def test_weights_that_do_not_exist_pass_no_check():
+    found = results(TRIAL, EXTERNAL.assign(x2=-0.5 - EXTERNAL["x2"].abs()), CONTINUOUS, propensity="entropy")
+    assert not found.weighting.reaches("ATT")
+    states = checklist(found).loc[["Overlap", "Balance", "Model fit"], "ATT"]
+    assert list(states) == ["✕ unreliable", "cannot be checked", "cannot be checked"]
+
+
+def test_a_caution_that_reaches_several_estimates_is_given_once():
+    rare = TRIAL.assign(responded=TRIAL["responded"].mask(TRIAL["arm"] == 1, TRIAL.index < 3))
+    (warning,) = [each for each in estimates_section(view(BINARY, rare), NAMES).warnings if "3 events" in each]
+    assert warning.startswith("ATI, ATT, ATO and Trial only:")
+
+
+def test_the_estimand_table_gives_the_margin_as_the_pages_do():
+    found = results(TRIAL, EXTERNAL, BINARY, margin=-0.05)
+    assert "The margin is −5 percentage points." in estimand_table(found, SavedPlan(plan=found.plan)).html()
