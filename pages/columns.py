@@ -60,7 +60,9 @@ for text in (*work.notices(), *unasked):
 if analysed:
     display.section(replace(present.patients_section(analysed), sentence=""))
     if work.outcomes_hidden:
-        display.small("Patients whose outcome is missing will leave when outcomes are revealed.")
+        is_imputed = work.plan.missing == "impute" and not work.plan.event
+        fate = "have it imputed" if is_imputed else "leave"
+        display.small(f"Patients whose outcome is missing will {fate} when outcomes are revealed.")
 # Too few complete patients is the one refusal that another treatment of missing values can mend.
 may_matter = not log.errors if isinstance(found, InputError) else found.missingness["missing"].any()
 if may_matter or work.plan.missing != "exclude":

@@ -96,9 +96,10 @@ def missingness_table(cohort: Cohort) -> Table | None:
         shown[name] = [
             f"{count:,} ({percent(share)})" for count, share in zip(rows["missing"], rows["share"], strict=True)
         ]
-    return Table(
-        "Missing values", shown[gaps], data, "Among the rows that pass the filters. Other variables are complete."
+    footnote = (
+        f"Among the rows that pass the filters. Other {'variables' if cohort.outcome else 'covariates'} are complete."
     )
+    return Table("Missing values", shown[gaps], data, footnote)
 
 
 def outcome_sentence(cohort: Cohort, plan: Plan) -> str:
