@@ -6,7 +6,7 @@ import streamlit as st
 from ecweights.errors import InputError
 from ecweights.findings import cautions
 from ecweights.present import cohort as present
-from ecweights.ui import display, filters, navigation, options, reconcile, roles, stages
+from ecweights.ui import display, filters, missing, navigation, options, outcome_roles, reconcile, roles, stages
 from ecweights.ui.column_details import column_details, patient_id_selector
 from ecweights.ui.workspace import workspace
 
@@ -28,11 +28,11 @@ with st.container(gap="xsmall"):
     display.small("" if work.example else roles.unpaired_sentence(trial, external))
 with st.container(horizontal=True):
     if cohort and cohort.outcome:
-        roles.outcome_words(cohort.outcome.kind)
+        outcome_roles.outcome_words(cohort.outcome.kind)
     if cohort and work.plan.event:
         options.horizon_input(cohort)
     if work.plan.entry:
-        roles.entry_selector()
+        outcome_roles.entry_selector()
 roles.confirmation(is_ready=not work.lacks_arms)
 if cohort and not work.guessed_roles() and not cautions(log.findings):
     navigation.link("Propensity")
@@ -66,14 +66,14 @@ if analysed:
 # Too few complete patients is the one refusal that another treatment of missing values can mend.
 may_matter = not log.errors if isinstance(found, InputError) else found.missingness["missing"].any()
 if may_matter or work.plan.missing != "exclude":
-    roles.missing_selector()
+    missing.selector()
 
 with st.expander("Types, labels, units and levels"):
     column_details(trial, external, cohort)
     with st.container(horizontal=True):
         patient_id_selector(trial)
         if work.plan.event and not work.plan.entry:
-            roles.entry_selector()
+            outcome_roles.entry_selector()
 with st.expander(
     "Row filters and eligibility criteria", expanded=bool(work.plan.filters) or navigation.is_opened("options")
 ):

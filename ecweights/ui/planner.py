@@ -10,7 +10,7 @@ from ecweights import limits
 from ecweights.effects.measures import MEASURES_OF
 from ecweights.fitting.methods import METHODS
 from ecweights.parallel import Progress
-from ecweights.present.trial_design import BOUNDS, RATIO_NAMES, rule_name
+from ecweights.present.planning_words import BOUNDS, RATIO_NAMES, rule_name
 from ecweights.simulation.planning import Outlook, plan_from_data, plan_trial
 from ecweights.simulation.settings import Planning
 from ecweights.ui import controls, display, planning_data

@@ -9,8 +9,8 @@ from ecweights.cohort import levels
 from ecweights.cohort.log import Log
 from ecweights.cohort.names import name_key
 from ecweights.findings import Answer, Finding, Question
-from ecweights.ui import controls, display, roles
-from ecweights.ui.roles import spelled
+from ecweights.ui import controls, display, outcome_roles
+from ecweights.ui.role_widgets import UNANSWERED, spelled
 from ecweights.ui.workspace import workspace
 
 
@@ -128,7 +128,7 @@ def _choose(question: Question) -> None:
         **controls.named_choices({number: display.plain(str(answer)) for number, answer in enumerate(answers)}),
         horizontal=True,
         label_visibility="collapsed",
-        **roles.UNANSWERED,
+        **UNANSWERED,
     )
 
 
@@ -170,7 +170,7 @@ def _blanks(question: Question) -> None:
 
 def _event(question: Question) -> None:
     where = " in the external controls" if question.setting == "external_event_value" else ""
-    roles.event_selector(question, f"Event value{where}", st.radio)
+    outcome_roles.event_selector(question, f"Event value{where}", st.radio)
 
 
 def _treated_externals(_: Question) -> None:
@@ -191,7 +191,7 @@ _CONTROLS: dict[str, Callable[[Question], None]] = {
     "blanks_mean": _blanks,
     "event_value": _event,
     "external_event_value": _event,
-    "start": lambda _: roles.start_selector("ask"),
+    "start": lambda _: outcome_roles.start_selector("ask"),
     "confirmed": _act,
     "filters": _act,
     "treated_externals": _treated_externals,
