@@ -6,7 +6,7 @@ from ecweights.present import methods
 from ecweights.present.contents import Contents
 from ecweights.present.patient_export import check_script, patient_csv, scripts_sentence
 from ecweights.present.report import Report
-from ecweights.ui import alternatives, comparability, controls, decision, display, planner, stages
+from ecweights.ui import alternatives, comparability, controls, decision, display, effects, planner, stages
 from ecweights.ui.workspace import workspace
 
 MOST_WITHOUT_PROGRESS = 50_000  # Patients. A download that is made on the click fails after three minutes.
@@ -44,6 +44,7 @@ def build() -> Report:
 with top:
     stage = "the estimates and how far to trust them" if results.effects else "the design alone, with no outcomes"
     display.answer(f"Slides and a report of {stage}.")
+    effects.who_is_analysed(results)
     for text in notices:
         display.notice(text)
     for_meeting, for_record = (column.container(border=True, height="stretch") for column in st.columns([2, 3]))

@@ -228,7 +228,7 @@ class Dashboard:
             ).click()
 
     def figure_text(self, name):
-        figure = self.main.locator(f".st-key-figure-{name}")
+        figure = self.main.locator(f"[class*=st-key-figure-{name}]").first
         expect(figure.locator(".xtick").first).to_be_visible()
         return figure.text_content()
 

@@ -46,7 +46,7 @@ def test_upload_map_and_visit_every_page(dashboard):
     for title, words in {
         "Borrowing": "not statistically significant",
         "Trial design": "Simulate",
-        "Report": "158 treated",
+        "Report": "all 312 trial patients",
     }.items():
         dashboard.go(title)
         assert words in dashboard.text
@@ -100,7 +100,7 @@ def test_the_survival_example(dashboard):
     assert dashboard.estimates() == {"ATI": "1.07", "ATT": "1.07 ⚠", "ATO": "1.06"}
     assert "Weight for loss to follow-up" in dashboard.text
     dashboard.click("Draw the two control groups apart")
-    expect(dashboard.main.locator(".st-key-figure-survival-curves .legendtext")).to_have_text(
+    expect(dashboard.main.locator("[class*=st-key-figure-survival-curves] .legendtext")).to_have_text(
         ["D-penicillamine", "Placebo (concurrent)", "External controls", "Horizon"]
     )
     assert "158129743110" in dashboard.figure_text("survival-curves")
