@@ -137,7 +137,7 @@ class Contents:
         yield from self._curves(self.names)
         if self.results.plan.event:
             yield follow_up_section(view)
-            yield from (hazards_section(view, name) for name in self.examined)
+            yield hazards_section(view, self.main)
         yield self._why(progress)
 
     def _curves(self, wanted: Sequence[str]) -> Iterator[Section]:

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from html import escape
 from itertools import count
 from typing import Any
@@ -10,10 +11,9 @@ from typing import Any
 import plotly.graph_objects as go
 from docx import Document
 from docx.enum.style import WD_STYLE_TYPE
-from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.opc.constants import RELATIONSHIP_TYPE
 from docx.oxml.ns import nsdecls, qn
-from docx.oxml.parser import OxmlElement, parse_xml
+from docx.oxml.parser import parse_xml
 from docx.shared import Emu, Mm, Pt, RGBColor
 
 from ecweights.present.office.drawing import draw
@@ -126,19 +126,13 @@ class _Writer:
             grid.columns, column_widths(rows, _STYLES["Table Text"][0] / POINTS, _WIDTH), strict=True
         ):
             column.width = Emu(round(width * EMU))
+        # As text, because python-docx takes a millisecond for each cell.
         for position, texts in enumerate(rows):
-            row = grid.add_row()
-            row._tr.get_or_add_trPr().extend(map(OxmlElement, ["w:cantSplit", "w:tblHeader"][: 1 if position else 2]))
-            for cell, text, side in zip(row.cells, texts, sides, strict=True):
-                paragraph = cell.paragraphs[0]
-                paragraph._p.style = self.style_ids["Table Text"]
-                run = paragraph.add_run(text)
-                if not position:
-                    run.bold = True
-                if side == "right":
-                    paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-                if not position or len(rows) <= 12:
-                    paragraph.paragraph_format.keep_with_next = True
+            style = f'<w:pStyle w:val="{self.style_ids["Table Text"]}"/>'
+            style += "<w:keepNext/>" * (not position or len(rows) <= 12)
+            cells = "".join(map(partial(_cell_xml, style, not position), texts, sides))
+            repeated = "<w:tblHeader/>" * (not position)
+            grid._tbl.append(parse_xml(f"<w:tr {nsdecls('w')}><w:trPr><w:cantSplit/>{repeated}</w:trPr>{cells}</w:tr>"))
 
     def figure(self, figure: go.Figure, description: str) -> None:
         height = min(_FIGURE_ZOOM * (figure.layout.height or 400), _TALLEST_FIGURE)
@@ -155,6 +149,12 @@ class _Writer:
             + "</wpg:wgp></a:graphicData></a:graphic></wp:inline></w:drawing>"
         )
         self.paragraph("").add_run()._r.append(parse_xml(drawing))
+
+
+def _cell_xml(style: str, is_bold: bool, text: str, side: str) -> str:
+    lines = "<w:br/>".join(f'<w:t xml:space="preserve">{escape(line)}</w:t>' for line in text.split("\n"))
+    run = f"<w:r>{'<w:rPr><w:b/></w:rPr>' * is_bold}{lines}</w:r>"
+    return f'<w:tc><w:p><w:pPr>{style}<w:jc w:val="{side}"/></w:pPr>{run}</w:p></w:tc>'
 
 
 def _shape_xml(shape: Shape, number: int) -> Iterator[str]:
