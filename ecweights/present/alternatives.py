@@ -143,6 +143,9 @@ def _sentence(rows: pd.DataFrame, scale: Scale, estimand: str) -> str:
         return f"The {estimand} is {NOT_ESTIMABLE}." if rows.empty else f"Only one analysis gives this {estimand}."
     sides = [scale.side(row) for _, row in rows.iterrows()]
     others = [label for label, side in zip(rows["label"], sides, strict=True) if side != sides[0]]
-    span = f"from {scale(rows['estimate'].min())} to {scale.short(rows['estimate'].max())}"
+    low, high = rows["estimate"].min(), rows["estimate"].max()
+    span = f"is {scale.short(high)}" if scale(low) == scale(high) else f"runs from {scale(low)} to {scale.short(high)}"
     verdict = f"The conclusion changes with {joined(others)}." if others else "The conclusion is the same in all."
-    return f"Across {len(rows)} analyses, the {estimand} runs {span}. {verdict}"
+    if unreliable := int((rows["grade"] == "unreliable").sum()):
+        verdict += f" {unreliable} of the {len(rows)} {'is' if unreliable == 1 else 'are'} unreliable."
+    return f"Across {len(rows)} analyses, the {estimand} {span}. {verdict}"

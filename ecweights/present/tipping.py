@@ -56,7 +56,9 @@ def tipping_section(view: EffectView, estimand: str) -> Section:
     if np.isnan(view.rows.loc[estimand, "se"]):
         return Section(TITLE, f"The {estimand} interval is {NOT_ESTIMABLE}, so there is no conclusion to test.")
     if not _can_tip(view, estimand):
-        return Section(TITLE, f"{_conclusion(view, estimand)} It borrows no outcome, so their bias cannot change that.")
+        return Section(
+            TITLE, f"{_conclusion(view, estimand)} Nothing is borrowed, so no external bias can change that."
+        )
     found, bias = tipping(results, estimand, view.measure), tipping_bias(view, estimand)
     curve = pd.DataFrame({"bias": scale.measure.natural(found.biases), **found.curve._asdict()})[["bias", *_LIMITS]]
     if np.isnan(bias):

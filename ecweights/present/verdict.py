@@ -77,20 +77,22 @@ def _story(view: EffectView, names: Sequence[str]) -> str:
     if view.measure.margin is None:
         subject = f"with {arms.treated}, the {view.quantity} {_verb(view)}"
         words = {1: "higher", -1: "lower", 0: "not clearly different"}
-        against = f"{'from that with' if list(sides) == [0] else 'than with'} {arms.control}"
+        that = "those" if _verb(view) == "are" else "that"
+        against = f"{f'from {that} with' if list(sides) == [0] else 'than with'} {arms.control}"
     else:
         subject = f"the difference in the {view.quantity} is"
         subject = subject.replace("difference in", "ratio of", view.measure.is_ratio)
         words = {1: "clearly above", -1: "clearly below", 0: "not clearly apart from"}
         against = _margin(view)
+    low, high = rows["estimate"].min(), rows["estimate"].max()
+    is_one_size = rows["ci_low"].max() <= low and high <= rows["ci_high"].min()
     if len(sides) > 1:
         (first, whom), *others = sides.items()
         it = " it" * (view.measure.margin is not None)
         rest = joined([f"{words[side]}{it} for {joined(each)}" for side, each in others])
-        return f"The stories differ: {subject} {words[first]} {against} for {joined(whom)}, but {rest}."
-    low, high = rows["estimate"].min(), rows["estimate"].max()
+        lead = "The estimates are close, but not equally clear" if is_one_size else "The stories differ"
+        return f"{lead}: {subject} {words[first]} {against} for {joined(whom)}, but {rest}."
     span = f"estimates {scale(low)} to" if scale(low) != scale(high) else "about"
-    is_one_size = rows["ci_low"].max() <= low and high <= rows["ci_high"].min()
     lead = "The populations tell the same story" if is_one_size or 0 in sides else "The estimates vary only in size"
     who = f"{lead}:" if len(rows) == len(names) else f"For {joined(list(rows.index))},"
     return f"{who} {subject} {words[next(iter(sides))]} {against} ({span} {scale.short(high)})."

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import streamlit as st
 
+from ecweights.alternatives import differing, with_analysis_of
 from ecweights.analysis import Results
 from ecweights.findings import Finding
 from ecweights.plan import Plan
@@ -26,10 +27,10 @@ class Change(NamedTuple):
 
 
 def _history() -> list[Change]:
-    """The changes that led to the present plan, with none made by hand since."""
+    """The changes that led to the present analysis, with none made by hand since."""
     work = workspace()
     history: list[Change] = work.views.setdefault("changes", [])
-    if history and history[-1].after != work.plan:
+    if history and differing(history[-1].after, work.plan):
         history.clear()
     return history
 
@@ -42,7 +43,8 @@ def change_to(plan: Plan) -> None:
 
 def _undo() -> None:
     if history := _history():
-        workspace().plan = history.pop().before
+        work = workspace()
+        work.plan = with_analysis_of(work.plan, history.pop().before)
 
 
 def undo_button(key: str = "undo") -> None:

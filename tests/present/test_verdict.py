@@ -48,9 +48,10 @@ def test_the_verdict_is_against_the_margin(margin, words):
 
 def test_without_a_primary_estimand_the_sentence_says_whether_the_stories_differ():
     lows = view().rows.loc[NAMES, "ci_low"].sort_values()
-    assert "The stories differ" not in sentence()
+    assert sentence().startswith("The populations tell the same story")
     between = TRIAL.assign(y=TRIAL["y"] - lows.iloc[:2].mean() * TRIAL["arm"])
     assert f"but not clearly different for {lows.index[0]}." in sentence(CONTINUOUS, between)
+    assert sentence(CONTINUOUS, between).startswith("The estimates are close, but not equally clear")
 
 
 def test_the_two_grades_are_worded_apart():

@@ -29,8 +29,9 @@ def test_a_remedy_shows_before_and_after_and_can_be_undone():
     assert session.work.plan.transforms == {"x": "square"}
     assert page.index(att(WIDER, PLAN)) < page.index(att(WIDER, session.work.plan))
     assert "changed the population" not in page
+    session.set("button_group", "Split by", ["x"])
     assert "None of the estimates should be quoted" in session.set("button", "Undo")
-    assert session.work.plan == PLAN
+    assert session.work.plan == PLAN.replace(subgroups=["x"])
 
 
 def test_a_remedy_at_the_design_stage_shows_no_estimate_and_says_if_the_population_changes():
