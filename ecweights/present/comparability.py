@@ -13,10 +13,10 @@ from ecweights.analysis import Results
 from ecweights.arrays import GROUPS
 from ecweights.cohort.flow import describe_filter
 from ecweights.cohort.variables import Variable
+from ecweights.errors import quoted
 from ecweights.fitting.follow_up import summarise_follow_up
 from ecweights.plan import Source
 from ecweights.present import outcome_words
-from ecweights.present.baseline import row_label
 from ecweights.present.formats import decimals_for, joined, number, percent
 from ecweights.present.section import Section
 from ecweights.present.style import SOURCE_NAMES, group_names
@@ -108,7 +108,7 @@ def _prognosis(results: Results, source: Source) -> Iterator[str]:
         gap, size = abs(row["trial"] - row["external"]), max(abs(row["trial"]), abs(row["external"]))
         mean = number(row[source], decimals_for(max(gap, size / 10)))
         parts.append(
-            f"{row_label(row['label'], row['level'])} in {percent(row[source], 0)}"
+            f"{row['label']} is {quoted(row['level'])} in {percent(row[source], 0)}"
             if row["level"]
             else f"mean {row['label']} {mean}"
         )

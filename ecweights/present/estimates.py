@@ -11,7 +11,7 @@ from ecweights.findings import Finding, cautions
 from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.present.forest import forest
 from ecweights.present.formats import effective, joined, percent
-from ecweights.present.rule import rule_sentence
+from ecweights.present.rule import bias_scale, bound_words, rule_sentence
 from ecweights.present.section import Section
 from ecweights.present.style import GRADE_WORDS, full_name, group_names, row_name
 from ecweights.present.table import Table
@@ -29,9 +29,18 @@ def estimates_section(view: EffectView, names: Sequence[str]) -> Section:
     reached = reach(view.results, drawn, view.measure.name)
     warnings = [f"{graded(finding, whom)}: {finding}" for finding, whom in reached.items()]
     figure, table = _forest(view, drawn), estimates_table(view, names)
-    main = view.results.plan.primary_estimand or "ATT"
-    rule = rule_sentence(view, main) if view.results.rule(main).uses_gap else ""
-    return Section(view.measure.label, headline(view, names), figure, [table], rule and f"{main}: {rule}", warnings)
+    return Section(view.measure.label, headline(view, names), figure, [table], _rule_remark(view), warnings)
+
+
+def _rule_remark(view: EffectView) -> str:
+    """A rule that changes what the intervals mean has to be named beside them."""
+    results, plan = view.results, view.results.plan
+    main = plan.primary_estimand or "ATT"
+    if plan.borrowing == "adaptive":
+        return (sentence := rule_sentence(view, main)) and f"{main}: {sentence}"
+    if plan.bias_bound is None or not results.rule(main).uses_gap:
+        return ""
+    return f"The intervals allow for an external bias of up to {bound_words(plan.bias_bound, bias_scale(view))}."
 
 
 def reach(results: Results, names: Sequence[str], measure: str = "") -> dict[Finding, list[str]]:

@@ -11,12 +11,16 @@ _TIME_UNIT = re.compile(r"(?:^|[( _.])(days|weeks|months|years)(?:$|[) _.])")
 _IN_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^()\[\]\s]{1,12})[)\]]")
 
 
+def time_unit(label: str) -> str:
+    found = _TIME_UNIT.search(label.casefold())
+    return found[1] if found else ""
+
+
 def unit(outcome: Outcome, plan: Plan) -> str:
     if plan.outcome_unit or outcome.kind == "binary":
         return plan.outcome_unit.strip()
     if outcome.kind == "survival":
-        found = _TIME_UNIT.search(outcome.label.casefold())
-        return found[1] if found else ""
+        return time_unit(outcome.label)
     found = _IN_BRACKETS.fullmatch(outcome.label)
     return found[2] if found else ""
 

@@ -103,8 +103,9 @@ def error_rates_section(
     shaded = "the bound" if bound.is_stated else "an example bound"
     if bound.is_stated and precision.has_concurrent:
         shaded += ", which the fixed rules allow for too"
+    margin = f", against the margin of {scale.short(scale.measure.null)}" * (scale.measure.margin is not None)
     remark = (
-        f"Power is for a true {in_sentence(scale.measure.label)} of {scale.short(effect)}. The shading shows "
+        f"Power is for a true {in_sentence(scale.measure.label)} of {scale.short(effect)}{margin}. The shading shows "
         f"{shaded}. The curves are normal approximations for "
         f"{precision.estimand} in this study, and the type I error is two-sided."
     )

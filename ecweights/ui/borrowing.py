@@ -136,10 +136,10 @@ def expected_rates(design: Results, estimand: str) -> Section:
     plan = workspace().plan
     has_concurrent, stated, unit = bool(design.cohort.sizes.concurrent), stated_bound(), plan.outcome_unit
     measure = replace(MEASURES["hazard_ratio" if plan.event else "mean_difference"], confidence=plan.confidence)
-    rule_input(has_concurrent, example_bound(measure, 1).value if plan.event else None)
     is_yes_no = plan.primary_measure in [each.name for each in MEASURES_OF["binary"]]
     if is_yes_no and not plan.event:
         measure, unit = replace(MEASURES["risk_difference"], confidence=plan.confidence), "points"
+    rule_input(has_concurrent, example_bound(measure, 1).value if plan.event or is_yes_no else None)
     bound_input(measure if plan.event or plan.primary_measure else None, unit, has_concurrent)
     if plan.event:
         limits = {"min_value": 1.0, "max_value": 100.0, "step": 5.0, "placeholder": "50"}

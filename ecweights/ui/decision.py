@@ -8,6 +8,7 @@ from ecweights.cohort.build import Cohort
 from ecweights.effects.measures import MEASURES, MEASURES_OF
 from ecweights.estimator import ESTIMANDS
 from ecweights.present import methods
+from ecweights.present.formats import joined
 from ecweights.ui import controls, display, options, stages
 from ecweights.ui.workspace import workspace
 
@@ -44,16 +45,20 @@ def record_decision(with_estimand: bool = True) -> None:
     )
     with st.container(horizontal=True, vertical_alignment="center"):
         if work.lock is None:
-            is_ready = bool(plan.primary_estimand and plan.rationale.strip() and (horizon or not plan.event))
-            is_ready = is_ready and not work.guessed_roles()
+            steps = {
+                "confirm the columns": not work.guessed_roles(),
+                "choose the primary population": plan.primary_estimand,
+                "fix the horizon": horizon or not plan.event,
+                "give the reason (press Enter)": plan.rationale.strip(),
+            }
+            left = joined([step for step, is_done in steps.items() if not is_done])
             st.button(
-                "Lock the plan", on_click=work.lock_plan, args=(horizon,), disabled=not is_ready, icon=":material/lock:"
+                "Lock the plan", on_click=work.lock_plan, args=(horizon,), disabled=bool(left), icon=":material/lock:"
             )
             display.small(
-                "Locking cannot be undone: every later change is listed in the report as a departure."
-                if is_ready
-                else f"To lock the plan, choose the primary population{' and the horizon,' * bool(plan.event)} "
-                "and give the reason (press Enter)."
+                f"To lock the plan, {left}."
+                if left
+                else "Locking cannot be undone: every later change is listed in the report as a departure."
             )
         else:
             if work.outcomes_hidden:

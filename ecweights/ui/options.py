@@ -153,7 +153,8 @@ def horizon_input(cohort: Cohort | None) -> float | None:
     work = workspace()
     proposed = propose_horizon(cohort.outcome, cohort.sizes) if cohort and cohort.outcome else None
     unit = outcome_words.unit(cohort.outcome, work.plan) if cohort and cohort.outcome else work.plan.outcome_unit
-    unit = unit or ("days" if work.plan.start else work.plan.label(work.plan.outcome or ""))
+    column = work.plan.label(work.plan.outcome or "")
+    unit = unit or ("days" if work.plan.start else outcome_words.time_unit(column) or column)
     controls.bound(
         _CLEARABLE_NUMBER,
         f"Horizon ({display.plain(unit)})",

@@ -117,3 +117,8 @@ def test_a_caution_that_reaches_several_estimates_is_given_once():
 def test_the_estimand_table_gives_the_margin_as_the_pages_do():
     found = results(TRIAL, EXTERNAL, BINARY, margin=-0.05)
     assert "The margin is −5 percentage points." in estimand_table(found, SavedPlan(plan=found.plan)).html()
+
+
+def test_a_bound_is_named_beside_the_intervals_that_it_widens():
+    assert "an external bias of up to 0.3" in estimates_section(view(bias_bound=0.3), NAMES).remark
+    assert estimates_section(view(bias_bound=0.3, borrowing=0), NAMES).remark == ""
