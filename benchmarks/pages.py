@@ -9,9 +9,15 @@ from statistics import median
 from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.common import patients
+from ecweights.examples import EXAMPLES
 from tests.browser.driver import PAGES, ROOT, Dashboard, as_csv, launch_chromium, serve
 
-OPTIONS = {"Propensity": "ATO", "Populations": "By arm", "Estimates": "By effective sample size", "Borrowing": "ATO"}
+OPTIONS = {
+    "Propensity": "ATO",
+    "Populations": "By arm",
+    "Estimates": "Augmented with an outcome model",
+    "Borrowing": "Adaptive",
+}
 ROUNDS = 3
 Times = dict[str, float]
 
@@ -27,21 +33,24 @@ def cold_start(browser: Browser, folder: Path, script: Path) -> Times:
     return times
 
 
+def timed(user: Dashboard, action, *arguments) -> float:
+    time.sleep(1.5)
+    action(*arguments)
+    return user.page.evaluate("(settled - acted) / 1000")
+
+
 def walk(browser: Browser, folder: Path, files: list[bytes]) -> dict[str, Times]:
     """From the click until the page is complete, for a user who pauses to read."""
-
-    def timed(action, *arguments) -> float:
-        time.sleep(1.5)
-        action(*arguments)
-        return user.page.evaluate("(settled - acted) / 1000")
 
     with serve(folder) as server:
         user = Dashboard(browser, server.url)
         time.sleep(5)
         user.upload_pair(*files)
+        user.go("Columns")
+        user.click("Confirm the columns")
         time.sleep(3)
         visits = {
-            visit: {title: timed(user.go, title) for title in [*PAGES[1:], PAGES[0]]}
+            visit: {title: timed(user, user.go, title) for title in [*PAGES[1:], PAGES[0]]}
             for visit in ("First visit", "Second visit")
         }
         changes = {}
@@ -49,12 +58,30 @@ def walk(browser: Browser, folder: Path, files: list[bytes]) -> dict[str, Times]
             user.go(title)
             if title == "Estimates":
                 user.unfold("Analysis options")
-            changes[f"{title} “{option}”"] = timed(user.click, option)
+            changes[f"{title} “{option}”"] = timed(user, user.click, option)
+            if title == "Estimates":
+                user.click("Weighting")
         user.go("Propensity")
         user.unfold("Model options")
-        changes["trimming"] = timed(user.type, "Trim scores below", 0.01)
+        changes["trimming"] = timed(user, user.type, "Trim scores below", 0.01)
         user.context.close()
     return {**visits, "Changed option": changes}
+
+
+def examples(browser: Browser, folder: Path) -> dict[str, Times]:
+    """Each example's first visits to its pages, and one option on Estimates."""
+    times = {}
+    with serve(folder) as server:
+        for title in EXAMPLES:
+            user = Dashboard(browser, server.url)
+            time.sleep(5)
+            times[title] = {"opening": timed(user, user.click, title)}
+            times[title] |= {page: timed(user, user.go, page) for page in ("Propensity", "Populations", "Borrowing")}
+            user.go("Estimates")
+            user.unfold("Analysis options")
+            times[title]["a 90% level"] = timed(user, user.type, "Confidence level", 90)
+            user.context.close()
+    return times
 
 
 def report(title: str, rounds: list[Times]) -> None:
@@ -70,6 +97,8 @@ def run(files: list[bytes] | None = None) -> None:
         (folder / ".streamlit/config.toml").write_text("[server]\naddress = 'localhost'\nheadless = true\n")
         for title, script in {"Cold start (target: 3)": ROOT / "app.py", "A one-line app": folder / "bare.py"}.items():
             report(title, [cold_start(browser, folder, script) for _ in range(ROUNDS)])
+        for title, times in examples(browser, folder).items():
+            report(title, [times])
         walks = [walk(browser, folder, files) for _ in range(ROUNDS)]
         for title in walks[0]:
             report(f"{title} (target: 1)", [each[title] for each in walks])

@@ -16,7 +16,10 @@ def measure(rows: int) -> tuple[float, float]:
     ours, memory = seconds(work), peak_megabytes(work) + external.memory_usage().sum() / 2**20
     in_trial, design = propensity_design(trial, external, plan)
     logit = seconds(lambda: Logit(in_trial, design).fit(disp=0))
-    weighting = run_pipeline(trial, external, plan).weighting
+    results = run_pipeline(trial, external, plan)
+    weighting = results.weighting
+    weighting.balance  # noqa: B018  The analysis reports it anyway, so it is not the checks' cost.
+    checks = seconds(lambda: results.findings, 1)
     figures = (
         overlap.score_histogram(weighting, "ATT", True),
         balance.distribution(weighting, weighting.covariates[1], "ATT"),
@@ -24,6 +27,7 @@ def measure(rows: int) -> tuple[float, float]:
     size = max(len(each.to_json()) for each in figures)
     print(
         f"Sandwich, {rows:,} × 20: {ours:.2f} s and {memory:,.0f} MB with its input; Logit {logit:.2f} s; "
+        f"of ours the checks take {checks:.2f} s; "
         f"ratio {ours / logit:.2f} (target: at most 2); histograms {size:,} bytes"
     )
     return ours, memory

@@ -70,5 +70,4 @@ display.small(
     "Your data stay in this server's memory, for this browser alone. "
     + ("After a refresh, click “Resume”." if browser_key.of_this_session() else "Refreshing the page clears them.")
 )
-if is_complete:
-    preload.plotly_in_browser()
+preload.plotly_in_browser()

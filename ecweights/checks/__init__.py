@@ -25,6 +25,7 @@ CHECKS: tuple[Callable[[Fitted], Iterator[Finding]], ...] = (
     weights.no_counterpart,
     weights.scores_held_fixed,
     weights.many_terms,
+    outcomes.weightless_events,
     outcomes.few_events,
     follow_up.non_proportional_hazards,
     missing.imputation_notes,

@@ -32,6 +32,7 @@ SMD = Lines(0.1, 0.25)
 LACKING_TERM_SMD = Lines(0.1, 0.25)
 EFFECTIVE_SIZE = Lines(10, 5)
 EVENTS = Lines(5, 0)
+EVENTS_BY_WEIGHT = 0.5  # In both arms together, counted in effective patients.
 DISAGREEMENT_P = Lines(0.05, 0.005)
 MISSING_SHARE = Lines(0.1, 0.3)
 

@@ -31,6 +31,18 @@ def has_uniform_arm(fitted: Fitted, name: str) -> bool:
     return any(not (treated and control) for _, treated, control, *_ in _tallies(fitted, name))
 
 
+def weightless_events(fitted: Fitted) -> Iterator[Finding]:
+    """Where the only events are in patients with next to no weight, the interval shrinks to nothing."""
+    for name, fit in fitted.fits.items():
+        arms, sample = fitted.comparison(name).arms(fit.summary)[0], fit.sample
+        sizes = fitted.comparison(name).arm_sizes(fit.summary)[0]
+        for noun, flags in fit.endpoint.tallies().items():
+            worth = sizes @ arms @ sample.sizes.products(sample.shares(name), flags)[0]
+            if 0 < worth < limits.EVENTS_BY_WEIGHT:
+                message = f"The patients with any {noun} carry almost no weight, so the interval is far too narrow."
+                yield Finding("weightless_events", "unreliable", message, "Analyse a wider group.", estimand=name)
+
+
 def few_events(fitted: Fitted) -> Iterator[Finding]:
     for name, fit in fitted.fits.items():
         is_reached = name not in ESTIMANDS or fitted.weighting.reaches(name)

@@ -19,7 +19,7 @@ def balance_table(covariates: Sequence[Variable], sizes: Sizes, weights: Mapping
     for source in sizes.sources:
         stacked[:, source] = shares(stacked[:, source])
     rows = [(covariate, columns) for covariate in covariates for columns in _compare(covariate, sizes, stacked)]
-    is_reached = np.logical_and(*(stacked[:, source].any(axis=1) for source in sizes.sources))
+    is_reached = np.all([stacked[:, source].any(axis=1) for source in sizes.sources], axis=0)
 
     def numbers(name: str) -> Floats:
         by_row = np.array([np.broadcast_to(columns[name], len(weights)) for _, columns in rows])

@@ -11,7 +11,6 @@ _LATER_PAGES = (
     "ecweights.present.contents",
     "scipy.special",
     "joblib",
-    "sklearn.metrics",
     "statsmodels.stats.weightstats",
 )
 _FIRST_PAGE_SECONDS = 1.0  # The browser is still fetching the first page's scripts from this process.

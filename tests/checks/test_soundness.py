@@ -136,3 +136,11 @@ def test_an_imbalance_in_a_level_that_one_source_lacks_is_mended_by_a_filter():
     assert not any(
         "x1" in each for each in found(frames, "imbalance", CONTINUOUS, **fix).query("estimand == 'ATT'")["message"]
     )
+
+
+def test_an_interval_that_rests_on_an_event_without_weight_is_unreliable():
+    rct, ec = simulated(shift=2)
+    rct = rct.assign(responded=(rct["x2"] == rct["x2"].min()) * 1)
+    findings = found((rct, ec), "weightless_events", BINARY, borrowing=0).set_index("estimand")
+    assert findings.loc["ATO", "severity"] == "unreliable"
+    assert "ATT" not in findings.index
