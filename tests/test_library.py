@@ -47,9 +47,7 @@ def test_the_pages_and_all_the_exports_agree(analysis, tmp_path, capsys):
         path.write_bytes(data)
     assert main(["run", str(paths[0]), "--rct", str(paths[1]), "--ec", str(paths[2]), "--out", str(tmp_path)]) == 0
     printed = capsys.readouterr().out
-    assert re.search(
-        rf"ATO +mean_difference +{row['estimate']:.6g} .* {re.escape(shown[3][3])} +{row['grade']}", printed
-    )
+    assert re.search(rf"ATO +mean_difference +{row['estimate']:.6g} .* {row['p_value']:.6g} +{row['grade']}", printed)
     assert all(words in printed for words in ("90% CI", "margin of 0.5", "140 trial patients", "None borrowed"))
 
     html, word, slides = ((tmp_path / name).read_bytes() for name in ("report.html", "report.docx", "slides.pptx"))
