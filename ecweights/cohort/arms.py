@@ -18,8 +18,9 @@ from ecweights.plan import Plan, Value, as_list
 OTHER_ARM = 3
 _VAGUE_NAMES = ("a", "group")
 _NO_ARM = (
-    r".*(scr(ee)?n|runin).*fail.*|sf|nottrt|unplan.*|excluded|(not|non|never|un)(assi?gn|randomi[sz]|enrol|allocat|eligible).*"
-    r"|ineligible|withdr(awn|ew).*"
+    r".*(scr(ee)?n|runin).*fail.*|failed(at)?(scr(ee)?n|runin).*|screenedout|sf|nottrt|unplan.*"
+    r"|(not|non|never|un)(assi?gn|randomi[sz]|enrol|allocat|eligible|dosed|included).*|(did)?not?.*(criteria|consent).*"
+    r"|(excluded|ineligible|withdr(awn|ew)|declined|refused).*"
 )
 _CONTROL_WORDS = frozenset(
     {"placebo", "control", "controls", "usual", "standard", "sham", "untreated", "comparator", "observation"}

@@ -163,6 +163,7 @@ ORDINARY = {
     "counts": lambda random, size: random.negative_binomial(0.5, 0.2, size),
     "coma scale": lambda random, size: random.choice([3, 13, 14, 15], size, p=[0.1, 0.1, 0.2, 0.6]),
     "detection limit": lambda random, size: np.where(random.random(size) < 0.5, 50, random.lognormal(10, 1.5, size)),
+    "percentiles": lambda random, size: random.uniform(0, 102, size).clip(1, 99).round(),
     "yes or no": lambda random, size: random.integers(0, 2, size),
 }
 
@@ -243,3 +244,17 @@ def test_rare_levels_in_one_source_each_are_chance(count, expected):
     rct = pd.concat([RCT, RCT.assign(fev1=RCT["fev1"] + 0.001, age=RCT["age"] + 1)], ignore_index=True)
     rct = with_cells(rct, "site", dict.fromkeys(range(count), "South"))
     assert alarms(rct, starting_with("site", ["Southern"] * count)) == expected
+
+
+@pytest.mark.parametrize(("column", "code", "count"), [("age", 99, 8), ("weight", 0, 4), ("fev1", 31.2, 1)])
+def test_a_pile_a_zero_or_a_slipped_point_among_amounts_is_asked_about(column, code, count):
+    ec = starting_with(column, [code] * count)
+    assert alarms(RCT, ec)["missing_code"] == "caution"
+    assert_same(run(RCT, ec, missing_codes={column: [code]}), run(RCT, EC[count:]))
+    assert "missing_code" not in alarms(RCT, ec, missing_codes={column: []})
+
+
+def test_zeros_that_the_trial_has_too_are_real():
+    rct = with_cells(RCT, "weight", dict.fromkeys(range(4), 0))
+    assert not alarms(rct, starting_with("weight", [0] * 4))
+    assert not alarms(rct, EC)

@@ -66,7 +66,10 @@ def test_other_repeats_are_ordinary(columns, covariates):
     assert not alarms(RCT, EC.assign(**columns), BINARY, covariates=covariates)
 
 
-@pytest.mark.parametrize("label", ["Screen Failure", "SCRNFAIL", "Not randomised", "NOT ASSIGNED"])
+@pytest.mark.parametrize(
+    "label",
+    ["Screen Failure", "SCRNFAIL", "Not randomised", "NOT ASSIGNED", "Failed screening", "Did not meet criteria"],
+)
 def test_screen_failures_are_not_controls(label):
     assert_same(run(RCT.replace("Placebo", label)), run(RCT[RCT["arm"] == "Drug"], treatment=None))
     assert_same(run(pd.concat([RCT, RCT[:5].assign(arm=label)])))
