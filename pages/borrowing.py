@@ -8,8 +8,7 @@ from ecweights.fitting.rules_compared import bound_to_show
 from ecweights.plan import Stage
 from ecweights.present import leave_out, outcome_words
 from ecweights.present.borrowing import GAIN, agreement_section, gain_section
-from ecweights.present.checklist import topics_of
-from ecweights.present.formats import joined
+from ecweights.present.checklist import trust_in_each
 from ecweights.present.rule import rule_timing
 from ecweights.present.rules_compared import ERROR_RATES, ESTIMATES, measured_error_rates, rules_section
 from ecweights.present.tipping import tipping_section
@@ -54,9 +53,8 @@ elif effects.outcomes_in_view():
             effect = borrowing.effect_input(view.measure, view.scale.unit.replace("percentage", "").strip())
         first = stages.section(measured_error_rates, view, estimand, bound, effect)
     with picture:
-        topics = joined(topics_of(view.cautions(estimand)))
-        doubts = [f"The {estimand} estimate is in doubt: see {topics} on the Estimates page."] if topics else []
-        display.section(replace(first, warnings=doubts), heading=False)
+        doubt = trust_in_each(results, [estimand], view.measure.name, "on the Estimates page")
+        display.section(replace(first, warnings=[doubt] if doubt else []), heading=False)
     effects.who_is_analysed(results)
     if timing := rule_timing(work.saved()):
         display.notice(f"The report will say: {timing}", "info")

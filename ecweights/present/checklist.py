@@ -52,12 +52,16 @@ def topics_of(findings: Iterable[Finding]) -> list[str]:
     return ["the cautions"] if topics == [OTHER] else topics
 
 
-def trust_in_each(results: Results, names: Sequence[str], measure: str = "") -> str:
-    """Empty if none has a caution."""
-    grades = {name: grade(results.cautions(name, measure)) for name in names}
-    grave, mild = ([name for name in names if grades[name] == each] for each in ("unreliable", "caution"))
-    sentences = [f"Do not quote {joined(grave, 'or')}."] * bool(grave)
-    return " ".join(sentences + [f"Read {joined(mild)} with caution."] * bool(mild))
+def trust_in_each(results: Results, names: Sequence[str], measure: str = "", where: str = "") -> str:
+    """Empty if none has a caution. Only the worst grade gives its reasons, which keeps a first screen short."""
+    found = {name: results.cautions(name, measure) for name in names}
+    sentences: list[str] = []
+    for severity, advice, link in (("unreliable", "Do not quote {}", "or"), ("caution", "Read {} with caution", "and")):
+        if whom := [name for name in names if grade(found[name]) == severity]:
+            topics = topics_of(each for name in whom for each in found[name] if each.severity == severity)
+            reasons = "" if sentences else f": see {joined(topics)} {where}".rstrip()
+            sentences.append(f"{advice.format(joined(whom, link))}{reasons}.")
+    return " ".join(sentences)
 
 
 def _state(results: Results, name: str, measure: str, topic: str) -> str:

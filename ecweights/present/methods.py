@@ -107,7 +107,7 @@ def lock_sentence(saved: SavedPlan) -> str:
 
 def departures_table(saved: SavedPlan) -> Table | None:
     rows: list[tuple[str, ...]] = [
-        (name.replace("_", " "), value_text(old), value_text(new)) for name, old, new in saved.departures()
+        (name.replace("_", " "), value_text(name, old), value_text(name, new)) for name, old, new in saved.departures()
     ]
     return _text_table("Departures from the locked plan", rows, ["Setting", "Locked", "Now"]) if rows else None
 

@@ -5,10 +5,11 @@ from typing import Any
 
 from ecweights.alternatives import differing
 from ecweights.cohort.flow import describe_filter
+from ecweights.effects.measures import MEASURES
 from ecweights.errors import quoted
 from ecweights.fitting.methods import METHODS
 from ecweights.plan import Plan
-from ecweights.present.formats import joined
+from ecweights.present.formats import in_sentence, joined
 
 _TERMS = {"log": "the logarithm of {}", "square": "the square of {}", "spline": "a spline of {}"}
 _ORDERS: dict[tuple[str, str | float], str] = {
@@ -27,7 +28,9 @@ _ORDERS: dict[tuple[str, str | float], str] = {
 }
 
 
-def value_text(value: Any) -> str:
+def value_text(setting: str, value: Any) -> str:
+    if setting == "primary_measure" and value in MEASURES:
+        return in_sentence(MEASURES[value].label)
     if value is None or value in ("", [], {}):
         return "not set"
     if isinstance(value, list) and all(isinstance(each, str) for each in value):
@@ -69,4 +72,4 @@ def _order(setting: str, value: Any) -> str:
     if isinstance(value, str | float) and (setting, value) in _ORDERS:
         return _ORDERS[setting, value]
     name = setting.replace("_", " ")
-    return f"clear {name}" if value in (None, [], {}) else f"set {name} to {value_text(value)}"
+    return f"clear {name}" if value in (None, [], {}) else f"set {name} to {value_text(setting, value)}"

@@ -7,6 +7,8 @@ from ecweights.present.checklist import checklist_section
 from ecweights.present.estimates import estimates_section
 from ecweights.present.formats import Scale, p_value
 from ecweights.present.methods import estimand_table, methods_paragraph
+from ecweights.present.overlap import overlap_section
+from ecweights.present.settings import changes_text
 from ecweights.present.tipping import overturning_bias
 from ecweights.present.view import EffectView, leading_measure
 from ecweights.saved_plan import SavedPlan
@@ -61,6 +63,17 @@ def test_the_two_grades_are_worded_apart():
     )
     gappy = EXTERNAL.assign(x2=EXTERNAL["x2"][25:])
     assert sentence(CONTINUOUS, TRIAL, gappy, primary_estimand="ATO").endswith("with caution: see missing values.")
+
+
+def test_a_warning_about_several_estimates_says_where_to_look():
+    gappy = EXTERNAL.assign(x2=EXTERNAL["x2"][25:])
+    assert sentence(CONTINUOUS, TRIAL, gappy).endswith("and ATO with caution: see balance and missing values.")
+    half_missing = results(TRIAL, EXTERNAL.assign(x2=EXTERNAL["x2"][100:]), CONTINUOUS)
+    assert "Do not quote ATI, ATT or ATO: see missing values." in overlap_section(half_missing, "ATT", False).sentence
+
+
+def test_a_changed_measure_is_named_in_words():
+    assert changes_text(BINARY, BINARY.replace(primary_measure="risk_ratio")) == "set primary measure to risk ratio"
 
 
 def test_the_checklist_never_passes_what_it_could_not_check():
