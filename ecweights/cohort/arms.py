@@ -84,6 +84,12 @@ def means_control(arm: str) -> bool:
     return bool(words) and words <= _CONTROL_WORDS
 
 
+def marks_controls(column: str) -> bool:
+    """In a column named "placebo" or "is_control", 1 is not the treatment."""
+    name = re.sub(r"^(is|got|on|received)_|_?(fl|flag|yn)$", "", names.name_key(column))
+    return len(name) > 2 and means_control(name)
+
+
 def _is_arm_name(name: str) -> bool:
     return names.is_named(names.ARM, name)
 
@@ -135,8 +141,10 @@ def _choose_arms(column: str, values: list[str], plan: Plan, log: Log) -> tuple[
         treated = pick(as_list(plan.treated), values, "treated")
     elif len(treated := levels.among(values, [1, "true", "yes"])) != 1:
         raise InputError(f"{holds}: it is not clear which is treated.", "Choose the treated arm.", "treated")
-    elif not levels.is_yes_no(value for value in values if not is_no_arm(value)):
-        log.warn("treated_assumed", f"{holds}. {listed(treated)} is taken as the treated arm.", "Choose it to confirm.")
+    elif marks_controls(column) or not levels.is_yes_no(value for value in values if not is_no_arm(value)):
+        though = ", though the column's name suggests the controls" * marks_controls(column)
+        message = f"{holds}. {listed(treated)} is taken as the treated arm{though}."
+        log.warn("treated_assumed", message, "Choose the treated arm.")
     others = [value for value in values if value not in treated]
     if plan.control is not None:
         return treated, pick(as_list(plan.control), others, "control")

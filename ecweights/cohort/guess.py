@@ -6,7 +6,7 @@ import pandas as pd
 
 from ecweights import limits
 from ecweights.cohort import dates, levels, names
-from ecweights.cohort.arms import is_no_arm, means_control
+from ecweights.cohort.arms import is_no_arm, marks_controls, means_control
 from ecweights.cohort.names import is_id_name, is_named, name_key, named
 from ecweights.cohort.sides import are_unexplained_codes, find_column, trial_values
 from ecweights.plan import Plan
@@ -50,8 +50,10 @@ def trial_rows(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     return frame[levels.cells_among(frame[source], [plan.trial])[0]]
 
 
-def guess_treated(arms: list[str]) -> str | None:
+def guess_treated(arms: list[str], column: str | None = None) -> str | None:
     """Only when the names settle it: a wrong guess would reverse every effect."""
+    if marks_controls(column or "") and levels.is_yes_no(arms):
+        return next(iter(levels.among(arms, [0])), None)
     active = [arm for arm in arms if not (means_control(arm) or is_no_arm(arm))]
     return active[0] if len(active) == 1 else None
 
@@ -121,7 +123,7 @@ def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
     return plan.replace(
         **roles,
         treatment=treatment,
-        treated=guess_treated(arms),
+        treated=guess_treated(arms, treatment),
         control=guess_control(arms),
         patient_id=patient_id,
         covariates=covariates,

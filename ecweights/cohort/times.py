@@ -9,11 +9,12 @@ from ecweights.arrays import Flags, Floats
 from ecweights.cohort import dates, levels, names, numbers
 from ecweights.cohort.columns import Cells, Column
 from ecweights.cohort.log import confirmation
-from ecweights.errors import InputError, counted, quoted
+from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Answer, Question, Severity
 
 TIED = 1e-9
 _LARGEST_DAY_COUNT = 100_000
+_TEN_YEARS = 3652
 
 
 def ask_for_start(column: Column) -> None:
@@ -49,9 +50,28 @@ def days_between(start: Column, end: Column) -> Column:
 
 
 def days_from(first: Cells, last: Cells) -> Floats:
-    if holds_day_counts(first) and holds_day_counts(last):
-        return last.numbers - first.numbers
-    return dates.as_days(last) - dates.as_days(first)
+    are_counts = holds_day_counts(first) and holds_day_counts(last)
+    began, ended = (cells.numbers if are_counts else dates.as_days(cells) for cells in (first, last))
+    _check_far_dates(first, began)
+    _check_far_dates(last, ended)
+    return ended - began
+
+
+def _check_far_dates(cells: Cells, days: Floats) -> None:
+    """A system's stand-in for no date, such as 1970-01-01 or 2099-12-31, or a mistyped century."""
+    if len(distinct := np.unique(days[~np.isnan(days)])) < 20:
+        return
+    early, late = distinct[[2, -3]]
+    reach = max(2 * (late - early), _TEN_YEARS)
+    if (far := (days < early - reach) | (days > late + reach)).any():
+        plan, found = cells.plan, levels.encode(cells.values[far])[1]
+        codes = [*plan.missing_codes.get(cells.name, []), *map(levels.as_cell, found)]
+        cells.doubt(
+            "far_date",
+            f"{cells.where} holds {listed(found)}, many years from its other dates ({cells.side.name_rows(far)}).",
+            "If that stands for no date, say so; if it is mistyped, correct the file.",
+            Answer("It is missing", f"{int(far.sum()):,} missing", plan.with_item("missing_codes", cells.name, codes)),
+        )
 
 
 def holds_day_counts(cells: Cells) -> bool:

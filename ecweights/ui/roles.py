@@ -128,7 +128,7 @@ def _treatment_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
     def set_treatment(name: str | None) -> None:
         arms = _arms(trial, name) if name else []
         work.refit.guesses.pop("treatment", None)
-        assign("treatment", name, treated=guess.guess_treated(arms), control=guess.guess_control(arms))
+        assign("treatment", name, treated=guess.guess_treated(arms, name), control=guess.guess_control(arms))
 
     def set_treated(treated: Any) -> None:
         control = levels.others(map(levels.as_text, as_list(plan.control)), as_list(treated))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ecweights.cohort.guess import guess_treated
 from ecweights.plan import Filter
 from tests.cohort.pair import (
     BINARY,
@@ -33,6 +34,13 @@ def test_one_true_or_yes_is_the_treated_arm(yes, no):
 def test_another_treated_value_is_not_assumed_in_silence():
     assert refusal(treated=None).field == refusal(treated="Drog").field == "treated"
     assert "“1” is taken as the treated" in warned(recoded(RCT, "arm", {"Drug": 2, "Placebo": 1}), treated=None)
+
+
+@pytest.mark.parametrize("name", ["placebo", "is_control", "Control arm", "PBOFL"])
+def test_a_flag_named_after_the_controls_is_not_taken_for_the_treatment(name):
+    rct = RCT.assign(**{name: (RCT["arm"] == "Placebo") * 1})
+    assert "name suggests the controls" in warned(rct, treatment=name, treated=None)
+    assert_same(run(rct, treatment=name, treated=guess_treated(["0", "1"], name)))
 
 
 def test_the_contrast_is_treated_minus_control():

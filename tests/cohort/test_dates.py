@@ -159,3 +159,19 @@ def test_the_new_choices_survive_saving():
 def test_a_filter_that_makes_no_sense_is_refused(rule):
     with pytest.raises(InputError, match="Filter"):
         Filter(column="began", **rule)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "column", "stand_in"),
+    [
+        ("%Y-%m-%d", "began", "1970-01-01"),
+        ("%d%b%Y", "ended", "31Dec2099"),
+        ("%Y%m%d", "began", "19600101"),
+        (lambda days: (days - pd.Timestamp("1960-01-01")).dt.days, "began", 0),
+    ],
+)
+def test_a_stand_in_for_no_date_is_questioned_and_can_be_made_missing(spelling, column, stand_in):
+    rct, ec = dated(RCT), with_cells(dated(EC, spelling), column, dict.fromkeys(range(4), stand_in))
+    assert alarms(rct, ec, DATED) == {"far_date": "caution"}
+    (finding,) = (each for each in build_cohort(rct, ec, DATED).findings if each.code == "far_date")
+    assert_same(run(rct, ec, DATED, **finding.question.answers[0].changes), clean(SURVIVAL, without=4))
