@@ -148,7 +148,8 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
         rebuild=partial(build_cohort, rct, ec),
     )
     is_imputed = plan.missing == "impute" and not plan.event
-    cohort = _complete_cases(eligible, {} if is_imputed else required, optional if plan.missing == "exclude" else {})
+    needed = {} if is_imputed else required, optional if plan.missing == "exclude" else {}
+    cohort = _complete_cases(eligible, *needed, plan)
     cohort = _ever_at_risk(cohort)
     check_sizes(cohort.sizes, cohort.exclusions)
     return cohort if cohort.sizes == sizes else replace(cohort, _widest=eligible)
@@ -176,9 +177,13 @@ def _absences(
     )
 
 
-def _complete_cases(eligible: Cohort, required: dict[str, Flags], optional: dict[str, Flags]) -> Cohort:
+def _complete_cases(eligible: Cohort, required: dict[str, Flags], optional: dict[str, Flags], plan: Plan) -> Cohort:
+    def reason(name: str) -> str:
+        either = f"{quoted(plan.start)} or " if plan.start and name == plan.outcome else ""
+        return f"Missing {either}{quoted(name)}"
+
     def without(absences: dict[str, Flags]) -> Cohort:
-        return eligible._without({f"Missing {quoted(name)}": absent for name, absent in absences.items()}, "missing")
+        return eligible._without({reason(name): absent for name, absent in absences.items()}, "missing")
 
     cohort = without(required | optional)
     if not (optional and eligible.incomplete.covariate.trial):

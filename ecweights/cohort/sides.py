@@ -76,6 +76,8 @@ class Side:
         cells = self.frame[found]
         if isinstance(cells, pd.DataFrame):
             raise InputError(f"Two columns are called {quoted(found)} in {self.title}.", "Rename one of them.")
+        if isinstance(cells.dtype, pd.SparseDtype):  # Much of pandas does not work on these.
+            cells = cells.sparse.to_dense()
         cells = cells if len(self.rows) == len(cells) else cells.iloc[self.rows]
         if pd.api.types.infer_dtype(cells).startswith("mixed") and not all(map(pd.api.types.is_hashable, cells)):
             cause = f"{quoted(found)} in {self.title} holds lists or the like, not single values."

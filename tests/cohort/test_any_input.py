@@ -35,6 +35,7 @@ def test_every_dialect_gives_the_same_estimates(first, second):
         lambda frame: frame.astype(object),
         lambda frame: frame.astype(str),
         lambda frame: frame.astype({"sex": "category", "fev1": "category", "age": "uint8"}),
+        lambda frame: frame.astype({"weight": "Sparse[float]"}),
         lambda frame: frame.set_axis([7] * len(frame)),
         lambda frame: frame.set_index(["sex", "age"], drop=False),
     ],

@@ -175,3 +175,8 @@ def test_a_stand_in_for_no_date_is_questioned_and_can_be_made_missing(spelling, 
     assert alarms(rct, ec, DATED) == {"far_date": "caution"}
     (finding,) = (each for each in build_cohort(rct, ec, DATED).findings if each.code == "far_date")
     assert_same(run(rct, ec, DATED, **finding.question.answers[0].changes), clean(SURVIVAL, without=4))
+
+
+def test_a_patient_without_a_start_is_not_said_to_lack_the_end():
+    cohort = build_cohort(dated(RCT), with_cells(dated(EC), "began", {0: None}), DATED)
+    assert [each.reason for each in cohort.exclusions] == ["Missing “began” or “ended”"]
