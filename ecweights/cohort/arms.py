@@ -19,7 +19,8 @@ OTHER_ARM = 3
 _VAGUE_NAMES = ("a", "group")
 _NO_ARM = (
     r".*(scr(ee)?n|runin).*fail.*|failed(at)?(scr(ee)?n|runin).*|screenedout|sf|nottrt|unplan.*"
-    r"|(not|non|never|un)(assi?gn|randomi[sz]|enrol|allocat|eligible|dosed|included).*|(did)?not?.*(criteria|consent).*"
+    r"|(not|non|never|un)(assi?gn|randomi[sz]|enrol|allocat|eligible|dosed|included).*"
+    r"|(did)?not(meet|met|give).*(criteria|consent).*|(didnot|not?)consent.*"
     r"|(excluded|ineligible|withdr(awn|ew)|declined|refused).*"
 )
 _CONTROL_WORDS = frozenset(

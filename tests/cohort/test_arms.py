@@ -157,3 +157,8 @@ def test_treated_externals_are_found_without_a_treatment_column():
     assert refusal(trial, external, **single).field == "treated_externals"
     assert_same(run(trial, external, treated_externals="exclude", **single), run(trial, EC[10:], **single))
     assert "analysed as controls" in warned(trial, external.rename(columns={"arm": "trt"}), **single)
+
+
+@pytest.mark.parametrize("label", ["Normal consent", "Novel criteria"])
+def test_an_arm_that_only_starts_like_a_refusal_is_an_arm(label):
+    assert_same(run(recoded(RCT, "arm", {"Drug": "Drug", "Placebo": label})))
