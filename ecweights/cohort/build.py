@@ -147,10 +147,7 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
         findings=(*log.findings, *(exclusion.finding() for exclusion in exclusions)),
         rebuild=partial(build_cohort, rct, ec),
     )
-    is_imputed = plan.missing == "impute" and not plan.event
-    needed = {} if is_imputed else required, optional if plan.missing == "exclude" else {}
-    cohort = _complete_cases(eligible, *needed, plan)
-    cohort = _ever_at_risk(cohort)
+    cohort = _ever_at_risk(_complete_cases(eligible, required, optional, plan))
     check_sizes(cohort.sizes, cohort.exclusions)
     return cohort if cohort.sizes == sizes else replace(cohort, _widest=eligible)
 
@@ -185,6 +182,10 @@ def _complete_cases(eligible: Cohort, required: dict[str, Flags], optional: dict
     def without(absences: dict[str, Flags]) -> Cohort:
         return eligible._without({reason(name): absent for name, absent in absences.items()}, "missing")
 
+    if plan.missing == "impute" and not plan.event:
+        required = {}
+    if plan.missing != "exclude":
+        optional = {}
     cohort = without(required | optional)
     if not (optional and eligible.incomplete.covariate.trial):
         return cohort

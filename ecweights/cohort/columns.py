@@ -3,7 +3,7 @@
 Nothing is judged here. Whether the cells make sense is asked later, of the patients whom the filters leave.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from ecweights.cohort.parsing import parse, scaled
 from ecweights.cohort.sides import Side
 from ecweights.errors import counted, listed, quoted
 from ecweights.findings import Answer, Severity
-from ecweights.plan import Plan
+from ecweights.plan import Plan, Value
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,12 @@ class Cells:
 
     def doubt(self, code: str, message: str, remedy: str, *others: Answer, severity: Severity = "caution") -> None:
         self.log.doubt(self.plan, self.name, code, message, remedy, *others, severity=severity)
+
+    def missing_answer(self, codes: Iterable[Value], count: int) -> Answer:
+        """Adds to the column's codes for missing, which `count` of its cells hold."""
+        everything = [*self.plan.missing_codes.get(self.name, []), *codes]
+        changes = self.plan.with_item("missing_codes", self.name, everything)
+        return Answer("It is missing", f"{count:,} missing", changes)
 
     def keeping(self, keep: Flags) -> "Cells":
         if keep.all():

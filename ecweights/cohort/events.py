@@ -150,13 +150,12 @@ def _happened(cells: Cells, values: list[str], chosen: list[Value], trial: list[
     if len(rest) > 1 and cells.plan.external_event_value is None:
         odd += [each for each in levels.others(rest, trial) if each not in odd]
     if odd:
-        plan, count = cells.plan, int(levels.cells_among(cells.values, odd)[0].sum())
-        missing = plan.with_item("missing_codes", cells.name, [*plan.missing_codes.get(cells.name, []), *odd])
+        count = int(levels.cells_among(cells.values, odd)[0].sum())
         cells.doubt(
             "non_event_assumed",
             f"{cells.where} has {listed(odd)} as {otherwise}, for {counted(count, 'patient')}.",
             "If that is an event or a missing value, say so.",
-            Answer("It is missing", f"{count:,} missing", missing),
+            cells.missing_answer(odd, count),
         )
     return np.where(blank, np.nan, happened)
 

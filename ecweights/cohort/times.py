@@ -64,13 +64,12 @@ def _check_far_dates(cells: Cells, days: Floats) -> None:
     early, late = distinct[[2, -3]]
     reach = max(2 * (late - early), _TEN_YEARS)
     if (far := (days < early - reach) | (days > late + reach)).any():
-        plan, found = cells.plan, levels.encode(cells.values[far])[1]
-        codes = [*plan.missing_codes.get(cells.name, []), *map(levels.as_cell, found)]
+        found = levels.encode(cells.values[far])[1]
         cells.doubt(
             "far_date",
             f"{cells.where} holds {listed(found)}, many years from its other dates ({cells.side.name_rows(far)}).",
             "If that stands for no date, say so; if it is mistyped, correct the file.",
-            Answer("It is missing", f"{int(far.sum()):,} missing", plan.with_item("missing_codes", cells.name, codes)),
+            cells.missing_answer(map(levels.as_cell, found), int(far.sum())),
         )
 
 
