@@ -179,6 +179,7 @@ class Plan(Settings):
     seed: ForWeights[Annotated[int, Field(ge=0, lt=2**32)]] = 1
     confidence: ForEstimates[Annotated[float, Field(ge=0.5, lt=1)]] = 0.95
     margin: ForEstimates[float | None] = None
+    better: ForReport[Literal["higher", "lower"] | None] = None
     subgroups: ForReport[list[str]] = Field(default_factory=list)
     subgroup_cuts: ForReport[dict[str, list[float]]] = Field(default_factory=dict)
 
