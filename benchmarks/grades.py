@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from ecweights import InputError, Plan
 from ecweights.analysis import Results, run_pipeline
-from ecweights.checks.limits import exposure
+from ecweights.checks.grading import harmful_share
 from ecweights.weighting.balance import smd
 from ecweights.weighting.weights import HEADLINE
 
@@ -52,7 +52,7 @@ def tables(random, mean=0.5, sd=1, link=0, curve=0, product=0, bias=0, gaps=-np.
 
 
 def statistics(results: Results, name: str) -> dict:
-    weighting, share = results.weighting, exposure(name, results.omega(name))
+    weighting, share = results.weighting, harmful_share(name, results.omega(name))
     lacking = [smd(term.values, weighting.weights[name], weighting.sizes, False) for term in weighting.lacking_terms]
     row = results.estimates.set_index("estimand").loc[name]
     return {

@@ -9,14 +9,13 @@ from ecweights.arrays import GROUPS
 from ecweights.checks import run_checks
 from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.join import Files, one_table
-from ecweights.effects.fit import Fit
 from ecweights.effects.measures import Interval
 from ecweights.findings import Finding, cautions, grade
 from ecweights.fitting.estimates import Fitted, estimate_effects
-from ecweights.fitting.impute import absences
-from ecweights.fitting.imputed import ImputedWeighting, fit_imputed, weigh_imputed
-from ecweights.fitting.outcome import fit_outcome
-from ecweights.fitting.weigh import Weighting, weigh
+from ecweights.fitting.stages import fit_outcomes as fit_outcomes
+from ecweights.fitting.stages import fit_weights as fit_weights
+from ecweights.fitting.stages import imputes as imputes
+from ecweights.fitting.weigh import Weighting
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.plan import Plan
 
@@ -35,22 +34,6 @@ def analyse_cohort(cohort: Cohort, plan: Plan, progress: Progress = no_progress)
         return Results(plan, cohort, weighting, None)
     effects = estimate_effects(fit_outcomes(cohort, weighting, plan), plan, part_of(progress, steps - 1, steps))
     return Results(plan, cohort, weighting, effects)
-
-
-def imputes(cohort: Cohort, plan: Plan) -> bool:
-    return plan.missing == "impute" and bool(absences(cohort))
-
-
-def fit_weights(cohort: Cohort, plan: Plan, progress: Progress = no_progress) -> Weighting:
-    if imputes(cohort, plan):
-        return weigh_imputed(cohort, plan, progress)
-    return weigh(cohort.covariates, cohort.sizes, plan)
-
-
-def fit_outcomes(cohort: Cohort, weighting: Weighting, plan: Plan, progress: Progress = no_progress) -> dict[str, Fit]:
-    if isinstance(weighting, ImputedWeighting):
-        return fit_imputed(weighting, plan, progress)
-    return fit_outcome(cohort, weighting, plan)
 
 
 class Results(Fitted):

@@ -14,7 +14,8 @@ class Basis(Flag):
     """What an estimate can rest on. A finding about any of that reaches the estimate."""
 
     TRIAL = auto()  # The trial's patients, arms and outcomes, which every estimate uses.
-    WEIGHTS = auto()  # The covariates, and who the external patients are.
+    COVARIATES = auto()  # Their values, which weights and outcome models both read.
+    WEIGHTS = auto()  # The weights, and who the external patients are.
     BORROWED = auto()  # The external controls' outcomes.
     EXTERNAL = WEIGHTS | BORROWED
 

@@ -223,6 +223,21 @@ class Plan(Settings):
         }
         return {name for name, first in declared.items() if first <= stage}
 
+    @property
+    def borrows_nothing(self) -> bool:
+        return self.borrowing == 0
+
+    def stage_key(self, stage: Stage) -> str:
+        """Text that differs between two plans whenever that stage's result may.
+
+        The rule itself is applied last. But imputation and the outcome model read no external outcome if nothing is
+        borrowed, so they depend on that much of it.
+        """
+        imputes = self.missing == "impute" and stage >= Stage.WEIGHTS
+        regresses = self.estimator == "augmented" and stage >= Stage.FIT
+        settings = self.model_dump_json(include=self.fields_up_to(stage))
+        return f"{settings} within the trial" if self.borrows_nothing and (imputes or regresses) else settings
+
     def label(self, column: str) -> str:
         return self.labels.get(column) or column
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from ecweights.checks import follow_up, intervals, missing, outcomes, weights
-from ecweights.findings import Finding, cautions
+from ecweights.findings import Basis, Finding, cautions
 from ecweights.fitting.estimates import Fitted
 
 # An estimate's cautions keep this order, within each severity.
@@ -19,13 +19,13 @@ CHECKS: tuple[Callable[[Fitted], Iterator[Finding]], ...] = (
     weights.few_patients,
     weights.model_misfit,
     weights.imbalance,
+    weights.not_adjusted,
     missing.many_missing,
     missing.much_imputed,
     missing.not_estimable_throughout,
     weights.no_counterpart,
     weights.scores_held_fixed,
     weights.many_terms,
-    outcomes.weightless_events,
     outcomes.few_events,
     follow_up.non_proportional_hazards,
     missing.imputation_notes,
@@ -38,7 +38,11 @@ _OF_POOR_OVERLAP = ("imbalance", "extreme_weights", "no_counterpart", "out_of_re
 
 def run_checks(fitted: Fitted) -> list[Finding]:
     """The cohort's findings and the checks'. ATO is suggested only where it has no caution of its own."""
-    findings = [*fitted.cohort.findings, *(finding for check in CHECKS for finding in check(fitted))]
+    of_cohort = [
+        replace(finding, about=Basis.COVARIATES) if finding.about == Basis.WEIGHTS and not finding.estimand else finding
+        for finding in fitted.cohort.findings
+    ]
+    findings = [*of_cohort, *(finding for check in CHECKS for finding in check(fitted))]
     basis = fitted.basis("ATO")
     if any(each.reaches("ATO", each.measure, basis) for each in cautions(findings)):
         return findings

@@ -1,13 +1,18 @@
 """Checks of whether the outcomes can bear the analysis."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import ROUND_DOWN, Context
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
+from ecweights.arrays import Sizes
 from ecweights.checks import limits
+from ecweights.checks.grading import EventCount, event_counts
+from ecweights.effects.augmented import Augmentation
 from ecweights.effects.measures import Measure
 from ecweights.errors import counted
 from ecweights.estimator import ESTIMANDS
@@ -18,54 +23,51 @@ from ecweights.fitting.rule import describe_bound
 from ecweights.weighting.logistic import independent_rows
 
 
-def _tallies(fitted: Fitted, name: str) -> Iterator[tuple[str, float, float, float, float]]:
-    """The events, and then any non-events: of the treated, the whole control arm, and each of its two sources."""
-    fit, omega = fitted.fits[name], fitted.omega(name)
-    for noun, flags in fit.endpoint.tallies().items():
-        treated, concurrent, external = fit.sample.sizes.sums(flags * (fit.sample.weighted(name).w > 0))[0]
-        yield noun, treated, concurrent * (omega < 1) + external * (omega > 0), concurrent, external
-
-
-def has_uniform_arm(fitted: Fitted, name: str) -> bool:
-    """An arm with no event, or nothing else, seems to have no variance at all."""
-    return any(not (treated and control) for _, treated, control, *_ in _tallies(fitted, name))
-
-
-def weightless_events(fitted: Fitted) -> Iterator[Finding]:
-    """Where the only events are in patients with next to no weight, the interval shrinks to nothing."""
-    for name, fit in fitted.fits.items():
-        arms, sample = fitted.comparison(name).arms(fit.summary)[0], fit.sample
-        sizes = fitted.comparison(name).arm_sizes(fit.summary)[0]
-        for noun, flags in fit.endpoint.tallies().items():
-            worth = sizes @ arms @ sample.sizes.products(sample.shares(name), flags)[0]
-            if 0 < worth < limits.EVENTS_BY_WEIGHT:
-                message = f"The patients with any {noun} carry almost no weight, so the interval is far too narrow."
-                yield Finding("weightless_events", "unreliable", message, "Analyse a wider group.", estimand=name)
+def has_uniform_arm(fitted: Fitted, name: str, measure: Measure | None = None) -> bool:
+    """Whether an arm has no event, or nothing else. Such an arm seems to have no variance at all."""
+    measure = measure or fitted.measures[-1]
+    counts = event_counts(fitted.fits[name], fitted.comparison(name, measure.name), measure, chose_share=False)
+    return any(count.code == "few_events" and not count.counts[0] for count in counts)
 
 
 def few_events(fitted: Fitted) -> Iterator[Finding]:
-    for name, fit in fitted.fits.items():
+    """Too few events for the interval, for the rule or for the outcome model. Each measure counts those it reads."""
+    for name in fitted.fits:
         is_reached = name not in ESTIMANDS or fitted.weighting.reaches(name)
         if not is_reached and Basis.WEIGHTS in fitted.basis(name):
             continue  # Nobody has any weight, and the check of the weights says why.
-        design = fit.endpoint.design
-        chooses_share = is_reached and fitted.rule(name).chooses_share
-        terms = design.matrix.shape[1] - 1 if design and name in ESTIMANDS else 0
-        for noun, treated, control, concurrent, external in _tallies(fitted, name):
-            if chooses_share and min(concurrent, external) < limits.EVENTS.caution <= control:
-                group, count = ("concurrent", concurrent) if concurrent < external else ("external", external)
-                message = f"The {group} controls have {counted(int(count), noun)}, too few to choose the share by."
-                yield Finding("few_events", "caution", message, "Read the interval as rough.", estimand=name)
-            for arm, count in ("treated", treated), ("control", control):
-                if count < limits.EVENTS.caution:
-                    message = f"The {arm} arm has {counted(int(count), noun)}."
-                    yield Finding(
-                        "few_events", "caution", message, "With so few, read the interval as rough.", estimand=name
-                    )
-                elif count < 2 * terms:
-                    message = f"The {arm} arm's outcome model fits {terms} terms to {counted(int(count), noun)}."
-                    remedy, fix = "Use fewer covariates, or the weighting estimator.", {"estimator": "weighting"}
-                    yield Finding("outcome_model_overfit", "caution", message, remedy, fix, estimand=name)
+        chose_share = is_reached and fitted.rule(name).chooses_share
+        measures_with: dict[Finding, list[str]] = {}
+        for measure in fitted.measures:
+            for count in event_counts(fitted.fits[name], fitted.comparison(name, measure.name), measure, chose_share):
+                if severity := limits.severity_of(count.grades):
+                    finding = Finding(count.code, severity, *_event_words(fitted, count, measure), estimand=name)
+                    measures_with.setdefault(finding, []).append(measure.name)
+        for finding, measures in measures_with.items():
+            for measure_name in [""] if len(measures) == len(fitted.measures) else measures:
+                yield replace(finding, measure=measure_name)
+
+
+def _event_words(fitted: Fitted, count: EventCount, measure: Measure) -> tuple[str, str, dict[str, Any] | None]:
+    """The message, the remedy and the fix."""
+    if count.code == "weightless_events":
+        message = f"The patients with any {count.noun} carry almost no weight, so the interval is far too narrow."
+        return message, "Analyse a wider group.", None
+    events = counted(int(count.counts[0]), count.noun)
+    if fitted.horizon and not measure.is_ratio:
+        events += " up to the horizon"
+    if count.code == "outcome_model_overfit":
+        augmentation = fitted.fits["ATT"].endpoint.augmentation
+        assert augmentation is not None
+        message = f"The {count.whose} arm's outcome model fits {augmentation.coefficients - 1} terms to {events}."
+        return message, "Use fewer covariates, or the weighting estimator.", {"estimator": "weighting"}
+    if count.whose in ("treated", "control"):
+        return f"The {count.whose} arm has {events}.", "With so few, read the interval as rough.", None
+    return (
+        f"The {count.whose} controls have {events}, too few to choose the share by.",
+        "Read the interval as rough.",
+        None,
+    )
 
 
 def controls_disagree(fitted: Fitted) -> Iterator[Finding]:
@@ -74,7 +76,7 @@ def controls_disagree(fitted: Fitted) -> Iterator[Finding]:
     for name, measure in product(ESTIMANDS if fitted.effects and fitted.effects.gaps else (), fitted.measures):
         found = partial(Finding, "controls_disagree", about=Basis.BORROWED, estimand=name, measure=measure.name)
         rule = fitted.rule(name)
-        if not (do_controls_differ(fitted, name, measure) and fitted.omega(name, measure.name)):
+        if not (do_controls_differ(fitted, name, measure) and fitted.reads_external_outcomes(name, measure.name)):
             continue
         if rule.borrowing == "adaptive":
             yield found("note", f"{differ}. The adaptive rule borrows less for that.")
@@ -135,7 +137,7 @@ def _rounded_down(time: float) -> float:
 def method_notes(fitted: Fitted) -> Iterator[Finding]:
     if fitted.effects is None:
         return
-    plan, sizes, design = fitted.plan, fitted.weighting.sizes, fitted.effects.endpoint.design
+    plan, sizes = fitted.plan, fitted.weighting.sizes
     if fitted.horizon and plan.horizon is None:
         message = f"No horizon was chosen, so {fitted.horizon:g} is used: a round time that the data support."
         yield Finding("horizon_proposed", "note", message)
@@ -146,8 +148,17 @@ def method_notes(fitted: Fitted) -> Iterator[Finding]:
     if plan.trim and fitted.fits["ATT"].sandwich:
         message = "The sandwich interval takes the trimmed population as given; the bootstrap repeats the trimming."
         yield Finding("trimming_as_given", "note", message)
-    arms = np.split(design.matrix[0], [sizes.treated], axis=1) if design else []
-    for arm, x in zip(("treated", "control"), arms, strict=False):
+    if augmentation := fitted.effects.endpoint.augmentation:
+        yield from _outcome_model_notes(augmentation, sizes)
+
+
+def _outcome_model_notes(augmentation: Augmentation, sizes: Sizes) -> Iterator[Finding]:
+    if augmentation.shares_one_model(sizes):
+        message = "An arm is too small for an outcome model of its own, so both share one, with a term for the arm."
+        yield Finding("one_outcome_model", "note", message)
+        return
+    for arm, patients in zip(("treated", "control"), augmentation.arms(sizes), strict=True):
+        x = augmentation.design.matrix[0, :, patients]
         if lost := int((~independent_rows(x @ x.T)).sum()):
             message = (
                 f"The {arm} outcome model cannot estimate {lost} of its terms, usually for a level that no {arm} "

@@ -5,9 +5,11 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ecweights.arrays import EXTERNAL, GROUP_NOUNS
 from ecweights.checks import limits
+from ecweights.checks.grading import has_many_terms, imbalance_grades, pooling_grades, size_grades
 from ecweights.cohort.variables import MISSING_LEVEL
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.estimator import ESTIMANDS
@@ -21,7 +23,7 @@ from ecweights.fitting.weigh import Weighting, describe_trimming, weigh
 from ecweights.plan import Filter, Plan
 from ecweights.weighting.balance import smd
 from ecweights.weighting.entropy import entropy_weights
-from ecweights.weighting.weights import Weights, least_variance_trim
+from ecweights.weighting.weights import NAIVE_POOLING, Weights, least_variance_trim
 
 _Remedy = tuple[str, dict[str, Any] | None]
 
@@ -35,13 +37,27 @@ def imbalance(fitted: Fitted) -> Iterator[Finding]:
             continue
         worst = weighting.worst_balance(name)
         size = abs(worst["smd"])
-        if severity := limits.SMD.severity(size, size * limits.exposure(name, fitted.omega(name), plan.estimator)):
-            what = worst["label"] + (f": {worst['level']}" if worst["level"] else "")
-            message = f"After weighting, the sources still differ in {quoted(what)} (SMD {size:.2f})."
+        grade = imbalance_grades(size, name, fitted.omega(name), plan.estimator == "augmented")
+        if severity := limits.severity_of(grade):
+            message = f"After weighting, the sources still differ in {_difference(worst)}."
             if severity != limits.SMD.severity(size) and plan.estimator == "weighting":
                 message += f" That bears only on the borrowed {fitted.omega(name):.0%} of the control arm."
             remedy = _against_imbalance(fitted, name, worst["covariate"], worst["level"], exact)
             yield Finding("imbalance", severity, message, *remedy, Basis.WEIGHTS, name)
+
+
+def not_adjusted(fitted: Fitted) -> Iterator[Finding]:
+    """Naive pooling keeps whatever difference the sources have."""
+    worst = fitted.weighting.worst_balance(NAIVE_POOLING)
+    if severity := limits.severity_of(pooling_grades(abs(worst["smd"]))):
+        message = f"Naive pooling does not allow for the sources' difference in {_difference(worst)}."
+        remedy = "It is shown only as a warning, so quote a weighted estimate."
+        yield Finding("not_adjusted", severity, message, remedy, estimand=NAIVE_POOLING)
+
+
+def _difference(row: pd.Series) -> str:
+    what = row["label"] + (f": {row['level']}" if row["level"] else "")
+    return f"{quoted(what)} (SMD {abs(row['smd']):.2f})"
 
 
 def _out_of_reach(fitted: Fitted, name: str, found: Obstacle) -> Finding:
@@ -89,8 +105,7 @@ def model_misfit(fitted: Fitted) -> Iterator[Finding]:
             term: abs(float(smd(term.values, weights, weighting.sizes, False))) for term in weighting.lacking_terms
         }
         term = max(sizes, key=sizes.__getitem__)
-        harm = sizes[term] * limits.exposure(name, fitted.omega(name))
-        if severity := limits.LACKING_TERM_SMD.severity(sizes[term], harm):
+        if severity := limits.severity_of(imbalance_grades(sizes[term], name, fitted.omega(name))):
             first, second = quoted(term.first.label), quoted(term.second.label)
             what = f"the spread of {first}" if term.first is term.second else f"how {first} and {second} go together"
             message = f"The sources differ in {what}, which the weights leave unbalanced (SMD {sizes[term]:.2f})."
@@ -104,13 +119,13 @@ def model_misfit(fitted: Fitted) -> Iterator[Finding]:
 def few_patients(fitted: Fitted) -> Iterator[Finding]:
     trimmed = cache(partial(_trimmed_as_advised, fitted.weighting))
     for name in fitted.names:
-        weighted, omega = fitted.sample(name).weighted(name), fitted.omega(name)
+        weighted = fitted.sample(name).weighted(name)
         if Basis.WEIGHTS in fitted.basis(name) and not fitted.weighting.reaches(name):
             continue
-        shares, judged = (1, 1 - omega, omega), limits.judged_sizes(weighted, fitted.comparison(name))[0]
+        grades = size_grades(weighted, fitted.comparison(name))[0]
         for group, noun in enumerate(GROUP_NOUNS):
             size, ess = int(weighted.patients[0, group]), weighted.ess[0, group]
-            if not (severity := shares[group] and limits.EFFECTIVE_SIZE.severity(ess, judged[group])):
+            if not (severity := limits.severity_of(grades[group])):
                 continue
             if size < limits.EFFECTIVE_SIZE.caution:
                 message = f"There are only {size} {noun}."
@@ -193,7 +208,7 @@ def scores_held_fixed(fitted: Fitted) -> Iterator[Finding]:
 def many_terms(fitted: Fitted) -> Iterator[Finding]:
     sizes = fitted.weighting.sizes
     terms, smaller = len(fitted.weighting.propensity.model.terms), min(sizes.trial, sizes.external)
-    if terms * PATIENTS_PER_TERM > smaller:
+    if has_many_terms(terms, sizes):
         message = (
             f"The propensity model has {counted(terms, 'term')}, but the smaller source has only {smaller:,} "
             f"patients; about {PATIENTS_PER_TERM} per term are advisable."

@@ -20,14 +20,13 @@ def sparse_p(endpoint: Endpoint, sample: Sample, estimand: str, measure: Measure
     from scipy.special import betainc
 
     sizes, u, ess = sample.sizes, sample.shares(estimand), sample.weighted(estimand).ess
-    follow_up, counted = np.ones_like(endpoint.values), np.ones_like(endpoint.values)
+    follow_up = np.ones_like(endpoint.values)
     if endpoint.horizon is not None:
-        end = np.inf if measure.is_ratio else endpoint.horizon
-        follow_up, counted = np.minimum(endpoint.values, end), (endpoint.values <= end).astype(float)
+        follow_up = np.minimum(endpoint.values, np.inf if measure.is_ratio else endpoint.horizon)
     p = np.zeros(max(len(u), len(endpoint.values)))
-    for flags in endpoint.tallies().values():
-        is_sparse = sizes.sums(flags * counted * (u > 0))[:, CONCURRENT:].min(axis=1) < _FEW_EVENTS
-        events, exposure = ((ess * sizes.products(u, each))[:, CONCURRENT:] for each in (flags * counted, follow_up))
+    for flags in endpoint.tallies(measure).values():
+        is_sparse = sizes.sums(flags * (u > 0))[:, CONCURRENT:].min(axis=1) < _FEW_EVENTS
+        events, exposure = ((ess * sizes.products(u, each))[:, CONCURRENT:] for each in (flags, follow_up))
         others, shares = events[:, ::-1], ratio(exposure, exposure.sum(axis=1, keepdims=True))
         as_few = np.where(others > 0, betainc(np.maximum(others, 1e-9), events + 1, 1 - shares), 1.0)
         p = np.maximum(p, is_sparse * np.minimum(2 * as_few.min(axis=1), 1))

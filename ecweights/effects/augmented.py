@@ -5,12 +5,14 @@
 The first sum is over everyone, with t their share of the target population. The second is over the group.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ecweights.arrays import CONCURRENT, EXTERNAL, Floats
+from ecweights.arrays import CONCURRENT, EXTERNAL, TREATED, Floats, Sizes
 from ecweights.effects.means import GroupMeans, group_means, mean_influence
 from ecweights.effects.sample import Sample
 from ecweights.estimator import ESTIMANDS
@@ -21,44 +23,92 @@ from ecweights.weighting.weights import members
 # A level that one arm lacks gets a coefficient of 0 there. This is large enough to do that in spite of rounding.
 _RIDGE = 1e-10
 _MOST_LEVERAGE = 0.99
+SPARE_PATIENTS = 2  # A regression needs so many more patients than it has coefficients.
+PATIENTS_PER_COEFFICIENT = 4  # A randomised arm with fewer has no model of its own.
+
+
+class Augmentation(NamedTuple):
+    """The terms of the outcome's regressions. `within_trial`, the control regression reads no external outcome."""
+
+    design: Design
+    within_trial: bool = False
+
+    @property
+    def coefficients(self) -> int:
+        return int(self.design.matrix.shape[1])
+
+    def arms(self, sizes: Sizes) -> tuple[slice, slice]:
+        """The treated and the control patients whose outcomes the regressions read."""
+        return slice(0, sizes.treated), slice(sizes.treated, sizes.trial if self.within_trial else sizes.total)
+
+    def shares_one_model(self, sizes: Sizes) -> bool:
+        """Whether a randomised arm is so small that both use one model, with a term for the arm."""
+        smaller_arm = min(sizes.treated, sizes.concurrent)
+        return self.within_trial and smaller_arm < PATIENTS_PER_COEFFICIENT * self.coefficients
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """Fitted to one `arm`, and predicting `m` for everyone. `slope` is ∂m / ∂xᵀβ."""
+    """A model fitted to some `patients`, whose terms are `observed`. It predicts for everyone, from `design`."""
 
     design: Design
-    arm: slice
-    m: Floats
-    slope: Floats
+    patients: slice
+    observed: Design
+    coefficients: Floats
     information: Floats
+    is_logistic: bool
 
     @classmethod
-    def of(cls, design: Design, Y: Floats, counts: Floats, arm: slice, is_logistic: bool) -> "Regression":
-        x, y, times = design.part(arm), Y[:, arm], counts[:, arm]
+    def fitted(cls, design: Design, Y: Floats, counts: Floats, patients: slice, is_logistic: bool) -> "Regression":
+        x, y, times = design.part(patients), Y[:, patients], counts[:, patients]
         if is_logistic:
-            m = probability(design.predict(fit_logistic(x, y, times, ridge=_RIDGE).coefficients))
-            slope = m * (1 - m)
-            return cls(design, arm, m, slope, x.information(times * slope[:, arm], _RIDGE))
-        information = x.information(times, _RIDGE)
-        m = design.predict(solve(information, x.totals(times * y)))
-        return cls(design, arm, m, np.ones_like(Y[:1]), information)
+            coefficients = fit_logistic(x, y, times, ridge=_RIDGE).coefficients
+            risks = probability(x.predict(coefficients))
+            information = x.information(times * risks * (1 - risks), _RIDGE)
+        else:
+            information = x.information(times, _RIDGE)
+            coefficients = solve(information, x.totals(times * y))
+        return cls(design, patients, x, coefficients, information, is_logistic)
+
+    @cached_property
+    def m(self) -> Floats:
+        """Everyone's predicted outcome."""
+        return self._predicted(self.design)
+
+    def _predicted(self, design: Design) -> Floats:
+        linear = design.predict(self.coefficients)
+        return probability(linear) if self.is_logistic else linear
+
+    def _slope(self, m: Floats) -> Floats:
+        """∂m / ∂xᵀβ."""
+        return m * (1 - m) if self.is_logistic else np.ones_like(m[:1])
 
     @cached_property
     def leverages(self) -> Floats:
-        leverages = self.design.part(self.arm).leverages(invert(self.information), self.slope[:, self.arm])
-        return np.minimum(leverages, _MOST_LEVERAGE)
+        slopes = self._slope(self._predicted(self.observed))
+        return np.minimum(self.observed.leverages(invert(self.information), slopes), _MOST_LEVERAGE)
 
     def by_outcome(self, c: Floats) -> Floats:
-        """∂ Σ c m(X) / ∂Y for each patient of the arm."""
-        return self.design.part(self.arm).predict(solve(self.information, self.design.totals(c * self.slope)))
+        """∂ Σ c m(X) / ∂Y for each patient to whom it was fitted."""
+        return self.observed.predict(solve(self.information, self.design.totals(c * self._slope(self.m))))
 
 
-def regressions(design: Design, Y: Floats, sample: Sample, is_logistic: bool) -> list[Regression]:
+def regressions(augmentation: Augmentation, Y: Floats, sample: Sample, is_logistic: bool) -> list[Regression]:
     """The regression behind each group's mean. The two control groups share one."""
-    arms = slice(0, sample.sizes.treated), slice(sample.sizes.treated, None)
-    treated, control = (Regression.of(design, Y, sample.counts, arm, is_logistic) for arm in arms)
+    design, sizes = augmentation.design, sample.sizes
+    if augmentation.shares_one_model(sizes):
+        as_randomised = _with_arm(design, sizes.groups() == TREATED)
+        shared = Regression.fitted(as_randomised, Y, sample.counts, slice(0, sizes.trial), is_logistic)
+        treated, control = (replace(shared, design=_with_arm(design, arm)) for arm in (1.0, 0.0))
+    else:
+        arms = augmentation.arms(sizes)
+        treated, control = (Regression.fitted(design, Y, sample.counts, arm, is_logistic) for arm in arms)
     return [treated, control, control]
+
+
+def _with_arm(design: Design, is_treated: ArrayLike) -> Design:
+    arm = np.broadcast_to(is_treated, design.matrix[:, :1].shape)
+    return Design(np.concatenate([design.matrix, arm], axis=1))
 
 
 def residuals(sample: Sample, Y: Floats, models: list[Regression]) -> Floats:
@@ -74,6 +124,8 @@ def _target_shares(sample: Sample, estimand: str) -> Floats:
 def augmented_means(sample: Sample, estimand: str, Y: Floats, models: list[Regression]) -> GroupMeans:
     t, corrections = _target_shares(sample, estimand), group_means(sample, estimand, residuals(sample, Y, models))
     mu = np.stack([np.vecdot(t, model.m) for model in models], axis=1) + corrections.mu
+    if models[CONCURRENT].patients.stop <= sample.sizes.trial:
+        return corrections._replace(mu=mu)
 
     # Raising the external outcomes also moves the control regression, and with it both control means.
     u, external = sample.sizes.apart(sample.shares(estimand)), slice(-sample.sizes.external, None)
@@ -85,15 +137,12 @@ def augmented_means(sample: Sample, estimand: str, Y: Floats, models: list[Regre
 
 def augmented_influence(sample: Sample, estimand: str, Y: Floats, models: list[Regression]) -> Floats:
     """A patient has influence as one of the target population, through their residual, and through the regression."""
-    t, u, e = (
-        _target_shares(sample, estimand),
-        sample.sizes.apart(sample.shares(estimand)),
-        residuals(sample, Y, models),
-    )
+    t, u = _target_shares(sample, estimand), sample.sizes.apart(sample.shares(estimand))
+    e = residuals(sample, Y, models)
     as_target = np.stack([t * (model.m - np.vecdot(t, model.m)[:, None]) for model in models], axis=1)
     by_log_tilt = as_target if members(estimand, sample.sizes) is None else None
     through_regression = np.zeros_like(as_target)
     for group, model in enumerate(models):
-        deleted = e[:, model.arm] / (1 - model.leverages)
-        through_regression[:, group, model.arm] = model.by_outcome(t - u[:, group]) * deleted
+        deleted = e[:, model.patients] / (1 - model.leverages)
+        through_regression[:, group, model.patients] = model.by_outcome(t - u[:, group]) * deleted
     return np.asarray(as_target + mean_influence(sample, estimand, e, by_log_tilt) + through_regression)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, ClassVar, Protocol
 from ecweights.arrays import Floats, Sizes
 from ecweights.effects.measures import Comparison, Groups, Measure
 from ecweights.effects.sample import Sample
-from ecweights.weighting.logistic import Design
 
 if TYPE_CHECKING:
+    from ecweights.effects.augmented import Augmentation
     from ecweights.effects.bootstrap import Bootstrap
     from ecweights.effects.curves import Curve
     from ecweights.effects.sandwich import Sandwich
@@ -28,17 +28,22 @@ class Summary(Groups, Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Endpoint(ABC):
-    """Outcomes, as (batch or 1, patients). Times have `events` and a `horizon`; a `design` augments the estimator."""
+    """Outcomes, as (batch or 1, patients). Times have `events` and a `horizon`."""
 
     sizes: Sizes
     values: Floats
     events: Floats | None = None
     horizon: float | None = None
-    design: Design | None = None
+    augmentation: "Augmentation | None" = None
 
     measures: ClassVar[tuple[Measure, ...]]
     bias_measure: ClassVar[Measure]  # The scale on which external controls are said to be biased.
     is_mean: ClassVar[bool]  # A mean has a sandwich, and can be augmented.
+
+    @property
+    def regresses_on_external(self) -> bool:
+        """Whether the external outcomes reach an estimate whatever their share, by way of the control regression."""
+        return self.augmentation is not None and not self.augmentation.within_trial
 
     @property
     def summary_size(self) -> int:
@@ -60,8 +65,8 @@ class Endpoint(ABC):
         return {}
 
     @abstractmethod
-    def tallies(self) -> dict[str, Floats]:
-        """Who has an event or a non-event, where too few of them make an interval rough."""
+    def tallies(self, measure: Measure) -> dict[str, Floats]:
+        """Who has an event or a non-event that enters the measure, where too few of them make an interval rough."""
 
     @abstractmethod
     def external_residuals(self, sample: Sample, estimand: str) -> Floats:

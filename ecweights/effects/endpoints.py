@@ -24,9 +24,9 @@ class Continuous(Endpoint):
     has_logistic_regressions: ClassVar[bool] = False
 
     def _regressions(self, sample: Sample, names: Sequence[str]) -> list[Regression]:
-        if self.design is None or ESTIMANDS.keys().isdisjoint(names):
+        if self.augmentation is None or ESTIMANDS.keys().isdisjoint(names):
             return []
-        return regressions(self.design, self.values, sample, self.has_logistic_regressions)
+        return regressions(self.augmentation, self.values, sample, self.has_logistic_regressions)
 
     def _means(self, sample: Sample, name: str, models: list[Regression]) -> GroupMeans:
         if models and name in ESTIMANDS:
@@ -48,7 +48,7 @@ class Continuous(Endpoint):
             found[name] = Sandwich.of(self._means(own, name, models), influence, own.sizes)
         return found
 
-    def tallies(self) -> dict[str, Floats]:
+    def tallies(self, measure: Measure) -> dict[str, Floats]:
         return {}
 
     def external_residuals(self, sample: Sample, estimand: str) -> Floats:
@@ -69,7 +69,7 @@ class Binary(Continuous):
     bias_measure = MEASURES["risk_difference"]
     has_logistic_regressions = True
 
-    def tallies(self) -> dict[str, Floats]:
+    def tallies(self, measure: Measure) -> dict[str, Floats]:
         return {"event": self.values, "non-event": 1 - self.values}
 
     def bias_limits(self, summary: Summary) -> tuple[float, float]:

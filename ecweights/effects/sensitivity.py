@@ -112,7 +112,7 @@ def equivalent_controls(trial_alone: Fit, measure: Measure, se_ratio: float) -> 
 def e_values(fit: Fit, comparison: Comparison, measure: Measure) -> tuple[float, float]:
     """VanderWeele and Ding's (2017) E-value for a ratio, and for the limit of its interval nearer to the null."""
     row, u = fit.interval(measure, comparison).row(), fit.sample.shares(comparison.estimand)
-    is_common = (u * fit.endpoint.tallies()["event"]).sum() / u.sum() > _COMMON_OUTCOME
+    is_common = (u * fit.endpoint.tallies(measure)["event"]).sum() / u.sum() > _COMMON_OUTCOME
 
     def as_risk_ratio(ratio: float) -> float:
         if is_common and measure.name == "hazard_ratio":

@@ -117,8 +117,11 @@ class TimeToEvent(Endpoint):
         patients = self.entry_times, self.values[0], self.events[0]
         return describe_curves(sample, *patients, table, comparison, bootstrap, alpha)
 
-    def tallies(self) -> dict[str, Floats]:
-        return {"event": self.events}
+    def tallies(self, measure: Measure) -> dict[str, Floats]:
+        """Only the hazard ratio reads the events after the horizon."""
+        if measure.is_ratio:
+            return {"event": self.events}
+        return {"event": self.events * (snapped(self.values, self.horizon) <= self.horizon)}
 
     def external_residuals(self, sample: Sample, estimand: str) -> Floats:
         """The martingale residual: the event less the cumulative hazard while at risk."""

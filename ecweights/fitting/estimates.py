@@ -29,7 +29,7 @@ class Effects:
     """`rows` and `gaps` are by estimand and measure. A gap compares the external with the concurrent controls.
 
     `shares` has the ω of each estimate whose rule chooses it. `refits` keeps the estimates without each covariate or
-    patient, and `tipping_points` those, as they are asked for.
+    patient, `other_fits` those under other plans, and `tipping_points` those, as they are asked for.
     """
 
     fits: dict[str, Fit]
@@ -38,6 +38,7 @@ class Effects:
     gaps: dict[tuple[str, str], dict[str, float]]
     shares: dict[tuple[str, str], float] = field(default_factory=dict)
     refits: dict[Hashable, dict[tuple[str, str], float]] = field(default_factory=dict)
+    other_fits: dict[str, dict[str, Fit]] = field(default_factory=dict)
     tipping_points: dict[tuple[str, str], Tipping] = field(default_factory=dict)
 
     @property
@@ -143,13 +144,23 @@ class Fitted:
     def omega(self, name: str, measure: str = "") -> float:
         return float(self.comparison(name, measure).omega(self.sample(name).weighted(name))[0])
 
+    def reads_external_outcomes(self, name: str, measure: str = "") -> bool:
+        """Whether they have a share of the control arm, or else enter the control regression."""
+        if self.effects and name in ESTIMANDS and self.effects.endpoint.regresses_on_external:
+            return True
+        return self.omega(name, measure) > 0
+
     def basis(self, name: str) -> Basis:
         """What an estimate rests on. ATT leaves the trial as it is, so without borrowing it needs no weights."""
-        shares = self.effects.shares if self.effects else {}
-        borrows = self.omega(name) > 0 or any(shares.get((name, each.name)) for each in self.measures)
-        basis = Basis.TRIAL | Basis.BORROWED if borrows else Basis.TRIAL
-        needs_weights = name in ESTIMANDS and (name != "ATT" or Basis.BORROWED in basis)
-        return basis | Basis.WEIGHTS if needs_weights else basis
+        measures = [measure.name for measure in self.measures] or [""]
+        basis = Basis.TRIAL
+        if any(self.reads_external_outcomes(name, measure) for measure in measures):
+            basis |= Basis.BORROWED
+        if name not in ESTIMANDS:
+            return basis
+        if name != "ATT" or any(self.omega(name, measure) > 0 for measure in measures):
+            return basis | Basis.WEIGHTS | Basis.COVARIATES
+        return basis | Basis.COVARIATES if self.plan.estimator == "augmented" else basis
 
     @cached_property
     def groups(self) -> pd.DataFrame:

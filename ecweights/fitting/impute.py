@@ -28,13 +28,27 @@ def completed_cohorts(cohort: Cohort, plan: Plan) -> Iterator[Cohort]:
     # By name, so that the order in which covariates were chosen does not change the draws.
     covariates, outcome = sorted(cohort.covariates, key=lambda each: each.name), cohort.outcome
     sources = [_fields(cohort, covariates, source) for source in cohort.sizes.sources]
+    # Without borrowing, the external outcomes must not reach the weights by way of the imputed covariates.
+    ignores_outcome = [False, plan.borrows_nothing and cohort.sizes.concurrent > 0]
     for table in range(plan.imputations):
-        parts = [complete(fields, np.random.default_rng([plan.seed, table, at])) for at, fields in enumerate(sources)]
+        parts = []
+        for source, fields in enumerate(sources):
+            random = np.random.default_rng([plan.seed, table, source])
+            given = _with_covariates_completed(fields, len(covariates), random) if ignores_outcome[source] else fields
+            parts.append(complete(given, random))
         filled = [np.concatenate(pair) for pair in zip(*parts, strict=True)]
         by_name = {each.name: _completed(each, values) for each, values in zip(covariates, filled, strict=False)}
         if outcome and np.isnan(outcome.values).any():
             cohort = replace(cohort, outcome=replace(outcome, values=filled[-1]))
         yield replace(cohort, covariates=tuple(by_name[each.name] for each in cohort.covariates))
+
+
+def _with_covariates_completed(fields: list[Field], covariates: int, random: np.random.Generator) -> list[Field]:
+    """The fields, of which the first so many are imputed from each other alone."""
+    completed = complete(fields[:covariates], random)
+    return [field._replace(values=values) for field, values in zip(fields, completed, strict=False)] + fields[
+        covariates:
+    ]
 
 
 def _fields(cohort: Cohort, covariates: list[Variable], source: slice) -> list[Field]:

@@ -7,6 +7,7 @@ import numpy as np
 from ecweights.arrays import Sizes
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.variables import Variable
+from ecweights.effects.augmented import SPARE_PATIENTS, Augmentation
 from ecweights.effects.bootstrap import Bootstrap
 from ecweights.effects.endpoint import Endpoint
 from ecweights.effects.endpoints import ENDPOINTS
@@ -20,7 +21,6 @@ from ecweights.fitting.propensity import Propensity
 from ecweights.fitting.terms import Model, build_model
 from ecweights.fitting.weigh import Weighting
 from ecweights.plan import Plan
-from ecweights.weighting.logistic import Design
 from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
 
@@ -69,8 +69,8 @@ def endpoint_of(cohort: Cohort, propensity: Propensity | None, plan: Plan) -> En
     outcome = cohort.outcome
     assert outcome is not None
     if outcome.events is None:
-        design = _outcome_design(cohort, propensity, plan) if plan.estimator == "augmented" else None
-        return ENDPOINTS[outcome.kind](cohort.sizes, outcome.values[None], design=design)
+        augmentation = _augmentation(cohort, propensity, plan) if plan.estimator == "augmented" else None
+        return ENDPOINTS[outcome.kind](cohort.sizes, outcome.values[None], augmentation=augmentation)
     assert plan.horizon is not None
     return TimeToEvent(
         cohort.sizes,
@@ -98,17 +98,21 @@ def follow_up_model(covariates: Sequence[Variable], sizes: Sizes, propensity: Pr
         return _model(covariates, sizes, None, plan.replace(transforms={}, interactions=[]))
 
 
-def _outcome_design(cohort: Cohort, propensity: Propensity | None, plan: Plan) -> Design:
-    model = _model(cohort.covariates, cohort.sizes, propensity, plan)
-    smaller = min(cohort.sizes.treated, cohort.sizes.total - cohort.sizes.treated)
-    if smaller < len(model.terms) + 3:
+def _augmentation(cohort: Cohort, propensity: Propensity | None, plan: Plan) -> Augmentation:
+    sizes, model = cohort.sizes, _model(cohort.covariates, cohort.sizes, propensity, plan)
+    augmentation = Augmentation(model.design, within_trial=plan.borrows_nothing and sizes.concurrent > 0)
+    whose, patients = "one arm", min(sizes.treated, sizes.total - sizes.treated)
+    needed = augmentation.coefficients + SPARE_PATIENTS
+    if augmentation.within_trial:  # Its arms can share one model, which has a term for the arm.
+        whose, patients, needed = "the trial", sizes.trial, needed + 1
+    if patients < needed:
         raise InputError(
-            f"The augmented estimator's outcome model has {len(model.terms)} terms, but one arm has only "
-            f"{smaller} patients.",
+            f"The augmented estimator's outcome model has {len(model.terms)} terms, but {whose} has only "
+            f"{patients} patients.",
             "Use fewer covariates, or the weighting estimator.",
             "estimator",
         )
-    return model.design
+    return augmentation
 
 
 def _bootstrap(everyone: Endpoint, weighting: Weighting, plan: Plan) -> Bootstrap | None:

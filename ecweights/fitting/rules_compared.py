@@ -17,6 +17,7 @@ from ecweights.effects.rules import shortest_share
 from ecweights.fitting.borrowing import bias_measure, curve_comparisons
 from ecweights.fitting.estimates import Fitted
 from ecweights.fitting.rule import comparison_under
+from ecweights.fitting.stages import fits_under
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
 
@@ -80,10 +81,11 @@ def estimates_by_rule(
     if fit.bootstrap and has_concurrent:  # One pass through the resamples serves the borrowing curve too.
         wanted = anchors_of([*comparisons.values(), *curve_comparisons(fit, estimand)])
         fit.bootstrap.prepare([measure], wanted, progress)
-    return pd.DataFrame(
-        {"rule": rule, "omega": fit.share(measure, each), **fit.interval(measure, each).row()}
-        for rule, each in comparisons.items()
-    )
+    rows = []
+    for rule, plan in rule_choices(fitted.plan, has_concurrent, bound).items():
+        own, comparison = fits_under(fitted, plan)[estimand], comparisons[rule]
+        rows.append({"rule": rule, "omega": own.share(measure, comparison), **own.interval(measure, comparison).row()})
+    return pd.DataFrame(rows)
 
 
 @dataclass(frozen=True, eq=False)

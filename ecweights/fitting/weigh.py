@@ -23,9 +23,10 @@ from ecweights.weighting.weights import NAIVE_POOLING
 
 @dataclass(frozen=True, eq=False)
 class Weighting:
-    """`untrimmed` covers everyone and `kept` marks who survives trimming; all else is about those who do."""
+    """The weights of one table. `kept` marks who survives trimming, and all that is not `untrimmed` is about them."""
 
     plan: Plan
+    untrimmed_covariates: Sequence[Variable]
     untrimmed: Propensity
     kept: Flags
     sizes: Sizes
@@ -59,7 +60,12 @@ class Weighting:
 
     @cached_property
     def balance(self) -> pd.DataFrame:
-        return balance_table(self.covariates, self.sizes, {NAIVE_POOLING: np.ones(self.sizes.total), **self.weights})
+        """Under each set of weights and under none. Naive pooling is not trimmed, so neither is its balance."""
+        unweighted = {NAIVE_POOLING: np.ones(len(self.kept))}
+        if self.kept.all():
+            return balance_table(self.covariates, self.sizes, unweighted | self.weights)
+        before = balance_table(self.untrimmed_covariates, self.untrimmed.weights.sizes, unweighted)
+        return pd.concat([before, balance_table(self.covariates, self.sizes, self.weights)], ignore_index=True)
 
     @cached_property
     def lacking_terms(self) -> list[LackingTerm]:
@@ -76,12 +82,19 @@ class Weighting:
     def effective_sizes(self, estimand: str) -> list[float]:
         return list(self.sample.weighted(estimand).ess[0])
 
+    def balance_by_row(self, statistic: str, names: Sequence[str]) -> pd.DataFrame:
+        """One statistic, with a column for each set of weights and the rows of the first. A trimmed level has NaN."""
+        table = self.balance.set_index(["covariate", "label", "level"])
+        columns = {name: table.loc[table["estimand"] == name, statistic] for name in names}
+        return pd.DataFrame({name: column.reindex(columns[names[0]].index) for name, column in columns.items()})
+
     def worst_balance(self, estimand: str) -> pd.Series:
         sizes = np.nan_to_num(np.abs(self.balance["smd"].to_numpy()))
         return self.balance.iloc[np.where(self.balance["estimand"].to_numpy() == estimand, sizes, -1).argmax()]
 
 
 def weigh(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> Weighting:
+    untrimmed_covariates = covariates
     untrimmed = propensity = fit_propensity(covariates, sizes, plan)
     kept = untrimmed.weights.within(plan.trim)[0] if plan.trim else np.ones(sizes.total, dtype=bool)
     if not kept.all():
@@ -90,7 +103,7 @@ def weigh(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> Weighting
             raise InputError(cause, "Keep a wider range of scores.", "trim")
         covariates, sizes = [covariate.take(kept) for covariate in covariates], sizes.among(kept)
         propensity = fit_propensity(covariates, sizes, plan)
-    return Weighting(plan, untrimmed, kept, sizes, covariates, propensity)
+    return Weighting(plan, untrimmed_covariates, untrimmed, kept, sizes, covariates, propensity)
 
 
 def mean_table(tables: Sequence[pd.DataFrame], keys: list[str]) -> pd.DataFrame:

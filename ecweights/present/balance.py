@@ -29,13 +29,10 @@ _MOST_ROWS = 40
 
 def _wide(weighting: Weighting, names: Sequence[str], statistic: str) -> pd.DataFrame:
     """A row per covariate or level, and a column per set of weights."""
-    rows = {name: weighting.balance[weighting.balance["estimand"] == name] for name in (NAIVE_POOLING, *names)}
-    first = rows[NAIVE_POOLING]
-    wide = pd.DataFrame(
-        {name: each[statistic].to_numpy() for name, each in rows.items()},
-        index=list(map(row_label, first["label"], first["level"])),
-    )
-    return wide[(first["level"] == "").to_numpy()] if statistic == "variance_ratio" else wide
+    wide = weighting.balance_by_row(statistic, [NAIVE_POOLING, *names])
+    if statistic == "variance_ratio":
+        wide = wide[wide.index.get_level_values("level") == ""]
+    return wide.set_axis([row_label(label, level) for _, label, level in wide.index])
 
 
 def balance_section(

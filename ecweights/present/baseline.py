@@ -93,14 +93,16 @@ def baseline_table(results: Results, estimand: str, by_arm: bool = False, median
 
     weighting = results.weighting
     shown, data = _tabulate(weighting, columns_of, medians)
+    smds = weighting.balance_by_row("smd", [estimand, NAIVE_POOLING])
     for heading, name in (("SMD before", NAIVE_POOLING), ("SMD after", estimand)):
-        data[heading] = weighting.balance.loc[weighting.balance["estimand"] == name, "smd"].to_numpy()
+        data[heading] = smds[name].to_numpy()
         shown[heading] = [
             number(smd, 2) + " ⚠" * bool(name == estimand and abs(smd) > SMD.caution) for smd in data[heading]
         ]
+    steps = "trimming and weighting" if results.plan.trim else "weighting"
     footnote = (
         f"Sources are under {estimand} weights. ESS: effective sample size. SMD: standardised mean difference, "
-        f"trial minus external, before and after weighting; ⚠ marks one beyond {SMD.caution}."
+        f"trial minus external, before and after {steps}; ⚠ marks one beyond {SMD.caution}."
     )
     return Table(f"Baseline characteristics, {full_name(estimand)}", shown, data, footnote + averaging_note(weighting))
 

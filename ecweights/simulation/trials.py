@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ecweights.arrays import Floats
+from ecweights.checks.grading import Balance, worst_grades
 from ecweights.effects.agreement import sparse_p
+from ecweights.effects.augmented import Augmentation
 from ecweights.effects.bootstrap import draw_counts
 from ecweights.effects.endpoint import Endpoint
 from ecweights.effects.endpoints import ENDPOINTS
@@ -18,8 +20,8 @@ from ecweights.effects.measures import Comparison
 from ecweights.effects.sample import Sample
 from ecweights.estimator import ESTIMANDS
 from ecweights.fitting.methods import METHODS
+from ecweights.simulation.balance import balances
 from ecweights.simulation.batch import BatchFit, Estimates
-from ecweights.simulation.grading import Balance, balances, grades
 from ecweights.simulation.method import Method
 from ecweights.simulation.populations import Population
 from ecweights.simulation.scenario import HORIZON, Scenario, sizes_of
@@ -87,11 +89,15 @@ def run_block(block: Block) -> list[BlockResult]:
         methods = [method for method in block.methods if method.propensity == propensity]
         for law, found in zip(block.laws, results, strict=True):
             outcomes = law.draw(risk, deepcopy(random))
-            for estimator in dict.fromkeys(method.estimator for method in methods):
-                endpoint = kind(sizes, *outcomes, HORIZON, design if estimator == "augmented" else None)
-                fits = _fits(endpoint, sample, resamples, block.names)
-                for method, name in product((each for each in methods if each.estimator == estimator), block.names):
-                    found[method, name] = _analysed(block, law.scenario, method, name, fits[name], balance.get(name))
+            fits: dict[Augmentation | None, dict[str, BatchFit]] = {}
+            for method in methods:
+                within_trial = method.borrowing == 0 and sizes.concurrent > 0
+                augmentation = Augmentation(design, within_trial) if method.estimator == "augmented" else None
+                if augmentation not in fits:
+                    endpoint = kind(sizes, *outcomes, HORIZON, augmentation)
+                    fits[augmentation] = _fits(endpoint, sample, resamples, block.names)
+                for name, fit in fits[augmentation].items():
+                    found[method, name] = _analysed(block, law.scenario, method, name, fit, balance.get(name))
     return results
 
 
@@ -117,12 +123,12 @@ def _analysed(
     borrowed = fit.as_borrowed(measure, rule)
     gap, grade = np.full((len(Estimates._fields), block.trials), np.nan), np.zeros(block.trials)
     least_p = np.zeros(block.trials)
-    if block.is_graded:
+    if balance:
         terms = len(block.population.indicators)
-        grade += grades(fit.endpoint, fit.sample, borrowed, balance, terms, rule.chooses_share)
+        grade += worst_grades(fit, borrowed, measure, balance, terms, rule.chooses_share)
         if name in ESTIMANDS and scenario.n_control and rule.borrowing != "adaptive":
             between = fit.estimates(replace(measure, margin=None), Comparison(name, of_controls=True, bound=rule.bound))
-            gap = np.where(borrowed.omega(groups) > 0, between, np.nan)
+            gap = np.where((borrowed.omega(groups) > 0) | fit.endpoint.regresses_on_external, between, np.nan)
             least_p += sparse_p(fit.endpoint, fit.sample, name, measure)
     control_ess = np.broadcast_to(borrowed.arm_sizes(groups)[:, 1], block.trials)
     return Replicates(fit.estimates(measure, rule), Estimates(*gap), least_p, control_ess, grade)

@@ -30,6 +30,7 @@ def rows(scenario, replicates=2000, **options):
         ({"ec_variance": 1.7, "ec_bias": 0.35}, Method("ess")),
         ({"outcome": "binary", "control_level": 0.1, "n_treated": 40, "ec_mean": 2}, Method(0.0, "augmented")),
         ({"ec_mean": 2.6}, Method(propensity="entropy", confidence=0.8, margin=-0.3)),
+        ({"outcome": "binary", "control_level": 0.02, "ec_mean": 3}, Method()),
         ({"ec_mean": 2.6}, Method("ess", propensity="entropy")),
         ({"ec_mean": 1.5, "ec_bias": 0.4}, Method("adaptive", prior_agreement=0.7)),
         ({"ec_mean": 1, "ec_bias": 0.7}, Method("bounded", bias_bound=0.1)),
