@@ -6,16 +6,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ecweights.errors import InputError, counted, quoted
-from ecweights.plan import Plan, ReadOptions, Settings, Source
+from ecweights.plan import Plan, ReadOptions, Settings, Source, Stage
 from ecweights.simulation.settings import Planning
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LARGEST_FILE = 2**20
 MOST_ALTERNATIVES = 16
+MOST_SHOWN = 200
 _REMEDY = "Load a plan saved from the Report page, or correct the file."
+_SHAPING_ESTIMATES = Plan.fields_up_to(Stage.ESTIMATES) - {"labels"} | {"subgroups", "subgroup_cuts"}
 
 
 class FileRecord(Settings):
@@ -71,13 +73,46 @@ def match_files(known: Sequence[FileRecord], given: Sequence[FileRecord]) -> dic
     return matched | {position: new for position, new in enumerate(given) if position not in matched}
 
 
+class Variant(Settings):
+    """An analysis, by the settings in which it differs from the locked one. Files read otherwise are `other_files`."""
+
+    changes: dict[str, Any] = Field(default_factory=dict)
+    other_files: bool = False
+
+
 class Lock(Settings):
-    """The plan as it stood when the team fixed it, and whether the dashboard had shown any outcome by then."""
+    """The plan as it stood when the team fixed it, and whether the dashboard had shown any outcome by then.
+
+    `planned` are the analyses that were pinned by then, and `shown` any others whose estimates were shown afterwards.
+    Both are None in a lock from before format 3, which kept no such record.
+    """
 
     at: str
     plan: Plan
     files: dict[Source, FileRecord]
     outcomes_seen: bool
+    planned: list[Variant] | None = None
+    shown: list[Variant] | None = None
+
+    @model_validator(mode="after")
+    def _variants_are_plans(self) -> Self:
+        for variant in self.shown or []:
+            self.plan.replace(**variant.changes)
+        return self
+
+    def variant(self, plan: Plan, files: Mapping[Source, FileRecord] | None = None) -> Variant:
+        locked, other = self.plan.model_dump(mode="json"), plan.model_dump(mode="json", include=_SHAPING_ESTIMATES)
+        changes = {name: value for name, value in other.items() if value != locked[name]}
+        return Variant(changes=changes, other_files=files is not None and bool(_files_departures(self.files, files)))
+
+    def is_unplanned(self, variant: Variant) -> bool:
+        """Known to be neither the locked analysis nor one that was pinned before the lock."""
+        return self.planned is not None and variant not in (Variant(), *self.planned)
+
+    def after_showing(self, variant: Variant) -> Self:
+        if self.shown is None or variant in self.shown or len(self.shown) >= MOST_SHOWN:
+            return self
+        return self.replace(shown=[*self.shown, variant]) if self.is_unplanned(variant) else self
 
 
 class SavedPlan(Settings):
@@ -104,11 +139,22 @@ class SavedPlan(Settings):
             return []
         locked, present = (plan.model_dump(mode="json") for plan in (self.lock.plan, self.plan))
         changes = [(name, locked[name], present[name]) for name in present if locked[name] != present[name]]
-        for source in sorted({*self.lock.files, *self.files}, reverse=True):
-            before, after = (files.get(source, FileRecord()).each for files in (self.lock.files, self.files))
-            for number, pair in enumerate(zip_longest(before, after, fillvalue=FileRecord()), 1):
-                changes += _file_departures(f"{source} file{f' {number}' if number > 1 else ''}", *pair)
-        return changes
+        return changes + _files_departures(self.lock.files, self.files)
+
+    def pinned_after_lock(self) -> list[str]:
+        lock = self.lock
+        return [name for name, plan in self.alternatives.items() if lock and lock.is_unplanned(lock.variant(plan))]
+
+
+def _files_departures(
+    locked: Mapping[Source, FileRecord], present: Mapping[Source, FileRecord]
+) -> list[tuple[str, Any, Any]]:
+    changes: list[tuple[str, Any, Any]] = []
+    for source in sorted({*locked, *present}, reverse=True):
+        before, after = (files.get(source, FileRecord()).each for files in (locked, present))
+        for number, pair in enumerate(zip_longest(before, after, fillvalue=FileRecord()), 1):
+            changes += _file_departures(f"{source} file{f' {number}' if number > 1 else ''}", *pair)
+    return changes
 
 
 def _file_departures(title: str, before: FileRecord, after: FileRecord) -> Iterator[tuple[str, Any, Any]]:
@@ -140,7 +186,7 @@ def load_plan(data: bytes) -> SavedPlan:
             f"This plan is in format version {version}, from a newer ecweights; this one reads up to {FORMAT_VERSION}.",
             "Upgrade ecweights to open it.",
         )
-    # Format 2 only adds to format 1, so the defaults of what it adds are the whole migration.
+    # Each format only adds to the one before, so the defaults of what it adds are the whole migration.
     around = {name: record.pop(name) for name in SavedPlan.model_fields if name != "plan" and name in record}
     return SavedPlan(plan=Plan(**record), **around)
 

@@ -25,7 +25,8 @@ else:
         with st.container(horizontal=True, gap="medium"):
             estimand = effects.choose_estimand()
             measure = controls.view(st.segmented_control, "Measure", "measure", measures) if len(measures) > 1 else ""
-        section = alternatives_section(work.plan, work.alternatives, digests, estimand, measure)
+        after_lock = work.saved().pinned_after_lock()
+        section = alternatives_section(work.plan, work.alternatives, digests, estimand, measure, after_lock)
         display.section(replace(section, tables=()), heading=False, top=sentence)
         display.table(section.tables[0])
     with st.container(horizontal=True, vertical_alignment="bottom"):

@@ -1,9 +1,10 @@
 import streamlit as st
 
 from ecweights.examples import EXAMPLES
-from ecweights.ui import browser_key, controls, display, landing, navigation, preload, resume, uploads
+from ecweights.ui import browser_key, controls, display, landing, navigation, preload, resume, stale_widgets, uploads
 from ecweights.ui.workspace import load_example, workspace
 
+stale_widgets.forget()  # Data are replaced and cleared on this page alone.
 work = workspace()
 is_complete = all(source in work.uploads for source in work.sources)
 # In one container, so that the controls below keep their place, and with it the keyboard's focus.

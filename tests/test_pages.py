@@ -163,7 +163,8 @@ def test_a_locked_plan_lists_departures_and_notices_other_data():
     restored = Session(trial=TRIAL, external=EXTERNAL[1:])
     restored.work.restore(saved)
     page = restored.go("Report")
-    assert "before the dashboard had shown any outcome. Departures since then: 2." in page
+    assert "before the dashboard had shown any outcome" in page
+    assert "Departures since then: 2." in page
     assert "external file is not the one" in page
     assert ["borrowing", "size", "ess"] in restored.write_report().tables()[1].data.to_numpy().tolist()
 

@@ -4,10 +4,12 @@ from pathlib import Path
 import pytest
 
 from ecweights import InputError, Plan
+from ecweights.present.methods import departures_table, lock_sentence, shown_table
 from ecweights.saved_plan import FileRecord, SavedPlan, load_plan, other_data_notices
 
 VERSION_1 = Path(__file__).with_name("plan_v1.json").read_bytes()
 VERSION_2 = Path(__file__).with_name("plan_v2.json").read_bytes()
+VERSION_3 = Path(__file__).with_name("plan_v3.json").read_bytes()
 
 
 def holds(whole, part):
@@ -30,9 +32,9 @@ def test_a_version_1_plan_opens_whole():
     assert saved.departures() == [("borrowing", "size", "ess")]
 
 
-def test_a_version_1_plan_becomes_version_2_with_one_file_a_source():
+def test_a_version_1_plan_becomes_version_3_with_one_file_a_source():
     saved = load_plan(VERSION_1)
-    assert json.loads(saved.to_json())["format_version"] == 2
+    assert json.loads(saved.to_json())["format_version"] == 3
     assert [record.name for files in saved.lock.files.values() for record in files.each] == [
         "trial.xlsx",
         "registry.csv",
@@ -46,6 +48,44 @@ def test_a_version_2_plan_opens_whole():
     _, second = saved.files["trial"].each
     assert (second.name, second.patient_id, second.reading.separator) == ("adsl.txt", "SUBJECT", "\t")
     assert saved.departures() == [("borrowing", "size", "ess")]
+
+
+def test_a_version_3_plan_opens_whole():
+    saved = load_plan(VERSION_3)
+    assert holds(json.loads(saved.to_json()), json.loads(VERSION_3))
+    assert saved.pinned_after_lock() == ["Adaptive"]
+    assert list(shown_table(saved).data.iloc[:, 1]) == [
+        "Borrow by effective size",
+        "Borrow adaptively",
+        "Use other files, or read them otherwise",
+    ]
+
+
+@pytest.mark.parametrize("data", [VERSION_1, VERSION_2], ids=["1", "2"])
+def test_an_earlier_lock_claims_nothing_about_what_followed_it(data):
+    saved = load_plan(data)
+    saved = saved.replace(alternatives={"Adaptive": saved.plan.replace(borrowing="adaptive")})
+    assert saved.lock.after_showing(saved.lock.variant(saved.plan)) == saved.lock
+    assert saved.pinned_after_lock() == []
+    assert "keeps no record" in lock_sentence(load_plan(saved.to_json().encode()))
+
+
+def test_departures_are_in_words():
+    saved = load_plan(VERSION_2)
+    plan = saved.lock.plan.replace(
+        filters=[{"column": "age", "minimum": 40}],
+        external_levels={"sex": {"1": "F", "2": "M"}},
+        blanks_mean={"smoker": None},
+        interactions=[("age", "weight")],
+        trim=(0.1, 0.9),
+    )
+    assert dict(departures_table(saved.replace(plan=plan)).data[["Setting", "Now"]].to_numpy()) == {
+        "external levels": "sex (1: F; 2: M)",
+        "blanks mean": "smoker: missing",
+        "filters": "“age” is at least 40",
+        "interactions": "age × weight",
+        "trim": "0.1 to 0.9",
+    }
 
 
 def test_a_joined_file_that_changes_or_goes_is_a_notice_and_a_departure():
@@ -83,6 +123,7 @@ def test_values_keep_their_type(value):
         (b'{"covariate": ["age"]}', "covariate: there is no such setting"),
         (b'{"horizon": NaN}', "horizon"),
         (b'{"lock": {"at": 3}}', "lock"),
+        (VERSION_3.replace(b'"adaptive"', b'"often"', 1), "lock: .*borrowing"),
         (b'{"filters": [{"column": "age"}]}', "values to keep"),
         (b'{"files": {"trial": ' + b'{"joined": [' * 300 + b"]}" * 300 + b"}}", "under its first"),
         (b" " * 2**21, "too large"),

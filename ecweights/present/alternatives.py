@@ -98,10 +98,16 @@ def before_and_after(before: Digest, after: Digest, names: Sequence[str], measur
 
 
 def alternatives_section(
-    plan: Plan, plans: Mapping[str, Plan], digests: Mapping[str, Digest], estimand: str, measure: str = ""
+    plan: Plan,
+    plans: Mapping[str, Plan],
+    digests: Mapping[str, Digest],
+    estimand: str,
+    measure: str = "",
+    after_lock: Sequence[str] = (),
 ) -> Section:
     """`digests` has one for each of `plans`, and first one for the `PRESENT` plan."""
     changes = {PRESENT: "", **{name: changes_text(plan, other) or "the same" for name, other in plans.items()}}
+    changes |= {name: f"{changes[name]} (pinned after the lock)" for name in after_lock}
     first = digests[PRESENT].effect(measure)
     alike = {
         name: effect.rows.loc[estimand]
@@ -124,7 +130,10 @@ def alternatives_section(
     if first is None:
         return Section("Alternatives", _design_sentence(digests, estimand), tables=[table])
     rows = pd.DataFrame(alike.values()).assign(label=list(alike), style=estimand)
-    return Section("Alternatives", _sentence(rows, first.scale, estimand), _forest(rows, first, estimand), [table])
+    sentence = _sentence(rows, first.scale, estimand)
+    if after_lock:
+        sentence += f" {len(after_lock)} {'was' if len(after_lock) == 1 else 'were'} pinned after the lock."
+    return Section("Alternatives", sentence, _forest(rows, first, estimand), [table])
 
 
 def _forest(rows: pd.DataFrame, first: Effect, estimand: str) -> go.Figure:

@@ -19,15 +19,18 @@ from ecweights.present.formats import capitalised, in_sentence, joined, level
 from ecweights.present.missing import missing_sentence, pooling_sentence
 from ecweights.present.rule import rule_in_methods
 from ecweights.present.section import Section
-from ecweights.present.settings import value_text
+from ecweights.present.settings import changes_text, value_text
 from ecweights.present.style import WHO, full_name
 from ecweights.present.table import Table
 from ecweights.present.view import EffectView, leading_measure
-from ecweights.saved_plan import SavedPlan
+from ecweights.saved_plan import MOST_SHOWN, Lock, SavedPlan, Variant
 from ecweights.version import VERSION
 
 _FORMS = {"log": "the logarithm of {}", "square": "{} with its square", "spline": "a cubic spline of {}"}
-NOT_PROOF = "This is a record of what the dashboard showed, not proof of blinding: the files can be opened elsewhere."
+NOT_PROOF = (
+    "This is a record of what the dashboard showed with this copy of the plan, not proof of blinding: "
+    "the files can be opened elsewhere, or in another browser session."
+)
 
 
 def _text_table(title: str, rows: list[tuple[str, ...]], columns: list[str]) -> Table:
@@ -89,7 +92,8 @@ def _summary_measure(results: Results, plan: Plan) -> str:
 
 
 def lock_section(saved: SavedPlan) -> Section:
-    return Section("Plan", lock_sentence(saved), None, [*filter(None, [departures_table(saved)])], NOT_PROOF)
+    tables = [table for table in (departures_table(saved), shown_table(saved)) if table]
+    return Section("Plan", lock_sentence(saved), None, tables, NOT_PROOF)
 
 
 def lock_sentence(saved: SavedPlan) -> str:
@@ -98,11 +102,42 @@ def lock_sentence(saved: SavedPlan) -> str:
     seen = (
         "after the dashboard had shown outcomes"
         if saved.lock.outcomes_seen
-        else "before the dashboard had shown any outcome"
+        else "before the dashboard had shown any outcome from these files in that browser session"
     )
     changes = len(saved.departures())
-    since = f"Departures since then: {changes}." if changes else "Nothing has changed since."
-    return f"The plan was locked on {saved.lock.at}, {seen}. {since}"
+    since = f"Departures since then: {changes}." if changes else "The settings and files are as they were locked."
+    return f"The plan was locked on {saved.lock.at}, {seen}. {since} {_shown_sentence(saved.lock)}"
+
+
+def _shown_sentence(lock: Lock) -> str:
+    if lock.shown is None:
+        return "This lock keeps no record of which analyses were pinned or shown after it."
+    if not lock.shown:
+        return "No unplanned analysis is recorded as shown."
+    count = "1 unplanned analysis" if len(lock.shown) == 1 else f"{len(lock.shown)} unplanned analyses"
+    least = "at least " if len(lock.shown) >= MOST_SHOWN else ""
+    return f"After the lock, the dashboard showed estimates from {least}{count}."
+
+
+def shown_table(saved: SavedPlan) -> Table | None:
+    if saved.lock is None or not saved.lock.shown:
+        return None
+    rows: list[tuple[str, ...]] = [
+        (str(number), _variant_text(saved.lock.plan, variant)) for number, variant in enumerate(saved.lock.shown, 1)
+    ]
+    return _text_table("Unplanned analyses shown after the lock", rows, ["Order", "How it differs from the lock"])
+
+
+def _variant_text(locked: Plan, variant: Variant) -> str:
+    plan = locked.replace(**variant.changes)
+    parts = [changes_text(locked, plan)]
+    if variant.changes.keys() & {"subgroups", "subgroup_cuts"}:
+        parts.append(f"split by {joined([plan.label(name) for name in plan.subgroups]) or 'no subgroup'}")
+    if "subgroup_cuts" in variant.changes:
+        parts.append(f"cut at {value_text('subgroup_cuts', plan.subgroup_cuts)}")
+    if variant.other_files:
+        parts.append("use other files, or read them otherwise")
+    return capitalised("; ".join(filter(None, parts)) or "reorder the settings")
 
 
 def departures_table(saved: SavedPlan) -> Table | None:

@@ -1,6 +1,5 @@
 """A plan's settings in words."""
 
-import json
 from typing import Any
 
 from ecweights.alternatives import differing
@@ -8,7 +7,7 @@ from ecweights.cohort.flow import describe_filter
 from ecweights.effects.measures import MEASURES
 from ecweights.errors import quoted
 from ecweights.fitting.methods import METHODS
-from ecweights.plan import Plan
+from ecweights.plan import Filter, Plan
 from ecweights.present.formats import in_sentence, joined
 
 _TERMS = {"log": "the logarithm of {}", "square": "the square of {}", "spline": "a spline of {}"}
@@ -33,11 +32,26 @@ def value_text(setting: str, value: Any) -> str:
         return in_sentence(MEASURES[value].label)
     if value is None or value in ("", [], {}):
         return "not set"
-    if isinstance(value, list) and all(isinstance(each, str) for each in value):
-        return ", ".join(value)
-    if isinstance(value, float):
-        return f"{value:,.15g}"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    if setting == "filters":
+        return "; ".join(describe_filter(Filter(**rule)) for rule in value)
+    if setting == "interactions":
+        return ", ".join(" × ".join(pair) for pair in value)
+    if setting == "trim":
+        return f"{value[0]:g} to {value[1]:g}"
+    return _in_words(value)
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(
+            f"{name} ({_in_words(entry)})" if isinstance(entry, dict) else f"{name}: {_in_words(entry)}"
+            for name, entry in value.items()
+        )
+    if isinstance(value, list):
+        return ", ".join(map(_in_words, value)) or "none"
+    if value is None:
+        return "missing"
+    return f"{value:,.15g}" if isinstance(value, float) else str(value)
 
 
 def _items(plan: Plan, setting: str) -> list[str] | None:

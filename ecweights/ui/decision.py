@@ -58,13 +58,14 @@ def record_decision(with_estimand: bool = True) -> None:
             display.small(
                 f"To lock the plan, {left}."
                 if left
-                else "Locking cannot be undone: every later change is listed in the report as a departure."
+                else "Locking cannot be undone: the report lists every departure, and every other analysis shown."
             )
         else:
             if work.outcomes_hidden:
                 reveal_button()
             display.notice(methods.lock_sentence(work.saved()), "info")
     display.table(methods.departures_table(work.saved()), heading=True)
+    display.table(methods.shown_table(work.saved()), heading=True)
     display.small(methods.NOT_PROOF)
 
 

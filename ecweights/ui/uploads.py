@@ -89,6 +89,10 @@ def pinned_plan_notice(has_files: bool) -> None:
     else:
         more = f" Upload its files{f', {names},' if names else ''} or click the example that it came from."
     display.notice(f"The saved or locked plan is in use.{more}", "info")
+    if work.outcomes_hidden and work.outcomes_seen:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            display.answer("Outcomes have been shown with this plan before, but are hidden now. Show them?")
+            st.button("Reveal the outcomes", on_click=setattr, args=(work, "outcomes_hidden", False))
 
 
 def plan_uploader() -> None:

@@ -1,5 +1,6 @@
 """Everything one browser session holds. The plan is the single record of choices; widgets only mirror it."""
 
+import gc
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -12,7 +13,7 @@ from ecweights.examples import Example
 from ecweights.plan import Plan, Source, as_list
 from ecweights.saved_plan import FileRecord, Lock, SavedPlan, match_files, other_data_notices
 from ecweights.simulation.settings import Planning
-from ecweights.ui import sessions
+from ecweights.ui import sessions, stale_widgets
 
 if TYPE_CHECKING:
     from ecweights.simulation.planning import Outlook
@@ -59,6 +60,7 @@ class Workspace:
     """`mapped_to` identifies the files that the plan was made for. A `pinned` plan, loaded or locked, outlives them.
 
     For the sources in `skips_repeats`, the user does without the columns in which a patient has several values.
+    `seen_files` has the SHA-256 of each earlier file whose outcomes were shown, and outlives clearing the data.
     """
 
     uploads: dict[Source, list[Upload]] = field(default_factory=dict)
@@ -74,6 +76,7 @@ class Workspace:
     lock: Lock | None = None
     outcomes_hidden: bool = False
     outcomes_seen: bool = False
+    seen_files: frozenset[str] = frozenset()
     planning: Planning = field(default_factory=Planning)
     simulated: Planning | None = None
     outlook: tuple[Hashable, "Outlook"] | None = None
@@ -155,9 +158,32 @@ class Workspace:
         entries = {**getattr(self.plan, setting), column: value}
         self.change(**{setting: {name: each for name, each in entries.items() if each is not None}})
 
+    def note_shown(self, plan: Plan) -> None:
+        """To be called wherever estimates from `plan` are shown."""
+        self.outcomes_seen = True
+        if self.lock:
+            self.lock = self.lock.after_showing(self.lock.variant(plan, self.files))
+
+    @property
+    def fingerprints(self) -> frozenset[str]:
+        records = (record for files in (self.files or self.expected).values() for record in files.each)
+        return frozenset(record.sha256 for record in records if record.sha256)
+
+    def _note_seen_files(self) -> None:
+        if self.outcomes_seen:
+            self.seen_files |= self.fingerprints
+
+    def emptied(self) -> "Workspace":
+        """A fresh workspace to follow this one, which is emptied because widgets' callbacks may still hold it."""
+        self._note_seen_files()
+        fresh = Workspace(outcomes_hidden=self.outcomes_hidden, seen_files=self.seen_files)
+        vars(self).update(vars(Workspace()))
+        return fresh
+
     def _leave_example(self) -> None:
         """The user's own file is never paired with half of an example, nor with a plan made for one."""
         if self.example:
+            self._note_seen_files()
             self.uploads, self.expected, self.example, self.lock = {}, {}, None, None
             self.plan, self.mapped_to, self.refit = Plan(), None, Refit()
             self.pinned = self.outcomes_seen = False
@@ -176,6 +202,7 @@ class Workspace:
     def add_files(self, source: Source, files: Sequence[tuple[str, bytes]], replacing: Collection[int] = ()) -> None:
         """Files take the options of those that they replace, or of those that a loaded plan is waiting for."""
         self._leave_example()
+        self._note_seen_files()
         before, expected = self.records(source), self.expected_records(source)
         kept = [upload for position, upload in enumerate(self.uploads.get(source, [])) if position not in replacing]
         uploads = [*kept, *(Upload(data, FileRecord().of_file(name, data)) for name, data in files)]
@@ -194,6 +221,7 @@ class Workspace:
         self.refit.dropped.pop(source, None)
         if len(uploads) != len(before):
             self.skips_repeats.discard(source)
+        self.outcomes_seen |= bool(self.seen_files & self.fingerprints)
         self.memory.clear()
 
     def _arrange(self, source: Source, uploads: Sequence[Upload], known: Sequence[FileRecord]) -> None:
@@ -206,12 +234,17 @@ class Workspace:
         self.uploads[source][position] = Upload(upload.data, upload.record.replace(**fields))
 
     def restore(self, saved: SavedPlan) -> None:
+        """Hidden outcomes stay hidden. An earlier copy of the locked plan does not erase what was shown since."""
+        lock = saved.lock
+        if lock and self.lock and (lock.at, lock.plan) == (self.lock.at, self.lock.plan):
+            for variant in self.lock.shown or []:
+                lock = lock.after_showing(variant)
         if list(other_data_notices(saved.files, self.files)) or not saved.files:
             self._leave_example()
-        self.plan, self.expected, self.lock, self.pinned = saved.plan, saved.files, saved.lock, True
+        self.plan, self.expected, self.lock, self.pinned = saved.plan, saved.files, lock, True
         self.refit, self.alternatives = Refit(), dict(saved.alternatives)
         self.combined = saved.plan.source is not None
-        self.outcomes_hidden = saved.outcomes_hidden or (self.outcomes_hidden and not saved.outcomes_seen)
+        self.outcomes_hidden = self.outcomes_hidden or saved.outcomes_hidden
         self.outcomes_seen = self.outcomes_seen or saved.outcomes_seen
         self.planning, self.simulated = saved.trial_design or self.planning, saved.trial_design
         for source in saved.files.keys() & self.uploads.keys():
@@ -240,7 +273,8 @@ class Workspace:
         """A horizon that was only proposed becomes part of the plan."""
         self.change(horizon=self.plan.horizon or horizon)
         at = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
-        self.lock = Lock(at=at, plan=self.plan, files=self.files, outcomes_seen=self.outcomes_seen)
+        lock = Lock(at=at, plan=self.plan, files=self.files, outcomes_seen=self.outcomes_seen, shown=[])
+        self.lock = lock.replace(planned=[lock.variant(plan) for plan in self.alternatives.values()])
         self.expected, self.pinned = self.files, True
 
 
@@ -251,16 +285,20 @@ def workspace() -> Workspace:
 
 
 def start_over() -> None:
-    st.session_state["workspace"] = Workspace(outcomes_hidden=workspace().outcomes_hidden)
+    st.session_state["workspace"] = workspace().emptied()
+    stale_widgets.forget()
     sessions.drop_unused_downloads()
+    gc.collect()
 
 
 def load_example(example: Example) -> None:
     before = workspace()
-    work = st.session_state["workspace"] = Workspace(outcomes_hidden=before.outcomes_hidden, planning=before.planning)
+    planning, waiting = before.planning, before.saved() if before.expected and not before.uploads else None
+    start_over()
+    work = workspace()
     for source, data in zip(work.sources, example.files(), strict=True):
         work.add_file(source, f"{example.stem}_{source}.csv", data)
-    work.example, work.plan = example, example.plan
+    work.example, work.plan, work.planning = example, example.plan, planning
     # A plan that was saved from an example has no other way to get its files.
-    if before.expected and not before.uploads and not any(other_data_notices(before.expected, work.files)):
-        work.restore(before.saved())
+    if waiting and not any(other_data_notices(waiting.files, work.files)):
+        work.restore(waiting)
