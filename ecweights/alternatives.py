@@ -15,7 +15,7 @@ def with_analysis_of(plan: Plan, other: Plan) -> Plan:
     """The other's analysis, while what the team has written and decided stays as it is."""
     changes = {name: getattr(other, name) for name in differing(plan, other)}
     if other.outcome != plan.outcome:
-        changes |= {"outcome_name": other.outcome_name, "outcome_unit": other.outcome_unit}
+        changes |= {name: getattr(other, name) for name in ("outcome_name", "outcome_unit", "better")}
     return plan.replace(**changes)
 
 

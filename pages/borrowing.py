@@ -12,7 +12,7 @@ from ecweights.present.checklist import trust_in_each
 from ecweights.present.rule import rule_timing
 from ecweights.present.rules_compared import ERROR_RATES, ESTIMATES, measured_error_rates, rules_section
 from ecweights.present.tipping import tipping_section
-from ecweights.ui import borrowing, controls, display, effects, navigation, stages
+from ecweights.ui import borrowing, controls, display, effects, navigation, options, stages
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -25,6 +25,8 @@ if cohort.outcome is None:
     with picture:
         estimand, design = effects.choose_estimand(), stages.design()
     with beside:
+        if not work.plan.event:
+            options.measure_selector(cohort)  # It tells the unit of the bound.
         expected = borrowing.expected_rates(design, estimand)
     with picture:
         display.section(expected, heading=False)
@@ -32,7 +34,7 @@ if cohort.outcome is None:
 elif effects.outcomes_in_view():
     top = st.container(horizontal=True, gap="medium")
     beside, picture = st.columns([1, 3.2], gap="medium")
-    bound = bound_to_show(cohort.outcome, borrowing.stated_bound())
+    bound = borrowing.current_bound() or bound_to_show(cohort.outcome, None)
     with beside:  # Drawn before the fit, so that a choice which makes it fail can still be undone.
         borrowing.rule_input(has_concurrent, bound.value)
         unit = outcome_words.unit(cohort.outcome, work.plan)

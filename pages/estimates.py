@@ -6,7 +6,6 @@ from ecweights.present import checklist, estimates
 from ecweights.present.methods import assumptions_section
 from ecweights.ui import (
     alternatives,
-    decision,
     display,
     effects,
     follow_up,
@@ -27,7 +26,7 @@ is_opened = navigation.is_opened("options") or not in_view
 top, middle = st.container(), st.container()
 # Drawn before the fit, so that an option which makes it fail can still be undone.
 with (top if is_opened else middle).expander("Analysis options", expanded=is_opened):
-    decision.measure_selector(cohort)
+    options.measure_selector(cohort)
     options.estimate_options(cohort)
     if not in_view:
         subgroups.choose(cohort)

@@ -50,8 +50,39 @@ def test_the_tipping_point_honours_the_rule_the_level_and_the_margin(settings):
     bias = tipping_bias(shown, "ATT")
     assert view(bias=-bias, **settings).rows.loc["ATT", "p_value"] == pytest.approx(0.2, abs=1e-3)
     assert re.search("80% .* lies above the margin of 0.4", tipping_section(shown, "ATT").sentence)
-    assert f"{abs(bias):.2f} too {'low' if bias < 0 else 'high'}" in overturning_bias(shown, "ATT")
+    total = abs(bias) + settings.get("bias_bound", 0)
+    assert f"{total:.2f} too {'low' if bias < 0 else 'high'}" in overturning_bias(shown, "ATT")
     assert overturning_bias(shown, "Trial only") == overturning_bias(view(borrowing=0), "ATT") == ""
+
+
+@pytest.mark.parametrize("bound", [0.2, 0.5, 0.7])
+def test_a_bound_counts_towards_the_bias_that_is_set_against_the_gap(bound):
+    plain, bounded = view(effect=0.8), view(effect=0.8, bias_bound=bound)
+    excess = tipping_bias(bounded, "ATT")
+    total = excess + np.sign(excess) * bound
+    assert total == pytest.approx(tipping_bias(plain, "ATT"), rel=0.1)
+    section = tipping_section(bounded, "ATT")
+    assert f"too low by {abs(total):.2f}, the bound included" in section.sentence
+    assert f"{abs(total):.2f} too low, the bound included" in overturning_bias(bounded, "ATT")
+    assert "well outside" in section.sentence
+    assert "well outside" in tipping_section(plain, "ATT").sentence
+    assert section.figure.data[-1].x[0] == pytest.approx(total)
+    curve = section.tables[0].data
+    lows = np.interp([total, -bound, bound], curve["bias"], curve["ci_low"])
+    assert lows == pytest.approx([0, *[bounded.rows.loc["ATT", "ci_low"]] * 2], abs=1e-3)
+
+
+def test_a_bound_on_the_hazard_multiplies_the_tipping_point():
+    shown = view(TIMED, primary_measure="hazard_ratio", margin=1.6, bias_bound=1.1)
+    excess = tipping_bias(shown, "ATT")
+    assert excess > 1
+    assert f"{1.1 * excess:.2f} times what it should be, the bound included" in tipping_section(shown, "ATT").sentence
+
+
+def test_an_unclear_result_does_not_add_the_bound_to_its_tipping_point():
+    shown = view(effect=-1, bias_bound=0.2)
+    size = abs(tipping_bias(shown, "ATT"))
+    assert f"by {size:.2f}, give or take the bound" in tipping_section(shown, "ATT").sentence
 
 
 def test_borrowed_controls_are_never_worth_more_than_their_number():
@@ -143,10 +174,62 @@ def test_a_rule_and_a_bound_are_chosen_in_the_outcomes_own_units():
     assert (session.work.plan.borrowing, session.work.plan.bias_bound) == ("bounded", 0.08)
 
 
+def test_the_example_bound_leaves_with_the_bounded_rule_and_a_stated_one_stays():
+    session = opened(CONTINUOUS)
+    assert "only an example" in session.set("radio", "Rule", "bounded")
+    assert session.work.plan.bias_bound > 0
+    session.set("radio", "Rule", "size")
+    assert session.work.plan == CONTINUOUS
+    session.set("radio", "Rule", "bounded")
+    assert "only an example" not in session.set("number_input", "Largest plausible bias", 0.45)
+    for rule in "adaptive", "size":
+        session.set("radio", "Rule", rule)
+    assert session.work.plan.bias_bound == 0.45
+
+
+def test_a_bound_that_was_set_aside_does_not_return_for_another_endpoint():
+    session = opened(CONTINUOUS.replace(bias_bound=0.3))
+    session.set("radio", "Rule", "adaptive")
+    assert "set aside" in session.app.toast[0].value
+    session.work.change(filters=[{"column": "x2", "maximum": 3}])
+    session.set("radio", "Rule", "size")
+    assert session.work.plan.bias_bound is None
+
+
+@pytest.mark.parametrize(
+    ("before", "bound", "after", "kept"),
+    [
+        ("mean_difference", 5, "risk_difference", None),
+        ("mean_difference", 0.5, None, None),
+        (None, 5, "risk_difference", None),
+        ("risk_difference", 0.05, "mean_difference", None),
+        ("risk_difference", 0.05, "odds_ratio", 0.05),
+        (None, 0.05, "risk_difference", 0.05),
+    ],
+)
+def test_a_bound_keeps_its_meaning_or_is_cleared_with_a_notice(before, bound, after, kept):
+    session = Session(trial=TRIAL, external=EXTERNAL)
+    plan = BINARY.replace(primary_measure=before, bias_bound=bound, borrowing="bounded")
+    session.work.restore(SavedPlan(plan=plan, outcomes_hidden=True))
+    session.go("Borrowing")
+    session.set("selectbox", "Primary measure", after or "")
+    assert (session.work.plan.bias_bound, session.work.plan.borrowing) == (kept, "bounded" if kept else "size")
+    assert ["was cleared" in toast.value for toast in session.app.toast] == ([] if kept else [True])
+
+
+def test_a_refused_bound_is_explained_in_the_unit_of_its_box():
+    session = opened(BINARY)
+    session.set("number_input", "Largest plausible bias", 150)
+    assert "below 100 percentage points" in session.app.toast[0].value
+    assert session.work.plan.bias_bound is None
+
+
 def test_a_rule_is_chosen_while_outcomes_are_hidden():
     session = opened(CONTINUOUS)
     session.work.outcomes_hidden, session.work.outcomes_seen = True, False
     assert "up to 0.2 SD" in session.go("Borrowing")
+    assert "first choose the primary measure" in session.html
+    session.set("selectbox", "Primary measure", "mean_difference")
     assert "expected standard deviation" in session.set("number_input", "Largest plausible bias", 0.3)
     session.set("number_input", "Expected standard deviation", 1.5)
     assert "type I error reaches 5.0%" in session.set("radio", "Rule", "bounded")

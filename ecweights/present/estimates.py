@@ -11,6 +11,7 @@ from ecweights.findings import Finding, cautions
 from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.present.forest import forest
 from ecweights.present.formats import effective, joined, percent
+from ecweights.present.margin import hypothesis, margin_meaning, margin_words, verdict_on_row
 from ecweights.present.rule import bias_scale, bound_words, rule_sentence
 from ecweights.present.section import Section
 from ecweights.present.style import GRADE_WORDS, full_name, group_names, row_name
@@ -93,9 +94,13 @@ def estimates_table(view: EffectView, names: Sequence[str]) -> Table:
             ],
         }
     )
+    if hypothesis(scale):
+        shown["Verdict"] = [
+            "none" if name == NAIVE_POOLING else verdict_on_row(scale, row) for name, row in rows.iterrows()
+        ]
     method = f"from {plan.replicates:,} bootstrap replicates" if uses_bootstrap(plan) else _SANDWICH
     method += f", pooled over {plan.imputations} imputed tables" * view.results.weighting.is_imputed
-    against = f" p is against the margin of {scale.short(view.measure.null)}." * (view.measure.margin is not None)
+    against = "" if view.measure.margin is None else f" p is against {margin_words(scale)}. {margin_meaning(scale)}"
     footnote = (
         f"Intervals are {method}.{against} ω is the external controls' share of the control arm. Naive pooling uses "
         "all controls without weights, so it is biased whenever the sources differ."

@@ -7,9 +7,12 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ecweights.present.formats import NOT_ESTIMABLE, Scale
+from ecweights.present.margin import hypothesis
 from ecweights.present.style import COLOURS, GRADE_WORDS, MARKERS, framed, literal, mark_x, ratio_axis
 
 _GRADES = {grade: words if grade == "ok" else f"<b>{words}</b>" for grade, words in GRADE_WORDS.items()}
+_SIDES_HEIGHT = 22  # Pixels below the last row, for the names of the two sides.
+_LONGEST_ARM_NAME = 20
 
 
 def forest(rows: pd.DataFrame, scale: Scale, title: str, row_height: int = 50) -> go.Figure:
@@ -32,7 +35,8 @@ def forest(rows: pd.DataFrame, scale: Scale, title: str, row_height: int = 50) -
         figure.add_scatter(x=[low, high], y=[position] * 2, mode="lines", line=line, hoverinfo="skip")
         figure.add_scatter(x=[estimate], y=[position], mode="markers", marker=marker, hoverinfo="skip")
     figure.add_scatter(x=[None], y=[None], yaxis="y2")  # An axis is drawn only if it has a trace.
-    axis = {"tickvals": list(range(len(rows))), "range": [len(rows) - 0.5, -0.5], "showgrid": False}
+    spare_rows = _SIDES_HEIGHT / row_height if scale.better_side else 0
+    axis = {"tickvals": list(range(len(rows))), "range": [len(rows) - 0.5 + spare_rows, -0.5], "showgrid": False}
     layout = figure.layout
     layout.yaxis = {**axis, "ticktext": [row.get("markup") or literal(row["label"], 30) for row in records]}
     layout.yaxis2 = {**axis, "ticktext": [_beside(row, scale) for row in records], "overlaying": "y", "side": "right"}
@@ -46,13 +50,26 @@ def forest(rows: pd.DataFrame, scale: Scale, title: str, row_height: int = 50) -
             y=1,
             yref="y domain",
             yanchor="bottom",
-            text=f"Margin {scale(measure.null)}",
+            text=f"{hypothesis(scale)} margin {scale(measure.null)}".strip().capitalize(),
             showarrow=False,
         )
-    framed(figure, 90 + row_height * len(rows), title)
+    if scale.better_side:
+        figure.update_shapes(y0=spare_rows / (len(rows) + spare_rows))  # So that no rule crosses the names.
+        _name_sides(figure, scale)
+    framed(figure, 90 + round(row_height * (len(rows) + spare_rows)), title)
     layout.showlegend, layout.margin.t = False, 8 if measure.margin is None else 24
     layout.yaxis.tickfont = layout.yaxis2.tickfont = {"size": 15 if row_height < 70 else 17}
     return figure
+
+
+def _name_sides(figure: go.Figure, scale: Scale) -> None:
+    """Says which arm each side of no effect favours."""
+    arms = scale.arms if max(map(len, scale.arms)) <= _LONGEST_ARM_NAME else ("treatment", "control")
+    right, left = arms if scale.better_side > 0 else arms[::-1]
+    # No effect is at 0 on a log axis too, where an annotation is placed by its logarithm.
+    place = {"x": 0, "y": 0, "yref": "y domain", "yanchor": "bottom", "showarrow": False}
+    figure.add_annotation(text=f"← Favours {literal(left)}", xanchor="right", xshift=-6, **place)
+    figure.add_annotation(text=f"Favours {literal(right)} →", xanchor="left", xshift=6, **place)
 
 
 def _beside(row: Any, scale: Scale) -> str:

@@ -75,6 +75,7 @@ class Scale:
     """How one measure's values are shown: the same digits for all, and probabilities in percentage points.
 
     A bootstrap has a smallest possible p. Any p below `second_smallest_p` is that one, and is shown as a bound.
+    `better_side` is 1 if higher values favour the first of the `arms`, −1 if lower ones do, and 0 if that is not known.
     """
 
     measure: Measure
@@ -82,6 +83,8 @@ class Scale:
     outcome_unit: str = ""
     interval_kind: str = "CI"
     second_smallest_p: float = 0.0
+    better_side: int = 0
+    arms: tuple[str, str] = ("treatment", "control")
 
     @classmethod
     def of(cls, measure: Measure, standard_errors: Iterable[float], **settings: Any) -> "Scale":
@@ -104,6 +107,17 @@ class Scale:
         return f"{level(self.measure.confidence)} {self.interval_kind}"
 
     def __call__(self, value: float) -> str:
+        """The margin was chosen and not estimated, so it keeps all its digits."""
+        if value != self.measure.margin:
+            return self._rounded(value)
+        typed = np.format_float_positional(self.factor * value, precision=12, fractional=False)
+        return number(self.factor * value, max(len(typed.partition(".")[2].rstrip("0")), self._usual_decimals))
+
+    @property
+    def _usual_decimals(self) -> int:
+        return 2 if self.measure.is_ratio else self.decimals
+
+    def _rounded(self, value: float) -> str:
         return ratio_text(value) if self.measure.is_ratio else number(self.factor * value, self.decimals)
 
     def short(self, value: float) -> str:
@@ -119,8 +133,8 @@ class Scale:
 
     def _limit(self, value: float) -> str:
         """With more digits where rounding would hide on which side of the null it lies."""
-        null, usual = self.measure.null, 2 if self.measure.is_ratio else self.decimals
-        if value != null and self(value) == self(null):
+        null, usual = self.measure.null, self._usual_decimals
+        if value != null and self._rounded(value) == self._rounded(null):
             for decimals in range(usual + 1, usual + 6):
                 if (text := number(self.factor * value, decimals)) != number(self.factor * null, decimals):
                     return text

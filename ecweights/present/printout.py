@@ -7,8 +7,10 @@ import pandas as pd
 from ecweights.analysis import Results
 from ecweights.present.cohort import who_is_analysed
 from ecweights.present.formats import NOT_ESTIMABLE
+from ecweights.present.margin import hypothesis, margin_meaning, verdict_on_row
 from ecweights.present.section import Section
 from ecweights.present.view import EffectView
+from ecweights.weighting.weights import NAIVE_POOLING
 
 
 def printout(results: Results, alternatives: Sequence[Section]) -> str:
@@ -28,13 +30,20 @@ def _estimates(results: Results) -> str:
     scales = {measure.name: EffectView(results, measure).scale for measure in results.measures}
     rows: pd.DataFrame = results.estimates.drop(columns="caution")
     table = rows.to_string(index=False, na_rep=NOT_ESTIMABLE, float_format="{:.6g}".format)
-    margins = [
-        f" The {each.name} and its p-value are judged against a margin of {each.margin:g}."
-        for each in results.measures
-        if each.margin is not None
-    ]
+    margins = [_margin(EffectView(results, measure)) for measure in results.measures if measure.margin is not None]
     intervals = f"ci_low and ci_high are the limits of the {next(iter(scales.values())).interval_name}."
     if floors := [row.p_value for row in rows.itertuples() if row.p_value < scales[row.measure].second_smallest_p]:
         intervals += f" A p-value of {floors[0]:.2g} is the smallest that these replicates can give."
     own = dict.fromkeys(f"{key[0]}: {each}" for key in results.effects.rows for each in results.cautions(*key))
-    return "\n".join([table, "", who, intervals + "".join(margins), *(["", "Cautions", *own] if own else [])])
+    return "\n".join([table, "", who, intervals, *margins, *(["", "Cautions", *own] if own else [])])
+
+
+def _margin(view: EffectView) -> str:
+    """The margin in the table's units, what it asks for, and each estimand's verdict."""
+    measure, scale = view.measure, view.scale
+    lines = [f"The {measure.name} and its p-value are judged against a margin of {measure.margin:.12g}."]
+    lines.append(margin_meaning(scale))
+    if hypothesis(scale):
+        rows = view.rows.drop(NAIVE_POOLING, errors="ignore")
+        lines += [f"Verdict for {name}: {verdict_on_row(scale, row)}" for name, row in rows.iterrows()]
+    return "\n".join(lines)

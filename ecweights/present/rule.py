@@ -10,6 +10,7 @@ from ecweights.effects.rules import Posterior
 from ecweights.fitting.borrowing import bias_measure
 from ecweights.fitting.rule import describe_bound
 from ecweights.present.formats import Scale, percent
+from ecweights.present.margin import margin_words
 from ecweights.present.view import EffectView
 from ecweights.saved_plan import SavedPlan
 
@@ -31,8 +32,8 @@ def bias_view(view: EffectView) -> EffectView:
 
 
 def bias_scale(view: EffectView) -> Scale:
-    """The gap between the control groups has a confidence interval under every rule."""
-    return replace(bias_view(view).scale, interval_kind="CI")
+    """The gap between the control groups has a confidence interval under every rule, and favours neither arm."""
+    return replace(bias_view(view).scale, interval_kind="CI", better_side=0)
 
 
 def bound_words(bound: float, scale: Scale) -> str:
@@ -49,7 +50,7 @@ def posterior(results: Results, estimand: str, measure: Measure) -> Posterior:
 
 
 def rule_sentence(view: EffectView, estimand: str) -> str:
-    """What the plan's rule did for one estimate. Which direction is a benefit is for the reader to say."""
+    """What the plan's rule did for one estimate."""
     results, measure = view.results, view.measure
     if np.isnan(view.rows.loc[estimand, "se"]):
         return ""
@@ -66,9 +67,10 @@ def rule_sentence(view: EffectView, estimand: str) -> str:
             verb, direction = "are" if measure.link == "logit" else "is", "lower" if below > 0.5 else "higher"
             claim = f"the {view.quantity} {verb} {direction} with {view.arms.treated}"
         else:
-            claim = (
-                f"the effect is {'below' if below > 0.5 else 'above'} the margin of {view.scale.short(measure.null)}"
-            )
+            side = -1 if below > 0.5 else 1
+            claim = f"the effect is {'below' if side < 0 else 'above'} {margin_words(view.scale)}"
+            if view.scale.better_side:
+                claim += f", on its {'better' if side == view.scale.better_side else 'worse'} side"
         return (
             f"{sentence} The probability that the control groups agree is {probability(found.agreement[0])}. It is "
             f"{probability(max(below, 1 - below))} likely that {claim}."

@@ -8,11 +8,13 @@ from ecweights.checks.outcomes import do_controls_differ
 from ecweights.effects import sensitivity
 from ecweights.fitting.borrowing import bias_measure, has_sparse_controls, observed_bias, tipping
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, level, percent
+from ecweights.present.margin import hypothesis, margin_words, verdict
 from ecweights.present.rule import bias_scale, bias_view
 from ecweights.present.rules_compared import bias_axis_title
 from ecweights.present.section import Section
-from ecweights.present.style import COLOURS, GREY, add_band, framed, literal, ratio_axis, translucent
+from ecweights.present.style import COLOURS, GREY, add_band, framed, literal, mark_x, ratio_axis, translucent
 from ecweights.present.table import Table
+from ecweights.present.verdict import POSITIONS
 from ecweights.present.view import EffectView
 
 TITLE = "Tipping point"
@@ -30,19 +32,41 @@ def _can_tip(view: EffectView, estimand: str) -> bool:
     return bool(np.isfinite(view.rows.loc[estimand, "se"]) and view.results.omega(estimand, view.measure.name))
 
 
+def _absorbed_bias(view: EffectView, estimand: str) -> float:
+    """The bias that a clear result withstands before any is taken out: the bound, as a shift or a log.
+
+    An unclear result has none to add. The bound's worst case works against its becoming clear.
+    """
+    return view.results.rule(estimand).bound if view.scale.side(view.rows.loc[estimand]) else 0.0
+
+
+def _total_bias(view: EffectView, estimand: str) -> float:
+    """The tipping point with the bound counted in, on the scale of `tipping_bias`."""
+    measure = bias_measure(view.results)
+    excess = measure.theta(tipping_bias(view, estimand))
+    return float(measure.natural(excess + np.sign(excess) * _absorbed_bias(view, estimand)))
+
+
+def _bound_clause(view: EffectView, estimand: str) -> str:
+    """How a bound enters the tipping point, to follow it."""
+    if not view.results.rule(estimand).bound:
+        return ""
+    return ", the bound included" if _absorbed_bias(view, estimand) else ", give or take the bound"
+
+
 def overturning_bias(view: EffectView, estimand: str) -> str:
     """How far off the external outcomes would have to be, in a few words. Empty where nothing is borrowed."""
     if not _can_tip(view, estimand):
         return ""
-    bias, scale = tipping_bias(view, estimand), bias_scale(view)
-    verdict = "overturned" if view.scale.side(view.rows.loc[estimand]) else "made conclusive"
+    bias, scale = _total_bias(view, estimand), bias_scale(view)
+    change = "overturned" if view.scale.side(view.rows.loc[estimand]) else "made conclusive"
     if np.isnan(bias):
-        return f"not {verdict} by any bias tried"
+        return f"not {change} by any bias tried"
     what, size = "external outcomes are", scale.short(abs(bias))
     if scale.measure.is_ratio:
         what, size = "the external hazard is", percent(abs(bias - 1), int(abs(bias - 1) < 0.01))
     words = f"{what} {size} too {'high' if bias > scale.measure.no_effect else 'low'}"
-    return f"{verdict.removeprefix('made ')} if {words}" + " beyond the bound" * bool(view.results.rule(estimand).bound)
+    return f"{change.removeprefix('made ')} if {words}{_bound_clause(view, estimand)}"
 
 
 def bias_words(bias: float, scale: Scale) -> str:
@@ -52,27 +76,49 @@ def bias_words(bias: float, scale: Scale) -> str:
 
 
 def tipping_section(view: EffectView, estimand: str) -> Section:
-    results, scale = view.results, bias_scale(view)
+    scale = bias_scale(view)
     if np.isnan(view.rows.loc[estimand, "se"]):
         return Section(TITLE, f"The {estimand} interval is {NOT_ESTIMABLE}, so there is no conclusion to test.")
     if not _can_tip(view, estimand):
         return Section(
             TITLE, f"{_conclusion(view, estimand)} Nothing is borrowed, so no external bias can change that."
         )
-    found, bias = tipping(results, estimand, view.measure), tipping_bias(view, estimand)
-    curve = pd.DataFrame({"bias": scale.measure.natural(found.biases), **found.curve._asdict()})[["bias", *_LIMITS]]
+    curve, bias = _curve(view, estimand), _total_bias(view, estimand)
     if np.isnan(bias):
         ends = " to ".join(scale(each) for each in curve["bias"].iloc[[0, -1]])
         kind = "factor on the external controls' hazard" if scale.measure.is_ratio else "bias in the external controls"
         change = f"No {kind} from {ends}{scale.unit} would change that."
     else:
-        beyond = ", on top of the bound" * bool(results.rule(estimand).bound)
-        quantity = bias_view(view).quantity
-        change = f"That would change if the external controls' {quantity} were {bias_words(bias, scale)}{beyond}."
-    sentence = " ".join(filter(None, [_conclusion(view, estimand), change, _verdict(view, estimand, found.bias)]))
+        size = bias_words(bias, scale) + _bound_clause(view, estimand)
+        change = f"{_change(view, estimand)} if the external controls' {bias_view(view).quantity} were {size}."
+    evidence = _evidence(view, estimand, float(scale.measure.theta(bias)))
+    sentence = " ".join(filter(None, [_conclusion(view, estimand), change, evidence]))
     listed = curve.iloc[:: len(curve) // 8 or 1]
     table = curve_table(view, f"Estimate by assumed bias, {estimand}", "Assumed bias", listed["bias"].map(scale), curve)
-    return Section(TITLE, sentence, _figure(view, estimand, curve, bias), [table], _e_value(view, estimand))
+    remark = _e_value(view, estimand)
+    if _absorbed_bias(view, estimand):
+        remark = f"The interval already allows for a bias within the bound, so the curve is level there. {remark}"
+    return Section(TITLE, sentence, _figure(view, estimand, curve, bias), [table], remark.rstrip())
+
+
+def _curve(view: EffectView, estimand: str) -> pd.DataFrame:
+    """The estimate and its limits at each total bias."""
+    found = tipping(view.results, estimand, view.measure)
+    curve = pd.DataFrame({"bias": found.biases, **found.curve._asdict()})[["bias", *_LIMITS]]
+    if bound := _absorbed_bias(view, estimand):
+        below, above = curve[curve["bias"] <= 0], curve[curve["bias"] >= 0]
+        shifted = below.assign(bias=below["bias"] - bound), above.assign(bias=above["bias"] + bound)
+        curve = pd.concat(shifted, ignore_index=True)
+    return curve.assign(bias=bias_measure(view.results).natural(curve["bias"].to_numpy()))
+
+
+def _change(view: EffectView, estimand: str) -> str:
+    """An open verdict can close either way, so the one that the tipping point leads to is named."""
+    if not hypothesis(view.scale) or view.scale.side(view.rows.loc[estimand]):
+        return "That would change"
+    found = tipping(view.results, estimand, view.measure)
+    side = 1 if np.interp(found.bias, found.biases, found.curve.estimate) > view.measure.null else -1
+    return f"The verdict would be “{verdict(view.scale, side)}”"
 
 
 def _conclusion(view: EffectView, estimand: str) -> str:
@@ -80,11 +126,14 @@ def _conclusion(view: EffectView, estimand: str) -> str:
     side = scale.side(view.rows.loc[estimand])
     if measure.margin is None and view.results.plan.borrowing != "adaptive":
         return f"The {estimand} effect is {'not ' * (not side)}statistically significant at {level(measure.alpha)}."
-    null = f"{measure.null:g}" if measure.margin is None else f"the margin of {scale.short(measure.null)}"
-    return f"The {estimand} {scale.interval_name} {('includes', 'lies above', 'lies below')[side]} {null}."
+    null = f"{measure.null:g}" if measure.margin is None else margin_words(scale)
+    position = f"The {estimand} {scale.interval_name} {POSITIONS[side]} {null}"
+    if hypothesis(scale) and view.rows.loc[estimand, "grade"] != "unreliable":
+        return f"{position}: {verdict(scale, side)}."
+    return f"{position}."
 
 
-def _verdict(view: EffectView, estimand: str, bias: float) -> str:
+def _evidence(view: EffectView, estimand: str, bias: float) -> str:
     """What the gap between the control groups says about the tipping point, `bias`, as a shift or a log."""
     results, scale = view.results, bias_scale(view)
     if not results.cohort.sizes.concurrent:
@@ -121,6 +170,10 @@ def _figure(view: EffectView, estimand: str, curve: pd.DataFrame, bias: float) -
         shade = {"type": "rect", "fillcolor": translucent("external"), "line": {"width": 0}, "layer": "below"}
         name = f"Observed between the control groups ({scale.interval_name})"
         figure.add_shape(x0=low, x1=high, y0=0, y1=1, yref="y domain", name=name, showlegend=True, **shade)
+    if bound := _absorbed_bias(view, estimand):
+        lowest, highest = scale.factor * scale.measure.natural(np.array([-bound, bound]))
+        mark_x(figure, lowest, "Bound")
+        mark_x(figure, highest)
     points = {
         "As analysed": (scale.measure.no_effect, view.rows.loc[estimand, "estimate"], COLOURS[estimand], "circle")
     }

@@ -1,25 +1,29 @@
 """The estimates in one breath: what the effect is, for whom, and how far to trust it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ecweights.present.checklist import topics_of, trust_in_each
 from ecweights.present.formats import NOT_ESTIMABLE, in_sentence, joined
+from ecweights.present.margin import hypothesis, margin_caveat, margin_words, verdict
 from ecweights.present.style import POPULATIONS
 from ecweights.present.view import EffectView
 from ecweights.weighting.weights import TRIAL_ONLY
+
+POSITIONS = {1: "lies above", 0: "includes", -1: "lies below"}
 
 
 def headline(view: EffectView, names: Sequence[str]) -> str:
     """Without a primary estimand it speaks of all alike, and never picks one by its result."""
     if primary := view.results.plan.primary_estimand:
-        return f"{effect_sentence(view, primary)} {_trust_in_one(view, primary)}"
-    if all(view.rows.loc[name, "grade"] == "unreliable" for name in names):
+        result, trust = effect_sentence(view, primary), _trust_in_one(view, primary)
+    elif all(view.rows.loc[name, "grade"] == "unreliable" for name in names):
         return _nothing_to_quote(view, names)
-    return (
-        f"{_story(view, names)} {trust_in_each(view.results, names, view.measure.name) or 'No check raised a caution.'}"
-    )
+    else:
+        result = _story(view, names)
+        trust = trust_in_each(view.results, names, view.measure.name) or "No check raised a caution."
+    return " ".join(filter(None, [result, margin_caveat(view.scale), trust]))
 
 
 def _nothing_to_quote(view: EffectView, names: Sequence[str]) -> str:
@@ -53,10 +57,6 @@ def _verb(view: EffectView) -> str:
     return "are" if view.measure.link == "logit" else "is"
 
 
-def _margin(view: EffectView) -> str:
-    return f"the margin of {view.scale.short(view.measure.null)}"
-
-
 def _against_null(view: EffectView, name: str) -> str:
     row = view.rows.loc[name]
     if np.isnan(row["ci_low"]):
@@ -64,7 +64,10 @@ def _against_null(view: EffectView, name: str) -> str:
     side = view.scale.side(row)
     if view.measure.margin is None:
         return "" if side else " That could be no effect."
-    return f" The interval {('includes', 'lies above', 'lies below')[side]} {_margin(view)}."
+    position = f" The interval {POSITIONS[side]} {margin_words(view.scale)}"
+    if hypothesis(view.scale) and row["grade"] != "unreliable":
+        return f"{position}. Verdict on {view.arms.treated}: {verdict(view.scale, side)}."
+    return f"{position}."
 
 
 def _story(view: EffectView, names: Sequence[str]) -> str:
@@ -74,28 +77,36 @@ def _story(view: EffectView, names: Sequence[str]) -> str:
         return f"The {in_sentence(view.measure.label)} has no interval in any population."
     sides = {side: [name for name, row in rows.iterrows() if scale.side(row) == side] for side in (1, -1, 0)}
     sides = {side: whom for side, whom in sides.items() if whom}
-    if view.measure.margin is None:
-        subject = f"with {arms.treated}, the {view.quantity} {_verb(view)}"
-        words = {1: "higher", -1: "lower", 0: "not clearly different"}
-        that = "those" if _verb(view) == "are" else "that"
-        against = f"{f'from {that} with' if list(sides) == [0] else 'than with'} {arms.control}"
-    else:
-        subject = f"the difference in the {view.quantity} is"
-        subject = subject.replace("difference in", "ratio of", view.measure.is_ratio)
-        words = {1: "clearly above", -1: "clearly below", 0: "not clearly apart from"}
-        against = _margin(view)
     low, high = rows["estimate"].min(), rows["estimate"].max()
+    span = f"estimates {scale(low)} to" if scale(low) != scale(high) else "about"
+    estimates = f"{span} {scale.short(high)}"
+    if view.measure.margin is not None:
+        return _story_of_margin(view, sides, estimates)
+    subject = f"with {arms.treated}, the {view.quantity} {_verb(view)}"
+    words = {1: "higher", -1: "lower", 0: "not clearly different"}
+    that = "those" if _verb(view) == "are" else "that"
+    against = f"{f'from {that} with' if list(sides) == [0] else 'than with'} {arms.control}"
     is_one_size = rows["ci_low"].max() <= low and high <= rows["ci_high"].min()
     if len(sides) > 1:
         (first, whom), *others = sides.items()
-        it = " it" * (view.measure.margin is not None)
-        rest = joined([f"{words[side]}{it} for {joined(each)}" for side, each in others])
+        rest = joined([f"{words[side]} for {joined(estimands)}" for side, estimands in others])
         lead = "The estimates are close, but not equally clear" if is_one_size else "The stories differ"
         return f"{lead}: {subject} {words[first]} {against} for {joined(whom)}, but {rest}."
-    span = f"estimates {scale(low)} to" if scale(low) != scale(high) else "about"
     lead = "The populations tell the same story" if is_one_size or 0 in sides else "The estimates vary only in size"
     who = f"{lead}:" if len(rows) == len(names) else f"For {joined(list(rows.index))},"
-    return f"{who} {subject} {words[next(iter(sides))]} {against} ({span} {scale.short(high)})."
+    return f"{who} {subject} {words[next(iter(sides))]} {against} ({estimates})."
+
+
+def _story_of_margin(view: EffectView, sides: Mapping[int, Sequence[str]], estimates: str) -> str:
+    """`sides` has the estimands whose intervals lie on each side of the margin."""
+    scale = view.scale
+    contrast = f"{'ratio of' if view.measure.is_ratio else 'difference in'} the {view.quantity} ({estimates})"
+    opening = f"The {contrast} is judged against {margin_words(scale)}."
+    if hypothesis(scale):
+        verdicts = "; ".join(f"{verdict(scale, side)} for {joined(whom)}" for side, whom in sides.items())
+        return f"{opening} Verdict on {view.arms.treated}: {verdicts}."
+    positions = "; ".join(f"{POSITIONS[side]} it for {joined(whom)}" for side, whom in sides.items())
+    return f"{opening} The interval {positions}."
 
 
 def _trust_in_one(view: EffectView, name: str) -> str:

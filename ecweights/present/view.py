@@ -15,6 +15,7 @@ from ecweights.findings import Finding
 from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.present import outcome_words
 from ecweights.present.formats import Scale, number, percent
+from ecweights.present.margin import better_side
 from ecweights.present.style import full_name
 from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
@@ -50,6 +51,8 @@ class EffectView:
             outcome_unit=outcome_words.unit(self.outcome, plan),
             interval_kind="credible interval" if plan.borrowing == "adaptive" else "CI",
             second_smallest_p=bootstrap_p(1, plan.replicates) if counts_replicates else 0,
+            better_side=better_side(self.measure, plan.better),
+            arms=(self.arms.treated, self.arms.control),
         )
 
     def cautions(self, name: str) -> list[Finding]:

@@ -11,6 +11,7 @@ from ecweights.effects.measures import MEASURES, MEASURES_OF, Measure
 from ecweights.errors import InputError
 from ecweights.fitting.rule import comparison_under
 from ecweights.fitting.rules_compared import Bound, Precision, example_bound, rule_of
+from ecweights.plan import Plan
 from ecweights.present.formats import in_sentence
 from ecweights.present.rule import RULES
 from ecweights.present.rules_compared import expected_error_rates
@@ -30,31 +31,63 @@ _FIRST_SHARE = 0.5
 _optional_number = partial(st.number_input, value=None, format="%g")  # Only with that default can it be emptied.
 
 
-def stated_bound() -> float | None:
-    """The adaptive rule takes no bound, so the team's is set aside for as long as that rule is chosen."""
+def _endpoint(plan: Plan) -> str:
+    """Identifies what a bound or a guess was given for. A row filter can choose another endpoint in the same column."""
+    return plan.model_dump_json(include={"outcome", "event", "start", "filters"})
+
+
+def current_bound() -> Bound | None:
+    """The plan's bound, which may be only an example. Under the adaptive rule, the one that was set aside for it."""
     work = workspace()
-    outcome, bound = work.views.get("bound set aside", (None, None))
-    is_set_aside = work.plan.borrowing == "adaptive" and outcome == work.plan.outcome
-    return bound if is_set_aside and work.plan.bias_bound is None else work.plan.bias_bound
+    plan = work.plan
+    if plan.bias_bound is not None:
+        # A remedy that turns borrowing off leaves the example in the plan.
+        is_example = plan.borrowing in ("bounded", 0) and plan.bias_bound == work.views.get("example bound")
+        return Bound(plan.bias_bound, is_stated=not is_example)
+    endpoint, value = work.views.get("bound set aside", (None, None))
+    is_set_aside = plan.borrowing == "adaptive" and endpoint == _endpoint(plan) and value is not None
+    return Bound(value, is_stated=True) if is_set_aside else None
+
+
+def clear_bound() -> None:
+    """Drop a bound that has lost its scale, with the rule that needs it, and say so."""
+    work = workspace()
+    if current_bound() is None:
+        return
+    notice = "The bound on the bias was cleared, since it was on another scale."
+    if work.plan.borrowing == "bounded":
+        work.change(borrowing="size")
+        notice += " Borrowing is now by size."
+    work.change(bias_bound=None)
+    work.views.pop("bound set aside", None)
+    controls.announce(notice)
+
+
+def _choose_rule(example: float | None, rule: str) -> None:
+    """The bounded rule takes the `example` until a bound is stated. No other rule inherits that."""
+    work, current = workspace(), current_bound()
+    stated = current.value if current and current.is_stated else None
+    bound = None if rule == "adaptive" else stated
+    if rule == "bounded" and stated is None:
+        if example is None:
+            raise InputError("The bounded rule needs a bound on the bias.", "Enter the largest plausible bias first.")
+        bound = example
+    if rule == "adaptive" and stated is not None:
+        controls.announce("The adaptive rule takes no bound, so yours is set aside until you choose another rule.")
+    work.views["example bound"] = bound if stated is None else None
+    work.views["bound set aside"] = _endpoint(work.plan), stated
+    work.change(borrowing={"none": 0.0, "fixed": _FIRST_SHARE}.get(rule, rule), bias_bound=bound)
 
 
 def rule_input(has_concurrent: bool, example: float | None) -> None:
-    """Choosing the bounded rule before a bound takes the `example` that the picture shows, if there is one."""
-    work, stated = workspace(), stated_bound()
+    """`example` is the bound that the picture shows until one is stated, if there is one."""
+    work = workspace()
     plan = work.plan
     if not has_concurrent:
         if plan.borrowing in ("adaptive", "bounded"):
             st.button("Borrow by size", on_click=lambda: work.change(borrowing="size"))
         return
-
-    def choose(rule: str) -> None:
-        bound = example if rule == "bounded" and stated is None else stated
-        if rule == "bounded" and bound is None:
-            raise InputError("The bounded rule needs a bound on the bias.", "Enter the largest plausible bias first.")
-        work.views["bound set aside"] = plan.outcome, stated
-        borrowing = {"none": 0.0, "fixed": _FIRST_SHARE}.get(rule, rule)
-        work.change(borrowing=borrowing, bias_bound=None if rule == "adaptive" else bound)
-
+    choose = partial(_choose_rule, example)
     chosen = rule_of(plan, has_concurrent)
     meanings = "\n\n".join(f"**{RULES[rule]}** {meaning}." for rule, meaning in _MEANINGS.items())
     choices = controls.named_choices({rule: RULES[rule] for rule in _MEANINGS})
@@ -81,10 +114,13 @@ def bound_input(scale: Measure | None, unit: str, has_concurrent: bool) -> None:
     plan = work.plan
     if plan.borrowing == "adaptive" and plan.bias_bound is None:
         return
+    if scale is None and plan.bias_bound is None:
+        display.small("To state a bound on the bias, first choose the primary measure.")
+        return
     factor, shown, least = 100 if scale and scale.is_probability else 1, plan.bias_bound, 0.0
     meaning = "How far the external controls' outcome may be from that of randomised controls like them, either way."
     if scale is None:
-        meaning += " For a yes/no outcome, give 5 percentage points as 0.05."
+        meaning += " Choose the primary measure to see its unit."
     elif scale.is_ratio:
         unit, meaning = "× hazard", f"{meaning} 1.25 allows for a hazard from 0.8 to 1.25 times the right one."
         shown, least = max(shown, 1 / shown) if shown else None, 1.0
@@ -92,9 +128,12 @@ def bound_input(scale: Measure | None, unit: str, has_concurrent: bool) -> None:
         unit = "points"
 
     def save(typed: float | None) -> None:
+        if typed is not None and scale and scale.is_probability and typed >= 100:
+            raise InputError("The bound on the bias must be below 100 percentage points.", "Enter a smaller one.")
         changed = plan.replace(bias_bound=None if typed is None else typed / factor)
         comparison_under("ATT", changed, scale or MEASURES["mean_difference"], has_concurrent)  # It may refuse.
         work.change(bias_bound=changed.bias_bound)
+        work.views.pop("example bound", None)
 
     controls.bound(
         _optional_number,
@@ -107,13 +146,15 @@ def bound_input(scale: Measure | None, unit: str, has_concurrent: bool) -> None:
         placeholder="No bound",
         help=f"{meaning} Every interval that borrows is widened to allow for it.",
     )
+    if (current := current_bound()) and not current.is_stated:
+        display.small("This bound is only an example. Enter your own.")
 
 
 def _assumption(label: str, name: str, **options: object) -> float | None:
     """A number that changes the picture only, and is no part of the plan."""
     work = workspace()
     assumed = work.views.setdefault("assumed", {})
-    key = name, work.plan.outcome
+    key = name, _endpoint(work.plan)
     value: float | None = assumed.get(key)
     controls.bound(_optional_number, label, name, value, lambda new: assumed.update({key: new}), **options)
     return value
@@ -134,7 +175,7 @@ def effect_input(measure: Measure, unit: str) -> float | None:
 def expected_rates(design: Results, estimand: str) -> Section:
     """The controls and the picture while outcomes are hidden, from a guess at how much the outcome varies."""
     plan = workspace().plan
-    has_concurrent, stated, unit = bool(design.cohort.sizes.concurrent), stated_bound(), plan.outcome_unit
+    has_concurrent, current, unit = bool(design.cohort.sizes.concurrent), current_bound(), plan.outcome_unit
     measure = replace(MEASURES["hazard_ratio" if plan.event else "mean_difference"], confidence=plan.confidence)
     is_yes_no = plan.primary_measure in [each.name for each in MEASURES_OF["binary"]]
     if is_yes_no and not plan.event:
@@ -152,11 +193,11 @@ def expected_rates(design: Results, estimand: str) -> Section:
     else:
         meaning = "For a yes/no outcome it is 0.5 at a risk of 50%, 0.4 at 20% and 0.3 at 10%."
         guess = _assumption("Expected standard deviation", "sd", min_value=0.0, placeholder="Not known", help=meaning)
-        if not guess and stated is not None:
+        if not guess and current is not None:
             return Section("", "Enter the outcome's expected standard deviation to see what this bound does.")
         sd, unit = guess or 1.0, unit if guess else "SD"
         has_margin = bool(guess) and plan.primary_measure in (None, measure.name)
     measure = replace(measure, margin=plan.margin if has_margin else None)
-    bound = example_bound(measure, sd) if stated is None else Bound(stated, True)
+    bound = current or example_bound(measure, sd)
     effect = effect_input(measure, "" if plan.event else unit)
     return expected_error_rates(Precision.expected(design, estimand, measure, sd), plan, bound, effect, unit)

@@ -29,6 +29,11 @@ def bound(
     widget(label, key=key, on_change=changed, **options)
 
 
+def announce(text: str) -> None:
+    """Tell the user what else a change has changed. `text` is our own, and is read as Markdown."""
+    st.toast(text, icon=":material/info:", duration="long")
+
+
 def select(
     label: str,
     key: str,

@@ -1,5 +1,6 @@
 """Advanced options of the propensity model and of the estimate. They stay folded away until asked for."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
@@ -7,19 +8,28 @@ import streamlit as st
 
 from ecweights import limits
 from ecweights.cohort.build import Cohort
-from ecweights.effects.measures import MEASURES, MEASURES_OF
+from ecweights.effects.measures import MEASURES, MEASURES_OF, Measure
+from ecweights.errors import InputError
 from ecweights.fitting.follow_up import propose_horizon
 from ecweights.fitting.methods import METHODS
 from ecweights.fitting.outcome import uses_bootstrap
+from ecweights.plan import Plan
 from ecweights.present import outcome_words
-from ecweights.present.formats import in_sentence
-from ecweights.ui import controls, display, follow_up
+from ecweights.present.formats import Scale, in_sentence
+from ecweights.present.margin import better_side, margin_meaning
+from ecweights.ui import borrowing, controls, display, follow_up
 from ecweights.ui.workspace import workspace
 
 _FORMS = {"log": "Logarithm of", "square": "Add the square of", "spline": "Smooth curve (spline) for"}
 _MODELS = {name: method.label for name, method in METHODS.items()}
 _MOST_FOR_INTERACTIONS = 40
 _CLEARABLE_NUMBER = partial(st.number_input, value=None)
+_BETTER = {
+    "continuous": {"higher": "A higher value", "lower": "A lower value"},
+    "binary": {"higher": "Having the event", "lower": "Not having the event"},
+    "survival": {"higher": "A longer time to the event", "lower": "A shorter time to the event"},
+    None: {"higher": "A higher value, or having the event", "lower": "A lower value, or not having the event"},
+}
 
 
 def model_options(cohort: Cohort) -> None:
@@ -80,7 +90,9 @@ def estimate_options(cohort: Cohort) -> None:
     plan = work.plan
     columns = st.columns(3)
     with columns[0]:
-        judgement_inputs(cohort)
+        _confidence_input()
+        _better_input(cohort)
+        _margin_input(cohort)
     if not plan.event or plan.estimator == "augmented":
         with columns[1]:
             controls.setting(
@@ -115,8 +127,7 @@ def estimate_options(cohort: Cohort) -> None:
             controls.setting(st.number_input, "Seed", "seed", min_value=0, max_value=2**32 - 1)
 
 
-def judgement_inputs(cohort: Cohort | None) -> None:
-    """The margin is typed as it is shown, so a difference in risk is in percentage points."""
+def _confidence_input() -> None:
     work = workspace()
     plan = work.plan
     controls.bound(
@@ -130,22 +141,107 @@ def judgement_inputs(cohort: Cohort | None) -> None:
         step=5.0,
         format="%g",
     )
-    kind = cohort.outcome.kind if cohort and cohort.outcome else "survival" if plan.event else None
-    measure = MEASURES[plan.primary_measure] if plan.primary_measure else MEASURES_OF[kind][0] if kind else None
-    if measure is None:
+
+
+def _outcome_kind(cohort: Cohort | None, plan: Plan) -> str | None:
+    """While the outcome is hidden, only the primary measure tells a number from a yes or no."""
+    if cohort and cohort.outcome:
+        return cohort.outcome.kind
+    if plan.event:
+        return "survival"
+    primary = MEASURES.get(plan.primary_measure or "")
+    return next((kind for kind, measures in MEASURES_OF.items() if primary in measures), None)
+
+
+def _margin_measure(cohort: Cohort | None, plan: Plan) -> Measure | None:
+    """The measure of which a margin is a value, if that is known."""
+    if plan.primary_measure:
+        return MEASURES[plan.primary_measure]
+    kind = _outcome_kind(cohort, plan)
+    return MEASURES_OF[kind][0] if kind else None
+
+
+def measure_selector(cohort: Cohort | None) -> None:
+    """While the outcome is hidden, it is not known whether it is continuous or binary."""
+    plan = workspace().plan
+    kind = _outcome_kind(cohort, plan.replace(primary_measure=None))
+    offered = MEASURES_OF[kind] if kind else (*MEASURES_OF["continuous"], *MEASURES_OF["binary"])
+    if len(offered) > 1 or plan.primary_measure:
+        controls.select(
+            "Primary measure",
+            "primary_measure",
+            plan.primary_measure,
+            [measure.name for measure in offered],
+            partial(_change_measure, cohort),
+            "Not chosen",
+            format_func=lambda name: MEASURES[name].label,
+        )
+
+
+def _change_measure(cohort: Cohort | None, name: str | None) -> None:
+    """A margin is on its measure's scale and a bound on the outcome's. Each is cleared if that scale changes."""
+    work = workspace()
+    before, after = work.plan, work.plan.replace(primary_measure=name)
+    work.plan = after
+    work.views.pop("measure", None)
+    if before.margin is not None and _margin_measure(cohort, before) != _margin_measure(cohort, after):
+        work.change(margin=None)
+        controls.announce("The margin was cleared, since it was a value of another measure.")
+    old_kind, new_kind = _outcome_kind(cohort, before), _outcome_kind(cohort, after)
+    is_beyond_a_risk = new_kind == "binary" and (before.bias_bound or 0) >= 1
+    if old_kind not in (None, new_kind) or is_beyond_a_risk:
+        borrowing.clear_bound()
+
+
+def _better_input(cohort: Cohort) -> None:
+    work = workspace()
+    answers = _BETTER[_outcome_kind(cohort, work.plan)]
+    meaning = "It names the two sides of the forest plot, and the verdict on a margin."
+    if cohort.outcome and cohort.outcome.kind == "binary":
+        meaning += f" The event is {display.plain(outcome_words.name(cohort.outcome, work.plan))}."
+    controls.select(
+        "Which is better for a patient?",
+        "better",
+        work.plan.better,
+        list(answers),
+        lambda better: work.change(better=better),
+        "Not stated",
+        format_func=answers.__getitem__,
+        help=meaning,
+    )
+
+
+def _margin_input(cohort: Cohort) -> None:
+    """The margin is typed as it is shown, so a difference in risk is in percentage points."""
+    work = workspace()
+    plan = work.plan
+    if (measure := _margin_measure(cohort, plan)) is None:
         display.small("To set a margin, first choose the primary measure.")
         return
-    factor = 100 if measure.is_probability else 1
+    unit = outcome_words.unit(cohort.outcome, plan) if cohort.outcome else plan.outcome_unit
+    scale = Scale(replace(measure, margin=plan.margin), 0, unit, better_side=better_side(measure, plan.better))
+
+    def save(typed: float | None) -> None:
+        if typed is not None and measure.is_probability and abs(typed) >= 100:
+            raise InputError("The margin must lie between −100 and 100 percentage points.", "Enter a smaller one.")
+        if typed is not None and measure.is_ratio and typed <= 0:
+            raise InputError("The margin of a ratio must be above 0.", "Enter a ratio, such as 1.3.")
+        work.change(margin=None if typed is None else round(typed / scale.factor, 14))
+
+    label = f"Margin for the {in_sentence(measure.label)}"
     controls.bound(
         _CLEARABLE_NUMBER,
-        f"Margin for the {in_sentence(measure.label)}" + " (percentage points)" * measure.is_probability,
+        f"{label} ({display.plain(scale.unit.strip())})" if scale.unit else label,
         "margin",
-        None if plan.margin is None else round(factor * plan.margin, 12),
-        lambda margin: work.change(margin=None if margin is None else margin / factor),
+        None if plan.margin is None else round(scale.factor * plan.margin, 12),
+        save,
         format="%g",
         placeholder="None: no effect",
-        help="For non-inferiority or a shifted null. Intervals and p-values are judged against this value.",
+        help="Intervals and p-values are judged against this value. For non-inferiority, enter the worst value of the "
+        "measure that would be acceptable, with its sign.",
     )
+    if meaning := margin_meaning(scale):
+        display.small(meaning)
 
 
 def horizon_input(cohort: Cohort | None) -> float | None:

@@ -37,12 +37,19 @@ def _history() -> list[Change]:
 
 def change_to(plan: Plan) -> None:
     work = workspace()
-    _history().append(Change(work.plan, plan))
-    work.plan = plan
+    if plan != work.plan:  # The second click of a double click is no further change.
+        _history().append(Change(work.plan, plan))
+        work.plan = plan
 
 
-def _undo() -> None:
-    if history := _history():
+def _button_key(name: str) -> str:
+    """A new key after each change, so that the second click of a double click cannot press the button's successor."""
+    return f"{name}-{len(_history())}"
+
+
+def _undo(change: Change) -> None:
+    history = _history()
+    if history and history[-1] is change:
         work = workspace()
         work.plan = with_analysis_of(work.plan, history.pop().before)
 
@@ -51,7 +58,7 @@ def undo_button(key: str = "undo") -> None:
     if history := _history():
         with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
             display.notice(f"Done: {changes_text(*history[-1])}.", "info")
-            st.button("Undo", key=key, on_click=_undo, icon=":material/undo:")
+            st.button("Undo", key=_button_key(key), on_click=_undo, args=(history[-1],), icon=":material/undo:")
 
 
 def _last_change(names: Sequence[str], measure: str) -> None:
@@ -92,7 +99,9 @@ def _remedy(finding: Finding, position: int) -> None:
     if finding.fix:
         fixed = work.plan.replace(**finding.fix)
         label = capitalised(changes_text(work.plan, fixed) or "apply")
-        st.button(display.plain(label), key=f"fix-{position}", on_click=change_to, args=(fixed,), icon=_ICON)
+        st.button(
+            display.plain(label), key=_button_key(f"fix-{position}"), on_click=change_to, args=(fixed,), icon=_ICON
+        )
     display.small(finding.remedy.removeprefix(f"{label}.").strip())
     page = "Columns" if finding.question else _PAGES.get(finding.code)
     if page and page != st.session_state["page"] and (not finding.fix or page == "Borrowing"):

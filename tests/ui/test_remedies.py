@@ -1,0 +1,36 @@
+"""A double click applies one remedy, or takes one back."""
+
+from streamlit.testing.v1 import AppTest
+
+from tests.data import CONTINUOUS, simulated
+from tests.test_borrowing_page import opened
+
+
+def test_no_remedy_takes_over_the_key_of_one_that_was_just_applied():
+    trial, _ = simulated()
+    session = opened(CONTINUOUS, trial.assign(y=trial["y"] + 4, x2=trial["x2"].mask(trial.index % 4 == 0)))
+    session.go("Estimates")
+    first = next(button for button in session.app.button if button.key.startswith("fix-"))
+    first.click().run()
+    keys = [button.key for button in session.app.button]
+    assert any(key.startswith("fix-") for key in keys), "another remedy is on offer"
+    assert first.key not in keys
+
+
+def test_a_click_that_arrives_twice_counts_once():
+    def script():
+        import streamlit as st
+
+        from ecweights.ui import remedies
+        from ecweights.ui.workspace import workspace
+
+        work = workspace()
+        for plan in work.plan.replace(borrowing=0.0), work.plan.replace(borrowing="ess"):
+            remedies.change_to(plan)
+            remedies.change_to(plan)
+        last = work.views["changes"][-1]
+        remedies._undo(last)
+        remedies._undo(last)
+        st.text(f"{work.plan.borrowing} {len(work.views['changes'])}")
+
+    assert AppTest.from_function(script, default_timeout=90).run().text[0].value == "0.0 1"
