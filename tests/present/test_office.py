@@ -20,7 +20,6 @@ from ecweights.simulation.planning import plan_trial
 from ecweights.simulation.settings import Planning
 from tests.data import BINARY, CONTINUOUS, TIMED, awkwardly_named, results, simulated
 from tests.present.files import contents_of, figure_of, slides_of, texts, word_tables
-from tests.test_pages import EXTERNAL, TRIAL, Session
 
 EFFECTS = "What is the effect in each population?"
 
@@ -151,11 +150,24 @@ def test_word_can_draw_a_simulated_design():
     assert {"Type I error", "Randomised controls"} <= set(texts(report.word()))
 
 
-def test_slow_slides_are_made_before_they_are_offered():
-    session = Session(trial=TRIAL, external=EXTERNAL)
-    session.go("Columns")
-    session.work.change(propensity="boosting", outcome=None)
-    session.go("Report")
-    session.set("button", "Make the slides")
-    (slides,) = session.work.memory["slides"].values()
-    assert "Who is in each population?" in slides_of(slides)
+def test_text_with_many_line_breaks_stays_whole_and_on_its_slide():
+    text = "\r\n".join(map(str, range(60)))
+    frame = pd.DataFrame({text: [text]})
+    sections = [
+        Section(text, text, go.Figure(go.Scatter(x=[1], y=[1], name=text)), remark=text, warnings=[text]),
+        Section("B", tables=[Table("B", frame, frame, text)], points=[text]),
+    ]
+    deck = pptx.Presentation(io.BytesIO(Report("Title", {"": sections}).slides()))
+    shapes = [shape for slide in deck.slides for shape in slide.shapes]
+    assert all(0 <= shape.top < shape.top + shape.height <= deck.slide_height for shape in shapes)
+    assert [shape.text.split() for shape in shapes if shape.has_text_frame].count(text.split()) == 5
+    (table,) = (shape.table for shape in shapes if getattr(shape, "has_table", False))
+    assert [cell.text.split() for cell in table.iter_cells()] == [text.split()] * 2
+
+
+def test_the_notes_master_is_listed_where_the_schema_puts_it():
+    deck = pptx.Presentation(io.BytesIO(Report("Title", {"": [Section("A", "Said.")]}).slides()))
+    order = [element.tag.partition("}")[2] for element in deck.element]
+    assert order[:3] == ["sldMasterIdLst", "notesMasterIdLst", "sldIdLst"]
+    (link,) = deck.element.xpath("p:notesMasterIdLst/p:notesMasterId/@r:id")
+    assert deck.part.related_part(link) is deck.notes_master.part

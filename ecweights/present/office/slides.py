@@ -36,7 +36,8 @@ from ecweights.present.table import Table
 _LEFT, _WIDTH, _TOP, _BOTTOM = 56, 1168, 92, 684
 _SIDE_WIDTH, _INDENT = 390, 24
 _SENTENCE_SIZES, _POINT_SIZES, _TABLE_SIZES, _SMALL = (23, 20, 17), (21, 19, 17, 15), (20, 17, 14), 14
-_LONGEST_PARAGRAPH, _LONGEST_CELL = 900, 300
+# Within these, any paragraph or row fits on an empty slide.
+_LONGEST_PARAGRAPH, _LONGEST_CELL, _MOST_LINES_IN_CELL = 900, 300, 6
 _TITLE_ONLY = 5  # Its place among the default template's layouts.
 _LIGHT_TABLE = "{3B4B98B0-60AC-42C2-AFA5-B58CD77FA1E5}"  # PowerPoint's "Light Style 1, Accent 1".
 _NAMESPACES = nsdecls("p", "a")
@@ -47,6 +48,10 @@ class _Paragraph(NamedTuple):
     colour: str = INK
     bullet: str = ""
 
+    @property
+    def shown(self) -> str:
+        return shortened(printable(self.text).replace("\n", " "), _LONGEST_PARAGRAPH)
+
 
 def slides(sections: Sequence[Section], title: str, footer: str) -> bytes:
     deck: Any = Presentation()
@@ -55,6 +60,7 @@ def slides(sections: Sequence[Section], title: str, footer: str) -> bytes:
         _add_section(deck, section)
     for number, slide in enumerate(deck.slides, 1):
         _add_text(slide, [_Paragraph(f"{number}  ·  {footer}", FAINT_INK)], 11, _LEFT, _BOTTOM + 8, _WIDTH)
+    _list_notes_master(deck)
     about = deck.core_properties
     about.title, about.author, about.last_modified_by, about.comments = title, "ecweights", "ecweights", ""
     about.created = about.modified = datetime.now(UTC)
@@ -84,6 +90,13 @@ def _widen(deck: Any) -> None:
     deck.element.sldSz.attrib.pop("type", None)
     package, kind = deck.part.package, RELATIONSHIP_TYPE.THUMBNAIL  # The template's is a picture of other slides.
     package.drop_rel(package.relate_to(package.part_related_by(kind), kind))
+
+
+def _list_notes_master(deck: Any) -> None:
+    """python-pptx links the notes master without listing it, and Keynote is reported to refuse such a file."""
+    link = deck.part.relate_to(deck.notes_master.part, RELATIONSHIP_TYPE.NOTES_MASTER)
+    listing = f'<p:notesMasterIdLst {nsdecls("p", "r")}><p:notesMasterId r:id="{link}"/></p:notesMasterIdLst>'
+    deck.element.sldMasterIdLst.addnext(parse_xml(listing))
 
 
 def _add_slide(deck: Any, title: str) -> Any:
@@ -116,7 +129,7 @@ def _add_section(deck: Any, section: Section) -> None:
         slide, bottom = _add_slide(deck, f"{section.title} (continued)"), _BOTTOM
         waiting, top = _pour(slide, waiting, _LEFT, _TOP, _WIDTH, bottom)
     for table in () if section.figure else section.tables:
-        head, *rows = ([shortened(cell, _LONGEST_CELL) for cell in row] for row in cells_of(table))
+        head, *rows = ([_cell_text(cell) for cell in row] for row in cells_of(table))
         while rows:
             if bottom - top < 200:
                 slide, top, bottom = _add_slide(deck, f"{section.title} (continued)"), _TOP, _BOTTOM
@@ -124,11 +137,14 @@ def _add_section(deck: Any, section: Section) -> None:
             top = bottom if rows else top
 
 
+def _cell_text(text: str) -> str:
+    """The last line takes the text of any further ones."""
+    lines = shortened(text, _LONGEST_CELL).split("\n", _MOST_LINES_IN_CELL - 1)
+    return "\n".join(line.replace("\n", " ") for line in lines)
+
+
 def _height(paragraphs: Sequence[_Paragraph], size: float, width: float) -> float:
-    lines = sum(
-        line_count(shortened(each.text, _LONGEST_PARAGRAPH), size, width - _INDENT * bool(each.bullet))
-        for each in paragraphs
-    )
+    lines = sum(line_count(each.shown, size, width - _INDENT * bool(each.bullet)) for each in paragraphs)
     return size * (LINE_HEIGHT * lines + 0.6 * len(paragraphs))
 
 
@@ -160,14 +176,14 @@ def _add_text(
     frame = slide.shapes.add_textbox(*_emu(left, top, width, height)).text_frame
     frame.word_wrap = True
     frame.margin_left = frame.margin_right = frame.margin_top = frame.margin_bottom = 0
-    for position, (text, colour, bullet) in enumerate(paragraphs):
+    for position, content in enumerate(paragraphs):
         paragraph = frame.add_paragraph() if position else frame.paragraphs[0]
         paragraph.space_after = Pt(0.6 * size * POINTS)
-        if bullet:
+        if content.bullet:
             layout = paragraph._p.get_or_add_pPr()
             layout.attrib.update({"marL": str(_INDENT * EMU), "indent": str(-_INDENT * EMU)})
-            layout.append(parse_xml(f'<a:buChar {_NAMESPACES} char="{bullet}"/>'))
-        _write(paragraph, shortened(text, _LONGEST_PARAGRAPH), size, colour)
+            layout.append(parse_xml(f'<a:buChar {_NAMESPACES} char="{content.bullet}"/>'))
+        _write(paragraph, content.shown, size, content.colour)
     return height
 
 
