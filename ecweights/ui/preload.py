@@ -1,5 +1,6 @@
 """Loading libraries while the browser starts or the user reads, so that no page waits for them."""
 
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from threading import Thread, Timer
@@ -42,4 +43,7 @@ def _load_later_pages() -> None:
 
 def plotly_in_browser() -> None:
     """The browser fetches Plotly on meeting its first figure. The style sheet hides this one."""
-    st.plotly_chart({"data": [{"type": "bar"}]}, key="preload", height=10)
+    # Plotly uses pandas while another thread is still importing it, and fails. Every other figure's module imports
+    # pandas, and so waits for it. This one only saves time, so the page does without.
+    with suppress(AttributeError):
+        st.plotly_chart({"data": [{"type": "bar"}]}, key="preload", height=10)

@@ -5,8 +5,10 @@ import ctypes
 import gc
 import logging
 import os
+import re
 import traceback
 from collections.abc import AsyncIterator, MutableMapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from importlib.metadata import version
 from operator import attrgetter
@@ -29,6 +31,8 @@ _POLICY = (
     "object-src 'none'; base-uri 'self'; form-action 'self'; frame-ancestors 'self'"
 )
 _LONGEST_SWEEP_SECONDS = 30
+_DOWNLOADS_AT_ONCE = 64
+_SESSION_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 
 
 class SecurityHeaders:
@@ -54,13 +58,19 @@ class SecurityHeaders:
 MIDDLEWARE = [Middleware(SecurityHeaders), Middleware(BrowserKey)]
 
 
-def record_without_exception_text(*arguments: Any, **options: Any) -> logging.LogRecord:
-    """An exception's message may quote a patient's value, so log only its type and where it arose."""
+def record_without_secrets(*arguments: Any, **options: Any) -> logging.LogRecord:
+    """An exception's message may quote a patient's value, so log only its type and where it arose.
+
+    A session's ID opens the session, so it is left out too.
+    """
     record = logging.LogRecord(*arguments, **options)
     if record.exc_info and record.exc_info[0]:
         kind, _, trace = record.exc_info
         record.msg, record.args = "Unexpected %s at\n%s", (kind.__name__, "".join(traceback.format_tb(trace)))
         record.exc_info = record.exc_text = None
+    with suppress(TypeError, ValueError):  # A message that does not fit its arguments is for the handler to report.
+        if _SESSION_ID.search(message := record.getMessage()):
+            record.msg, record.args = _SESSION_ID.sub("(hidden)", message), ()
     return record
 
 
@@ -76,11 +86,14 @@ def explain_failure(error: Exception) -> bool:
 @asynccontextmanager
 async def lifespan(_: object) -> AsyncIterator[None]:
     _check_internals()
+    sessions.keep_until_expiry()
+    # Streamlit writes every user's downloads in this pool, where on two cores six clicks would make the next one wait.
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_DOWNLOADS_AT_ONCE))
     # Starlette would move any upload above 1 MB to a temporary file.
     MultiPartParser.spool_max_size = (config.get_option("server.maxUploadSize") + 16) * 2**20
     # Streamlit would ask a public service for this machine's address on seeing an unfamiliar origin.
     net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
-    logging.setLogRecordFactory(record_without_exception_text)
+    logging.setLogRecordFactory(record_without_secrets)
     # Users share the cores, and NumPy's own threads spin while they wait. It reads this when it is first imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator keeps what a finished thread has freed, so a user's memory would never come back.

@@ -1,5 +1,6 @@
 """Finding and ending browser sessions. Streamlit has no public way to, so this file reaches into its internals."""
 
+import math
 from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
@@ -19,9 +20,14 @@ def check_internals() -> None:
     disconnected()
     attrgetter("media_file_mgr.remove_orphaned_files")(runtime.get_instance())
     attrgetter("eventloop")(runtime.get_instance()._get_async_objs())
-    attrgetter("get", "delete")(_manager()._session_storage)
+    attrgetter("get", "delete", "_cache._maxsize")(_manager()._session_storage)
     attrgetter("shutdown")(AppSession)
     attrgetter("session_state.fget")(AppSession)(SimpleNamespace(_session_state=None))  # Where `_end` replaces it.
+
+
+def keep_until_expiry() -> None:
+    """Streamlit keeps the latest 128 disconnected sessions, so empty visits would push out work that waits."""
+    _manager()._session_storage._cache._maxsize = math.inf
 
 
 def drop_expired(known: set[AppSession]) -> set[AppSession]:

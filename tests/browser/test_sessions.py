@@ -4,6 +4,7 @@ import time
 from urllib.error import HTTPError
 
 from playwright.sync_api import expect
+from websockets.sync.client import connect
 
 from tests.browser.driver import PATIENCE_MS, Dashboard, as_csv, fetch, serve
 from tests.cohort.exports import EXTERNAL, TRIAL
@@ -48,6 +49,18 @@ def test_each_browser_sees_and_resumes_only_its_own_work(browser, server, dashbo
     (key,) = (each["value"] for each in ada.context.cookies() if each["name"] == "ecweights_browser")
     assert key not in "".join([*ada.requests, ada.page.url, ada.page.evaluate("document.cookie")])
     ada.context.close()
+
+
+def test_empty_visits_do_not_push_out_work_that_waits(dashboard, server):
+    dashboard.upload("Trial (RCT) file", "waiting.csv", as_csv(TRIAL))
+    dashboard.open(server.url)
+    assert OFFER in dashboard.text
+    for _ in range(140):  # Streamlit would keep 128.
+        with connect(f"{server.url.replace('http', 'ws')}/_stcore/stream", subprotocols=["streamlit"], proxy=None):
+            pass
+    dashboard.click("Resume")
+    assert "expired" not in dashboard.page.inner_text("body")
+    assert "waiting.csv" in dashboard.text
 
 
 def patient_download(user):

@@ -1,4 +1,4 @@
-"""docs/nginx.conf in a real nginx on loopback, with only its port numbers and folder changed."""
+"""docs/nginx.conf in a real nginx on loopback, with only its port numbers and folders changed."""
 
 import base64
 import http.client
@@ -61,14 +61,15 @@ def configure(folder, port, upstream):
         ("listen 443", f"listen 127.0.0.1:{port}"),
         ("127.0.0.1:8501", f"127.0.0.1:{upstream}"),
         ("/etc/nginx/ecweights", str(folder)),
+        ("/var/log/nginx", str(folder)),
     ):
         assert documented in site
         site = site.replace(documented, here)
     spools = "".join(f"{name}_temp_path {folder / name};" for name in SPOOLS)
     # One process, since workers started by root would become a user who cannot read this folder.
     (folder / "nginx.conf").write_text(
-        f"daemon off; master_process off; pid {folder}/pid; error_log stderr warn; events {{}}\n"
-        f"http {{ access_log off; {spools}\n{site}}}"
+        f"daemon off; master_process off; pid {folder}/pid; error_log {folder}/error.log warn; events {{}}\n"
+        f"http {{ access_log {folder}/access.log; {spools}\n{site}}}"
     )
 
 
@@ -82,7 +83,7 @@ def proxy(tmp_path_factory):
         process = subprocess.Popen([nginx, "-c", running.folder / "nginx.conf"])
         try:
             while True:
-                assert process.poll() is None, "nginx did not start."
+                assert process.poll() is None, (running.folder / "error.log").read_text()
                 with suppress(ConnectionRefusedError):
                     running.get("/")
                     break
@@ -146,6 +147,18 @@ def test_nothing_is_served_without_signing_in(proxy, visit, password):
     assert any("/upload_file/" in path for path in seen)
     for path in {*seen, visit.download, "/", "/ecweights/", "/ecweights/estimates", "/ecweights/_stcore/health"}:
         assert proxy.get(path, password)[0] == 401, path
+
+
+def test_the_logs_hold_neither_a_session_id_nor_a_download_url(proxy, visit):
+    upload = next(urlsplit(url).path for url in visit.requests if "/upload_file/" in url)
+    for path in (upload, visit.download):
+        proxy.get(path, "wrong")
+    proxy.get("/")  # By its answer, the requests before it have been logged.
+    logs = (proxy.folder / "access.log").read_text() + (proxy.folder / "error.log").read_text()
+    assert '"PUT /ecweights/-" 204' in logs
+    assert '"GET /ecweights/-" 401' in logs
+    assert upload.split("/")[-2] not in logs
+    assert visit.download not in logs
 
 
 @pytest.mark.parametrize(("password", "status"), [(None, 401), ("wrong", 401), (PASSWORD, 101)])

@@ -1,9 +1,12 @@
+import logging
 import subprocess
 import sys
+import uuid
 
 import pytest
 
 from ecweights.ui.browser_key import BrowserKey
+from ecweights.ui.server import record_without_secrets
 from tests.browser.driver import ROOT, free_port
 
 KEY = "ab" * 32
@@ -53,3 +56,32 @@ def test_the_server_does_not_start_on_a_streamlit_whose_sessions_it_cannot_drop(
     assert ended.returncode
     assert "ecweights will not start" in ended.stderr
     assert "'expire'" in ended.stderr
+
+
+def test_the_log_holds_no_session_id():
+    record = record_without_secrets("", logging.WARNING, "", 0, "Session %s is 100%% connected", (uuid.uuid4(),), None)
+    assert record.getMessage() == "Session (hidden) is 100% connected"
+
+
+FIRST_PAGE_WHILE_PANDAS_LOADS = """
+import importlib, sys, threading
+from streamlit.testing.v1 import AppTest
+
+halfway = threading.Event()
+
+def stall(event, arguments):
+    if event == "exec" and "/pandas/core/" in getattr(arguments[0], "co_filename", ""):
+        halfway.set()
+        threading.Event().wait()
+
+sys.addaudithook(stall)
+threading.Thread(target=importlib.import_module, args=["pandas"], daemon=True).start()
+halfway.wait()
+app = AppTest.from_file(sys.argv[1], default_timeout=60).run()
+print(len(app.exception), len(app.title))
+"""
+
+
+def test_the_first_page_finishes_while_pandas_is_half_imported():
+    command = [sys.executable, "-c", FIRST_PAGE_WHILE_PANDAS_LOADS, ROOT / "pages/_router.py"]
+    assert subprocess.check_output(command, cwd=ROOT, text=True, timeout=90) == "0 1\n"
