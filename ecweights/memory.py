@@ -18,6 +18,8 @@ _CGROUP_V2 = "", "memory.max", "memory.current", "inactive_file"
 # Above what benchmarks/server_memory.py measures.
 _BYTES_PER_PATIENT = 1000
 _BYTES_PER_VALUE = 40
+_BYTES_PER_IMPUTED_PATIENT = 400
+_BYTES_PER_IMPUTED_VALUE = 32
 
 _turn = Condition()
 _granted: list[int] = []
@@ -46,20 +48,24 @@ def reserved(wanted: int) -> Iterator[int]:
             _turn.notify_all()
 
 
-def analysis_bytes(patients: int, columns: int) -> int:
-    return patients * (_BYTES_PER_PATIENT + _BYTES_PER_VALUE * columns)
+def analysis_bytes(patients: int, columns: int, imputations: int = 0) -> int:
+    """The most that one analysis takes. It keeps each imputed table, with that table's weights and fits."""
+    per_table = _BYTES_PER_IMPUTED_PATIENT + _BYTES_PER_IMPUTED_VALUE * columns
+    return patients * (_BYTES_PER_PATIENT + _BYTES_PER_VALUE * columns + imputations * per_table)
 
 
-def check_room(patients: int, columns: int) -> None:
+def check_room(patients: int, columns: int, imputations: int = 0) -> None:
     """Refuse an analysis that would not fit. A table takes far less memory to hold than to analyse."""
-    needed, free = analysis_bytes(patients, columns), free_bytes()
-    if needed > free:
-        raise InputError(
-            f"Analysing {patients:,} patients with these covariates needs about {needed / 2**20:,.0f} MB of memory, "
-            f"and only {free / 2**20:,.0f} MB are free.",
-            "Use fewer covariates or a file with fewer patients, or ask for a server with more memory.",
-            "covariates",
-        )
+    needed, free = analysis_bytes(patients, columns, imputations), free_bytes()
+    if needed <= free:
+        return
+    tables, fewer = (f" in {imputations} imputed tables", "imputations, ") if imputations else ("", "")
+    raise InputError(
+        f"Analysing {patients:,} patients with these covariates{tables} needs about {needed / 2**20:,.0f} MB of "
+        f"memory, and only {free / 2**20:,.0f} MB are free.",
+        f"Use fewer {fewer}covariates or patients, try again later, or ask for a server with more memory.",
+        "missing" if imputations else "covariates",
+    )
 
 
 def free_bytes() -> int:

@@ -2,14 +2,17 @@ from functools import partial
 
 import streamlit as st
 
+from ecweights.fitting.outcome import uses_bootstrap
+from ecweights.parallel import Progress
 from ecweights.present import methods
 from ecweights.present.contents import Contents
-from ecweights.present.patient_export import check_script, patient_csv, scripts_sentence
+from ecweights.present.patient_export import ROWS_AT_ONCE, check_script, patient_csv, scripts_sentence
 from ecweights.present.report import Report
-from ecweights.ui import alternatives, comparability, controls, decision, display, effects, planner, stages
+from ecweights.ui import alternatives, comparability, controls, decision, display, effects, navigation, planner, stages
 from ecweights.ui.workspace import workspace
 
-MOST_WITHOUT_PROGRESS = 50_000  # Patients. A download that is made on the click fails after three minutes.
+# Slides that take more refitting than this wait to be asked for.
+MOST_REFITTED_ROWS, MOST_RESAMPLED_ROWS = 50_000, 5_000_000
 
 work = workspace()
 st.title("What do we take away from the meeting?")
@@ -29,16 +32,43 @@ finally:
         plan_file, is_guess = work.saved().to_json(), bool(work.guessed_roles())
         display.download_button("Save the plan", plan_file, "plan.json", "application/json", disabled=is_guess)
 saved, notices, credit = work.saved(), work.notices(), work.example.credit if work.example else ""
-key = saved.to_json(), *notices
 with top:
     digests = {name: alternatives.digest(plan) for name, plan in work.alternatives.items()}
+key = saved.to_json(), *notices, *(digest.who for digest in digests.values())
+rows = results.weighting.sizes.total * len(results.weighting.tables)
 contents = Contents(results, saved, notices, digests, credit)
 
 
-def build() -> Report:
+def build(progress: Progress) -> Report:
     outlook = planner.latest_outlook() or (planner.run_planning(work.simulated) if work.simulated else None)
-    with display.progress_bar("Writing the report") as progress:
-        return contents.report(outlook, progress)
+    return contents.report(outlook, progress)
+
+
+def slides_are_quick() -> bool:
+    plan, weighting = results.plan, results.weighting
+    splits = len(plan.subgroups) if results.effects else 0
+    resampled = splits * plan.replicates * weighting.sizes.total if uses_bootstrap(plan) else 0
+    is_small = rows * (1 + splits) <= MOST_REFITTED_ROWS and resampled <= MOST_RESAMPLED_ROWS
+    return is_small and weighting.method.is_refitted
+
+
+def offer_slides() -> None:
+    action = st.empty()
+    if slides_are_quick() or work.holds("slides", key) or action.button("Make the slides", type="primary"):
+        deck = stages.further("slides", key, "Making the slides", contents.deck)
+        with action:
+            display.download_button("Slides (PowerPoint)", deck.slides, "slides.pptx", type="primary")
+
+
+def offer_patients() -> None:
+    label, write, action = "Patient scores and weights (CSV)", partial(patient_csv, results), st.empty()
+    if rows <= ROWS_AT_ONCE:
+        with action:
+            display.download_button(label, write, "patient_weights.csv", "text/csv")
+    elif work.holds("patients", stages.key()) or action.button("Write the patients' scores and weights"):
+        written = stages.further("patients", stages.key(), "Writing", write)
+        with action:  # Given the bytes themselves, Streamlit would hash them on every click on the page.
+            display.download_button(label, lambda: written, "patient_weights.csv", "text/csv")
 
 
 with top:
@@ -48,21 +78,13 @@ with top:
     for text in notices:
         display.notice(text)
     for_meeting, for_record = (column.container(border=True, height="stretch") for column in st.columns([2, 3]))
-    offer_slides = partial(display.download_button, "Slides (PowerPoint)", file_name="slides.pptx", type="primary")
-    with for_meeting:
-        weighting = results.weighting
-        display.small("For the meeting, with figures that you can edit.")
-        if weighting.sizes.total * len(weighting.tables) <= MOST_WITHOUT_PROGRESS and weighting.method.is_refitted:
-            offer_slides(contents.slides)
-        elif work.holds("slides", key) or st.button("Make the slides", type="primary"):
-            with display.progress_bar("Making the slides") as progress:
-                offer_slides(work.remember("slides", key, partial(contents.slides, progress)))
-    with for_record:
+    with for_record, navigation.explaining_refusals():
         display.small("For the record: a summary, every figure and table, and the methods.")
         with st.container(horizontal=True):
             action = st.empty()
             if work.holds("report", key) or action.button("Write the report", icon=":material/description:"):
-                report = work.remember("report", key, build)
+                with for_record:
+                    report = stages.further("report", key, "Writing the report", build)
                 with action:
                     display.download_button("Report (Word)", report.word, "report.docx")
                 display.download_button("Report (HTML)", report.html, "report.html", "text/html")
@@ -70,9 +92,8 @@ with top:
 
 st.header("Check it independently")
 with st.container(horizontal=True):
-    display.download_button(
-        "Patient scores and weights (CSV)", partial(patient_csv, results), "patient_weights.csv", "text/csv"
-    )
+    with navigation.explaining_refusals():
+        offer_patients()
     if results.effects:
         for language, name in (("R", "check.R"), ("Python", "check.py")):
             display.download_button(f"{language} script", partial(check_script, results, name), name, "text/plain")
@@ -87,3 +108,7 @@ with st.expander("Saving a figure"):
     formats = {"PNG": "PNG", "SVG": "SVG"}
     controls.view(st.segmented_control, "The camera button on each figure saves it as", "figure_format", formats)
     display.small("The HTML report also has SVG and PNG buttons under every figure, on a white background.")
+# Last, so that the rest of the page does not wait for them.
+with for_meeting, navigation.explaining_refusals():
+    display.small("For the meeting, with figures that you can edit.")
+    offer_slides()

@@ -87,8 +87,11 @@ class Contents:
         }
         return Report(self.title, {title: sections for title, sections in chapters.items() if sections}, self.credit)
 
-    def slides(self, progress: Progress = no_progress) -> bytes:
-        """The cautions come together at the end, and the figures mark the estimates that they reach."""
+    def slides(self) -> bytes:
+        return self.deck().slides()
+
+    def deck(self, progress: Progress = no_progress) -> Report:
+        """The slides' sections. The cautions come together at the end, and figures mark the estimates they reach."""
         results, names, weighting = self.results, self.names, self.results.weighting
         sections = [
             summary.opening(results, self.saved, self.title, self.notices),
@@ -100,7 +103,7 @@ class Contents:
             *self.alternatives([self.main]),
             summary.trust_section(results, names),
         ]
-        return Report(self.title, {self.title: sections}, self.credit).slides()
+        return Report(self.title, {self.title: sections}, self.credit)
 
     def files(self, paths: Sequence[Path], outlook: Outlook | None = None) -> dict[Path, bytes]:
         """What goes into each file, by the ending of its name."""

@@ -1,5 +1,6 @@
 """The patient-level download, and scripts that check the estimates from it."""
 
+import io
 import json
 from textwrap import wrap
 
@@ -11,13 +12,25 @@ from ecweights.effects.time_to_event import TimeToEvent
 from ecweights.estimator import ESTIMANDS
 from ecweights.fitting.imputed import tables_of
 from ecweights.fitting.outcome import endpoint_of
+from ecweights.parallel import Progress, no_progress
 from ecweights.present.formats import joined
 from ecweights.present.report import render
 from ecweights.present.table import to_csv
 from ecweights.weighting.weights import TRIAL_ONLY
 
+ROWS_AT_ONCE = 50_000  # About a second's writing.
 
-def patient_csv(results: Results) -> bytes:
+
+def patient_csv(results: Results, progress: Progress = no_progress) -> bytes:
+    table, file = _patient_table(results), io.BytesIO()
+    for start in range(0, len(table), ROWS_AT_ONCE):
+        progress(start / len(table))
+        lines = to_csv(table.iloc[start : start + ROWS_AT_ONCE])
+        file.write(lines.partition(b"\n")[2] if start else lines)  # The header stands once.
+    return file.getvalue()
+
+
+def _patient_table(results: Results) -> pd.DataFrame:
     """Column names are fixed, so that the scripts need none of the user's text. Imputed tables follow one another."""
     eligible, parts = results.eligible, []
     for completed, weighting in tables_of(eligible, results.weighting):
@@ -41,7 +54,7 @@ def patient_csv(results: Results) -> bytes:
     table = pd.concat([results.weights(), pd.concat(parts, ignore_index=True)], axis=1)
     if "patient_id" in table:
         table.insert(table.columns.get_loc("row") + 1, "patient_id", table.pop("patient_id"))
-    return to_csv(table)
+    return table
 
 
 def _has_late_entry(results: Results) -> bool:

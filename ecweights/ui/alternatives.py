@@ -5,7 +5,9 @@ from functools import partial
 import streamlit as st
 
 from ecweights.alternatives import differing, sensitivity_set
-from ecweights.analysis import Results, run_pipeline
+from ecweights.analysis import Results, analyse_cohort
+from ecweights.cohort.build import build_cohort
+from ecweights.cohort.join import one_table
 from ecweights.errors import InputError, quoted
 from ecweights.plan import Plan, Stage
 from ecweights.present.alternatives import PRESENT, Digest
@@ -22,13 +24,17 @@ def digest(plan: Plan, with_outcomes: bool = True) -> Digest:
     def analyse() -> Results:
         if visible == work.visible_plan:
             return stages.results()
+        external = None if work.combined else one_table(stages.files("external"), "external", visible)
+        patients = build_cohort(one_table(stages.files("trial"), "trial", visible), external, visible)
+        stages.check_room_for(patients, visible)
         with display.progress_bar("Running an alternative") as progress:
-            external = None if work.combined else stages.files("external")
-            return run_pipeline(stages.files("trial"), external, visible, progress)
+            return analyse_cohort(patients, visible, progress)
 
     settings = Plan.fields_up_to(Stage.ESTIMATES) | {"outcome_name", "outcome_unit"}
     key = stages.files_key(), visible.model_dump_json(include=settings)
     found = work.remember("digest", key, partial(Digest.of, analyse), keep=2 * MOST_ALTERNATIVES)
+    if not found.design:  # It may have been refused for lack of memory, which passes.
+        work.memory["digest"].pop(key, None)
     work.outcomes_seen |= bool(found.effects)
     return found
 

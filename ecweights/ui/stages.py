@@ -2,23 +2,27 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import pandas as pd
 
-from ecweights.analysis import Results, fit_outcomes, fit_weights
+from ecweights.analysis import Results, fit_outcomes, fit_weights, imputes
 from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.join import Files, Joined, join_files
 from ecweights.cohort.log import Log
 from ecweights.errors import InputError
 from ecweights.fitting.estimates import estimate_effects
 from ecweights.memory import check_room
+from ecweights.parallel import Progress
 from ecweights.plan import Plan, Source, Stage
 from ecweights.present.section import Section
 from ecweights.reading import Table, load_table
 from ecweights.ui import refit
 from ecweights.ui.display import progress_bar
 from ecweights.ui.workspace import workspace
+
+Value = TypeVar("Value")
 
 
 def files_key() -> Hashable:
@@ -87,11 +91,15 @@ def _with_rows_chosen(source: Source) -> Joined:
 def review() -> tuple[Cohort | InputError, Log]:
     """The cohort or why there is none, with every question that arose on the way."""
     trial, external = frames()
+    if not workspace().holds("cohort", key(Stage.COHORT)):
+        try:
+            check_room(len(trial) + (0 if external is None else len(external)), len(workspace().plan.covariates))
+        except InputError as error:
+            return error, Log()  # Not remembered, since memory may come free.
 
     def build() -> tuple[Cohort | InputError, Log]:
         log = Log()
         try:
-            check_room(len(trial) + (0 if external is None else len(external)), len(workspace().plan.covariates))
             return build_cohort(trial, external, workspace().visible_plan, log), log
         except InputError as error:
             return InputError(*error.args), log
@@ -107,12 +115,17 @@ def cohort() -> Cohort:
     return found
 
 
+def check_room_for(patients: Cohort, plan: Plan) -> None:
+    columns = sum(len(variable.levels) or 1 for variable in patients.covariates)
+    check_room(patients.sizes.total, columns, plan.imputations if imputes(patients, plan) else 0)
+
+
 def design() -> Results:
     """Everything up to the weights."""
     patients, work = cohort(), workspace()
     plan = work.visible_plan
     if not work.holds("weighting", key(Stage.WEIGHTS)):
-        check_room(patients.sizes.total, sum(len(each.levels) or 1 for each in patients.covariates))
+        check_room_for(patients, plan)
     with progress_bar(f"Imputing and weighting {plan.imputations} tables") as progress:
         weighting = work.remember("weighting", key(Stage.WEIGHTS), lambda: fit_weights(patients, plan, progress))
     return work.remember("design", key(Stage.REPORT), lambda: Results(plan, patients, weighting, None))
@@ -131,6 +144,19 @@ def results() -> Results:
         effects = work.remember("effects", key(Stage.ESTIMATES), lambda: estimate_effects(fits, plan, progress))
     work.outcomes_seen = True
     return work.remember("results", key(Stage.REPORT), lambda: replace(before, effects=effects))
+
+
+def further(name: str, identity: Hashable, doing: str, compute: Callable[[Progress], Value], keep: int = 1) -> Value:
+    """The remembered result of work that goes through the patients again, as subgroups and reports do.
+
+    It needs as much room as the analysis, shows its progress, and stops with the page. A download button's own callable
+    can do none of that, so give it only what is left to format.
+    """
+    work = workspace()
+    if not work.holds(name, identity):
+        check_room_for(cohort(), work.visible_plan)
+    with progress_bar(doing) as progress:
+        return work.remember(name, identity, partial(compute, progress), keep)
 
 
 def section(build: Callable[..., Section], subject: Any, *choices: Any, stage: Stage = Stage.REPORT) -> Section:

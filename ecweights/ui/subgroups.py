@@ -21,9 +21,11 @@ def why_they_differ(view: EffectView, names: Sequence[str]) -> None:
     st.header(present.WHY)
     is_quick = results.cohort.sizes.total <= _QUICK_TO_REFIT and results.weighting.method.is_refitted
     if is_quick or work.holds("why", key) or st.button("Find out", icon=":material/play_arrow:"):
-        with display.progress_bar("Estimating along the covariate") as progress:
-            along = work.remember("why", key, partial(present.why_split, view, names, progress))
-        display.section(stages.section(present.why_section, view, names, along), heading=False)
+        with navigation.explaining_refusals():
+            along = stages.further(
+                "why", key, "Estimating along the covariate", partial(present.why_split, view, names)
+            )
+            display.section(stages.section(present.why_section, view, names, along), heading=False)
 
 
 def choose(cohort: Cohort) -> None:
@@ -68,9 +70,9 @@ def panel(view: EffectView) -> None:
     if not work.plan.subgroups:
         return
     estimand, splits = effects.choose_estimand(), []
-    with navigation.explaining_refusals(), display.progress_bar("Estimating in each subgroup") as progress:
+    with navigation.explaining_refusals():
         for name in work.plan.subgroups:
             cuts = work.plan.subgroup_cuts.get(name, [])
-            key = stages.key(), name, *cuts
-            splits.append(work.remember("split", key, partial(split, results, name, cuts, progress), keep=12))
+            key, compute = (stages.key(), name, *cuts), partial(split, results, name, cuts)
+            splits.append(stages.further("split", key, "Estimating in each subgroup", compute, keep=12))
         display.section(present.subgroups_section(view, splits, estimand, work.saved()), heading=False)
