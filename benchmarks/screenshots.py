@@ -5,7 +5,7 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from ecweights.examples import MELANOMA_FILES
+from ecweights.examples import BREAST_FILES
 from tests.browser.driver import ROOT, Dashboard, launch_chromium, serve
 
 FOLDER = ROOT / "docs/images"
@@ -19,7 +19,7 @@ def save(user: Dashboard, name: str) -> None:
 
 
 def follow_tutorial(user: Dashboard) -> None:
-    for label, path in zip(("Trial (RCT) file", "External controls (EC) file"), MELANOMA_FILES, strict=True):
+    for label, path in zip(("Trial (RCT) file", "External controls (EC) file"), BREAST_FILES, strict=True):
         user.upload(label, path.name, path.read_bytes())
     user.go("Columns")
     user.type("Name of the event", "relapse")

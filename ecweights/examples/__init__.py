@@ -27,9 +27,9 @@ def _simulated_files(study: str) -> list[bytes]:
     return [frame.to_csv(index=False, lineterminator="\n").encode() for frame in frames]
 
 
-PBC_FILES, MELANOMA_FILES = (
+PBC_FILES, BREAST_FILES = (
     [Path(__file__).with_name(f"{study}_{source}.csv") for source in ("trial", "external")]
-    for study in ("pbc", "melanoma")
+    for study in ("pbc", "breast")
 )
 _SIMULATED = "Simulated data: no row is a real patient."
 _COPD = Plan(
@@ -118,26 +118,35 @@ EXAMPLES = {
             ),
         ),
         Example(
-            "Melanoma",
-            "Real data: interferon in melanoma, with an earlier trial's controls.",
-            "ECOG trial E1690 (Kirkwood et al. 2000), with the observation arm of E1684 (Kirkwood et al. 1996) as "
-            "external controls, from R's hdbayes package (MIT licence). Codes are written out as words.",
-            "melanoma",
-            lambda: [path.read_bytes() for path in MELANOMA_FILES],
+            "Breast cancer",
+            "Real data: hormone therapy in a German study, with Dutch controls.",
+            "German Breast Cancer Study Group, with controls from the Rotterdam tumour bank, from Royston and Altman "
+            "(2013), as in R's survival package (LGPL). Not all of the German patients were randomised.",
+            "breast",
+            lambda: [path.read_bytes() for path in BREAST_FILES],
             Plan(
                 outcome="years",
-                event="relapsed",
-                horizon=3,
-                outcome_name="relapse",
+                event="event",
+                horizon=5,
+                outcome_name="recurrence or death",
                 treatment="arm",
-                treated="Interferon",
-                covariates=["age", "sex", "several_nodes"],
+                treated="Hormone therapy",
+                patient_id="patient_id",
+                covariates=["age", "menopause", "tumour_size", "high_grade", "nodes", "pgr", "er"],
+                # The two remedies that the tutorial applies.
+                transforms={"age": "square"},
+                interactions=[("menopause", "pgr")],
+                propensity="entropy",
                 labels={
                     "years": "Years",
-                    "relapsed": "Relapsed",
+                    "event": "Recurrence or death",
                     "age": "Age (years)",
-                    "sex": "Sex",
-                    "several_nodes": "Several cancerous nodes",
+                    "menopause": "Menopause",
+                    "tumour_size": "Tumour size",
+                    "high_grade": "Grade 3",
+                    "nodes": "Positive nodes",
+                    "pgr": "Progesterone receptors",
+                    "er": "Oestrogen receptors",
                 },
             ),
         ),

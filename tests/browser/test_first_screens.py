@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 from pptx import Presentation
 
-from ecweights.examples import MELANOMA_FILES
+from ecweights.examples import BREAST_FILES
 from tests.browser.driver import as_csv
 from tests.data import TIMED, simulated
 
@@ -42,7 +42,7 @@ def hold_first_screens(dashboard):
         assert not screen["cut"]
 
 
-@pytest.mark.parametrize("example", ["Lung function", "Melanoma"])
+@pytest.mark.parametrize("example", ["Lung function", "Breast cancer"])
 def test_an_example_reads_across_a_room(dashboard, example):
     dashboard.click(example)
     hold_first_screens(dashboard)
@@ -60,7 +60,7 @@ def test_so_does_an_analysis_with_many_cautions_and_exclusions(dashboard):
 
 
 def test_two_files_become_slides_in_seven_clicks(dashboard):
-    for label, path in zip(("Trial (RCT) file", "External controls (EC) file"), MELANOMA_FILES, strict=True):
+    for label, path in zip(("Trial (RCT) file", "External controls (EC) file"), BREAST_FILES, strict=True):
         dashboard.upload(label, path.name, path.read_bytes())
     for name in ("Next: Columns", "Confirm the columns", "Estimates", "Next: Report"):
         dashboard.click(name)
