@@ -173,11 +173,12 @@ def _by_controls(outlook: Outlook) -> Section:
 def _smallest(outlook: Outlook) -> Section:
     data, planning = outlook.smallest, outlook.planning
     target = level(planning.target_power)
+    title = f"Smallest trial with {target} power"
     rows = data.assign(total=data["n_treated"] + data["n_control"]).set_index("estimand")
     unreached = f"over {LARGEST_TRIAL:,}"
     shown = pd.DataFrame(
         [
-            [full_name(name), unreached, *["not reached"] * 3]
+            [full_name(name), "no size" if planning.has_nothing_to_find else unreached, *["not reached"] * 3]
             if np.isnan(row["total"])
             else [
                 full_name(name),
@@ -197,6 +198,11 @@ def _smallest(outlook: Outlook) -> Section:
         f"For {target} power{margin} the trial needs {borrowing} patients with {planning.n_external:,} external "
         f"controls (ATT), and {alone} without them."
     )
+    if planning.has_nothing_to_find:
+        sentence = (
+            f"The effect that you entered is no effect, so no size of trial has {target} power. Enter the effect that "
+            "the trial should find or, for non-inferiority, a margin."
+        )
     if np.isfinite(error := rows.loc["ATT", "biased_error"]):
         sentence += (
             f" If they are biased by {_stress(outlook)}, the type I error is {percent(error, 0)}; "
@@ -212,7 +218,6 @@ def _smallest(outlook: Outlook) -> Section:
     table = Table("Smallest trial", shown, data, footnote)
     noise = 2 * data["size_mcse"].max()
     remark = f"By chance, each size may be off by up to {percent(noise, 0)}. More simulated trials narrow that."
-    title = f"Smallest trial with {target} power"
     return Section(title, sentence, _size_bars(rows), [table], remark if noise >= 0.01 else "", warnings)
 
 

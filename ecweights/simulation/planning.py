@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecweights.cohort.build import Cohort
+from ecweights.errors import InputError
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.plan import Plan
 from ecweights.simulation.method import Method
@@ -58,6 +59,8 @@ def plan_trial(
     progress: Progress = no_progress,
     most_external: int | None = None,
 ) -> Outlook:
+    if asked.n_control == 1:
+        raise InputError("One randomised control gives no variance.", "Enter 0 for a single-arm trial, or at least 2.")
     planning = asked.replace(n_external=min(asked.n_external, most_external or asked.n_external))
     method, patients = Method.of(planning), population or PaperPopulation()
 
@@ -145,7 +148,7 @@ def _search(run: _Run, resize: Callable[[int], Scenario], start: int, planning: 
         result = run([resize(size)]).iloc[0]
         return result["power"], result["power_mcse"]
 
-    if not (resize(start).effect or resize(start).phi or planning.margin):
+    if planning.has_nothing_to_find:
         return None
     per_treated = 1 + resize(1000).n_control / 1000
     limits = min(10, start), max(int(LARGEST_TRIAL / per_treated), start)

@@ -13,7 +13,8 @@ class Planning(Settings):
     """A scenario in a trialist's units: `effect` and `bias` are differences, odds ratios or hazard ratios.
 
     To plan from a registry alone, `registry` names its columns and eligibility filters, and `trial_means` says where
-    the trial's patients differ from the eligible ones.
+    the trial's patients differ from the eligible ones. `from_outcomes` says that some values began as a summary of
+    the controls' outcomes.
     """
 
     n_treated: int = 100
@@ -32,6 +33,7 @@ class Planning(Settings):
     dropout: float = 0.0
     ec_dropout: float = 0.0
     own_covariates: bool = False
+    from_outcomes: bool = False
     borrowing: Borrowing = "size"
     estimator: Estimator = "weighting"
     propensity: Literal["logistic", "entropy"] = "logistic"
@@ -48,7 +50,7 @@ class Planning(Settings):
     @model_validator(mode="after")
     def _ratios_are_positive(self) -> Self:
         if self.outcome != "continuous" and min(self.effect, self.bias) <= 0:
-            raise ValueError("the effect and the bias are ratios here, and must be above 0")
+            raise ValueError("the effect and the bias are ratios here, and must be above 0 (1 means none)")
         return self
 
     def for_outcome(self, outcome: OutcomeKind) -> Self:
@@ -61,6 +63,12 @@ class Planning(Settings):
         fresh = self.replace(outcome=outcome, control_level=level, effect=effect, bias=bias, measure=measure)
         borrowing = "size" if self.borrowing == "bounded" else self.borrowing
         return fresh.replace(outcome_sd=1.0, estimator="weighting", borrowing=borrowing, bias_bound=None, margin=None)
+
+    def without_outcomes(self) -> Self:
+        """The settings with conventional values in place of all that may tell of the outcomes."""
+        if not self.from_outcomes:
+            return self
+        return self.for_outcome(self.outcome).replace(dropout=0, ec_dropout=0, from_outcomes=False)
 
     def following(self, old: "Planning", new: "Planning") -> Self:
         """The data suggested `old`, and now suggest `new`. What the user has changed stays."""
@@ -82,6 +90,12 @@ class Planning(Settings):
     @property
     def unit(self) -> float:
         return self.outcome_sd if self.outcome == "continuous" else 1.0
+
+    @property
+    def has_nothing_to_find(self) -> bool:
+        """Whether the treatment does nothing for any patient, and is tested against no effect."""
+        scenario = self.scenario()
+        return not (scenario.effect or scenario.phi or self.margin)
 
     def natural(self, linear: float) -> float:
         return linear if self.outcome == "continuous" else float(np.exp(linear))

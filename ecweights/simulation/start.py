@@ -28,6 +28,7 @@ def starting_point(cohort: Cohort, plan: Plan, kind: OutcomeKind, has_trial: boo
     external = max(min(sizes.external, limits.SIMULATED_PATIENTS // 2), 2)
     trials = int(np.clip(round(_PATIENTS_PER_SCENARIO / (in_trial + external), -2), _FEWEST_TRIALS, start.replicates))
     start = start.replace(n_external=external, replicates=trials, own_covariates=bool(cohort.covariates))
+    start = start.replace(from_outcomes=cohort.outcome is not None)
     return start.replace(**_analysis(plan, kind, horizon_of(cohort, plan)), **_controls(cohort, plan, start))
 
 

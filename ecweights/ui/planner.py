@@ -165,7 +165,6 @@ def _inputs(planning: Planning) -> Hashable:
 def latest_outlook() -> Outlook | None:
     """The last simulation, unless the data that it drew on have changed since."""
     work = workspace()
-    planning_data.forget_hidden_outcomes()
     return work.outlook[1] if work.outlook and work.simulated and work.outlook[0] == _inputs(work.simulated) else None
 
 

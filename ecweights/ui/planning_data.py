@@ -24,7 +24,6 @@ class Start(NamedTuple):
 
     files: Hashable = ()
     planning: Planning = Planning()
-    has_outcomes: bool = False
 
 
 def has_registry_alone() -> bool:
@@ -57,7 +56,6 @@ def cohort_for(planning: Planning) -> Cohort | None:
 def follow_data() -> Cohort | None:
     """New files start the settings afresh, unless these came with a loaded or locked plan."""
     work = workspace()
-    forget_hidden_outcomes()
     old, files = work.views.get(_START, Start()), stages.files_key()
     is_fixed = work.pinned and work.simulated is not None
     if files != old.files and not is_fixed:
@@ -69,8 +67,10 @@ def follow_data() -> Cohort | None:
         return cohort
     plan = work.planning.registry or work.plan
     new = starting_point(cohort, plan, _kind(cohort, plan), has_trial=not work.planning.registry)
-    work.planning = work.planning.following(old.planning, new)
-    work.views[_START] = Start(files, new, cohort.outcome is not None)
+    # What hiding the outcomes has reset must not pass for the user's own edit.
+    suggested = old.planning if work.planning.from_outcomes else old.planning.without_outcomes()
+    work.planning = work.planning.following(suggested, new)
+    work.views[_START] = Start(files, new)
     work.outcomes_seen |= cohort.outcome is not None
     return cohort
 
@@ -86,15 +86,3 @@ def _kind(cohort: Cohort, plan: Plan) -> OutcomeKind:
     is_yes_no = column and (values_of(frame, column, 2) or not pd.to_numeric(frame[column], "coerce").notna().any())
     is_binary = plan.event_value is not None or (is_yes_no and plan.types.get(plan.outcome) != "numeric")
     return "binary" if is_binary else "continuous"
-
-
-def forget_hidden_outcomes() -> None:
-    """Once outcomes are hidden, nothing that was taken from them may stay in view."""
-    work = workspace()
-    start = work.views.get(_START, Start())
-    if work.outcomes_hidden and start.has_outcomes:
-        work.planning, fresh = (
-            each.for_outcome(each.outcome).replace(dropout=0, ec_dropout=0) for each in (work.planning, start.planning)
-        )
-        work.views[_START] = Start(start.files, fresh)
-        work.simulated = work.outlook = None
