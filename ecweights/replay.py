@@ -51,7 +51,7 @@ def replay(plan_path: Path, rct: Sequence[Path], ec: Sequence[Path], out: Path) 
     frames, files = {}, {}
     for source in paths:
         frames[source], files[source] = _load(paths[source], source, saved)
-    notices = list(other_data_notices(saved.files, files))
+    notices = list(other_data_notices(saved.files, files, saved.plan))
     results = run_pipeline(frames["trial"], frames.get("external"), plan)
     outlook = None
     if planning := saved.trial_design:

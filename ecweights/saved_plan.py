@@ -8,8 +8,8 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ecweights.errors import InputError, counted, quoted
-from ecweights.plan import Plan, ReadOptions, Settings, Source, Stage
+from ecweights.errors import InputError, counted, listed, quoted
+from ecweights.plan import Plan, ReadOptions, Settings, Source, Stage, as_list
 from ecweights.simulation.settings import Planning
 
 FORMAT_VERSION = 3
@@ -191,7 +191,34 @@ def load_plan(data: bytes) -> SavedPlan:
     return SavedPlan(plan=Plan(**record), **around)
 
 
-def other_data_notices(expected: Mapping[Source, FileRecord], present: Mapping[Source, FileRecord]) -> Iterator[str]:
+def other_data_notices(
+    expected: Mapping[Source, FileRecord], present: Mapping[Source, FileRecord], plan: Plan | None = None
+) -> Iterator[str]:
+    """A saved or locked `plan` is not fitted to other files, so its answers about the old ones are named."""
+    notices = list(_other_files(expected, present))
+    yield from notices
+    if notices and plan and (answers := list(_answers_on_coding(plan))):
+        yield f"Check that the plan's answers about the earlier files still hold: {'; '.join(answers)}."
+
+
+def _answers_on_coding(plan: Plan) -> Iterator[str]:
+    for setting in ("event_value", "external_event_value"):
+        if values := as_list(getattr(plan, setting)):
+            yield f"the {setting.replace('_', ' ')} {listed(values)}"
+    for title, entries in (
+        ("unit factor", plan.external_factors),
+        ("pairing of levels", plan.external_levels),
+        ("merging of levels", plan.merged_levels),
+        ("missing codes", plan.missing_codes),
+        ("meaning of blanks", plan.blanks_mean),
+    ):
+        if entries:
+            yield f"the {title} for {listed(entries)}"
+    if plan.date_order:
+        yield "the order of day and month"
+
+
+def _other_files(expected: Mapping[Source, FileRecord], present: Mapping[Source, FileRecord]) -> Iterator[str]:
     for source in (each for each in present if each in expected):
         before, after = expected[source].each, present[source].each
         if before[0].sha256 and len(before) != len(after):

@@ -20,6 +20,8 @@ if not work.alternatives:
         display.answer("Pin the present analysis, change anything on any page, and come back to compare them.")
 else:
     with top:
+        for text in (*work.other_data(), *work.moved_pins()):
+            display.notice(text)
         sentence, digests = st.container(), alternatives.digests()
         measures = {name: each.scale.measure.label for name, each in digests[PRESENT].effects.items()}
         with st.container(horizontal=True, gap="medium"):
@@ -38,6 +40,6 @@ else:
             args=(with_analysis_of(work.plan, work.alternatives[chosen]),),
             disabled=not differing(work.plan, work.alternatives[chosen]),
         )
-        st.button("Remove it", on_click=alternatives.remove, args=(chosen,))
+        st.button("Remove it", on_click=work.unpin, args=(chosen,))
     remedies.undo_button()
 navigation.link("Report")

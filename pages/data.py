@@ -1,6 +1,7 @@
 import streamlit as st
 
 from ecweights.examples import EXAMPLES
+from ecweights.plan import Source
 from ecweights.ui import browser_key, controls, display, landing, navigation, preload, resume, stale_widgets, uploads
 from ecweights.ui.workspace import load_example, workspace
 
@@ -30,6 +31,8 @@ with st.container():
             sources.reports()
         with messages:
             sources.notices()
+            for text in work.moved_pins():
+                display.notice(text)
 
 with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
     st.header("Upload other data" if is_complete else "Upload your data", width="content")
@@ -37,13 +40,14 @@ with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         st.radio,
         "Layout",
         "combined",
-        work.combined,
+        work.uploads_combined,
         work.set_layout,
         **controls.named_choices({False: "Two files", True: "One file with a source column"}),
         horizontal=True,
         label_visibility="collapsed",
     )
-for source, column in zip(work.sources, st.columns(len(work.sources)), strict=True):
+offered: list[Source] = ["trial"] if work.uploads_combined else ["trial", "external"]
+for source, column in zip(offered, st.columns(len(offered)), strict=True):
     with column, st.container(gap="xsmall"):
         uploads.file_uploader(source)
 with st.container():
@@ -65,8 +69,11 @@ with st.container():
 with st.expander("Restore a saved plan", expanded=bool(work.views.get("plan_error"))):
     display.small("A plan from the Report page, with its files, restores the whole session. Load them in any order.")
     uploads.plan_uploader()
-if work.uploads or work.pinned:
-    st.button("Clear data and start over", on_click=resume.clear_data, icon=":material/delete:")
+with st.container(horizontal=True):
+    if work.simulated and not is_complete:  # The Report page, where a plan is saved otherwise, needs all the files.
+        display.download_button("Save the plan", work.saved().to_json(), "plan.json", "application/json")
+    if work.uploads or work.pinned:
+        st.button("Clear data and start over", on_click=resume.clear_data, icon=":material/delete:")
 display.small(
     "Your data stay in this server's memory, for this browser alone. "
     + ("After a refresh, click “Resume”." if browser_key.of_this_session() else "Refreshing the page clears them.")

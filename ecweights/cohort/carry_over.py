@@ -1,21 +1,22 @@
 """A plan that was made for other files, fitted to these."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from ecweights.cohort import levels
+from ecweights.cohort.coding import COLUMN_ANSWERS, Coding, Codings, codings
 from ecweights.cohort.flow import describe_filter
 from ecweights.cohort.join.joined import columns_read
 from ecweights.cohort.sides import find_column
 from ecweights.errors import listed, quoted
-from ecweights.plan import Filter, Plan, as_list
+from ecweights.plan import Filter, Plan, Source, as_list
 
 _OUTCOME = (
     *("start", "entry", "event", "event_value", "external_event_value", "horizon"),
-    *("estimator", "interval", "primary_measure", "outcome_name", "outcome_unit", "margin", "bias_bound"),
+    *("estimator", "interval", "primary_measure", "outcome_name", "outcome_unit", "margin", "better", "bias_bound"),
 )
 # Each role's name on the page, and the settings that go with its column.
 _ROLES = {
@@ -31,6 +32,24 @@ _BY_COLUMN = (
     *("types", "labels", "missing_codes", "stray_text", "blanks_mean", "merged_levels", "subgroup_cuts"),
     *_EXTERNAL,
 )
+# The answers about a role's column, each with the source that it was given for.
+_ROLE_ANSWERS: dict[str, tuple[str, Source]] = {
+    "trial": ("source", "trial"),
+    "treated": ("treatment", "trial"),
+    "control": ("treatment", "trial"),
+    "event_value": ("event", "trial"),
+    "external_event_value": ("event", "external"),
+}
+Places = set[tuple[Source, str]]
+_IN_OUTCOME_UNITS = ("horizon", "margin", "bias_bound", "outcome_unit")
+_TITLES = _EXTERNAL | {
+    "trial": "value for trial patients",
+    "treated": "treated arm",
+    "control": "control arm",
+    "stray_text": "reading of stray text",
+    "blanks_mean": "meaning of blanks",
+    "confirmed": "confirmation",
+}
 
 
 def carry_over(plan: Plan, guess: Plan, trial: pd.DataFrame, external: pd.DataFrame | None) -> tuple[Plan, list[str]]:
@@ -53,6 +72,78 @@ def carry_over(plan: Plan, guess: Plan, trial: pd.DataFrame, external: pd.DataFr
         fitting.name_unpaired()
     fitting.fit_filters()
     return fitting.plan, fitting.dropped
+
+
+def forget_outdated(
+    plan: Plan, chosen: Plan, before: Codings, trial: pd.DataFrame, external: pd.DataFrame | None
+) -> tuple[Plan, list[str], list[str]]:
+    """The carried-over `plan`, less each `chosen` answer about a column that is no longer coded as it was `before`.
+
+    Also returns a sentence on each such column, and those of them that must be checked before any estimate is shown.
+    """
+    now = codings(trial, external, plan)
+
+    def changed(test: Callable[[Coding, Coding], bool]) -> Places:
+        return {place for place in before.keys() & now.keys() if test(before[place], now[place])}
+
+    recoded, revised = changed(Coding.is_recoded_in), changed(lambda old, new: old != new)
+    changes: dict[str, Any] = {}
+    lost: dict[str, list[str]] = {}
+    for name, setting in _outdated(plan, chosen, recoded, revised, changed(Coding.is_rescaled_in)):
+        kept = changes.get(setting, getattr(plan, setting))
+        is_by_column = setting in COLUMN_ANSWERS
+        changes[setting] = {key: kept[key] for key in kept if key != name} if is_by_column else getattr(Plan(), setting)
+        lost.setdefault(name, []).append(_title(setting))
+    sentences = [
+        f"{quoted(name)} has changed with the file, so your answers about it are dropped: {', '.join(titles)}. "
+        "Check it again on the Columns page."
+        for name, titles in lost.items()
+    ]
+    # Without its confirmation or its order of dates, a doubt is raised again by itself. Other answers have defaults.
+    to_check = [name for name, titles in lost.items() if titles != [_TITLES["confirmed"]]]
+    dated = {plan.outcome, plan.start, plan.entry, *(rule.column for rule in plan.filters if rule.has_dates)}
+    if redated := plan.date_order.keys() & {source for source, name in revised if name in dated}:
+        changes["date_order"] = {source: order for source, order in plan.date_order.items() if source not in redated}
+        sentences.append("The dates have changed with the file, so their order is asked again if it is unclear.")
+    for rule in plan.filters:
+        if any(name == rule.column and rule.source in ("both", source) for source, name in recoded):
+            sentences.append(f"The filter {describe_filter(rule)} is kept, but its column has changed: check it.")
+            to_check.append(rule.column)
+    return plan.replace(**changes), sentences, to_check
+
+
+def _outdated(plan: Plan, chosen: Plan, recoded: Places, revised: Places, rescaled: Places) -> list[tuple[str, str]]:
+    """Each column with a setting that was about it. A confirmation was of particular cells, so any revision ends it."""
+    found = [
+        (name, setting)
+        for setting in COLUMN_ANSWERS
+        for name in getattr(plan, setting).keys() & getattr(chosen, setting).keys()
+        if {("trial", name), ("external", name)} & (revised if setting == "confirmed" else recoded)
+    ]
+    for setting, (role, source) in _ROLE_ANSWERS.items():
+        name = _column(plan, role)
+        is_shared = setting == "event_value" and plan.external_event_value is None and ("external", name) in recoded
+        is_answered = None not in (getattr(plan, setting), getattr(chosen, setting))
+        if is_answered and ((source, name) in recoded or is_shared):
+            found.append((name, setting))
+    if plan.outcome and ("trial", plan.outcome) in rescaled:
+        found += [(plan.outcome, setting) for setting in _IN_OUTCOME_UNITS if getattr(plan, setting) not in (None, "")]
+    return sorted(found)
+
+
+def follow_answers(pinned: Plan, before: Plan, after: Plan) -> Plan:
+    """A pinned analysis, with the answers about the files changed as they were from `before` to `after`."""
+    changes = {}
+    for setting in (*COLUMN_ANSWERS, "external_columns", "date_order"):
+        old, new = getattr(before, setting), getattr(after, setting)
+        differing = {key for key in (*old, *new) if (key in old, old.get(key)) != (key in new, new.get(key))}
+        kept = {key: entry for key, entry in getattr(pinned, setting).items() if key not in differing}
+        changes[setting] = kept | {key: entry for key, entry in new.items() if key in differing}
+    shared: tuple[str, ...] = ("source", *_ROLE_ANSWERS, *_IN_OUTCOME_UNITS)
+    if (pinned.outcome, pinned.event) != (before.outcome, before.event):
+        shared = ("source", "trial", "treated", "control")
+    changes |= {name: getattr(after, name) for name in shared if getattr(pinned, name) == getattr(before, name)}
+    return pinned.replace(**changes)
 
 
 def _filled_in(plan: Plan, guess: Plan) -> Plan:
@@ -135,15 +226,9 @@ class _Fitting:
 
     def fit_values(self) -> None:
         plan = self.plan
-        for setting, title, column, in_trial in (
-            ("trial", "value for trial patients", plan.source, True),
-            ("treated", "treated arm", plan.treatment, True),
-            ("control", "control arm", plan.treatment, True),
-            ("event_value", "event value", plan.event or plan.outcome, True),
-            ("external_event_value", "external event value", plan.event or plan.outcome, False),
-        ):
-            values = as_list(getattr(plan, setting))
-            cells = self._cells(column, in_trial) if column and values else None
+        for setting, (role, source) in _ROLE_ANSWERS.items():
+            title, column, values = _title(setting), _column(plan, role), as_list(getattr(plan, setting))
+            cells = self._cells(column, source == "trial") if column and values else None
             if cells is not None and not _holds(cells, values):
                 self._change(**{setting: None})
                 self.dropped.append(f"The {title} {listed(values)} is no longer in {quoted(column)}: choose it again.")
@@ -163,6 +248,15 @@ class _Fitting:
         if rule.source == "both":
             return self._is_anywhere(rule.column)
         return self._cells(rule.column, rule.source == "trial") is not None
+
+
+def _title(setting: str) -> str:
+    return _TITLES.get(setting, setting.replace("_", " "))
+
+
+def _column(plan: Plan, role: str) -> str:
+    """A yes-or-no outcome is its own event column."""
+    return getattr(plan, role) or (plan.outcome if role == "event" else None) or ""
 
 
 def _holds(cells: pd.Series | None, values: Iterable[Any]) -> bool:

@@ -1,8 +1,10 @@
 """When the files change, the choices that still apply are kept, and the others are named."""
 
 from collections.abc import Sequence
+from functools import partial
 
-from ecweights.cohort.carry_over import carry_over
+from ecweights.cohort.carry_over import carry_over, follow_answers, forget_outdated
+from ecweights.cohort.coding import codings
 from ecweights.cohort.guess import guess_plan
 from ecweights.cohort.join import Joined, redcap
 from ecweights.cohort.join.joined import columns_read
@@ -18,13 +20,28 @@ _LAYOUT = ("encoding", "separator", "decimal", "header_row", "sheet")
 
 def fit_plan(work: Workspace, sources: Sequence[Joined], trial_tables: Sequence[Table]) -> None:
     trial, external = sources[0], sources[1] if len(sources) > 1 else None
-    chosen = work.refit.choices_in(work.plan)
+    refit, before = work.refit, work.plan
+    refit.note_codings(before)
+    chosen = refit.choices_in(before)
     choosing = [rule for each in sources for repeats in each.repeats for rule in repeats.filters]
     filters = [rule for rule in work.plan.filters if rule in choosing]
     guess = _first_plan(trial, external).replace(labels=_labels(trial, trial_tables), filters=filters)
-    work.plan, work.refit.dropped["plan"] = carry_over(chosen, guess, trial.frame, external.frame if external else None)
-    work.refit.chosen, work.refit.fitted = chosen, work.plan
+    frames = trial.frame, external.frame if external else None
+    carried, gone = carry_over(chosen, guess, *frames)
+    work.plan, outdated, to_check = forget_outdated(carried, chosen, refit.codings, *frames)
+    work.alternatives = {name: follow_answers(plan, before, work.plan) for name, plan in work.alternatives.items()}
+    refit.chosen, refit.fitted, refit.dropped["plan"] = chosen, work.plan, [*gone, *outdated]
+    refit.read_codings = partial(codings, *frames)
     _mark_guesses(work, frozenset(trial.frame.columns))
+    _mark_to_check(work, to_check)
+
+
+def _mark_to_check(work: Workspace, columns: Sequence[str]) -> None:
+    """A column that has lost an answer waits, like a guess, for the user to confirm it."""
+    for name in columns:
+        roles = (role for role in ("source", "treatment", "event", "outcome") if getattr(work.plan, role) == name)
+        role = next(roles, "covariates")
+        work.refit.guesses[role] = getattr(work.plan, role)
 
 
 def _mark_guesses(work: Workspace, columns: frozenset[str]) -> None:

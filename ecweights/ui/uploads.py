@@ -1,6 +1,7 @@
 """Uploading data files and saved plans."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import streamlit as st
@@ -16,7 +17,8 @@ from ecweights.ui.workspace import workspace
 
 Files = list[tuple[str, bytes]]
 _TITLES = {"trial": "Trial (RCT) file", "external": "External controls (EC) file"}
-_JOIN = -1
+_JOIN, _MOST_ALIKE = -1, -2
+_LEAST_SHARED = 0.5  # Of the columns in either of two files, for one to pass for a version of the other.
 
 
 def _uploader(label: str, name: str, take: Callable[[Files], None], **options: Any) -> None:
@@ -38,39 +40,60 @@ def _uploader(label: str, name: str, take: Callable[[Files], None], **options: A
 def _place_of_next_file(source: Source) -> int:
     """The position of the file that it will replace. Nothing is asked until the source has a file of the user's."""
     work = workspace()
-    records = [] if work.example else work.records(source)
+    records = [] if work.example or work.next_layout is not None else work.records(source)
     if not records:
         return _JOIN
-    places = {position: f"Replace {record.name}" for position, record in enumerate(records)}
-    default = _JOIN if len(records) < len(work.expected_records(source)) else 0
+    places = {_MOST_ALIKE: "Replace the file with the same columns"} if len(records) > 1 else {}
+    places |= {position: f"Replace {record.name}" for position, record in enumerate(records)}
+    default = _JOIN if len(records) < len(work.expected_records(source)) else next(iter(places))
     places[_JOIN] = "Join it by patient ID"
     return controls.view(st.selectbox, f"With the next {source} file", f"next-{source}", places, default)
 
 
+def _versions_of(source: Source, name: str, data: bytes) -> list[int]:
+    """The position of the file whose columns this one shares most, if any is like it."""
+    from ecweights.reading import load_table  # Not before: the first page does without pandas.
+    from ecweights.ui import stages
+
+    shares = {}
+    for position, record in enumerate(workspace().records(source)):
+        with suppress(InputError):
+            old = set(stages.table(source, position).frame.columns)
+            new = set(load_table(data, name, record.reading).frame.columns)
+            shares[position] = len(old & new) / len(old | new)
+    return [max(shares, key=shares.__getitem__)] if max(shares.values(), default=0) >= _LEAST_SHARED else []
+
+
+def _take_files(source: Source, files: Files, place: int) -> None:
+    """A file that is like none of several is joined to them, which loses nothing."""
+    work = workspace()
+    names = [record.name for record in work.records(source)]
+    replacing: Sequence[int]
+    if work.next_layout is not None or (len(files) > 1 and place != _JOIN):
+        replacing = range(len(names))
+    elif place == _JOIN:
+        replacing = []
+    elif files[0][0] in names:
+        replacing = [names.index(files[0][0])]
+    else:
+        replacing = _versions_of(source, *files[0]) if place == _MOST_ALIKE else [place]
+    work.add_files(source, files, replacing)
+    work.views.pop(f"next-{source}", None)
+
+
 def file_uploader(source: Source) -> None:
     work = workspace()
-
-    def take(files: Files) -> None:
-        names = [record.name for record in work.records(source)]
-        if place == _JOIN:
-            work.add_files(source, files)
-        elif len(files) > 1:
-            work.add_files(source, files, replacing=range(len(names)))
-        else:
-            work.add_files(source, files, replacing=[names.index(files[0][0]) if files[0][0] in names else place])
-        work.views.pop(f"next-{source}", None)
-
     _uploader(
-        "Combined file" if work.combined else _TITLES[source],
+        "Combined file" if work.uploads_combined else _TITLES[source],
         source,
-        take,
+        lambda files: _take_files(source, files, place),
         accept_multiple_files=True,
         help="A CSV, Excel, SAS, Stata or SPSS file. Several at once, such as ADSL and ADTTE, are joined by patient.",
     )
     place = _place_of_next_file(source)
     if source in work.uploads and not work.example:
         return
-    name = "combined" if work.combined else source
+    name = "combined" if work.uploads_combined else source
     display.download_button(
         f"Template for the {name} file",
         TEMPLATES[name],

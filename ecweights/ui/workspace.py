@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import streamlit as st
 
-from ecweights.errors import InputError
+from ecweights.errors import InputError, listed
 from ecweights.examples import Example
 from ecweights.plan import Plan, Source, as_list
 from ecweights.saved_plan import FileRecord, Lock, SavedPlan, match_files, other_data_notices
@@ -16,6 +16,7 @@ from ecweights.simulation.settings import Planning
 from ecweights.ui import sessions, stale_widgets
 
 if TYPE_CHECKING:
+    from ecweights.cohort.coding import Codings
     from ecweights.simulation.planning import Outlook
 
 Value = TypeVar("Value")
@@ -37,6 +38,7 @@ class Refit:
     Until the user edits it, the next change starts from `chosen` again, so uploading a wrong file costs nothing.
     `dropped` names the choices that did not apply: the plan's under "plan", and reading options under their source.
     `guesses` holds each role that was guessed and is not confirmed yet, with the guess.
+    `codings` describe the columns that `chosen` was about. `read_codings` describes the present files, until they go.
     """
 
     chosen: Plan = field(default_factory=Plan)
@@ -44,6 +46,16 @@ class Refit:
     dropped: dict[str, list[str]] = field(default_factory=dict)
     guesses: dict[str, Any] = field(default_factory=dict)
     trial_columns: frozenset[str] = frozenset()
+    codings: "Codings" = field(default_factory=dict)
+    read_codings: Callable[[Plan], "Codings"] | None = None
+
+    def note_codings(self, plan: Plan) -> None:
+        """Before the files change: only now is it known which of their columns the answers are about."""
+        if self.read_codings:
+            chosen = self.choices_in(plan)
+            present, is_edited = self.read_codings(chosen), chosen is plan
+            self.codings = self.codings | present if is_edited else present | self.codings
+            self.read_codings = None
 
     def choices_in(self, plan: Plan) -> Plan:
         """Choosing a file's rows on the Data page does not count as an edit."""
@@ -61,13 +73,17 @@ class Workspace:
 
     For the sources in `skips_repeats`, the user does without the columns in which a patient has several values.
     `seen_files` has the SHA-256 of each earlier file whose outcomes were shown, and outlives clearing the data.
+    `pinned_on` has the SHA-256 of the files on which an alternative was pinned, once those have been changed.
+    `next_layout` is a choice of `combined` that waits for an upload, since it would undo an example or a saved plan.
     """
 
     uploads: dict[Source, list[Upload]] = field(default_factory=dict)
     combined: bool = False
+    next_layout: bool | None = None
     example: Example | None = None
     plan: Plan = field(default_factory=Plan)
     alternatives: dict[str, Plan] = field(default_factory=dict)
+    pinned_on: dict[str, frozenset[str]] = field(default_factory=dict)
     mapped_to: Hashable = None
     refit: Refit = field(default_factory=Refit)
     skips_repeats: set[Source] = field(default_factory=set)
@@ -87,6 +103,11 @@ class Workspace:
     @property
     def sources(self) -> tuple[Source, ...]:
         return ("trial",) if self.combined else ("trial", "external")
+
+    @property
+    def uploads_combined(self) -> bool:
+        """The layout of the uploaders."""
+        return self.combined if self.next_layout is None else self.next_layout
 
     @property
     def files(self) -> dict[Source, FileRecord]:
@@ -143,12 +164,16 @@ class Workspace:
 
     def confirm_roles(self) -> None:
         """What is confirmed counts as chosen when a file is next replaced."""
-        self.refit = Refit(self.plan, self.plan, trial_columns=self.refit.trial_columns)
+        from ecweights.cohort.carry_over import follow_answers  # Not before: the first page does without pandas.
+
+        refit, pins = self.refit, self.alternatives
+        pins |= {name: follow_answers(pins[name], refit.fitted, self.plan) for name in self.pinned_on.keys() & pins}
+        self.refit = Refit(self.plan, self.plan, trial_columns=refit.trial_columns, read_codings=refit.read_codings)
 
     def require_confirmed_roles(self) -> None:
         if self.guessed_roles():
             remedy = "Check them on the Columns page, and confirm them there."
-            raise InputError("The columns' roles are still guesses from their names.", remedy, "roles")
+            raise InputError("The columns' roles are still guesses.", remedy, "roles")
 
     def change(self, **fields: Any) -> None:
         self.plan = self.plan.replace(**fields)
@@ -187,13 +212,25 @@ class Workspace:
             self.uploads, self.expected, self.example, self.lock = {}, {}, None, None
             self.plan, self.mapped_to, self.refit = Plan(), None, Refit()
             self.pinned = self.outcomes_seen = False
-            self.alternatives = {}
+            self.alternatives, self.pinned_on, self.simulated = {}, {}, None
 
     def set_layout(self, combined: bool) -> None:
-        self._leave_example()
-        self.combined = combined
+        if self.example or self.expected:
+            self.next_layout = None if combined == self.combined else combined
+        else:
+            self._take_layout(combined)
+
+    def _take_layout(self, combined: bool) -> None:
+        self._before_files_change()
+        self.combined, self.next_layout = combined, None
         if not combined:
             self.change(source=None, trial=None)
+
+    def _before_files_change(self) -> None:
+        self._note_seen_files()
+        self.refit.note_codings(self.plan)
+        if all(source in self.uploads for source in self.sources):
+            self.pinned_on = dict.fromkeys(self.alternatives, self.fingerprints) | self.pinned_on
 
     def add_file(self, source: Source, name: str, data: bytes) -> None:
         """In place of whatever the source has."""
@@ -202,15 +239,17 @@ class Workspace:
     def add_files(self, source: Source, files: Sequence[tuple[str, bytes]], replacing: Collection[int] = ()) -> None:
         """Files take the options of those that they replace, or of those that a loaded plan is waiting for."""
         self._leave_example()
-        self._note_seen_files()
+        self._before_files_change()
+        if self.next_layout is not None:
+            self._take_layout(self.next_layout)
         before, expected = self.records(source), self.expected_records(source)
         kept = [upload for position, upload in enumerate(self.uploads.get(source, [])) if position not in replacing]
         uploads = [*kept, *(Upload(data, FileRecord().of_file(name, data)) for name, data in files)]
         is_complete = {upload.record.sha256 for upload in uploads} == {record.sha256 for record in expected}
         is_awaited = bool(files) and (len(before) < len(expected) or is_complete)
         self._arrange(source, uploads, expected if is_awaited else before)
+        known = {record.sha256 for record in before}
         if not is_awaited:
-            known = {record.sha256 for record in before}
             self.uploads[source] = [
                 replace(upload, is_on_trial=upload.record.sha256 not in known) for upload in self.uploads[source]
             ]
@@ -221,8 +260,19 @@ class Workspace:
         self.refit.dropped.pop(source, None)
         if len(uploads) != len(before):
             self.skips_repeats.discard(source)
+        self._after_files_change(is_replaced=not known <= self.fingerprints)
+
+    def _after_files_change(self, is_replaced: bool) -> None:
         self.outcomes_seen |= bool(self.seen_files & self.fingerprints)
+        self._unpin_plan_without_columns()
+        if is_replaced and not self.pinned:
+            self.simulated = self.outlook = None  # Its control level and its sizes came from the old file.
         self.memory.clear()
+
+    def _unpin_plan_without_columns(self) -> None:
+        """One that was saved before there was a trial file leaves that file's roles to be guessed and confirmed."""
+        if self.pinned and "trial" in self.uploads and not (self.lock or self.plan.covariates or self.plan.outcome):
+            self.pinned, self.expected, self.mapped_to = False, {}, None
 
     def _arrange(self, source: Source, uploads: Sequence[Upload], known: Sequence[FileRecord]) -> None:
         records = match_files(known, [upload.record for upload in uploads])
@@ -242,13 +292,14 @@ class Workspace:
         if list(other_data_notices(saved.files, self.files)) or not saved.files:
             self._leave_example()
         self.plan, self.expected, self.lock, self.pinned = saved.plan, saved.files, lock, True
-        self.refit, self.alternatives = Refit(), dict(saved.alternatives)
-        self.combined = saved.plan.source is not None
+        self.refit, self.alternatives, self.pinned_on = Refit(), dict(saved.alternatives), {}
+        self.combined, self.next_layout = saved.plan.source is not None, None
         self.outcomes_hidden = self.outcomes_hidden or saved.outcomes_hidden
         self.outcomes_seen = self.outcomes_seen or saved.outcomes_seen
         self.planning, self.simulated = saved.trial_design or self.planning, saved.trial_design
         for source in saved.files.keys() & self.uploads.keys():
             self._arrange(source, self.uploads[source], saved.files[source].each)
+        self._unpin_plan_without_columns()
 
     def saved(self) -> SavedPlan:
         return SavedPlan(
@@ -267,7 +318,17 @@ class Workspace:
         return [*self.other_data(), *dropped]
 
     def other_data(self) -> list[str]:
-        return list(other_data_notices(self.expected, self.files))
+        return list(other_data_notices(self.expected, self.files, self.plan))
+
+    def moved_pins(self) -> list[str]:
+        """A notice, if any pinned analysis now gives other files' numbers."""
+        moved = [name for name in self.alternatives if self.pinned_on.get(name) not in (None, self.fingerprints)]
+        text = f"Pinned on earlier files, and now run on these, so the numbers may have moved: {listed(moved)}."
+        return [text] if moved else []
+
+    def unpin(self, name: str) -> None:
+        self.alternatives.pop(name, None)
+        self.pinned_on.pop(name, None)
 
     def lock_plan(self, horizon: float | None = None) -> None:
         """A horizon that was only proposed becomes part of the plan."""
