@@ -13,6 +13,7 @@ from ecweights.present.printout import printout
 from ecweights.present.tipping import tipping_section
 from ecweights.present.view import EffectView
 from tests.data import BINARY, CONTINUOUS, TIMED
+from tests.present.files import contents_of, figure_of, slides_of, texts
 from tests.present.test_verdict import EXTERNAL, NAMES, TRIAL, sentence, view
 from tests.test_borrowing_page import opened
 
@@ -44,6 +45,15 @@ def test_every_output_names_the_verdict(better, benefit, margin, verdict):
     assert list(section.tables[0].shown["Verdict"].iloc[[1, -1]]) == [verdict, "none"]
     assert f": {verdict}." in tipping_section(shown, "ATT").sentence
     assert f"Verdict for ATT: {verdict}\n" in printout(shown.results, [])
+
+
+def test_a_slide_has_the_verdict_and_the_two_sides():
+    found = view(margin=-1, better="higher", primary_estimand="ATT").results
+    deck = contents_of(found).slides()
+    slide = slides_of(deck)["What is the effect in each population?"]
+    assert "Verdict on treatment: non-inferior." in " ".join(texts(deck))
+    places = {shape.text: shape.left for shape in figure_of(slide)}
+    assert places["← Favours control"] < places["Favours treatment →"]
 
 
 def test_without_a_primary_estimand_each_has_its_own_verdict():
