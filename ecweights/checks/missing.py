@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ecweights.arrays import EXTERNAL, GROUP_NOUNS, Sizes
+from ecweights.arrays import EXTERNAL, GROUP_NOUNS, Floats, Sizes
 from ecweights.checks import limits
 from ecweights.cohort.outcomes import Outcome
 from ecweights.effects.pooled import PooledFit
@@ -18,6 +18,9 @@ from ecweights.weighting.weights import TRIAL_ONLY
 _IMPUTED_COVARIATE = limits.Lines(0.4, 0.7)
 _IMPUTED_OUTCOME = limits.Lines(0.2, 0.5)
 _CHANCE_IN_SE = 0.1  # How far another seed may move an estimate, in standard errors.
+_FEWEST_LEFT_OUT, _PLAIN_ODDS_RATIO, _SHIFT_IN_SE = 5, 3, 0.25
+_BEYOND_CHANCE = 10.83  # The likelihood ratio's chi-square at p = 0.001.
+_IMPUTE = "Fill in the gaps from similar patients, by multiple imputation."
 
 
 def _groups(fitted: Fitted, name: str) -> list[int]:
@@ -27,6 +30,49 @@ def _groups(fitted: Fitted, name: str) -> list[int]:
 
 
 def many_missing(fitted: Fitted) -> Iterator[Finding]:
+    """Too many patients lack a value, or those who are left out for it are plainly unlike the rest."""
+    yield from _large_shares(fitted)
+    yield from _left_out_differ(fitted)
+
+
+def _left_out_differ(fitted: Fitted) -> Iterator[Finding]:
+    plan, everyone = fitted.plan, fitted.eligible.with_incomplete
+    if (outcome := everyone.outcome) is None or outcome.kind == "continuous":
+        return
+    events = outcome.values if outcome.events is None else outcome.events
+    untimed = np.isnan(outcome.values if outcome.entries is None else outcome.values + outcome.entries)
+    incomplete = np.logical_or.reduce([np.isnan(covariate.values) for covariate in everyone.covariates])
+    for name in fitted.names:
+        left_out = untimed | incomplete if plan.missing == "exclude" and name != TRIAL_ONLY else untimed
+        for group in _groups(fitted, name):
+            rows = everyone.sizes.slices[group]
+            lost, kept = (events[rows][chosen[rows] & ~np.isnan(events[rows])] for chosen in (left_out, ~left_out))
+            if not _differ_plainly(lost, kept, everyone.sizes.trial):
+                continue
+            message = (
+                f"Of the {len(lost):,} {GROUP_NOUNS[group]} who are left out for a missing value, {lost.mean():.0%} "
+                f"had the event, against {kept.mean():.0%} of those who are analysed."
+            )
+            remedy, fix = "Find their missing times or dates, and add them to the file.", None
+            if (left_out & ~untimed)[rows].sum() > len(lost) / 2:
+                remedy, fix = _IMPUTE, {"missing": "impute"}
+            yield Finding("left_out_differ", "caution", message, remedy, fix, estimand=name)
+
+
+def _differ_plainly(lost: Floats, kept: Floats, trial_size: int) -> bool:
+    """Whether two sets of 0/1 events differ greatly, beyond chance, and by enough to move an estimate."""
+    counts = np.array([[events.sum(), len(events) - events.sum()] for events in (lost, kept)])
+    if len(lost) < _FEWEST_LEFT_OUT or not (counts.sum(axis=0).all() and len(kept)):
+        return False
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    deviance = 2 * (counts * np.log(np.maximum(counts, 1) / expected)).sum()
+    smaller, larger = sorted([counts[0, 0] * counts[1, 1], counts[0, 1] * counts[1, 0]])
+    risk = counts[:, 0].sum() / counts.sum()
+    shift_in_se = abs(kept.mean() - risk) / np.sqrt(risk * (1 - risk) / min(len(kept), trial_size))
+    return bool(deviance > _BEYOND_CHANCE and larger >= _PLAIN_ODDS_RATIO * smaller and shift_in_se > _SHIFT_IN_SE)
+
+
+def _large_shares(fitted: Fitted) -> Iterator[Finding]:
     plan, (eligible, no_outcome, no_covariate) = fitted.plan, fitted.eligible.incomplete
     nobody, is_excluded = Sizes(0, 0, 0), plan.missing == "exclude"
     if plan.missing == "impute":  # Only a time to event is never imputed.
@@ -42,7 +88,7 @@ def many_missing(fitted: Fitted) -> Iterator[Finding]:
             message = f"{shares[group]:.0%} of the {GROUP_NOUNS[group]} lack {what}, and {fate}."
             remedy, fix = "Find out why the values are missing.", None
             if lacking[group] or not plan.event:
-                remedy, fix = "Fill in the gaps from similar patients, by multiple imputation.", {"missing": "impute"}
+                remedy, fix = _IMPUTE, {"missing": "impute"}
             yield Finding("many_missing", severity, message, remedy, fix, estimand=name)
 
 

@@ -5,14 +5,17 @@ from typing import Literal
 import numpy as np
 
 from ecweights.arrays import Flags
-from ecweights.cohort import levels, names
+from ecweights.cohort import levels, names, numbers
 from ecweights.cohort.columns import Cells, Column
 from ecweights.errors import counted, listed, quoted
 from ecweights.findings import Answer, Question
 from ecweights.plan import Filter
 
 _MANY = 0.1
+_FEWEST_SKIPPED, _MOST_SEARCHED, _MOST_ANSWERS = 8, 5000, 8  # Blanks, rows, and values of the other column.
+_NEARLY_ALL, _MOST = 0.95, 0.7  # Of the patients who gave that answer, and of the blanks.
 _OPPOSITES = {"1": "0", "0": "1", "y": "N", "n": "Y", "no": "Yes", "true": "FALSE", "false": "TRUE"}
+_WHERE_OR_WHEN = rf"{names.CLUSTER}|(.*_)?(year|period|phase|wave|version)(_.*)?"
 _CHECKBOX = r"(.*)(?:___|\(choice=)"
 _FORM_STATUS = r".*_complete|complete\?.*"
 
@@ -75,6 +78,73 @@ def _marks(cells: Cells, role: str) -> list[str]:
     # Everyone may honestly have one value, or no event, with a few left blank.
     is_usual = role == "covariate" or levels.key(marks[0]) in levels.NO
     return [] if is_usual and cells.blank.mean() < _MANY else marks
+
+
+def ask_about_skipped(column: Column) -> None:
+    """Blanks that follow another column's answer, as pack-years are blank for non-smokers, may be no missing values."""
+    plan, name = column.plan, column.name
+    if plan.missing == "indicator" or ("blanks_mean", name) in column.log.questions:
+        return
+    skipped = {cells: found for cells in column if (found := _skipped_by(cells))}
+    if not skipped:
+        return
+    cells, (heading, values) = next(iter(skipped.items()))
+    meaning = plan.blanks_mean.get(name)
+    if meaning is None:
+        meaning = 0 if numbers.holds_measurements(column) else "Not applicable"
+    patients = counted(sum(int(part.blank.sum()) for part in column), "patient")
+    answers = (
+        Answer(f"A blank means {quoted(meaning)}", f"for {patients}", plan.with_item("blanks_mean", name, meaning)),
+        Answer("A blank is missing", f"for {patients}", plan.with_item("blanks_mean", name, None)),
+    )
+    column.log.ask(
+        "blank_not_applicable",
+        f"{cells.where} is blank where {quoted(heading)} is {listed(values)} and seldom elsewhere, so a blank may "
+        "mean that it does not apply.",
+        "Say what a blank means.",
+        Question("blanks_mean", name, answers=answers),
+        answered=name in plan.blanks_mean,
+        stops=False,
+    )
+    if plan.blanks_mean.get(name) is not None:
+        for part in column:
+            _doubt_other_blanks(part, skipped.get(part))
+
+
+def _skipped_by(cells: Cells) -> tuple[str, list[str]] | None:
+    """Another column and its values for which this one is left blank. A site or a year without it is not one."""
+    if cells.blank.sum() < _FEWEST_SKIPPED:
+        return None
+    sample = cells.keeping(np.arange(len(cells.blank)) % (len(cells.blank) // _MOST_SEARCHED + 1) == 0)
+    plan = cells.plan
+    passed_over = [cells.side.find(name) for name in (cells.name, plan.source, plan.outcome, plan.event) if name]
+    covariates = [cells.side.find(name) for name in plan.covariates]
+    others = sample.side.unmapped(lambda name: name not in passed_over)
+    for heading, other in sorted(others, key=lambda pair: pair[0] not in covariates):
+        if names.is_named(_WHERE_OR_WHEN, heading) or len(levels.distinct_values(other, _MOST_ANSWERS) or ()) < 2:
+            continue
+        codes, texts = levels.encode(other)
+        skipping = [code for code in range(len(texts)) if sample.blank[codes == code].mean() >= _NEARLY_ALL]
+        is_skipped = np.isin(codes, skipping)
+        explained = (sample.blank & is_skipped).sum()
+        if explained >= max(_FEWEST_SKIPPED, _MOST * sample.blank.sum()) and len(skipping) < len(texts):
+            return heading, [texts[code] for code in skipping]
+    return None
+
+
+def _doubt_other_blanks(cells: Cells, skipped_by: tuple[str, list[str]] | None) -> None:
+    """What a blank means is filled in for everyone, those to whom the column did apply included."""
+    unexplained = cells.blank
+    if skipped_by:
+        heading, values = skipped_by
+        unexplained = unexplained & ~levels.cells_among(cells.side.frame[heading].iloc[cells.side.rows], values)[0]
+    if unexplained.any():
+        cells.doubt(
+            "blanks_differ",
+            f"{cells.where} is also blank for patients to whom it may apply ({cells.side.name_rows(unexplained)}), "
+            f"and is read as {quoted(cells.plan.blanks_mean[cells.name])} for them too.",
+            "If those values are missing, fill in the others in the file, and leave only those blank.",
+        )
 
 
 def check_checkboxes(column: Column) -> None:

@@ -1,6 +1,7 @@
-"""Covariates that seem to date from after treatment began. Balancing on one hides or reverses the effect."""
+"""Covariates that seem to date from after treatment began, or on which the trial's arms differ beyond chance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -12,49 +13,76 @@ from ecweights.cohort.outcomes import Outcome
 from ecweights.cohort.table import Table
 from ecweights.cohort.variables import Variable
 from ecweights.errors import quoted
-from ecweights.findings import Answer, Basis
+from ecweights.findings import Answer, Basis, Finding
 
 _FEWEST_PATIENTS, _MOST_IN_A_GROUP = 30, 1000
-_DETERMINES, _SEPARATES, _PREDICTS = 0.9, 0.975, 0.3  # A correlation, an area under the ROC curve, a correlation.
+_DETERMINES, _SEPARATES = 0.9, 0.975  # A correlation, and an area under the ROC curve.
 _FALSE_ALARMS = 0.002  # For all the covariates of a randomised trial together.
+_BIAS_IN_SE = 0.9  # An imbalance of z moves the effect by about z standard errors times the correlation.
+_UNADJUSTED = ("Trial only", "Naive pooling")
+_CODE = "covariate_after_treatment"
 _REMEDY = "If it was measured after treatment began, remove it from the covariates."
 
 
 def check_leakage(table: Table, covariates: Sequence[Variable], outcome: Outcome, groups: Integers) -> None:
     members = [np.flatnonzero(groups == group) for group in range(3)]
-    rows = np.concatenate([each[:: len(each) // _MOST_IN_A_GROUP + 1] for each in members])
-    plan, outcome, groups = table.plan, outcome.take(rows), groups[rows]
+    rows = np.concatenate([group[:: len(group) // _MOST_IN_A_GROUP + 1] for group in members])
+    outcome, groups = outcome.take(rows), groups[rows]
     beyond_chance = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / len(covariates))
     # A censored time says when the patient was recruited, as a date among the covariates honestly does.
     results = [outcome.values]
     if outcome.events is not None:
         results = [np.where(outcome.events == 1, outcome.values, np.nan), outcome.events]
-    results = [_ranks(each) for each in results]
+    results = [_ranks(result) for result in results]
     for covariate in covariates:
-        name, scores = covariate.name, [_scores(covariate.take(rows), each) for each in results]
+        scores = [_scores(covariate.take(rows), result) for result in results]
         correlations = [_correlation(*pair, groups) for pair in zip(scores, results, strict=True)]
+        imbalances = [_imbalance(score, groups) for score in scores]
         determines = max(correlations) >= _DETERMINES or _separates(scores[-1], results[-1])
-        if any(
-            r >= _PREDICTS and _arms_apart(x, groups) > beyond_chance for x, r in zip(scores, correlations, strict=True)
-        ):
-            sign = "predicts the outcome, and differs between the trial's arms by more than randomisation allows"
-        elif determines and not any(names.is_named(names.BASELINE, each) for each in (name, covariate.label)):
-            sign = "nearly determines the outcome"
-        else:
-            continue
-        rest = plan.with_covariates([each for each in plan.covariates if each != name])
-        fix = {setting: getattr(rest, setting) for setting in ("covariates", "transforms", "interactions")}
-        answers = [Answer("Remove it from the covariates", "", fix)] if rest.covariates else []
-        table.log.on(Basis.WEIGHTS).doubt(
-            plan,
-            name,
-            "covariate_after_treatment",
-            f"The covariate {quoted(name)} {sign}.",
-            _REMEDY,
-            *answers,
-            severity="caution",
-            fix=fix if answers else None,
-        )
+        if determines and not _is_named_as_baseline(covariate, outcome, table.plan.outcome or ""):
+            _doubt_determining(table, covariate.name)
+        elif any(z > beyond_chance and z * r >= _BIAS_IN_SE for z, r in zip(imbalances, correlations, strict=True)):
+            _warn_of_imbalance(table, covariate.name)
+
+
+def _is_named_as_baseline(covariate: Variable, outcome: Outcome, heading: str) -> bool:
+    pairs = ((covariate.name, heading), (covariate.label, outcome.label))
+    if outcome.kind == "continuous" and any(names.is_baseline_of(*pair) for pair in pairs):
+        return True
+    return any(names.is_named(names.BASELINE, name) for name, _ in pairs)
+
+
+def _doubt_determining(table: Table, name: str) -> None:
+    plan = table.plan
+    rest = plan.with_covariates([other for other in plan.covariates if other != name])
+    fix = {setting: getattr(rest, setting) for setting in ("covariates", "transforms", "interactions")}
+    answers = [Answer("Remove it from the covariates", "", fix)] if rest.covariates else []
+    message = f"The covariate {quoted(name)} nearly determines the outcome."
+    log = table.log.on(Basis.WEIGHTS)
+    log.doubt(plan, name, _CODE, message, _REMEDY, *answers, severity="caution", fix=fix if answers else None)
+
+
+def _warn_of_imbalance(table: Table, name: str) -> None:
+    """The weights balance the sources and not the arms, so only an outcome model corrects for this."""
+    plan = table.plan
+    message = (
+        f"{quoted(name)} predicts the outcome, and differs between the trial's arms by more than chance allows. "
+        "Either the allocation depended on it, as when strata have different ratios, or it was measured after "
+        "treatment began."
+    )
+    finding = Finding("arms_imbalanced", "caution", message)
+    if plan.event:
+        remedy = "If it is from baseline, analyse each stratum by itself, with a row filter."
+        table.log.on(Basis.TRIAL).add(replace(finding, remedy=remedy))
+    elif plan.estimator != "augmented":
+        remedy = "If it is from baseline, keep it, and adjust for it with the augmented estimator."
+        table.log.on(Basis.TRIAL).add(replace(finding, remedy=remedy, fix={"estimator": "augmented"}))
+    else:
+        remedy = "This estimate is not adjusted for it. The ATT with no borrowing is the adjusted trial alone."
+        for estimand in _UNADJUSTED:
+            table.log.on(Basis.TRIAL).add(replace(finding, remedy=remedy, estimand=estimand))
+    message = f"The covariate {quoted(name)} differs between the trial's arms, as a later measurement would."
+    table.log.on(Basis.WEIGHTS).doubt(plan, name, _CODE, message, _REMEDY, severity="caution")
 
 
 def _ranks(values: Floats) -> Floats:
@@ -91,7 +119,7 @@ def _separates(scores: Floats, result: Floats) -> bool:
     return bool(max(area, 1 - area) >= _SEPARATES)
 
 
-def _arms_apart(scores: Floats, groups: Integers) -> float:
+def _imbalance(scores: Floats, groups: Integers) -> float:
     """The z of the difference between the trial's arms."""
     treated, controls = (scores[(groups == group) & ~np.isnan(scores)] for group in (TREATED, CONCURRENT))
     if not (len(treated) and len(controls) and (variance := np.concatenate([treated, controls]).var()) > 1e-9):

@@ -18,13 +18,15 @@ BASELINE = (
     r"|(.*_)?(bl|pre|start|0)(_.*)?|.*[a-z]0"
 )
 CENSORING = r".*(cnsr|(?<!li)cens).*"
-ALIVE = r"(?!.*(discharg|dead|died|death))(.*alive.*|.*surviv(ed|or|es).*|(.*_)?living(_status)?)"
-MAY_BE_ALIVE = r"(.*_)?(surv|survival|survive|ongoing|lost|ltfu)|.*free(_.*)?|(no|non|not)_.*"
+ALIVE = r"(?!.*(discharg|dead|died|death))(.*alive.*|.*surviv(ed|or|es|ing).*|(.*_)?(living|lives)(_status|_at_.*)?)"
+MAY_BE_ALIVE = r"(.*_)?(surv|survival|survive|live|ongoing|lost|ltfu)|.*free(_.*)?|(no|non|not|still|remains?)_.*"
 EVENT = (
-    r"cnsr|.*cens(or(ed)?)?|(.*_)?(event|status|stat)|died|dead|death|deceased|alive"
-    r"|relapsed?|progress(ed|ion)|recurr(ed|ence)|fail(ed|ure)"
+    r"cnsr|.*cens(or(ed)?)?|(.*_)?(event|status|stat)|died|dead|death|deceased|alive|surviv(ed|ing)"
+    r"|relapsed?|recur|progress(ed|ion)|recurr(ed|ence)|fail(ed|ure)"
 )
 NOT_AN_EVENT = r".*(smok|marital|perform|ecog|hiv|baseline|her2|receptor|menopaus|employ|insur|consent).*"
+_VISIT = r"(at_)?((weeks?|wk|w|months?|mo|m|days?|d|years?|yr|y|visit|v|t)_?)?0*[1-9]\d*(_?(w|m|d|y)[a-z]*)?"
+_LATER = rf"{_VISIT}|post|after|final|end|last|follow_?up|fu|eo[st]"
 _TIME_UNIT = r"(time|days|weeks|months|years)"
 _SURVIVAL = r"(os|pfs|dfs|efs|rfs|surv(ival)?|(overall|[a-z]+_free)_survival|follow_?up)"
 _ENDS_FOLLOW_UP = r"(.*_)?(death|died|dead|relaps|progress|recurr|fail|event|censor).*"
@@ -57,25 +59,33 @@ def is_id_name(name: str) -> bool:
 
 def is_entry_name(name: str, time: str) -> bool:
     """An age at entry is a time of entry only where the time is an age too. A weight at entry never is."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name)
-    if is_named(AGE, words) or is_named(".*_?age", words):
-        return is_named(_ENTRY, words) and is_named(f"{AGE}|.*_?age", time)
-    return is_named(_ENTRY, words) and not is_named(r"(?!(time|day|week|month|year|date)s?_).*_at_.*", words)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name)
+    if is_named(AGE, spaced) or is_named(".*_?age", spaced):
+        return is_named(_ENTRY, spaced) and is_named(f"{AGE}|.*_?age", time)
+    return is_named(_ENTRY, spaced) and not is_named(r"(?!(time|day|week|month|year|date)s?_).*_at_.*", spaced)
 
 
-def _words(name: str) -> str:
-    """A descriptive name without its punctuation, or a unit or remark in brackets."""
-    return "_".join(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", " ", name)))
+def words(name: str) -> str:
+    """A descriptive name as lower-case words joined by "_", without a unit or remark in brackets."""
+    spaced = re.sub(r"\(.*?\)|\[.*?\]|(?<=[a-z])(?=[A-Z][a-z])", " ", name)
+    return "_".join(re.findall(r"[^\W_]+", spaced)).casefold()
+
+
+def is_baseline_of(name: str, later: str) -> bool:
+    """Whether `later` is `name` at a later visit, as fev1_w12 and post_fev1 are of fev1."""
+    stem = re.escape(words(name))
+    joint = "_" if stem[-1:].isdigit() else "_?"
+    return is_named(rf"{stem}{joint}({_LATER})|({_LATER})_{stem}", words(later))
 
 
 def is_follow_up(name: str) -> bool:
-    return is_named(_FOLLOW_UP, _words(name))
+    return is_named(_FOLLOW_UP, words(name))
 
 
 def may_end_follow_up(name: str) -> bool:
     """Too weak a sign by itself, but beside a follow-up time, a flag of such a name is probably its event."""
-    is_history = is_named(rf"{BASELINE}|{NOT_AN_EVENT}|.*(history|previous|heart|renal|adverse).*", _words(name))
-    return is_named(_ENDS_FOLLOW_UP, _words(name)) and not is_history
+    is_history = is_named(rf"{BASELINE}|{NOT_AN_EVENT}|.*(history|previous|heart|renal|adverse).*", words(name))
+    return is_named(_ENDS_FOLLOW_UP, words(name)) and not is_history
 
 
 def event_names(names: Iterable[str]) -> list[str]:

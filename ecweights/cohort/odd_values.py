@@ -13,6 +13,7 @@ CODES = _LOW_CODES | _HIGH_CODES
 _MOST_CODES = 5
 _SMALL_CODES = frozenset({-1, -2, -3})
 _FEWEST_AMOUNTS = 20
+_OLDEST_AGE, _IMPOSSIBLE_AGE = 115, 150  # In years.
 
 
 def apart(values: Floats, has_ceiling: bool, is_age: bool) -> list[float]:
@@ -21,8 +22,8 @@ def apart(values: Floats, has_ceiling: bool, is_age: bool) -> list[float]:
     distinct, counts = np.unique(sample[np.abs(sample) < 1e15], return_counts=True)
     if len(distinct) < 3:
         return []
-    if is_age and np.nanmedian(sample) < 100 and distinct[-1] >= 150:
-        return [float(each) for each in np.unique(values[values >= 150])[:1000]]
+    if is_age and np.nanmedian(sample) < 100 and _leaps_past_a_lifetime(distinct):
+        return [float(age) for age in np.unique(values[values >= _IMPOSSIBLE_AGE])[:1000]]
 
     def are_codes(end: slice) -> bool:
         group = distinct[end]  # A change of -100% or a score of 100 is an honest limit.
@@ -48,6 +49,14 @@ def apart(values: Floats, has_ceiling: bool, is_age: bool) -> list[float]:
     # Many amounts are 0, or a scale's lowest score, for some patients and large for the rest.
     lowest = distinct[: best[0]]
     return [float(each) for each in (*lowest[(lowest < 0) | ((lowest == 0) & is_age)], *distinct[best[1] :])]
+
+
+def _leaps_past_a_lifetime(ages: Floats) -> bool:
+    """Whether sorted ages stop where years do, and resume far above. Ages in months or days run on without a break."""
+    possible, impossible = ages[ages < _IMPOSSIBLE_AGE], ages[ages >= _IMPOSSIBLE_AGE]
+    if not (len(possible) and len(impossible)) or possible[-1] > _OLDEST_AGE:
+        return False
+    return bool(impossible[0] - possible[-1] > (possible[-1] - possible[0]) / 2)
 
 
 def outside_the_run(values: Floats, is_outcome: bool) -> list[float]:

@@ -59,7 +59,7 @@ def _time_to_event(table: Table, time: Column, status: Column, label: str, contr
     times.check_all_had_the_event(status, happened)
     if not time.plan.start:
         units.check_units(durations, controls, happened)
-    if (entries := entry.read_entries(table, durations)) is None:
+    if (entries := entry.read_entries(table, durations, happened)) is None:
         return Outcome("survival", label, times.with_ties_restored(durations.numbers), happened, text)
     ends, entries = np.split(times.with_ties_restored(np.concatenate([durations.numbers, entries])), 2)
     return Outcome("survival", label, ends, happened, text, entries)

@@ -58,6 +58,7 @@ def read_covariate(column: Column) -> Variable:
         column.log.note("date_as_number", f"{quoted(name)} holds dates, and is used as a number of years.")
         return Variable(name, column.label, dates.as_years(np.concatenate([dates.as_days(cells) for cells in column])))
     blanks.ask_about_flags(column, "covariate")
+    blanks.ask_about_skipped(column)
     blanks.check_checkboxes(column)
     if kind == "numeric" or (kind is None and numbers.holds_measurements(column)):
         column = numbers.as_numbers(column)

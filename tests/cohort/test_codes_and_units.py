@@ -258,3 +258,10 @@ def test_zeros_that_the_trial_has_too_are_real():
     rct = with_cells(RCT, "weight", dict.fromkeys(range(4), 0))
     assert not alarms(rct, starting_with("weight", [0] * 4))
     assert not alarms(rct, EC)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_childrens_ages_in_months_are_no_codes(seed):
+    random = np.random.default_rng(seed)
+    rct, ec = (frame.assign(age=random.gamma(1.8, 26, len(frame)).round().clip(0, 191)) for frame in (RCT, EC))
+    assert "missing_code" not in alarms(rct, ec)

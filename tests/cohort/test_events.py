@@ -26,7 +26,7 @@ def reversed_as(name):
     return [each.assign(**{name: 1 - each["died"]}) for each in (RCT, EC)]
 
 
-@pytest.mark.parametrize("name", ["alive", "Still Alive", "survived", "is_censored"])
+@pytest.mark.parametrize("name", ["alive", "Still Alive", "survived", "surviving", "is_censored"])
 def test_a_flag_for_the_living_is_asked_about_with_the_events_either_way(name):
     plan = SURVIVAL.replace(event=name)
     assert f"0 ({EVENTS} events); 1 ({200 - EVENTS} events)" in refusal(*reversed_as(name), plan).remedy

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ecweights.cohort.build import build_cohort
-from tests.cohort.pair import BINARY, EC, PLAN, RCT, SURVIVAL, alarms, assert_same, run
+from tests.cohort.pair import BINARY, EC, PLAN, RCT, SURVIVAL, alarms, assert_same, result, run
 
 QUESTIONED = {"covariate_after_treatment": "caution"}
 
@@ -40,10 +40,38 @@ def test_a_predictor_that_treatment_has_moved():
     plan = PLAN.replace(covariates=[*PLAN.covariates, "extra"], transforms={"extra": "square"})
     assert not alarms(rct, ec, plan)
     rct = rct.assign(extra=rct["extra"] + 0.8 * (rct["arm"] == "Drug"))
+    assert alarms(rct, ec, plan) == {"arms_imbalanced": "caution", **QUESTIONED}
+    assert alarms(rct, ec, plan, confirmed={"extra": list(QUESTIONED)}) == {"arms_imbalanced": "caution"}
+
+
+def test_the_remedy_for_determining_the_outcome_is_removal():
+    rct, ec = adding(lambda frame: frame["fev1"] + noise(frame, 0.1))
+    plan = PLAN.replace(covariates=[*PLAN.covariates, "extra"], transforms={"extra": "square"})
     (finding,) = (each for each in build_cohort(rct, ec, plan).findings if each.fix)
-    assert "differs between the trial's arms" in finding.message
     assert_same(run(rct, ec, plan, **finding.fix))
-    assert not alarms(rct, ec, plan, confirmed={"extra": [finding.code]})
+
+
+def test_allocation_by_stratum_is_adjusted_for():
+    random = np.random.default_rng(2)
+    rct, ec = (pd.DataFrame({"risk": random.choice(["Low", "High"], 600)}) for _ in range(2))
+    rct, ec = (frame.assign(fev1=(frame["risk"] == "Low") + random.normal(3, 1, 600)) for frame in (rct, ec))
+    rct["arm"] = np.where(random.random(600) < np.where(rct["risk"] == "Low", 0.8, 0.4), "Drug", "Placebo")
+    plan = PLAN.replace(covariates=["risk"], confirmed={"risk": list(QUESTIONED)})
+    plain = run(rct, ec, plan)
+    assert result(plain, "ATT")["ci_low"] > 0, "there is no effect"
+    assert all("Either the allocation" in caution for caution in plain.estimates["caution"])
+
+    (fix,) = plain.findings.query("code == 'arms_imbalanced'")["fix"]
+    adjusted = run(rct, ec, plan, **fix)
+    assert result(adjusted, "ATT")["ci_low"] < 0 < result(adjusted, "ATT")["ci_high"]
+    assert [result(adjusted, name)["grade"] for name in ("ATT", "Trial only")] == ["ok", "caution"]
+
+
+@pytest.mark.parametrize("later", ["fev1_w12", "FEV1 at week 24", "fev1_6m", "post_fev1", "fev1_final"])
+def test_a_measurement_beside_its_later_visit_is_ordinary(later):
+    frames = adding(lambda frame: frame["fev1"] + noise(frame, 0.1), later)
+    assert not alarms(*frames, outcome=later, covariates=["fev1"])
+    assert alarms(*frames, covariates=[later]) == QUESTIONED
 
 
 @pytest.mark.parametrize("name", ["BASE", "fev1_baseline", "fev1_bl", "pre_fev1", "fev1_week0"])
