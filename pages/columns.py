@@ -22,7 +22,7 @@ if cohort and work.plan.trim:
         analysed = stages.design().cohort
 
 top = st.container()
-roles.role_selectors(trial)
+roles.role_selectors(trial, external)
 with st.container(gap="xsmall"):
     display.small(present.types_sentence(cohort) if cohort else "")
     display.small("" if work.example else roles.unpaired_sentence(trial, external))

@@ -1,6 +1,7 @@
-"""A first plan for two tables, from their column names and contents. The user checks it."""
+"""A first plan for two tables, from their column names and contents. What is unclear is left to the user."""
 
 import re
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -9,26 +10,26 @@ from ecweights.cohort import dates, levels, names
 from ecweights.cohort.arms import is_no_arm, marks_controls, means_control
 from ecweights.cohort.names import is_id_name, is_named, name_key, named
 from ecweights.cohort.sides import are_unexplained_codes, find_column, trial_values
+from ecweights.cohort.timing import is_from_baseline, is_time, own_event, seems_later
 from ecweights.plan import Plan
 
 MOST_ARMS = 12
 _MOST_COVARIATES = 20
+_LEAST_FILLED = 0.8  # A guessed covariate must not cost many patients.
+_NEARLY_CONSTANT = 0.98
 _SOURCE = r"z|source|data_?source|cohort|study(id)?|dataset|origin|(in_)?trial|rct"
-_TIME = r"aval|.*time|(.*_)?(days|months|weeks|years)|time_to_.*|follow_?up.*|os|pfs|survival.*"
 _START = r".*(start|beg[aiu]n|rand|enrol|index|entry|trtsdt).*"
 _END = r"adt|(.*_)?(end|stop|exit|last|follow|fu_).*"
-_NOT_A_TIME = r".*(age|duration|since|prothrombin|educ|pack).*"
-_OUTCOME = r"y|aval|p?chg|.*(outcome|endpoint|respon(se|der)|change|remission|relapse|recurrence|mortality|success).*"
-_ENDPOINT = r"y|.*(outcome|endpoint|relapse|recurrence|mortality).*"
-_AFTER_BASELINE = r".*(week|month|day|wk)_?\d+.*|.*_\d+_?(w|wk|m|mo|d|y)|(post|final|follow|end)_.*|.*_(post|final|end)"
-_CODES = r"(site|cent(re|er)|region|country|race|ethnic(ity)?|hospital|clinic)(_?(id|no|code|n|gr\d))?|.*_(id|code)"
-# What CDISC data sets record after randomisation, or about the record itself. Balancing on it biases the effect.
-_NOT_BASELINE = (
-    r"evntdesc|cnsdtdsc|avalc|avalcat\d|avisitn?|visit(num)?|ady|param(cd|n)?|src(dom|var|seq)|dth.*|dc(decod|reas.*)"
-    r"|dc[st]reas.*|eo[st]stt|trtdur.*|(cum|avg)d(ose|d)|offtrt|(saf|itt|fas|eff|pprot|rand|enrl|comp.*|anl\d\d|dsrae)fl"
-    r"|discon.*|.*(dt|dtm|dtc)|(.*_)?date(_.*)?|studyid|visnumen|evntdesc"
-    r"|redcap_.*|.*_(complete|timestamp)|complete\?.*|days_(last|to)_.*|new_tumor.*|.*_cancer_status"
+# The surest first.
+_OUTCOMES = (
+    r"y|(primary_)?(outcome|endpoint)",
+    r"aval",
+    r"chg",
+    r".*(outcome|endpoint|respon(se|der)|change|remission|relapse|recurrence|mortality|success).*",
+    r".*(week|month|day|wk|_w|_m)_?[1-9]\d*|.*_[1-9]\d*_?(w|wk|m|mo|d|y)|(post|final)_.*|.*_(post|final)",
 )
+_ENDPOINT = r"y|.*(outcome|endpoint|relapse|recurrence|mortality).*"
+_CODES = r"(site|cent(re|er)|region|country|race|ethnic(ity)?|hospital|clinic)(_?(id|no|code|n|gr\d))?|.*_(id|code)"
 
 
 def values_of(frame: pd.DataFrame, column: str, most: int = MOST_ARMS) -> list[str]:
@@ -78,57 +79,117 @@ def _commonest_share(cells: pd.Series) -> float:
 
 
 def guess_plan(rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
-    few = {name: values for name in rct.columns if (values := values_of(rct, name))}
-    varied = [name for name, values in few.items() if len(values) > 1]
-    source = next(iter(named(_SOURCE, varied)), None) if ec is None else None
-    plan = Plan(source=source, trial=guess_trial_value(rct, source) if source else None)
-    candidates = {name: values_of(trial_rows(rct, plan), name) for name in named(names.ARM, few)}
-    # A column with one arm is no guess: that a trial has no controls is for the user to say.
-    treatment = next((name for name, arms in candidates.items() if sum(not is_no_arm(each) for each in arms) > 1), None)
-    arms = candidates[treatment] if treatment else []
-    patient_id = _guess_patient_id(rct)
-    free = [name for name in rct.columns if name not in (source, treatment, patient_id) and not is_id_name(name)]
-    shared = [name for name in free if ec is None or find_column(ec, name)]
-    numeric = [name for name in free if pd.api.types.is_numeric_dtype(rct[name])]
+    """The roles that the names settle. `ec` is None for a combined file."""
+    plan = Plan(patient_id=_guess_patient_id(rct))
+    if ec is None:
+        plan = _with_source(plan, rct)
+    plan = _with_arms(plan, trial_rows(rct, plan))
+    plan = _with_outcome(plan, rct)
+    return _with_covariates(plan, rct, ec)
 
-    events = [name for name in names.event_names(free) if name in few]
-    follow_up = [name for name in numeric if names.is_follow_up(name) and not is_named(_NOT_A_TIME, name)]
-    times = [
-        name for name in numeric if name in follow_up or (is_named(_TIME, name) and not is_named(_NOT_A_TIME, name))
-    ]
-    outcomes = named(_OUTCOME, free) + named(_AFTER_BASELINE, free)
-    flags = [name for name in free if len(few.get(name, ())) == 2]
-    endpoints = [*named(_ENDPOINT, flags), *filter(names.may_end_follow_up, flags)]
-    roles = _guess_time_to_event(rct, [*follow_up, *times], events) or _guess_time_to_event(rct, follow_up, endpoints)
-    if not roles:
-        last = [name for name in shared if name in numeric and not is_named(_NOT_BASELINE, name)][-1:]
-        roles = {"outcome": next(iter(outcomes + events + last), None)}
 
-    covariates = [
-        name
-        for name in shared
-        if name not in (*roles.values(), *outcomes, *events, *(times if "event" in roles else follow_up))
-        and (name not in few or name in varied or _narrows(name, rct, ec))
-        and not is_named(f"{names.ARM}|{_NOT_BASELINE}", name)
-        and (name in numeric or name in few or _is_mostly_numbers(rct[name]))
-        and not ("event" in roles and names.is_entry_name(name, roles["outcome"] or ""))
-        and not (name in varied and _is_nearly_constant(name, rct, ec))
-        and rct[name].notna().mean() >= 0.8
-    ]
-    covariates = [name for name in covariates if not _is_derived(name, covariates)][:_MOST_COVARIATES]
-    coded = [name for name in named(_CODES, covariates) if name in numeric or _is_mostly_numbers(rct[name])]
-    # Too many sites to model, or each source has its own: either would stop a first visit.
-    unusable = [name for name in coded if name not in few or not _is_shared(name, rct, ec, plan)]
-    covariates = [name for name in covariates if name not in unusable]
-    return plan.replace(
-        **roles,
-        treatment=treatment,
-        treated=guess_treated(arms, treatment),
-        control=guess_control(arms),
-        patient_id=patient_id,
-        covariates=covariates,
-        types={name: "categorical" for name in coded if name in covariates},
-    )
+def guess_event(rct: pd.DataFrame, time: str) -> str | None:
+    """The event column that belongs to a time or an end date, if its name settles that."""
+    if not (is_time(time) or dates.looks_like_dates(rct[time])):
+        return None
+    others = [name for name in rct.columns if name != time]
+    return own_event(time, _times(rct, others), _events(rct, others))
+
+
+def possible_covariates(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> list[str]:
+    """The columns that could be balanced on: in both sources, with no other role, and not plainly from later."""
+    shared = [name for name in _free(rct, plan) if ec is None or find_column(ec, name)]
+    usable = [name for name in shared if not seems_later(name) and _can_be_balanced(name, rct, ec, plan)]
+    return [name for name in usable if not _is_derived(name, usable)]
+
+
+def _free(rct: pd.DataFrame, plan: Plan) -> list[str]:
+    taken = (plan.source, plan.treatment, plan.patient_id, plan.outcome, plan.event, plan.start, plan.entry)
+    return [name for name in rct.columns if name not in taken and not is_id_name(name)]
+
+
+def _with_source(plan: Plan, both: pd.DataFrame) -> Plan:
+    for name in named(_SOURCE, both.columns):
+        if len(values_of(both, name)) > 1:
+            return plan.replace(source=name, trial=guess_trial_value(both, name))
+    return plan
+
+
+def _with_arms(plan: Plan, trial: pd.DataFrame) -> Plan:
+    """A column with one arm is no guess: that a trial has no controls is for the user to say."""
+    for name in named(names.ARM, trial.columns):
+        arms = values_of(trial, name)
+        if sum(not is_no_arm(arm) for arm in arms) > 1:
+            return plan.replace(treatment=name, treated=guess_treated(arms, name), control=guess_control(arms))
+    return plan
+
+
+def _with_outcome(plan: Plan, rct: pd.DataFrame) -> Plan:
+    free = [name for name in _free(rct, plan) if not is_from_baseline(name)]
+    times, events = _times(rct, free), _events(rct, free)
+    # A time that shares its name with an event is the surer guess.
+    for time in sorted(times, key=lambda time: not any(names.belong_together(time, event) for event in events)):
+        if event := own_event(time, times, events):
+            return plan.replace(outcome=time, event=event)
+    if events and not times:
+        starts, ends = (_dates(rct, pattern) for pattern in (_START, _END))
+        if starts and ends and starts[0] != ends[0] and (event := own_event(ends[0], [], events)):
+            return plan.replace(start=starts[0], outcome=ends[0], event=event)
+    # Without its time, an event is not the outcome that the file was made for.
+    is_timed = any(name_key(time) != "aval" for time in times)
+    untimed = [name for name in free if not (is_timed and name in (*times, *events))]
+    candidates = [name for name in untimed if _is_numeric(rct[name]) or values_of(rct, name)]
+    for found in (*(named(pattern, candidates) for pattern in _OUTCOMES), names.event_names(candidates)):
+        if found:
+            return plan.replace(outcome=found[0] if len(found) == 1 else None)
+    return plan
+
+
+def _times(rct: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    return [name for name in columns if is_time(name) and _is_numeric(rct[name]) and not values_of(rct, name, 2)]
+
+
+def _events(rct: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    """The columns that are named as events, and the flags that may end a follow-up."""
+    later = [name for name in columns if not is_from_baseline(name)]
+    statuses = [name for name in later if names.event_names([name]) or is_named(r"[a-z]{1,3}stat(us)?", name)]
+    flags = [name for name in later if names.may_end_follow_up(name) or is_named(_ENDPOINT, name)]
+    found = [name for name in statuses if values_of(rct, name)]
+    return found + [name for name in flags if name not in found and len(values_of(rct, name)) == 2]
+
+
+def _dates(rct: pd.DataFrame, pattern: str) -> list[str]:
+    return [name for name in named(pattern, rct.columns) if dates.looks_like_dates(rct[name])]
+
+
+def _with_covariates(plan: Plan, rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
+    """Only on evidence that a column is from baseline: balancing on a later one can reverse the effect."""
+    filled = [name for name in possible_covariates(rct, ec, plan) if rct[name].notna().mean() >= _LEAST_FILLED]
+    columns = list(rct.columns)
+    covariates = [name for name in filled if is_from_baseline(name, columns) or _is_repeated_later(name, rct)]
+    covariates = covariates[:_MOST_COVARIATES]
+    coded = [name for name in named(_CODES, covariates) if _is_numeric(rct[name])]
+    return plan.replace(covariates=covariates, types=dict.fromkeys(coded, "categorical"))
+
+
+def _is_repeated_later(name: str, rct: pd.DataFrame) -> bool:
+    """A measurement such as fev1 beside fev1_w12. A flag beside its 30-day version is no baseline."""
+    longer = [other for other in rct.columns if name_key(name) in name_key(other)]
+    visits = [other for other in longer if not is_named(rf"{re.escape(name_key(name))}_?\d+", other)]
+    return any(names.is_baseline_of(name, other) for other in visits) and not values_of(rct, name, 2)
+
+
+def _can_be_balanced(name: str, rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> bool:
+    values = values_of(rct, name)
+    if is_named(names.ARM, name) or rct[name].isna().all():
+        return False
+    if len(values) == 1:
+        return _narrows(name, rct, ec)
+    if values and _is_nearly_constant(name, rct, ec):
+        return False
+    if is_named(_CODES, name) and (_is_numeric(rct[name]) or is_named(names.CLUSTER, name)):
+        return _is_shared(name, rct, ec, plan)  # There may be too many sites to model, or each source has its own.
+    return bool(values) or _is_numeric(rct[name])
 
 
 def _guess_patient_id(rct: pd.DataFrame) -> str | None:
@@ -137,24 +198,9 @@ def _guess_patient_id(rct: pd.DataFrame) -> str | None:
     return next(iter([*named("usubjid", rct.columns), *filter(is_id_name, rct.columns), *first]), None)
 
 
-def _guess_time_to_event(rct: pd.DataFrame, times: list[str], events: list[str]) -> dict[str, str | None]:
-    if not events:
-        return {}
-    for time in times:
-        if paired := [event for event in events if names.belong_together(time, event)]:
-            return {"outcome": time, "event": paired[0]}
-    event = next(iter(named(names.CENSORING, events)), events[0])
-    if times:
-        return {"outcome": next(iter(named("aval", times)), times[0]), "event": event}
-    starts, ends = (
-        [name for name in named(each, rct.columns) if dates.looks_like_dates(rct[name])] for each in (_START, _END)
-    )
-    return {"start": starts[0], "outcome": ends[0], "event": event} if starts and ends and starts[0] != ends[0] else {}
-
-
 def _is_derived(name: str, covariates: list[str]) -> bool:
     """CDISC repeats RACE as the code RACEN, and AGE in the groups AGEGR1."""
-    others = [name_key(each) for each in covariates if each != name]
+    others = [name_key(other) for other in covariates if other != name]
     if re.fullmatch(r".{3,}gr\dn?", name_key(name)):
         return any(other[:3] == name_key(name)[:3] and not re.search(r"gr\dn?$", other) for other in others)
     return any(name_key(name) == f"{other}n" for other in others)
@@ -162,7 +208,7 @@ def _is_derived(name: str, covariates: list[str]) -> bool:
 
 def _is_nearly_constant(name: str, *frames: pd.DataFrame | None) -> bool:
     columns = [frame[found] for frame in frames if frame is not None and (found := find_column(frame, name))]
-    return all(_commonest_share(cells) > 0.98 for cells in columns)
+    return all(_commonest_share(cells) > _NEARLY_CONSTANT for cells in columns)
 
 
 def _narrows(name: str, rct: pd.DataFrame, ec: pd.DataFrame | None) -> bool:
@@ -178,7 +224,9 @@ def _is_shared(name: str, rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan
     return bool(levels.matching(values_of(trial, name), values_of(external, name, limits.LEVELS)).any())
 
 
-def _is_mostly_numbers(cells: pd.Series) -> bool:
-    return bool(
-        pd.to_numeric(cells.head(500).astype("str").str.replace(",", "."), errors="coerce").notna().mean() > 0.5
-    )
+def _is_numeric(cells: pd.Series) -> bool:
+    """Mostly numbers, though some may be text such as "<0.1"."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return True
+    numbers = pd.to_numeric(cells.head(500).astype("str").str.replace(",", "."), errors="coerce")
+    return bool(numbers.notna().mean() > 0.5)

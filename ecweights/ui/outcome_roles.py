@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from ecweights.cohort import dates
+from ecweights.cohort import dates, guess
 from ecweights.cohort.log import Log
 from ecweights.cohort.sides import find_column
 from ecweights.findings import Question
@@ -24,37 +24,16 @@ def outcome_selectors(columns: list[str]) -> None:
     plan = work.plan
     fresh = {"event_value": None, "external_event_value": None}
 
-    # A margin and a bound are on the old outcome's scale.
-    unbounded = {
-        "margin": None,
-        "bias_bound": None,
-        "borrowing": "size" if plan.borrowing == "bounded" else plan.borrowing,
-    }
-
     def set_outcome(name: str | None) -> None:
-        assign(
-            "outcome",
-            name,
-            horizon=None,
-            outcome_name=plan.outcome_name if name and plan.event else "",
-            outcome_unit="",
-            **(unbounded if plan.outcome else {}),
-            start=plan.start if _is_date(name) else None,
-            **({} if name and plan.event else {**fresh, "event": None, "entry": None}),
-        )
+        event = guess.guess_event(stages.frames()[0], name) if name else None
+        is_end_date = _is_date(name)
+        if event is None or event != plan.event:
+            set_event(event)
+        assign("outcome", name, start=plan.start if is_end_date else None)
 
     def set_event(name: str | None) -> None:
-        assign(
-            "event",
-            name,
-            horizon=None,
-            estimator="weighting",
-            interval=None,
-            entry=name and plan.entry,
-            outcome_name="",
-            **fresh,
-            **unbounded,
-        )
+        of_a_time = {"estimator": "weighting", "interval": None} if name or plan.event else {}
+        assign("event", name, entry=name and plan.entry, **of_a_time, **fresh)
 
     label = "End date (Y)" if plan.start else "Follow-up time (Y)" if plan.event else "Outcome (Y)"
     controls.select(marked(label, "outcome"), "outcome", plan.outcome, columns, set_outcome, "None yet")

@@ -15,6 +15,8 @@ from ecweights.ui.outcome_roles import event_value_selector, outcome_selectors
 from ecweights.ui.role_widgets import UNANSWERED, assign, marked, several, spelled
 from ecweights.ui.workspace import workspace
 
+_MOST_OFFERED = 30  # The list of covariates has the rest.
+
 
 def _arms(trial: pd.DataFrame, column: str) -> list[str]:
     work = workspace()
@@ -22,7 +24,7 @@ def _arms(trial: pd.DataFrame, column: str) -> list[str]:
     return work.remember("arms", key, lambda: guess.values_of(guess.trial_rows(trial, work.plan), column))
 
 
-def role_selectors(trial: pd.DataFrame) -> None:
+def role_selectors(trial: pd.DataFrame, external: pd.DataFrame | None) -> None:
     work, columns = workspace(), list(trial.columns)
     outcomes = (work.plan.outcome, work.plan.event)
     others = [name for name in columns if name not in outcomes]
@@ -50,8 +52,29 @@ def role_selectors(trial: pd.DataFrame) -> None:
         help="Only what was measured before treatment began. The sources are balanced on these and nothing else.",
         wrap=True,
     )
+    _other_covariates(trial, external)
     with slot:
         event_value_selector(stages.review()[1])
+
+
+def _other_covariates(trial: pd.DataFrame, external: pd.DataFrame | None) -> None:
+    """One click for each column that could be a covariate, if the user knows it to be from baseline."""
+    work = workspace()
+    plan = work.plan
+    key = (stages.files_key(), plan.source, plan.trial, plan.treatment, plan.outcome, plan.event, plan.start)
+    possible = work.remember("possible covariates", key, lambda: guess.possible_covariates(trial, external, plan))
+    others = [name for name in possible if name not in (*plan.covariates, plan.entry, plan.patient_id)]
+    if not others or work.example:
+        return
+    controls.bound(
+        st.pills,
+        "Not balanced on. Click each one that was measured before treatment and predicts the outcome",
+        "add-covariate",
+        None,
+        lambda name: work.change(covariates=[*work.plan.covariates, name] if name else work.plan.covariates),
+        options=others[:_MOST_OFFERED],
+        format_func=lambda name: f":material/add: {display.plain(name)}",
+    )
 
 
 def arms_question(trial: pd.DataFrame, external: pd.DataFrame | None) -> str:

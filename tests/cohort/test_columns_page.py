@@ -183,3 +183,34 @@ def test_an_entry_column_is_offered_and_then_has_its_selector():
     assert session.widget("selectbox", "Late entry").value == "entry"
     session.set("selectbox", "Event column", "")
     assert session.work.plan.entry is None
+
+
+def test_a_column_that_is_not_ticked_is_one_click_away():
+    session = uploaded()
+    assert "fev1" not in session.work.plan.covariates
+    session.app.button_group("add-covariate").set_value("fev1").run()
+    assert session.work.plan.covariates[-1] == "fev1"
+
+
+def test_another_time_takes_its_own_event_or_none():
+    more = {"rtime": lambda frame: frame["days"] / 2, "recur": lambda frame: frame.index % 2}
+    rct, ec = (frame.assign(**more, time_to_stroke=frame["days"] / 3) for frame in (RCT, EC))
+    session = opened(rct, ec, outcome_name="death", event_value=1, better="higher")
+    session.set("selectbox", "Follow-up time", "rtime")
+    plan = session.work.plan
+    assert (plan.event, plan.event_value, plan.outcome_name, plan.better, plan.horizon) == (
+        "recur",
+        None,
+        "",
+        None,
+        None,
+    )
+    session.set("selectbox", "Follow-up time", "time_to_stroke")
+    assert session.work.plan.event is None
+
+
+def test_removing_the_filter_that_chose_the_endpoint_clears_its_name():
+    rct, ec = (frame.assign(PARAMCD="OS") for frame in (RCT, EC))
+    session = opened(rct, ec, outcome_name="death", filters=[{"column": "PARAMCD", "keep": ["OS"]}])
+    session.app.button("remove-filter-0").click().run()
+    assert (session.work.plan.filters, session.work.plan.outcome_name) == ([], "")

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecweights.cohort.guess import guess_plan, guess_treated
+from ecweights.cohort.guess import guess_plan, guess_treated, possible_covariates
+from ecweights.examples.simulated import copd
 from tests.cohort.pair import EC, RCT, assert_same, run
 
 
@@ -49,17 +50,16 @@ def test_cdisc():
     }
 
 
-def test_an_earnings_study():
+def test_the_last_column_is_not_taken_for_the_outcome():
     def earnings(frame, name):
         treat = (frame.get("arm") == "Drug") * 1
         columns = {"data_id": name, "treat": treat, "age": frame["age"], "married": frame["died"]}
         return pd.DataFrame({**columns, "re75": frame["weight"] * 100, "re78": frame["fev1"] * 3000})
 
     assert chosen(guess_plan(earnings(RCT, "Experiment"), earnings(EC, "Survey"))) == {
-        "outcome": "re78",
         "treatment": "treat",
         "treated": "1",
-        "covariates": ["age", "married", "re75"],
+        "covariates": ["age", "married"],
     }
 
 
@@ -150,8 +150,7 @@ def test_redcap():
         "start": "enrol_date",
         "outcome": "last_contact",
         "event": "died",
-        "covariates": ["age", "county_id"],
-        "types": {"county_id": "categorical"},
+        "covariates": ["age"],
     }
 
 
@@ -187,4 +186,53 @@ def test_a_follow_up_time_is_never_guessed_as_a_covariate(flag, roles):
 def test_a_time_to_event_is_guessed_from_descriptive_names(time, flag):
     frame = pd.DataFrame({"heart failure": [0, 0, 1, 1] * 5, time: range(20), flag: [0, 1] * 10, "age": range(40, 60)})
     plan = guess_plan(frame, frame)
-    assert (plan.outcome, plan.event, plan.covariates) == (time, flag, ["heart failure", "age"])
+    assert (plan.outcome, plan.event, plan.covariates) == (time, flag, ["age"])
+
+
+def table(times=(), flags=(), numbers=()):
+    random = np.random.default_rng(1)
+    columns = {name: random.exponential(20, 60).round(1) for name in (*times, *numbers)}
+    return pd.DataFrame({"age": range(20, 80), **columns, **{name: random.integers(0, 2, 60) for name in flags}})
+
+
+@pytest.mark.parametrize(
+    ("times", "flags", "roles"),
+    [
+        (["rtime", "dtime"], ["death", "recur"], ("rtime", "recur")),
+        (["dtime", "rtime"], ["recur", "death"], ("dtime", "death")),
+        (["TimeToRecurrence"], ["Death", "Recurrence"], ("TimeToRecurrence", "Recurrence")),
+        (["pfs_months", "os_months"], ["died"], ("os_months", "died")),
+        (["futime", "txtime"], ["death"], ("futime", "death")),
+        (["rfstime"], ["status"], ("rfstime", "status")),
+        (["time_to_relapse"], ["died"], (None, None)),
+        (["pfs_months", "os_months"], ["status"], (None, None)),
+        (["days"], ["died", "relapsed"], (None, None)),
+    ],
+)
+def test_a_time_goes_with_its_own_event_or_with_none(times, flags, roles):
+    plan = guess_plan(frame := table(times, flags), frame)
+    assert (plan.outcome, plan.event, plan.covariates) == (*roles, ["age"])
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["ttr", "QSSEQ", "AWTDIFF", "birthweight", "weight_loss", "ecog_w12", "change_from_baseline", "age_at_death"],
+)
+def test_a_column_without_a_sign_of_baseline_is_not_ticked(name):
+    assert guess_plan(frame := table(numbers=[name, "outcome"]), frame).covariates == ["age"]
+
+
+@pytest.mark.parametrize("name", ["BMIBL", "BASE", "cd4_0", "depth0", "prior_lines", "LDH at diagnosis", "Weight (kg)"])
+def test_a_column_with_a_sign_of_baseline_is_ticked(name):
+    assert guess_plan(frame := table(numbers=[name, "outcome"]), frame).covariates == ["age", name]
+
+
+def test_other_columns_say_which_measurement_is_the_first():
+    frame = table(numbers=["weight", "weight_bl", "sbp", "sbp_w12"], flags=["admitted", "admitted_30d"])
+    assert guess_plan(frame, frame).covariates == ["age", "weight_bl", "sbp"]
+
+
+def test_a_second_outcome_is_not_ticked_and_unproven_columns_are_offered():
+    plan = guess_plan(*(files := copd()))
+    assert (plan.outcome, plan.covariates) == ("fev1_change", ["age", "sex", "smoker", "prior_flares"])
+    assert {"eosinophils", "fev1_predicted"} <= set(possible_covariates(*files, plan))
