@@ -177,7 +177,7 @@ def _is_immortal_time(name: str, waits: Floats, ends: Floats, early: EarlyEvents
         return False
     usual = float(np.median(waits[waits > 0])) if (waits > 0).any() else 0.0
     if names.is_named(_WAIT, names.words(name)):
-        return early.expected_before(usual) * (waits > 0).mean() >= _FEWEST_LOST
+        return bool(early.expected_before(usual) * (waits > 0).mean() >= _FEWEST_LOST)
     exceeding_by_chance = np.searchsorted(np.sort(ends), waits).sum() / len(ends)
     is_bounded = exceeding_by_chance >= _FEWEST_LOST * (1 + (waits > ends).sum())
     return bool(is_bounded) and early.chance_of_so_few(usual) < _CHANCE_WITH_A_COLUMN
