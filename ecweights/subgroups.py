@@ -13,6 +13,7 @@ from ecweights.arrays import EXTERNAL, GROUP_NOUNS, Flags, Floats, Sizes
 from ecweights.checks.limits import MISSING_SHARE
 from ecweights.checks.outcomes import has_uniform_arm
 from ecweights.cohort.build import Cohort
+from ecweights.cohort.numbers import few_values
 from ecweights.cohort.variables import Variable
 from ecweights.effects.heterogeneity import cochran_p
 from ecweights.errors import InputError, counted, quoted
@@ -93,8 +94,16 @@ class Splitter:
                 yield Finding("many_missing", severity, message, "Split by a more complete column.", about=about)
 
 
+def _codes(variable: Variable) -> list[float]:
+    """The values of a column of a few whole numbers, which may be regions or the like, with no order to cut along."""
+    values = few_values(variable.values, MOST_LEVELS)
+    return [] if values is None or (values % 1).any() else sorted(values.tolist())
+
+
 def cut_points(variable: Variable, cohort: Cohort, parts: int = 2) -> list[float]:
-    """The trial patients' quantiles, rounded so that the labels say exactly where the cuts lie."""
+    """Between any codes. Else the trial patients' quantiles, rounded so that the labels say exactly where they lie."""
+    if codes := _codes(variable):
+        return codes[:-1]
     values = variable.values[: cohort.sizes.trial]
     if not len(values := values[~np.isnan(values)]):
         return []
@@ -109,6 +118,9 @@ def _levels(variable: Variable, cuts: Sequence[float]) -> Iterator[tuple[str, Te
         for position, level in enumerate(variable.levels):
             if (variable.values == position).any():
                 yield level, partial(np.equal, position)
+        return
+    if (codes := _codes(variable)) and sorted(set(cuts)) == codes[:-1]:
+        yield from ((f"{code:.12g}".replace("-", "−"), partial(np.equal, code)) for code in codes)
         return
     for low, high in pairwise([-np.inf, *sorted(set(cuts)), np.inf]):
         above, up_to = (f"{each:,.12g}".replace("-", "−") for each in (low, high))
@@ -127,7 +139,7 @@ def split(
     progress: Progress = no_progress,
     most_replicates: int | None = None,
 ) -> Split:
-    """The weights are fitted afresh in each level. A number is cut at `cuts`, by default the trial's median."""
+    """The weights are fitted afresh in each level. A number is cut at `cuts`, by default at `cut_points`."""
     cohort = results.eligible
     splitter = Splitter.of(cohort, results.plan, name)
     variable = splitter.for_patients(cohort)

@@ -140,3 +140,30 @@ def test_a_split_raises_no_doubt_about_patients_who_are_alike_only_in_that_colum
     frames = [each.assign(id=range(len(each))) for each in (TRIAL, EXTERNAL[:-2])]
     cautions = table(BINARY, *frames, subgroups=["site"])["caution"]
     pd.testing.assert_series_equal(cautions, table(BINARY, external=EXTERNAL[:-2], subgroups=["site"])["caution"])
+
+
+@pytest.mark.parametrize(
+    "bands",
+    [
+        ["<55", "55-64", ">=65"],
+        ["Under 9", "9 to 10", "Over 10"],
+        ["Age ≤ 5", "Age 6–10", "Age 11+"],
+        ["0", "1-2", "10"],
+        ["(-10,-5]", "(-5,100]", "(100,200]"],
+        ["500-999", "1,000-1,999", "2,000 or more"],
+        ["Week 2", "Week 12", "Withdrawn"],
+    ],
+)
+def test_bands_are_in_the_order_of_their_numbers(bands):
+    trial, external = (each.assign(band=np.resize(bands[::-1], len(each))) for each in (TRIAL, EXTERNAL))
+    (found,) = planned_splits(results(trial, external, CONTINUOUS, subgroups=["band"]))
+    assert list(found.tests) == bands
+
+
+def test_numbered_regions_are_each_a_subgroup_unless_cuts_are_given():
+    trial, external = (each.assign(region=each["site"].map({"A": 1, "B": 2, "C": 4})) for each in (TRIAL, EXTERNAL))
+    found, lettered = (table(CONTINUOUS, trial, external, subgroups=[name]) for name in ("region", "site"))
+    assert list(found.index.levels[0]) == ["1", "2", "4"]
+    assert list(found["estimate"]) == pytest.approx(list(lettered["estimate"]))
+    cut = table(CONTINUOUS, trial, external, subgroups=["region"], subgroup_cuts={"region": [2]})
+    assert set(cut.index.levels[0]) == {"up to 2", "over 2"}

@@ -11,7 +11,7 @@ import pandas as pd
 from ecweights.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Flags, Floats, Integers, Sizes
 from ecweights.cohort import roles
 from ecweights.cohort.arms import ArmNames, assign_arms
-from ecweights.cohort.filters import apply_filters
+from ecweights.cohort.filters import apply_filters, missed_visits
 from ecweights.cohort.flow import FLOW_GROUPS, NO_SOURCE, Cause, Exclusion
 from ecweights.cohort.identifiers import read_identifiers
 from ecweights.cohort.leakage import check_leakage
@@ -113,6 +113,7 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
     trial, external, unsourced = split_sources(rct, ec, plan, log)
     table = Table({"trial": trial, "external": external}, plan, log)
     roles.check_settings(table)
+    table.missed = {source: missed_visits(table, source) for source in SOURCES}
     apply_filters(table)
 
     groups, covariates = np.where(table.in_trial, TREATED, EXTERNAL), []

@@ -1,6 +1,9 @@
 """A column used as a category: one set of levels for both sources."""
 
+from collections import Counter
+
 import numpy as np
+import pandas as pd
 
 from ecweights import limits
 from ecweights.arrays import Floats
@@ -25,7 +28,9 @@ def as_category(column: Column) -> tuple[Floats, tuple[str, ...]]:
     codes, found = zip(*(levels.encode(cells.values) for cells in column), strict=True)
     everything = [text for texts in found for text in texts]
     key_of = dict(zip(everything, levels.keys_of(everything), strict=True))
-    keys = sorted(set(key_of.values()), key=levels.order)
+    codes_alike = _declared_codes_alike(column)
+    key_of = {text: text if key in codes_alike else key for text, key in key_of.items()}
+    keys = sorted(set(key_of.values()), key=lambda key: (levels.order_of_levels(key), key))
     spellings = {key: [text for text in key_of if key_of[text] == key] for key in keys}
     for alike in spellings.values():
         message = f"{name}: {listed(alike)} are taken as the same level."
@@ -43,6 +48,13 @@ def as_category(column: Column) -> tuple[Floats, tuple[str, ...]]:
             _check_pairing(column, trial, external, [spellings[key][0] for key in keys if key in trial])
     positions = [np.array([*(keys.index(key_of[text]) for text in texts), np.nan]) for texts in found]
     return np.concatenate(list(map(np.take, positions, codes))), tuple(spellings[key][0] for key in keys)
+
+
+def _declared_codes_alike(column: Column) -> set[str]:
+    """The keys of codes such as 1.1 and 1.10, which are one number but which a file declares to be two categories."""
+    declared = (cells for cells in column if isinstance(cells.typed.dtype, pd.CategoricalDtype))
+    counts = (Counter(map(levels.key, levels.encode(cells.typed)[1])) for cells in declared)
+    return {key for count in counts for key in count if count[key] > 1 and isinstance(levels.as_cell(key), float)}
 
 
 def _check_pairing(column: Column, trial: set[str], external: set[str], targets: list[str]) -> None:

@@ -18,8 +18,12 @@ _EPOCH = date(1970, 1, 1)
 _YEARS = range(1901, 2100)  # 1900-01-01 and 9999-12-31 stand for no date.
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_TIME_OF_DAY = r"(T\d|[:,\s]\s*\d{1,2}:\d\d).*$"
-_FILLER = r"(?<=\d)(st|nd|rd|th)\b|\bof\b|[年月日]|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*"
+_TIME_OF_DAY = r"(\d)(?:T[\d-]|[.:,\s]*[:,\s]\d{1,2}:\d\d)[\d:.,-]*\D*(?:[+-]\d[\d:]*\D*)?$"
+_FILLER = r"(?<=\d)(st|nd|rd|th)\b|\bof\b|[年月日]|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]*"
+_PART, _BETWEEN = r"([^\W\d_]++|\d++)", r"([-‐‑–/\\.,_'’\s]*)"
+_DATE = re.compile(rf"{_PART}{_BETWEEN}{_PART}{_BETWEEN}{_PART}\.?")
+_LAST_SHORT_YEAR = 2039  # Fixed, so that a file reads the same on any day.
+_RUN_OF_YEARS = 10  # Years that are no further apart belong to one period.
 
 
 def day_number(day: date) -> int:
@@ -46,6 +50,13 @@ def as_days(cells: Cells) -> Floats:
     texts = [text if text not in ("", ".") else None for text in distinct]
     readings = [_readings(text or "") for text in texts]
     order = _choose_order(cells, readings)
+    if short := [
+        found[order]
+        for text, found in zip(texts, readings, strict=True)
+        if order in found and not re.search(r"\d{4}", text or "")
+    ]:
+        last_year = _last_short_year(cells, short)
+        readings = [_readings(text or "", last_year) for text in texts]
     days = np.array([*(each.get(order, np.nan) for each in readings), np.nan])
     stray = np.isnan(days) & np.array([*map(bool, texts), False])
     if stray.any():
@@ -59,17 +70,40 @@ def _texts(values: pd.Series) -> pd.Series:
     return (
         values.astype("str")
         .str.strip()
-        .str.replace(_TIME_OF_DAY, "", regex=True)
+        .str.replace(_TIME_OF_DAY, r"\1", regex=True)
         .str.replace(r"^(\d+)\.0$", r"\1", regex=True)
     )
 
 
-def _readings(text: str) -> dict[DateOrder, int]:
-    """The day that a text names, under each order of day, month and year that makes it a date."""
+def _last_short_year(cells: Cells, days: list[int]) -> int:
+    """The end of the century in which a column's two-digit years lie. Births from 25 to 65 are all of the 1900s."""
+    years = np.unique([(_EPOCH + timedelta(day)).year for day in days])
+    steps, last_year = np.diff(years, append=years[0] + 100), _LAST_SHORT_YEAR
+    if steps[-1] <= _RUN_OF_YEARS < steps.max():
+        last_year = int(years[steps.argmax()])
+        years = np.where(years > last_year, years - 100, years)
+    cells.log.note("short_years", f"{cells.where}: years of two digits are read as {years.min()} to {years.max()}.")
+    return last_year
+
+
+def _parts(text: str) -> tuple[str, str, str] | None:
+    """The three parts of a date, if the text holds nothing else. The band 2_11-20 has three numbers, but is no date."""
     if re.fullmatch(r"\d{8}", text):
-        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    parts = re.findall(r"[^\W\d_]+|\d+", re.sub(_FILLER, " ", text.casefold()))
-    if len(parts) != 3:
+        return text[:4], text[4:6], text[6:]
+    if not (found := _DATE.fullmatch(re.sub(_FILLER, " ", text.casefold()).strip())):
+        return None
+    first, second, third = found.group(1, 3, 5)
+    marks = {mark.strip() for mark in found.group(2, 4)}
+    if (first + second + third).isdigit():
+        has_long_year, is_regular = 4 in (len(first), len(third)), len(marks) == 1
+        if not (is_regular and has_long_year if marks & {"_", ","} else is_regular or has_long_year):
+            return None
+    return first, second, third
+
+
+def _readings(text: str, last_short_year: int = _LAST_SHORT_YEAR) -> dict[DateOrder, int]:
+    """The day that a text names, under each order of day, month and year that makes it a date."""
+    if not (parts := _parts(text)):
         return {}
     first, second, third = parts
     ways = [(third, second, first), (third, first, second), (first, second, third)]  # As in `_ORDERS`.
@@ -77,16 +111,16 @@ def _readings(text: str) -> dict[DateOrder, int]:
         ways = ways[2:] * 3
     elif not (first + second).isdigit():
         ways = [ways[0 if first.isdigit() else 1]] * 3
-    days = {order: _day(*way) for order, way in zip(_ORDERS, ways, strict=True)}
+    days = {order: _day(*way, last_short_year) for order, way in zip(_ORDERS, ways, strict=True)}
     return {order: day for order, day in days.items() if day is not None}
 
 
-def _day(year: str, month: str, day: str) -> int | None:
+def _day(year: str, month: str, day: str, last_short_year: int = _LAST_SHORT_YEAR) -> int | None:
     named = [number for number, name in enumerate(_MONTHS, 1) if len(month) > 2 and name.startswith(month)]
     with suppress(ValueError, OverflowError):
         number = int(year)
-        if len(year) == 2:  # No patient's date is far in the future.
-            number += 2000 if 2000 + number <= date.today().year + 1 else 1900
+        if len(year) == 2:
+            number = last_short_year - (last_short_year - number) % 100
         if number in _YEARS:
             return day_number(date(number, named[0] if named else int(month), int(day)))
     return None
@@ -100,30 +134,58 @@ def _middle_of_month(text: str) -> float:
     return np.nan if day is None else day
 
 
-def _choose_order(cells: Cells, readings: list[dict[DateOrder, int]]) -> DateOrder:
-    """The one order that fits every date. Where two do, and give different days, the user is asked."""
+def _fitting_orders(readings: list[dict[DateOrder, int]]) -> list[DateOrder]:
+    """The orders that fit every date, or just one of them if they all give the same days."""
     dated = [each for each in readings if each]
     fits = {order: [each[order] for each in dated] for order in _ORDERS if all(order in each for each in dated)}
     spans = {order: np.ptp(days or [0]) for order, days in fits.items()}
     # 29/03/14 could be of the year 2029, but a column read that way would be strewn over decades.
     if "year_first" in fits and any(span <= spans["year_first"] for span in list(spans.values())[:-1]):
         del fits["year_first"]
-    if len(set(map(tuple, fits.values()))) == 1:
-        return next(iter(fits))
+    return list(fits)[:1] if len(set(map(tuple, fits.values()))) == 1 else list(fits)
 
-    plan, source = cells.plan, cells.side.source
+
+def _is_in_doubt_elsewhere(cells: Cells) -> bool:
+    """Whether another of the source's joined files has dates of unknown order too, which need not be in the same."""
+    files = cells.side.frame.attrs.get("ecweights", {}).get("file_of", {})
+    others = cells.side.unmapped(lambda name: files.get(name) != files.get(cells.heading) and name in files)
+    dated = (_texts(values.dropna()).unique() for _, values in others if looks_like_dates(values))
+    return any(len(_fitting_orders([*map(_readings, texts)])) > 1 for texts in dated)
+
+
+def _choose_order(cells: Cells, readings: list[dict[DateOrder, int]]) -> DateOrder:
+    """The one order that fits every date. Where two do, and give different days, the user is asked.
+
+    The answer holds for the whole source, unless its files may differ. Then it is confirmed for each column.
+    """
+    if len(fits := _fitting_orders(readings)) == 1:
+        return fits[0]
+    plan, source, is_by_column = cells.plan, cells.side.source, _is_in_doubt_elsewhere(cells)
+    codes = {order: f"{source}_{order}" for order in _ORDERS}
+    other_codes = [code for code in plan.confirmed.get(cells.name, ()) if code not in codes.values()]
     answers = []
     for order in fits or _ORDERS[:2]:
-        days = [each[order] for each in dated if order in each] or [0]
+        days = [each[order] for each in readings if order in each] or [0]
         effect = " to ".join(f"{_EPOCH + timedelta(day):%d %b %Y}" for day in (min(days), max(days)))
         label = order.replace("_", " ").capitalize()
-        answers.append(Answer(label, effect, plan.with_item("date_order", source, order)))
+        by_column = plan.with_item("confirmed", cells.name, [*other_codes, codes[order]])
+        answers.append(
+            Answer(label, effect, by_column if is_by_column else plan.with_item("date_order", source, order))
+        )
     problem = "can be read in more than one order" if fits else "have the day first in some rows and not in others"
     message = f"The dates of {cells.where}, such as {listed(cells.values.dropna().unique()[:2])}, {problem}."
     question = Question("date_order", f"{cells.name} ({source})", answers=tuple(answers))
     remedy = "Say whether the day or the month comes first, or write the dates as 2019-03-04."
-    cells.log.ask("date_order", message, remedy, question, answered=source in plan.date_order)
-    return plan.date_order[source]
+    chosen = plan.date_order.get(source)
+    if is_by_column and (own := [order for order in _ORDERS if cells.is_confirmed(codes[order])]):
+        chosen = own[0]
+    elif is_by_column and chosen:
+        message += f" They are read {chosen.replace('_', ' ')}, but the {source} files may differ in this."
+        cells.log.warn("date_order", message, remedy, question)
+        return chosen
+    cells.log.ask("date_order", message, remedy, question, answered=chosen is not None)
+    assert chosen is not None
+    return chosen
 
 
 def _settle_stray_text(cells: Cells, stray: Flags, halfway: Floats) -> str:

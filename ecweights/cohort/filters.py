@@ -7,15 +7,16 @@ import numpy as np
 
 from ecweights import limits
 from ecweights.arrays import Flags
-from ecweights.cohort import dates, levels, units
+from ecweights.cohort import dates, levels, units, visits
 from ecweights.cohort.categories import as_category
 from ecweights.cohort.columns import Column
 from ecweights.cohort.flow import describe_filter
+from ecweights.cohort.log import Log
 from ecweights.cohort.numbers import as_numbers
 from ecweights.cohort.table import SOURCES, Table
-from ecweights.errors import InputError, listed, quoted
+from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis
-from ecweights.plan import Filter, Value
+from ecweights.plan import Filter, Source, Value
 
 
 def apply_filters(table: Table) -> None:
@@ -23,11 +24,63 @@ def apply_filters(table: Table) -> None:
         sources = SOURCES if rule.source == "both" else (rule.source,)
         column = table.column(rule.column, Basis.EXTERNAL, sources)
         blank, passes = _judge(column, rule)
+        excused = np.concatenate([_lack_the_visit(table, source, rule) for source in sources])
+        blank, passes = blank & ~excused, passes | excused
         lacking, failing = f"Missing {quoted(rule.column)}, which a filter needs", describe_filter(rule)
         table.exclude({lacking: blank, f"Fails the filter {failing}": ~passes}, sources, "filter")
     for source in SOURCES:
         if not table.kept(source).any():
             raise InputError(f"The row filters leave no {source} patients.", "Loosen or remove a filter.", "filters")
+
+
+def missed_visits(table: Table, source: Source) -> list[visits.MissedVisits]:
+    """Who lacks the visit that the filters choose. They stay, so that they count among those with missing values."""
+    side = table.uploaded[source]
+    found = side.frame.attrs.get("ecweights", {}).get("missed_visits")  # A join has found them already.
+    if found is None:
+        found = _missed_in_one_file(table, source)
+    kept = []
+    for missed in found:
+        rules = [rule for rule in missed.filters if rule.source in ("both", source)]
+        # A visit that nobody has is a mistake in the filter, which is then refused.
+        if rules and 0 < (count := int(missed.rows[side.rows].sum())) < len(side.rows):
+            visit = " and ".join(describe_filter(rule.replace(source="both")) for rule in rules)
+            message = f"In {side.title}, there is no row where {visit} for {counted(count, 'patient')}."
+            table.log.note("visit_missed", f"{message} What that row would hold counts as missing.")
+            kept.append(missed)
+    return kept
+
+
+def _missed_in_one_file(table: Table, source: Source) -> list[visits.MissedVisits]:
+    """The first row of such a patient stands for them, less the outcome and whatever changes between visits."""
+    side, plan = table.uploaded[source], table.plan
+    rules = [rule for rule in plan.filters if rule.source in ("both", source)]
+    if not rules or (patients := visits.patients_of_rows(side, plan)) is None:
+        return []
+    unfiltered = Table(table.uploaded, plan, Log())
+    try:
+        cells = {rule.column: side.cells(rule.column, Log()) for rule in rules}
+        rules = [rule for rule in rules if visits.varies(cells[rule.column], patients, counting_blanks=True)]
+        rules = [rule for rule in rules if visits.chooses_a_visit(rule, cells[rule.column], patients)]
+        verdicts = [_judge(unfiltered.column(rule.column, Basis.EXTERNAL, (source,)), rule) for rule in rules]
+    except InputError:
+        return []  # Applying the filter says what is wrong with it.
+    if not rules or not (chosen := np.logical_and.reduce([passes & ~blank for blank, passes in verdicts])).any():
+        return []
+    numbers, first_rows = np.unique(patients, return_index=True)
+    rows = np.zeros(len(side.frame), dtype=bool)
+    rows[side.rows[first_rows[(numbers >= 0) & ~np.isin(numbers, patients[chosen])]]] = True
+    read = {side.find(name) for name in (*plan.covariates, *cells, plan.start, plan.entry) if name}
+    changing = {name for name, values in side.unmapped(read.__contains__) if visits.varies(values, patients)}
+    outcomes = {side.find(name) or name for name in (plan.outcome, plan.event) if name}
+    return [visits.MissedVisits(tuple(rules), rows, frozenset(changing | outcomes))]
+
+
+def _lack_the_visit(table: Table, source: Source, rule: Filter) -> Flags:
+    """Over the source's remaining rows."""
+    rows = table.side(source).rows
+    lacking = [missed.rows[rows] for missed in table.missed.get(source, ()) if rule in missed.filters]
+    return np.asarray(np.logical_or.reduce([np.zeros(len(rows), dtype=bool), *lacking]))
 
 
 def _judge(column: Column, rule: Filter) -> tuple[Flags, Flags]:
@@ -64,7 +117,14 @@ def _among(column: Column, wanted: Sequence[Value], verb: str) -> tuple[Flags, F
     is_category = bool(wanted) and column.has_at_most(limits.LEVELS) and not picks_from_each
     if is_category:
         positions, names = as_category(column)
-        holds, blank = np.isin(positions, np.flatnonzero(levels.matching(names, wanted))), np.isnan(positions)
+        # A level's own spelling names it alone, since 1.1 and 1.10 may be two.
+        spelled = [
+            [text] if (text := levels.as_text(value)) in names else levels.among(names, [value]) for value in wanted
+        ]
+        holds, blank = (
+            np.isin(positions, [names.index(text) for texts in spelled for text in texts]),
+            np.isnan(positions),
+        )
     else:
         holds, blank = np.concatenate([levels.cells_among(cells.values, wanted) for cells in column], axis=1)
     if absent := levels.others(map(levels.as_text, wanted), [text for texts in found for text in texts]):

@@ -23,6 +23,12 @@ _UNKNOWN = re.compile(
 )
 _INSIGNIFICANT = re.compile(r"(?<=[^\W\d_])[ _-]+(?=[^\W\d_])|[\u200b\ufeff]|(?<=\w)[.,;]+$")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d{1,15}(\.\d+)?")
+_BELOW = r"<|≤|under|below|less ?than|fewer ?than|younger ?than|up ?to|at ?most|before"
+_ABOVE = r">|≥|over|above|more ?than|greater ?than|older ?than|at ?least|after"
+_BAND = re.compile(
+    rf"(?P<stem>\D*?)[\s_:(\[]*(?:(?P<below>{_BELOW}|-inf,)|(?P<above>{_ABOVE}))?[\s=]*"
+    r"(?P<number>(?:(?<!\w)-)?\d+(?:,\d{3}(?![\d\])]))*(?:\.\d+)?)(?P<rest>.*)"
+)
 
 
 def as_text(value: Any) -> str:
@@ -80,6 +86,15 @@ def order(text: str) -> tuple[int, float, str]:
     return (0, float(text), "") if _PLAIN_NUMBER.fullmatch(text) else (1, 0.0, text.casefold())
 
 
+def order_of_levels(text: str) -> tuple[str, float, int, str]:
+    """By alphabet up to a level's first number, and then by that number: <55, 55-64, 65+, or Week 8, Week 12."""
+    text = text.casefold().replace("−", "-")
+    if not (band := _BAND.fullmatch(text)):
+        return text, -np.inf, 0, ""
+    side = -1 if band["below"] else 1 if band["above"] else 0
+    return band["stem"], float(band["number"].replace(",", "")), side, band["rest"]
+
+
 def encode(cells: pd.Series) -> tuple[Integers, list[str]]:
     """Each cell's position among the distinct texts, or -1 where it is blank."""
     codes, distinct = pd.factorize(cells)
@@ -116,7 +131,7 @@ def distinct_values(cells: pd.Series, most: int) -> list[str] | None:
         return None
     texts = encode(distinct)[1]
     spellings = dict(zip(reversed(keys_of(texts)), reversed(texts), strict=True))
-    return sorted(spellings.values(), key=order) if len(spellings) <= most else None
+    return sorted(spellings.values(), key=order_of_levels) if len(spellings) <= most else None
 
 
 def cells_among(cells: pd.Series, wanted: Iterable[Any]) -> tuple[Flags, Flags]:

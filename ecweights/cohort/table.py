@@ -9,6 +9,7 @@ from ecweights.cohort.columns import Cells, Column, harmonise
 from ecweights.cohort.flow import Cause
 from ecweights.cohort.log import Log
 from ecweights.cohort.sides import Side
+from ecweights.cohort.visits import MissedVisits
 from ecweights.findings import Basis
 from ecweights.plan import Plan, Source
 
@@ -26,6 +27,7 @@ class Table:
     plan: Plan
     log: Log
     removed: list[tuple[str, Cause, Integers]] = field(default_factory=list)
+    missed: dict[Source, list[MissedVisits]] = field(default_factory=dict)
     _harmonised: dict[tuple[str, Source], Cells] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -40,7 +42,11 @@ class Table:
 
     def all_cells(self, name: str, source: Source) -> Cells:
         if (name, source) not in self._harmonised:
-            self._harmonised[name, source] = harmonise(name, self.uploaded[source], self.plan, self.log)
+            cells = harmonise(name, self.uploaded[source], self.plan, self.log)
+            for missed in self.missed.get(source, ()):
+                if cells.heading in missed.columns:
+                    cells = _unrecorded(cells, missed.rows[cells.side.rows])
+            self._harmonised[name, source] = cells
         return self._harmonised[name, source]
 
     def column(self, name: str, about: Basis, sources: tuple[Source, ...] = SOURCES) -> Column:
@@ -57,3 +63,10 @@ class Table:
             if len(leaving := scope[flags & self.remaining[scope]]):
                 self.removed.append((reason, cause, leaving))
                 self.remaining[leaving] = False
+
+
+def _unrecorded(cells: Cells, rows: Flags) -> Cells:
+    """With no value in these rows. They are not blank cells, so what the plan says of blanks does not fill them."""
+    written, numbers = (np.where(rows, np.nan, values) for values in (cells.written, cells.numbers))
+    blank, stray = cells.blank & ~rows, cells.stray & ~rows
+    return replace(cells, values=cells.values.mask(rows), blank=blank, written=written, stray=stray, numbers=numbers)

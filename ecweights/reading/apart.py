@@ -20,8 +20,7 @@ from ecweights.reading.source import Source
 
 _SECONDS = 60  # On a busy server, even starting the parser takes long.
 _SECONDS_PER_MB = 3
-# The folder goes last on the path, or its numbers.py would hide the standard module.
-_START = "import sys; sys.path.append(sys.argv[1]); from parser_process.main import main; main()"
+_START = "import sys; sys.path[:] = sys.argv[1:]; from parser_process.main import main; main()"
 
 
 class ParserError(Exception):
@@ -32,7 +31,7 @@ class ParserError(Exception):
 def parse_apart(source: Source, data: bytes, parser: str, **settings: Any) -> Iterator[Iterator[Any]]:
     """What the module `parser` of parser_process yields. Raises `ParserError`, `MemoryError` or `InputError`."""
     process = subprocess.Popen(
-        [sys.executable, "-P", "-c", _START, str(Path(__file__).parent)],
+        [sys.executable, "-P", "-c", _START, *_import_path()],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,  # A parser's messages can quote the file.
@@ -48,6 +47,16 @@ def parse_apart(source: Source, data: bytes, parser: str, **settings: Any) -> It
             yield _receive(source, process, parser, _SECONDS + _SECONDS_PER_MB * len(data) / 2**20)
         finally:
             process.kill()
+
+
+def _import_path() -> list[str]:
+    """Where this process finds its packages, which a notebook may have added to `sys.path`.
+
+    The working folder and this one go last, or a numbers.py in them would hide the standard module.
+    """
+    folders = [Path(folder) for folder in sys.path if isinstance(folder, str)]
+    folders.sort(key=lambda folder: folder.resolve() == Path().resolve())
+    return [*map(str, folders), str(Path(__file__).parent)]
 
 
 def _receive(source: Source, process: "subprocess.Popen[bytes]", parser: str, seconds: float) -> Iterator[Any]:

@@ -1,7 +1,7 @@
 """Give each column its type: numbers if every cell is one, else text."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ecweights import limits
 from ecweights.errors import listed, quoted
 from ecweights.plan import ReadOptions
 from ecweights.reading import numbers
@@ -57,8 +58,12 @@ def type_columns(source: Source, contents: Contents) -> Typed:
         texts = dict(zip(names, scans, strict=True))
         tokens = {name: text.tokens for name, text in texts.items()}
         plain = {name for name, text in texts.items() if text.plain is not None}
+        declared = {name for name, text in texts.items() if text.column.is_declared_text}
         decimal = choose_decimal(
-            source, {name: _typed_cells(text.column) for name, text in texts.items()}, plain, contents.used.separator
+            source,
+            {name: _typed_cells(text.column) for name, text in texts.items() if name not in declared},
+            plain,
+            contents.used.separator,
         )
         conversions = pool.map(lambda name: _convert(name, texts.pop(name), decimal, source.options), names)
         converted = dict(zip(names, conversions, strict=True))
@@ -73,6 +78,8 @@ def type_columns(source: Source, contents: Contents) -> Typed:
             tokens[name] = tokens.get(name, {}) | dict.fromkeys(codes, True)
         else:
             series[name] = pd.Series(values, dtype="str")
+            if name in declared and numbers.would_merge(values) and series[name].nunique() <= limits.LEVELS:
+                series[name] = series[name].astype("category")  # Or the analysis would take the codes for amounts.
     tokens = {name: found for name, found in tokens.items() if found}
     _note_tokens(source, tokens)
     has_both_marks = any(each.has_own_mark for each in converted.values())
@@ -80,6 +87,9 @@ def type_columns(source: Source, contents: Contents) -> Typed:
 
 
 def _scan(name: str, column: Column, options: ReadOptions) -> _Text:
+    if column.is_declared_text:
+        tokens = find_tokens(name, column.cells, options)
+        return _Text(replace(column, cells=with_nulls(column.cells, tokens)), tokens, None)
     if not chosen_tokens(name, options) and (plain := _as_numbers(name, column.cells, column.cells)):
         return _Text(column, {}, plain)
     tokens = find_tokens(name, column.cells, options)
@@ -98,6 +108,8 @@ def _with_mark(column: Column, decimal: Mark) -> pa.ChunkedArray:
 
 
 def _convert(name: str, text: _Text, decimal: Mark, options: ReadOptions) -> _Converted:
+    if text.column.is_declared_text:
+        return _Converted(text.column.cells)
     if text.plain and (decimal == "." or not holds(text.column.cells, b".")):
         return text.plain
     cells = _with_mark(text.column, decimal)

@@ -92,6 +92,15 @@ def is_code(cells: pa.ChunkedArray, values: pa.ChunkedArray) -> bool:
     return bool(pc.any(pc.match_substring_regex(pc.unique(at_risk), r"^(0\d+|-?\d{16,})$")).as_py())
 
 
+def would_merge(cells: pa.ChunkedArray) -> bool:
+    """Whether the texts are all numbers, and two of them, such as 1.1 and 1.10, are the same one."""
+    distinct = pc.unique(cells).drop_null()
+    distinct = distinct.filter(pc.not_equal(distinct, ""))
+    if not pc.all(pc.match_substring_regex(distinct, r"^\d{1,15}(\.\d+)?$")).as_py():
+        return False
+    return len(pc.unique(distinct.cast(pa.float64()))) < len(distinct)
+
+
 def _has_x(cells: pa.ChunkedArray) -> bool:
     return bool(pc.any(pc.match_substring(cells, "x", ignore_case=True)).as_py())
 

@@ -34,11 +34,13 @@ class Column:
     """Trimmed text with "" for a blank, or the numbers of a format that stores types.
 
     A worksheet mixes the two. There all cells are text, and `stored` marks those that were numbers, which
-    are spelled with a point whatever the decimal mark of the text around them.
+    are spelled with a point whatever the decimal mark of the text around them. Declared text stays text,
+    even if every cell could be a number.
     """
 
     cells: pa.ChunkedArray
     stored: pa.ChunkedArray | None = None
+    is_declared_text: bool = False
 
     @property
     def is_text(self) -> bool:

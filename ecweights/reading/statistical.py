@@ -16,7 +16,7 @@ from ecweights.reading.encoding import keeps_ascii, to_utf8
 from ecweights.reading.formats import Format
 from ecweights.reading.grid import trimmed
 from ecweights.reading.names import name_columns
-from ecweights.reading.numbers import as_typed
+from ecweights.reading.numbers import as_typed, would_merge
 from ecweights.reading.parser_process.cells import Packed
 from ecweights.reading.sizes import check_memory, check_shape
 from ecweights.reading.source import Column, Contents, Source
@@ -38,6 +38,7 @@ class _Variable:
     value_labels: dict[Any, str] = field(default_factory=dict)
     missing_ranges: list[tuple[Any, Any]] = field(default_factory=list)
     special_missing: int = 0
+    is_declared_text: bool = False
 
     def values(self) -> pa.Array:
         if isinstance(self.cells, bytes):
@@ -106,7 +107,7 @@ def _contents(source: Source, variables: list[_Variable], program: str, encoding
             labelled += [variable.name] * is_labelled
         text_bytes += _text_bytes(cells)
         check_memory(source, *shape, text_bytes)
-        columns.append(_column(cells))
+        columns.append(_column(cells, variable.is_declared_text))
     if labelled:
         source.note(f"The codes in {listed(labelled, most=20)} were replaced by their value labels.")
     named = name_columns(source, names, columns)
@@ -144,9 +145,10 @@ def _text_bytes(cells: pa.Array) -> int:
     return int(pc.sum(lengths, min_count=0).as_py())
 
 
-def _column(cells: pa.Array) -> Column:
+def _column(cells: pa.Array, is_declared_text: bool) -> Column:
     if not pa.types.is_floating(cells.type):
-        return Column(trimmed(pa.chunked_array([cells.cast(pa.string()).fill_null("")])))
+        text = trimmed(pa.chunked_array([cells.cast(pa.string()).fill_null("")]))
+        return Column(text, is_declared_text=is_declared_text or would_merge(text))
     numbers = pa.chunked_array([pa.array(as_typed(cells.to_numpy(zero_copy_only=False)), from_pandas=True)])
     # These formats store counts as doubles; a text file would give integers.
     whole = pc.and_(pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), 2.0**53))

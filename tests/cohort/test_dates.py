@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecweights import InputError, Plan
+from ecweights.cohort import dates
 from ecweights.cohort.build import build_cohort
 from ecweights.plan import Filter
 from ecweights.saved_plan import SavedPlan, load_plan
@@ -180,3 +181,30 @@ def test_a_stand_in_for_no_date_is_questioned_and_can_be_made_missing(spelling, 
 def test_a_patient_without_a_start_is_not_said_to_lack_the_end():
     cohort = build_cohort(dated(RCT), with_cells(dated(EC), "began", {0: None}), DATED)
     assert [each.reason for each in cohort.exclusions] == ["Missing “began” or “ended”"]
+
+
+@pytest.mark.parametrize("case", [str, str.upper])
+@pytest.mark.parametrize(
+    "spelling",
+    [*CLEAR, *TIMED, *ORDERS, "%d%b%y", "%d%B%Y", "%d%b%y:08:30", "%Y-%b-%d", "%A %d %B %Y", "%d. %m. %Y", "%Y_%m_%d"],
+)
+def test_every_month_in_every_spelling(spelling, case):
+    days = [date(2019, month, day) for month in range(1, 13) for day in (1, 13, 28)]
+    frame = pd.DataFrame({"began": "2019-01-01", "ended": [case(f"{day:{spelling}}") for day in days], "x": range(36)})
+    found = build_cohort(frame, frame, Plan(outcome="ended", start="began", covariates=["x"])).outcome.values
+    assert found.tolist() == [(day - days[0]).days for day in days] * 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["2_11-20", "1: 10-19", "1. 10-19", "3 (11-20)", "<2/3/20", "1,2,10", "2_11_20", "2019-01-03 10:00 to 2019-01-05"],
+)
+def test_a_text_with_three_numbers_is_not_yet_a_date(text):
+    assert not dates.looks_like_dates(pd.Series([text] * 3))
+
+
+@pytest.mark.parametrize("years", [range(1925, 1966), range(1995, 2006), range(2026, 2036), range(1945, 1990)])
+def test_a_short_year_is_read_the_same_on_any_day(years):
+    frame = pd.DataFrame({"born": [f"01JUL{year % 100:02}" for year in years], "y": years})
+    (born,) = build_cohort(frame, frame, Plan(outcome="y", covariates=["born"])).covariates
+    assert np.floor(born.values).tolist() == [*years] * 2

@@ -7,7 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecweights import InputError, Plan, analyze
+from ecweights.cohort.build import build_cohort
 from ecweights.cohort.join import Files, join_files, one_table
+from ecweights.cohort.log import Log
 from tests.cohort.exports import EXTERNAL, TRIAL, adam, by_record, longitudinal, repeating_form
 from tests.data import CONTINUOUS
 
@@ -248,3 +250,95 @@ def test_a_split_by_a_later_visits_value_cautions_every_estimate_in_the_subgroup
     )
     assert found.subgroups["caution"].str.contains("not the first").all()
     assert not found.estimates["caution"].str.contains("not the first").any()
+
+
+NUMBERED = TRIAL.assign(id=np.arange(140) + 1).reset_index(drop=True)
+SHUFFLED = NUMBERED.sample(frac=1, random_state=1)
+
+
+@pytest.mark.parametrize(("key", "first_row"), [("id", 1), ("id", 0), ("rownames", 1), ("record_id", 7)])
+@pytest.mark.parametrize("patient", ["patient_id", "person_key"])
+def test_a_row_key_beside_the_patients_id_is_asked_about(key, first_row, patient):
+    subjects = NUMBERED.drop(columns="y").rename(columns={"id": key})
+    outcomes = SHUFFLED[["id", "y"]].rename(columns={"id": patient}).assign(**{key: np.arange(140) + first_row})
+    with pytest.raises(InputError, match="may only number the rows") as refusal:
+        joined_analysis([subjects, outcomes], CONTINUOUS)
+    assert refusal.value.field == "patient_id"
+    assert_same(analyze(Files([subjects, outcomes], [key, patient]), EXTERNAL, CONTINUOUS))
+
+
+def test_row_numbers_beside_an_id_that_no_other_file_has_can_be_confirmed():
+    files = [NUMBERED.drop(columns="y").assign(mrn=NUMBERED["id"] + 5000), SHUFFLED[["id", "y"]]]
+    with pytest.raises(InputError, match="“mrn” may be"):
+        joined_analysis(files, CONTINUOUS)
+    assert_same(joined_analysis(files, CONTINUOUS.replace(patient_id="id")))
+
+
+@pytest.mark.parametrize("shared", ["arm", "x2"])
+def test_a_key_under_which_shared_columns_disagree_is_asked_about_or_cautioned(shared):
+    files = [NUMBERED.drop(columns="y"), SHUFFLED[[shared, "y"]].assign(id=np.arange(140) + 1)]
+    with pytest.raises(InputError, match=f"agree on “{shared}” little better than by chance"):
+        join_files(files, "trial", Plan())
+    assert told(join_files(files, "trial", Plan(patient_id="id")), "key_in_doubt")[0][0] == "caution"
+
+
+def test_another_measurement_under_the_same_name_casts_no_doubt_on_the_key():
+    files = [NUMBERED.drop(columns="y").assign(value=NUMBERED["x2"]), SHUFFLED[["id"]].assign(value=SHUFFLED["y"])]
+    assert not told(join_files(files, "trial", Plan()), "key_in_doubt")
+
+
+def by_site(frame, site="SITEID"):
+    number = frame["USUBJID"].str[2:].astype(int)
+    return frame.drop(columns="USUBJID").assign(**{site: number // 50 + 701, "SUBJID": number % 50 + 1})
+
+
+@pytest.mark.parametrize("site", ["SITEID", "Centre"])
+def test_subject_numbers_that_restart_are_joined_with_their_site(site):
+    found = joined_analysis([by_site(ADSL), by_site(VISITS, site)])
+    assert_same(found)
+    assert list(found.estimates["caution"]) == list(FLAT.estimates["caution"])
+    assert any("joined by “SITEID”" in note and "140 patients" in note for note in found.notes)
+
+
+def test_a_patient_seen_at_two_sites_is_one_patient():
+    visits = VISITS.assign(site=np.where(VISITS["AVISIT"] == "Week 24", "A", "B"))
+    assert_same(joined_analysis([ADSL.assign(site="B"), visits]))
+
+
+@pytest.mark.parametrize(("visit", "change"), [("Week 24", 0), ("Week 24", 1), ("Week 16", 1)])
+def test_a_baseline_value_that_one_patient_repeats_is_kept_for_everyone(visit, change):
+    baseline = VISITS["USUBJID"].map(ADSL.set_index("USUBJID")["x2"])
+    repeats = (VISITS["USUBJID"] == "T-005") & (VISITS["AVISIT"] == visit)
+    visits = VISITS.assign(x2=(baseline + change * repeats).where(repeats | (VISITS["AVISIT"] == "Week 8")))
+    assert_same(joined_analysis([ADSL.drop(columns="x2"), visits]))
+
+
+def test_an_earlier_outcome_never_stands_in_for_the_filtered_one():
+    attends = VISITS["USUBJID"] < "T-005"
+    visits = VISITS[(VISITS["AVISIT"] == "Week 8") | (attends & (VISITS["AVISIT"] == "Week 24"))]
+    with pytest.raises(InputError, match="Few patients or none have “y”"):
+        joined_analysis([ADSL, visits])
+    flags = VISITS.assign(flag=pd.Series("Y", VISITS.index).where(VISITS["AVISIT"] == "Week 8"))
+    flags.loc[((flags["USUBJID"] == "T-005") & (flags["AVISIT"] == "Week 24")).to_numpy(), "flag"] = "Y"
+    assert join_files([ADSL, flags], "trial", WEEK_24).frame["flag"].count() == 1
+
+
+def test_each_joined_file_has_its_own_order_of_day_and_month():
+    began = pd.to_datetime({"year": 2019, "month": NUMBERED["id"] % 12 + 1, "day": NUMBERED["id"] % 7 + 1})
+    ended = pd.to_datetime({"year": 2020, "month": NUMBERED["id"] % 5 + 1, "day": NUMBERED["id"] % 11 + 1})
+    files = [
+        NUMBERED.assign(began=began.dt.strftime("%d/%m/%Y")),
+        NUMBERED[["id"]].assign(ended=ended.dt.strftime("%m/%d/%Y")),
+    ]
+    external = EXTERNAL.assign(began="2019-01-01", ended=np.resize(["2019-11-20", "2020-01-20"], len(EXTERNAL)))
+    plan = CONTINUOUS.replace(outcome="ended", start="began")
+    one_answer = analyze(Files(files), external, plan.replace(date_order={"trial": "day_first"}))
+    assert one_answer.estimates["caution"].str.contains("files may differ").all()
+    for label in ("Day first", "Month first"):
+        with (log := Log()).carrying_on():
+            build_cohort(one_table(Files(files), "trial", plan), external, plan, log)
+        (question,) = (finding.question for finding in log.errors.values() if finding)
+        plan = plan.replace(**next(answer.changes for answer in question.answers if answer.label == label))
+    assert_same(
+        analyze(Files(files), external, plan), analyze(NUMBERED.assign(began=began, ended=ended), external, plan)
+    )

@@ -1,11 +1,15 @@
 import datetime
 import json
+import sys
+import venv
 
 import numpy as np
 import pandas as pd
 import pytest
 from pyreadstat import write_dta, write_sav, write_xport
 
+from ecweights import Plan
+from ecweights.cohort.build import build_cohort
 from tests.reading.files import cells, dataset_json, load, notes, refusal, written
 
 DAY = datetime.date(2023, 7, 14)
@@ -201,3 +205,32 @@ def test_dataset_json_version_1_0():
 )
 def test_faulty_dataset_json(data, cause):
     assert cause in refusal(data).cause
+
+
+def test_dataset_json_follows_its_declared_types():
+    rows = [["1,234", "1,234", "701", "1.10"], ["-2,500.5", "2,500", "702", "1.1"], ["950", "950", "703", "1.2"]]
+    table = load(dataset_json({"COST": "decimal", "NOTE": "string", "SITE": "string", "CODE": "string"}, rows))
+    assert cells(table) == {
+        "COST": [1234, -2500.5, 950],
+        "NOTE": ["1,234", "2,500", "950"],
+        "SITE": ["701", "702", "703"],
+        "CODE": ["1.10", "1.1", "1.2"],
+    }
+
+
+def test_codes_that_are_one_number_stay_two_levels_and_are_filtered_apart():
+    rows = [[code, str(row)] for row, code in enumerate(["1.10", "1.1", "1.2"] * 4)]
+    frame = load(dataset_json({"CODE": "string", "Y": "string"}, rows)).frame
+    plan = Plan(outcome="Y", covariates=["CODE"])
+    assert sorted(build_cohort(frame, frame, plan).covariates[0].levels) == ["1.1", "1.10", "1.2"]
+    cohort = build_cohort(frame, frame, plan.replace(filters=[{"column": "CODE", "keep": ["1.10"]}]))
+    assert cohort.outcome.values.tolist() == [0, 3, 6, 9] * 2
+
+
+def test_the_parser_finds_its_packages_where_this_process_does(tmp_path, monkeypatch):
+    data = written(write_dta, pd.DataFrame({"age": [50, 60]}), tmp_path)
+    venv.create(tmp_path / "bare", symlinks=True)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "bare" / "bin" / "python"))
+    assert cells(load(data)) == {"age": [50, 60]}
+    monkeypatch.setattr(sys, "path", [folder for folder in sys.path if "-packages" not in folder])
+    assert "is not installed" in refusal(data).cause

@@ -14,6 +14,9 @@ from ecweights.cohort.names import name_key
 from ecweights.errors import counted, listed, quoted
 
 _SINGLE_PRECISION = 1e-6
+_FEWEST_COMPARED = 20
+_SAME_VALUES = 0.95  # The share of one file's values that the other has too, whoever they belong to.
+_NEAR_CHANCE, _NEAR_PERFECT = 0.3, 0.9  # Of agreement, as Cohen's kappa or a correlation.
 
 
 def name_columns(files: Sequence[PatientFile]) -> tuple[list[dict[str, str]], dict[str, str]]:
@@ -47,6 +50,34 @@ def _difference(held: list[tuple[PatientFile, str]]) -> str:
     values = [file.values(name, file.every_row) for file, name in held]
     patients = int(np.logical_or.reduce([disagree(*pair) for pair in combinations(values, 2)]).sum())
     return f"differs between the files for {counted(patients, 'patient')}" if patients else ""
+
+
+def shuffled_columns(first: PatientFile, second: PatientFile) -> list[str]:
+    """Columns with the same values in both files, but for other patients: the sign of a join on the wrong key.
+
+    One column that agrees patient by patient shows that the key is right, and then there are none.
+    """
+    theirs, shuffled = {name_key(name): name for name in second.frame.columns}, []
+    for name in first.frame.columns:
+        other = theirs.get(name_key(name))
+        if other is None or first.has_several_values(name) or second.has_several_values(other):
+            continue
+        values = first.values(name, first.every_row), second.values(other, second.every_row)
+        codes, texts = levels.encode(pd.concat([cells.astype(object) for cells in values]))
+        keys = np.append(pd.factorize(pd.Series(levels.keys_of(texts)))[0], -1)[codes].reshape(2, -1)
+        if (both := (keys >= 0).all(axis=0)).sum() < _FEWEST_COMPARED:
+            continue
+        counts = np.array([np.bincount(own[own >= 0], minlength=len(texts)) for own in keys])
+        if (chance := counts[0] @ counts[1] / counts.sum(axis=1).prod()) > _NEAR_PERFECT:
+            continue
+        agreement = ((keys[0] == keys[1])[both].mean() - chance) / (1 - chance)
+        if agreement > _NEAR_PERFECT:
+            return []
+        if _are_numbers(*values) and all(cells[both].nunique() > 1 for cells in values):
+            agreement = max(agreement, abs(values[0].rank().corr(values[1].rank())))
+        if agreement < _NEAR_CHANCE and counts.min(axis=0).sum() >= _SAME_VALUES * counts.sum(axis=1).min():
+            shuffled.append(name)
+    return shuffled
 
 
 def disagree(first: pd.Series, second: pd.Series) -> Flags:

@@ -8,7 +8,8 @@ import pandas as pd
 from ecweights.cohort.join import redcap
 from ecweights.cohort.join.rows import Repeats
 from ecweights.cohort.names import name_key
-from ecweights.errors import InputError
+from ecweights.cohort.visits import MissedVisits
+from ecweights.errors import InputError, quoted
 from ecweights.findings import Basis, Finding, Severity
 from ecweights.plan import Plan, Source
 
@@ -27,6 +28,8 @@ class Joined:
     source: Source
     frame: pd.DataFrame
     id_columns: list[str] = field(default_factory=list)
+    site_columns: list[str] = field(default_factory=list)
+    """For each file, the column that is part of the ID, if the IDs start again in each site."""
     names: list[dict[str, str]] = field(default_factory=list)
     """For each file, the names that its columns have in `frame`."""
     split: dict[str, str] = field(default_factory=dict)
@@ -34,6 +37,9 @@ class Joined:
     repeats: list[Repeats] = field(default_factory=list)
     later: list[str] = field(default_factory=list)
     """The columns of a REDCap export that were read at a later visit than their first."""
+    baseline_only: list[str] = field(default_factory=list)
+    """The columns that were read at another visit than the filtered one, where too few patients have them."""
+    missed_visits: list[MissedVisits] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     filter_errors: list[InputError] = field(default_factory=list)
 
@@ -58,15 +64,23 @@ class Joined:
         filtered = [rule.column for rule in plan.filters if rule.source in ("both", self.source)]
         if ambiguous := self._among(self.split, [*columns_read(plan), *filtered], plan):
             raise InputError(self.split[ambiguous[0]], "Name one of those in its place.")
+        if elsewhere := self._among(self.baseline_only, filter(None, (plan.outcome, plan.event)), plan):
+            cause = f"Few patients or none have {quoted(elsewhere[0])} in the rows that the filters choose."
+            raise InputError(cause, "Filter on the visit at which the outcome was recorded.", "filters")
         for repeats in self.repeats:
             if self.reads(repeats.waiting, plan):
                 raise repeats.refusal()
 
     def table(self) -> pd.DataFrame:
-        """The frame, carrying its findings and its later columns to the cohort."""
+        """The frame, carrying what the join found to the cohort."""
         if not self.id_columns:
             return self.frame
         frame = self.frame.copy(deep=False)
         later = {name: redcap.at_first_visit(name) for name in self.later}
-        frame.attrs["ecweights"] = {**frame.attrs["ecweights"], "findings": tuple(self.findings), "later": later}
+        frame.attrs["ecweights"] = frame.attrs["ecweights"] | {
+            "findings": tuple(self.findings),
+            "later": later,
+            "missed_visits": tuple(self.missed_visits),
+            "file_of": {name: position for position, own in enumerate(self.names) for name in own.values()},
+        }
         return frame

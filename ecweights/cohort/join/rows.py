@@ -1,6 +1,5 @@
 """A file with several rows a patient, such as visits or parameters, becomes one with a row for each."""
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,23 +9,12 @@ import pandas as pd
 
 from ecweights import limits
 from ecweights.arrays import Flags, Integers
-from ecweights.cohort import levels
+from ecweights.cohort import levels, visits
 from ecweights.cohort.join.keys import spelled
-from ecweights.cohort.names import name_key
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Filter
 
-# Columns that commonly tell a patient's rows apart, in the order in which they are best asked about.
-_ROW_NAMES = (
-    r"paramcd|.*testcd",
-    r"param|parameter|endpoint|test",
-    r"(redcap_)?event_name",
-    r"(redcap_)?repeat_instrument",
-    r"(redcap_)?repeat_instance",
-    r"a?visit(_?name)?",
-    r".*visit.*|week|month|time_?point|cycle|atpt",
-    r"dtype|anl\d\dfl",
-)
+_FEW_PATIENTS = 0.1  # The share who may depart from how a column is recorded for the rest.
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,23 +112,28 @@ class Repeats:
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """A value for each patient in every column but the waiting ones. `chosen` are the rows that the filters leave."""
+    """A value for each patient in every column but the waiting ones. `chosen` are the rows that the filters leave.
+
+    `baseline_only` are columns that a few patients have again at another visit, whose first value is used.
+    """
 
     columns: dict[str, pd.Series]
     chosen: Flags
     repeats: Repeats
     notes: list[str]
+    missed: visits.MissedVisits
+    baseline_only: list[str]
 
 
 def reduce_rows(file: PatientFile, filters: list[tuple[str, Filter]], passing: Callable[[Filter], Flags]) -> Reduced:
     """`filters` are the plan's filters on this file, each with the column that it reads.
 
-    A patient with no row left stays, with blanks, so that the patient flow counts them.
+    A patient with no row left stays, with blanks, so that they count among those with missing values.
     """
     choosing = [(name, rule) for name, rule in filters if _tells_rows_apart(file, name)]
     chosen = np.logical_and.reduce([file.every_row, *(passing(rule) for _, rule in choosing)])
     filtered = {name for name, _ in choosing}
-    columns, waiting, from_other_rows = {}, [], []
+    columns, waiting, from_other_rows, from_chosen_rows = {}, [], [], set(filtered)
     undecided = np.zeros(file.count, dtype=bool)
     for name in file.frame.columns:
         filled = file.filled(name)
@@ -154,15 +147,42 @@ def reduce_rows(file: PatientFile, filters: list[tuple[str, Filter]], passing: C
             continue
         elif not file.differing(name, file.every_row).any():
             columns[name] = file.values(name, file.every_row)
-        elif (chosen & filled).any() or file.has_several_values(name) or name in file.form_columns:
-            columns[name] = file.values(name, chosen)
-        else:  # It is recorded once, on a row of its own, as REDCap does with the baseline form.
-            columns[name] = file.values(name, file.every_row)
+        elif name not in file.form_columns and _is_recorded_once(file, name, chosen):
+            columns[name] = file.values(name, _usual_rows(file, name, filtered))
             from_other_rows.append(name)
+        else:
+            columns[name] = file.values(name, chosen)
+            from_chosen_rows.add(name)
     choices = _choices(file, chosen, waiting) if waiting else {}
     rules = tuple(rule for _, rule in choosing)
     repeats = Repeats(file.name, rules, tuple(waiting), int(undecided.sum()), choices)
-    return Reduced(columns, chosen, repeats, list(_notes(file, chosen, repeats, from_other_rows)))
+    of_visits = tuple(rule for name, rule in choosing if visits.chooses_a_visit(rule, file.frame[name], file.patients))
+    missed = visits.MissedVisits(of_visits, file.first_rows(chosen) < 0, frozenset(from_chosen_rows))
+    baseline_only = [name for name in from_other_rows if file.has_several_values(name)]
+    return Reduced(
+        columns, chosen, repeats, list(_notes(file, chosen, repeats, from_other_rows)), missed, baseline_only
+    )
+
+
+def _is_recorded_once(file: PatientFile, name: str, chosen: Flags) -> bool:
+    """Whether a column belongs to another row than the chosen one, as on a baseline form, though some repeat it."""
+    filled, has_several = file.filled(name), file.has_several_values(name)
+    there, elsewhere = (np.bincount(file.patients[filled & rows], minlength=file.count) for rows in (chosen, ~chosen))
+    if not there.any() and not has_several:
+        return True
+    if file.codes[name].max() < 1:  # In a flag that is Y or blank, the blank is a value too.
+        return False
+    departing = (there > 0) | (elsewhere > 1) if has_several else (there > 0) & (elsewhere == 0)
+    return bool(departing.sum() <= _FEW_PATIENTS * np.count_nonzero(there + elsewhere))
+
+
+def _usual_rows(file: PatientFile, name: str, filtered: set[str]) -> Flags:
+    """Where a column is read: if values differ, only at the visit where most patients have it."""
+    if not file.has_several_values(name):
+        return file.every_row
+    occasions = np.unique([file.codes[column] for column in sorted(filtered)], axis=1, return_inverse=True)[1].ravel()
+    usual: Flags = occasions == np.bincount(occasions[file.filled(name)]).argmax()
+    return usual & ~file.differing(name, usual & file.filled(name))[file.patients]
 
 
 def _tells_rows_apart(file: PatientFile, name: str) -> bool:
@@ -180,7 +200,7 @@ def _choices(file: PatientFile, chosen: Flags, waiting: list[str]) -> dict[str, 
     holding = chosen & np.logical_or.reduce([file.filled(name) for name in waiting])
     counts = {name: np.count_nonzero(np.bincount(file.codes[name][chosen] + 1)) for name in file.frame.columns}
     names = [name for name, count in counts.items() if count <= limits.LEVELS and file.differing(name, holding).any()]
-    familiar = [name for pattern in _ROW_NAMES for name in names if re.fullmatch(pattern, _plain(name))]
+    familiar = visits.row_names(names)
 
     def ties(name: str) -> tuple[int, int]:
         pairs = pd.DataFrame({"patient": file.patients[holding], "value": file.codes[name][holding]})
@@ -188,14 +208,10 @@ def _choices(file: PatientFile, chosen: Flags, waiting: list[str]) -> dict[str, 
 
     def values(name: str) -> list[str | None]:
         codes, texts = levels.encode(file.frame[name][chosen])
+        texts.sort(key=levels.order_of_levels)
         return [*texts, None] if (codes < 0).any() else [*texts]
 
     return {name: values(name) for name in familiar or sorted(names, key=ties)}
-
-
-def _plain(name: str) -> str:
-    """Without a suffix such as "(file 2)"."""
-    return name_key(name).partition("_(")[0]
 
 
 def _notes(file: PatientFile, chosen: Flags, repeats: Repeats, from_other_rows: list[str]) -> Iterator[str]:

@@ -11,10 +11,9 @@ import pandas as pd
 from ecweights import limits
 from ecweights.arrays import Flags
 from ecweights.cohort.filters import apply_filters
-from ecweights.cohort.join import redcap
-from ecweights.cohort.join.columns import disagree, merged, name_columns
+from ecweights.cohort.join import keys, redcap
+from ecweights.cohort.join.columns import disagree, merged, name_columns, shuffled_columns
 from ecweights.cohort.join.joined import Joined
-from ecweights.cohort.join.keys import id_columns, number_patients
 from ecweights.cohort.join.rows import PatientFile, reduce_rows
 from ecweights.cohort.log import Log
 from ecweights.cohort.names import name_key
@@ -53,9 +52,11 @@ def join_files(
     joined.id_columns = _id_columns(frames, source, planned, chosen_ids or [None] * len(frames))
     if not joined.id_columns:
         return joined
+    joined.site_columns = keys.site_columns(frames, joined.id_columns) if len(frames) > 1 else []
     files, ids = _patient_files(frames, joined)
     if len(files) > 1:
         _check_fit(files, joined)
+        _check_agreement(files, joined, is_named=any(chosen_ids) or planned in joined.id_columns)
         _count_unmatched(files, joined)
     joined.names, joined.split = name_columns(files)
     for sentence in joined.split.values():
@@ -85,19 +86,41 @@ def _id_columns(
     records = [redcap.record_column(frame, name or planned) for frame, name in zip(frames, chosen, strict=True)]
     if len(frames) == 1:
         return [records[0]] if records[0] else []
-    found = id_columns(frames, [name or record for name, record in zip(chosen, records, strict=True)], planned)
+    chosen = [name or record for name, record in zip(chosen, records, strict=True)]
+    found = keys.id_columns(frames, chosen, planned)
     if unknown := [name for name, column in zip(_file_names(frames, source), found, strict=True) if column is None]:
         raise InputError(
             f"The {source} files are joined by patient, but the patient ID of {listed(unknown)} is not known.",
             "Choose the column that holds it.",
             "patient_id",
         )
-    return [name for name in found if name]
+    columns = [name for name in found if name]
+    for position, (file, frame) in enumerate(zip(_file_names(frames, source), frames, strict=True)):
+        if chosen[position] != columns[position]:
+            partners = [frames[other][name] for other, name in enumerate(columns) if other != position]
+            columns[position] = _unless_row_key(file, frame, columns[position], partners, planned)
+    return columns
+
+
+def _unless_row_key(file: str, frame: pd.DataFrame, key: str, partners: list[pd.Series], planned: str | None) -> str:
+    """The ID that was guessed for a file. The user is asked if it may be the file's own number for its rows."""
+    rivals, named = keys.rival_ids(frame, key, partners), find_column(frame, planned) if planned else None
+    if named in rivals:
+        return named
+    if named != key and keys.numbers_rows(frame[key]):
+        rivals = rivals or keys.other_ids(frame, key)
+    if rivals or (named != key and name_key(key) == keys.R_ROW_NAMES):
+        other = f", and {listed(rivals)} may be the patient's ID" if rivals else ""
+        cause = f"In {quoted(file)}, {quoted(key)} may only number the rows{other}."
+        raise InputError(cause, "Choose the column that identifies the patient in that file.", "patient_id")
+    return key
 
 
 def _patient_files(frames: Sequence[pd.DataFrame], joined: Joined) -> tuple[list[PatientFile], pd.Series]:
     """The files without their ID columns, and each patient's ID as the first file to have it spells it."""
-    numbers = number_patients([frame[name] for frame, name in zip(frames, joined.id_columns, strict=True)])
+    numbers = keys.number_patients([frame[name] for frame, name in zip(frames, joined.id_columns, strict=True)])
+    if sites := joined.site_columns:
+        numbers = keys.within_sites(numbers, [frame[name] for frame, name in zip(frames, sites, strict=True)])
     count = max(int(each.max(initial=-1)) for each in numbers) + 1
     names = _file_names(frames, joined.source)
     files, ids = [], []
@@ -106,7 +129,8 @@ def _patient_files(frames: Sequence[pd.DataFrame], joined: Joined) -> tuple[list
         if not known.any():
             raise InputError(f"No row of {quoted(name)} has a {quoted(id_column)}.", "Choose another ID.", "patient_id")
         if blank := int((~known).sum()):
-            message = f"Left out of {quoted(name)}, for want of a {quoted(id_column)}: {counted(blank, 'row')}."
+            lacking = " or ".join(map(quoted, [id_column, *joined.site_columns[:1]]))
+            message = f"Left out of {quoted(name)}, for want of a {lacking}: {counted(blank, 'row')}."
             joined.tell("blank_ids", message, "caution", "Fill in the IDs, unless these rows are no patient's.")
         rows = frame.reset_index(drop=True)[known]
         rows.attrs = {}
@@ -136,9 +160,26 @@ def _check_fit(files: Sequence[PatientFile], joined: Joined) -> None:
         raise InputError(cause, "Export only the columns and patients that you need.")
 
 
+def _check_agreement(files: Sequence[PatientFile], joined: Joined, is_named: bool) -> None:
+    """A guessed key under which the files contradict each other is a question. One that was named is a caution."""
+    for file in files[1:]:
+        if shuffled := shuffled_columns(files[0], file):
+            ids = " and ".join(map(quoted, dict.fromkeys(joined.id_columns)))
+            cause = (
+                f"Joined by {ids}, {quoted(files[0].name)} and {quoted(file.name)} agree on {listed(shuffled)} "
+                "little better than by chance, so their rows may be paired with the wrong patients."
+            )
+            remedy = (
+                "Choose the column that identifies the patient in each file, or rename columns that differ in meaning."
+            )
+            if not is_named:
+                raise InputError(cause, remedy, "patient_id")
+            joined.tell("key_in_doubt", cause, "caution", remedy)
+
+
 def _count_unmatched(files: Sequence[PatientFile], joined: Joined) -> None:
     """A file that lacks a few patients is ordinary. When each lacks some, their IDs may be spelled differently."""
-    count, ids = files[0].count, " and ".join(map(quoted, dict.fromkeys(joined.id_columns)))
+    count, ids = files[0].count, " and ".join(map(quoted, dict.fromkeys(joined.site_columns + joined.id_columns)))
     names = listed((file.name for file in files), len(files))
     everywhere = int(np.logical_and.reduce([file.present for file in files]).sum())
     joined.tell(
@@ -175,6 +216,8 @@ def _by_patient(
     ]
     reduced = reduce_rows(file, filters, partial(_passing, file, files, joined, plan))
     joined.repeats.append(reduced.repeats)
+    joined.missed_visits.append(reduced.missed)
+    joined.baseline_only += reduced.baseline_only
     joined.tell("rows_reduced", " ".join(reduced.notes))
     columns = reduced.columns
     for name, first in (redcap.first_visit_values(file) if file.form_columns else {}).items():

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from array import array
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,6 +11,7 @@ from typing import Any
 from .cells import Packed, RefusalError, packed
 
 _NUMERIC_TYPES = ("integer", "float", "double", "decimal")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 _ROW_NUMBER = "ITEMGROUPDATASEQ"
 _EXACT_INTEGERS = 2**53
 _EXPORT = "Export or download it again."
@@ -37,19 +39,27 @@ def parse(data: bytes) -> Iterator[Any]:
 
     for index, column in enumerate(columns):
         if column["name"] != _ROW_NUMBER:
+            data_type = column.get("dataType") or column.get("type")
             yield {
                 "name": str(column["name"]),
                 "label": str(column.get("label") or ""),
                 "format": str(column.get("displayFormat") or ""),
-                "cells": _cells([row[index] for row in rows], column.get("dataType") or column.get("type")),
+                "cells": _cells([row[index] for row in rows], data_type),
+                "is_declared_text": data_type == "string",
             }
 
 
 def _cells(values: list[Any], data_type: str | None) -> bytes | Packed:
     if data_type in _NUMERIC_TYPES:
         with suppress(ValueError, TypeError, OverflowError):
-            # The type "decimal" is written as text.
-            numbers = array("d", (math.nan if value in (None, "") else float(value) for value in values))
+            numbers = array("d", map(_number, values))
             if data_type != "integer" or not any(abs(number) >= _EXACT_INTEGERS for number in numbers):
                 return numbers.tobytes()
     return packed(values)
+
+
+def _number(value: Any) -> float:
+    """The type "decimal" is written as text, in which a comma can only group thousands."""
+    if isinstance(value, str) and _GROUPED.fullmatch(value.strip()):
+        return float(value.replace(",", ""))
+    return math.nan if value in (None, "") else float(value)

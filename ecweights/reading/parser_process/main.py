@@ -22,6 +22,8 @@ def main() -> None:
         _send("end", None)
     except RefusalError as refusal:
         _send("refusal", refusal.args)
+    except ModuleNotFoundError as error:
+        _send("refusal", (f"needs the package {error.name}, which is not installed", "Install it, or use a CSV file."))
     except BaseException as error:
         # Native code reports a failed allocation in many ways.
         sys.exit(OUT_OF_MEMORY if isinstance(error, MemoryError) or _most_used() > _NEARLY_FULL * memory else 1)
