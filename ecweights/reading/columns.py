@@ -77,9 +77,9 @@ def type_columns(source: Source, contents: Contents) -> Typed:
             series[name], codes = _without_codes(values, chosen_tokens(name, source.options) or [], decimal)
             tokens[name] = tokens.get(name, {}) | dict.fromkeys(codes, True)
         else:
-            series[name] = pd.Series(values, dtype="str")
-            if name in declared and numbers.would_merge(values) and series[name].nunique() <= limits.LEVELS:
-                series[name] = series[name].astype("category")  # Or the analysis would take the codes for amounts.
+            # As plain text, the analysis would take codes such as 1.1 and 1.10 for one amount.
+            are_codes = name in declared and numbers.would_merge(values) and len(pc.unique(values)) <= limits.LEVELS
+            series[name] = pd.Series(values, dtype="str").astype("category" if are_codes else "str")
     tokens = {name: found for name, found in tokens.items() if found}
     _note_tokens(source, tokens)
     has_both_marks = any(each.has_own_mark for each in converted.values())

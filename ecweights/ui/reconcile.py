@@ -148,7 +148,7 @@ def _confirm(question: Question, code: str) -> None:
         work.set_entry("confirmed", name, [each for each in codes if each != code] + [code] * is_right or None)
 
     for answer in question.answers:
-        if "confirmed" in answer.changes:
+        if code in answer.changes.get("confirmed", {}).get(name, ()):
             controls.bound(st.checkbox, answer.label, f"confirm-{name}-{code}", code in codes, save)
 
 

@@ -168,3 +168,29 @@ def test_an_example_opens_on_the_populations_while_outcomes_are_hidden():
     session.set("button", "Lung function")
     assert session.app.session_state["page"] == "Populations"
     assert not session.work.outcomes_seen
+
+
+def test_a_row_key_is_asked_about_and_the_patients_id_can_be_chosen():
+    numbered = TRIAL.assign(id=range(1, 141))
+    outcomes = numbered[["id", "y"]].sample(frac=1, random_state=1).rename(columns={"id": "patient_id"})
+    session = Session(trial=numbered.drop(columns="y"), external=EXTERNAL)
+    session.go("Columns")
+    session.work.add_files("trial", [("outcomes.csv", as_csv(outcomes.assign(id=range(1, 141))))])
+    assert "may only number the rows" in session.go("Data")
+    assert "all of them in every file" in session.set("selectbox", "Patient ID in ` outcomes", "patient_id")
+    session.work.change(outcome="y", covariates=CONTINUOUS.covariates)
+    assert estimates(session) == flat()
+
+
+def test_the_order_of_dates_is_answered_for_each_joined_file():
+    session = Session(
+        trial=ADSL.assign(began="01/02/2019"), external=EXTERNAL.assign(began="2019-01-01", ended="2019-03-20")
+    )
+    session.work.add_files("trial", [("ends.csv", as_csv(ADSL[["USUBJID"]].assign(ended="03/04/2019")))])
+    session.go("Columns")
+    session.work.change(outcome="ended", start="began")
+    session.go("Columns")
+    session.set("radio", "Answer for ` began", 0)
+    session.set("radio", "Answer for ` ended", 1)
+    assert session.work.plan.confirmed == {"began": ["trial_day_first"], "ended": ["trial_month_first"]}
+    assert [session.widget("radio", f"Answer for ` {name}").value for name in ("began", "ended")] == [0, 1]

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Flags
+from ecweights.arrays import Flags, Integers
 from ecweights.cohort import levels
 from ecweights.cohort.join.keys import spelled
 from ecweights.cohort.join.rows import PatientFile
@@ -63,11 +63,10 @@ def shuffled_columns(first: PatientFile, second: PatientFile) -> list[str]:
         if other is None or first.has_several_values(name) or second.has_several_values(other):
             continue
         values = first.values(name, first.every_row), second.values(other, second.every_row)
-        codes, texts = levels.encode(pd.concat([cells.astype(object) for cells in values]))
-        keys = np.append(pd.factorize(pd.Series(levels.keys_of(texts)))[0], -1)[codes].reshape(2, -1)
+        keys = _keys(*values)
         if (both := (keys >= 0).all(axis=0)).sum() < _FEWEST_COMPARED:
             continue
-        counts = np.array([np.bincount(own[own >= 0], minlength=len(texts)) for own in keys])
+        counts = np.array([np.bincount(own[own >= 0], minlength=keys.max() + 1) for own in keys])
         if (chance := counts[0] @ counts[1] / counts.sum(axis=1).prod()) > _NEAR_PERFECT:
             continue
         agreement = ((keys[0] == keys[1])[both].mean() - chance) / (1 - chance)
@@ -88,10 +87,18 @@ def disagree(first: pd.Series, second: pd.Series) -> Flags:
         are_whole = (numbers[0] == np.round(numbers[0])) & (numbers[1] == np.round(numbers[1]))
         alike: Flags = np.isclose(numbers[0], numbers[1], np.where(are_whole, 0, _SINGLE_PRECISION), 0)
         return both & ~alike
-    codes, texts = levels.encode(pd.concat([first.astype(object), second.astype(object)]))
-    keys = np.append(pd.factorize(pd.Series(levels.keys_of(texts)))[0], -1)[codes]
-    differ: Flags = keys[: len(first)] != keys[len(first) :]
+    differ: Flags = np.not_equal(*_keys(first, second))
     return both & differ
+
+
+def _keys(first: pd.Series, second: pd.Series) -> Integers:
+    """A row of numbers for each column, equal for equal values, and -1 for a blank."""
+    if _are_numbers(first, second):
+        keys = pd.factorize(np.concatenate([cells.to_numpy(float, na_value=np.nan) for cells in (first, second)]))[0]
+    else:
+        codes, texts = levels.encode(pd.concat([first.astype(object), second.astype(object)]))
+        keys = np.append(pd.factorize(pd.Series(levels.keys_of(texts)))[0], -1)[codes]
+    return np.asarray(keys).reshape(2, -1)
 
 
 def _are_numbers(*columns: pd.Series) -> bool:
