@@ -31,9 +31,10 @@ finally:
     with slot:
         plan_file, is_guess = work.saved().to_json(), bool(work.guessed_roles())
         display.download_button("Save the plan", plan_file, "plan.json", "application/json", disabled=is_guess)
-saved, notices, credit = work.saved(), work.notices(), work.example.credit if work.example else ""
 with top:
     digests = {name: alternatives.digest(plan) for name, plan in work.alternatives.items()}
+# After the digests, which the lock records as shown.
+saved, notices, credit = work.saved(), work.notices(), work.example.credit if work.example else ""
 key = saved.to_json(), *notices, *(digest.who for digest in digests.values())
 rows = results.weighting.sizes.total * len(results.weighting.tables)
 contents = Contents(results, saved, notices, digests, credit)

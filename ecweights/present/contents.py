@@ -167,8 +167,10 @@ class Contents:
             return []
         saved, digests = self.saved, {PRESENT: Digest.of(lambda: self.results), **self.digests}
         measure = self.views[0].measure.name if self.views else ""
+        after_lock = saved.pinned_after_lock()
         sections = {
-            name: alternatives_section(saved.plan, saved.alternatives, digests, name, measure) for name in wanted
+            name: alternatives_section(saved.plan, saved.alternatives, digests, name, measure, after_lock)
+            for name in wanted
         }
         return [replace(section, title=f"Alternatives, {name}") for name, section in sections.items()]
 

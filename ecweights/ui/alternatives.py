@@ -35,7 +35,8 @@ def digest(plan: Plan, with_outcomes: bool = True) -> Digest:
     found = work.remember("digest", key, partial(Digest.of, analyse), keep=2 * MOST_ALTERNATIVES)
     if not found.design:  # It may have been refused for lack of memory, which passes.
         work.memory["digest"].pop(key, None)
-    work.outcomes_seen |= bool(found.effects)
+    if found.effects:
+        work.note_shown(plan)
     return found
 
 
@@ -52,10 +53,6 @@ def _add(plans: dict[str, Plan]) -> None:
         work.refusal = InputError(f"At most {MOST_ALTERNATIVES} analyses can be pinned.", "Remove some first.")
     else:
         work.alternatives |= plans
-
-
-def remove(name: str) -> None:
-    workspace().alternatives.pop(name, None)
 
 
 def _unused(name: str) -> str:

@@ -142,7 +142,7 @@ def results() -> Results:
         fits = work.remember("fit", key(Stage.FIT), lambda: fit_outcomes(patients, weighting, plan, progress))
     with progress_bar(f"Bootstrapping {plan.replicates:,} replicates") as progress:
         effects = work.remember("effects", key(Stage.ESTIMATES), lambda: estimate_effects(fits, plan, progress))
-    work.outcomes_seen = True
+    work.note_shown(plan)
     return work.remember("results", key(Stage.REPORT), lambda: replace(before, effects=effects))
 
 

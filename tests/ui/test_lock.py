@@ -85,3 +85,16 @@ def test_a_plan_saved_after_the_reveal_asks_before_it_shows_outcomes():
     assert "hidden now. Show them?" in page
     assert value not in page
     assert value in session.set("button", "Reveal the outcomes")
+
+
+def test_the_report_lists_what_was_tried_after_the_lock_even_if_it_was_taken_back():
+    session = locked_and_revealed()
+    work, locked = session.work, session.work.plan
+    for changes in ({"borrowing": "ess"}, {"filters": [{"column": "x2", "maximum": 1.5}]}, {}):
+        work.plan = locked.replace(**changes)
+        session.go("Estimates")
+    work.alternatives["Later"] = locked.replace(borrowing="adaptive")
+    session.go("Alternatives")
+    report = session.write_report().html()
+    for words in ("3 unplanned analyses", "Add the filter “x2” is at most 1.5", "adaptively (pinned after the lock)"):
+        assert words in report
