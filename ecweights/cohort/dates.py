@@ -18,7 +18,7 @@ _EPOCH = date(1970, 1, 1)
 _YEARS = range(1901, 2100)  # 1900-01-01 and 9999-12-31 stand for no date.
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_TIME_OF_DAY = r"(\d)(?:T[\d-]|[.:,\s]*[:,\s]\d{1,2}:\d\d)[\d:.,-]*\D*(?:[+-]\d[\d:]*\D*)?$"
+_TIME_OF_DAY = r"([\d日])(?: ?T[\d-]|[.:,\s]*[:,\s]\d{1,2}:\d\d)[\d:.,-]*\D*(?:[+-]\d[\d:]*\D*)?$"
 _FILLER = r"(?<=\d)(st|nd|rd|th)\b|\bof\b|[年月日]|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]*"
 _PART, _BETWEEN = r"([^\W\d_]++|\d++)", r"([-‐‑–/\\.,_'’\s]*)"
 _DATE = re.compile(rf"{_PART}{_BETWEEN}{_PART}{_BETWEEN}{_PART}\.?")
@@ -90,7 +90,7 @@ def _parts(text: str) -> tuple[str, str, str] | None:
     """The three parts of a date, if the text holds nothing else. The band 2_11-20 has three numbers, but is no date."""
     if re.fullmatch(r"\d{8}", text):
         return text[:4], text[4:6], text[6:]
-    if not (found := _DATE.fullmatch(re.sub(_FILLER, " ", text.casefold()).strip())):
+    if not (found := _DATE.fullmatch(re.sub(_FILLER, " ", text.casefold()).strip(" '\""))):
         return None
     first, second, third = found.group(1, 3, 5)
     marks = {mark.strip() for mark in found.group(2, 4)}

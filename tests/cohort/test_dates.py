@@ -27,7 +27,14 @@ CLEAR = [
     "%a, %d %b %Y",
     "%Y年%m月%d日",
 ]
-TIMED = ["%Y-%m-%dT14:30", "%Y-%m-%d 08:00:00+01:00", "%d%b%Y:23:59:59", "%b %d %Y 9:30 PM"]
+TIMED = [
+    "%Y-%m-%dT14:30",
+    "%Y-%m-%d 08:00:00+01:00",
+    "%d%b%Y:23:59:59",
+    "%b %d %Y 9:30 PM",
+    "%Y年%m月%d日 10:00",
+    "'%Y-%m-%d 10:00 UTC",
+]
 ORDERS = {"%d/%m/%Y": "day_first", "%d.%m.%Y": "day_first", "%m/%d/%Y": "month_first", "%m-%d-%Y 0:00": "month_first"}
 SEEDED = settings(max_examples=40, derandomize=True, deadline=None, database=None)
 STAYS = st.lists(st.tuples(st.dates(date(1930, 1, 1), date(2030, 1, 1)), st.integers(0, 5000)), min_size=2, max_size=6)
