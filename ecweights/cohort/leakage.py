@@ -20,7 +20,6 @@ _DETERMINES, _SEPARATES = 0.9, 0.975  # A correlation, and an area under the ROC
 _FALSE_ALARMS = 0.002  # For all the covariates of a randomised trial together.
 _BIAS_IN_SE = 0.9  # An imbalance of z moves the effect by about z standard errors times the correlation.
 _UNADJUSTED = ("Trial only", "Naive pooling")
-_CODE = "covariate_after_treatment"
 _REMEDY = "If it was measured after treatment began, remove it from the covariates."
 
 
@@ -59,7 +58,16 @@ def _doubt_determining(table: Table, name: str) -> None:
     answers = [Answer("Remove it from the covariates", "", fix)] if rest.covariates else []
     message = f"The covariate {quoted(name)} nearly determines the outcome."
     log = table.log.on(Basis.WEIGHTS)
-    log.doubt(plan, name, _CODE, message, _REMEDY, *answers, severity="caution", fix=fix if answers else None)
+    log.doubt(
+        plan,
+        name,
+        "covariate_after_treatment",
+        message,
+        _REMEDY,
+        *answers,
+        severity="caution",
+        fix=fix if answers else None,
+    )
 
 
 def _warn_of_imbalance(table: Table, name: str) -> None:
@@ -82,7 +90,7 @@ def _warn_of_imbalance(table: Table, name: str) -> None:
         for estimand in _UNADJUSTED:
             table.log.on(Basis.TRIAL).add(replace(finding, remedy=remedy, estimand=estimand))
     message = f"The covariate {quoted(name)} differs between the trial's arms, as a later measurement would."
-    table.log.on(Basis.WEIGHTS).doubt(plan, name, _CODE, message, _REMEDY, severity="caution")
+    table.log.on(Basis.WEIGHTS).doubt(plan, name, "covariate_after_treatment", message, _REMEDY, severity="caution")
 
 
 def _ranks(values: Floats) -> Floats:
