@@ -22,6 +22,8 @@ def follow_tutorial(user: Dashboard) -> None:
     for label, path in zip(("Trial (RCT) file", "External controls (EC) file"), BREAST_FILES, strict=True):
         user.upload(label, path.name, path.read_bytes())
     user.go("Columns")
+    for covariate in ("tumour_size", "high_grade", "pgr", "er"):
+        user.choose("Covariates", covariate)
     user.type("Name of the event", "recurrence or death")
     user.type("Horizon", 5)
     save(user, "columns")
