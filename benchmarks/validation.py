@@ -8,9 +8,9 @@ from joblib import Parallel, delayed, parallel_config
 
 from ecweights import Scenario
 from ecweights.effects.bootstrap import Bootstrap
-from ecweights.effects.endpoints import TimeToEvent
 from ecweights.effects.intervals import percentile_limits
 from ecweights.effects.measures import MEASURES, MEASURES_OF, Comparison
+from ecweights.effects.time_to_event import TimeToEvent
 from ecweights.simulation import paper
 from ecweights.simulation.method import Method
 from ecweights.simulation.populations import PaperPopulation

@@ -28,11 +28,12 @@ def run_pipeline(
 
 
 def analyse_cohort(cohort: Cohort, plan: Plan, progress: Progress = no_progress) -> "Results":
-    steps = 2 if imputes(cohort, plan) else 1
+    steps = 3 if imputes(cohort, plan) else 1
     weighting = fit_weights(cohort, plan, part_of(progress, 0, steps))
     if cohort.outcome is None:
         return Results(plan, cohort, weighting, None)
-    effects = estimate_effects(fit_outcomes(cohort, weighting, plan), plan, part_of(progress, steps - 1, steps))
+    fits = fit_outcomes(cohort, weighting, plan, part_of(progress, 1, steps))
+    effects = estimate_effects(fits, plan, part_of(progress, steps - 1, steps))
     return Results(plan, cohort, weighting, effects)
 
 

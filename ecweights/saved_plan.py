@@ -188,6 +188,8 @@ def load_plan(data: bytes) -> SavedPlan:
         )
     # Each format only adds to the one before, so the defaults of what it adds are the whole migration.
     around = {name: record.pop(name) for name in SavedPlan.model_fields if name != "plan" and name in record}
+    if isinstance(design := around.get("trial_design"), dict):  # An earlier plan does not say where its values began.
+        design.setdefault("from_outcomes", bool(around.get("outcomes_seen") and not around.get("outcomes_hidden")))
     return SavedPlan(plan=Plan(**record), **around)
 
 

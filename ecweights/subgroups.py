@@ -22,6 +22,7 @@ from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.plan import Plan
 
 MOST_LEVELS = 12
+_MOST_CODES = 6  # More whole numbers than this are a score or a count.
 _AFTER_TREATMENT = ("covariate_after_treatment", "covariate_after_baseline")
 COLUMNS = ["estimand", "measure", "estimate", "se", "ci_low", "ci_high", "p_value", "caution", "grade"]
 Test = Callable[[Floats], Flags]
@@ -62,7 +63,7 @@ class Splitter:
             cause = f"The patients cannot be split by {quoted(name)}. {error.cause}"
             raise InputError(cause, "Mend that, or remove it from the subgroups.", "subgroups") from None
         doubts = [
-            each for each in cautions(other.findings) if each not in cohort.findings and each.about == Basis.WEIGHTS
+            each for each in cautions(other.findings) if each not in cohort.findings and each.about == Basis.COVARIATES
         ]
         return cls(other, other.covariates[0], tuple(doubts))
 
@@ -96,7 +97,7 @@ class Splitter:
 
 def _codes(variable: Variable) -> list[float]:
     """The values of a column of a few whole numbers, which may be regions or the like, with no order to cut along."""
-    values = few_values(variable.values, MOST_LEVELS)
+    values = few_values(variable.values, _MOST_CODES)
     return [] if values is None or (values % 1).any() else sorted(values.tolist())
 
 
@@ -172,7 +173,8 @@ def _estimates(results: Results, within: Cohort, plan: Plan, progress: Progress)
     except InputError as error:
         numbers, caution = dict.fromkeys(COLUMNS[2:7], np.nan), f"Not estimable. {error.cause}"
         return results.estimates.assign(**numbers, caution=caution, grade="unreliable", is_tested=False)
-    rows = own.estimates.assign(is_tested=[not has_uniform_arm(own, name) for name in own.estimates["estimand"]])
+    is_tested = [not has_uniform_arm(own, name, measure) for name in own.fits for measure in own.measures]
+    rows = own.estimates.assign(is_tested=is_tested)
     rows.loc[~rows["is_tested"] & rows["se"].notna(), "caution"] += " It is left out of the test of interaction."
     return rows
 

@@ -21,6 +21,7 @@ CHECKS: tuple[Callable[[Fitted], Iterator[Finding]], ...] = (
     weights.imbalance,
     weights.not_adjusted,
     missing.many_missing,
+    missing.left_out_differ,
     missing.much_imputed,
     missing.not_estimable_throughout,
     weights.no_counterpart,
@@ -38,11 +39,7 @@ _OF_POOR_OVERLAP = ("imbalance", "extreme_weights", "no_counterpart", "out_of_re
 
 def run_checks(fitted: Fitted) -> list[Finding]:
     """The cohort's findings and the checks'. ATO is suggested only where it has no caution of its own."""
-    of_cohort = [
-        replace(finding, about=Basis.COVARIATES) if finding.about == Basis.WEIGHTS and not finding.estimand else finding
-        for finding in fitted.cohort.findings
-    ]
-    findings = [*of_cohort, *(finding for check in CHECKS for finding in check(fitted))]
+    findings = [*fitted.cohort.findings, *(finding for check in CHECKS for finding in check(fitted))]
     basis = fitted.basis("ATO")
     if any(each.reaches("ATO", each.measure, basis) for each in cautions(findings)):
         return findings

@@ -29,13 +29,8 @@ def _groups(fitted: Fitted, name: str) -> list[int]:
     return [group for group, size in enumerate(fitted.eligible.sizes) if size and (group != EXTERNAL or uses_external)]
 
 
-def many_missing(fitted: Fitted) -> Iterator[Finding]:
-    """Too many patients lack a value, or those who are left out for it are plainly unlike the rest."""
-    yield from _large_shares(fitted)
-    yield from _left_out_differ(fitted)
-
-
-def _left_out_differ(fitted: Fitted) -> Iterator[Finding]:
+def left_out_differ(fitted: Fitted) -> Iterator[Finding]:
+    """Patients who are left out for a missing value, and whose outcomes are plainly unlike the rest's."""
     plan, everyone = fitted.plan, fitted.eligible.with_incomplete
     if (outcome := everyone.outcome) is None or outcome.kind == "continuous":
         return
@@ -72,7 +67,7 @@ def _differ_plainly(lost: Floats, kept: Floats, trial_size: int) -> bool:
     return bool(deviance > _BEYOND_CHANCE and larger >= _PLAIN_ODDS_RATIO * smaller and shift_in_se > _SHIFT_IN_SE)
 
 
-def _large_shares(fitted: Fitted) -> Iterator[Finding]:
+def many_missing(fitted: Fitted) -> Iterator[Finding]:
     plan, (eligible, no_outcome, no_covariate) = fitted.plan, fitted.eligible.incomplete
     nobody, is_excluded = Sizes(0, 0, 0), plan.missing == "exclude"
     if plan.missing == "impute":  # Only a time to event is never imputed.

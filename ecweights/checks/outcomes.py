@@ -23,9 +23,8 @@ from ecweights.fitting.rule import describe_bound
 from ecweights.weighting.logistic import independent_rows
 
 
-def has_uniform_arm(fitted: Fitted, name: str, measure: Measure | None = None) -> bool:
+def has_uniform_arm(fitted: Fitted, name: str, measure: Measure) -> bool:
     """Whether an arm has no event, or nothing else. Such an arm seems to have no variance at all."""
-    measure = measure or fitted.measures[-1]
     counts = event_counts(fitted.fits[name], fitted.comparison(name, measure.name), measure, chose_share=False)
     return any(count.code == "few_events" and not count.counts[0] for count in counts)
 

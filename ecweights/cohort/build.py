@@ -123,7 +123,7 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
         outcome = read_outcome(table, controls=groups[table.remaining & table.in_trial] == CONCURRENT)
     for name in dict.fromkeys(plan.covariates):
         with log.carrying_on():
-            covariates.append(read_covariate(table.column(name, Basis.WEIGHTS)))
+            covariates.append(read_covariate(table.column(name, Basis.COVARIATES)))
     with log.carrying_on():
         roles.check_pairs(table)
     log.stop_at_errors()

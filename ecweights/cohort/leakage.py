@@ -57,7 +57,7 @@ def _doubt_determining(table: Table, name: str) -> None:
     fix = {setting: getattr(rest, setting) for setting in ("covariates", "transforms", "interactions")}
     answers = [Answer("Remove it from the covariates", "", fix)] if rest.covariates else []
     message = f"The covariate {quoted(name)} nearly determines the outcome."
-    log = table.log.on(Basis.WEIGHTS)
+    log = table.log.on(Basis.COVARIATES)
     log.doubt(
         plan,
         name,
@@ -90,7 +90,7 @@ def _warn_of_imbalance(table: Table, name: str) -> None:
         for estimand in _UNADJUSTED:
             table.log.on(Basis.TRIAL).add(replace(finding, remedy=remedy, estimand=estimand))
     message = f"The covariate {quoted(name)} differs between the trial's arms, as a later measurement would."
-    table.log.on(Basis.WEIGHTS).doubt(plan, name, "covariate_after_treatment", message, _REMEDY, severity="caution")
+    table.log.on(Basis.COVARIATES).doubt(plan, name, "covariate_after_treatment", message, _REMEDY, severity="caution")
 
 
 def _ranks(values: Floats) -> Floats:

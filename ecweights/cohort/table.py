@@ -51,7 +51,7 @@ class Table:
 
     def column(self, name: str, about: Basis, sources: tuple[Source, ...] = SOURCES) -> Column:
         """`about` is what its external cells bear on. The trial's bear on every estimate, unless it is a covariate."""
-        trial_log = self.log.on(about if about == Basis.WEIGHTS else Basis.TRIAL)
+        trial_log = self.log.on(about if about == Basis.COVARIATES else Basis.TRIAL)
         logs = {"trial": trial_log, "external": self.log.on(about)}
         parts = (replace(self.all_cells(name, each).keeping(self.kept(each)), log=logs[each]) for each in sources)
         return Column(name, tuple(parts), self.plan, logs[sources[-1]])

@@ -10,6 +10,7 @@ from ecweights.effects.fit import Fit
 from ecweights.effects.measures import Comparison, Measure
 from ecweights.effects.sensitivity import Tipping, tipping_point
 from ecweights.fitting.estimates import Fitted
+from ecweights.fitting.stages import fits_under
 from ecweights.parallel import Progress, no_progress
 from ecweights.weighting.weights import TRIAL_ONLY
 
@@ -72,12 +73,12 @@ def curve_comparisons(fit: Fit, estimand: str) -> list[Comparison]:
     return [Comparison(estimand, rule) for rule in rules]
 
 
-def borrowing_curve(fit: Fit, estimand: str, measure: Measure, progress: Progress = no_progress) -> pd.DataFrame:
+def borrowing_curve(fitted: Fitted, estimand: str, measure: Measure, progress: Progress = no_progress) -> pd.DataFrame:
     """The estimate as ω runs from 0 to 1. `rule` marks the rows of the rules by size and by effective size."""
-    comparisons = curve_comparisons(fit, estimand)
-    columns = {
-        "omega": [each.omega(fit.summary)[0] for each in comparisons],
-        "rule": [each.borrowing if isinstance(each.borrowing, str) else "" for each in comparisons],
-        **fit.intervals(measure, comparisons, progress)._asdict(),
-    }
-    return pd.DataFrame(columns).sort_values("omega", kind="stable", ignore_index=True)
+    unborrowed, borrowing = (fits_under(fitted, fitted.plan.replace(borrowing=share))[estimand] for share in (0.0, 1.0))
+    comparisons = curve_comparisons(borrowing, estimand)
+    table = pd.DataFrame(borrowing.intervals(measure, comparisons, progress)._asdict())
+    table.iloc[0] = list(unborrowed.interval(measure, comparisons[0]).row().values())
+    table.insert(0, "omega", [comparison.omega(borrowing.summary)[0] for comparison in comparisons])
+    table.insert(1, "rule", [rule.borrowing if isinstance(rule.borrowing, str) else "" for rule in comparisons])
+    return table.sort_values("omega", kind="stable", ignore_index=True)

@@ -81,8 +81,9 @@ def judged_measures(measures: Sequence[Measure], plan: Plan) -> tuple[Measure, .
         if primary.is_ratio and plan.margin <= 0:
             raise InputError("The margin of a ratio must be above 0.", "Give it as a ratio, such as 1.3.", "margin")
         if primary.is_probability and abs(plan.margin) >= 1:
-            cause = f"The margin of a {primary.label.lower()} must lie between −1 and 1."
-            raise InputError(cause, "Give 10 percentage points as 0.1, or name another primary measure.", "margin")
+            cause = f"The margin of a {primary.label.lower()} must lie within 100 percentage points of 0."
+            remedy = "State a smaller one, or name another primary measure. In code, give 10 percentage points as 0.1."
+            raise InputError(cause, remedy, "margin")
     return tuple(
         replace(each, confidence=plan.confidence, margin=plan.margin if each is primary else None) for each in measures
     )

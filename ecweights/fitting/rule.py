@@ -51,8 +51,8 @@ def _bound(plan: Plan, bias_measure: Measure) -> float:
         cause = "For a time to event, the bound on the bias multiplies the hazard, so it cannot be 0."
         raise InputError(cause, "Give 1.25 for a hazard that may be 25% too high, or 1 for no bias.", "bias_bound")
     if bias_measure.is_probability and plan.bias_bound >= 1:
-        cause = "For a yes/no outcome, the bound on the bias is a difference in risk, so it must be below 1."
-        raise InputError(cause, "Give 5 percentage points as 0.05.", "bias_bound")
+        cause = "For a yes/no outcome, the bound on the bias is a difference in risk, so it must be below 100 points."
+        raise InputError(cause, "State a smaller one. In code, give 5 percentage points as 0.05.", "bias_bound")
     return abs(float(bias_measure.theta(plan.bias_bound)))
 
 

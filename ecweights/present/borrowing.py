@@ -73,7 +73,7 @@ def _agreement(view: EffectView, estimand: str, row: pd.Series) -> str:
 
 
 def gain_section(view: EffectView, estimand: str, progress: Progress = no_progress) -> Section:
-    curve = borrowing_curve(view.results.fits[estimand], estimand, view.measure, progress)
+    curve = borrowing_curve(view.results, estimand, view.measure, progress)
     x_title = "External share of the control arm, ω (0%: concurrent controls only)"
     figure = curve_figure(view, estimand, curve["omega"], curve, x_title)
     for rule, symbol in ("size", "circle"), ("ess", "diamond-open"):

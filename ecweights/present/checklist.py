@@ -23,7 +23,13 @@ _OF_WEIGHTS = {
 }
 TOPICS = {
     **_OF_WEIGHTS,
-    "missing values": ("many_missing", "much_imputed", "imputed_tables_fail"),
+    "missing values": (
+        "many_missing",
+        "left_out_differ",
+        "blank_not_applicable",
+        "much_imputed",
+        "imputed_tables_fail",
+    ),
     AGREEMENT: ("controls_disagree",),
     FOLLOW_UP: (
         "beyond_follow_up",

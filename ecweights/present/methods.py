@@ -16,6 +16,7 @@ from ecweights.present import outcome_words
 from ecweights.present.cohort import outcome_phrase
 from ecweights.present.follow_up import survival_assumptions, survival_in_methods
 from ecweights.present.formats import capitalised, in_sentence, joined, level
+from ecweights.present.margin import margin_meaning, margin_words
 from ecweights.present.missing import missing_sentence, pooling_sentence
 from ecweights.present.rule import rule_in_methods
 from ecweights.present.section import Section
@@ -84,6 +85,9 @@ def _summary_measure(results: Results, plan: Plan) -> str:
         is_in_points = measure is not None and measure.is_probability
         margin = f"{100 * plan.margin:,g} percentage points" if is_in_points else f"{plan.margin:,g}"
         summary += f" The margin is {margin.replace('-', '−')}."
+    if plan.better:
+        direction = f"A {'longer' if plan.better == 'higher' else 'shorter'} time" if plan.event else plan.better
+        summary += f" {capitalised(direction)} is better."
     if plan.primary_measure == "hazard_ratio":
         return f"{summary} The ratio covers all of follow-up."
     horizon = results.horizon or plan.horizon
@@ -207,8 +211,8 @@ def _effect_sentences(results: Results) -> Iterator[str]:
         scores = "accounts for estimating the scores" if is_refitted else "takes the scores as known"
         yield f"The {level(plan.confidence)} intervals came from a leverage-corrected sandwich variance that {scores}."
     if plan.margin is not None:
-        margin = view.scale(plan.margin) + view.scale.unit
-        yield f"The {in_sentence(view.measure.label)} was judged against a margin of {margin}."
+        yield f"The {in_sentence(view.measure.label)} was judged against {margin_words(view.scale)}."
+        yield margin_meaning(view.scale)
 
 
 def provenance_table(saved: SavedPlan) -> Table:

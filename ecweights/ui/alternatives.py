@@ -30,7 +30,7 @@ def digest(plan: Plan, with_outcomes: bool = True) -> Digest:
         with display.progress_bar("Running an alternative") as progress:
             return analyse_cohort(patients, visible, progress)
 
-    settings = Plan.fields_up_to(Stage.ESTIMATES) | {"outcome_name", "outcome_unit"}
+    settings = Plan.fields_up_to(Stage.ESTIMATES) | {"outcome_name", "outcome_unit", "better"}
     key = stages.files_key(), visible.model_dump_json(include=settings)
     found = work.remember("digest", key, partial(Digest.of, analyse), keep=2 * MOST_ALTERNATIVES)
     if not found.design:  # It may have been refused for lack of memory, which passes.

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import streamlit as st
 
 from ecweights.cohort.build import Cohort
-from ecweights.effects.measures import MEASURES, MEASURES_OF
 from ecweights.estimator import ESTIMANDS
 from ecweights.present import methods
 from ecweights.present.formats import joined
@@ -33,7 +32,7 @@ def record_decision(with_estimand: bool = True) -> None:
     with st.container(horizontal=True):
         if with_estimand:
             choose_primary(list(ESTIMANDS))
-        measure_selector(cohort)
+        options.measure_selector(cohort)
         horizon = options.horizon_input(cohort) if plan.event else None
     controls.setting(st.text_input, "Why this population?", "rationale", max_chars=2000)
     controls.setting(
@@ -67,30 +66,6 @@ def record_decision(with_estimand: bool = True) -> None:
     display.table(methods.departures_table(work.saved()), heading=True)
     display.table(methods.shown_table(work.saved()), heading=True)
     display.small(methods.NOT_PROOF)
-
-
-def measure_selector(cohort: Cohort | None) -> None:
-    """While the outcome is hidden, it is not known whether it is continuous or binary."""
-    work = workspace()
-    if cohort and cohort.outcome:
-        offered = MEASURES_OF[cohort.outcome.kind]
-    else:
-        offered = MEASURES_OF["survival"] if work.plan.event else (*MEASURES_OF["continuous"], *MEASURES_OF["binary"])
-
-    def save(name: str | None) -> None:
-        work.change(primary_measure=name, margin=None)  # A margin is on its measure's scale.
-        work.views.pop("measure", None)
-
-    if len(offered) > 1 or work.plan.primary_measure:
-        controls.select(
-            "Primary measure",
-            "primary_measure",
-            work.plan.primary_measure,
-            [measure.name for measure in offered],
-            save,
-            "Not chosen",
-            format_func=lambda name: MEASURES[name].label,
-        )
 
 
 def reveal_button() -> None:

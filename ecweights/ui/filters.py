@@ -13,7 +13,7 @@ from ecweights.cohort.sides import find_column
 from ecweights.errors import InputError
 from ecweights.limits import LEVELS
 from ecweights.plan import Filter
-from ecweights.ui import controls, display, role_widgets
+from ecweights.ui import controls, display
 from ecweights.ui.workspace import workspace
 
 _FEW_NUMBERS = 8
@@ -60,7 +60,7 @@ def filter_editor(trial: pd.DataFrame, external: pd.DataFrame | None) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             display.answer(f"Keep rows where {describe_filter(rule)}")
             others = [*plan.filters[:index], *plan.filters[index + 1 :]]
-            st.button("Remove", key=f"remove-filter-{index}", on_click=role_widgets.change, kwargs={"filters": others})
+            st.button("Remove", key=f"remove-filter-{index}", on_click=work.change, kwargs={"filters": others})
 
     other = trial if external is None else external
     paired = set(plan.external_columns.values())

@@ -6,7 +6,6 @@ from typing import Any
 import streamlit as st
 
 from ecweights.cohort import levels
-from ecweights.cohort.endpoint_change import for_its_endpoint
 from ecweights.plan import as_list
 from ecweights.ui import controls
 from ecweights.ui.workspace import workspace
@@ -47,10 +46,4 @@ def assign(role: str, column: str | None, **also: Any) -> None:
     """A column that takes a role stops being a covariate."""
     work = workspace()
     work.plan = work.plan.with_covariates([name for name in work.plan.covariates if name != column])
-    change(**{role: column}, **also)
-
-
-def change(**fields: Any) -> None:
-    """Make a change that may choose another endpoint."""
-    work = workspace()
-    work.plan = for_its_endpoint(work.plan, work.plan.replace(**fields))
+    work.change(**{role: column}, **also)

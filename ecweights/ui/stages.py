@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ecweights.analysis import Results, fit_outcomes, fit_weights, imputes
+from ecweights.analysis import Results
 from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.join import Files, Joined, join_files
 from ecweights.cohort.log import Log
 from ecweights.errors import InputError
 from ecweights.fitting.estimates import estimate_effects
+from ecweights.fitting.stages import fit_outcomes, fit_weights, imputes
 from ecweights.memory import check_room
 from ecweights.parallel import Progress
 from ecweights.plan import Plan, Source, Stage
@@ -31,7 +32,7 @@ def files_key() -> Hashable:
 
 def key(stage: Stage = Stage.ESTIMATES) -> Hashable:
     """Changes exactly when the stage's result may."""
-    return files_key(), workspace().visible_plan.model_dump_json(include=Plan.fields_up_to(stage))
+    return files_key(), workspace().visible_plan.stage_key(stage)
 
 
 def table(source: Source, position: int = 0) -> Table:

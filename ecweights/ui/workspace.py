@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import streamlit as st
 
+from ecweights.cohort.endpoint_change import for_its_endpoint
 from ecweights.errors import InputError, listed
 from ecweights.examples import Example
 from ecweights.plan import Plan, Source, as_list
@@ -176,7 +177,7 @@ class Workspace:
             raise InputError("The columns' roles are still guesses.", remedy, "roles")
 
     def change(self, **fields: Any) -> None:
-        self.plan = self.plan.replace(**fields)
+        self.plan = for_its_endpoint(self.plan, self.plan.replace(**fields))
 
     def set_entry(self, setting: str, column: str, value: Any) -> None:
         """Set one column's entry in a per-column setting; None removes it."""

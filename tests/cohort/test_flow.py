@@ -163,7 +163,7 @@ def test_the_whole_trial_keeps_patients_who_lack_only_a_covariate():
 @pytest.mark.parametrize(
     ("tables", "code", "severity", "about"),
     [
-        ((RCT, EC.assign(weight=EC["weight"] * 9)), "other_units", "caution", Basis.WEIGHTS),
+        ((RCT, EC.assign(weight=EC["weight"] * 9)), "other_units", "caution", Basis.COVARIATES),
         ((RCT, EC.assign(fev1=EC["fev1"] * 9)), "other_units", "caution", Basis.BORROWED),
         ((pd.concat([RCT.assign(id=RCT.index)] * 5), EC), "repeated_patients", "unreliable", Basis.TRIAL),
         ((RCT, EC.assign(id=[1, *range(1, 120)])), "repeated_patients", "caution", Basis.EXTERNAL),

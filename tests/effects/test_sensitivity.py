@@ -93,9 +93,11 @@ def test_the_control_groups_are_compared_weighted_and_unweighted():
     assert (plain.ci_low, plain.ci_high) == pytest.approx(welch.confidence_interval())
 
 
-@pytest.mark.parametrize(("plan", "measure"), [(CONTINUOUS, "mean_difference"), (TIMED, "hazard_ratio")])
+@pytest.mark.parametrize(
+    ("plan", "measure"), [(CONTINUOUS.replace(estimator="augmented"), "mean_difference"), (TIMED, "hazard_ratio")]
+)
 def test_the_borrowing_curve_passes_through_each_analysis(plan, measure):
-    curve = borrowing_curve(results(TRIAL, EXTERNAL, plan).fits["ATO"], "ATO", MEASURES[measure])
+    curve = borrowing_curve(results(TRIAL, EXTERNAL, plan), "ATO", MEASURES[measure])
     for borrowing, row in {0: curve.iloc[0], 1: curve.iloc[-1], "ess": curve[curve["rule"] == "ess"].iloc[0]}.items():
         expected = estimates(TRIAL, EXTERNAL, plan, borrowing=borrowing).loc["ATO", measure]
         assert list(row[LIMITS]) == pytest.approx(list(expected[LIMITS]))

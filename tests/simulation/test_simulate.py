@@ -113,7 +113,7 @@ def test_the_rules_withstand_a_bias_in_times_to_event(replicates):
         ({"borrowing": "adaptive"}, "has none"),
         ({"propensity": "boosting"}, "too slow"),
         ({"confidence": 95}, "confidence"),
-        ({"margin": 10}, "between −1 and 1"),
+        ({"margin": 10}, "within 100 percentage points"),
     ],
 )
 def test_an_impossible_method_is_refused(options, message):
