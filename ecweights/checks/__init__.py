@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from ecweights.checks import follow_up, intervals, missing, outcomes, weights
-from ecweights.findings import Basis, Finding, cautions
+from ecweights.findings import Finding, cautions
 from ecweights.fitting.estimates import Fitted
 
 # An estimate's cautions keep this order, within each severity.
