@@ -13,19 +13,19 @@ from scipy.special import expit
 
 from benchmarks.common import patients
 from ecweights import Plan, Scenario
-from ecweights.analysis import run_pipeline
-from ecweights.effects.bootstrap import Bootstrap
-from ecweights.effects.endpoints import ENDPOINTS
-from ecweights.effects.fit import Fit, fit_each
-from ecweights.effects.measures import Comparison
-from ecweights.effects.sample import Sample
+from ecweights.analysis.pipeline import run_pipeline
+from ecweights.core.bootstrap import Bootstrap
+from ecweights.core.comparison import Comparison
+from ecweights.core.fit import OutcomeFit, fit_each
+from ecweights.core.outcomes.means import ENDPOINTS
+from ecweights.core.sample import Sample
+from ecweights.core.weights.logistic import Design
+from ecweights.core.weights.propensity import logistic_weights
 from ecweights.present.borrowing import borrowing_sections
 from ecweights.present.view import EffectView
 from ecweights.simulation.populations import PaperPopulation
 from ecweights.simulation.scenario import HORIZON, measure_of, sizes_of
 from ecweights.simulation.truth import OutcomeLaw
-from ecweights.weighting.logistic import Design
-from ecweights.weighting.propensity import logistic_weights
 
 TRIAL = Scenario(n_treated=100, n_control=50, n_external=300, ec_mean=0.5, effect=-0.5, covariate_effect=0.5)
 # Each kind's scenario, its bound, the biases as multiples of that bound, and how many blocks of trials.
@@ -59,7 +59,7 @@ def biased(scenario: Scenario, bias: float) -> OutcomeLaw:
     return OutcomeLaw(scenario.replace(ec_bias=bias), law.intercept)
 
 
-def fits(law: OutcomeLaw, block: int) -> Iterator[dict[str, Fit]]:
+def fits(law: OutcomeLaw, block: int) -> Iterator[dict[str, OutcomeFit]]:
     """Means are fitted as one batch. Each trial of a time to event has a bootstrap of its own, for ATT only."""
     sizes, kind, random = sizes_of(law.scenario), ENDPOINTS[law.scenario.outcome], np.random.default_rng(block)
     design, risk = POPULATION.draw(law.scenario, BLOCK, random)

@@ -11,10 +11,10 @@ import pandas as pd
 from scipy.special import expit
 
 from ecweights import InputError, Plan
-from ecweights.analysis import Results, run_pipeline
+from ecweights.analysis.pipeline import Results, run_pipeline
 from ecweights.checks.grading import harmful_share
-from ecweights.weighting.balance import smd
-from ecweights.weighting.weights import HEADLINE
+from ecweights.core.comparison import HEADLINE
+from ecweights.core.weights.balance import smd
 
 EFFECT = 0.5
 PLAN = Plan(outcome="y", treatment="arm", covariates=["x", "s"])
@@ -62,7 +62,7 @@ def statistics(results: Results, name: str) -> dict:
         "smd": share * abs(weighting.worst_balance(name)["smd"]),
         "lacking_smd": share * np.abs(lacking).max(initial=0),
         "arm_ess": results.comparison(name).arm_sizes(weighting.sample.weighted(name)).min(),
-        "gap_p": results.effects.gaps[name, "mean_difference"]["p_value"],
+        "gap_p": results.effects.control_differences[name, "mean_difference"]["p_value"],
         "missing": results.eligible.incomplete.covariate.external / 300,
     }
 

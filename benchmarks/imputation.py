@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from benchmarks.common import patients, peak_megabytes
 from ecweights import Plan, analyze
-from ecweights.analysis import run_pipeline
+from ecweights.analysis.pipeline import run_pipeline
 
 CHOICES = ("exclude", "indicator", "impute")
 EFFECT = 0.5

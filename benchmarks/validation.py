@@ -7,18 +7,19 @@ import pandas as pd
 from joblib import Parallel, delayed, parallel_config
 
 from ecweights import Scenario
-from ecweights.effects.bootstrap import Bootstrap
-from ecweights.effects.intervals import percentile_limits
-from ecweights.effects.measures import MEASURES, MEASURES_OF, Comparison
-from ecweights.effects.time_to_event import TimeToEvent
+from ecweights.core.bootstrap import Bootstrap
+from ecweights.core.comparison import Comparison
+from ecweights.core.intervals import percentile_limits
+from ecweights.core.measures import MEASURES, MEASURES_OF
+from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
+from ecweights.core.weights.logistic import Design
+from ecweights.core.weights.propensity import logistic_weights
 from ecweights.simulation import paper
 from ecweights.simulation.method import Method
 from ecweights.simulation.populations import PaperPopulation
 from ecweights.simulation.run import run_scenarios
 from ecweights.simulation.scenario import sizes_of
 from ecweights.simulation.truth import OutcomeLaw
-from ecweights.weighting.logistic import Design
-from ecweights.weighting.propensity import logistic_weights
 
 THOUSANDS_OF_TRIALS = 2
 

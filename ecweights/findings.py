@@ -63,7 +63,7 @@ class Finding:
     def __str__(self) -> str:
         return f"{self.message} {self.remedy}".rstrip()
 
-    def reaches(self, estimand: str, measure: str, basis: Basis) -> bool:
+    def applies_to(self, estimand: str, measure: str, basis: Basis) -> bool:
         return self.estimand in ("", estimand) and self.measure in ("", measure) and bool(self.about & basis)
 
 

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ecweights.analysis import Results, run_pipeline
+from ecweights.analysis.pipeline import Results, run_pipeline
+from ecweights.analysis.subgroups import planned_splits, subgroup_table
+from ecweights.core.estimator import ESTIMANDS
 from ecweights.errors import InputError, listed, quoted
-from ecweights.estimator import ESTIMANDS
 from ecweights.plan import Plan
-from ecweights.subgroups import planned_splits, subgroup_table
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go

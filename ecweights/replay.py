@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ecweights import limits
-from ecweights.analysis import run_pipeline
+from ecweights.analysis.pipeline import run_pipeline
 from ecweights.cohort.join import Files, one_table
 from ecweights.errors import InputError, quoted
 from ecweights.findings import cautions

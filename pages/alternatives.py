@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import streamlit as st
 
-from ecweights.alternatives import differing, with_analysis_of
+from ecweights.analysis.alternatives import differing, with_analysis_of
 from ecweights.present.alternatives import PRESENT, alternatives_section
 from ecweights.ui import alternatives, controls, display, effects, navigation, remedies, stages
 from ecweights.ui.workspace import workspace

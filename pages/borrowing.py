@@ -3,8 +3,8 @@ from functools import partial
 
 import streamlit as st
 
-from ecweights.effects.endpoints import ENDPOINTS
-from ecweights.fitting.rules_compared import bound_to_show
+from ecweights.analysis.borrowing.rules_compared import bound_to_show
+from ecweights.core.outcomes.means import ENDPOINTS
 from ecweights.plan import Stage
 from ecweights.present import leave_out, outcome_words
 from ecweights.present.borrowing import GAIN, agreement_section, gain_section

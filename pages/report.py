@@ -2,7 +2,7 @@ from functools import partial
 
 import streamlit as st
 
-from ecweights.fitting.outcome import uses_bootstrap
+from ecweights.analysis.estimates.outcome import uses_bootstrap
 from ecweights.parallel import Progress
 from ecweights.present import methods
 from ecweights.present.contents import Contents

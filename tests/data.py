@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from scipy.special import expit
 
 from ecweights import Plan, analyze, read_table
-from ecweights.analysis import run_pipeline
+from ecweights.analysis.pipeline import run_pipeline
 from ecweights.examples import PBC_FILES
 
 ESTIMANDS = ["ATI", "ATT", "ATO", "ATEC"]

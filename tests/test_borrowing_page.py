@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from ecweights.fitting.rules_compared import Bound, Precision
+from ecweights.analysis.borrowing.rules_compared import Bound, Precision
 from ecweights.present.borrowing import agreement_section, borrowing_sections, gain_section
 from ecweights.present.rule import rule_in_methods, rule_sentence, rule_timing
 from ecweights.present.rules_compared import rules_section

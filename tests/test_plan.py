@@ -1,10 +1,10 @@
 import pytest
 
 from ecweights import Plan
+from ecweights.analysis.design.weigh import weigh
+from ecweights.analysis.estimates.outcome import fit_outcome
+from ecweights.analysis.estimates.results import estimate_effects
 from ecweights.cohort.build import build_cohort
-from ecweights.fitting.estimates import estimate_effects
-from ecweights.fitting.outcome import fit_outcome
-from ecweights.fitting.weigh import weigh
 from ecweights.plan import Stage
 from tests.data import BINARY, TIMED, simulated
 

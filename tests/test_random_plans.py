@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from ecweights import InputError, Plan, analyze
-from ecweights.analysis import run_pipeline
+from ecweights.analysis.pipeline import run_pipeline
 from ecweights.present.contents import Contents
 from ecweights.present.estimates import estimates_section
 from ecweights.saved_plan import SavedPlan, load_plan

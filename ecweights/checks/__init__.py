@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from ecweights.analysis.estimates.results import UngradedResults
 from ecweights.checks import follow_up, intervals, missing, outcomes, weights
 from ecweights.findings import Finding, cautions
-from ecweights.fitting.estimates import Fitted
 
 # An estimate's cautions keep this order, within each severity.
-CHECKS: tuple[Callable[[Fitted], Iterator[Finding]], ...] = (
+CHECKS: tuple[Callable[[UngradedResults], Iterator[Finding]], ...] = (
     outcomes.short_follow_up,
     intervals.not_estimable,
     intervals.failed_replicates,
@@ -37,11 +37,11 @@ CHECKS: tuple[Callable[[Fitted], Iterator[Finding]], ...] = (
 _OF_POOR_OVERLAP = ("imbalance", "extreme_weights", "no_counterpart", "out_of_reach")
 
 
-def run_checks(fitted: Fitted) -> list[Finding]:
+def run_checks(fitted: UngradedResults) -> list[Finding]:
     """The cohort's findings and the checks'. ATO is suggested only where it has no caution of its own."""
     findings = [*fitted.cohort.findings, *(finding for check in CHECKS for finding in check(fitted))]
     basis = fitted.basis("ATO")
-    if any(each.reaches("ATO", each.measure, basis) for each in cautions(findings)):
+    if any(each.applies_to("ATO", each.measure, basis) for each in cautions(findings)):
         return findings
     return [
         replace(each, remedy=f"{each.remedy} Or choose ATO.") if each.code in _OF_POOR_OVERLAP else each

@@ -8,34 +8,34 @@ from typing import cast
 
 import numpy as np
 
-from ecweights.arrays import GROUP_NOUNS
-from ecweights.checks.limits import Lines
-from ecweights.effects.endpoint import Endpoint
-from ecweights.effects.hazards import hazard_trend, trend_p_value
-from ecweights.effects.time_to_event import TimeToEvent
+from ecweights.analysis.estimates.outcome import follow_up_model
+from ecweights.analysis.estimates.results import UngradedResults
+from ecweights.checks.thresholds import Thresholds
+from ecweights.core.arrays import GROUP_NOUNS
+from ecweights.core.outcomes.endpoint import Endpoint
+from ecweights.core.outcomes.survival.hazards import hazard_trend, trend_p_value
+from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
 from ecweights.errors import listed
 from ecweights.findings import Basis, Finding, Severity
-from ecweights.fitting.estimates import Fitted
-from ecweights.fitting.outcome import follow_up_model
 
 _CLEAR_P = 0.01  # Several tests are made of each analysis, so each must seldom raise a false alarm.
 _FEW_AT_RISK = 10
 # Over the square root of the group's size. At 1, one patient adds as much to the variance as all the others.
-_CENSORING_WEIGHT = Lines(1, 3)
+_CENSORING_WEIGHT = Thresholds(1, 3)
 # With enough patients a test finds trifles. These say what is large enough to matter.
-_UNSEEN_HAZARD = Lines(0.02, 0.05)
+_UNSEEN_HAZARD = Thresholds(0.02, 0.05)
 _SHIFT_IN_STANDARD_ERRORS = 0.2
 _CHANGE_IN_HAZARD_RATIO = 1.5
 _WORTH_RESAMPLING_Z = 1.5
 _BASES = (Basis.TRIAL, Basis.TRIAL, Basis.BORROWED)
 
 
-def _timed(fitted: Fitted) -> TimeToEvent | None:
+def _timed(fitted: UngradedResults) -> TimeToEvent | None:
     endpoint = fitted.effects.endpoint if fitted.effects else None
     return endpoint if isinstance(endpoint, TimeToEvent) else None
 
 
-def _users(fitted: Fitted, group: int) -> Iterator[tuple[str, str, float]]:
+def _users(fitted: UngradedResults, group: int) -> Iterator[tuple[str, str, float]]:
     """The estimand and measure of each estimate that rests on a group's outcomes, with its share of its arm."""
     for name in fitted.fits:
         for measure in fitted.measures:
@@ -44,7 +44,7 @@ def _users(fitted: Fitted, group: int) -> Iterator[tuple[str, str, float]]:
                 yield name, measure.name, share
 
 
-def few_at_risk(fitted: Fitted) -> Iterator[Finding]:
+def few_at_risk(fitted: UngradedResults) -> Iterator[Finding]:
     """An early step of a curve carries through to every later time, and nobody sees the events before any entry."""
     endpoint = _timed(fitted)
     for group, own in endpoint.follow_ups.items() if endpoint and endpoint.entry_times.any() else ():
@@ -63,7 +63,7 @@ def few_at_risk(fitted: Fitted) -> Iterator[Finding]:
             yield Finding("few_at_risk", severity, message, remedy, None, _BASES[group], name, measure)
 
 
-def dependent_censoring(fitted: Fitted) -> Iterator[Finding]:
+def dependent_censoring(fitted: UngradedResults) -> Iterator[Finding]:
     """It cautions the estimates that weighting would move. Censoring after the horizon moves only the hazard ratio."""
     endpoint = _timed(fitted)
     if endpoint is None or endpoint.weighs_censoring:
@@ -92,13 +92,13 @@ def dependent_censoring(fitted: Fitted) -> Iterator[Finding]:
             yield Finding("dependent_censoring", "note", message, remedy, fix, _BASES[group])
 
 
-def _covariates_of(fitted: Fitted, term: int) -> str:
+def _covariates_of(fitted: UngradedResults, term: int) -> str:
     weighting = fitted.weighting
     terms = follow_up_model(weighting.covariates, weighting.sizes, weighting.propensity, fitted.plan).terms
     return listed(map(fitted.plan.label, terms[term - 1].covariates))
 
 
-def _shifts(fitted: Fitted) -> dict[tuple[str, str], float]:
+def _shifts(fitted: UngradedResults) -> dict[tuple[str, str], float]:
     """How far weighting for loss to follow-up would move each estimate, in standard errors."""
     assert fitted.effects is not None
     shifts, sharing = {}, dict[Endpoint, list[str]]()
@@ -115,7 +115,7 @@ def _shifts(fitted: Fitted) -> dict[tuple[str, str], float]:
     return shifts
 
 
-def extreme_censoring_weights(fitted: Fitted) -> Iterator[Finding]:
+def extreme_censoring_weights(fitted: UngradedResults) -> Iterator[Finding]:
     endpoint = _timed(fitted)
     for group, own in endpoint.follow_ups.items() if endpoint and endpoint.weighs_censoring else ():
         before_horizon, ever = own.largest_censoring_weight(own.horizon), own.largest_censoring_weight()
@@ -133,7 +133,7 @@ def extreme_censoring_weights(fitted: Fitted) -> Iterator[Finding]:
                 )
 
 
-def non_proportional_hazards(fitted: Fitted) -> Iterator[Finding]:
+def non_proportional_hazards(fitted: UngradedResults) -> Iterator[Finding]:
     for name, fit in fitted.fits.items() if _timed(fitted) else ():
         table = cast(TimeToEvent, fit.endpoint).table(fit.sample, name)
         comparison = fitted.comparison(name, "hazard_ratio")

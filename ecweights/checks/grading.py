@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecweights.arrays import CONCURRENT, EXTERNAL, Floats, Integers, Sizes
-from ecweights.checks import limits
-from ecweights.effects.fit import Fit
-from ecweights.effects.measures import Comparison, Groups, Measure
-from ecweights.estimator import ESTIMANDS
-from ecweights.fitting.terms import PATIENTS_PER_TERM
-from ecweights.weighting.weights import NAIVE_POOLING
+from ecweights.analysis.design.terms import PATIENTS_PER_TERM
+from ecweights.checks import thresholds
+from ecweights.core.arrays import CONCURRENT, EXTERNAL, Floats, Integers, Sizes
+from ecweights.core.comparison import NAIVE_POOLING, Comparison, Groups
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.fit import OutcomeFit
+from ecweights.core.measures import Measure
 
 CAUTION, UNRELIABLE = 1, 2
 
@@ -44,11 +44,11 @@ def size_grades(groups: Groups, comparison: Comparison) -> Integers:
     who are few only because of their weights show that the population lies outside the trial, which no borrowing mends.
     """
     judged = comparison.arm_sizes(groups)[:, [0, 1, 1]]
-    is_thinned = groups.patients[:, CONCURRENT] >= limits.EFFECTIVE_SIZE.caution
+    is_thinned = groups.patients[:, CONCURRENT] >= thresholds.EFFECTIVE_SIZE.caution
     judged[:, CONCURRENT] = np.where(is_thinned, groups.ess[:, CONCURRENT], judged[:, CONCURRENT])
     omega = comparison.omega(groups)
     is_used = np.stack(np.broadcast_arrays(True, omega < 1, omega > 0), axis=-1)
-    return np.asarray(limits.EFFECTIVE_SIZE.grades(groups.ess, judged) * is_used)
+    return np.asarray(thresholds.EFFECTIVE_SIZE.grades(groups.ess, judged) * is_used)
 
 
 def harmful_share(estimand: str, omega: ArrayLike, is_augmented: bool = False) -> ArrayLike:
@@ -63,19 +63,19 @@ def harmful_share(estimand: str, omega: ArrayLike, is_augmented: bool = False) -
 
 def imbalance_grades(smd: ArrayLike, estimand: str, omega: ArrayLike, is_augmented: bool = False) -> Integers:
     """The grade of an SMD that the weights leave."""
-    return limits.SMD.grades(smd, harm=np.multiply(smd, harmful_share(estimand, omega, is_augmented)))
+    return thresholds.SMD.grades(smd, harm=np.multiply(smd, harmful_share(estimand, omega, is_augmented)))
 
 
 def pooling_grades(smd: ArrayLike) -> Integers:
     """The grade of Naive pooling, by the largest SMD before weighting. It is at worst a caution."""
-    return np.minimum(limits.SMD.grades(smd), CAUTION)
+    return np.minimum(thresholds.SMD.grades(smd), CAUTION)
 
 
 def has_many_terms(terms: int, sizes: Sizes) -> bool:
     return terms * PATIENTS_PER_TERM > min(sizes.trial, sizes.external)
 
 
-def event_counts(fit: Fit, comparison: Comparison, measure: Measure, chose_share: bool) -> Iterator[EventCount]:
+def event_counts(fit: OutcomeFit, comparison: Comparison, measure: Measure, chose_share: bool) -> Iterator[EventCount]:
     """The counts of the events that enter this measure, and then those of any non-events."""
     name, sizes = comparison.estimand, fit.sample.sizes
     weighted = fit.sample.weighted(name)
@@ -84,25 +84,25 @@ def event_counts(fit: Fit, comparison: Comparison, measure: Measure, chose_share
     for noun, flags in fit.endpoint.tallies(measure).items():
         by_arm = np.vecdot(arms, sizes.products(fit.sample.shares(name), flags)[:, None])
         worth = np.vecdot(comparison.arm_sizes(weighted), by_arm)  # In effective patients.
-        is_weightless = (worth > 0) & (worth < limits.EVENTS_BY_WEIGHT)
+        is_weightless = (worth > 0) & (worth < thresholds.EVENTS_BY_WEIGHT)
         yield EventCount("weightless_events", noun, "", worth, UNRELIABLE * is_weightless)
 
         in_groups = sizes.sums(flags * (weighted.w > 0))
         treated, control = np.vecdot(arms > 0, in_groups[:, None]).T
         for group, whose in ((CONCURRENT, "concurrent"), (EXTERNAL, "external")) if chose_share else ():
-            grades = limits.EVENTS.grades(in_groups[:, group]) * (control >= limits.EVENTS.caution)
+            grades = thresholds.EVENTS.grades(in_groups[:, group]) * (control >= thresholds.EVENTS.caution)
             yield EventCount("few_events", noun, whose, in_groups[:, group], grades)
         for whose, counts in (("treated", treated), ("control", control)):
-            is_few = counts < limits.EVENTS.caution
+            is_few = counts < thresholds.EVENTS.caution
             yield EventCount("few_events", noun, whose, counts, CAUTION * is_few)
             if augmentation:
                 fitted_to = treated + control if augmentation.shares_one_model(sizes) else counts
-                is_overfit = fitted_to < limits.EVENTS_PER_TERM * (augmentation.coefficients - 1)
+                is_overfit = fitted_to < thresholds.EVENTS_PER_TERM * (augmentation.coefficients - 1)
                 yield EventCount("outcome_model_overfit", noun, whose, fitted_to, CAUTION * (is_overfit & ~is_few))
 
 
 def worst_grades(
-    fit: Fit, comparison: Comparison, measure: Measure, balance: Balance, terms: int, chose_share: bool
+    fit: OutcomeFit, comparison: Comparison, measure: Measure, balance: Balance, terms: int, chose_share: bool
 ) -> Integers:
     """Each trial's grade by every check but those of the control groups' agreement and of follow-up."""
     name, groups = comparison.estimand, fit.sample.weighted(comparison.estimand)

@@ -5,23 +5,23 @@ from functools import partial
 
 import numpy as np
 
-from ecweights.arrays import Floats
-from ecweights.effects.intervals import bootstrap_p
-from ecweights.effects.measures import MEASURES, Measure
-from ecweights.effects.pooled import PooledFit
-from ecweights.estimator import ESTIMANDS
+from ecweights.analysis.estimates.results import UngradedResults
+from ecweights.core.arrays import Floats
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.imputation.pooled import PooledFit
+from ecweights.core.intervals import bootstrap_p
+from ecweights.core.measures import MEASURES, Measure
 from ecweights.findings import Finding
-from ecweights.fitting.estimates import Fitted
 from ecweights.limits import BOOTSTRAP_REPLICATES
 
 _MOST_FAILURES = 0.025  # As many as lie beyond one limit of the interval.
 
 
-def not_estimable(fitted: Fitted) -> Iterator[Finding]:
+def not_estimable(fitted: UngradedResults) -> Iterator[Finding]:
     measures = {measure.name: measure for measure in fitted.measures}
     for (name, key), row in fitted.effects.rows.items() if fitted.effects else ():
         found, measure = partial(Finding, estimand=name, measure=key), measures[key]
-        if name in ESTIMANDS and not fitted.weighting.reaches(name):
+        if name in ESTIMANDS and not fitted.weighting.is_feasible(name):
             continue  # The check of the weights says why.
         if np.isnan(fitted.comparison(name).arms(fitted.fits[name].summary)).any():
             message = "Not estimable: nobody in one of the groups carries any weight."
@@ -42,18 +42,18 @@ def not_estimable(fitted: Fitted) -> Iterator[Finding]:
             yield found("few_replicates", "unreliable", message, f"Use {enough:,}.", {"replicates": enough})
         elif np.isinf(row["ci_high"]) or (measure.is_ratio and row["ci_low"] == 0):
             message = "The interval has no limit on one side: there are too few events."
-            if fitted.rule(name).bound and np.isinf(fitted.fits[name].gap(measure, fitted.rule(name)).M[0]):
+            if fitted.rule(name).bound and np.isinf(fitted.fits[name].line(measure, fitted.rule(name)).M[0]):
                 message = "The interval has no limits: within the bound on bias, the controls' risk could be 0 or 1."
             yield found("open_interval", "caution", message, "Read the difference instead.")
 
 
-def _has_too_few_replicates(fitted: Fitted, name: str, measure: Measure) -> bool:
+def _has_too_few_replicates(fitted: UngradedResults, name: str, measure: Measure) -> bool:
     fit = fitted.fits[name]
     is_percentile = fit.bootstrap is not None and not (isinstance(fit, PooledFit) or fitted.rule(name).chooses_share)
     return is_percentile and bootstrap_p(0, fitted.plan.replicates) >= measure.alpha
 
 
-def _why_no_ratio(fitted: Fitted, measure: Measure) -> tuple[str, str]:
+def _why_no_ratio(fitted: UngradedResults, measure: Measure) -> tuple[str, str]:
     cause, remedy = (
         "an arm's estimated risk is not between 0 and 1, as when it has no events",
         "Use the risk difference.",
@@ -63,7 +63,7 @@ def _why_no_ratio(fitted: Fitted, measure: Measure) -> tuple[str, str]:
     return f"The {measure.label.lower()} is not estimable: {cause}.", remedy
 
 
-def _draws(fitted: Fitted) -> Iterator[tuple[str, Measure, Floats]]:
+def _draws(fitted: UngradedResults) -> Iterator[tuple[str, Measure, Floats]]:
     for (name, key), row in fitted.effects.rows.items() if fitted.effects else ():
         if (bootstrap := fitted.fits[name].bootstrap) and np.isfinite(row["estimate"]):
             rule = fitted.rule(name)
@@ -74,7 +74,7 @@ def _draws(fitted: Fitted) -> Iterator[tuple[str, Measure, Floats]]:
             yield name, MEASURES[key], draws[0]
 
 
-def failed_replicates(fitted: Fitted) -> Iterator[Finding]:
+def failed_replicates(fitted: UngradedResults) -> Iterator[Finding]:
     for name, measure, draws in _draws(fitted):
         if (failed := int(np.isnan(draws).sum())) > _MOST_FAILURES * len(draws):
             message = f"{failed:,} of {len(draws):,} bootstrap replicates gave no estimate, "
@@ -83,7 +83,7 @@ def failed_replicates(fitted: Fitted) -> Iterator[Finding]:
             yield Finding("failed_replicates", "caution", message, remedy, estimand=name, measure=measure.name)
 
 
-def replicate_notes(fitted: Fitted) -> Iterator[Finding]:
+def replicate_notes(fitted: UngradedResults) -> Iterator[Finding]:
     if not (draws := {f"{measure.label} for {name}": each for name, measure, each in _draws(fitted)}):
         return
     lost, extreme = (

@@ -4,32 +4,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ecweights.arrays import EXTERNAL, GROUP_NOUNS, Floats, Sizes
-from ecweights.checks import limits
+from ecweights.analysis.design.impute import absences
+from ecweights.analysis.estimates.imputed import missing_shares
+from ecweights.analysis.estimates.results import UngradedResults
+from ecweights.checks import thresholds
 from ecweights.cohort.outcomes import Outcome
-from ecweights.effects.pooled import PooledFit
+from ecweights.core.arrays import EXTERNAL, GROUP_NOUNS, Floats, Sizes
+from ecweights.core.comparison import TRIAL_ONLY
+from ecweights.core.imputation.pooled import PooledFit
 from ecweights.errors import counted, listed, quoted
 from ecweights.findings import Basis, Finding
-from ecweights.fitting.estimates import Fitted
-from ecweights.fitting.impute import absences
-from ecweights.fitting.imputed import missing_shares
-from ecweights.weighting.weights import TRIAL_ONLY
 
-_IMPUTED_COVARIATE = limits.Lines(0.4, 0.7)
-_IMPUTED_OUTCOME = limits.Lines(0.2, 0.5)
+_IMPUTED_COVARIATE = thresholds.Thresholds(0.4, 0.7)
+_IMPUTED_OUTCOME = thresholds.Thresholds(0.2, 0.5)
 _CHANCE_IN_SE = 0.1  # How far another seed may move an estimate, in standard errors.
 _FEWEST_LEFT_OUT, _PLAIN_ODDS_RATIO, _SHIFT_IN_SE = 5, 3, 0.25
 _BEYOND_CHANCE = 10.83  # The likelihood ratio's chi-square at p = 0.001.
 _IMPUTE = "Fill in the gaps from similar patients, by multiple imputation."
 
 
-def _groups(fitted: Fitted, name: str) -> list[int]:
+def _groups(fitted: UngradedResults, name: str) -> list[int]:
     """Those on which an estimate rests."""
     uses_external = bool(fitted.basis(name) & Basis.EXTERNAL)
     return [group for group, size in enumerate(fitted.eligible.sizes) if size and (group != EXTERNAL or uses_external)]
 
 
-def left_out_differ(fitted: Fitted) -> Iterator[Finding]:
+def left_out_differ(fitted: UngradedResults) -> Iterator[Finding]:
     """Patients who are left out for a missing value, and whose outcomes are plainly unlike the rest's."""
     plan, everyone = fitted.plan, fitted.eligible.with_incomplete
     if (outcome := everyone.outcome) is None or outcome.kind == "continuous":
@@ -67,7 +67,7 @@ def _differ_plainly(lost: Floats, kept: Floats, trial_size: int) -> bool:
     return bool(deviance > _BEYOND_CHANCE and larger >= _PLAIN_ODDS_RATIO * smaller and shift_in_se > _SHIFT_IN_SE)
 
 
-def many_missing(fitted: Fitted) -> Iterator[Finding]:
+def many_missing(fitted: UngradedResults) -> Iterator[Finding]:
     plan, (eligible, no_outcome, no_covariate) = fitted.plan, fitted.eligible.incomplete
     nobody, is_excluded = Sizes(0, 0, 0), plan.missing == "exclude"
     if plan.missing == "impute":  # Only a time to event is never imputed.
@@ -77,7 +77,7 @@ def many_missing(fitted: Fitted) -> Iterator[Finding]:
         lacking = no_covariate if needs_covariates else nobody
         shares = {group: (no_outcome[group] + lacking[group]) / eligible[group] for group in _groups(fitted, name)}
         group = max(shares, key=shares.__getitem__)
-        if severity := limits.MISSING_SHARE.severity(shares[group]):
+        if severity := thresholds.MISSING_SHARE.severity(shares[group]):
             what = " or ".join(["the outcome"] * bool(no_outcome[group]) + ["a covariate"] * bool(lacking[group]))
             fate = "are left out" if is_excluded or not lacking[group] else "cannot be weighted on what they lack"
             message = f"{shares[group]:.0%} of the {GROUP_NOUNS[group]} lack {what}, and {fate}."
@@ -87,7 +87,7 @@ def many_missing(fitted: Fitted) -> Iterator[Finding]:
             yield Finding("many_missing", severity, message, remedy, fix, estimand=name)
 
 
-def much_imputed(fitted: Fitted) -> Iterator[Finding]:
+def much_imputed(fitted: UngradedResults) -> Iterator[Finding]:
     """The interval allows for guessing the values, but not for their being unlike those that were recorded."""
     sizes = fitted.eligible.sizes
     for variable, counts in absences(fitted.eligible) if fitted.weighting.is_imputed else ():
@@ -108,7 +108,7 @@ def much_imputed(fitted: Fitted) -> Iterator[Finding]:
                 yield Finding("much_imputed", severity, message, f"{remedy}.", estimand=name)
 
 
-def not_estimable_throughout(fitted: Fitted) -> Iterator[Finding]:
+def not_estimable_throughout(fitted: UngradedResults) -> Iterator[Finding]:
     """Pooling only the tables that give an estimate would select on the imputed values."""
     for name, fit in fitted.fits.items():
         if not isinstance(fit, PooledFit):
@@ -121,7 +121,7 @@ def not_estimable_throughout(fitted: Fitted) -> Iterator[Finding]:
                 yield Finding("imputed_tables_fail", "unreliable", message, remedy, estimand=name, measure=measure.name)
 
 
-def imputation_notes(fitted: Fitted) -> Iterator[Finding]:
+def imputation_notes(fitted: UngradedResults) -> Iterator[Finding]:
     if not fitted.weighting.is_imputed:
         return
     plan, gaps = fitted.plan, absences(fitted.eligible)

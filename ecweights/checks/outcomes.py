@@ -9,37 +9,38 @@ from typing import Any
 
 import numpy as np
 
-from ecweights.arrays import Sizes
-from ecweights.checks import limits
+from ecweights.analysis.borrowing.controls import disagreement_p
+from ecweights.analysis.estimates.results import UngradedResults
+from ecweights.analysis.estimates.rule import describe_bound
+from ecweights.checks import thresholds
 from ecweights.checks.grading import EventCount, event_counts
-from ecweights.effects.augmented import Augmentation
-from ecweights.effects.measures import Measure
+from ecweights.core.arrays import Sizes
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.measures import Measure
+from ecweights.core.outcomes.augmented import Augmentation
+from ecweights.core.outcomes.survival.curves import describe_curves
+from ecweights.core.weights.logistic import independent_rows
 from ecweights.errors import counted
-from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Basis, Finding
-from ecweights.fitting.borrowing import disagreement_p
-from ecweights.fitting.estimates import Fitted
-from ecweights.fitting.rule import describe_bound
-from ecweights.weighting.logistic import independent_rows
 
 
-def has_uniform_arm(fitted: Fitted, name: str, measure: Measure) -> bool:
+def has_uniform_arm(fitted: UngradedResults, name: str, measure: Measure) -> bool:
     """Whether an arm has no event, or nothing else. Such an arm seems to have no variance at all."""
     counts = event_counts(fitted.fits[name], fitted.comparison(name, measure.name), measure, chose_share=False)
     return any(count.code == "few_events" and not count.counts[0] for count in counts)
 
 
-def few_events(fitted: Fitted) -> Iterator[Finding]:
+def few_events(fitted: UngradedResults) -> Iterator[Finding]:
     """Too few events for the interval, for the rule or for the outcome model. Each measure counts those it reads."""
     for name in fitted.fits:
-        is_reached = name not in ESTIMANDS or fitted.weighting.reaches(name)
+        is_reached = name not in ESTIMANDS or fitted.weighting.is_feasible(name)
         if not is_reached and Basis.WEIGHTS in fitted.basis(name):
             continue  # Nobody has any weight, and the check of the weights says why.
         chose_share = is_reached and fitted.rule(name).chooses_share
         measures_with: dict[Finding, list[str]] = {}
         for measure in fitted.measures:
             for count in event_counts(fitted.fits[name], fitted.comparison(name, measure.name), measure, chose_share):
-                if severity := limits.severity_of(count.grades):
+                if severity := thresholds.severity_of(count.grades):
                     finding = Finding(count.code, severity, *_event_words(fitted, count, measure), estimand=name)
                     measures_with.setdefault(finding, []).append(measure.name)
         for finding, measures in measures_with.items():
@@ -47,7 +48,9 @@ def few_events(fitted: Fitted) -> Iterator[Finding]:
                 yield replace(finding, measure=measure_name)
 
 
-def _event_words(fitted: Fitted, count: EventCount, measure: Measure) -> tuple[str, str, dict[str, Any] | None]:
+def _event_words(
+    fitted: UngradedResults, count: EventCount, measure: Measure
+) -> tuple[str, str, dict[str, Any] | None]:
     """The message, the remedy and the fix."""
     if count.code == "weightless_events":
         message = f"The patients with any {count.noun} carry almost no weight, so the interval is far too narrow."
@@ -69,17 +72,19 @@ def _event_words(fitted: Fitted, count: EventCount, measure: Measure) -> tuple[s
     )
 
 
-def controls_disagree(fitted: Fitted) -> Iterator[Finding]:
+def controls_disagree(fitted: UngradedResults) -> Iterator[Finding]:
     """A difference that the rule allows for is only a note."""
     differ = "After weighting, the external controls fare differently from the trial's own controls"
-    for name, measure in product(ESTIMANDS if fitted.effects and fitted.effects.gaps else (), fitted.measures):
+    for name, measure in product(
+        ESTIMANDS if fitted.effects and fitted.effects.control_differences else (), fitted.measures
+    ):
         found = partial(Finding, "controls_disagree", about=Basis.BORROWED, estimand=name, measure=measure.name)
         rule = fitted.rule(name)
         if not (do_controls_differ(fitted, name, measure) and fitted.reads_external_outcomes(name, measure.name)):
             continue
         if rule.borrowing == "adaptive":
             yield found("note", f"{differ}. The adaptive rule borrows less for that.")
-        elif severity := limits.DISAGREEMENT_P.severity(disagreement_p(fitted, name, measure, rule.bound)):
+        elif severity := thresholds.DISAGREEMENT_P.severity(disagreement_p(fitted, name, measure, rule.bound)):
             message = f"{differ}{', by more than the bound allows for' * bool(rule.bound)}."
             remedy = "Compare the rules on the Borrowing page, or borrow nothing."
             yield found(severity, message, remedy, {"borrowing": 0.0})
@@ -87,11 +92,11 @@ def controls_disagree(fitted: Fitted) -> Iterator[Finding]:
             yield found("note", f"{differ}, but not clearly by more than the bound allows for.")
 
 
-def do_controls_differ(fitted: Fitted, estimand: str, measure: Measure) -> bool:
-    return limits.DISAGREEMENT_P.severity(disagreement_p(fitted, estimand, measure)) is not None
+def do_controls_differ(fitted: UngradedResults, estimand: str, measure: Measure) -> bool:
+    return thresholds.DISAGREEMENT_P.severity(disagreement_p(fitted, estimand, measure)) is not None
 
 
-def _rule_notes(fitted: Fitted) -> Iterator[Finding]:
+def _rule_notes(fitted: UngradedResults) -> Iterator[Finding]:
     plan, found = fitted.plan, partial(Finding, severity="note", about=Basis.BORROWED)
     if plan.borrowing == "adaptive":
         message = (
@@ -108,9 +113,9 @@ def _rule_notes(fitted: Fitted) -> Iterator[Finding]:
         yield found("bias_bound", message=message)
 
 
-def short_follow_up(fitted: Fitted) -> Iterator[Finding]:
-    for name, fit in fitted.fits.items():
-        curves = fit.endpoint.curves(fit.sample, fitted.comparison(name))
+def short_follow_up(fitted: UngradedResults) -> Iterator[Finding]:
+    for name, fit in fitted.fits.items() if fitted.horizon else ():
+        curves = describe_curves(fit, fitted.comparison(name))
         ends = {curve: _rounded_down(each.follow_up[-1]) for curve, each in curves.items() if np.isnan(each.at_horizon)}
         arms = [ends.pop(arm) for arm in ("treated", "control") if arm in ends]
         for measure in (measure.name for measure in fitted.measures if not measure.is_ratio):
@@ -133,7 +138,7 @@ def _rounded_down(time: float) -> float:
     return float(Context(6, ROUND_DOWN).create_decimal(repr(float(time))))
 
 
-def method_notes(fitted: Fitted) -> Iterator[Finding]:
+def method_notes(fitted: UngradedResults) -> Iterator[Finding]:
     if fitted.effects is None:
         return
     plan, sizes = fitted.plan, fitted.weighting.sizes

@@ -7,28 +7,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import EXTERNAL, GROUP_NOUNS
-from ecweights.checks import limits
+from ecweights.analysis.design.balance import balance_table
+from ecweights.analysis.design.propensity import Obstacle, Unmatched, obstacle
+from ecweights.analysis.design.terms import PATIENTS_PER_TERM
+from ecweights.analysis.design.weigh import WeightedCohort, describe_trimming, weigh
+from ecweights.analysis.estimates.results import UngradedResults
+from ecweights.checks import thresholds
 from ecweights.checks.grading import has_many_terms, imbalance_grades, pooling_grades, size_grades
 from ecweights.cohort.variables import MISSING_LEVEL
+from ecweights.core.arrays import EXTERNAL, GROUP_NOUNS
+from ecweights.core.comparison import NAIVE_POOLING
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.weights.balance import smd
+from ecweights.core.weights.entropy import entropy_weights
+from ecweights.core.weights.model import WeightModel, least_variance_trim
 from ecweights.errors import InputError, counted, listed, quoted
-from ecweights.estimator import ESTIMANDS
 from ecweights.findings import Basis, Finding
-from ecweights.fitting.balance import balance_table
-from ecweights.fitting.estimates import Fitted
-from ecweights.fitting.propensity import Unmatched
-from ecweights.fitting.reach import Obstacle, obstacle
-from ecweights.fitting.terms import PATIENTS_PER_TERM
-from ecweights.fitting.weigh import Weighting, describe_trimming, weigh
 from ecweights.plan import Filter, Plan
-from ecweights.weighting.balance import smd
-from ecweights.weighting.entropy import entropy_weights
-from ecweights.weighting.weights import NAIVE_POOLING, Weights, least_variance_trim
 
 _Remedy = tuple[str, dict[str, Any] | None]
 
 
-def imbalance(fitted: Fitted) -> Iterator[Finding]:
+def imbalance(fitted: UngradedResults) -> Iterator[Finding]:
     plan, weighting = fitted.plan, fitted.weighting
     exact = {table: entropy_weights(table.propensity.logistic) for table in weighting.tables}  # Fitted only if asked.
     for name in ESTIMANDS:
@@ -38,18 +38,18 @@ def imbalance(fitted: Fitted) -> Iterator[Finding]:
         worst = weighting.worst_balance(name)
         size = abs(worst["smd"])
         grade = imbalance_grades(size, name, fitted.omega(name), plan.estimator == "augmented")
-        if severity := limits.severity_of(grade):
+        if severity := thresholds.severity_of(grade):
             message = f"After weighting, the sources still differ in {_difference(worst)}."
-            if severity != limits.SMD.severity(size) and plan.estimator == "weighting":
+            if severity != thresholds.SMD.severity(size) and plan.estimator == "weighting":
                 message += f" That bears only on the borrowed {fitted.omega(name):.0%} of the control arm."
             remedy = _against_imbalance(fitted, name, worst["covariate"], worst["level"], exact)
             yield Finding("imbalance", severity, message, *remedy, Basis.WEIGHTS, name)
 
 
-def not_adjusted(fitted: Fitted) -> Iterator[Finding]:
+def not_adjusted(fitted: UngradedResults) -> Iterator[Finding]:
     """Naive pooling keeps whatever difference the sources have."""
     worst = fitted.weighting.worst_balance(NAIVE_POOLING)
-    if severity := limits.severity_of(pooling_grades(abs(worst["smd"]))):
+    if severity := thresholds.severity_of(pooling_grades(abs(worst["smd"]))):
         message = f"Naive pooling does not allow for the sources' difference in {_difference(worst)}."
         remedy = "It is shown only as a warning, so quote a weighted estimate."
         yield Finding("not_adjusted", severity, message, remedy, estimand=NAIVE_POOLING)
@@ -60,7 +60,7 @@ def _difference(row: pd.Series) -> str:
     return f"{quoted(what)} (SMD {abs(row['smd']):.2f})"
 
 
-def _out_of_reach(fitted: Fitted, name: str, found: Obstacle) -> Finding:
+def _out_of_reach(fitted: UngradedResults, name: str, found: Obstacle) -> Finding:
     source = "trial's patients" if found.in_trial else "external controls"
     *others, last = labels = [fitted.plan.label(each) for each in found.covariates]
     covariates = f"{listed(others)} and {quoted(last)}" if 1 < len(labels) <= 3 else listed(labels, 3)
@@ -74,7 +74,7 @@ def _out_of_reach(fitted: Fitted, name: str, found: Obstacle) -> Finding:
 
 
 def _against_imbalance(
-    fitted: Fitted, name: str, covariate: str, level: str, exact: Mapping[Weighting, Weights]
+    fitted: UngradedResults, name: str, covariate: str, level: str, exact: Mapping[WeightedCohort, WeightModel]
 ) -> _Remedy:
     plan = fitted.plan
     for kind in fitted.weighting.propensity.unmatched:
@@ -87,25 +87,25 @@ def _against_imbalance(
     return "Try a richer propensity model.", None
 
 
-def _would_balance(plan: Plan, name: str, table: Weighting, exact: Weights) -> bool:
+def _would_balance(plan: Plan, name: str, table: WeightedCohort, exact: WeightModel) -> bool:
     """It must also leave the primary estimand estimable. Equal means of a logarithm need not be equal means."""
-    if not all(exact.reaches(each)[0] for each in (name, plan.primary_estimand or name)):
+    if not all(exact.is_feasible(each)[0] for each in (name, plan.primary_estimand or name)):
         return False
     logged = [each for each in table.covariates if plan.transforms.get(each.name) == "log"]
     left = balance_table(logged, table.sizes, {name: exact.of(name)[0]})["smd"] if logged else [0]
-    return bool(np.abs(left).max() <= limits.SMD.caution)
+    return bool(np.abs(left).max() <= thresholds.SMD.caution)
 
 
-def model_misfit(fitted: Fitted) -> Iterator[Finding]:
+def model_misfit(fitted: UngradedResults) -> Iterator[Finding]:
     """Equal means do not make two sources alike. A significant term counts only if the weights leave it unbalanced."""
     weighting = fitted.weighting
-    for name in filter(weighting.reaches, ESTIMANDS) if weighting.lacking_terms else ():
+    for name in filter(weighting.is_feasible, ESTIMANDS) if weighting.lacking_terms else ():
         weights = weighting.sample.weighted(name).w[0]
         sizes = {
             term: abs(float(smd(term.values, weights, weighting.sizes, False))) for term in weighting.lacking_terms
         }
         term = max(sizes, key=sizes.__getitem__)
-        if severity := limits.severity_of(imbalance_grades(sizes[term], name, fitted.omega(name))):
+        if severity := thresholds.severity_of(imbalance_grades(sizes[term], name, fitted.omega(name))):
             first, second = quoted(term.first.label), quoted(term.second.label)
             what = f"the spread of {first}" if term.first is term.second else f"how {first} and {second} go together"
             message = f"The sources differ in {what}, which the weights leave unbalanced (SMD {sizes[term]:.2f})."
@@ -116,18 +116,18 @@ def model_misfit(fitted: Fitted) -> Iterator[Finding]:
             yield Finding("model_misfit", severity, message, remedy, fix, Basis.WEIGHTS, name)
 
 
-def few_patients(fitted: Fitted) -> Iterator[Finding]:
+def few_patients(fitted: UngradedResults) -> Iterator[Finding]:
     trimmed = cache(partial(_trimmed_as_advised, fitted.weighting))
     for name in fitted.names:
         weighted = fitted.sample(name).weighted(name)
-        if Basis.WEIGHTS in fitted.basis(name) and not fitted.weighting.reaches(name):
+        if Basis.WEIGHTS in fitted.basis(name) and not fitted.weighting.is_feasible(name):
             continue
         grades = size_grades(weighted, fitted.comparison(name))[0]
         for group, noun in enumerate(GROUP_NOUNS):
             size, ess = int(weighted.patients[0, group]), weighted.ess[0, group]
-            if not (severity := limits.severity_of(grades[group])):
+            if not (severity := thresholds.severity_of(grades[group])):
                 continue
-            if size < limits.EFFECTIVE_SIZE.caution:
+            if size < thresholds.EFFECTIVE_SIZE.caution:
                 message = f"There are only {size} {noun}."
                 yield Finding("few_patients", severity, message, "Read the interval as rough.", estimand=name)
             else:
@@ -142,19 +142,21 @@ def few_patients(fitted: Fitted) -> Iterator[Finding]:
                 )
 
 
-def _against_extremes(fitted: Fitted, name: str, group: int, trimmed: Callable[[], Weighting | None]) -> _Remedy:
+def _against_extremes(
+    fitted: UngradedResults, name: str, group: int, trimmed: Callable[[], WeightedCohort | None]
+) -> _Remedy:
     """Trimming changes the population, so it is offered only where it would lift the group over a line."""
     plan, weighting = fitted.plan, fitted.weighting
     if name == "ATT" and group == EXTERNAL and weighting.sizes.concurrent and plan.borrowing == "size":
         return "Borrow by effective size instead.", {"borrowing": "ess"}
     if after := trimmed():
-        grades = limits.EFFECTIVE_SIZE.grades([each.effective_sizes(name)[group] for each in (after, weighting)])
+        grades = thresholds.EFFECTIVE_SIZE.grades([each.effective_sizes(name)[group] for each in (after, weighting)])
         if grades[0] < grades[1]:
             return "Trim the extreme scores.", {"trim": after.plan.trim}
     return "Use fewer covariates, or narrow the eligibility.", None
 
 
-def _trimmed_as_advised(weighting: Weighting) -> Weighting | None:
+def _trimmed_as_advised(weighting: WeightedCohort) -> WeightedCohort | None:
     if weighting.plan.trim or not (trim := advised_trim(weighting)):
         return None
     try:
@@ -163,18 +165,20 @@ def _trimmed_as_advised(weighting: Weighting) -> Weighting | None:
         return None
 
 
-def advised_trim(weighting: Weighting) -> tuple[float, float] | None:
+def advised_trim(weighting: WeightedCohort) -> tuple[float, float] | None:
     """None if it would remove nobody, or leave a group too small."""
     lowest = float(f"{least_variance_trim(weighting.scores):.1g}")
     trim = lowest, round(1 - lowest, 15)
     staying = weighting.sizes.among(weighting.untrimmed.weights.within(trim)[0][weighting.kept])
     is_safe = all(
-        after >= limits.EFFECTIVE_SIZE.caution for after, before in zip(staying, weighting.sizes, strict=True) if before
+        after >= thresholds.EFFECTIVE_SIZE.caution
+        for after, before in zip(staying, weighting.sizes, strict=True)
+        if before
     )
     return trim if is_safe and staying != weighting.sizes else None
 
 
-def no_counterpart(fitted: Fitted) -> Iterator[Finding]:
+def no_counterpart(fitted: UngradedResults) -> Iterator[Finding]:
     for kind in fitted.weighting.propensity.unmatched:
         message = f"{kind.sentence()}. Their score is {kind.in_trial:d}."
         yield Finding("one_source_only", "note", message, about=Basis.WEIGHTS)
@@ -198,14 +202,14 @@ def _without(kind: Unmatched, plan: Plan) -> dict[str, Any] | None:
     return {"filters": [*plan.filters, rule]}
 
 
-def scores_held_fixed(fitted: Fitted) -> Iterator[Finding]:
+def scores_held_fixed(fitted: UngradedResults) -> Iterator[Finding]:
     if not fitted.weighting.method.is_refitted:
         message = "The interval takes the boosted scores as known, so it may be too wide or too narrow."
         remedy = "Use this as a check on the logistic model, not as the result."
         yield Finding("scores_held_fixed", "caution", message, remedy, {"propensity": "logistic"}, Basis.WEIGHTS)
 
 
-def many_terms(fitted: Fitted) -> Iterator[Finding]:
+def many_terms(fitted: UngradedResults) -> Iterator[Finding]:
     sizes = fitted.weighting.sizes
     terms, smaller = len(fitted.weighting.propensity.model.terms), min(sizes.trial, sizes.external)
     if has_many_terms(terms, sizes):
@@ -216,7 +220,7 @@ def many_terms(fitted: Fitted) -> Iterator[Finding]:
         yield Finding("many_terms", "caution", message, "Keep the covariates that matter most.", about=Basis.WEIGHTS)
 
 
-def design_notes(fitted: Fitted) -> Iterator[Finding]:
+def design_notes(fitted: UngradedResults) -> Iterator[Finding]:
     if not fitted.weighting.kept.all():
         message = (
             f"{describe_trimming(fitted.eligible.sizes, fitted.weighting.kept)}. This changes the population: "

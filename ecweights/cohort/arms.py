@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecweights import limits
-from ecweights.arrays import CONCURRENT, EXTERNAL, TREATED, Flags, Integers
 from ecweights.cohort import blanks, levels, names
 from ecweights.cohort.columns import Cells
 from ecweights.cohort.log import Log
 from ecweights.cohort.table import Table
+from ecweights.core.arrays import CONCURRENT, EXTERNAL, TREATED, Flags, Integers
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis, Question
 from ecweights.plan import Plan, Value, as_list

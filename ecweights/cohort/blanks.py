@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from ecweights.arrays import Flags
 from ecweights.cohort import levels, names, numbers
 from ecweights.cohort.columns import Cells, Column
+from ecweights.core.arrays import Flags
 from ecweights.errors import counted, listed, quoted
 from ecweights.findings import Answer, Question
 from ecweights.plan import Filter

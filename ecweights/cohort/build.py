@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Flags, Floats, Integers, Sizes
 from ecweights.cohort import roles
 from ecweights.cohort.arms import ArmNames, assign_arms
 from ecweights.cohort.filters import apply_filters, missed_visits
@@ -20,6 +19,7 @@ from ecweights.cohort.outcomes import Outcome, read_outcome
 from ecweights.cohort.sides import split_sources
 from ecweights.cohort.table import SOURCES, Table
 from ecweights.cohort.variables import Variable, read_covariate
+from ecweights.core.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Flags, Floats, Integers, Sizes
 from ecweights.errors import InputError, counted, quoted
 from ecweights.findings import Basis, Finding
 from ecweights.plan import Plan

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ecweights import limits
-from ecweights.arrays import Floats
 from ecweights.cohort import levels
 from ecweights.cohort.columns import Column
+from ecweights.core.arrays import Floats
 from ecweights.errors import InputError, listed, quoted
 from ecweights.findings import Question
 

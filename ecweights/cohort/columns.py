@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Flags, Floats
 from ecweights.cohort import levels
 from ecweights.cohort.log import Log
 from ecweights.cohort.parsing import parse, scaled
-from ecweights.cohort.sides import Side
+from ecweights.cohort.sides import SourceRows
+from ecweights.core.arrays import Flags, Floats
 from ecweights.errors import counted, listed, quoted
 from ecweights.findings import Answer, Severity
 from ecweights.plan import Plan, Value
@@ -24,7 +24,7 @@ class Cells:
     """One source's part of a column."""
 
     name: str
-    side: Side
+    side: SourceRows
     plan: Plan
     log: Log
     typed: pd.Series  # As the file has them.
@@ -88,7 +88,7 @@ class Column:
         return all(levels.distinct_values(cells.values, count) is not None for cells in self)
 
 
-def harmonise(name: str, side: Side, plan: Plan, log: Log) -> Cells:
+def harmonise(name: str, side: SourceRows, plan: Plan, log: Log) -> Cells:
     typed, is_external = side.cells(name, log), side.source == "external"
     where, codes = f"{quoted(name)} in {side.title}", plan.missing_codes.get(name, [])
     values, kept_codes = typed, {levels.as_text(code): code for code in codes}

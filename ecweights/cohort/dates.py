@@ -8,8 +8,8 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Flags, Floats
 from ecweights.cohort.columns import Cells
+from ecweights.core.arrays import Flags, Floats
 from ecweights.errors import InputError, counted, listed
 from ecweights.findings import Answer, Question
 from ecweights.plan import DateOrder

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from ecweights.arrays import Flags, Floats
+from ecweights.core.arrays import Flags, Floats
 
 MOST_PATIENTS = 2000  # Of each source. A sample of a larger one says as much.
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ecweights.arrays import Flags, Floats
 from ecweights.cohort import dates, levels, names, numbers, times, units
 from ecweights.cohort.columns import Cells, Column, harmonise
 from ecweights.cohort.early_events import MOST_PATIENTS, EarlyEvents
 from ecweights.cohort.log import Log
 from ecweights.cohort.parsing import scaled
 from ecweights.cohort.table import SOURCES, Table
+from ecweights.core.arrays import Flags, Floats
 from ecweights.errors import InputError, counted, quoted, rounded
 from ecweights.findings import Answer, Basis, Question
 from ecweights.plan import Source

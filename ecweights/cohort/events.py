@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecweights.arrays import Floats
 from ecweights.cohort import levels, names
 from ecweights.cohort.columns import Cells, Column
+from ecweights.core.arrays import Floats
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Answer, Question
 from ecweights.plan import Value

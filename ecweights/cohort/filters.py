@@ -6,7 +6,6 @@ from datetime import date
 import numpy as np
 
 from ecweights import limits
-from ecweights.arrays import Flags
 from ecweights.cohort import dates, levels, units, visits
 from ecweights.cohort.categories import as_category
 from ecweights.cohort.columns import Column
@@ -14,6 +13,7 @@ from ecweights.cohort.flow import describe_filter
 from ecweights.cohort.log import Log
 from ecweights.cohort.numbers import as_numbers
 from ecweights.cohort.table import SOURCES, Table
+from ecweights.core.arrays import Flags
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis
 from ecweights.plan import Filter, Source, Value

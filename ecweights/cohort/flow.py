@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ecweights.arrays import GROUPS
 from ecweights.cohort import levels
+from ecweights.core.arrays import GROUPS
 from ecweights.errors import counted, listed, quoted
 from ecweights.findings import Finding
 from ecweights.plan import Filter, Value

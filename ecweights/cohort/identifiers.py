@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Integers
 from ecweights.cohort.names import is_id_name, named
 from ecweights.cohort.outcomes import Outcome
 from ecweights.cohort.repeats import check_repeats
-from ecweights.cohort.sides import Side
+from ecweights.cohort.sides import SourceRows
 from ecweights.cohort.table import SOURCES, Table
 from ecweights.cohort.variables import Variable
+from ecweights.core.arrays import Integers
 from ecweights.errors import counted
 from ecweights.findings import Basis
 
@@ -42,7 +42,7 @@ def read_identifiers(table: Table, covariates: Sequence[Variable], outcome: Outc
     return pd.concat([blanks if ids is None else _as_text(ids) for ids in mapped], ignore_index=True).fillna("")
 
 
-def _obvious_ids(side: Side) -> pd.Series | None:
+def _obvious_ids(side: SourceRows) -> pd.Series | None:
     """CDISC's USUBJID is unique across sites, where its SUBJID need not be."""
     found = dict(side.unmapped(is_id_name))
     return next((found[name] for name in (*named("usubjid", found), *found)), None)

@@ -7,11 +7,11 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import CONCURRENT, TREATED, Floats, Integers
 from ecweights.cohort import names
 from ecweights.cohort.outcomes import Outcome
 from ecweights.cohort.table import Table
 from ecweights.cohort.variables import Variable
+from ecweights.core.arrays import CONCURRENT, TREATED, Floats, Integers
 from ecweights.errors import quoted
 from ecweights.findings import Answer, Basis, Finding
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Flags, Integers
+from ecweights.core.arrays import Flags, Integers
 from ecweights.errors import quoted
 
 YES = frozenset({"1", "y", "yes", "true", "t", "checked"})

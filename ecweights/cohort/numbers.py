@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Floats
 from ecweights.cohort import units
 from ecweights.cohort.columns import Cells, Column
 from ecweights.cohort.missing_codes import ask_about_codes
 from ecweights.cohort.parsing import units_in
+from ecweights.core.arrays import Floats
 from ecweights.errors import InputError, counted, listed
 from ecweights.findings import Answer, Question
 

@@ -5,7 +5,7 @@ from math import isclose
 
 import numpy as np
 
-from ecweights.arrays import Floats
+from ecweights.core.arrays import Floats
 
 _HIGH_CODES = frozenset({9, 88, 98, 99, 777, 888, 997, 998, 999, 99.9, 999.9, 8888, 9998, 9999, 99999, 999999, 9999999})
 _LOW_CODES = frozenset({-7, -8, -9, -77, -88, -97, -98, -99, -777, -888, -998, -999, -9999, -99999})

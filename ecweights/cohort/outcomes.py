@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ecweights.arrays import Flags, Floats, Integers
 from ecweights.cohort import blanks, entry, events, levels, numbers, small_codes, times, units
 from ecweights.cohort.columns import Column
 from ecweights.cohort.table import Table
+from ecweights.core.arrays import Flags, Floats, Integers
 from ecweights.errors import quoted
 from ecweights.findings import Basis
 from ecweights.plan import OutcomeKind

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ecweights import limits
-from ecweights.arrays import Flags, Floats
+from ecweights.core.arrays import Flags, Floats
 from ecweights.reading.numbers import as_typed
 
 _NOT_A_VALUE = ["", ".", "na", "n/a", "#n/a", "null", "nan"]

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Flags, Floats, Integers
 from ecweights.cohort import levels, names
 from ecweights.cohort.log import Log
-from ecweights.cohort.sides import Side
+from ecweights.cohort.sides import SourceRows
+from ecweights.core.arrays import Flags, Floats, Integers
 from ecweights.errors import counted, quoted
 from ecweights.findings import Answer, Question, Severity
 from ecweights.plan import Filter, Plan
@@ -18,7 +18,12 @@ _REMEDY = "If rows are visits or parameters, add a row filter that leaves one pe
 
 
 def check_repeats(
-    side: Side, ids: pd.Series | None, covariates: Sequence[Floats], outcome: Sequence[Floats], plan: Plan, log: Log
+    side: SourceRows,
+    ids: pd.Series | None,
+    covariates: Sequence[Floats],
+    outcome: Sequence[Floats],
+    plan: Plan,
+    log: Log,
 ) -> None:
     """`ids` is the column known to hold patient IDs, if any. The covariates can show that another one does."""
     if _stacks_imputations(side, plan, log):
@@ -67,7 +72,7 @@ def _joins_alike(ids: pd.Series, covariates: Sequence[Floats]) -> bool:
     return is_fine and not recodes and _agreement(ids, covariates) > 0.6
 
 
-def _restarts_in_each_site(ids: pd.Series, side: Side, covariates: Sequence[Floats], plan: Plan) -> bool:
+def _restarts_in_each_site(ids: pd.Series, side: SourceRows, covariates: Sequence[Floats], plan: Plan) -> bool:
     clusters = side.unmapped(lambda name: names.is_named(names.CLUSTER, name) or name in (plan.source, plan.treatment))
     return any(_tells_apart(cells, ids) for _, cells in clusters) and _agreement(ids, covariates) < 0.3
 
@@ -76,7 +81,7 @@ def _tells_apart(cells: pd.Series, ids: pd.Series) -> bool:
     return not pd.DataFrame({"id": ids.to_numpy(), "other": cells.to_numpy()}).duplicated().any()
 
 
-def _which_rows(side: Side, ids: pd.Series, plan: Plan) -> Question | None:
+def _which_rows(side: SourceRows, ids: pd.Series, plan: Plan) -> Question | None:
     """A filter for each value of a column such as AVISIT or PARAMCD. One imputation alone would be no remedy."""
     for name, cells in side.unmapped(lambda name: names.is_named(names.OCCASION, name)):
         values = levels.distinct_values(cells, 12) or []
@@ -115,7 +120,7 @@ def _recur_at(occasions: pd.Series, baseline: Floats) -> bool:
     return 4 * unmatched(codes) < unmatched(np.random.default_rng(0).permutation(codes))
 
 
-def _stacks_imputations(side: Side, plan: Plan, log: Log) -> bool:
+def _stacks_imputations(side: SourceRows, plan: Plan, log: Log) -> bool:
     for name, cells in side.unmapped(lambda name: names.is_named(names.IMPUTATION, name)):
         # Two values under "mi" are more likely infarctions.
         if len(sizes := cells.value_counts()) > 2 and sizes.nunique() == 1 and sizes.iloc[0] >= _FEWEST_PATIENTS:
@@ -127,7 +132,7 @@ def _stacks_imputations(side: Side, plan: Plan, log: Log) -> bool:
 
 
 def _check_copies(
-    side: Side, covariates: Sequence[Floats], outcome: Sequence[Floats], has_ids: bool, plan: Plan, log: Log
+    side: SourceRows, covariates: Sequence[Floats], outcome: Sequence[Floats], has_ids: bool, plan: Plan, log: Log
 ) -> None:
     """With no ID to go by. Rows of a few yes/no columns are often equal, so equal rows alone prove nothing."""
     rows = len(side.rows)

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ecweights import limits
-from ecweights.arrays import Flags, Integers
 from ecweights.cohort import levels
 from ecweights.cohort.log import Log
 from ecweights.cohort.names import name_key
+from ecweights.core.arrays import Flags, Integers
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis, Question
 from ecweights.plan import Plan, Source
@@ -31,7 +31,7 @@ def find_column(frame: pd.DataFrame, name: str) -> str | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
+class SourceRows:
     """The rows of one source. `rows` are positions in `frame`, which the other source may share."""
 
     source: Source
@@ -90,7 +90,7 @@ class Side:
             with suppress(InputError):
                 yield name, replace(self, pairs={}).cells(name, Log())
 
-    def keeping(self, keep: Flags) -> "Side":
+    def keeping(self, keep: Flags) -> "SourceRows":
         return replace(self, rows=self.rows[keep])
 
     def name_rows(self, chosen: Flags) -> str:
@@ -99,7 +99,9 @@ class Side:
         return f"data row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
 
 
-def split_sources(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Log) -> tuple[Side, Side, int]:
+def split_sources(
+    rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Log
+) -> tuple[SourceRows, SourceRows, int]:
     """The two sides, and the number of rows of a combined table that name no source."""
     if ec is None:
         return _split_combined(_whole("trial", "the combined file", rct, {}, log), plan, log)
@@ -117,7 +119,7 @@ def split_sources(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: L
     return trial, external, 0
 
 
-def _whole(source: Source, title: str, frame: pd.DataFrame, pairs: dict[str, str], log: Log) -> Side:
+def _whole(source: Source, title: str, frame: pd.DataFrame, pairs: dict[str, str], log: Log) -> SourceRows:
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"No table was given as {title}.", "Pass a DataFrame, such as read_table returns.")
     reading = frame.attrs.get("ecweights", {})
@@ -131,7 +133,9 @@ def _whole(source: Source, title: str, frame: pd.DataFrame, pairs: dict[str, str
         raise InputError(f"There are no patients in {title}.", "Supply a file with one row per patient.")
     if len(frame) > limits.ROWS:
         raise InputError(f"There are over {limits.ROWS:,} rows in {title}.", "Keep only the eligible patients.")
-    return Side(source, title, frame.set_axis(list(map(str, frame.columns)), axis=1), np.arange(len(frame)), pairs)
+    return SourceRows(
+        source, title, frame.set_axis(list(map(str, frame.columns)), axis=1), np.arange(len(frame)), pairs
+    )
 
 
 def trial_values(source: str, values: list[str]) -> list[str]:
@@ -144,7 +148,7 @@ def are_unexplained_codes(values: list[str]) -> bool:
     return all(map(str.isdigit, values)) and not levels.is_yes_no(values)
 
 
-def _split_combined(both: Side, plan: Plan, log: Log) -> tuple[Side, Side, int]:
+def _split_combined(both: SourceRows, plan: Plan, log: Log) -> tuple[SourceRows, SourceRows, int]:
     if not plan.source:
         raise InputError(
             "There is one table, and no column is chosen to tell trial patients from external controls.",

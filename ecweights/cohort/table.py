@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ecweights.arrays import Flags, Integers
 from ecweights.cohort.columns import Cells, Column, harmonise
 from ecweights.cohort.flow import Cause
 from ecweights.cohort.log import Log
-from ecweights.cohort.sides import Side
+from ecweights.cohort.sides import SourceRows
 from ecweights.cohort.visits import MissedVisits
+from ecweights.core.arrays import Flags, Integers
 from ecweights.findings import Basis
 from ecweights.plan import Plan, Source
 
@@ -23,7 +23,7 @@ class Table:
     `removed` holds each reason for exclusion with its rows, as positions among all the `uploaded` ones.
     """
 
-    uploaded: dict[Source, Side]
+    uploaded: dict[Source, SourceRows]
     plan: Plan
     log: Log
     removed: list[tuple[str, Cause, Integers]] = field(default_factory=list)
@@ -37,7 +37,7 @@ class Table:
     def kept(self, source: Source) -> Flags:
         return self.remaining[self.in_trial if source == "trial" else ~self.in_trial]
 
-    def side(self, source: Source) -> Side:
+    def side(self, source: Source) -> SourceRows:
         return self.uploaded[source].keeping(self.kept(source))
 
     def all_cells(self, name: str, source: Source) -> Cells:

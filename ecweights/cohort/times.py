@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Flags, Floats
 from ecweights.cohort import dates, levels, names, numbers
 from ecweights.cohort.columns import Cells, Column
 from ecweights.cohort.log import confirmation
+from ecweights.core.arrays import Flags, Floats
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Answer, Question, Severity
 

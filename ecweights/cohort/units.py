@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ecweights.arrays import Flags, Floats
 from ecweights.cohort import levels
 from ecweights.cohort.columns import Cells, Column
 from ecweights.cohort.names import name_key
 from ecweights.cohort.parsing import divisor_meant
+from ecweights.core.arrays import Flags, Floats
 from ecweights.errors import InputError, counted, listed, quoted, rounded
 from ecweights.findings import Answer, Question
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Flags, Floats, Integers
 from ecweights.cohort import blanks, dates, levels, names, numbers, small_codes, units
 from ecweights.cohort.categories import as_category
 from ecweights.cohort.columns import Column
+from ecweights.core.arrays import Flags, Floats, Integers
 from ecweights.errors import InputError, listed, quoted
 from ecweights.findings import Answer
 

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Flags, Integers
 from ecweights.cohort import names
-from ecweights.cohort.sides import Side
+from ecweights.cohort.sides import SourceRows
+from ecweights.core.arrays import Flags, Integers
 from ecweights.plan import Filter, Plan
 
 # Columns that commonly tell a patient's rows apart, in the order in which they are best asked about.
@@ -68,7 +68,7 @@ def restarting_site(frame: pd.DataFrame, id_column: str) -> str | None:
     return next((site for site in sites if not rows.duplicated([*key, site]).any()), None)
 
 
-def patients_of_rows(side: Side, plan: Plan) -> Integers | None:
+def patients_of_rows(side: SourceRows, plan: Plan) -> Integers | None:
     """A number for each row's patient, if an ID shows that some have several rows. A row without an ID has -1."""
     obvious = [*names.named("usubjid", side.frame.columns), *filter(names.is_id_name, side.frame.columns)]
     planned = side.find(plan.patient_id) if plan.patient_id else None

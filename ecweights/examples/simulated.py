@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Floats
+from ecweights.core.arrays import Floats
 
 
 def _chance(log_odds: Floats, random: np.random.Generator) -> Floats:

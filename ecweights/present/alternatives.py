@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.analysis import Results
+from ecweights.analysis.pipeline import Results
+from ecweights.core.estimator import ESTIMANDS
 from ecweights.errors import InputError
-from ecweights.estimator import ESTIMANDS
 from ecweights.findings import grade
 from ecweights.plan import Plan
 from ecweights.present.cohort import who_is_analysed

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.checks.limits import SMD
+from ecweights.analysis.design.weigh import WeightedCohort
+from ecweights.checks.thresholds import SMD
 from ecweights.cohort.variables import Variable
-from ecweights.fitting.weigh import Weighting
+from ecweights.core.comparison import NAIVE_POOLING
 from ecweights.present.baseline import averaging_note, row_label
 from ecweights.present.formats import joined, number
 from ecweights.present.overlap import mirrored_histogram, share_title
 from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, MARKERS, SOURCE_NAMES, framed, label_rows, mark_x, weights_name
 from ecweights.present.table import Table
-from ecweights.weighting.weights import NAIVE_POOLING
 
 STATISTICS = {"smd": "Mean difference (SMD)", "variance_ratio": "Variance ratio", "ks": "Kolmogorov–Smirnov distance"}
 _GUIDES = {"smd": (SMD.caution,), "variance_ratio": (0.5, 2), "ks": (0.1,)}
@@ -27,7 +27,7 @@ _AXES = {
 _MOST_ROWS = 40
 
 
-def _wide(weighting: Weighting, names: Sequence[str], statistic: str) -> pd.DataFrame:
+def _wide(weighting: WeightedCohort, names: Sequence[str], statistic: str) -> pd.DataFrame:
     """A row per covariate or level, and a column per set of weights."""
     wide = weighting.balance_by_row(statistic, [NAIVE_POOLING, *names])
     if statistic == "variance_ratio":
@@ -36,7 +36,7 @@ def _wide(weighting: Weighting, names: Sequence[str], statistic: str) -> pd.Data
 
 
 def balance_section(
-    weighting: Weighting, names: Sequence[str], statistic: str = "smd", most_rows: int = _MOST_ROWS
+    weighting: WeightedCohort, names: Sequence[str], statistic: str = "smd", most_rows: int = _MOST_ROWS
 ) -> Section:
     tables = [table for each in STATISTICS if len((table := balance_table(weighting, names, each)).shown)]
     return Section(
@@ -48,7 +48,7 @@ def balance_section(
 
 
 def love_plot(
-    weighting: Weighting, names: Sequence[str], statistic: str = "smd", most_rows: int = _MOST_ROWS
+    weighting: WeightedCohort, names: Sequence[str], statistic: str = "smd", most_rows: int = _MOST_ROWS
 ) -> go.Figure:
     wide = _wide(weighting, names, statistic).abs()
     title = _AXES[statistic] + f"; worst {most_rows}" * (len(wide) > most_rows)
@@ -71,7 +71,7 @@ def love_plot(
     return framed(figure, 130 + 32 * len(wide), title)
 
 
-def balance_table(weighting: Weighting, names: Sequence[str], statistic: str = "smd") -> Table:
+def balance_table(weighting: WeightedCohort, names: Sequence[str], statistic: str = "smd") -> Table:
     data = _wide(weighting, names, statistic).rename(columns=weights_name).rename_axis("Characteristic")
     footnote = {
         "smd": "Trial minus external. Under a logistic model, ATO weights make every model term's SMD exactly 0, "
@@ -83,7 +83,7 @@ def balance_table(weighting: Weighting, names: Sequence[str], statistic: str = "
     return Table(f"Balance: {STATISTICS[statistic]}", shown.reset_index(), data.reset_index(), footnote)
 
 
-def distribution(weighting: Weighting, covariate: Variable, weights: str) -> go.Figure:
+def distribution(weighting: WeightedCohort, covariate: Variable, weights: str) -> go.Figure:
     if covariate.levels:
         return _level_bars(weighting, covariate, weights)
     low, high = np.nanmin(covariate.values), np.nanmax(covariate.values)
@@ -96,7 +96,7 @@ def distribution(weighting: Weighting, covariate: Variable, weights: str) -> go.
     return framed(figure, 300, title, share_title(weighting, weights))
 
 
-def _level_bars(weighting: Weighting, covariate: Variable, weights: str) -> go.Figure:
+def _level_bars(weighting: WeightedCohort, covariate: Variable, weights: str) -> go.Figure:
     balance = weighting.balance
     rows = balance[(balance["estimand"] == weights) & (balance["covariate"] == covariate.name)]
     figure = go.Figure()
@@ -108,8 +108,8 @@ def _level_bars(weighting: Weighting, covariate: Variable, weights: str) -> go.F
     return framed(figure, 140 + 44 * len(rows), f"{covariate.label}: {share_title(weighting, weights)}")
 
 
-def _sentence(weighting: Weighting, names: Sequence[str]) -> str:
-    worst = {name: weighting.worst_balance(name) for name in names if weighting.reaches(name)}
+def _sentence(weighting: WeightedCohort, names: Sequence[str]) -> str:
+    worst = {name: weighting.worst_balance(name) for name in names if weighting.is_feasible(name)}
     good = [name for name, row in worst.items() if not abs(row["smd"]) > SMD.caution]
     by_design = [name for name in good if name in weighting.method.balances_exactly]
     good_by_test = [name for name in good if name not in by_design]

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ecweights.analysis import Results
-from ecweights.arrays import GROUPS, Floats
-from ecweights.checks.limits import SMD
+from ecweights.analysis.design import describe
+from ecweights.analysis.design.weigh import WeightedCohort, mean_table
+from ecweights.analysis.pipeline import Results
+from ecweights.checks.thresholds import SMD
+from ecweights.core.arrays import GROUPS, Floats
+from ecweights.core.comparison import NAIVE_POOLING
+from ecweights.core.weights.balance import effective_size
 from ecweights.errors import quoted
-from ecweights.fitting import describe
-from ecweights.fitting.weigh import Weighting, mean_table
 from ecweights.present.formats import decimals_for, effective, number, percent
 from ecweights.present.section import Section
 from ecweights.present.style import POPULATIONS, SOURCE_NAMES, WHO, full_name, group_names
 from ecweights.present.table import Table
-from ecweights.weighting.balance import effective_size
-from ecweights.weighting.weights import NAIVE_POOLING
 
-_Columns = Callable[[Weighting], Mapping[str, Floats]]  # The weights of each column, in one table.
+_Columns = Callable[[WeightedCohort], Mapping[str, Floats]]  # The weights of each column, in one table.
 
 
 def row_label(label: str, level: str) -> str:
@@ -39,7 +39,7 @@ def _heading(name: str, tables: Sequence[Floats]) -> str:
     return f"{name}\nESS {effective(float(np.mean([effective_size(weights) for weights in tables])))}"
 
 
-def averaging_note(weighting: Weighting) -> str:
+def averaging_note(weighting: WeightedCohort) -> str:
     return f" Figures are averages over the {len(weighting.tables)} imputed tables." * weighting.is_imputed
 
 
@@ -52,7 +52,9 @@ def _cell(row: Any, decimals: int, medians: bool) -> str:
     return f"{centre} [{low}, {number(row.high, decimals)}]" if medians else f"{centre} ({low})"
 
 
-def _summaries(weighting: Weighting, columns_of: _Columns, medians: bool, only: Sequence[str] = ()) -> pd.DataFrame:
+def _summaries(
+    weighting: WeightedCohort, columns_of: _Columns, medians: bool, only: Sequence[str] = ()
+) -> pd.DataFrame:
     tables = []
     for table in weighting.tables:
         covariates = [each for each in table.covariates if not only or each.name in only]
@@ -64,7 +66,7 @@ def _populations(names: Sequence[str]) -> _Columns:
     return lambda weighting: {full_name(name): describe.population_weights(weighting, name) for name in names}
 
 
-def _tabulate(weighting: Weighting, columns_of: _Columns, medians: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _tabulate(weighting: WeightedCohort, columns_of: _Columns, medians: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     long, tables = _summaries(weighting, columns_of, medians), [columns_of(each) for each in weighting.tables]
     spread = long["high"] - long["low"] if medians else long["low"]
     decimals = spread.groupby(long["covariate"]).max().map(lambda each: decimals_for(each / 2))
@@ -82,7 +84,7 @@ def _tabulate(weighting: Weighting, columns_of: _Columns, medians: bool) -> tupl
 
 
 def baseline_table(results: Results, estimand: str, by_arm: bool = False, medians: bool = False) -> Table:
-    def columns_of(table: Weighting) -> dict[str, Floats]:
+    def columns_of(table: WeightedCohort) -> dict[str, Floats]:
         sizes, weights = table.sizes, table.weights[estimand]
         parts = dict(zip(SOURCE_NAMES.values(), sizes.sources, strict=True))
         if by_arm:
@@ -107,7 +109,7 @@ def baseline_table(results: Results, estimand: str, by_arm: bool = False, median
     return Table(f"Baseline characteristics, {full_name(estimand)}", shown, data, footnote + averaging_note(weighting))
 
 
-def populations_table(weighting: Weighting, names: Sequence[str], medians: bool = False) -> Table:
+def populations_table(weighting: WeightedCohort, names: Sequence[str], medians: bool = False) -> Table:
     footnote = "ATI is both sources pooled, ATT the trial as enrolled, and ATO both sources under overlap weights."
     if "ATEC" in names:
         footnote += " ATEC is the external controls as they are."
@@ -115,7 +117,7 @@ def populations_table(weighting: Weighting, names: Sequence[str], medians: bool 
     return Table("The target populations side by side", shown, data, footnote + averaging_note(weighting))
 
 
-def portrait(weighting: Weighting, estimand: str) -> str:
+def portrait(weighting: WeightedCohort, estimand: str) -> str:
     """The population's average patient, by the three covariates in which the sources differ most."""
     raw = weighting.balance[weighting.balance["estimand"] == NAIVE_POOLING]
     top = raw.sort_values("smd", key=abs, ascending=False).drop_duplicates("covariate").head(3)
@@ -129,13 +131,13 @@ def portrait(weighting: Weighting, estimand: str) -> str:
     return f"On average: {'; '.join(traits)}."
 
 
-def populations_section(weighting: Weighting, names: Sequence[str], medians: bool = False) -> Section:
+def populations_section(weighting: WeightedCohort, names: Sequence[str], medians: bool = False) -> Section:
     who = [f"{full_name(name)}. {WHO[name].capitalize()}. {portrait(weighting, name)}" for name in names]
     return Section("Target populations", tables=[populations_table(weighting, names, medians)], points=who)
 
 
 def baseline_section(results: Results, estimand: str, by_arm: bool = False, medians: bool = False) -> Section:
     table = baseline_table(results, estimand, by_arm, medians)
-    if not results.weighting.reaches(estimand):
+    if not results.weighting.is_feasible(estimand):
         return Section(table.title, f"No weights make the two sources alike in the {POPULATIONS[estimand]}.")
     return Section(table.title, tables=[table])

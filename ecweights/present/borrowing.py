@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from ecweights.analysis.borrowing.controls import borrowing_curve, compare_controls, has_sparse_controls
+from ecweights.analysis.borrowing.rules_compared import bound_to_show
 from ecweights.checks.outcomes import do_controls_differ
-from ecweights.effects import sensitivity
-from ecweights.fitting.borrowing import borrowing_curve, compare_controls, has_sparse_controls
-from ecweights.fitting.rules_compared import bound_to_show
+from ecweights.core.borrowing import sensitivity
+from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
 from ecweights.parallel import Progress, no_progress
 from ecweights.present.forest import forest
 from ecweights.present.formats import in_sentence, percent
@@ -17,7 +18,6 @@ from ecweights.present.style import COLOURS
 from ecweights.present.table import Table
 from ecweights.present.tipping import bias_words, curve_figure, curve_table, tipping_section
 from ecweights.present.view import EffectView
-from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
 AGREEMENT, GAIN = "Do the control groups agree?", "What did borrowing buy?"
 
@@ -98,7 +98,7 @@ def gain_section(view: EffectView, estimand: str, progress: Progress = no_progre
 def _gain(view: EffectView, estimand: str, unborrowed: pd.Series) -> str:
     """An interval that allows for bias is wider than its standard error says, so there the widths are compared."""
     results = view.results
-    by_width = results.rule(estimand).uses_gap
+    by_width = results.rule(estimand).uses_line
     noun, more, less = ("interval", "wider", "narrower") if by_width else ("standard error", "larger", "smaller")
     own, alone, without = (
         float(np.ptp(view.measure.theta([row["ci_low"], row["ci_high"]])) if by_width else row["se"])

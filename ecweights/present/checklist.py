@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from ecweights.analysis import Results
+from ecweights.analysis.pipeline import Results
 from ecweights.checks.outcomes import do_controls_differ
-from ecweights.estimator import ESTIMANDS
+from ecweights.core.estimator import ESTIMANDS
 from ecweights.findings import Basis, Finding, grade
 from ecweights.present.formats import joined
 from ecweights.present.section import Section
@@ -76,7 +76,7 @@ def _state(results: Results, name: str, measure: str, topic: str) -> str:
     basis = results.basis(name)
     if (topic in _OF_WEIGHTS and Basis.WEIGHTS not in basis) or (topic == AGREEMENT and Basis.BORROWED not in basis):
         return NOT_NEEDED
-    if topic in _OF_WEIGHTS and name in ESTIMANDS and not results.weighting.reaches(name):
+    if topic in _OF_WEIGHTS and name in ESTIMANDS and not results.weighting.is_feasible(name):
         return UNCHECKED
     if topic == AGREEMENT:
         return _agreement(results, name, measure)
@@ -85,7 +85,7 @@ def _state(results: Results, name: str, measure: str, topic: str) -> str:
 
 def _agreement(results: Results, name: str, measure: str) -> str:
     """A rule that allows for disagreement raises no caution, which is not the same as passing."""
-    gaps = results.effects.gaps if results.effects else {}
+    gaps = results.effects.control_differences if results.effects else {}
     if not any(estimand == name and row["p_value"] >= 0 for (estimand, _), row in gaps.items()):
         return UNCHECKED
     own = next(each for each in results.measures if each.name == measure)

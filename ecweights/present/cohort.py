@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import EXTERNAL, GROUPS
+from ecweights.analysis.estimates.follow_up import summarise_follow_up
 from ecweights.cohort import levels
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.flow import FLOW_GROUPS, NO_SOURCE, Cause
 from ecweights.cohort.outcomes import Outcome
+from ecweights.core.arrays import EXTERNAL, GROUPS
 from ecweights.errors import counted, quoted
-from ecweights.fitting.follow_up import summarise_follow_up
 from ecweights.plan import Plan
 from ecweights.present import outcome_words
 from ecweights.present.formats import percent, significant

@@ -9,19 +9,19 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from ecweights.analysis import Results
-from ecweights.arrays import GROUPS
+from ecweights.analysis.estimates.follow_up import summarise_follow_up
+from ecweights.analysis.pipeline import Results
 from ecweights.cohort.flow import describe_filter
 from ecweights.cohort.variables import Variable
+from ecweights.core.arrays import GROUPS
+from ecweights.core.comparison import NAIVE_POOLING
 from ecweights.errors import quoted
-from ecweights.fitting.follow_up import summarise_follow_up
 from ecweights.plan import Source
 from ecweights.present import outcome_words
 from ecweights.present.formats import decimals_for, joined, number, percent
 from ecweights.present.section import Section
 from ecweights.present.style import SOURCE_NAMES, group_names
 from ecweights.present.table import Table
-from ecweights.weighting.weights import NAIVE_POOLING
 
 COLUMNS = {**SOURCE_NAMES, "comment": "What it means for the comparison"}
 QUESTIONS = {

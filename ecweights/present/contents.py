@@ -6,7 +6,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TypeVar, cast
 
-from ecweights.analysis import Results
+from ecweights.analysis.pipeline import Results
+from ecweights.analysis.subgroups import planned_splits
+from ecweights.core.comparison import HEADLINE, NAIVE_POOLING
 from ecweights.errors import InputError
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.present import balance, baseline, cohort, methods, overlap, subgroups, summary, survival
@@ -25,8 +27,6 @@ from ecweights.present.tipping import tipping_section
 from ecweights.present.view import EffectView, leading_measure
 from ecweights.saved_plan import SavedPlan
 from ecweights.simulation.planning import Outlook
-from ecweights.subgroups import planned_splits
-from ecweights.weighting.weights import HEADLINE, NAIVE_POOLING
 
 Built = TypeVar("Built")
 ENDINGS = (".html", ".docx", ".pptx", ".xlsx")

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.analysis import Results
-from ecweights.estimator import ESTIMANDS
+from ecweights.analysis.estimates.outcome import uses_bootstrap
+from ecweights.analysis.pipeline import Results
+from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
+from ecweights.core.estimator import ESTIMANDS
 from ecweights.findings import Finding, cautions
-from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.present.forest import forest
 from ecweights.present.formats import effective, joined, percent
 from ecweights.present.margin import hypothesis, margin_meaning, margin_words, verdict_on_row
@@ -19,7 +20,6 @@ from ecweights.present.table import Table
 from ecweights.present.tipping import overturning_bias
 from ecweights.present.verdict import headline
 from ecweights.present.view import EffectView
-from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
 _SANDWICH = "by formula (the sandwich variance)"
 
@@ -39,7 +39,7 @@ def _rule_remark(view: EffectView) -> str:
     main = plan.primary_estimand or "ATT"
     if plan.borrowing == "adaptive":
         return (sentence := rule_sentence(view, main)) and f"{main}: {sentence}"
-    if plan.bias_bound is None or not results.rule(main).uses_gap:
+    if plan.bias_bound is None or not results.rule(main).uses_line:
         return ""
     return f"The intervals allow for an external bias of up to {bound_words(plan.bias_bound, bias_scale(view))}."
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.analysis import Results
-from ecweights.arrays import GROUPS
-from ecweights.effects.time_to_event import TimeToEvent
-from ecweights.fitting.follow_up import still_followed, summarise_follow_up
+from ecweights.analysis.estimates.follow_up import still_followed, summarise_follow_up
+from ecweights.analysis.pipeline import Results
+from ecweights.core.arrays import GROUPS
+from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
 from ecweights.present.formats import number, p_value, percent
 from ecweights.present.section import Section
 from ecweights.present.style import framed, group_names, line_style, literal, mark_x

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ecweights.effects.measures import Measure
+from ecweights.core.measures import Measure
 
 NOT_ESTIMABLE = "not estimable"
 

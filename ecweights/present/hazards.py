@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.effects.hazards import Periods, hazard_ratios, hazard_trend, trend_p_value
-from ecweights.effects.time_to_event import TimeToEvent
+from ecweights.core.outcomes.survival.hazards import Periods, hazard_ratios, hazard_trend, trend_p_value
+from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
 from ecweights.present.formats import level, p_value
 from ecweights.present.section import Section
 from ecweights.present.style import add_band, framed, line_style, mark_y, ratio_axis

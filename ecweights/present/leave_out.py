@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.fitting.leave_out import leave_out
+from ecweights.analysis.estimates.leave_out import leave_out
 from ecweights.parallel import Progress, no_progress
 from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, MARKERS, framed, label_rows, mark_x

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ecweights.effects.measures import Measure
+from ecweights.core.measures import Measure
 from ecweights.present.formats import Scale
 
 # By where the interval lies: on the margin's better side (1), across it (0) or on its worse side (−1).

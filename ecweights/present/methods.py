@@ -6,11 +6,11 @@ from platform import python_version
 
 import pandas as pd
 
-from ecweights.analysis import Results
+from ecweights.analysis.estimates.outcome import uses_bootstrap
+from ecweights.analysis.pipeline import Results
 from ecweights.cohort.flow import describe_filter
-from ecweights.effects.measures import MEASURES
+from ecweights.core.measures import MEASURES
 from ecweights.errors import quoted
-from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.plan import Plan
 from ecweights.present import outcome_words
 from ecweights.present.cohort import outcome_phrase

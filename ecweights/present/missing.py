@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.analysis import Results
-from ecweights.checks.limits import SMD
+from ecweights.analysis.design.impute import absences
+from ecweights.analysis.estimates.imputed import balance_ranges, imputed_values, missing_shares, replicates_per_table
+from ecweights.analysis.estimates.outcome import uses_bootstrap
+from ecweights.analysis.pipeline import Results
+from ecweights.checks.thresholds import SMD
 from ecweights.cohort.outcomes import Outcome
+from ecweights.core.comparison import TRIAL_ONLY
+from ecweights.core.imputation.chained import DONORS
 from ecweights.errors import quoted
-from ecweights.fitting.chained import DONORS
-from ecweights.fitting.impute import absences
-from ecweights.fitting.imputed import balance_ranges, imputed_values, missing_shares, replicates_per_table
-from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.present.baseline import row_label
 from ecweights.present.formats import joined, number, percent, significant
 from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, MARKERS, SOURCE_NAMES, framed, full_name, label_rows, mark_x
 from ecweights.present.table import Table
-from ecweights.weighting.weights import TRIAL_ONLY
 
 _MOST_ROWS = 12
 
@@ -94,7 +94,7 @@ def _gaps_table(data: pd.DataFrame) -> Table:
 
 
 def balance_range_section(results: Results, names: Sequence[str]) -> Section:
-    names = [name for name in names if results.weighting.reaches(name)]  # ATO always remains.
+    names = [name for name in names if results.weighting.is_feasible(name)]  # ATO always remains.
     data, count = balance_ranges(results.weighting, names), results.plan.imputations
     data = data.assign(row=data.groupby("estimand").cumcount(), reach=data[["lowest", "highest"]].abs().max(axis=1))
     order = data.groupby("row")["reach"].max().sort_values(ascending=False, kind="stable").index

@@ -3,7 +3,7 @@
 import re
 
 from ecweights.cohort.outcomes import Outcome
-from ecweights.effects.measures import Measure
+from ecweights.core.measures import Measure
 from ecweights.errors import quoted
 from ecweights.plan import Plan
 

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.analysis import Results
-from ecweights.arrays import Floats
-from ecweights.fitting import describe
-from ecweights.fitting.weigh import Weighting
+from ecweights.analysis.design import describe
+from ecweights.analysis.design.weigh import WeightedCohort
+from ecweights.analysis.pipeline import Results
+from ecweights.core.arrays import Floats
+from ecweights.core.comparison import HEADLINE
+from ecweights.core.weights.balance import shares
 from ecweights.present.checklist import trust_in_each
 from ecweights.present.formats import effective, level, percent, ratio_text, significant
 from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, full_name, group_names
 from ecweights.present.table import Table
-from ecweights.weighting.balance import shares
-from ecweights.weighting.weights import HEADLINE
 
 _BINS = 40
 _VERDICTS = (
@@ -46,7 +46,7 @@ def weights_section(results: Results, names: Sequence[str]) -> Section:
     return Section("What the weights cost", tables=tables, remark=remark)
 
 
-def overlap_sentence(weighting: Weighting, auc: float) -> str:
+def overlap_sentence(weighting: WeightedCohort, auc: float) -> str:
     verdict = next(words for limit, words in _VERDICTS if auc < limit)
     worth = "No weights can make the external controls resemble the trial's patients."
     if size := weighting.effective_sizes("ATT")[2]:
@@ -55,13 +55,13 @@ def overlap_sentence(weighting: Weighting, auc: float) -> str:
     return f"The two sources {verdict} (AUC {auc:.2f}). {worth}"
 
 
-def needs_logit_scale(weighting: Weighting) -> bool:
+def needs_logit_scale(weighting: WeightedCohort) -> bool:
     """When one source is far larger, its scores crowd against an end of the probability scale."""
     scores = weighting.scores
     return bool(max((scores < 0.05).mean(), (scores > 0.95).mean()) > 0.4)
 
 
-def mirrored_histogram(values: Floats, weighting: Weighting, weights: str, edges: Floats) -> go.Figure:
+def mirrored_histogram(values: Floats, weighting: WeightedCohort, weights: str, edges: Floats) -> go.Figure:
     """Each source sums to 100%, so that a small trial stays visible beside a large registry."""
     figure = go.Figure()
     mass = weighting.weights.get(weights, np.ones(len(values)))
@@ -88,11 +88,11 @@ def mirrored_histogram(values: Floats, weighting: Weighting, weights: str, edges
     return figure.update_layout(barmode="overlay", bargap=0.06)
 
 
-def share_title(weighting: Weighting, weights: str) -> str:
+def share_title(weighting: WeightedCohort, weights: str) -> str:
     return f"Share of source, {weights}-weighted" if weights in weighting.weights else "Share of source"
 
 
-def score_histogram(weighting: Weighting, weights: str, logit: bool) -> go.Figure:
+def score_histogram(weighting: WeightedCohort, weights: str, logit: bool) -> go.Figure:
     values, edges = weighting.scores, np.linspace(0, 1, _BINS + 1)
     title = "Propensity score: probability of being in the trial"
     if logit:
@@ -125,7 +125,7 @@ def weights_table(results: Results, names: Sequence[str]) -> Table:
     return Table("Effective sample sizes and largest weights", shown, data, footnote)
 
 
-def odds_ratio_table(weighting: Weighting, confidence: float) -> Table | None:
+def odds_ratio_table(weighting: WeightedCohort, confidence: float) -> Table | None:
     data = describe.odds_ratios(weighting, confidence)
     if data.empty or not weighting.method.has_logistic_scores:
         return None

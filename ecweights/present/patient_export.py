@@ -7,16 +7,16 @@ from textwrap import wrap
 import numpy as np
 import pandas as pd
 
-from ecweights.analysis import Results
-from ecweights.effects.time_to_event import TimeToEvent
-from ecweights.estimator import ESTIMANDS
-from ecweights.fitting.imputed import tables_of
-from ecweights.fitting.outcome import endpoint_of
+from ecweights.analysis.estimates.imputed import tables_of
+from ecweights.analysis.estimates.outcome import endpoint_of
+from ecweights.analysis.pipeline import Results
+from ecweights.core.comparison import TRIAL_ONLY
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
 from ecweights.parallel import Progress, no_progress
 from ecweights.present.formats import joined
 from ecweights.present.report import render
 from ecweights.present.table import to_csv
-from ecweights.weighting.weights import TRIAL_ONLY
 
 ROWS_AT_ONCE = 50_000  # About a second's writing.
 
@@ -65,7 +65,7 @@ def _has_late_entry(results: Results) -> bool:
 def check_script(results: Results, file_name: str) -> str:
     """`file_name` is check.R or check.py."""
     assert results.cohort.outcome is not None
-    plan, names = results.plan, [name for name in ESTIMANDS if results.weighting.reaches(name)]
+    plan, names = results.plan, [name for name in ESTIMANDS if results.weighting.is_feasible(name)]
     shares = {name: [results.omega(name, each.name) for each in results.measures] for name in names}
     return render(
         f"{file_name}.jinja",
@@ -97,7 +97,7 @@ def scripts_sentence(results: Results) -> str:
         f"They do not recompute {' or '.join(left)}.",
         _difference(results),
     ]
-    if unreached := [name for name in ESTIMANDS if not results.weighting.reaches(name)]:
+    if unreached := [name for name in ESTIMANDS if not results.weighting.is_feasible(name)]:
         sentences.append(f"They leave out {joined(unreached)}, which no weights reach.")
     trial = results.sample(TRIAL_ONLY).sizes.trial if TRIAL_ONLY in results.names else 0
     if (absent := trial - results.cohort.sizes.trial) > 0:

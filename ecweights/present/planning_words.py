@@ -2,8 +2,8 @@
 
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.flow import describe_filter
+from ecweights.core.weights.methods import METHODS
 from ecweights.errors import counted, quoted
-from ecweights.fitting.methods import METHODS
 from ecweights.plan import Plan
 from ecweights.present.formats import (
     in_sentence,

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 import plotly.graph_objects as go
 
-from ecweights.arrays import Floats
+from ecweights.analysis.design import populations
+from ecweights.analysis.design.weigh import WeightedCohort
 from ecweights.cohort.variables import Variable
+from ecweights.core.arrays import Floats
 from ecweights.errors import quoted
-from ecweights.fitting import populations
-from ecweights.fitting.weigh import Weighting
 from ecweights.present.formats import decimals_for, joined, number, percent
 from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, literal, row_name, translucent
@@ -22,11 +22,11 @@ _FEW_VALUES = 6
 _HEIGHT = 420
 
 
-def most_different(weighting: Weighting, names: Sequence[str]) -> Variable:
+def most_different(weighting: WeightedCohort, names: Sequence[str]) -> Variable:
     return populations.by_difference(weighting, names)[0].covariate
 
 
-def difference_sentence(weighting: Weighting, names: Sequence[str], along: str = SCORE) -> str:
+def difference_sentence(weighting: WeightedCohort, names: Sequence[str], along: str = SCORE) -> str:
     """About the covariate `along`, or else the one in which the populations differ most."""
     ranked = populations.by_difference(weighting, names)
     covariate, level, means, sd, spread = next((each for each in ranked if each.covariate.name == along), ranked[0])
@@ -46,7 +46,7 @@ def _average(value: float, level: str, sd: float) -> str:
     return percent(value, 0) if level else number(value, decimals_for(sd / 2))
 
 
-def picture_section(weighting: Weighting, names: Sequence[str], along: str | None = None) -> Section:
+def picture_section(weighting: WeightedCohort, names: Sequence[str], along: str | None = None) -> Section:
     """Along a covariate or the `SCORE`; by default, the covariate in which the populations differ most."""
     along = most_different(weighting, names).name if along is None else along
     weights = populations.source_and_population_weights(weighting, names)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ecweights.analysis import Results
+from ecweights.analysis.pipeline import Results
+from ecweights.core.comparison import NAIVE_POOLING
 from ecweights.present.cohort import who_is_analysed
 from ecweights.present.formats import NOT_ESTIMABLE
 from ecweights.present.margin import hypothesis, margin_meaning, verdict_on_row
 from ecweights.present.section import Section
 from ecweights.present.view import EffectView
-from ecweights.weighting.weights import NAIVE_POOLING
 
 
 def printout(results: Results, alternatives: Sequence[Section]) -> str:

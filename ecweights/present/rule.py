@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecweights.analysis import Results
-from ecweights.effects.measures import Measure
-from ecweights.effects.rules import Posterior
-from ecweights.fitting.borrowing import bias_measure
-from ecweights.fitting.rule import describe_bound
+from ecweights.analysis.borrowing.controls import bias_measure
+from ecweights.analysis.estimates.rule import describe_bound
+from ecweights.analysis.pipeline import Results
+from ecweights.core.borrowing.rules import Posterior
+from ecweights.core.measures import Measure
 from ecweights.present.formats import Scale, percent
 from ecweights.present.margin import margin_words
 from ecweights.present.view import EffectView
@@ -46,7 +46,7 @@ def probability(value: float) -> str:
 
 
 def posterior(results: Results, estimand: str, measure: Measure) -> Posterior:
-    return Posterior.of(results.fits[estimand].gap(measure, results.rule(estimand)), results.plan.prior_agreement)
+    return Posterior.of(results.fits[estimand].line(measure, results.rule(estimand)), results.plan.prior_agreement)
 
 
 def rule_sentence(view: EffectView, estimand: str) -> str:

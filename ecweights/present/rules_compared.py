@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.fitting.rules_compared import Bound, Precision, estimates_by_rule, rule_of
+from ecweights.analysis.borrowing.rules_compared import Bound, Precision, estimates_by_rule, rule_of
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
 from ecweights.present.forest import forest

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ecweights.alternatives import differing
+from ecweights.analysis.alternatives import differing
 from ecweights.cohort.flow import describe_filter
-from ecweights.effects.measures import MEASURES
+from ecweights.core.measures import MEASURES
+from ecweights.core.weights.methods import METHODS
 from ecweights.errors import quoted
-from ecweights.fitting.methods import METHODS
 from ecweights.plan import Filter, Plan
 from ecweights.present.formats import in_sentence, joined
 

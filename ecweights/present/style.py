@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import plotly.graph_objects as go
 
-from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
+from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
 
 if TYPE_CHECKING:
     from ecweights.cohort.arms import ArmNames

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ecweights.analysis.design import populations
+from ecweights.analysis.subgroups import Split, cut_points, split
 from ecweights.errors import InputError, counted
-from ecweights.fitting import populations
 from ecweights.parallel import Progress, no_progress
 from ecweights.present.forest import forest
 from ecweights.present.formats import joined, p_value, percent
@@ -16,7 +17,6 @@ from ecweights.present.style import GRADE_WORDS, literal
 from ecweights.present.table import Table
 from ecweights.present.view import EffectView
 from ecweights.saved_plan import SavedPlan
-from ecweights.subgroups import Split, cut_points, split
 
 WHY = "Why do they differ?"
 _FEWEST_FOR_THIRDS = 45  # In the smallest group.

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate
 
-from ecweights.analysis import Results
+from ecweights.analysis.pipeline import Results
+from ecweights.core.comparison import TRIAL_ONLY
 from ecweights.errors import counted
 from ecweights.findings import Finding
 from ecweights.present import baseline, cohort, methods
@@ -14,7 +15,6 @@ from ecweights.present.rule import rule_timing
 from ecweights.present.section import Section
 from ecweights.present.view import leading_measure
 from ecweights.saved_plan import SavedPlan
-from ecweights.weighting.weights import TRIAL_ONLY
 
 _LINES_FOR_WARNINGS, _LINE = 11, 105  # What is left of the first page, and the characters in a line.
 

@@ -4,20 +4,20 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.effects.curves import Curve
-from ecweights.estimator import ESTIMANDS
+from ecweights.core.comparison import TRIAL_ONLY
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.outcomes.survival.curves import Curve, banded_curves
 from ecweights.present import outcome_words
 from ecweights.present.formats import NOT_ESTIMABLE, decimals_for, level, number, percent
 from ecweights.present.section import Section
 from ecweights.present.style import add_band, framed, full_name, group_names, line_style, literal, mark_x
 from ecweights.present.table import Table
 from ecweights.present.view import EffectView
-from ecweights.weighting.weights import TRIAL_ONLY
 
 
 def curves_section(view: EffectView, estimand: str, apart: bool = False) -> Section:
     results, title = view.results, f"Survival curves, {full_name(estimand)}"
-    curves = results.fits[estimand].banded_curves(results.comparison(estimand), view.measure.alpha)
+    curves = banded_curves(results.fits[estimand], results.comparison(estimand), view.measure.alpha)
     if not {"treated", "control"} <= curves.keys():
         return Section(title, f"There are no curves for {estimand}, because one of its arms has no weight.")
     figure, table = _figure(view, estimand, curves, apart), _table(view, estimand, curves)
@@ -61,7 +61,7 @@ def _remark(view: EffectView, estimand: str, curves: dict[str, Curve]) -> str:
     rule = view.results.rule(estimand)
     remarks = {
         f"Bands are pointwise {level(view.measure.confidence)} bootstrap intervals.": True,
-        "They take the share borrowed as fixed, and allow for no bias.": rule.uses_gap,
+        "They take the share borrowed as fixed, and allow for no bias.": rule.uses_line,
         "Numbers at risk count patients, not weights.": True,
         "They can rise, because patients enter late.": any(len(each.late_entries) for each in curves.values()),
         "The curves are weighted for loss to follow-up.": view.results.plan.censoring == "weighted",

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from ecweights.analysis.borrowing.controls import bias_measure, has_sparse_controls, observed_bias, tipping
 from ecweights.checks.outcomes import do_controls_differ
-from ecweights.effects import sensitivity
-from ecweights.fitting.borrowing import bias_measure, has_sparse_controls, observed_bias, tipping
+from ecweights.core.borrowing import sensitivity
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, level, percent
 from ecweights.present.margin import hypothesis, margin_words, verdict
 from ecweights.present.rule import bias_scale, bias_view

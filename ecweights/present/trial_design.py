@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.effects.measures import Measure
+from ecweights.core.comparison import TRIAL_ONLY
+from ecweights.core.measures import Measure
 from ecweights.present.formats import (
     Scale,
     decimals_for,
@@ -24,7 +25,6 @@ from ecweights.present.table import Table
 from ecweights.simulation.method import Method
 from ecweights.simulation.planning import LARGEST_TRIAL, Outlook
 from ecweights.simulation.settings import Planning
-from ecweights.weighting.weights import TRIAL_ONLY
 
 
 def _measure(planning: Planning) -> Measure:

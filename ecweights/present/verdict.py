@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ecweights.core.comparison import TRIAL_ONLY
 from ecweights.present.checklist import topics_of, trust_in_each
 from ecweights.present.formats import NOT_ESTIMABLE, in_sentence, joined
 from ecweights.present.margin import hypothesis, margin_caveat, margin_words, verdict
 from ecweights.present.style import POPULATIONS
 from ecweights.present.view import EffectView
-from ecweights.weighting.weights import TRIAL_ONLY
 
 POSITIONS = {1: "lies above", 0: "includes", -1: "lies below"}
 

@@ -6,18 +6,18 @@ from functools import cached_property
 
 import pandas as pd
 
-from ecweights.analysis import Results
+from ecweights.analysis.estimates.outcome import uses_bootstrap
+from ecweights.analysis.pipeline import Results
 from ecweights.cohort.arms import ArmNames
 from ecweights.cohort.outcomes import Outcome
-from ecweights.effects.intervals import bootstrap_p
-from ecweights.effects.measures import Measure
+from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
+from ecweights.core.intervals import bootstrap_p
+from ecweights.core.measures import Measure
 from ecweights.findings import Finding
-from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.present import outcome_words
 from ecweights.present.formats import Scale, number, percent
 from ecweights.present.margin import better_side
 from ecweights.present.style import full_name
-from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
 
 def leading_measure(results: Results) -> Measure:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ecweights.arrays import Flags
+from ecweights.core.arrays import Flags
 from ecweights.reading.source import Column
 
 # Ordinary and no-break spaces, and the invisible characters that come with pasted text.

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ecweights.arrays import Floats
+from ecweights.core.arrays import Floats
 from ecweights.reading.grid import holds
 
 _GROUP_SPACES = " \u00a0\u202f\u2009'’"

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pyarrow.compute as pc
 
-from ecweights.arrays import Flags
+from ecweights.core.arrays import Flags
 from ecweights.reading.grid import FIRST_ROWS, Grid, holds
 from ecweights.reading.header import Row, numeric_columns
 from ecweights.reading.missing import MISSING_LOOKING

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from ecweights.arrays import Flags
+from ecweights.core.arrays import Flags
 from ecweights.errors import counted
 from ecweights.reading.grid import FIRST_ROWS, Grid, is_blank
 from ecweights.reading.header import Row, describes_columns

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ecweights.arrays import Floats
+from ecweights.core.arrays import Floats
 from ecweights.reading.parser_process.cells import spell
 
 _DAY = 86_400

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ecweights.arrays import Flags
+from ecweights.core.arrays import Flags
 from ecweights.reading.grid import FIRST_ROWS, Grid, is_blank
 from ecweights.reading.numbers import are_numbers, looks_like_number, without_marks
 

@@ -4,12 +4,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ecweights.arrays import Flags
 from ecweights.checks.grading import Balance
-from ecweights.effects.sample import Sample
-from ecweights.weighting.balance import smd
-from ecweights.weighting.misfit import are_significant, score_tests
-from ecweights.weighting.propensity import LogisticWeights
+from ecweights.core.arrays import Flags
+from ecweights.core.sample import Sample
+from ecweights.core.weights.balance import are_significant, score_tests, smd
+from ecweights.core.weights.propensity import LogisticWeights
 
 
 def balances(

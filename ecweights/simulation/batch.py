@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecweights.arrays import Floats
-from ecweights.effects.endpoint import Summary
-from ecweights.effects.fit import Fit
-from ecweights.effects.gap import covariance_of_draws
-from ecweights.effects.measures import Comparison, Groups, Measure
-from ecweights.effects.rules import share_borrowed
+from ecweights.core.arrays import Floats
+from ecweights.core.borrowing.line import covariance_of_draws
+from ecweights.core.borrowing.rules import share_borrowed
+from ecweights.core.comparison import Comparison, Groups
+from ecweights.core.fit import OutcomeFit
+from ecweights.core.measures import Measure
+from ecweights.core.outcomes.endpoint import Summary
 
 
 class Estimates(NamedTuple):
@@ -37,13 +38,13 @@ class _AtShares(Comparison):
 
 
 @dataclass(frozen=True, eq=False)
-class BatchFit(Fit):
+class BatchFit(OutcomeFit):
     """Without a sandwich, the trials' `resamples` are pooled to stand in for the bootstrap of each."""
 
     resamples: Sequence[Summary] = ()
 
     def estimates(self, measure: Measure, comparison: Comparison) -> Estimates:
-        if self.resamples and not comparison.uses_gap:
+        if self.resamples and not comparison.uses_line:
             effect = self._effect(measure, comparison)
             errors = self.resamples[0].effects([measure], comparison)[0] - effect
             unknown = np.full_like(effect, np.nan)
@@ -63,7 +64,9 @@ class BatchFit(Fit):
         """A comparison whose ω is the share that each trial borrowed."""
         if not comparison.chooses_share:
             return comparison
-        return _AtShares(comparison.estimand, shares=share_borrowed(self.gap(measure, comparison), measure, comparison))
+        return _AtShares(
+            comparison.estimand, shares=share_borrowed(self.line(measure, comparison), measure, comparison)
+        )
 
     def _effect(self, measure: Measure, comparison: Comparison) -> Floats:
         (effect,) = self.summary.effects([measure], comparison)

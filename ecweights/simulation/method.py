@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from ecweights.effects.endpoints import ENDPOINTS
-from ecweights.effects.measures import Comparison, Measure
-from ecweights.fitting.estimates import judged_measures
-from ecweights.fitting.rule import comparison_under
+from ecweights.analysis.estimates.results import judged_measures
+from ecweights.analysis.estimates.rule import comparison_under
+from ecweights.core.comparison import Comparison
+from ecweights.core.measures import Measure
+from ecweights.core.outcomes.means import ENDPOINTS
 from ecweights.plan import Borrowing, Estimator, Plan
 from ecweights.simulation.scenario import Scenario, measure_of
 

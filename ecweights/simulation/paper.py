@@ -6,14 +6,14 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from ecweights.estimator import ESTIMANDS
+from ecweights.core.comparison import HEADLINE
+from ecweights.core.estimator import ESTIMANDS
 from ecweights.findings import GRADES
 from ecweights.parallel import Progress, no_progress
 from ecweights.simulation.method import Method
 from ecweights.simulation.populations import PaperPopulation
 from ecweights.simulation.run import run_scenarios
 from ecweights.simulation.scenario import Scenario
-from ecweights.weighting.weights import HEADLINE
 
 ORIGINAL = "Paper's estimator"
 METHODS = {ORIGINAL: Method(), "ESS rule": Method("ess"), "Augmented": Method("size", "augmented")}

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecweights.cohort.build import Cohort
+from ecweights.core.comparison import HEADLINE, TRIAL_ONLY
 from ecweights.errors import InputError
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.plan import Plan
@@ -19,7 +20,6 @@ from ecweights.simulation.sample_size import Smallest, smallest_size
 from ecweights.simulation.scenario import Scenario
 from ecweights.simulation.settings import Planning
 from ecweights.simulation.truth import at_null
-from ecweights.weighting.weights import HEADLINE, TRIAL_ONLY
 
 ROWS = (*HEADLINE, TRIAL_ONLY)
 LARGEST_TRIAL = 5000

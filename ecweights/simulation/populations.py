@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecweights.arrays import Flags, Floats, Sizes
+from ecweights.analysis.design.terms import build_model
 from ecweights.cohort.variables import Variable
+from ecweights.core.arrays import Flags, Floats, Sizes
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.weights.logistic import Design
+from ecweights.core.weights.propensity import logistic_weights
 from ecweights.errors import InputError
-from ecweights.estimator import ESTIMANDS
-from ecweights.fitting.terms import build_model
 from ecweights.plan import Plan
 from ecweights.simulation.registry import shifted_shares
 from ecweights.simulation.scenario import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Scenario, sizes_of
-from ecweights.weighting.logistic import Design
-from ecweights.weighting.propensity import logistic_weights
 
 _GRID_POINTS = 1201
 _LARGEST_POOL = 20_000

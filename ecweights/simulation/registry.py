@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Floats
 from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.guess import guess_plan
 from ecweights.cohort.variables import Variable
+from ecweights.core.arrays import Floats
+from ecweights.core.weights.entropy import fit_tilt
+from ecweights.core.weights.logistic import Design
 from ecweights.errors import InputError, listed
 from ecweights.plan import Plan
-from ecweights.weighting.entropy import fit_tilt
-from ecweights.weighting.logistic import Design
 
 
 def guess_registry(registry: pd.DataFrame) -> Plan:

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ecweights import limits
-from ecweights.effects.endpoints import ENDPOINTS
+from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.outcomes.means import ENDPOINTS
+from ecweights.core.weights.methods import METHODS
 from ecweights.errors import InputError
-from ecweights.estimator import ESTIMANDS
-from ecweights.fitting.methods import METHODS
 from ecweights.parallel import Progress, no_progress, run_tasks
 from ecweights.plan import Borrowing, Estimator
 from ecweights.simulation.method import Method
@@ -20,7 +21,6 @@ from ecweights.simulation.scenario import Scenario, sizes_of
 from ecweights.simulation.summary import joined, summarise
 from ecweights.simulation.trials import Block, BlockResult, run_block, typical_coefficients
 from ecweights.simulation.truth import OutcomeLaw
-from ecweights.weighting.weights import NAIVE_POOLING, TRIAL_ONLY
 
 ALL_ROWS = (*ESTIMANDS, TRIAL_ONLY, NAIVE_POOLING)
 _BLOCK_CELLS = 900_000  # Of the design matrix. It decides which random numbers a seed gives.

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from ecweights import limits
-from ecweights.arrays import Sizes
-from ecweights.effects.measures import MEASURES, MEASURES_OF, Measure
+from ecweights.core.arrays import Sizes
+from ecweights.core.measures import MEASURES, MEASURES_OF, Measure
 from ecweights.plan import OutcomeKind, Settings
 
 Dropout = Annotated[float, Field(ge=0, le=0.9)]

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ecweights import limits
-from ecweights.arrays import CONCURRENT, EXTERNAL, Floats
+from ecweights.analysis.estimates.follow_up import propose_horizon
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.outcomes import Outcome
-from ecweights.effects.measures import MEASURES_OF
-from ecweights.effects.survival import kaplan_meier
-from ecweights.fitting.follow_up import propose_horizon
-from ecweights.fitting.methods import METHODS
+from ecweights.core.arrays import CONCURRENT, EXTERNAL, Floats
+from ecweights.core.measures import MEASURES_OF
+from ecweights.core.outcomes.survival.risk_table import kaplan_meier
+from ecweights.core.weights.methods import METHODS
 from ecweights.plan import OutcomeKind, Plan
 from ecweights.simulation.settings import Planning
 

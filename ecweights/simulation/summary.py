@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Floats
-from ecweights.checks.limits import DISAGREEMENT_P
-from ecweights.effects.intervals import percentile_limits
-from ecweights.effects.measures import Measure
+from ecweights.checks.thresholds import DISAGREEMENT_P
+from ecweights.core.arrays import Floats
+from ecweights.core.intervals import percentile_limits
+from ecweights.core.measures import Measure
 from ecweights.findings import GRADES
 from ecweights.simulation.batch import Estimates
 from ecweights.simulation.trials import Replicates

@@ -9,25 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecweights.arrays import Floats
 from ecweights.checks.grading import Balance, worst_grades
-from ecweights.effects.agreement import sparse_p
-from ecweights.effects.augmented import Augmentation
-from ecweights.effects.bootstrap import draw_counts
-from ecweights.effects.endpoint import Endpoint
-from ecweights.effects.endpoints import ENDPOINTS
-from ecweights.effects.measures import Comparison
-from ecweights.effects.sample import Sample
-from ecweights.estimator import ESTIMANDS
-from ecweights.fitting.methods import METHODS
+from ecweights.core.arrays import Floats
+from ecweights.core.bootstrap import draw_counts
+from ecweights.core.borrowing.sensitivity import sparse_p
+from ecweights.core.comparison import Comparison
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.outcomes.augmented import Augmentation
+from ecweights.core.outcomes.endpoint import Endpoint
+from ecweights.core.outcomes.means import ENDPOINTS
+from ecweights.core.sample import Sample
+from ecweights.core.weights.logistic import CLOSE_ENOUGH
+from ecweights.core.weights.methods import METHODS
+from ecweights.core.weights.propensity import logistic_weights
 from ecweights.simulation.balance import balances
 from ecweights.simulation.batch import BatchFit, Estimates
 from ecweights.simulation.method import Method
 from ecweights.simulation.populations import Population
 from ecweights.simulation.scenario import HORIZON, Scenario, sizes_of
 from ecweights.simulation.truth import OutcomeLaw
-from ecweights.weighting.logistic import CLOSE_ENOUGH
-from ecweights.weighting.propensity import logistic_weights
 
 _PILOT_TRIALS = 5
 _FEWEST_RESAMPLES = 100  # In a block, for a rule that needs their variances.
@@ -104,8 +104,8 @@ def run_block(block: Block) -> list[BlockResult]:
 def _resample_counts(block: Block, random: np.random.Generator) -> Iterator[Floats]:
     """One resample of each trial. Any more come from a stream of their own, so that all rules see the same trials."""
     scenario, sizes = block.laws[0].scenario, sizes_of(block.laws[0].scenario)
-    uses_gap = any(method.comparison(name, scenario).uses_gap for method, name in product(block.methods, block.names))
-    more = random.spawn(ceil(_FEWEST_RESAMPLES / block.trials) - 1) if uses_gap else []
+    uses_line = any(method.comparison(name, scenario).uses_line for method, name in product(block.methods, block.names))
+    more = random.spawn(ceil(_FEWEST_RESAMPLES / block.trials) - 1) if uses_line else []
     return (draw_counts(each.random((block.trials, sizes.total)), sizes) for each in (random, *more))
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecweights.arrays import Floats
-from ecweights.effects.measures import Measure
-from ecweights.effects.survival import log_hazard_ratio
+from ecweights.core.arrays import Floats
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.measures import Measure
+from ecweights.core.outcomes.survival.risk_table import log_hazard_ratio
 from ecweights.errors import InputError
-from ecweights.estimator import ESTIMANDS
 from ecweights.simulation.populations import Support
 from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
 

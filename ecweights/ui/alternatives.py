@@ -4,8 +4,8 @@ from functools import partial
 
 import streamlit as st
 
-from ecweights.alternatives import differing, sensitivity_set
-from ecweights.analysis import Results, analyse_cohort
+from ecweights.analysis.alternatives import differing, sensitivity_set
+from ecweights.analysis.pipeline import Results, analyse_cohort
 from ecweights.cohort.build import build_cohort
 from ecweights.cohort.join import one_table
 from ecweights.errors import InputError, quoted

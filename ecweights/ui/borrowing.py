@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 import streamlit as st
 
-from ecweights.analysis import Results
-from ecweights.effects.measures import MEASURES, MEASURES_OF, Measure
+from ecweights.analysis.borrowing.rules_compared import Bound, Precision, example_bound, rule_of
+from ecweights.analysis.estimates.rule import comparison_under
+from ecweights.analysis.pipeline import Results
+from ecweights.core.measures import MEASURES, MEASURES_OF, Measure
 from ecweights.errors import InputError
-from ecweights.fitting.rule import comparison_under
-from ecweights.fitting.rules_compared import Bound, Precision, example_bound, rule_of
 from ecweights.plan import Plan
 from ecweights.present.formats import in_sentence
 from ecweights.present.rule import RULES

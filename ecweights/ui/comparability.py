@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from ecweights.analysis import Results
+from ecweights.analysis.pipeline import Results
 from ecweights.present.comparability import COLUMNS, QUESTIONS, comparability_section
 from ecweights.ui import controls, display
 from ecweights.ui.workspace import workspace

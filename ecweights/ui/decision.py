@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import streamlit as st
 
 from ecweights.cohort.build import Cohort
-from ecweights.estimator import ESTIMANDS
+from ecweights.core.estimator import ESTIMANDS
 from ecweights.present import methods
 from ecweights.present.formats import joined
 from ecweights.ui import controls, display, options, stages

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from ecweights.analysis import Results
+from ecweights.analysis.pipeline import Results
+from ecweights.core.comparison import HEADLINE, NAIVE_POOLING
 from ecweights.errors import InputError
 from ecweights.present import cohort
 from ecweights.present.style import WHO, weights_name
 from ecweights.present.view import EffectView, leading_measure
 from ecweights.ui import controls, decision, display, navigation, stages
 from ecweights.ui.workspace import workspace
-from ecweights.weighting.weights import HEADLINE, NAIVE_POOLING
 
 
 def shown_estimands() -> list[str]:

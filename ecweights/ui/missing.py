@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from ecweights.analysis import Results
+from ecweights.analysis.pipeline import Results
 from ecweights.present import missing
 from ecweights.ui import controls, display, stages
 from ecweights.ui.workspace import workspace

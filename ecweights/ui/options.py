@@ -7,12 +7,12 @@ from itertools import combinations
 import streamlit as st
 
 from ecweights import limits
+from ecweights.analysis.estimates.follow_up import propose_horizon
+from ecweights.analysis.estimates.outcome import uses_bootstrap
 from ecweights.cohort.build import Cohort
-from ecweights.effects.measures import MEASURES, MEASURES_OF, Measure
+from ecweights.core.measures import MEASURES, MEASURES_OF, Measure
+from ecweights.core.weights.methods import METHODS
 from ecweights.errors import InputError
-from ecweights.fitting.follow_up import propose_horizon
-from ecweights.fitting.methods import METHODS
-from ecweights.fitting.outcome import uses_bootstrap
 from ecweights.plan import Plan
 from ecweights.present import outcome_words
 from ecweights.present.formats import Scale, in_sentence
@@ -99,7 +99,9 @@ def estimate_options(cohort: Cohort) -> None:
                 st.radio,
                 "Estimator",
                 "estimator",
-                **controls.named_choices({"weighting": "Weighting", "augmented": "Augmented with an outcome model"}),
+                **controls.named_choices(
+                    {"weighting": "WeightedCohort", "augmented": "Augmented with an outcome model"}
+                ),
                 help="Augmenting corrects for the imbalance that weighting leaves, by extrapolating a regression.",
             )
     with columns[1]:

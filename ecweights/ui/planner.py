@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import streamlit as st
 
 from ecweights import limits
-from ecweights.effects.measures import MEASURES_OF
-from ecweights.fitting.methods import METHODS
+from ecweights.core.measures import MEASURES_OF
+from ecweights.core.weights.methods import METHODS
 from ecweights.parallel import Progress
 from ecweights.present.planning_words import BOUNDS, RATIO_NAMES, rule_name
 from ecweights.simulation.planning import Outlook, plan_from_data, plan_trial

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from ecweights.alternatives import differing, with_analysis_of
-from ecweights.analysis import Results
+from ecweights.analysis.alternatives import differing, with_analysis_of
+from ecweights.analysis.pipeline import Results
 from ecweights.findings import Finding
 from ecweights.plan import Plan
 from ecweights.present.alternatives import before_and_after

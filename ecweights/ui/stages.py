@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ecweights.analysis import Results
+from ecweights.analysis.estimates.results import estimate_effects
+from ecweights.analysis.estimates.stages import fit_outcomes, fit_weights, imputes
+from ecweights.analysis.pipeline import Results
 from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.join import Files, Joined, join_files
 from ecweights.cohort.log import Log
 from ecweights.errors import InputError
-from ecweights.fitting.estimates import estimate_effects
-from ecweights.fitting.stages import fit_outcomes, fit_weights, imputes
 from ecweights.memory import check_room
 from ecweights.parallel import Progress
 from ecweights.plan import Plan, Source, Stage

@@ -5,11 +5,11 @@ from functools import partial
 
 import streamlit as st
 
+from ecweights.analysis.subgroups import cut_points, split
 from ecweights.cohort.build import Cohort
 from ecweights.errors import InputError, quoted
 from ecweights.present import subgroups as present
 from ecweights.present.view import EffectView
-from ecweights.subgroups import cut_points, split
 from ecweights.ui import controls, display, effects, navigation, stages
 from ecweights.ui.workspace import workspace
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from ecweights.analysis import run_pipeline
+from ecweights.analysis.pipeline import run_pipeline
 from ecweights.cohort.build import build_cohort
 from ecweights.findings import Basis
 from ecweights.plan import Filter

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecweights.analysis import run_pipeline
+from ecweights.analysis.pipeline import run_pipeline
 from ecweights.cohort.build import build_cohort
+from ecweights.core.outcomes.survival.curves import banded_curves
 from tests.cohort.pair import (
     BINARY,
     EC,
@@ -133,7 +134,7 @@ def test_all_events_of_one_arm_before_any_of_the_others():
     assert np.isnan(result(effects, "ATT", "hazard_ratio")["estimate"])
     assert "not estimable" in result(effects, "ATT", "hazard_ratio")["caution"]
     assert result(effects, "ATT", "survival_difference")["estimate"] == pytest.approx(-1)
-    assert effects.fits["ATT"].banded_curves(effects.comparison("ATT"))["treated"].survival[-1] == pytest.approx(0)
+    assert banded_curves(effects.fits["ATT"], effects.comparison("ATT"))["treated"].survival[-1] == pytest.approx(0)
 
 
 def test_patients_at_risk_are_counted_not_weighted_and_a_median_may_be_out_of_reach():
@@ -142,7 +143,7 @@ def test_patients_at_risk_are_counted_not_weighted_and_a_median_may_be_out_of_re
     ec = pd.DataFrame({"marker": 1, "days": [1, 2, 3, 4, 5, 6], "died": 1})
     results = run_pipeline(rct, ec, SURVIVAL.replace(covariates=["marker"], treatment=None, horizon=3))
     np.testing.assert_allclose(results.weights()["ATI"][:4], 2.5)
-    curves = results.fits["ATI"].banded_curves(results.comparison("ATI"))
+    curves = banded_curves(results.fits["ATI"], results.comparison("ATI"))
     assert curves["treated"].at_risk(np.array([0, 2.5])).tolist() == [4, 2]
     assert np.isnan(curves["treated"].median)
     assert curves["control"].median == 3.5

@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from ecweights.effects.measures import MEASURES
+from ecweights.core.measures import MEASURES
 from ecweights.present import formats
 from ecweights.present.formats import Scale
 from ecweights.present.methods import methods_paragraph

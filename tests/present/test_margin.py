@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from ecweights.effects.measures import MEASURES
+from ecweights.core.measures import MEASURES
 from ecweights.present.borrowing import agreement_section
 from ecweights.present.estimates import estimates_section
 from ecweights.present.formats import Scale

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ecweights.effects.measures import MEASURES
+from ecweights.core.measures import MEASURES
 from ecweights.present.checklist import checklist_section
 from ecweights.present.estimates import estimates_section
 from ecweights.present.formats import Scale, p_value
@@ -116,7 +116,7 @@ def test_only_a_clear_result_can_be_overturned():
 
 def test_weights_that_do_not_exist_pass_no_check():
     found = results(TRIAL, EXTERNAL.assign(x2=-0.5 - EXTERNAL["x2"].abs()), CONTINUOUS, propensity="entropy")
-    assert not found.weighting.reaches("ATT")
+    assert not found.weighting.is_feasible("ATT")
     states = checklist(found).loc[["Overlap", "Balance", "Model fit"], "ATT"]
     assert list(states) == ["✕ unreliable", "cannot be checked", "cannot be checked"]
 

@@ -2,7 +2,7 @@ import pytest
 
 from benchmarks.common import patients, peak_megabytes
 from ecweights import memory
-from ecweights.analysis import run_pipeline
+from ecweights.analysis.pipeline import run_pipeline
 from ecweights.present import patient_export
 from tests.cohort.exports import EXTERNAL, TRIAL
 from tests.data import CONTINUOUS, simulated

@@ -6,11 +6,11 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Flags, Integers
 from ecweights.cohort import levels
 from ecweights.cohort.join.keys import spelled
 from ecweights.cohort.join.rows import PatientFile
 from ecweights.cohort.names import name_key
+from ecweights.core.arrays import Flags, Integers
 from ecweights.errors import counted, listed, quoted
 
 _SINGLE_PRECISION = 1e-6

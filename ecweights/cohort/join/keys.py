@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ecweights.arrays import Integers
 from ecweights.cohort.names import ANY_ID, CLUSTER, PATIENT_ID, is_id_name, name_key, named
 from ecweights.cohort.visits import restarting_site
+from ecweights.core.arrays import Integers
 
 R_ROW_NAMES = "rownames"
 _MAY_NUMBER_ROWS = re.compile(rf"(record|case)?(id|identifier).*|{R_ROW_NAMES}")

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from ecweights import limits
-from ecweights.arrays import Flags
 from ecweights.cohort.filters import apply_filters
 from ecweights.cohort.join import keys, redcap
 from ecweights.cohort.join.columns import disagree, merged, name_columns, shuffled_columns
@@ -17,8 +16,9 @@ from ecweights.cohort.join.joined import Joined
 from ecweights.cohort.join.rows import PatientFile, reduce_rows
 from ecweights.cohort.log import Log
 from ecweights.cohort.names import name_key
-from ecweights.cohort.sides import Side, find_column, split_sources
+from ecweights.cohort.sides import SourceRows, find_column, split_sources
 from ecweights.cohort.table import Table
+from ecweights.core.arrays import Flags
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Filter, Plan, Source
 
@@ -245,11 +245,11 @@ def _passing(file: PatientFile, files: Sequence[PatientFile], joined: Joined, pl
     return passes
 
 
-def _sides(file: PatientFile, files: Sequence[PatientFile], plan: Plan, is_split: bool) -> dict[Source, Side]:
+def _sides(file: PatientFile, files: Sequence[PatientFile], plan: Plan, is_split: bool) -> dict[Source, SourceRows]:
     """The file's rows split by a source column that any file may hold, or else the whole file as either source."""
     frame = file.frame.reset_index(drop=True)
     if not is_split:
-        trial = Side("trial", quoted(file.name), frame, np.arange(len(frame)), {})
+        trial = SourceRows("trial", quoted(file.name), frame, np.arange(len(frame)), {})
         return {"trial": trial, "external": replace(trial, source="external", pairs=plan.external_columns)}
     for each in files:
         if name := find_column(each.frame, plan.source or ""):

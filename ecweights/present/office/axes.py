@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecweights.arrays import Floats
+from ecweights.core.arrays import Floats
 from ecweights.present.formats import decimals_for, number
 
 _FAR = 1e6  # In pixels: where an infinite value is put, for clipping to deal with.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from ecweights.arrays import Floats
+from ecweights.core.arrays import Floats
 from ecweights.present.office import traces
 from ecweights.present.office.axes import Axis
 from ecweights.present.office.shapes import Path, Shape, Text, rectangle

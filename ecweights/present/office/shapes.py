@@ -9,7 +9,7 @@ from html import unescape
 import numpy as np
 from PIL import ImageColor
 
-from ecweights.arrays import Floats
+from ecweights.core.arrays import Floats
 from ecweights.present.office.text import INK, LINE_HEIGHT, printable, text_width
 
 EMU = 9525  # Office's units in a pixel.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ecweights.arrays import Floats
+from ecweights.core.arrays import Floats
 from ecweights.present.office.axes import Axis
 from ecweights.present.office.shapes import Path, Shape, Text, rectangle
 from ecweights.present.office.text import INK

@@ -1,0 +1,1 @@
+"""What borrowing did: the control groups compared, and the rules side by side."""

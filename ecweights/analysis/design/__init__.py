@@ -1,0 +1,1 @@
+"""The design stage: the model's terms, the weights and their balance."""

@@ -1,0 +1,42 @@
+"""The stages of an analysis, in the one table or in each imputed one."""
+
+from ecweights.analysis.design.impute import absences
+from ecweights.analysis.design.weigh import WeightedCohort, weigh
+from ecweights.analysis.estimates.imputed import ImputedCohorts, fit_imputed, weigh_imputed
+from ecweights.analysis.estimates.outcome import fit_outcome
+from ecweights.analysis.estimates.results import UngradedResults
+from ecweights.cohort.build import Cohort
+from ecweights.core.fit import OutcomeFit
+from ecweights.parallel import Progress, no_progress
+from ecweights.plan import Plan, Stage
+
+
+def imputes(cohort: Cohort, plan: Plan) -> bool:
+    return plan.missing == "impute" and bool(absences(cohort))
+
+
+def fit_weights(cohort: Cohort, plan: Plan, progress: Progress = no_progress) -> WeightedCohort:
+    if imputes(cohort, plan):
+        return weigh_imputed(cohort, plan, progress)
+    return weigh(cohort.covariates, cohort.sizes, plan)
+
+
+def fit_outcomes(
+    cohort: Cohort, weighting: WeightedCohort, plan: Plan, progress: Progress = no_progress
+) -> dict[str, OutcomeFit]:
+    if isinstance(weighting, ImputedCohorts):
+        return fit_imputed(weighting, plan, progress)
+    return fit_outcome(cohort, weighting, plan)
+
+
+def fits_under(fitted: UngradedResults, plan: Plan) -> dict[str, OutcomeFit]:
+    """The fits of the same cohort under another plan. A stage is repeated only if that plan changes it."""
+    assert fitted.effects is not None
+    key, others = plan.stage_key(Stage.FIT), fitted.effects.other_fits
+    if key == fitted.plan.stage_key(Stage.FIT):
+        return fitted.fits
+    if key not in others:
+        has_same_weights = plan.stage_key(Stage.WEIGHTS) == fitted.plan.stage_key(Stage.WEIGHTS)
+        weighting = fitted.weighting if has_same_weights else fit_weights(fitted.eligible, plan)
+        others[key] = fit_outcomes(fitted.eligible, weighting, plan)
+    return others[key]

@@ -1,0 +1,148 @@
+"""Intervals that allow for biased external controls, from a batch of gaps. docs/borrowing.md has the formulas."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ecweights.core.arrays import Floats, ratio
+from ecweights.core.borrowing.line import BorrowingLine
+from ecweights.core.comparison import Comparison
+from ecweights.core.measures import Interval, Measure
+
+_SHARES = np.linspace(0, 1, 101)[:, None]
+_BIASES = np.linspace(0, 3, 601)  # In standard errors. Beyond them, κ − bias no longer changes.
+_MOST_STEPS = 100
+_TOLERANCE = 1e-9
+
+
+def rule_interval(gap: BorrowingLine, measure: Measure, comparison: Comparison) -> Interval:
+    """For any comparison that `uses_line`."""
+    if comparison.borrowing == "adaptive":
+        return Posterior.of(gap, comparison.prior_agreement).interval(measure)
+    omega = shortest_share(gap, measure) if comparison.chooses_share else np.ones_like(gap.G)
+    return bounded_interval(gap, omega, measure)
+
+
+def share_borrowed(gap: BorrowingLine, measure: Measure, comparison: Comparison) -> Floats:
+    """ω, for a comparison that `chooses_share`. It is 0 where there is no estimate."""
+    if comparison.borrowing == "adaptive":
+        return np.nan_to_num(Posterior.of(gap, comparison.prior_agreement).share)
+    return shortest_share(gap, measure)
+
+
+class Posterior(NamedTuple):
+    """θ under a robust mixture prior on the true gap (Schmidli et al. 2014): 0 with probability p, else N(0, s²).
+
+    Each field is (2, batch): first if the control groups agree, then if they do not. The two parts are Student's t
+    rather than normal, so that a small trial that borrows nothing keeps the interval that it has alone.
+    """
+
+    probabilities: Floats
+    omegas: Floats
+    means: Floats
+    sds: Floats
+    df: Floats
+
+    @classmethod
+    def of(cls, gap: BorrowingLine, prior_agreement: float) -> "Posterior":
+        from scipy.special import expit, logit
+
+        spreads = np.stack([gap.vG, gap.vG + gap.s2])
+        log_likelihoods = -(ratio(gap.G**2, spreads) + np.log(np.where(gap.vG > 0, spreads, 1.0))) / 2
+        log_odds = logit(prior_agreement) + log_likelihoods[0] - log_likelihoods[1]
+        omegas = np.clip(ratio(gap.c, spreads), 0, 1)
+        variances = gap.variance(omegas)
+        variances[1] += omegas[1] ** 2 * gap.s2
+        probabilities = expit(np.stack([log_odds, -log_odds]))
+        return cls(probabilities, omegas, gap.effect(omegas), np.sqrt(variances), gap.df)
+
+    @property
+    def agreement(self) -> Floats:
+        """The probability that the control groups agree."""
+        return np.asarray(self.probabilities[0])
+
+    @property
+    def share(self) -> Floats:
+        return self._expected(self.omegas)
+
+    def _expected(self, values: Floats) -> Floats:
+        return np.asarray((self.probabilities * values).sum(axis=-2))
+
+    def below(self, theta: Floats) -> Floats:
+        """Pr(θ < theta), where `theta` is (..., batch or 1)."""
+        from scipy.special import stdtr
+
+        return self._expected(stdtr(self.df, (theta[..., None, :] - self.means) / self.sds))
+
+    def interval(self, measure: Measure) -> Interval:
+        """The mean and equal-tailed credible limits. p is twice the smaller probability on either side of the null."""
+        from scipy.special import ndtri, stdtrit
+
+        mean = self._expected(self.means)
+        sd = np.sqrt(self._expected(self.sds**2 + (self.means - mean) ** 2))
+        tails = np.array([[measure.alpha / 2], [1 - measure.alpha / 2]])
+        own = self.means + self.sds * stdtrit(self.df, tails)[:, None]  # The mixture's quantile lies between.
+        low, high = _root(lambda theta: ndtri(self.below(theta)) - ndtri(tails), own.min(axis=1), own.max(axis=1))
+        null = measure.theta([measure.null])
+        p_value = 2 * np.minimum(self.below(null), self._replace(means=-self.means).below(-null))
+        return Interval(measure.natural(mean), sd, measure.natural(low), measure.natural(high), p_value)
+
+
+def bounded_interval(gap: BorrowingLine, omega: Floats, measure: Measure) -> Interval:
+    """θ ± κ·se, which keeps its level for every bias within the bound (Armstrong and Kolesár 2018).
+
+    p is that of the worst such bias. Without a bound this is Student's interval.
+    """
+    from scipy.special import stdtr
+
+    effect, se = gap.effect(omega), np.sqrt(gap.variance(omega))
+    bias = gap.worst_bias(omega) / se
+    half_width = se * (bias + _excess(bias, measure.alpha, gap.df))
+    distance = np.abs(effect - measure.theta(measure.null)) / se
+    estimate, low, high = (measure.natural(each) for each in (effect, effect - half_width, effect + half_width))
+    p_value = stdtr(gap.df, bias - distance) + stdtr(gap.df, -bias - distance)
+    return Interval(estimate, se, low, high, p_value)
+
+
+def shortest_share(gap: BorrowingLine, measure: Measure) -> Floats:
+    """The ω, in whole per cent, whose bounded interval is shortest. It does not look at G, so the level still holds."""
+    se, bias = np.sqrt(gap.variance(_SHARES)), gap.worst_bias(_SHARES)
+    half_widths = bias + se * np.interp(bias / se, _BIASES, _normal_excess(measure.alpha))
+    return np.asarray(_SHARES[np.nan_to_num(half_widths, nan=np.inf).argmin(axis=0), 0])
+
+
+def _excess(bias: Floats, alpha: float, df: Floats | float) -> Floats:
+    """κ − bias, where Pr(|T + bias| > κ) = α. It lies between T's one-sided and two-sided limits."""
+    from scipy.special import stdtr, stdtrit
+
+    one_sided, two_sided = (np.zeros_like(bias) - stdtrit(df, each) for each in (alpha, alpha / 2))
+    return _root(lambda x: np.log(alpha / (stdtr(df, -x) + stdtr(df, -x - 2 * bias))), one_sided, two_sided)
+
+
+@lru_cache(maxsize=8)
+def _normal_excess(alpha: float) -> Floats:
+    return _excess(_BIASES, alpha, np.inf)
+
+
+def _root(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """Where each of a batch of rising functions is 0, by false position with Anderson and Björck's damping.
+
+    SciPy's batched solver takes longer to start than a whole analysis may spend on its intervals.
+    """
+
+    def held(x: Floats) -> Floats:
+        return np.minimum(np.maximum(function(x), -10), 10)
+
+    old, new, at_old, at_new = low, high, np.minimum(held(low), 0), np.maximum(held(high), 0)
+    for _ in range(_MOST_STEPS):
+        if not (moving := np.abs(at_new) > _TOLERANCE).any():
+            break
+        x = new - moving * at_new * ratio(new - old, at_new - at_old)
+        there = np.where(x == new, 0.0, held(x))
+        has_crossed, damping = there * at_new < 0, 1 - ratio(there, at_new)
+        old = np.where(has_crossed, new, old)
+        at_old = np.where(has_crossed, at_new, at_old * np.where(damping > 0.1, damping, 0.5))
+        new, at_new = x, there
+    return new

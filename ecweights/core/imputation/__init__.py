@@ -1,0 +1,1 @@
+"""Multiple imputation: completing a table, and pooling the completed tables' estimates."""

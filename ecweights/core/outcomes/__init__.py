@@ -1,0 +1,1 @@
+"""The arithmetic of each kind of outcome, behind one protocol: `Endpoint`."""

@@ -1,0 +1,81 @@
+"""Outcomes that are summarised by a mean: a measurement, and a yes or no."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from ecweights.core.arrays import EXTERNAL, Floats, Sizes
+from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY, Comparison
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.group_means import GroupMeans, group_means
+from ecweights.core.measures import MEASURES, MEASURES_OF, Measure
+from ecweights.core.outcomes.augmented import Regression, augmented_influence, augmented_means, regressions, residuals
+from ecweights.core.outcomes.endpoint import Endpoint, Summary
+from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
+from ecweights.core.sample import Sample
+from ecweights.core.sandwich import Sandwich, mean_influence
+
+
+class Continuous(Endpoint):
+    measures = MEASURES_OF["continuous"]
+    bias_measure = MEASURES["mean_difference"]
+    is_mean = True
+    has_logistic_regressions: ClassVar[bool] = False
+
+    def _regressions(self, sample: Sample, names: Sequence[str]) -> list[Regression]:
+        if self.augmentation is None or ESTIMANDS.keys().isdisjoint(names):
+            return []
+        return regressions(self.augmentation, self.values, sample, self.has_logistic_regressions)
+
+    def _means(self, sample: Sample, name: str, models: list[Regression]) -> GroupMeans:
+        if models and name in ESTIMANDS:
+            return augmented_means(sample, name, self.values, models)
+        return group_means(sample, name, self.values)
+
+    def summaries(self, sample: Sample, names: Sequence[str]) -> dict[str, Summary]:
+        models = self._regressions(sample, names)
+        return {name: self._means(sample, name, models) for name in names}
+
+    def sandwiches(self, sample: Sample, names: Sequence[str]) -> dict[str, Sandwich]:
+        models, Y, sizes = self._regressions(sample, names), self.values, sample.sizes
+        as_one_control_group = Sample.of(Sizes(sizes.treated, 0, sizes.total - sizes.treated))
+        found = {}
+        for name in names:
+            own = as_one_control_group if name == NAIVE_POOLING else sample
+            is_augmented = models and name in ESTIMANDS
+            influence = augmented_influence(own, name, Y, models) if is_augmented else mean_influence(own, name, Y)
+            found[name] = Sandwich.of(self._means(own, name, models), influence, own.sizes)
+        return found
+
+    def tallies(self, measure: Measure) -> dict[str, Floats]:
+        return {}
+
+    def external_residuals(self, sample: Sample, estimand: str) -> Floats:
+        models, external = self._regressions(sample, [estimand]), self.sizes.slices[EXTERNAL]
+        values = residuals(sample, self.values, models) if models else self.values
+        return np.asarray(values[0, external] - group_means(sample, estimand, values).mu[0, EXTERNAL])
+
+    def bias_limits(self, summary: Summary) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+    def variance_parts(self, sample: Sample, measure: Measure) -> Floats:
+        sandwich = self.sandwiches(sample, [TRIAL_ONLY])[TRIAL_ONLY]
+        return sandwich.variance_parts(sandwich.gradient(measure, Comparison(TRIAL_ONLY)))
+
+
+class Binary(Continuous):
+    measures = MEASURES_OF["binary"]
+    bias_measure = MEASURES["risk_difference"]
+    has_logistic_regressions = True
+
+    def tallies(self, measure: Measure) -> dict[str, Floats]:
+        return {"event": self.values, "non-event": 1 - self.values}
+
+    def bias_limits(self, summary: Summary) -> tuple[float, float]:
+        """The corrected risk must remain a risk."""
+        risk = float(np.clip(summary.levels()[0, EXTERNAL], 0, 1))
+        return 0.999 * (risk - 1), 0.999 * risk
+
+
+ENDPOINTS: dict[str, type[Endpoint]] = {"continuous": Continuous, "binary": Binary, "survival": TimeToEvent}

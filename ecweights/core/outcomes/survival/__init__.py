@@ -1,0 +1,1 @@
+"""A time to an event: risk sets, curves, hazards, late entry and loss to follow-up."""

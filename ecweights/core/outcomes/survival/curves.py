@@ -1,0 +1,127 @@
+"""Survival curves to draw: thinned, with pointwise bootstrap bands and numbers at risk."""
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from ecweights.core.arrays import Floats, Integers
+from ecweights.core.bootstrap import Bootstrap
+from ecweights.core.comparison import Comparison
+from ecweights.core.fit import OutcomeFit
+from ecweights.core.outcomes.endpoint import Summary
+from ecweights.core.outcomes.survival.risk_table import RiskTable, kaplan_meier, median_time, patients_at_risk
+from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
+
+CURVES = ("treated", "control", "external", "concurrent")
+BAND_REPLICATES = 1000  # Bands use the first so many, which keeps memory from growing with more.
+_MOST_STEPS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """`follow_up` and `late_entries` hold the sorted times of the patients who carry weight in it.
+
+    NaN means not reached, or beyond follow-up. A limit of the median that is not reached is infinite.
+    """
+
+    times: Floats
+    survival: Floats
+    low: Floats
+    high: Floats
+    follow_up: Floats
+    late_entries: Floats
+    events: int
+    median: float
+    median_low: float
+    median_high: float
+    at_horizon: float
+    restricted_mean: float
+
+    def at_risk(self, times: Floats) -> Integers:
+        return patients_at_risk(self.late_entries, self.follow_up, times)
+
+
+def _all_curves(table: RiskTable, comparison: Comparison) -> Floats:
+    """(batch, curves, steps), in the order of `CURVES`."""
+    _, at_risk, events = table.arms(comparison)
+    groups = kaplan_meier(table.at_risk[:, :0:-1], table.events[:, :0:-1])
+    return np.concatenate([kaplan_meier(at_risk, events), np.where(table.ess[:, :0:-1, None] > 0, groups, np.nan)], 1)
+
+
+def _limits(bootstrap: Bootstrap | None, comparison: Comparison, times: Floats, alpha: float) -> Floats:
+    """(curves, low and high, the survival at each time and then the median)."""
+
+    def at_times(summaries: dict[str, Summary]) -> Floats:
+        table = cast(RiskTable, summaries[comparison.estimand])
+        curves = _all_curves(table, comparison)
+        medians = np.nan_to_num(median_time(table.timeline.times[0], curves), nan=np.inf)
+        return np.dstack([curves[:, :, table.timeline.step_at(times)], medians])
+
+    limits = np.full((len(CURVES), 2, len(times) + 1), np.nan)
+    if bootstrap:
+        draws = np.concatenate(bootstrap.first(BAND_REPLICATES).map(at_times, [comparison.estimand]))
+        for index, own in enumerate(draws.swapaxes(0, 1)):
+            if len(own := own[~np.isnan(own[:, 0])]):
+                limits[index] = np.quantile(own, [alpha / 2, 1 - alpha / 2], axis=0, method="nearest")
+    return limits
+
+
+def banded_curves(fit: OutcomeFit, comparison: Comparison, alpha: float = 0.05) -> dict[str, Curve]:
+    """The curves with their bands. Several tables give their mean curve, and a band from all their resamples."""
+    banded = describe_curves(fit, comparison, fit.bootstrap, alpha)
+    if len(fit.tables) == 1:
+        return banded
+    tables = [describe_curves(table, comparison) for table in fit.tables]
+    return {
+        name: _mean_curve(curve, [table[name] for table in tables if name in table]) for name, curve in banded.items()
+    }
+
+
+def _mean_curve(banded: Curve, tables: list[Curve]) -> Curve:
+    heights = [each.survival[np.searchsorted(each.times, banded.times, side="right") - 1] for each in tables]
+    # The middle one of the tables' medians, since some of them may not be reached.
+    median = float(np.median([np.inf if np.isnan(each.median) else each.median for each in tables]))
+    return replace(
+        banded,
+        survival=np.mean(heights, axis=0),
+        median=median if np.isfinite(median) else np.nan,
+        at_horizon=float(np.mean([each.at_horizon for each in tables])),
+        restricted_mean=float(np.mean([each.restricted_mean for each in tables])),
+    )
+
+
+def describe_curves(
+    fit: OutcomeFit, comparison: Comparison, bootstrap: Bootstrap | None = None, alpha: float = 0.05
+) -> dict[str, Curve]:
+    """The curve of each arm and control group in one table, unless nobody carries weight in it."""
+    endpoint, sample = cast(TimeToEvent, fit.endpoint), fit.sample
+    entries, times, events = endpoint.entry_times, endpoint.values[0], endpoint.events[0]
+    table = endpoint.table(sample, comparison.estimand)
+    curves, steps = _all_curves(table, comparison), table.timeline.times[0]
+    shares = np.concatenate([comparison.arms(table)[0], np.eye(3)[:0:-1]])
+    surviving, mean_time = (each[0] for each in table.at_horizon(curves, shares))
+    drawn = np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(int))
+    limits = _limits(bootstrap, comparison, steps[drawn], alpha)
+    has_weight = sample.weighted(comparison.estimand).w[0] > 0
+    described = {}
+    for index, name in enumerate(CURVES):
+        members = has_weight & (shares[index] > 0)[sample.sizes.groups()]
+        if members.any() and not np.isnan(curves[0, index, 0]):
+            shown = steps[drawn] <= times[members].max()
+            low, high = limits[index, :, :-1][:, shown]
+            described[name] = Curve(
+                steps[drawn[shown]],
+                curves[0, index, drawn[shown]],
+                low,
+                high,
+                np.sort(times[members]),
+                np.sort(entries[members & (entries > 0)]),
+                int(events[members].sum()),
+                float(median_time(steps, curves[0, index])),
+                float(limits[index, 0, -1]),
+                float(limits[index, 1, -1]),
+                float(surviving[index]),
+                float(mean_time[index]),
+            )
+    return described

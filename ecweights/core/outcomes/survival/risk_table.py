@@ -1,0 +1,196 @@
+"""Weighted Kaplan–Meier curves and their contrasts, for a batch of data sets at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ecweights.core.arrays import EXTERNAL, Flags, Floats, Integers, Sizes, ratio
+from ecweights.core.comparison import Comparison
+from ecweights.core.measures import Measure
+from ecweights.core.sample import GroupWeights
+
+_ZERO = 1e-12
+
+
+def snapped(times: Floats, horizon: float) -> Floats:
+    """Converted units may just miss the horizon."""
+    return np.where(np.isclose(times, horizon, 1e-9, 0), horizon, times)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The `times` at which a curve may step, (batch or 1, steps), and each patient's cell in a table over them."""
+
+    times: Floats
+    cells: Integers
+    horizon: float
+    reaches_horizon: Floats
+
+    @classmethod
+    def of(cls, times: Floats, events: Floats, sizes: Sizes, horizon: float) -> "Timeline":
+        times = snapped(times, horizon)
+        if len(times) == 1:
+            steps = np.unique(np.append(times[events == 1], 0.0))[None]
+            last_step = np.searchsorted(steps[0], times, side="right") - 1
+        else:  # Simulated event times have no ties, so each patient is a step.
+            order = np.argsort(times, axis=1)
+            steps, last_step = np.take_along_axis(times, order, axis=1), np.argsort(order, axis=1)
+        cells = (2 * sizes.groups() + events.astype(np.intp)) * steps.shape[1] + last_step
+        return cls(steps, cells, horizon, (times >= horizon).astype(float))
+
+    def step_at(self, times: Floats) -> Integers:
+        """The last step at or before each time, in one data set."""
+        return np.searchsorted(self.times[0], times, side="right") - 1
+
+
+class Arrivals(NamedTuple):
+    """Weight, (batch, times), that joins one group's risk set just after `times`."""
+
+    group: int
+    times: Floats
+    mass: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RiskTable:
+    """Weight at risk and weight of events, each (batch, 3, steps), with every group's weight at entry summing to 1."""
+
+    timeline: Timeline
+    at_risk: Floats
+    events: Floats
+    patients: Floats
+    ess: Floats
+    followed: Flags
+
+    @classmethod
+    def of(
+        cls, sizes: Sizes, weights: GroupWeights, timeline: Timeline, arrivals: Sequence[Arrivals] = ()
+    ) -> "RiskTable":
+        """`weights.w` is what each patient weighs on leaving. Without `arrivals`, they weigh that from the start."""
+        batch, steps = max(len(weights.w), len(timeline.cells)), timeline.times.shape[1]
+        table = _tally(timeline.cells, weights.w, 6 * steps).reshape(batch, 3, 2, steps)
+        scale = ratio(np.ones(1), weights.totals)[:, :, None]
+        at_risk, events = _from_the_end(table[:, :, 0] + table[:, :, 1]), table[:, :, 1]
+        for group, times, mass in arrivals:
+            own = at_risk[:, group]
+            left = own - _from_the_end(_tally(timeline.step_at(times), mass, steps))
+            # Where nobody has entered yet, the subtraction leaves rounding error in place of 0.
+            at_risk[:, group] = np.maximum(np.where(left > _ZERO * own, left, 0), events[:, group])
+        followed = sizes.products(weights.w, timeline.reaches_horizon) > 0
+        patients, ess = (np.broadcast_to(each, (batch, 3)) for each in (weights.patients, weights.ess))
+        return cls(timeline, at_risk * scale, events * scale, patients, ess, followed)
+
+    def arms(self, comparison: Comparison) -> tuple[Floats, Floats, Floats]:
+        """The two arms' shares of the groups, and their tables under the analysis weights, (batch, 2, steps)."""
+        arms = comparison.arms(self)
+        arm_ess = comparison.arm_sizes(self)[:, :, None]
+        at_risk, events = self._without_bias(comparison.bias) if comparison.bias else (self.at_risk, self.events)
+        return arms, (arms * arm_ess) @ at_risk, (arms * arm_ess) @ events
+
+    def _without_bias(self, log_multiplier: float) -> tuple[Floats, Floats]:
+        """The table had the external hazard been divided by the multiplier, censoring being as it was."""
+        at_risk, events = self.at_risk.copy(), self.events.copy()
+        staying = np.clip(1 - ratio(events[:, EXTERNAL], at_risk[:, EXTERNAL]), 0, 1)
+        corrected = staying ** np.exp(-log_multiplier)
+        at_risk[:, EXTERNAL, 1:] *= np.where(staying > _ZERO, ratio(corrected, staying), 1).cumprod(axis=1)[:, :-1]
+        events[:, EXTERNAL] = at_risk[:, EXTERNAL] * (1 - corrected)
+        return at_risk, events
+
+    def effects(self, measures: Sequence[Measure], comparison: Comparison) -> list[Floats]:
+        arms, at_risk, events = self.arms(comparison)
+        found = {}
+        if not all(measure.is_ratio for measure in measures):
+            needed = np.s_[..., : (self.timeline.times <= self.timeline.horizon).sum(axis=1).max(initial=1)]
+            surviving, mean_time = self.at_horizon(kaplan_meier(at_risk[needed], events[needed]), arms)
+            found["survival_difference"] = surviving[:, 0] - surviving[:, 1]
+            found["rmst_difference"] = mean_time[:, 0] - mean_time[:, 1]
+        return [log_hazard_ratio(at_risk, events) if each.is_ratio else found[each.name] for each in measures]
+
+    def levels(self) -> Floats:
+        return self.at_horizon(kaplan_meier(self.at_risk, self.events), np.eye(3))[0]
+
+    def at_horizon(self, curves: Floats, shares: Floats) -> tuple[Floats, Floats]:
+        """S(τ) and the restricted mean ∫ S(t) dt up to the horizon τ, for curves that pool the groups in `shares`."""
+        times, horizon = self.timeline.times[:, : curves.shape[2]], self.timeline.horizon
+        steps = np.minimum(times, horizon)
+        last = (times <= horizon).sum(axis=1)[:, None, None] - 1
+        surviving = np.where(last < 0, 1.0, np.take_along_axis(curves, np.maximum(last, 0), axis=2))[:, :, 0]
+        mean_time = steps[:, :1] + np.vecdot(curves, np.diff(steps, axis=1, append=horizon)[:, None])
+        # A curve says nothing beyond its follow-up, unless it has already fallen to zero.
+        known = ((shares > 0) & self.followed[:, None]).any(axis=2) | (surviving < _ZERO)
+        return np.where(known, surviving, np.nan), np.where(known, mean_time, np.nan)
+
+
+def _tally(cells: Integers, mass: Floats, size: int) -> Floats:
+    """The mass in each of `size` cells, as (batch, size)."""
+    cells, mass = np.broadcast_arrays(cells, mass)
+    cells = cells + size * np.arange(len(cells))[:, None]
+    return np.bincount(cells.ravel(), mass.ravel(), len(cells) * size).reshape(-1, size).astype(float, copy=False)
+
+
+def _from_the_end(leaving: Floats) -> Floats:
+    remaining = np.empty_like(leaving)
+    np.cumsum(leaving[..., ::-1], axis=-1, out=remaining[..., ::-1])
+    return remaining
+
+
+def patients_at_risk(late_entries: Floats, follow_up: Floats, times: Floats) -> Integers:
+    """How many have entry < t ≤ time, from the sorted times of each kind.
+
+    >>> patients_at_risk(late_entries=np.array([2.0]), follow_up=np.array([1.0, 3.0]), times=np.arange(5.0))
+    array([1, 1, 0, 1, 0])
+    """
+    waiting = len(late_entries) - np.searchsorted(late_entries, times)
+    return len(follow_up) - np.searchsorted(follow_up, times) - waiting
+
+
+def nelson_aalen(entries: Floats, times: Floats, events: Floats) -> Floats:
+    """The cumulative hazard over each patient's time at risk (Nelson 1972; Aalen 1978), without weights."""
+    steps, deaths = np.unique(times[events == 1], return_counts=True)
+    at_risk = patients_at_risk(np.sort(entries[entries > 0]), np.sort(times), steps)
+    hazard = np.append(0, (deaths / np.maximum(at_risk, deaths)).cumsum())
+    at_entry = hazard[np.searchsorted(steps, entries, "right")] * (entries > 0)
+    return np.asarray(hazard[np.searchsorted(steps, times, "right")] - at_entry)
+
+
+def kaplan_meier(at_risk: Floats, events: Floats) -> Floats:
+    """S(t) = Π (1 − events / at risk), just after each step along the last axis.
+
+    >>> kaplan_meier(at_risk=np.array([4.0, 2.0]), events=np.array([1.0, 1.0]))
+    array([0.75 , 0.375])
+    """
+    return np.maximum(1 - ratio(events, at_risk), 0).cumprod(axis=-1)
+
+
+def median_time(times: Floats, curves: Floats) -> Floats:
+    """When each curve first falls to one half, or NaN if it does not. Where it rests there, the midpoint, as in R."""
+    ends = np.append(times, np.inf)
+    reached, passed = (ends[(~(curves <= level)).sum(axis=-1)] for level in (0.5 + 1e-9, 0.5 - 1e-9))
+    return np.where(np.isinf(reached), np.nan, (reached + np.where(np.isinf(passed), reached, passed)) / 2)
+
+
+def log_hazard_ratio(at_risk: Floats, events: Floats) -> Floats:
+    """Cox's estimate for the first arm against the second, with Breslow's ties. Infinite if it has no maximum.
+
+    Newton's method solves Σ (d₁ − d · n₁ e^β / (n₁ e^β + n₀)) = 0 over the steps, with d events and n at risk.
+    """
+    first = ratio(at_risk[:, 0], at_risk[:, 0] + at_risk[:, 1])
+    second = np.where(at_risk[:, 1] > 0, 1 - first, 0.0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mantel_haenszel = np.log(np.vecdot(events[:, 0], second)) - np.log(np.vecdot(events[:, 1], first))
+    finite = np.isfinite(mantel_haenszel)
+    estimate = np.where(finite, mantel_haenszel, 0.0)
+    deaths, observed = events.sum(axis=1), events[:, 0].sum(axis=1)
+    second = np.where(first + second > 0, second, 1.0)
+    moving = finite
+    for _ in range(100):
+        expected = first * np.exp(estimate)[:, None]
+        expected /= expected + second
+        weighted = deaths * expected
+        step = ratio(observed - weighted.sum(axis=1), np.vecdot(weighted, 1 - expected))
+        estimate += np.where(moving, np.clip(step, -1, 1), 0)
+        if not (moving := moving & (np.abs(step) > 1e-5)).any():  # What is left is about its square.
+            break
+    return np.where(finite, estimate, mantel_haenszel)

@@ -1,0 +1,130 @@
+"""A time to an event, with any late entry and any weighting for loss to follow-up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from ecweights.core.arrays import EXTERNAL, Floats, ratio
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.measures import MEASURES, MEASURES_OF, Measure
+from ecweights.core.outcomes.endpoint import Endpoint, Summary
+from ecweights.core.outcomes.survival.follow_up import FollowUp
+from ecweights.core.outcomes.survival.risk_table import Arrivals, RiskTable, Timeline, snapped
+from ecweights.core.sample import GroupWeights, Sample
+from ecweights.core.weights.logistic import Design
+
+_LARGEST_HAZARD_MULTIPLIER = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class TimeToEvent(Endpoint):
+    """`entries`, (patients,), and `weighs_censoring` are for one data set, and need the `terms` of their Cox models."""
+
+    events: Floats
+    horizon: float
+    terms: Design | None = None
+    entries: Floats | None = None
+    weighs_censoring: bool = False
+
+    measures = MEASURES_OF["survival"]
+    bias_measure = MEASURES["hazard_ratio"]
+    is_mean = False
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline.of(self.values, self.events, self.sizes, self.horizon)
+
+    @cached_property
+    def entry_times(self) -> Floats:
+        return np.zeros(self.sizes.total) if self.entries is None else snapped(self.entries, self.horizon)
+
+    @cached_property
+    def follow_ups(self) -> dict[int, FollowUp]:
+        """For each group that has patients."""
+        assert self.terms is not None
+        times = snapped(self.values[0], self.horizon)
+        return {
+            group: FollowUp.of(members, self.terms, self.entry_times, times, self.events[0], self.horizon)
+            for group, members in enumerate(self.sizes.slices)
+            if self.sizes[group]
+        }
+
+    @property
+    def summary_size(self) -> int:
+        return 6 * self.timeline.times.size
+
+    def summaries(self, sample: Sample, names: Sequence[str]) -> dict[str, Summary]:
+        # The unweighted comparisons differ only in how they pool the groups, so they share a table.
+        keys = {name: name if name in ESTIMANDS else "" for name in names}
+        weights = {key: sample.weighted(key) for key in keys.values()}
+        arrivals: dict[str, list[Arrivals]] = {key: [] for key in weights}
+        if self.entry_times.any():
+            weights = self._entering(sample, weights, arrivals)
+        if self.weighs_censoring and names:
+            weights = self._staying(sample, weights, arrivals)
+        tables = {key: RiskTable.of(self.sizes, each, self.timeline, arrivals[key]) for key, each in weights.items()}
+        return {name: tables[key] for name, key in keys.items()}
+
+    def table(self, sample: Sample, name: str) -> RiskTable:
+        return cast(RiskTable, self.summaries(sample, [name])[name])
+
+    def survival_to_entry(self, sample: Sample) -> Floats:
+        """Each patient's chance of living to enter, (batch, patients). It is 1 in a group that has no late entry."""
+        chances = np.ones_like(sample.counts)
+        for own in self.follow_ups.values() if self.entry_times.any() else ():
+            chances[:, own.members] = own.survival_to_entry(sample.counts.take(own.members, axis=1))
+        return chances
+
+    def _entering(
+        self, sample: Sample, weights: dict[str, GroupWeights], arrivals: dict[str, list[Arrivals]]
+    ) -> dict[str, GroupWeights]:
+        """The weights at entry; `arrivals` gains the late entrants.
+
+        Balancing weights make the survivors who were seen resemble the target. Risk sets then restore those who died
+        before entry, who are mostly sick, so the chance of living to enter must take them out again.
+        """
+        chances = self.survival_to_entry(sample) if any(weights) else None
+        entering = {}
+        for key, each in weights.items():
+            w = each.w * chances if key and chances is not None else each.w
+            entering[key] = each._replace(w=w, totals=self.sizes.sums(w))
+            for group, own in self.follow_ups.items():
+                if len(late := own.members[own.entries > 0]):
+                    arrivals[key].append(Arrivals(group, self.entry_times[late], w.take(late, axis=1)))
+        return entering
+
+    def _staying(
+        self, sample: Sample, weights: dict[str, GroupWeights], arrivals: dict[str, list[Arrivals]]
+    ) -> dict[str, GroupWeights]:
+        """The weights on leaving; `arrivals` gains the weight that passes from the lost to those who stay."""
+        last = np.ones_like(sample.counts)
+        for group, own in self.follow_ups.items():
+            masses = np.stack([each.w.take(own.members, axis=1) for each in weights.values()], axis=1)
+            last[:, own.members], times, growth = own.censoring_weights(sample.counts.take(own.members, axis=1), masses)
+            for index, key in enumerate(weights):
+                arrivals[key].append(Arrivals(group, times, growth[:, index]))
+        return {key: each._replace(w=each.w * last) for key, each in weights.items()}
+
+    def tallies(self, measure: Measure) -> dict[str, Floats]:
+        """Only the hazard ratio reads the events after the horizon."""
+        if measure.is_ratio:
+            return {"event": self.events}
+        return {"event": self.events * (snapped(self.values, self.horizon) <= self.horizon)}
+
+    def external_residuals(self, sample: Sample, estimand: str) -> Floats:
+        """The martingale residual: the event less the cumulative hazard while at risk."""
+        table, external = self.table(sample, estimand), self.sizes.slices[EXTERNAL]
+        hazard = ratio(table.events[0, EXTERNAL], table.at_risk[0, EXTERNAL]).cumsum()
+        entries = self.entry_times[external]
+        at_entry = hazard[self.timeline.step_at(entries)] * (entries > 0)
+        return np.asarray(self.events[0, external] - hazard[self.timeline.cells[0, external] % len(hazard)] + at_entry)
+
+    def bias_limits(self, summary: Summary) -> tuple[float, float]:
+        return -np.log(_LARGEST_HAZARD_MULTIPLIER), np.log(_LARGEST_HAZARD_MULTIPLIER)
+
+    def variance_parts(self, sample: Sample, measure: Measure) -> Floats:
+        """A log hazard ratio's variance goes with 1/events; for the others, equal variance per patient is assumed."""
+        return 1 / np.maximum(self.sizes.sums(self.events) if measure.is_ratio else sample.patients, 1)

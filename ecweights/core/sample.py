@@ -1,0 +1,68 @@
+"""The patients that an estimator sees: one data set, a batch of its resamples, or a batch of simulated trials."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ecweights.core.arrays import Floats, Sizes, ratio
+from ecweights.core.comparison import Comparison
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.weights.balance import effective_size
+from ecweights.core.weights.model import WeightModel
+
+
+class GroupWeights(NamedTuple):
+    """`w` is each patient's weight times their count. The rest are per group, (batch, 3)."""
+
+    w: Floats
+    totals: Floats
+    patients: Floats
+    ess: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`counts`, (batch or 1, patients), says how often each patient is held. Without `weights`, all count alike."""
+
+    sizes: Sizes
+    counts: Floats
+    weights: WeightModel | None = None
+    _weighted: dict[str, GroupWeights] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, sizes: Sizes, weights: WeightModel | None = None) -> "Sample":
+        return cls(sizes, np.ones((1, sizes.total)), weights)
+
+    @cached_property
+    def patients(self) -> Floats:
+        return self.sizes.sums(self.counts)
+
+    def weighted(self, name: str) -> GroupWeights:
+        """A name that is no estimand is one of the unweighted comparisons."""
+        if name not in ESTIMANDS or self.weights is None:
+            return GroupWeights(self.counts, self.patients, self.patients, self.patients)
+        if name not in self._weighted:
+            each = self.weights.of(name)
+            w = each * self.counts
+            totals = self.sizes.sums(w)
+            ess = ratio(totals**2, self.sizes.products(w, each)) * self.weights.usable[:, None]
+            self._weighted[name] = GroupWeights(w, totals, np.broadcast_to(self.patients, totals.shape), ess)
+        return self._weighted[name]
+
+    def shares(self, name: str) -> Floats:
+        """u: the weights scaled to sum to 1 within each group."""
+        weighted = self.weighted(name)
+        return weighted.w * np.repeat(ratio(np.ones(1), weighted.totals), self.sizes, axis=1)
+
+    def analysis_weights(self, comparison: Comparison, factors: Floats | float = 1.0) -> Floats:
+        """Weights that reproduce one data set's estimate anywhere: u times the group's share of its arm.
+
+        Each arm is scaled to sum to its own effective size. `factors` then move weight within each group.
+        """
+        shares = comparison.arms(self.weighted(comparison.estimand))[0].sum(axis=0)
+        arms = np.split(self.shares(comparison.estimand)[0] * np.repeat(shares, self.sizes), [self.sizes.treated])
+        weights = np.concatenate([arm * effective_size(arm) for arm in arms])
+        moved: Floats = weights * factors
+        return moved * np.repeat(ratio(self.sizes.sums(weights), self.sizes.sums(moved)), self.sizes)

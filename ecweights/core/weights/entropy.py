@@ -1,0 +1,169 @@
+"""Entropy balancing (Hainmueller 2012): the most even weights whose means of the model's terms equal the target's.
+
+In each source, w ∝ exp(λᵀx), where λ minimises log Σ exp(λᵀ(x − m)) and m holds the target population's means.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ecweights.core.arrays import Flags, Floats, ratio
+from ecweights.core.weights.balance import shares
+from ecweights.core.weights.logistic import Design, invert, solve
+from ecweights.core.weights.model import WeightModel, members
+from ecweights.core.weights.propensity import LogisticWeights
+
+# The largest gap that is left between a mean and its target, in SDs.
+_EXACT = 1e-10
+_CLOSE_ENOUGH = 1e-5  # For resamples and simulated trials.
+_MOST_STEPS = 200
+_LONGEST_STEP = 10.0
+_ROUNDING = 1e-12
+_LEAST_SLACK = 0.01  # Of 1 − ℓ, which is 0 for the only patient of their kind in a source.
+
+
+class Tilt(NamedTuple):
+    """One source's λ and the weights, which sum to 1 over its `counts`. They are 0 if the target was not `reached`.
+
+    λ then points from the source towards the target, along the terms that keep the two apart.
+    """
+
+    coefficients: Floats
+    weights: Floats
+    reached: Flags
+
+
+def fit_tilt(design: Design, counts: Floats, target: Floats, start: Floats | None, tolerance: float = _EXACT) -> Tilt:
+    """Newton's method with step halving. `target` is (batch, terms), and `counts` (batch or 1, patients).
+
+    If any weights reach the target, the minimum is their entropy, which cannot be negative. So a negative value
+    proves that none do.
+    """
+    batch = len(target)
+    coefficients = np.zeros_like(target) + (0 if start is None else start)
+    steps, lowest = np.zeros_like(target), np.full(batch, np.inf)
+    weights, reached = np.zeros((batch, counts.shape[1])), np.zeros(batch, dtype=bool)
+    active = np.arange(batch)
+    for _ in range(_MOST_STEPS):
+        w, log_total = _softmax(design.predict(coefficients[active]), counts)
+        value, mass = log_total - np.vecdot(coefficients[active], target[active]), w * counts
+        gap = target[active] - design.totals(mass)
+        is_balanced = (np.abs(gap).max(axis=1) < tolerance) & np.isfinite(value)
+        weights[active[is_balanced]], reached[active[is_balanced]] = w[is_balanced], True
+        going = ~is_balanced & (value > -_CLOSE_ENOUGH)
+        if not going.any():
+            break
+        if not going.all():
+            active, value, mass, gap = (each[going] for each in (active, value, mass, gap))
+            counts = counts if len(counts) == 1 else counts[going]
+            design = design if len(design.matrix) == 1 else Design(design.matrix[going])
+
+        step = solve(design.information(mass), gap)
+        step[:, 0] = 0  # The intercept only scales the weights.
+        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+        overshot, halved = (value > lowest[active] + _ROUNDING)[:, None], steps[active] / 2
+        coefficients[active] += np.where(overshot, -halved, step)
+        steps[active], lowest[active] = np.where(overshot, halved, step), np.minimum(value, lowest[active])
+    return Tilt(coefficients, weights, reached)
+
+
+def _softmax(log_weights: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """exp(η) / Σ count · exp(η), with 0 for a patient who is not counted, and the logarithm of that sum."""
+    weights = np.where(counts > 0, log_weights, -np.inf)
+    largest = np.nan_to_num(weights.max(axis=1, keepdims=True), neginf=0)
+    weights -= largest
+    np.exp(weights, out=weights)
+    total = np.vecdot(weights, counts)
+    weights *= ratio(np.ones(1), total)[:, None]
+    with np.errstate(divide="ignore"):
+        return weights, np.log(total) + largest[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class EntropyWeights(WeightModel):
+    """The scores and the terms are those of the `logistic` fit, and so are ATO's weights, which balance exactly.
+
+    Each estimand is fitted when it is first asked for. A resample starts from the `original` fit.
+    """
+
+    logistic: LogisticWeights
+    counts: Floats
+    designs: tuple[Design, ...]  # Of each source.
+    original: "EntropyWeights | None" = None
+    _tilts: dict[str, dict[int, Tilt]] = field(default_factory=dict, init=False)
+
+    def tilts(self, estimand: str) -> dict[int, Tilt]:
+        """By source. One that is the target itself needs no tilt."""
+        if (target := members(estimand, self.sizes)) is None:
+            return {}
+        if estimand not in self._tilts:
+            self._tilts[estimand] = {
+                source: self._fit(estimand, source, target * self.counts)
+                for source, other in enumerate(reversed(self.sizes.sources))
+                if target[other].any()
+            }
+        return self._tilts[estimand]
+
+    def _fit(self, estimand: str, source: int, target: Floats) -> Tilt:
+        fitted, patients = self.logistic.fitted, self.sizes.sources[source]
+        # Nobody can stand for a patient without a counterpart, so a target that holds one is out of reach.
+        is_matched = ~target[:, ~fitted].any(axis=1, keepdims=True)
+        counts = self.counts[:, patients] * fitted[patients] * is_matched
+        means, start = self.logistic.design.totals(shares(target)), None
+        if self.original:
+            first = self.original.tilts(estimand)[source]
+            start = first.coefficients * first.reached[:, None]
+        return fit_tilt(self.designs[source], counts, means, start, _EXACT if len(means) == 1 else _CLOSE_ENOUGH)
+
+    def of(self, estimand: str) -> Floats:
+        """Each source's weights sum to the target's size. Those that need a tilt are 0 if any falls short."""
+        if (target := members(estimand, self.sizes)) is None:
+            return self.logistic.of(estimand)
+        size = (self.counts @ target) * self.is_feasible(estimand)
+        weights = np.ones((len(size), self.sizes.total))
+        for source, tilt in self.tilts(estimand).items():
+            weights[:, self.sizes.sources[source]] = tilt.weights * size[:, None]
+        return weights
+
+    def is_feasible(self, estimand: str) -> Flags:
+        reached = [tilt.reached for tilt in self.tilts(estimand).values()]
+        return np.asarray(np.all([super().is_feasible(estimand), *reached], axis=0))
+
+    def influence(self, estimand: str, by_log_weight: Floats, by_log_tilt: Floats | None = None) -> Floats:
+        """What leaving a patient out does to λ, by one Newton step, and by way of λ to the statistic.
+
+        λ solves Σ w x = Σ t x, where t is 1 for the target's patients. With d the derivative by log w, that gives
+
+            (t − w) / (1 − ℓ) · (xᵀb − q d / (1 − u)),    b = H⁻¹ Σ d x,    H = Σ w x xᵀ,    ℓ = w xᵀH⁻¹x.
+
+        The last term takes the patient's own part out of b: q is xᵀH⁻¹x less 1 / Σ w, and u their share of the group.
+        """
+        if (target := members(estimand, self.sizes)) is None:
+            return self.logistic.influence(estimand, by_log_weight, by_log_tilt)
+        weights, influence = self.of(estimand), np.zeros_like(by_log_weight)
+        u = ratio(weights, np.repeat(self.sizes.sums(weights), self.sizes, axis=1))
+        for source in self.tilts(estimand):
+            patients, design = self.sizes.sources[source], self.designs[source]
+            w, d = weights[:, patients], by_log_weight[..., patients]
+            inverse = invert(design.information(w)) * self.is_feasible(estimand)[:, None, None]
+            forms, b = design.leverages(inverse, np.ones(1)), d @ design.matrix.mT @ inverse
+            own = (forms - 1 / target.sum()) / np.maximum(1 - u[:, patients], 1e-12)
+            moved = (target[patients] - w) / np.maximum(1 - w * forms, _LEAST_SLACK)
+            influence[..., patients] += moved[:, None] * (b @ design.matrix - own[:, None] * d)
+            other = self.sizes.sources[1 - source]
+            influence[..., other] += target[other] * (b @ self.designs[1 - source].matrix)
+        return influence
+
+    def refitted(self, counts: Floats) -> "EntropyWeights":
+        logistic = self.logistic.refitted(counts)
+        return EntropyWeights(self.sizes, logistic.pi, logistic.usable, logistic, counts, self.designs, self)
+
+    def after_trimming(self, kept: Flags, trimmed: WeightModel) -> WeightModel:
+        return self
+
+
+def entropy_weights(logistic: LogisticWeights) -> EntropyWeights:
+    sizes = logistic.sizes
+    designs = tuple(logistic.design.part(each) for each in sizes.sources)
+    return EntropyWeights(sizes, logistic.pi, logistic.usable, logistic, np.ones((1, sizes.total)), designs)

@@ -1,1 +1,0 @@
-"""Treatment effects, their intervals and their sensitivity, from arrays to arrays."""
