@@ -17,11 +17,11 @@ from ecweights.analysis.pipeline import run_pipeline
 from ecweights.core.bootstrap import Bootstrap
 from ecweights.core.comparison import Comparison
 from ecweights.core.fit import OutcomeFit, fit_each
-from ecweights.core.outcomes.means import ENDPOINTS
 from ecweights.core.sample import Sample
 from ecweights.core.weights.logistic import Design
 from ecweights.core.weights.propensity import logistic_weights
-from ecweights.present.borrowing import borrowing_sections
+from ecweights.kinds import KINDS
+from ecweights.present.borrowing.worth import borrowing_sections
 from ecweights.present.view import EffectView
 from ecweights.simulation.populations import PaperPopulation
 from ecweights.simulation.scenario import HORIZON, measure_of, sizes_of
@@ -61,7 +61,7 @@ def biased(scenario: Scenario, bias: float) -> OutcomeLaw:
 
 def fits(law: OutcomeLaw, block: int) -> Iterator[dict[str, OutcomeFit]]:
     """Means are fitted as one batch. Each trial of a time to event has a bootstrap of its own, for ATT only."""
-    sizes, kind, random = sizes_of(law.scenario), ENDPOINTS[law.scenario.outcome], np.random.default_rng(block)
+    sizes, kind, random = sizes_of(law.scenario), KINDS[law.scenario.outcome].endpoint, np.random.default_rng(block)
     design, risk = POPULATION.draw(law.scenario, BLOCK, random)
     values, events = law.draw(risk, random)
     if kind.is_mean:

@@ -18,7 +18,7 @@ import pyreadstat
 import xlsxwriter
 
 from benchmarks.reading import clean_csv
-from ecweights.reading.sizes import memory_limit
+from ecweights.reading.source import memory_limit
 
 READ = """
 import sys, ecweights

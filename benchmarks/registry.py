@@ -7,7 +7,7 @@ from statsmodels.discrete.discrete_model import Logit
 from benchmarks.common import patients, peak_megabytes, propensity_design, seconds
 from ecweights import analyze
 from ecweights.analysis.pipeline import run_pipeline
-from ecweights.present import balance, overlap
+from ecweights.present.design import balance, overlap
 
 
 def measure(rows: int) -> tuple[float, float]:

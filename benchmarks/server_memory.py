@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.common import patients
 from benchmarks.reading_memory import resident
 from ecweights.memory import analysis_bytes
-from ecweights.present.patient_export import ROWS_AT_ONCE
+from ecweights.present.documents.patient_export import ROWS_AT_ONCE
 from ecweights.saved_plan import SavedPlan
 from tests.browser import driver
 from tests.browser.driver import Dashboard, as_csv, launch_chromium, serve

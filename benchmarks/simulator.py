@@ -5,8 +5,8 @@ from functools import partial
 from benchmarks.common import seconds
 from ecweights import Scenario, simulate
 from ecweights.simulation.paper import run_study
-from ecweights.simulation.planning import plan_trial
-from ecweights.simulation.settings import Planning
+from ecweights.simulation.planning.outlook import plan_trial
+from ecweights.simulation.planning.settings import Planning
 
 
 def run() -> None:

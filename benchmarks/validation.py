@@ -10,12 +10,12 @@ from ecweights import Scenario
 from ecweights.core.bootstrap import Bootstrap
 from ecweights.core.comparison import Comparison
 from ecweights.core.intervals import percentile_limits
-from ecweights.core.measures import MEASURES, MEASURES_OF
 from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
 from ecweights.core.weights.logistic import Design
 from ecweights.core.weights.propensity import logistic_weights
+from ecweights.kinds import MEASURES, SURVIVAL
+from ecweights.plan import Method
 from ecweights.simulation import paper
-from ecweights.simulation.method import Method
 from ecweights.simulation.populations import PaperPopulation
 from ecweights.simulation.run import run_scenarios
 from ecweights.simulation.scenario import sizes_of
@@ -56,7 +56,7 @@ def covers(scenario: Scenario, block: int) -> list[dict[tuple[str, str], bool]]:
     truths = {
         (name, each.name): OutcomeLaw(scenario.replace(measure=each.name), law.intercept).true_effect(support, name)
         for name in ("ATT", "ATO")
-        for each in MEASURES_OF["survival"]
+        for each in SURVIVAL.measures
     }
     designs, risk = population.draw(scenario, 1000, random)
     found = []

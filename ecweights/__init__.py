@@ -1,10 +1,13 @@
 """Balancing weights for trials that borrow external controls.
 
-The names in `__all__` are the public interface; docs/library.md introduces them. Every submodule is private.
+The names in `__all__`, with `__version__`, are the public interface, and docs/library.md introduces them.
+Every submodule is private.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+from ecweights.version import __version__ as __version__
 
 __all__ = ["Analysis", "InputError", "Plan", "Scenario", "analyze", "read_table", "simulate"]
 

@@ -11,7 +11,7 @@ GRADES: tuple[Grade, ...] = ("ok", "caution", "unreliable")
 
 
 class Basis(Flag):
-    """What an estimate can rest on. A finding about any of that reaches the estimate."""
+    """What an estimate can rest on. A finding about any of that applies to the estimate."""
 
     TRIAL = auto()  # The trial's patients, arms and outcomes, which every estimate uses.
     COVARIATES = auto()  # Their values, which weights and outcome models both read.
@@ -45,8 +45,9 @@ class Question:
 
 @dataclass(frozen=True)
 class Finding:
-    """A note is for the record, a caution means that a number may be off, and an unreliable one must not be quoted.
+    """One thing to say about an analysis, with its remedy.
 
+    A note is for the record, a caution means that a number may be off, and an unreliable one must not be quoted.
     `fix` holds the `Plan` changes that apply the remedy. An empty `estimand` or `measure` means all of them.
     """
 
@@ -69,9 +70,12 @@ class Finding:
 
 def cautions(findings: Iterable[Finding]) -> list[Finding]:
     """All but the notes, with the gravest first."""
-    return sorted((each for each in findings if each.severity != "note"), key=lambda each: each.severity == "caution")
+    return sorted(
+        (finding for finding in findings if finding.severity != "note"),
+        key=lambda finding: finding.severity == "caution",
+    )
 
 
 def grade(findings: Iterable[Finding]) -> Grade:
-    severities = {each.severity for each in findings}
+    severities = {finding.severity for finding in findings}
     return "unreliable" if "unreliable" in severities else "caution" if "caution" in severities else "ok"

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ecweights.analysis.pipeline import Results, run_pipeline
 from ecweights.analysis.subgroups import planned_splits, subgroup_table
+from ecweights.core.arrays import GROUP_NOUNS, GROUPS
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.errors import InputError, listed, quoted
 from ecweights.plan import Plan
@@ -20,12 +21,12 @@ from ecweights.plan import Plan
 if TYPE_CHECKING:
     import plotly.graph_objects as go
 
-    from ecweights.present.contents import Contents
+    from ecweights.present.documents.contents import Contents
     from ecweights.present.section import Section
     from ecweights.present.view import EffectView
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
     """What `analyze` returns. docs/reference.md describes the columns, and docs/library.md the methods.
 
@@ -43,23 +44,26 @@ class Analysis:
         self, estimand: str | None = None, *, by_arm: bool = False, medians: bool = False, formatted: bool = False
     ) -> pd.DataFrame:
         """The two sources under one estimand's weights, beside its target population, with the SMDs."""
-        from ecweights.present.baseline import baseline_table
+        from ecweights.present.design.baseline import baseline_table
 
         table = baseline_table(self._results, self._estimand(estimand), by_arm, medians)
         return table.shown if formatted else table.data
 
     def figure(self, name: str = "forest", estimand: str | None = None, measure: str | None = None) -> "go.Figure":
         """One of "forest", "overlap", "populations", "balance", "survival", "subgroups" and "tipping_point"."""
-        from ecweights.present import balance, estimates, populations, subgroups, survival, tipping
+        from ecweights.present.borrowing import tipping
+        from ecweights.present.design import balance, populations
+        from ecweights.present.estimates import side_by_side, subgroups
+        from ecweights.present.survival import curves
 
         contents, results, chosen = self._contents(), self._results, self._estimand(estimand)
         names = list(dict.fromkeys([*contents.names, chosen]))
         sections: dict[str, Callable[[], Section]] = {
-            "forest": lambda: estimates.estimates_section(self._view(measure), names),
+            "forest": lambda: side_by_side.estimates_section(self._view(measure), names),
             "overlap": lambda: contents.overlap(estimand),
             "populations": lambda: populations.picture_section(results.weighting, names),
             "balance": lambda: balance.balance_section(results.weighting, names),
-            "survival": lambda: survival.curves_section(self._view(measure), chosen),
+            "survival": lambda: curves.curves_section(self._view(measure), chosen),
             "subgroups": lambda: subgroups.subgroups_section(
                 self._view(measure), planned_splits(results), chosen, contents.saved
             ),
@@ -76,19 +80,28 @@ class Analysis:
 
     def tipping_point(self, estimand: str | None = None, measure: str | None = None) -> float:
         """The smallest bias in the external controls that would change the conclusion, or NaN if there is none."""
-        from ecweights.present.tipping import tipping_bias
+        from ecweights.present.borrowing.tipping import tipping_bias
 
         return tipping_bias(self._view(measure), self._estimand(estimand))
 
     def write(self, *paths: str | os.PathLike[str]) -> None:
         """Write the report (.html or .docx), the slides (.pptx) or all the tables (.xlsx), as each name ends."""
-        from ecweights.present.contents import ENDINGS
+        from ecweights.present.documents.contents import ENDINGS
         from ecweights.writing import write_files
 
-        files = [Path(each) for each in paths]
-        if not files or any(each.suffix.lower() not in ENDINGS for each in files):
+        files = [Path(path) for path in paths]
+        if not files or any(file.suffix.lower() not in ENDINGS for file in files):
             raise InputError(f"Each file's name must end in one of {listed(ENDINGS)}.", "Try “report.html”.")
         write_files(self._contents().files(files), "Choose another place.")
+
+    def __repr__(self) -> str:
+        """The patients, and a row for each estimand in the outcome's first measure."""
+        patients = self.weights.drop_duplicates(["source", "row"])["group"].value_counts()
+        who = ", ".join(f"{patients.get(group, 0):,} {noun}" for group, noun in zip(GROUPS, GROUP_NOUNS, strict=True))
+        if self.estimates.empty:
+            return f"Analysis of {who}, with no outcome"
+        rows = self.estimates.drop_duplicates("estimand").drop(columns=["se", "caution"])
+        return f"Analysis of {who}\n{rows.to_string(index=False, na_rep='not estimable', float_format='{:.3g}'.format)}"
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the tables, and not the patients' data that the methods work from."""
@@ -101,7 +114,7 @@ class Analysis:
         return results
 
     def _contents(self) -> "Contents":
-        from ecweights.present.contents import Contents
+        from ecweights.present.documents.contents import Contents
         from ecweights.saved_plan import SavedPlan
 
         return Contents(self._results, SavedPlan(plan=self._results.plan))

@@ -1,7 +1,8 @@
 """Every choice of an analysis, validated and frozen."""
 
+from collections.abc import Iterator
 from datetime import date
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
@@ -43,6 +44,12 @@ class Settings(BaseModel):
             super().__init__(**fields)
         except ValidationError as error:
             raise InputError(f"{type(self).__name__}: {_describe(error)}.", "Correct it and try again.") from None
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        """The settings that differ from their defaults, which are all that a repr needs."""
+        for name, field in type(self).model_fields.items():
+            if field.is_required() or getattr(self, name) != field.get_default(call_default_factory=True):
+                yield name, getattr(self, name)
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
@@ -93,10 +100,10 @@ class Filter(Settings):
 
     @model_validator(mode="after")
     def _has_one_rule(self) -> Self:
-        limits: list[Any] = [each for each in (self.minimum, self.maximum) if each is not None]
+        limits: list[Any] = [limit for limit in (self.minimum, self.maximum) if limit is not None]
         if (self.keep is not None) + (self.drop is not None) + bool(limits) != 1:
             raise ValueError("give either the values to keep, the values to drop, or a minimum and/or a maximum")
-        if len({isinstance(each, date) for each in limits}) > 1:
+        if len({isinstance(limit, date) for limit in limits}) > 1:
             raise ValueError("one limit is a date and the other a number")
         if limits != sorted(limits):
             raise ValueError("the minimum is above the maximum")
@@ -113,41 +120,73 @@ class Stage(IntEnum):
     REPORT = 5
 
 
+class Tag(Enum):
+    """What else there is to know about a field. Lists of fields are derived from these, and never kept by hand."""
+
+    COLUMN = auto()  # It names a column that the analysis reads for every patient.
+    OUTCOME = auto()  # It tells how to read the outcome, so the design stage goes without it.
+    ENDPOINT = auto()  # It means something for one outcome only, as a margin does.
+    RULE = auto()  # It belongs to the borrowing rule.
+    LABEL = auto()  # It only changes what something is called.
+
+
 Setting = TypeVar("Setting")
 ForCohort = Annotated[Setting, Stage.COHORT]
 ForWeights = Annotated[Setting, Stage.WEIGHTS]
 ForFit = Annotated[Setting, Stage.FIT]
 ForEstimates = Annotated[Setting, Stage.ESTIMATES]
 ForReport = Annotated[Setting, Stage.REPORT]
+OutcomeColumn = Annotated[ForCohort[str | None], Tag.COLUMN, Tag.OUTCOME, Tag.ENDPOINT]
+OutcomeValues = Annotated[ForCohort[Values | None], Tag.OUTCOME, Tag.ENDPOINT]
 
 
-class Plan(Settings):
+class Method(Settings):
+    """How to weight, borrow and judge: the settings that a plan shares with a simulation."""
+
+    propensity: ForWeights[Literal["logistic", "boosting", "entropy"]] = "logistic"
+    estimator: ForFit[Estimator] = "weighting"
+    borrowing: Annotated[ForEstimates[Borrowing], Tag.RULE] = "size"
+    bias_bound: Annotated[ForEstimates[Annotated[float, Field(ge=0)] | None], Tag.RULE, Tag.ENDPOINT] = None
+    prior_agreement: Annotated[ForEstimates[float], Field(gt=0, lt=1), Tag.RULE] = 0.5
+    confidence: Annotated[ForEstimates[float], Field(ge=0.5, lt=1)] = 0.95
+    margin: Annotated[ForEstimates[float | None], Tag.ENDPOINT] = None
+
+    @property
+    def borrows_nothing(self) -> bool:
+        return self.borrowing == 0
+
+    def method(self) -> "Method":
+        """These settings alone, without those of a subclass."""
+        return Method(**{name: getattr(self, name) for name in Method.model_fields})
+
+
+class Plan(Method):
     """What to analyse and how. Columns go by their names in the trial file; docs/reference.md explains each field.
 
-    Each field's type names the first stage that reads it.
+    Each field's type names the first stage that reads it, and has its tags.
     """
 
     # Columns
-    outcome: ForCohort[str | None] = None
+    outcome: OutcomeColumn = None
     covariates: ForCohort[list[str]] = Field(default_factory=list)
-    treatment: ForCohort[str | None] = None
+    treatment: Annotated[ForCohort[str | None], Tag.COLUMN] = None
     treated: ForCohort[Values | None] = None
     control: ForCohort[Values | None] = None
-    source: ForCohort[str | None] = None
+    source: Annotated[ForCohort[str | None], Tag.COLUMN] = None
     trial: ForCohort[Value | None] = None
-    event: ForCohort[str | None] = None
-    event_value: ForCohort[Values | None] = None
-    external_event_value: ForCohort[Values | None] = None
-    start: ForCohort[str | None] = None
+    event: OutcomeColumn = None
+    event_value: OutcomeValues = None
+    external_event_value: OutcomeValues = None
+    start: OutcomeColumn = None
     patient_id: ForCohort[str | None] = None
-    entry: ForCohort[str | None] = None
+    entry: OutcomeColumn = None
 
     # Reconciling the two files
     external_columns: ForCohort[dict[str, str]] = Field(default_factory=dict)
     external_levels: ForCohort[dict[str, dict[str, Value]]] = Field(default_factory=dict)
     external_factors: ForCohort[dict[str, Annotated[float, Field(gt=0)]]] = Field(default_factory=dict)
     types: ForCohort[dict[str, Literal["numeric", "categorical"]]] = Field(default_factory=dict)
-    labels: ForCohort[dict[str, str]] = Field(default_factory=dict)
+    labels: Annotated[ForCohort[dict[str, str]], Tag.LABEL] = Field(default_factory=dict)
     missing_codes: ForCohort[dict[str, list[Code]]] = Field(default_factory=dict)
     stray_text: ForCohort[dict[str, Literal["missing", "number"]]] = Field(default_factory=dict)
     blanks_mean: ForCohort[dict[str, Value | None]] = Field(default_factory=dict)
@@ -162,41 +201,34 @@ class Plan(Settings):
     treated_externals: ForCohort[Literal["refuse", "exclude"]] = "refuse"
 
     # The propensity model
-    propensity: ForWeights[Literal["logistic", "boosting", "entropy"]] = "logistic"
     transforms: ForWeights[dict[str, Literal["log", "square", "spline"]]] = Field(default_factory=dict)
     interactions: ForWeights[list[tuple[str, str]]] = Field(default_factory=list)
     trim: ForWeights[tuple[Share, Share] | None] = None
 
     # The estimate
-    horizon: ForFit[Annotated[float, Field(gt=0)] | None] = None
-    borrowing: ForEstimates[Borrowing] = "size"
-    bias_bound: ForEstimates[Annotated[float, Field(ge=0)] | None] = None
-    prior_agreement: ForEstimates[Annotated[float, Field(gt=0, lt=1)]] = 0.5
+    horizon: Annotated[ForFit[Annotated[float, Field(gt=0)] | None], Tag.OUTCOME, Tag.ENDPOINT] = None
     censoring: ForFit[Literal["independent", "weighted"]] = "independent"
-    estimator: ForFit[Estimator] = "weighting"
     interval: ForFit[Literal["sandwich", "bootstrap"] | None] = None
     replicates: ForFit[Annotated[int, Field(ge=20, le=limits.BOOTSTRAP_REPLICATES)]] = 1000
     seed: ForWeights[Annotated[int, Field(ge=0, lt=2**32)]] = 1
-    confidence: ForEstimates[Annotated[float, Field(ge=0.5, lt=1)]] = 0.95
-    margin: ForEstimates[float | None] = None
-    better: ForReport[Literal["higher", "lower"] | None] = None
+    better: Annotated[ForReport[Literal["higher", "lower"] | None], Tag.ENDPOINT] = None
     subgroups: ForReport[list[str]] = Field(default_factory=list)
     subgroup_cuts: ForReport[dict[str, list[float]]] = Field(default_factory=dict)
 
     # The team's decision
     primary_estimand: ForReport[Literal["ATI", "ATT", "ATO", "ATEC"] | None] = None
-    primary_measure: ForEstimates[MeasureName | None] = None
+    primary_measure: Annotated[ForEstimates[MeasureName | None], Tag.ENDPOINT] = None
     rationale: ForReport[str] = ""
     intercurrent_events: ForReport[str] = ""
     comparability: ForReport[dict[str, dict[str, str]]] = Field(default_factory=dict)
-    outcome_name: ForReport[str] = ""
-    outcome_unit: ForReport[str] = ""
+    outcome_name: Annotated[ForReport[str], Tag.ENDPOINT] = ""
+    outcome_unit: Annotated[ForReport[str], Tag.ENDPOINT] = ""
 
     @field_validator("treated", "control", "trial", "event_value", "external_event_value", mode="before")
     @classmethod
     def _unwrap_numpy(cls, value: Any) -> Any:
         if isinstance(value, list | tuple):
-            return [cls._unwrap_numpy(each) for each in value]
+            return [cls._unwrap_numpy(item) for item in value]
         return value.tolist() if hasattr(value, "tolist") else value
 
     @field_validator("external_levels", "merged_levels", mode="before")
@@ -218,24 +250,43 @@ class Plan(Settings):
     def fields_up_to(cls, stage: Stage) -> set[str]:
         """The fields on which a stage's result depends."""
         declared = {
-            name: next(each for each in field.metadata if isinstance(each, Stage))
+            name: next(tag for tag in field.metadata if isinstance(tag, Stage))
             for name, field in cls.model_fields.items()
         }
         return {name for name, first in declared.items() if first <= stage}
 
+    @classmethod
+    def tagged(cls, *tags: Tag) -> list[str]:
+        """The fields that have all these tags."""
+        return [name for name, field in cls.model_fields.items() if all(tag in field.metadata for tag in tags)]
+
+    @classmethod
+    def defaults(cls, tag: Tag) -> dict[str, Any]:
+        """The changes that take every field with this tag back to its default."""
+        return {name: cls.model_fields[name].get_default(call_default_factory=True) for name in cls.tagged(tag)}
+
     @property
-    def borrows_nothing(self) -> bool:
-        return self.borrowing == 0
+    def outcome_columns(self) -> list[str]:
+        """Every column from which the outcome is read."""
+        return [column for role in self.tagged(Tag.COLUMN, Tag.OUTCOME) if (column := getattr(self, role))]
+
+    @property
+    def columns(self) -> list[str]:
+        """Every column that has a role, and then the covariates."""
+        return [*(column for role in self.tagged(Tag.COLUMN) if (column := getattr(self, role))), *self.covariates]
 
     def stage_key(self, stage: Stage) -> str:
         """Text that differs between two plans whenever that stage's result may.
 
-        The rule itself is applied last. But imputation and the outcome model read no external outcome if nothing is
-        borrowed, so they depend on that much of it.
+        Labels change no fit. The rule is applied last, but imputation and the outcome model read no external outcome
+        if nothing is borrowed, so they depend on that much of it.
         """
+        fields = self.fields_up_to(stage)
+        if Stage.WEIGHTS <= stage <= Stage.ESTIMATES:
+            fields -= set(self.tagged(Tag.LABEL))
+        settings = self.model_dump_json(include=fields)
         imputes = self.missing == "impute" and stage >= Stage.WEIGHTS
         regresses = self.estimator == "augmented" and stage >= Stage.FIT
-        settings = self.model_dump_json(include=self.fields_up_to(stage))
         return f"{settings} within the trial" if self.borrows_nothing and (imputes or regresses) else settings
 
     def label(self, column: str) -> str:
@@ -251,8 +302,7 @@ class Plan(Settings):
 
     def without_outcome(self) -> Self:
         """The same plan for the design stage, which reads no outcome."""
-        fields = ("outcome", "start", "entry", "event", "event_value", "external_event_value", "horizon")
-        return self.replace(**dict.fromkeys(fields))
+        return self.replace(**self.defaults(Tag.OUTCOME))
 
     def with_covariates(self, covariates: list[str]) -> Self:
         """Other covariates, less the model terms that used a removed one."""

@@ -10,14 +10,14 @@ from ecweights.cohort.join import Files, one_table
 from ecweights.errors import InputError, quoted
 from ecweights.findings import cautions
 from ecweights.plan import Plan, Source
-from ecweights.present.alternatives import Digest
-from ecweights.present.contents import Contents
+from ecweights.present.documents.contents import Contents
+from ecweights.present.documents.printout import printout
+from ecweights.present.estimates.alternatives import Digest
 from ecweights.present.formats import joined
-from ecweights.present.printout import printout
 from ecweights.reading import load_table
 from ecweights.saved_plan import LARGEST_FILE, FileRecord, SavedPlan, load_plan, match_files, other_data_notices
-from ecweights.simulation.planning import plan_from_data
-from ecweights.simulation.registry import registry_cohort
+from ecweights.simulation.planning.outlook import plan_from_data
+from ecweights.simulation.planning.registry import registry_cohort
 from ecweights.writing import write_files
 
 _FILES = ("report.html", "report.docx", "slides.pptx", "tables.xlsx")

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Plan, ReadOptions, Settings, Source, Stage, as_list
-from ecweights.simulation.settings import Planning
+from ecweights.simulation.planning.settings import Planning
 
 FORMAT_VERSION = 3
 LARGEST_FILE = 2**20

@@ -1,3 +1,3 @@
 """The one place for the version, so that a checkout and the image can report it as well as a wheel."""
 
-VERSION = "0.1.0"
+__version__ = "0.1.0"

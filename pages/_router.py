@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from ecweights.ui import hidden_outcomes, navigation
+from ecweights.ui import navigation, workspace
 
-hidden_outcomes.forget_what_came_from_them()
+workspace.forget_what_came_from_them()
 navigation.run(Path(__file__).resolve().parent)

@@ -3,8 +3,9 @@ from dataclasses import replace
 import streamlit as st
 
 from ecweights.analysis.alternatives import differing, with_analysis_of
-from ecweights.present.alternatives import PRESENT, alternatives_section
-from ecweights.ui import alternatives, controls, display, effects, navigation, remedies, stages
+from ecweights.present.estimates.alternatives import PRESENT, alternatives_section
+from ecweights.ui import controls, display, navigation, stages
+from ecweights.ui.results import alternatives, effects, remedies
 from ecweights.ui.workspace import workspace
 
 work = workspace()

@@ -4,15 +4,16 @@ from functools import partial
 import streamlit as st
 
 from ecweights.analysis.borrowing.rules_compared import bound_to_show
-from ecweights.core.outcomes.means import ENDPOINTS
 from ecweights.plan import Stage
-from ecweights.present import leave_out, outcome_words
-from ecweights.present.borrowing import GAIN, agreement_section, gain_section
-from ecweights.present.checklist import trust_in_each
-from ecweights.present.rule import rule_timing
-from ecweights.present.rules_compared import ERROR_RATES, ESTIMATES, measured_error_rates, rules_section
-from ecweights.present.tipping import tipping_section
-from ecweights.ui import borrowing, controls, display, effects, navigation, options, stages
+from ecweights.present import outcome_words
+from ecweights.present.borrowing.rule import rule_timing
+from ecweights.present.borrowing.rules_compared import ERROR_RATES, ESTIMATES, measured_error_rates, rules_section
+from ecweights.present.borrowing.tipping import tipping_section
+from ecweights.present.borrowing.worth import GAIN, agreement_section, gain_section
+from ecweights.present.estimates import leave_out
+from ecweights.present.estimates.checklist import trust_in_each
+from ecweights.ui import controls, display, navigation, stages
+from ecweights.ui.results import borrowing, effects, options
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -38,7 +39,7 @@ elif effects.outcomes_in_view():
     with beside:  # Drawn before the fit, so that a choice which makes it fail can still be undone.
         borrowing.rule_input(has_concurrent, bound.value)
         unit = outcome_words.unit(cohort.outcome, work.plan)
-        borrowing.bound_input(ENDPOINTS[cohort.outcome.kind].bias_measure, unit, has_concurrent)
+        borrowing.bound_input(cohort.outcome.kind.bias_measure, unit, has_concurrent)
     with picture:
         results = stages.results()
     with top:

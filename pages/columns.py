@@ -5,9 +5,11 @@ import streamlit as st
 
 from ecweights.errors import InputError
 from ecweights.findings import cautions
-from ecweights.present import cohort as present
-from ecweights.ui import display, filters, missing, navigation, options, outcome_roles, reconcile, roles, stages
-from ecweights.ui.column_details import column_details, patient_id_selector
+from ecweights.present.design import cohort as present
+from ecweights.ui import display, navigation, stages
+from ecweights.ui.columns import filters, missing, outcome_roles, reconcile, roles
+from ecweights.ui.columns.column_details import column_details, patient_id_selector
+from ecweights.ui.results import options
 from ecweights.ui.workspace import workspace
 
 work = workspace()

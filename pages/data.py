@@ -2,10 +2,12 @@ import streamlit as st
 
 from ecweights.examples import EXAMPLES
 from ecweights.plan import Source
-from ecweights.ui import browser_key, controls, display, landing, navigation, preload, resume, stale_widgets, uploads
+from ecweights.ui import controls, display, navigation
+from ecweights.ui.data import landing, uploads
+from ecweights.ui.server import browser_key, preload, resume, sessions
 from ecweights.ui.workspace import load_example, workspace
 
-stale_widgets.forget()  # Data are replaced and cleared on this page alone.
+sessions.forget()  # Data are replaced and cleared on this page alone.
 work = workspace()
 is_complete = all(source in work.uploads for source in work.sources)
 # In one container, so that the controls below keep their place, and with it the keyboard's focus.
@@ -24,7 +26,7 @@ with st.container():
     if work.pinned:
         uploads.pinned_plan_notice(is_complete)
     if work.files:
-        from ecweights.ui import sources  # Not before: it loads pandas, which would delay the first page.
+        from ecweights.ui.data import sources  # Not before: it loads pandas, which would delay the first page.
 
         messages = st.container()
         if is_complete:

@@ -2,20 +2,11 @@ from dataclasses import replace
 
 import streamlit as st
 
-from ecweights.present import checklist, estimates
-from ecweights.present.methods import assumptions_section
-from ecweights.ui import (
-    alternatives,
-    display,
-    effects,
-    follow_up,
-    missing,
-    navigation,
-    options,
-    remedies,
-    stages,
-    subgroups,
-)
+from ecweights.present.documents.methods import assumptions_section
+from ecweights.present.estimates import checklist, side_by_side
+from ecweights.ui import display, navigation, stages
+from ecweights.ui.columns import missing
+from ecweights.ui.results import alternatives, effects, follow_up, options, remedies, subgroups
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -41,7 +32,7 @@ if in_view:
             view = effects.choose_measure(results)
             if work.plan.event:
                 options.horizon_input(cohort)
-        first = stages.section(estimates.estimates_section, view, names)
+        first = stages.section(side_by_side.estimates_section, view, names)
         display.section(replace(first, tables=(), warnings=()), heading=False, top=sentence)
         effects.who_is_analysed(results)
         for text in work.notices():
@@ -54,7 +45,7 @@ if in_view:
     subgroups.panel(view)
     with st.expander("All the estimates, and each group's outcome", key="all-estimates"):
         display.table(first.tables[0], heading=True)
-        display.table(estimates.groups_section(view, names).tables[0], heading=True)
+        display.table(side_by_side.groups_section(view, names).tables[0], heading=True)
         effects.atec_switch()
     with st.expander("What this assumes"):
         display.section(assumptions_section(results), heading=False)

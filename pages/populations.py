@@ -1,8 +1,10 @@
 import streamlit as st
 
 from ecweights.plan import Stage
-from ecweights.present import balance, baseline, populations
-from ecweights.ui import controls, decision, display, effects, missing, navigation, stages
+from ecweights.present.design import balance, baseline, populations
+from ecweights.ui import controls, display, navigation, stages
+from ecweights.ui.columns import missing
+from ecweights.ui.results import decision, effects
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -19,7 +21,7 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
     decision.choose_primary(names)
     axes = labels | {populations.SCORE: "Propensity score"}
     along = controls.view(st.selectbox, "Show along", "along", axes, usual, width=300)
-display.section(stages.section(populations.picture_section, weighting, names, along, stage=Stage.WEIGHTS), False, top)
+display.section(stages.section(populations.picture_section, weighting, names, along), False, top)
 effects.who_is_analysed(results)
 
 st.header("The populations side by side")

@@ -1,7 +1,9 @@
 import streamlit as st
 
-from ecweights.present import overlap
-from ecweights.ui import controls, display, effects, missing, navigation, options, remedies, stages
+from ecweights.present.design import overlap
+from ecweights.ui import controls, display, navigation, stages
+from ecweights.ui.columns import missing
+from ecweights.ui.results import effects, options, remedies
 
 st.title("How far do the two sources overlap?")
 cohort = stages.cohort()

@@ -4,11 +4,14 @@ import streamlit as st
 
 from ecweights.analysis.estimates.outcome import uses_bootstrap
 from ecweights.parallel import Progress
-from ecweights.present import methods
-from ecweights.present.contents import Contents
-from ecweights.present.patient_export import ROWS_AT_ONCE, check_script, patient_csv, scripts_sentence
-from ecweights.present.report import Report
-from ecweights.ui import alternatives, comparability, controls, decision, display, effects, navigation, planner, stages
+from ecweights.plan import Stage
+from ecweights.present.documents import methods
+from ecweights.present.documents.contents import Contents
+from ecweights.present.documents.patient_export import ROWS_AT_ONCE, check_script, patient_csv, scripts_sentence
+from ecweights.present.documents.report import Report
+from ecweights.ui import controls, display, navigation, stages
+from ecweights.ui.planning import planner
+from ecweights.ui.results import alternatives, decision, effects
 from ecweights.ui.workspace import workspace
 
 # Slides that take more refitting than this wait to be asked for.
@@ -66,8 +69,8 @@ def offer_patients() -> None:
     if rows <= ROWS_AT_ONCE:
         with action:
             display.download_button(label, write, "patient_weights.csv", "text/csv")
-    elif work.holds("patients", stages.key()) or action.button("Write the patients' scores and weights"):
-        written = stages.further("patients", stages.key(), "Writing", write)
+    elif work.holds("patients", stages.key(Stage.ESTIMATES)) or action.button("Write the patients' scores and weights"):
+        written = stages.further("patients", stages.key(Stage.ESTIMATES), "Writing", write)
         with action:  # Given the bytes themselves, Streamlit would hash them on every click on the page.
             display.download_button(label, lambda: written, "patient_weights.csv", "text/csv")
 
@@ -102,7 +105,7 @@ scripts = scripts_sentence(results) if results.effects else ""
 display.small(f"The CSV has a row per patient, so handle it like the source data. {scripts}")
 
 with st.expander("How comparable are the two sources? (optional)"):
-    comparability.editor(results)
+    decision.editor(results)
 with st.expander("Methods, for a paper"):
     display.answer(methods.methods_paragraph(results))
 with st.expander("Saving a figure"):

@@ -3,13 +3,14 @@ from dataclasses import replace
 import streamlit as st
 
 from ecweights.errors import InputError
-from ecweights.present import paper_study
-from ecweights.present.planning_words import describe_start
-from ecweights.present.report import planning_report
-from ecweights.present.table import to_csv
-from ecweights.present.trial_design import design_sections
+from ecweights.present.documents.report import planning_report
+from ecweights.present.planning import paper_study
+from ecweights.present.planning.planning_words import describe_start
+from ecweights.present.planning.trial_design import design_sections
+from ecweights.present.section import to_csv
 from ecweights.simulation import paper
-from ecweights.ui import controls, display, navigation, planner, planning_data, registry
+from ecweights.ui import controls, display, navigation
+from ecweights.ui.planning import planner, planning_data, registry
 from ecweights.ui.workspace import workspace
 
 work = workspace()

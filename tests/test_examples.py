@@ -9,7 +9,7 @@ from ecweights import analyze, read_table
 from ecweights.examples import BREAST_FILES, EXAMPLES
 from ecweights.saved_plan import load_plan
 from tests.browser.driver import ROOT
-from tests.test_pages import Session
+from tests.ui.test_pages import Session
 
 
 def test_the_script_makes_the_breast_cancer_files(tmp_path):

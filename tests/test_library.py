@@ -15,7 +15,7 @@ from ecweights.examples import PBC_FILES
 from tests.browser.driver import ROOT, as_csv
 from tests.data import CONTINUOUS, TIMED, by_hand, simulated
 from tests.present.files import figure_of, slides_of, texts, word_tables
-from tests.test_pages import EXTERNAL, TRIAL, Session
+from tests.ui.test_pages import EXTERNAL, TRIAL, Session
 
 PLAN = CONTINUOUS.replace(primary_estimand="ATO", confidence=0.9, margin=0.5, borrowing="ess", subgroups=["x1"])
 

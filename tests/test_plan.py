@@ -1,3 +1,5 @@
+from typing import get_args
+
 import pytest
 
 from ecweights import Plan
@@ -5,7 +7,8 @@ from ecweights.analysis.design.weigh import weigh
 from ecweights.analysis.estimates.outcome import fit_outcome
 from ecweights.analysis.estimates.results import estimate_effects
 from ecweights.cohort.build import build_cohort
-from ecweights.plan import Stage
+from ecweights.kinds import KINDS, MEASURES
+from ecweights.plan import MeasureName, Stage, Tag
 from tests.data import BINARY, TIMED, simulated
 
 
@@ -26,3 +29,16 @@ def test_no_stage_reads_a_field_that_is_declared_for_a_later_one(plan, monkeypat
     cohort = run(Stage.COHORT, build_cohort, *simulated())
     weighting = run(Stage.WEIGHTS, weigh, cohort.covariates, cohort.sizes)
     run(Stage.ESTIMATES, estimate_effects, run(Stage.FIT, fit_outcome, cohort, weighting))
+
+
+def test_the_design_stage_names_no_column_of_the_outcome():
+    roles = {role: f"column of {role}" for role in Plan.tagged(Tag.COLUMN)}
+    hidden = Plan(**roles, horizon=3, event_value=2).without_outcome()
+    assert hidden == Plan(treatment=roles["treatment"], source=roles["source"])
+
+
+def test_every_kind_of_outcome_has_words_for_measures_that_a_plan_can_name():
+    assert set(MEASURES) == set(get_args(MeasureName))
+    for kind in KINDS.values():
+        assert set(kind.words.quantities) == {measure.name for measure in kind.measures}
+        assert set(kind.roles) <= set(Plan.tagged(Tag.OUTCOME))

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import ecweights
-from ecweights.plan import Filter, ReadOptions
+from ecweights.plan import Filter, Method, ReadOptions
 from tests.data import CONTINUOUS, simulated
 
 ROOT = Path(__file__).parents[1]
@@ -51,3 +51,19 @@ def test_columns():
 )
 def test_every_setting_is_documented(settings, page):
     assert set(settings.model_fields) <= set(re.findall(r"`(\w+)`", (ROOT / f"docs/{page}.md").read_text()))
+
+
+def test_simulate_takes_the_methods_settings_with_their_defaults():
+    parameters = inspect.signature(ecweights.simulate).parameters.values()
+    keywords = {parameter.name: parameter.default for parameter in parameters if parameter.kind.name == "KEYWORD_ONLY"}
+    assert keywords == dict(Method())
+
+
+def test_the_version_and_short_reprs():
+    assert re.fullmatch(r"\d+\.\d+\.\d+", ecweights.__version__)
+    assert f'version: "{ecweights.__version__}"' in (ROOT / "CITATION.cff").read_text()
+    assert repr(CONTINUOUS) == "Plan(outcome='y', covariates=['x1', 'x2'], treatment='arm')"
+    lines = repr(ecweights.analyze(*simulated(), CONTINUOUS)).splitlines()
+    assert lines[0] == "Analysis of 80 treated patients, 60 concurrent controls, 200 external controls"
+    assert [line.split()[0] for line in lines[1:5]] == ["estimand", "ATI", "ATT", "ATO"]
+    assert len(lines) == 8

@@ -12,11 +12,11 @@ import pytest
 
 from ecweights import InputError, Plan, analyze
 from ecweights.analysis.pipeline import run_pipeline
-from ecweights.present.contents import Contents
-from ecweights.present.estimates import estimates_section
+from ecweights.present.documents.contents import Contents
+from ecweights.present.estimates.side_by_side import estimates_section
 from ecweights.saved_plan import SavedPlan, load_plan
 from tests.data import simulated
-from tests.test_pages import Session
+from tests.ui.test_pages import Session
 
 SEEDS = range(int(os.environ.get("PLANS", "24")))
 NUMBERS = ["estimate", "se", "ci_low", "ci_high", "p_value"]

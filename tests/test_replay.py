@@ -10,7 +10,7 @@ import pytest
 
 from ecweights.cli import main
 from ecweights.examples import PBC_FILES
-from ecweights.present.patient_export import check_script, patient_csv
+from ecweights.present.documents.patient_export import check_script, patient_csv
 from ecweights.saved_plan import FileRecord, SavedPlan
 from tests.cohort.exports import EXTERNAL, TRIAL, adam
 from tests.data import ALBUMIN, BINARY, CONTINUOUS, SURVIVAL, estimates, pbc, results, simulated

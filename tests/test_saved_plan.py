@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from ecweights import InputError, Plan
-from ecweights.present.methods import departures_table, lock_sentence, shown_table
+from ecweights.present.documents.methods import departures_table, lock_sentence, shown_table
 from ecweights.saved_plan import FileRecord, SavedPlan, load_plan, other_data_notices
 
 VERSION_1 = Path(__file__).with_name("plan_v1.json").read_bytes()

@@ -2,12 +2,13 @@
 
 from ecweights.analysis.pipeline import Results
 from ecweights.checks.weights import advised_trim
-from ecweights.plan import Plan, Stage
+from ecweights.kinds import kind_of
+from ecweights.plan import Plan, Stage, Tag
 
 
 def differing(plan: Plan, other: Plan) -> list[str]:
     """The settings that differ and can change a number."""
-    fields = Plan.fields_up_to(Stage.ESTIMATES)
+    fields = Plan.fields_up_to(Stage.ESTIMATES) - set(Plan.tagged(Tag.LABEL))
     return [name for name in Plan.model_fields if name in fields and getattr(plan, name) != getattr(other, name)]
 
 
@@ -20,13 +21,13 @@ def with_analysis_of(plan: Plan, other: Plan) -> Plan:
 
 
 def sensitivity_set(design: Results, plan: Plan) -> dict[str, Plan]:
-    """Each changes one choice. They depend on no outcome, so they can be fixed before any is seen."""
+    """The usual alternatives, each with one choice changed. They read no outcome, so they can be fixed in advance."""
     cohort, changes = design.eligible, {}
     if cohort.sizes.concurrent:
         changes["No borrowing"] = plan.replace(borrowing=0.0, bias_bound=None)
         changes["Borrowing by effective size"] = plan.replace(borrowing="ess")
     changes["Exact balance"] = plan.replace(propensity="entropy")
-    if not plan.event:
+    if kind_of(plan).can_augment:
         changes["With an outcome model"] = plan.replace(estimator="augmented")
     if trim := None if plan.trim else advised_trim(design.weighting):
         changes["Extreme scores trimmed"] = plan.replace(trim=trim)

@@ -43,14 +43,15 @@ class Results(UngradedResults):
         return run_checks(self)
 
     def cautions(self, name: str, measure: str = "") -> list[Finding]:
-        """Those that reach one estimate, the gravest first."""
+        """The cautions that apply to one estimate, the gravest first."""
         basis = self.basis(name)
-        return cautions(each for each in self.findings if each.applies_to(name, measure, basis))
+        return cautions(finding for finding in self.findings if finding.applies_to(name, measure, basis))
 
     @property
     def notes(self) -> list[str]:
-        general = [each for each in self.findings if not each.estimand]
-        return [str(each) for each in sorted(general, key=lambda each: each.severity == "note")]
+        general = [finding for finding in self.findings if not finding.estimand]
+        general.sort(key=lambda finding: finding.severity == "note")
+        return list(map(str, general))
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -61,20 +62,21 @@ class Results(UngradedResults):
         return pd.DataFrame(rows, columns=["estimand", "measure", *Interval._fields, "caution", "grade"])
 
     def table(self) -> pd.DataFrame:
-        """A row per finding, or per estimand that it reaches where it does not reach them all."""
+        """A row per finding, or per estimand to which it applies where that is not all of them."""
         bases, rows = {name: self.basis(name) for name in self.names}, []
-        for each in self.findings:
-            reached = [name for name, basis in bases.items() if each.applies_to(name, each.measure, basis)]
-            if len(reached) == len(bases) or (each.severity == "note" and not each.estimand):
-                reached = [""]
+        for finding in self.findings:
+            names = [name for name, basis in bases.items() if finding.applies_to(name, finding.measure, basis)]
+            if len(names) == len(bases) or (finding.severity == "note" and not finding.estimand):
+                names = [""]
             rows += [
-                (each.code, each.severity, name, each.measure, each.message, each.remedy, each.fix) for name in reached
+                (finding.code, finding.severity, name, finding.measure, finding.message, finding.remedy, finding.fix)
+                for name in names
             ]
         return pd.DataFrame(rows, columns=["code", "severity", "estimand", "measure", "message", "remedy", "fix"])
 
     def weights(self) -> pd.DataFrame:
         """A row per patient. Imputed tables follow one another, numbered in a first column."""
-        tables = [_weights(self.eligible, each) for each in self.weighting.tables]
+        tables = [_weights(self.eligible, table) for table in self.weighting.tables]
         if len(tables) == 1:
             return tables[0]
         stacked = pd.concat(dict(enumerate(tables, 1)), names=["imputation"])

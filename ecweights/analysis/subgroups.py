@@ -12,7 +12,7 @@ from ecweights.analysis.pipeline import Results, analyse_cohort
 from ecweights.checks.outcomes import has_uniform_arm
 from ecweights.checks.thresholds import MISSING_SHARE
 from ecweights.cohort.build import Cohort
-from ecweights.cohort.numbers import few_values
+from ecweights.cohort.values.numbers import few_values
 from ecweights.cohort.variables import Variable
 from ecweights.core.arrays import EXTERNAL, GROUP_NOUNS, Flags, Floats, Sizes
 from ecweights.core.intervals import cochran_p

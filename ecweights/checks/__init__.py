@@ -37,13 +37,13 @@ CHECKS: tuple[Callable[[UngradedResults], Iterator[Finding]], ...] = (
 _OF_POOR_OVERLAP = ("imbalance", "extreme_weights", "no_counterpart", "out_of_reach")
 
 
-def run_checks(fitted: UngradedResults) -> list[Finding]:
+def run_checks(results: UngradedResults) -> list[Finding]:
     """The cohort's findings and the checks'. ATO is suggested only where it has no caution of its own."""
-    findings = [*fitted.cohort.findings, *(finding for check in CHECKS for finding in check(fitted))]
-    basis = fitted.basis("ATO")
-    if any(each.applies_to("ATO", each.measure, basis) for each in cautions(findings)):
+    findings = [*results.cohort.findings, *(finding for check in CHECKS for finding in check(results))]
+    basis = results.basis("ATO")
+    if any(finding.applies_to("ATO", finding.measure, basis) for finding in cautions(findings)):
         return findings
     return [
-        replace(each, remedy=f"{each.remedy} Or choose ATO.") if each.code in _OF_POOR_OVERLAP else each
-        for each in findings
+        replace(finding, remedy=f"{finding.remedy} Or choose ATO.") if finding.code in _OF_POOR_OVERLAP else finding
+        for finding in findings
     ]

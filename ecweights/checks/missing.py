@@ -8,7 +8,7 @@ from ecweights.analysis.design.impute import absences
 from ecweights.analysis.estimates.imputed import missing_shares
 from ecweights.analysis.estimates.results import UngradedResults
 from ecweights.checks import thresholds
-from ecweights.cohort.outcomes import Outcome
+from ecweights.cohort.outcome.read import Outcome
 from ecweights.core.arrays import EXTERNAL, GROUP_NOUNS, Floats, Sizes
 from ecweights.core.comparison import TRIAL_ONLY
 from ecweights.core.imputation.pooled import PooledFit
@@ -23,23 +23,23 @@ _BEYOND_CHANCE = 10.83  # The likelihood ratio's chi-square at p = 0.001.
 _IMPUTE = "Fill in the gaps from similar patients, by multiple imputation."
 
 
-def _groups(fitted: UngradedResults, name: str) -> list[int]:
-    """Those on which an estimate rests."""
-    uses_external = bool(fitted.basis(name) & Basis.EXTERNAL)
-    return [group for group, size in enumerate(fitted.eligible.sizes) if size and (group != EXTERNAL or uses_external)]
+def _groups(results: UngradedResults, name: str) -> list[int]:
+    """The groups on which an estimate rests."""
+    uses_external = bool(results.basis(name) & Basis.EXTERNAL)
+    return [group for group, size in enumerate(results.eligible.sizes) if size and (group != EXTERNAL or uses_external)]
 
 
-def left_out_differ(fitted: UngradedResults) -> Iterator[Finding]:
+def left_out_differ(results: UngradedResults) -> Iterator[Finding]:
     """Patients who are left out for a missing value, and whose outcomes are plainly unlike the rest's."""
-    plan, everyone = fitted.plan, fitted.eligible.with_incomplete
-    if (outcome := everyone.outcome) is None or outcome.kind == "continuous":
+    plan, everyone = results.plan, results.eligible.with_incomplete
+    if (outcome := everyone.outcome) is None or not outcome.kind.counts_events:
         return
     events = outcome.values if outcome.events is None else outcome.events
     untimed = np.isnan(outcome.values if outcome.entries is None else outcome.values + outcome.entries)
     incomplete = np.logical_or.reduce([np.isnan(covariate.values) for covariate in everyone.covariates])
-    for name in fitted.names:
+    for name in results.names:
         left_out = untimed | incomplete if plan.missing == "exclude" and name != TRIAL_ONLY else untimed
-        for group in _groups(fitted, name):
+        for group in _groups(results, name):
             rows = everyone.sizes.slices[group]
             lost, kept = (events[rows][chosen[rows] & ~np.isnan(events[rows])] for chosen in (left_out, ~left_out))
             if not _differ_plainly(lost, kept, everyone.sizes.trial):
@@ -67,36 +67,37 @@ def _differ_plainly(lost: Floats, kept: Floats, trial_size: int) -> bool:
     return bool(deviance > _BEYOND_CHANCE and larger >= _PLAIN_ODDS_RATIO * smaller and shift_in_se > _SHIFT_IN_SE)
 
 
-def many_missing(fitted: UngradedResults) -> Iterator[Finding]:
-    plan, (eligible, no_outcome, no_covariate) = fitted.plan, fitted.eligible.incomplete
+def many_missing(results: UngradedResults) -> Iterator[Finding]:
+    plan, (eligible, no_outcome, no_covariate) = results.plan, results.eligible.incomplete
     nobody, is_excluded = Sizes(0, 0, 0), plan.missing == "exclude"
-    if plan.missing == "impute":  # Only a time to event is never imputed.
-        no_outcome, no_covariate = no_outcome if plan.event else nobody, nobody
-    for name in fitted.names:
-        needs_covariates = name != TRIAL_ONLY if is_excluded else Basis.WEIGHTS in fitted.basis(name)
+    if plan.missing == "impute":
+        no_outcome, no_covariate = nobody if results.kind.can_impute else no_outcome, nobody
+    for name in results.names:
+        needs_covariates = name != TRIAL_ONLY if is_excluded else Basis.WEIGHTS in results.basis(name)
         lacking = no_covariate if needs_covariates else nobody
-        shares = {group: (no_outcome[group] + lacking[group]) / eligible[group] for group in _groups(fitted, name)}
+        shares = {group: (no_outcome[group] + lacking[group]) / eligible[group] for group in _groups(results, name)}
         group = max(shares, key=shares.__getitem__)
         if severity := thresholds.MISSING_SHARE.severity(shares[group]):
-            what = " or ".join(["the outcome"] * bool(no_outcome[group]) + ["a covariate"] * bool(lacking[group]))
+            counts = {"the outcome": no_outcome[group], "a covariate": lacking[group]}
+            what = " or ".join(part for part, count in counts.items() if count)
             fate = "are left out" if is_excluded or not lacking[group] else "cannot be weighted on what they lack"
             message = f"{shares[group]:.0%} of the {GROUP_NOUNS[group]} lack {what}, and {fate}."
             remedy, fix = "Find out why the values are missing.", None
-            if lacking[group] or not plan.event:
+            if lacking[group] or results.kind.can_impute:
                 remedy, fix = _IMPUTE, {"missing": "impute"}
             yield Finding("many_missing", severity, message, remedy, fix, estimand=name)
 
 
-def much_imputed(fitted: UngradedResults) -> Iterator[Finding]:
-    """The interval allows for guessing the values, but not for their being unlike those that were recorded."""
-    sizes = fitted.eligible.sizes
-    for variable, counts in absences(fitted.eligible) if fitted.weighting.is_imputed else ():
+def much_imputed(results: UngradedResults) -> Iterator[Finding]:
+    """Variables that are largely imputed. The interval does not allow for their being unlike the recorded values."""
+    sizes = results.eligible.sizes
+    for variable, counts in absences(results.eligible) if results.weighting.is_imputed else ():
         is_outcome, shares, nouns = isinstance(variable, Outcome), counts / np.maximum(sizes, 1), list(GROUP_NOUNS)
         if not is_outcome:  # It is imputed from both arms together.
             shares[:EXTERNAL], nouns[:EXTERNAL] = counts[:EXTERNAL].sum() / sizes.trial, ["trial patients"] * 2
-        for name in (name for name in fitted.names if is_outcome or Basis.WEIGHTS in fitted.basis(name)):
-            groups = _groups(fitted, name)
-            if is_outcome and Basis.BORROWED not in fitted.basis(name):
+        for name in (name for name in results.names if is_outcome or Basis.WEIGHTS in results.basis(name)):
+            groups = _groups(results, name)
+            if is_outcome and Basis.BORROWED not in results.basis(name):
                 groups = [group for group in groups if group != EXTERNAL]
             group = max(groups, key=shares.__getitem__)
             if severity := (_IMPUTED_OUTCOME if is_outcome else _IMPUTED_COVARIATE).severity(shares[group]):
@@ -104,43 +105,45 @@ def much_imputed(fitted: UngradedResults) -> Iterator[Finding]:
                     f"{quoted(variable.label)} is imputed for {shares[group]:.0%} of the {nouns[group]}, so much rests "
                     "on their being like similar patients who have it."
                 )
-                remedy = "Find out why it is missing" + ", or use a more complete covariate" * (not is_outcome)
-                yield Finding("much_imputed", severity, message, f"{remedy}.", estimand=name)
+                otherwise = "" if is_outcome else ", or use a more complete covariate"
+                yield Finding(
+                    "much_imputed", severity, message, f"Find out why it is missing{otherwise}.", estimand=name
+                )
 
 
-def not_estimable_throughout(fitted: UngradedResults) -> Iterator[Finding]:
-    """Pooling only the tables that give an estimate would select on the imputed values."""
-    for name, fit in fitted.fits.items():
+def not_estimable_throughout(results: UngradedResults) -> Iterator[Finding]:
+    """Estimates that some tables lack. Pooling only the others would select on the imputed values."""
+    for name, fit in results.fits.items():
         if not isinstance(fit, PooledFit):
             continue
-        for measure in fitted.measures:
-            effects = fit.by_table(measure, fitted.rule(name).anchors).effects[:, 0]
+        for measure in results.measures:
+            effects = fit.by_table(measure, results.rule(name).anchors).effects[:, 0]
             if 0 < (failed := int(np.isnan(effects).sum())) < len(effects):
                 message = f"Not estimable: {failed} of the {len(effects)} imputed tables give no estimate."
                 remedy = "Use fewer covariates, or another measure or population."
                 yield Finding("imputed_tables_fail", "unreliable", message, remedy, estimand=name, measure=measure.name)
 
 
-def imputation_notes(fitted: UngradedResults) -> Iterator[Finding]:
-    if not fitted.weighting.is_imputed:
+def imputation_notes(results: UngradedResults) -> Iterator[Finding]:
+    if not results.weighting.is_imputed:
         return
-    plan, gaps = fitted.plan, absences(fitted.eligible)
-    values = counted(int(sum(counts.sum() for _, counts in gaps)), "missing value")
+    plan, incomplete = results.plan, absences(results.eligible)
+    values = counted(int(sum(counts.sum() for _, counts in incomplete)), "missing value")
     message = (
-        f"Imputed {plan.imputations} times: {values} of {listed(variable.label for variable, _ in gaps)}. This "
+        f"Imputed {plan.imputations} times: {values} of {listed(variable.label for variable, _ in incomplete)}. This "
         "assumes that whether a value is missing depends only on what was recorded."
     )
     yield Finding("imputed", "note", message)
-    if fitted.eligible.outcome is None:
+    if results.eligible.outcome is None:
         message = "Values are imputed without the outcome, so the weights and balance will shift once it is in use."
         yield Finding("imputed_without_outcome", "note", message, about=Basis.WEIGHTS)
-    if len({*(removed := [int((~each.kept).sum()) for each in fitted.weighting.tables])}) > 1:
+    if len({*(removed := [int((~each.kept).sum()) for each in results.weighting.tables])}) > 1:
         message = (
             f"Each imputed table is trimmed on its own scores, which removes from {min(removed):,} to {max(removed):,} "
             "patients. Counts of patients are the first table's."
         )
         yield Finding("imputed_trimming", "note", message, about=Basis.WEIGHTS)
-    share = max((each for each in missing_shares(fitted).values() if each > 0), default=0)
+    share = max((each for each in missing_shares(results).values() if each > 0), default=0)
     if (enough := min(10 * int(np.ceil(share / _CHANCE_IN_SE**2 / 10)), 100)) > plan.imputations:
         message = (
             f"With {plan.imputations} imputations, another seed would move an estimate by about "

@@ -23,32 +23,33 @@ from ecweights.core.weights.entropy import entropy_weights
 from ecweights.core.weights.model import WeightModel, least_variance_trim
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis, Finding
+from ecweights.kinds import kind_of
 from ecweights.plan import Filter, Plan
 
 _Remedy = tuple[str, dict[str, Any] | None]
 
 
-def imbalance(fitted: UngradedResults) -> Iterator[Finding]:
-    plan, weighting = fitted.plan, fitted.weighting
+def imbalance(results: UngradedResults) -> Iterator[Finding]:
+    plan, weighting = results.plan, results.weighting
     exact = {table: entropy_weights(table.propensity.logistic) for table in weighting.tables}  # Fitted only if asked.
     for name in ESTIMANDS:
         if found := next(filter(None, (obstacle(table.propensity, name) for table in weighting.tables)), None):
-            yield _out_of_reach(fitted, name, found)
+            yield _out_of_reach(results, name, found)
             continue
         worst = weighting.worst_balance(name)
         size = abs(worst["smd"])
-        grade = imbalance_grades(size, name, fitted.omega(name), plan.estimator == "augmented")
+        grade = imbalance_grades(size, name, results.omega(name), plan.estimator == "augmented")
         if severity := thresholds.severity_of(grade):
             message = f"After weighting, the sources still differ in {_difference(worst)}."
             if severity != thresholds.SMD.severity(size) and plan.estimator == "weighting":
-                message += f" That bears only on the borrowed {fitted.omega(name):.0%} of the control arm."
-            remedy = _against_imbalance(fitted, name, worst["covariate"], worst["level"], exact)
+                message += f" That bears only on the borrowed {results.omega(name):.0%} of the control arm."
+            remedy = _against_imbalance(results, name, worst["covariate"], worst["level"], exact)
             yield Finding("imbalance", severity, message, *remedy, Basis.WEIGHTS, name)
 
 
-def not_adjusted(fitted: UngradedResults) -> Iterator[Finding]:
-    """Naive pooling keeps whatever difference the sources have."""
-    worst = fitted.weighting.worst_balance(NAIVE_POOLING)
+def not_adjusted(results: UngradedResults) -> Iterator[Finding]:
+    """A caution on Naive pooling, which keeps whatever difference the sources have."""
+    worst = results.weighting.worst_balance(NAIVE_POOLING)
     if severity := thresholds.severity_of(pooling_grades(abs(worst["smd"]))):
         message = f"Naive pooling does not allow for the sources' difference in {_difference(worst)}."
         remedy = "It is shown only as a warning, so quote a weighted estimate."
@@ -60,52 +61,56 @@ def _difference(row: pd.Series) -> str:
     return f"{quoted(what)} (SMD {abs(row['smd']):.2f})"
 
 
-def _out_of_reach(fitted: UngradedResults, name: str, found: Obstacle) -> Finding:
+def _out_of_reach(results: UngradedResults, name: str, found: Obstacle) -> Finding:
     source = "trial's patients" if found.in_trial else "external controls"
-    *others, last = labels = [fitted.plan.label(each) for each in found.covariates]
+    *others, last = labels = [results.plan.label(covariate) for covariate in found.covariates]
     covariates = f"{listed(others)} and {quoted(last)}" if 1 < len(labels) <= 3 else listed(labels, 3)
-    covariates += " together" * bool(others)
+    if others:
+        covariates += " together"
     cause = f"no weights make the {source} match this population in {covariates}."
     remedy, fix = "Use logistic weights, or narrow the eligibility.", {"propensity": "logistic"}
     # A rule that goes by what the external controls are worth leaves ATT as the trial alone.
-    if Basis.WEIGHTS not in fitted.basis(name) and fitted.plan.borrowing != 0:
+    if Basis.WEIGHTS not in results.basis(name) and results.plan.borrowing != 0:
         return Finding("out_of_reach", "caution", f"Nothing is borrowed: {cause}", remedy, fix, Basis.TRIAL, name)
     return Finding("out_of_reach", "unreliable", f"Not estimable: {cause}", remedy, fix, Basis.WEIGHTS, name)
 
 
 def _against_imbalance(
-    fitted: UngradedResults, name: str, covariate: str, level: str, exact: Mapping[WeightedCohort, WeightModel]
+    results: UngradedResults, name: str, covariate: str, level: str, exact: Mapping[WeightedCohort, WeightModel]
 ) -> _Remedy:
-    plan = fitted.plan
-    for kind in fitted.weighting.propensity.unmatched:
-        if (kind.covariates, kind.level) == ((covariate,), level) and name in _populations_with(kind):
-            return "Filter out the patients who have no counterpart.", _without(kind, plan)
-    if plan.propensity != "entropy" and all(_would_balance(plan, name, *each) for each in exact.items()):
+    plan = results.plan
+    for unmatched in results.weighting.propensity.unmatched:
+        if (unmatched.covariates, unmatched.level) == ((covariate,), level) and name in _populations_with(unmatched):
+            return "Filter out the patients who have no counterpart.", _without(unmatched, plan)
+    if plan.propensity != "entropy" and all(_would_balance(plan, name, *pair) for pair in exact.items()):
         return "Use exact balance.", {"propensity": "entropy"}
-    if not plan.event and plan.estimator == "weighting":
+    if kind_of(plan).can_augment and plan.estimator == "weighting":
         return "Adjust for it with the augmented estimator.", {"estimator": "augmented"}
     return "Try a richer propensity model.", None
 
 
 def _would_balance(plan: Plan, name: str, table: WeightedCohort, exact: WeightModel) -> bool:
-    """It must also leave the primary estimand estimable. Equal means of a logarithm need not be equal means."""
-    if not all(exact.is_feasible(each)[0] for each in (name, plan.primary_estimand or name)):
+    """Whether exact balance would mend it and leave the primary estimand estimable.
+
+    Equal means of a logarithm need not be equal means.
+    """
+    if not all(exact.is_feasible(estimand)[0] for estimand in (name, plan.primary_estimand or name)):
         return False
-    logged = [each for each in table.covariates if plan.transforms.get(each.name) == "log"]
+    logged = [covariate for covariate in table.covariates if plan.transforms.get(covariate.name) == "log"]
     left = balance_table(logged, table.sizes, {name: exact.of(name)[0]})["smd"] if logged else [0]
     return bool(np.abs(left).max() <= thresholds.SMD.caution)
 
 
-def model_misfit(fitted: UngradedResults) -> Iterator[Finding]:
-    """Equal means do not make two sources alike. A significant term counts only if the weights leave it unbalanced."""
-    weighting = fitted.weighting
+def model_misfit(results: UngradedResults) -> Iterator[Finding]:
+    """Squares and products that the model lacks. A significant one counts only if the weights leave it unbalanced."""
+    weighting = results.weighting
     for name in filter(weighting.is_feasible, ESTIMANDS) if weighting.lacking_terms else ():
         weights = weighting.sample.weighted(name).w[0]
         sizes = {
             term: abs(float(smd(term.values, weights, weighting.sizes, False))) for term in weighting.lacking_terms
         }
         term = max(sizes, key=sizes.__getitem__)
-        if severity := thresholds.severity_of(imbalance_grades(sizes[term], name, fitted.omega(name))):
+        if severity := thresholds.severity_of(imbalance_grades(sizes[term], name, results.omega(name))):
             first, second = quoted(term.first.label), quoted(term.second.label)
             what = f"the spread of {first}" if term.first is term.second else f"how {first} and {second} go together"
             message = f"The sources differ in {what}, which the weights leave unbalanced (SMD {sizes[term]:.2f})."
@@ -116,13 +121,13 @@ def model_misfit(fitted: UngradedResults) -> Iterator[Finding]:
             yield Finding("model_misfit", severity, message, remedy, fix, Basis.WEIGHTS, name)
 
 
-def few_patients(fitted: UngradedResults) -> Iterator[Finding]:
-    trimmed = cache(partial(_trimmed_as_advised, fitted.weighting))
-    for name in fitted.names:
-        weighted = fitted.sample(name).weighted(name)
-        if Basis.WEIGHTS in fitted.basis(name) and not fitted.weighting.is_feasible(name):
+def few_patients(results: UngradedResults) -> Iterator[Finding]:
+    trimmed = cache(partial(_trimmed_as_advised, results.weighting))
+    for name in results.names:
+        weighted = results.sample(name).weighted(name)
+        if Basis.WEIGHTS in results.basis(name) and not results.weighting.is_feasible(name):
             continue
-        grades = size_grades(weighted, fitted.comparison(name))[0]
+        grades = size_grades(weighted, results.comparison(name))[0]
         for group, noun in enumerate(GROUP_NOUNS):
             size, ess = int(weighted.patients[0, group]), weighted.ess[0, group]
             if not (severity := thresholds.severity_of(grades[group])):
@@ -137,20 +142,20 @@ def few_patients(fitted: UngradedResults) -> Iterator[Finding]:
                     "extreme_weights",
                     severity,
                     message,
-                    *_against_extremes(fitted, name, group, trimmed),
+                    *_against_extremes(results, name, group, trimmed),
                     estimand=name,
                 )
 
 
 def _against_extremes(
-    fitted: UngradedResults, name: str, group: int, trimmed: Callable[[], WeightedCohort | None]
+    results: UngradedResults, name: str, group: int, trimmed: Callable[[], WeightedCohort | None]
 ) -> _Remedy:
-    """Trimming changes the population, so it is offered only where it would lift the group over a line."""
-    plan, weighting = fitted.plan, fitted.weighting
+    """The remedy for extreme weights. Trimming changes the population, so it must lift the group over a threshold."""
+    plan, weighting = results.plan, results.weighting
     if name == "ATT" and group == EXTERNAL and weighting.sizes.concurrent and plan.borrowing == "size":
         return "Borrow by effective size instead.", {"borrowing": "ess"}
     if after := trimmed():
-        grades = thresholds.EFFECTIVE_SIZE.grades([each.effective_sizes(name)[group] for each in (after, weighting)])
+        grades = thresholds.EFFECTIVE_SIZE.grades([table.effective_sizes(name)[group] for table in (after, weighting)])
         if grades[0] < grades[1]:
             return "Trim the extreme scores.", {"trim": after.plan.trim}
     return "Use fewer covariates, or narrow the eligibility.", None
@@ -166,7 +171,7 @@ def _trimmed_as_advised(weighting: WeightedCohort) -> WeightedCohort | None:
 
 
 def advised_trim(weighting: WeightedCohort) -> tuple[float, float] | None:
-    """None if it would remove nobody, or leave a group too small."""
+    """The range of scores to keep, or None if trimming would remove nobody or leave a group too small."""
     lowest = float(f"{least_variance_trim(weighting.scores):.1g}")
     trim = lowest, round(1 - lowest, 15)
     staying = weighting.sizes.among(weighting.untrimmed.weights.within(trim)[0][weighting.kept])
@@ -178,40 +183,40 @@ def advised_trim(weighting: WeightedCohort) -> tuple[float, float] | None:
     return trim if is_safe and staying != weighting.sizes else None
 
 
-def no_counterpart(fitted: UngradedResults) -> Iterator[Finding]:
-    for kind in fitted.weighting.propensity.unmatched:
-        message = f"{kind.sentence()}. Their score is {kind.in_trial:d}."
+def no_counterpart(results: UngradedResults) -> Iterator[Finding]:
+    for unmatched in results.weighting.propensity.unmatched:
+        message = f"{unmatched.sentence(results.plan)}. Their score is {unmatched.in_trial:d}."
         yield Finding("one_source_only", "note", message, about=Basis.WEIGHTS)
-        message = f"{kind.sentence()}, so nobody in the other source can stand for them."
+        message = f"{unmatched.sentence(results.plan)}, so nobody in the other source can stand for them."
         remedy = "Filter these patients out."
-        for name in _populations_with(kind):
+        for name in _populations_with(unmatched):
             yield Finding(
-                "no_counterpart", "caution", message, remedy, _without(kind, fitted.plan), Basis.WEIGHTS, name
+                "no_counterpart", "caution", message, remedy, _without(unmatched, results.plan), Basis.WEIGHTS, name
             )
 
 
-def _populations_with(kind: Unmatched) -> list[str]:
-    return [name for name, estimand in ESTIMANDS.items() if estimand.h(np.array(float(kind.in_trial))) > 0]
+def _populations_with(unmatched: Unmatched) -> list[str]:
+    return [name for name, estimand in ESTIMANDS.items() if estimand.h(np.array(float(unmatched.in_trial))) > 0]
 
 
-def _without(kind: Unmatched, plan: Plan) -> dict[str, Any] | None:
-    """Where to cut a range or a combination takes judgement."""
-    if kind.level is None:
+def _without(unmatched: Unmatched, plan: Plan) -> dict[str, Any] | None:
+    """The fix that filters these patients out. There is none for a range or a combination, which takes judgement."""
+    if unmatched.level is None:
         return None
-    rule = Filter(column=kind.covariates[0], drop=[None if kind.level == MISSING_LEVEL else kind.level])
+    rule = Filter(column=unmatched.covariates[0], drop=[None if unmatched.level == MISSING_LEVEL else unmatched.level])
     return {"filters": [*plan.filters, rule]}
 
 
-def scores_held_fixed(fitted: UngradedResults) -> Iterator[Finding]:
-    if not fitted.weighting.method.is_refitted:
+def scores_held_fixed(results: UngradedResults) -> Iterator[Finding]:
+    if not results.weighting.method.is_refitted:
         message = "The interval takes the boosted scores as known, so it may be too wide or too narrow."
         remedy = "Use this as a check on the logistic model, not as the result."
         yield Finding("scores_held_fixed", "caution", message, remedy, {"propensity": "logistic"}, Basis.WEIGHTS)
 
 
-def many_terms(fitted: UngradedResults) -> Iterator[Finding]:
-    sizes = fitted.weighting.sizes
-    terms, smaller = len(fitted.weighting.propensity.model.terms), min(sizes.trial, sizes.external)
+def many_terms(results: UngradedResults) -> Iterator[Finding]:
+    sizes = results.weighting.sizes
+    terms, smaller = len(results.weighting.propensity.model.terms), min(sizes.trial, sizes.external)
     if has_many_terms(terms, sizes):
         message = (
             f"The propensity model has {counted(terms, 'term')}, but the smaller source has only {smaller:,} "
@@ -220,12 +225,12 @@ def many_terms(fitted: UngradedResults) -> Iterator[Finding]:
         yield Finding("many_terms", "caution", message, "Keep the covariates that matter most.", about=Basis.WEIGHTS)
 
 
-def design_notes(fitted: UngradedResults) -> Iterator[Finding]:
-    if not fitted.weighting.kept.all():
+def design_notes(results: UngradedResults) -> Iterator[Finding]:
+    if not results.weighting.kept.all():
         message = (
-            f"{describe_trimming(fitted.eligible.sizes, fitted.weighting.kept)}. This changes the population: "
+            f"{describe_trimming(results.eligible.sizes, results.weighting.kept)}. This changes the population: "
             "ATI, ATT, ATO and ATEC now describe only the patients who remain."
         )
         yield Finding("trimmed", "note", message, about=Basis.WEIGHTS)
-    for reason in fitted.weighting.propensity.model.dropped:
+    for reason in results.weighting.propensity.model.dropped:
         yield Finding("term_dropped", "note", f"Left out of the propensity model: {reason}.", about=Basis.WEIGHTS)

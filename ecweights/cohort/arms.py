@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecweights import limits
-from ecweights.cohort import blanks, levels, names
+from ecweights.cohort import names
 from ecweights.cohort.columns import Cells
 from ecweights.cohort.log import Log
-from ecweights.cohort.table import Table
+from ecweights.cohort.rows import CohortRows
+from ecweights.cohort.values import blanks, levels
 from ecweights.core.arrays import CONCURRENT, EXTERNAL, TREATED, Flags, Integers
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis, Question
@@ -41,7 +42,7 @@ class ArmNames:
     control: str = "Control"
 
 
-def assign_arms(table: Table) -> tuple[Integers, ArmNames]:
+def assign_arms(table: CohortRows) -> tuple[Integers, ArmNames]:
     """A group for every uploaded row; those of no comparison are excluded. A filter can remove an arm."""
     plan, groups = table.plan, np.where(table.in_trial, TREATED, EXTERNAL)
     if (name := plan.treatment) is None:
@@ -95,7 +96,7 @@ def _is_arm_name(name: str) -> bool:
     return names.is_named(names.ARM, name)
 
 
-def _check_single_arm(table: Table) -> None:
+def _check_single_arm(table: CohortRows) -> None:
     """The files may record treatment although no column is chosen for it."""
     for name, typed in table.side("trial").unmapped(_is_arm_name):
         values = [] if name in table.plan.covariates else levels.distinct_values(typed, 4) or []
@@ -110,7 +111,7 @@ def _check_single_arm(table: Table) -> None:
                 _look_for_treated(table, values, f"If they were treated, choose {quoted(name)} as the treatment.")
 
 
-def _look_for_treated(table: Table, treated: list[str], remedy: str, question: Question | None = None) -> None:
+def _look_for_treated(table: CohortRows, treated: list[str], remedy: str, question: Question | None = None) -> None:
     external = table.side("external")
     used = [external.find(name) for name in table.plan.covariates]
     for name, cells in external.unmapped(_is_arm_name):
@@ -186,7 +187,7 @@ def _treated_externals(cells: Cells, arms: list[str], control: list[str], plan: 
     return active
 
 
-def _exclude_treated(table: Table, cells: Cells, active: Flags) -> None:
+def _exclude_treated(table: CohortRows, cells: Cells, active: Flags) -> None:
     if active.any():
         cause = (
             f"By {quoted(cells.name)}, {counted(int(active.sum()), 'patient')} in {cells.side.title} had a trial "

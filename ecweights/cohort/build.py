@@ -11,13 +11,12 @@ import pandas as pd
 from ecweights.cohort import roles
 from ecweights.cohort.arms import ArmNames, assign_arms
 from ecweights.cohort.filters import apply_filters, missed_visits
-from ecweights.cohort.flow import FLOW_GROUPS, NO_SOURCE, Cause, Exclusion
-from ecweights.cohort.identifiers import read_identifiers
-from ecweights.cohort.leakage import check_leakage
 from ecweights.cohort.log import Log
-from ecweights.cohort.outcomes import Outcome, read_outcome
-from ecweights.cohort.sides import split_sources
-from ecweights.cohort.table import SOURCES, Table
+from ecweights.cohort.outcome.read import Outcome, read_outcome
+from ecweights.cohort.rows import FLOW_GROUPS, NO_SOURCE, SOURCES, Cause, CohortRows, Exclusion
+from ecweights.cohort.screening.identifiers import read_identifiers
+from ecweights.cohort.screening.leakage import check_leakage
+from ecweights.cohort.sources import split_sources
 from ecweights.cohort.variables import Variable, read_covariate
 from ecweights.core.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Flags, Floats, Integers, Sizes
 from ecweights.errors import InputError, counted, quoted
@@ -111,7 +110,7 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
     log = log or Log()
     roles.check_roles(plan)
     trial, external, unsourced = split_sources(rct, ec, plan, log)
-    table = Table({"trial": trial, "external": external}, plan, log)
+    table = CohortRows({"trial": trial, "external": external}, plan, log)
     roles.check_settings(table)
     table.missed = {source: missed_visits(table, source) for source in SOURCES}
     apply_filters(table)
@@ -153,7 +152,7 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
     return cohort if cohort.sizes == sizes else replace(cohort, _widest=eligible)
 
 
-def _exclusions(table: Table, groups: Integers, unsourced: int) -> tuple[Exclusion, ...]:
+def _exclusions(table: CohortRows, groups: Integers, unsourced: int) -> tuple[Exclusion, ...]:
     found = [Exclusion(NO_SOURCE, (0, 0, 0, unsourced))] if unsourced else []
     for reason, cause, rows in table.removed:
         found.append(Exclusion(reason, tuple(np.bincount(groups[rows], minlength=len(FLOW_GROUPS)).tolist()), cause))

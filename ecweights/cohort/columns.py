@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ecweights.cohort import levels
 from ecweights.cohort.log import Log
-from ecweights.cohort.parsing import parse, scaled
-from ecweights.cohort.sides import SourceRows
+from ecweights.cohort.sources import SourceRows
+from ecweights.cohort.values import levels
+from ecweights.cohort.values.parsing import parse, scaled
 from ecweights.core.arrays import Flags, Floats
 from ecweights.errors import counted, listed, quoted
 from ecweights.findings import Answer, Severity

@@ -6,20 +6,21 @@ from datetime import date
 import numpy as np
 
 from ecweights import limits
-from ecweights.cohort import dates, levels, units, visits
-from ecweights.cohort.categories import as_category
+from ecweights.cohort import visits
 from ecweights.cohort.columns import Column
-from ecweights.cohort.flow import describe_filter
 from ecweights.cohort.log import Log
-from ecweights.cohort.numbers import as_numbers
-from ecweights.cohort.table import SOURCES, Table
+from ecweights.cohort.rows import SOURCES, CohortRows, describe_filter
+from ecweights.cohort.screening import units
+from ecweights.cohort.values import dates, levels
+from ecweights.cohort.values.categories import as_category
+from ecweights.cohort.values.numbers import as_numbers
 from ecweights.core.arrays import Flags
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis
 from ecweights.plan import Filter, Source, Value
 
 
-def apply_filters(table: Table) -> None:
+def apply_filters(table: CohortRows) -> None:
     for rule in table.plan.filters:
         sources = SOURCES if rule.source == "both" else (rule.source,)
         column = table.column(rule.column, Basis.EXTERNAL, sources)
@@ -33,7 +34,7 @@ def apply_filters(table: Table) -> None:
             raise InputError(f"The row filters leave no {source} patients.", "Loosen or remove a filter.", "filters")
 
 
-def missed_visits(table: Table, source: Source) -> list[visits.MissedVisits]:
+def missed_visits(table: CohortRows, source: Source) -> list[visits.MissedVisits]:
     """Who lacks the visit that the filters choose. They stay, so that they count among those with missing values."""
     side = table.uploaded[source]
     found = side.frame.attrs.get("ecweights", {}).get("missed_visits")  # A join has found them already.
@@ -51,13 +52,13 @@ def missed_visits(table: Table, source: Source) -> list[visits.MissedVisits]:
     return kept
 
 
-def _missed_in_one_file(table: Table, source: Source) -> list[visits.MissedVisits]:
+def _missed_in_one_file(table: CohortRows, source: Source) -> list[visits.MissedVisits]:
     """The first row of such a patient stands for them, less the outcome and whatever changes between visits."""
     side, plan = table.uploaded[source], table.plan
     rules = [rule for rule in plan.filters if rule.source in ("both", source)]
     if not rules or (patients := visits.patients_of_rows(side, plan)) is None:
         return []
-    unfiltered = Table(table.uploaded, plan, Log())
+    unfiltered = CohortRows(table.uploaded, plan, Log())
     try:
         cells = {rule.column: side.cells(rule.column, Log()) for rule in rules}
         rules = [rule for rule in rules if visits.varies(cells[rule.column], patients, counting_blanks=True)]
@@ -76,7 +77,7 @@ def _missed_in_one_file(table: Table, source: Source) -> list[visits.MissedVisit
     return [visits.MissedVisits(tuple(rules), rows, frozenset(changing | outcomes))]
 
 
-def _lack_the_visit(table: Table, source: Source, rule: Filter) -> Flags:
+def _lack_the_visit(table: CohortRows, source: Source, rule: Filter) -> Flags:
     """Over the source's remaining rows."""
     rows = table.side(source).rows
     lacking = [missed.rows[rows] for missed in table.missed.get(source, ()) if rule in missed.filters]

@@ -1,7 +1,7 @@
 """Whether the plan's columns make sense together."""
 
 from ecweights.cohort.names import is_id_name, name_key
-from ecweights.cohort.table import Table
+from ecweights.cohort.rows import CohortRows
 from ecweights.errors import InputError, quoted
 from ecweights.findings import Basis
 from ecweights.plan import Plan
@@ -51,7 +51,7 @@ def check_roles(plan: Plan) -> None:
         )
 
 
-def check_settings(table: Table) -> None:
+def check_settings(table: CohortRows) -> None:
     """A setting under a misspelt name does nothing. One for a column that is merely not in use is harmless."""
     plan, (trial, external) = table.plan, table.uploaded.values()
     roles = (plan.outcome, plan.start, plan.entry, plan.event, plan.treatment, plan.patient_id)
@@ -67,7 +67,7 @@ def check_settings(table: Table) -> None:
                 log.warn("setting_unused", f"{quoted(name)} in {setting} has no effect.", remedy)
 
 
-def check_pairs(table: Table) -> None:
+def check_pairs(table: CohortRows) -> None:
     plan, external = table.plan, table.uploaded["external"]
     readers: dict[str, str] = {}
     for name in filter(None, (plan.outcome, plan.start, plan.event, *plan.covariates)):

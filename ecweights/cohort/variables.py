@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ecweights.cohort import blanks, dates, levels, names, numbers, small_codes, units
-from ecweights.cohort.categories import as_category
+from ecweights.cohort import names
 from ecweights.cohort.columns import Column
+from ecweights.cohort.screening import small_codes, units
+from ecweights.cohort.values import blanks, dates, levels, numbers
+from ecweights.cohort.values.categories import as_category
 from ecweights.core.arrays import Flags, Floats, Integers
 from ecweights.errors import InputError, listed, quoted
 from ecweights.findings import Answer

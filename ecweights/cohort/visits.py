@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ecweights.cohort import names
-from ecweights.cohort.sides import SourceRows
+from ecweights.cohort.sources import SourceRows
 from ecweights.core.arrays import Flags, Integers
 from ecweights.plan import Filter, Plan
 

@@ -38,7 +38,10 @@ def draw_counts(uniforms: Floats, sizes: Sizes) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """`endpoint` and `weights` hold everyone. `trimming` is the scores to keep, and the weights to refit after that."""
+    """Seeded resamples of one data set, with the effects that have been drawn from them.
+
+    `endpoint` and `weights` hold everyone. `trimming` is the scores to keep, and the weights to refit after that.
+    """
 
     endpoint: Endpoint
     replicates: int
@@ -57,14 +60,20 @@ class Bootstrap:
         self, measures: Sequence[Measure], comparisons: Sequence[Comparison], progress: Progress = no_progress
     ) -> None:
         """Find many draws in one pass through the resamples."""
-        new = [each for each in comparisons if any((measure.name, each) not in self._draws for measure in measures)]
+        new = [
+            comparison
+            for comparison in comparisons
+            if any((measure.name, comparison) not in self._draws for measure in measures)
+        ]
         if not new:
             return
 
         def effects(summaries: dict[str, Summary]) -> Floats:
-            return np.array([summaries[each.estimand].effects(measures, each) for each in new])
+            return np.array([summaries[wanted.estimand].effects(measures, wanted) for wanted in new])
 
-        found = np.concatenate(self.map(effects, list(dict.fromkeys(each.estimand for each in new)), progress), axis=-1)
+        found = np.concatenate(
+            self.map(effects, list(dict.fromkeys(wanted.estimand for wanted in new)), progress), axis=-1
+        )
         for comparison, rows in zip(new, found, strict=True):
             self._draws.update({(measure.name, comparison): row for measure, row in zip(measures, rows, strict=True)})
 

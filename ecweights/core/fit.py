@@ -20,19 +20,23 @@ from ecweights.parallel import Progress, no_progress
 
 @dataclass(frozen=True, eq=False)
 class OutcomeFit:
-    """It has either a `sandwich`, or a `bootstrap` that it shares with other fits to the same patients."""
+    """The groups' summary, with either a `sandwich` or a `bootstrap` that other fits to these patients share."""
 
     sample: Sample
     endpoint: Endpoint
     summary: Summary
     sandwich: Sandwich | None
     bootstrap: Bootstrap | None
-    _gaps: dict[tuple[str, Comparison], BorrowingLine] = field(default_factory=dict, init=False)
+    _lines: dict[tuple[str, Comparison], BorrowingLine] = field(default_factory=dict, init=False)
 
     @property
     def tables(self) -> tuple["OutcomeFit", ...]:
         """The fit to each table: there are several where missing values were imputed."""
         return (self,)
+
+    def has_percentiles(self, comparison: Comparison) -> bool:
+        """Whether the interval comes from the bootstrap's percentiles, and not from a variance."""
+        return self.bootstrap is not None and len(self.tables) == 1 and not comparison.chooses_share
 
     def interval(self, measure: Measure, comparison: Comparison) -> Interval:
         if not comparison.uses_line:
@@ -44,7 +48,7 @@ class OutcomeFit:
         return interval
 
     def plain_interval(self, measure: Measure, comparison: Comparison) -> Interval:
-        """At a fixed share, allowing for no bias."""
+        """The interval at a fixed share, allowing for no bias."""
         (effect,) = self.summary.effects([measure], comparison)
         if self.sandwich:
             return self.sandwich.interval(effect, measure, comparison)
@@ -58,14 +62,14 @@ class OutcomeFit:
         return float(comparison.omega(self.summary)[0])
 
     def line(self, measure: Measure, comparison: Comparison) -> BorrowingLine:
-        if (key := (measure.name, comparison)) not in self._gaps:
-            self._gaps[key] = BorrowingLine.of(
+        if (key := (measure.name, comparison)) not in self._lines:
+            self._lines[key] = BorrowingLine.of(
                 self.summary, measure, comparison, *self.covariance(measure, comparison.anchors)
             )
-        return self._gaps[key]
+        return self._lines[key]
 
     def covariance(self, measure: Measure, anchors: Sequence[Comparison]) -> tuple[Floats, Floats]:
-        """That of plain comparisons' effects, (batch, anchors, anchors), and the first one's degrees of freedom."""
+        """The covariance of plain comparisons' effects, (batch, anchors, anchors), and the first one's df."""
         if self.sandwich:
             return self.sandwich.joint(measure, anchors)
         assert self.bootstrap is not None
@@ -78,13 +82,13 @@ class OutcomeFit:
     ) -> Interval:
         if self.bootstrap:
             self.bootstrap.prepare([measure], anchors_of(comparisons), progress)
-        rows = [self.interval(measure, each) for each in comparisons]
+        rows = [self.interval(measure, comparison) for comparison in comparisons]
         return Interval(*map(np.concatenate, zip(*rows, strict=True)))
 
 
 def anchors_of(comparisons: Sequence[Comparison]) -> list[Comparison]:
-    """What a bootstrap has to prepare for them."""
-    return list(dict.fromkeys(anchor for each in comparisons for anchor in each.anchors))
+    """The plain comparisons that a bootstrap has to prepare for these."""
+    return list(dict.fromkeys(anchor for comparison in comparisons for anchor in comparison.anchors))
 
 
 def fit_each(

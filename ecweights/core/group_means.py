@@ -13,7 +13,7 @@ from ecweights.core.sample import Sample
 
 
 class GroupMeans(NamedTuple):
-    """Each is (batch, 3). `shift` is how far the means move when every external outcome rises by 1."""
+    """The groups' means and sizes, each (batch, 3). `shift` is their move when every external outcome rises by 1."""
 
     mu: Floats
     patients: Floats

@@ -5,18 +5,20 @@ import numpy as np
 from ecweights.core.arrays import Floats
 from ecweights.core.measures import NOISE, Interval, Measure
 
+FEWEST_DRAWS = 10  # From which a bootstrap can tell a spread.
+
 
 def student_interval(effect: Floats, se: Floats, df: Floats, measure: Measure) -> Interval:
     from scipy.special import stdtr, stdtrit
 
     effect = np.where(np.isfinite(effect), effect, np.nan)
     half_width = stdtrit(df, 1 - measure.alpha / 2) * se
-    estimate, low, high = (measure.natural(each) for each in (effect, effect - half_width, effect + half_width))
+    estimate, low, high = (measure.natural(theta) for theta in (effect, effect - half_width, effect + half_width))
     return Interval(estimate, se, low, high, 2 * stdtr(df, -np.abs(effect - measure.theta(measure.null)) / se))
 
 
 def bootstrap_p(beyond: int, replicates: int) -> float:
-    """Two-sided, when so many replicates lie at or beyond the null."""
+    """The two-sided p-value when so many replicates lie at or beyond the null."""
     return min(2 * (beyond + 1) / (replicates + 1), 1)
 
 
@@ -34,11 +36,11 @@ def percentile_limits(draws: Floats, alpha: float) -> Floats:
 
 
 def percentile_interval(effect: Floats, draws: Floats, measure: Measure) -> Interval:
-    """`effect` is (1,) and `draws` (replicates,), both on the log scale for a ratio."""
+    """The percentile interval. `effect` is (1,) and `draws` (replicates,), both on the log scale for a ratio."""
     effect = np.where(np.isfinite(effect), effect, np.nan)
     draws = draws[~np.isnan(draws)]
     finite = draws[np.isfinite(draws)]
-    if np.isnan(effect[0]) or len(finite) < 10 or np.ptp(finite) <= NOISE * np.abs(finite).max():
+    if np.isnan(effect[0]) or len(finite) < FEWEST_DRAWS or np.ptp(finite) <= NOISE * np.abs(finite).max():
         return Interval(measure.natural(effect), *np.full((4, 1), np.nan))
     low, high = measure.natural(percentile_limits(draws, measure.alpha))[:, None]
     null = measure.theta(measure.null)
@@ -56,7 +58,9 @@ def enclosing(first: Interval, second: Interval) -> Interval:
 
 
 def cochran_p(effects: Floats, se: Floats) -> float:
-    """Q = Σ (θ − θ̄)² / se², where θ̄ is weighted by 1 / se², against χ². NaN with fewer than two usable estimates.
+    """The p-value of Cochran's (1954) Q = Σ (θ − θ̄)² / se², where θ̄ is weighted by 1 / se².
+
+    It is NaN with fewer than two usable estimates.
 
     >>> round(cochran_p(np.array([0.0, 1.96]), np.sqrt([0.5, 0.5])), 3)
     0.05

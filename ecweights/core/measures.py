@@ -21,6 +21,7 @@ class Measure:
 
     name: str
     label: str
+    level: str  # What it compares between the arms, such as "hazard".
     link: Literal["identity", "log", "logit"] = "identity"
     is_probability: bool = False
     confidence: float = 0.95
@@ -67,22 +68,6 @@ class Measure:
 
 def _without_rounding(risk: Floats) -> Floats:
     return np.where(np.abs(risk) < _ROUNDING, 0.0, risk)
-
-
-MEASURES_OF: dict[str, tuple[Measure, ...]] = {
-    "continuous": (Measure("mean_difference", "Mean difference"),),
-    "binary": (
-        Measure("risk_difference", "Risk difference", is_probability=True),
-        Measure("risk_ratio", "Risk ratio", "log"),
-        Measure("odds_ratio", "Odds ratio", "logit"),
-    ),
-    "survival": (
-        Measure("survival_difference", "Survival difference", is_probability=True),
-        Measure("rmst_difference", "RMST difference"),
-        Measure("hazard_ratio", "Hazard ratio", "log"),
-    ),
-}
-MEASURES = {measure.name: measure for measures in MEASURES_OF.values() for measure in measures}
 
 
 class Interval(NamedTuple):

@@ -14,7 +14,7 @@ from ecweights.core.weights.model import WeightModel
 
 
 class GroupWeights(NamedTuple):
-    """`w` is each patient's weight times their count. The rest are per group, (batch, 3)."""
+    """One set of weights. `w` is each patient's weight times their count, and the rest are per group, (batch, 3)."""
 
     w: Floats
     totals: Floats
@@ -24,7 +24,7 @@ class GroupWeights(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """`counts`, (batch or 1, patients), says how often each patient is held. Without `weights`, all count alike."""
+    """Patients, each held `counts` times, (batch or 1, patients). Without `weights`, all count alike."""
 
     sizes: Sizes
     counts: Floats
@@ -40,14 +40,14 @@ class Sample:
         return self.sizes.sums(self.counts)
 
     def weighted(self, name: str) -> GroupWeights:
-        """A name that is no estimand is one of the unweighted comparisons."""
+        """The weights of an estimand, or the counts for an unweighted comparison."""
         if name not in ESTIMANDS or self.weights is None:
             return GroupWeights(self.counts, self.patients, self.patients, self.patients)
         if name not in self._weighted:
-            each = self.weights.of(name)
-            w = each * self.counts
+            per_patient = self.weights.of(name)
+            w = per_patient * self.counts
             totals = self.sizes.sums(w)
-            ess = ratio(totals**2, self.sizes.products(w, each)) * self.weights.usable[:, None]
+            ess = ratio(totals**2, self.sizes.products(w, per_patient)) * self.weights.usable[:, None]
             self._weighted[name] = GroupWeights(w, totals, np.broadcast_to(self.patients, totals.shape), ess)
         return self._weighted[name]
 

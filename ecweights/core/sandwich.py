@@ -33,14 +33,14 @@ def mean_influence(sample: Sample, name: str, Y: Floats, by_log_tilt: Floats | N
 
 
 class Sandwich(NamedTuple):
-    """`covariance[b, g]` is the part of the three means' covariance that comes from group g's patients."""
+    """The three means with their covariance, of which `covariance[b, g]` comes from group g's patients."""
 
     means: GroupMeans
     covariance: Floats
 
     @classmethod
     def of(cls, means: GroupMeans, influence: Floats, sizes: Sizes) -> "Sandwich":
-        """A group of n adds (n − 1)/n · Σ (I − Ī)(I − Ī)ᵀ."""
+        """The sandwich from each patient's influence I. A group of n adds (n − 1)/n · Σ (I − Ī)(I − Ī)ᵀ."""
         parts = []
         for group, n in zip(sizes.slices, np.maximum(sizes, 1), strict=True):
             centred = influence[..., group] - influence[..., group].sum(axis=-1, keepdims=True) / n
@@ -73,7 +73,7 @@ class Sandwich(NamedTuple):
 
     def joint(self, measure: Measure, comparisons: Sequence[Comparison]) -> tuple[Floats, Floats]:
         """The covariance of their effects, (batch, comparisons, comparisons), and the first's degrees of freedom."""
-        gradients = np.stack([self.gradient(measure, each) for each in comparisons], axis=1)
+        gradients = np.stack([self.gradient(measure, comparison) for comparison in comparisons], axis=1)
         covariance = gradients @ self.covariance.sum(axis=1) @ gradients.mT
         covariance[:, 0, 0], df = self._spread(gradients[:, 0])
         return covariance, df

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from ecweights.present.estimates.margin import hypothesis
 from ecweights.present.formats import NOT_ESTIMABLE, Scale
-from ecweights.present.margin import hypothesis
 from ecweights.present.style import COLOURS, GRADE_WORDS, MARKERS, framed, literal, mark_x, ratio_axis
 
 _GRADES = {grade: words if grade == "ok" else f"<b>{words}</b>" for grade, words in GRADE_WORDS.items()}

@@ -2,24 +2,21 @@
 
 import re
 
-from ecweights.cohort.outcomes import Outcome
+from ecweights.cohort.outcome.read import Outcome
+from ecweights.cohort.screening.units import time_unit
 from ecweights.core.measures import Measure
 from ecweights.errors import quoted
 from ecweights.plan import Plan
 
-_TIME_UNIT = re.compile(r"(?:^|[( _.])(days|weeks|months|years)(?:$|[) _.])")
 _IN_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^()\[\]\s]{1,12})[)\]]")
 
 
-def time_unit(label: str) -> str:
-    found = _TIME_UNIT.search(label.casefold())
-    return found[1] if found else ""
-
-
 def unit(outcome: Outcome, plan: Plan) -> str:
-    if plan.outcome_unit or outcome.kind == "binary":
+    """The unit of the outcome's column, or nothing if it is not known."""
+    origin = outcome.kind.words.unit_from
+    if plan.outcome_unit or origin == "nothing":
         return plan.outcome_unit.strip()
-    if outcome.kind == "survival":
+    if origin == "time":
         return time_unit(outcome.label)
     found = _IN_BRACKETS.fullmatch(outcome.label)
     return found[2] if found else ""
@@ -27,15 +24,17 @@ def unit(outcome: Outcome, plan: Plan) -> str:
 
 def name(outcome: Outcome, plan: Plan) -> str:
     """The measurement, or the event."""
+    origin = outcome.kind.words.named_by
     if plan.outcome_name.strip():
         return plan.outcome_name.strip()
-    if outcome.kind == "continuous":
+    if origin == "label":
         found = _IN_BRACKETS.fullmatch(outcome.label)
         return found[1] if found else outcome.label
-    return "the event" if outcome.kind == "survival" else quoted(outcome.event_text.removesuffix(" = Yes"))
+    return quoted(outcome.event_text.removesuffix(" = Yes")) if origin == "event_value" else "the event"
 
 
 def time(value: float, outcome: Outcome, plan: Plan) -> str:
+    """A time with its unit, such as "5 years"."""
     if not (own := unit(outcome, plan)):
         return f"time {value:,g}"
     return f"{value:,g} {own.removesuffix('s') if value == 1 else own}"
@@ -43,12 +42,17 @@ def time(value: float, outcome: Outcome, plan: Plan) -> str:
 
 def quantity(measure: Measure, outcome: Outcome, plan: Plan, horizon: float | None) -> str:
     """What a measure compares, to follow "the"."""
-    noun = name(outcome, plan)
-    if outcome.kind == "continuous":
-        return f"mean {noun}"
-    if horizon is None:
-        return f"{'odds' if measure.link == 'logit' else 'chance'} of {noun}"
-    if measure.is_ratio:
-        return f"hazard of {noun}"
-    when = time(horizon, outcome, plan)
-    return f"share free of {noun} at {when}" if measure.is_probability else f"mean time free of {noun} up to {when}"
+    template = outcome.kind.words.quantities[measure.name]
+    return template.format(name=name(outcome, plan), horizon=time(horizon or 0, outcome, plan))
+
+
+def description(outcome: Outcome, plan: Plan) -> str:
+    """The outcome in full. It reads well whatever the columns are called, and better once the user has named it."""
+    words, own_unit = outcome.kind.words, unit(outcome, plan)
+    unnamed = quoted(name(outcome, plan)) if words.named_by == "label" else "an event"
+    return words.description.format(
+        name=plan.outcome_name.strip() or unnamed,
+        in_unit=f" in {own_unit}" if own_unit else "",
+        from_start=f" from {quoted(plan.label(plan.start))}" if plan.start else "",
+        event=quoted(outcome.event_text),
+    )

@@ -3,10 +3,10 @@
 from typing import Any
 
 from ecweights.analysis.alternatives import differing
-from ecweights.cohort.flow import describe_filter
-from ecweights.core.measures import MEASURES
+from ecweights.cohort.rows import describe_filter
 from ecweights.core.weights.methods import METHODS
 from ecweights.errors import quoted
+from ecweights.kinds import MEASURES
 from ecweights.plan import Filter, Plan
 from ecweights.present.formats import in_sentence, joined
 

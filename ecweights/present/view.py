@@ -9,14 +9,14 @@ import pandas as pd
 from ecweights.analysis.estimates.outcome import uses_bootstrap
 from ecweights.analysis.pipeline import Results
 from ecweights.cohort.arms import ArmNames
-from ecweights.cohort.outcomes import Outcome
+from ecweights.cohort.outcome.read import Outcome
 from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
 from ecweights.core.intervals import bootstrap_p
 from ecweights.core.measures import Measure
 from ecweights.findings import Finding
 from ecweights.present import outcome_words
+from ecweights.present.estimates.margin import better_side
 from ecweights.present.formats import Scale, number, percent
-from ecweights.present.margin import better_side
 from ecweights.present.style import full_name
 
 
@@ -89,7 +89,7 @@ class EffectView:
         return f"{self.measure.label}, {self.direction}" + f" ({self.scale.unit.strip()})" * bool(self.scale.unit)
 
     def group_outcome(self, value: float) -> str:
-        return number(value, self.scale.decimals) if self.outcome.kind == "continuous" else percent(value)
+        return percent(value) if self.outcome.kind.measures[0].is_probability else number(value, self.scale.decimals)
 
     @property
     def group_quantity(self) -> str:

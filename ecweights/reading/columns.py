@@ -14,10 +14,10 @@ from ecweights import limits
 from ecweights.errors import listed, quoted
 from ecweights.plan import ReadOptions
 from ecweights.reading import numbers
-from ecweights.reading.decimal_mark import MARK_NAMES, Mark, choose_decimal, with_own_marks
-from ecweights.reading.grid import holds
+from ecweights.reading.layout.grid import holds
 from ecweights.reading.missing import chosen_tokens, find_tokens, with_nulls
-from ecweights.reading.source import Column, Contents, Source
+from ecweights.reading.source import FileColumn, FileContents, Source
+from ecweights.reading.text.decimal_mark import MARK_NAMES, Mark, choose_decimal, with_own_marks
 
 _MOST_THREADS = 4  # Each holds a few copies of its column.
 
@@ -43,12 +43,12 @@ class _Converted(NamedTuple):
 class _Text:
     """A column of text with nulls for its missing cells, and its values if they are all plain numbers."""
 
-    column: Column
+    column: FileColumn
     tokens: dict[str, bool]
     plain: _Converted | None
 
 
-def type_columns(source: Source, contents: Contents) -> Typed:
+def type_columns(source: Source, contents: FileContents) -> Typed:
     """Takes the columns out of `contents` as it goes, to free their memory."""
     columns = contents.columns
     order, names = list(columns), [name for name, column in columns.items() if column.is_text]
@@ -86,7 +86,7 @@ def type_columns(source: Source, contents: Contents) -> Typed:
     return Typed(pd.DataFrame(series, copy=False), decimal, has_both_marks, tokens)
 
 
-def _scan(name: str, column: Column, options: ReadOptions) -> _Text:
+def _scan(name: str, column: FileColumn, options: ReadOptions) -> _Text:
     if column.is_declared_text:
         tokens = find_tokens(name, column.cells, options)
         return _Text(replace(column, cells=with_nulls(column.cells, tokens)), tokens, None)
@@ -94,14 +94,14 @@ def _scan(name: str, column: Column, options: ReadOptions) -> _Text:
         return _Text(column, {}, plain)
     tokens = find_tokens(name, column.cells, options)
     cells = with_nulls(column.cells, tokens)
-    return _Text(Column(cells, column.stored), tokens, _as_numbers(name, cells, cells))
+    return _Text(FileColumn(cells, column.stored), tokens, _as_numbers(name, cells, cells))
 
 
-def _typed_cells(column: Column) -> pa.ChunkedArray:
+def _typed_cells(column: FileColumn) -> pa.ChunkedArray:
     return column.cells if column.stored is None else column.cells.filter(pc.invert(column.stored))
 
 
-def _with_mark(column: Column, decimal: Mark) -> pa.ChunkedArray:
+def _with_mark(column: FileColumn, decimal: Mark) -> pa.ChunkedArray:
     if column.stored is None or decimal == ".":
         return column.cells
     return pc.if_else(column.stored, pc.replace_substring(column.cells, ".", decimal), column.cells)

@@ -5,9 +5,8 @@ import re
 from enum import Enum
 from zipfile import ZipFile
 
-from ecweights.reading.parser_process.workbook import part_name
-from ecweights.reading.sizes import check_unpacked
-from ecweights.reading.source import Source
+from ecweights.reading.binary.parser_process.workbook import part_name
+from ecweights.reading.source import Source, check_unpacked
 
 SAVE_AS = "Save the table as CSV or as an Excel workbook (.xlsx), and use that file."
 UNPACK = "Unpack it and use the file inside."

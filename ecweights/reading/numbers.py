@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecweights.core.arrays import Floats
-from ecweights.reading.grid import holds
+from ecweights.reading.layout.grid import holds
 
 _GROUP_SPACES = " \u00a0\u202f\u2009'’"
 _EXACT_INTEGERS = 2.0**53

@@ -11,19 +11,18 @@ import pyarrow as pa
 from ecweights import limits, memory
 from ecweights.errors import InputError, listed
 from ecweights.plan import ReadOptions
-from ecweights.reading.apart import ParserError
+from ecweights.reading.binary.statistical import read_dataset_json, read_statistical
+from ecweights.reading.binary.subprocess_parser import ParserError
+from ecweights.reading.binary.workbook import read_workbook
 from ecweights.reading.columns import Typed, type_columns
-from ecweights.reading.delimited import read_delimited
-from ecweights.reading.encoding import ENCODINGS, keeps_ascii
 from ecweights.reading.formats import Format, detect_format
-from ecweights.reading.sizes import SMALLER, check_bytes, memory_limit, too_large
-from ecweights.reading.source import Contents, Source
-from ecweights.reading.statistical import read_dataset_json, read_statistical
-from ecweights.reading.workbook import read_workbook
+from ecweights.reading.source import SMALLER, FileContents, Source, check_bytes, memory_limit, too_large
+from ecweights.reading.text.delimited import read_delimited
+from ecweights.reading.text.encoding import ENCODINGS, keeps_ascii
 
 
 @dataclass(frozen=True)
-class Table:
+class FileTable:
     """A file as it was read.
 
     `options` holds what was used, and reads the same bytes to the same frame. `tokens` tells, for each text
@@ -47,7 +46,7 @@ class Table:
         return () if self.sheets else tuple(filter(keeps_ascii, ENCODINGS))
 
 
-def load_table(data: bytes, name: str, options: ReadOptions | None = None) -> Table:
+def load_table(data: bytes, name: str, options: ReadOptions | None = None) -> FileTable:
     """Read a file's bytes, wholly in memory. `name` serves only the messages."""
     with memory.reserved(memory_limit(len(data))) as granted:
         source = Source(name, options or ReadOptions(), granted)
@@ -68,7 +67,7 @@ def _release_scratch_memory() -> None:
         pool.release_unused()
 
 
-def _load(source: Source, data: bytes) -> Table:
+def _load(source: Source, data: bytes) -> FileTable:
     found = detect_format(source, data)
     contents = _read_contents(source, data, found)
     has_text = any(column.is_text for column in contents.columns.values())
@@ -77,7 +76,7 @@ def _load(source: Source, data: bytes) -> Table:
     if unknown := [column for column in overrides if column not in frame]:
         source.note(f"The missing values given for {listed(unknown)} were not used: the file has no such column.")
     frame.attrs["ecweights"] = {"name": source.name, "notes": list(source.notes), "decimal": typed.decimal}
-    return Table(
+    return FileTable(
         name=source.name,
         format=found.display_name,
         frame=frame,
@@ -120,7 +119,7 @@ def _read_path(source: Source, path: Path) -> bytes:
         raise source.refusal(f"cannot be opened ({error.strerror})", "Check the path and its permissions.") from None
 
 
-def _read_contents(source: Source, data: bytes, found: Format) -> Contents:
+def _read_contents(source: Source, data: bytes, found: Format) -> FileContents:
     if found is Format.TEXT:
         return read_delimited(source, data)
     try:

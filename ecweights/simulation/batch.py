@@ -2,17 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
-from ecweights.core.arrays import Floats
+from ecweights.checks.grading import Balance
+from ecweights.core.arrays import Flags, Floats
 from ecweights.core.borrowing.line import covariance_of_draws
 from ecweights.core.borrowing.rules import share_borrowed
 from ecweights.core.comparison import Comparison, Groups
 from ecweights.core.fit import OutcomeFit
 from ecweights.core.measures import Measure
 from ecweights.core.outcomes.endpoint import Summary
+from ecweights.core.sample import Sample
+from ecweights.core.weights.balance import are_significant, score_tests, smd
+from ecweights.core.weights.propensity import LogisticWeights
 
 
 class Estimates(NamedTuple):
@@ -71,3 +76,20 @@ class BatchFit(OutcomeFit):
     def _effect(self, measure: Measure, comparison: Comparison) -> Floats:
         (effect,) = self.summary.effects([measure], comparison)
         return np.where(np.isfinite(effect), effect, np.nan)
+
+
+def balances(
+    sample: Sample, logistic: LogisticWeights, indicators: Flags, names: tuple[str, ...]
+) -> dict[str, Balance]:
+    """No outcome is read, so this serves every outcome that the same patients are given."""
+    x = logistic.design.matrix[:, 1:]
+    centred = np.where(indicators[:, None], x, x - x.mean(axis=2, keepdims=True))
+    pairs = [(a, b) for a, b in combinations_with_replacement(range(x.shape[1]), 2) if a != b or not indicators[a]]
+    products = np.stack([centred[:, a] * centred[:, b] for a, b in pairs], axis=1) if pairs else x
+    is_lacking = are_significant(score_tests(logistic, products))
+    found = {}
+    for name in names:
+        w = sample.weighted(name).w[:, None]
+        terms, lacking = smd(x, w, sample.sizes, indicators), smd(products, w, sample.sizes, False) * is_lacking
+        found[name] = Balance(np.abs(terms).max(axis=1), np.abs(lacking).max(axis=1))
+    return found

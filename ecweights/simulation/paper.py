@@ -10,13 +10,13 @@ from ecweights.core.comparison import HEADLINE
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.findings import GRADES
 from ecweights.parallel import Progress, no_progress
-from ecweights.simulation.method import Method
+from ecweights.plan import Method
 from ecweights.simulation.populations import PaperPopulation
 from ecweights.simulation.run import run_scenarios
 from ecweights.simulation.scenario import Scenario
 
 ORIGINAL = "Paper's estimator"
-METHODS = {ORIGINAL: Method(), "ESS rule": Method("ess"), "Augmented": Method("size", "augmented")}
+METHODS = {ORIGINAL: Method(), "ESS rule": Method(borrowing="ess"), "Augmented": Method(estimator="augmented")}
 PUBLISHED_REPLICATES = 1000
 ROUNDING = 0.005
 _SETTINGS = ["n_treated", "n_control", "n_external", "phi", "ec_mean", "ec_variance"]

@@ -13,7 +13,7 @@ from ecweights.core.weights.logistic import Design
 from ecweights.core.weights.propensity import logistic_weights
 from ecweights.errors import InputError
 from ecweights.plan import Plan
-from ecweights.simulation.registry import shifted_shares
+from ecweights.simulation.planning.registry import shifted_shares
 from ecweights.simulation.scenario import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Scenario, sizes_of
 
 _GRID_POINTS = 1201

@@ -10,12 +10,12 @@ import pandas as pd
 from ecweights import limits
 from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
 from ecweights.core.estimator import ESTIMANDS
-from ecweights.core.outcomes.means import ENDPOINTS
 from ecweights.core.weights.methods import METHODS
 from ecweights.errors import InputError
+from ecweights.kinds import KINDS
 from ecweights.parallel import Progress, no_progress, run_tasks
-from ecweights.plan import Borrowing, Estimator
-from ecweights.simulation.method import Method
+from ecweights.plan import Borrowing, Estimator, Method, Plan
+from ecweights.simulation.method import judged_measure
 from ecweights.simulation.populations import PaperPopulation, Population
 from ecweights.simulation.scenario import Scenario, sizes_of
 from ecweights.simulation.summary import joined, summarise
@@ -41,13 +41,21 @@ def simulate(
 ) -> pd.DataFrame:
     """A row per estimand: true value, bias, MSE, coverage and rejection rate, each with its Monte Carlo error.
 
-    The keyword arguments are those of a `Plan`. The margin is a value of the scenario's measure.
+    The keyword arguments are those of a `Plan`, which checks them. The margin is a value of the scenario's measure.
     """
     if not isinstance(scenario, Scenario):
         raise InputError("The scenario is not a Scenario.", "Build one with ecweights.Scenario(...).")
-    method = Method(borrowing, estimator, propensity, bias_bound, prior_agreement, confidence, margin)
-    checked = method.plan().replace(seed=seed)
-    table = run_scenarios([(scenario, checked.seed)], replicates, [Method.of(checked)])
+    checked = Plan(
+        borrowing=borrowing,
+        estimator=estimator,
+        propensity=propensity,
+        bias_bound=bias_bound,
+        prior_agreement=prior_agreement,
+        confidence=confidence,
+        margin=margin,
+        seed=seed,
+    )
+    table = run_scenarios([(scenario, checked.seed)], replicates, [checked.method()])
     return table.drop(columns=["scenario", "method"])
 
 
@@ -104,10 +112,10 @@ def _blocks(
 
 
 def _rows(law: OutcomeLaw, block: Block, parts: Sequence[BlockResult]) -> Iterator[dict[str, object]]:
-    support, is_pooled = block.population.support(law.scenario), not ENDPOINTS[law.scenario.outcome].is_mean
+    support, is_pooled = block.population.support(law.scenario), not KINDS[law.scenario.outcome].endpoint.is_mean
     truths = {name: law.true_effect(support, name) for name in block.names}
     for method, (name, truth) in product(block.methods, truths.items()):
-        measure = method.measure(law.scenario)
+        measure = judged_measure(method, law.scenario)
         rates = summarise(joined([part[method, name] for part in parts]), truth, measure, is_pooled)
         labels = {"method": method, "estimand": name, "measure": measure.name}
         yield {**labels, "true_value": float(measure.natural(np.array(truth))), **rates}

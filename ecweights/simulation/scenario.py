@@ -6,7 +6,8 @@ from pydantic import Field, model_validator
 
 from ecweights import limits
 from ecweights.core.arrays import Sizes
-from ecweights.core.measures import MEASURES, MEASURES_OF, Measure
+from ecweights.core.measures import Measure
+from ecweights.kinds import KINDS, MEASURES
 from ecweights.plan import OutcomeKind, Settings
 
 Dropout = Annotated[float, Field(ge=0, le=0.9)]
@@ -44,7 +45,7 @@ class Scenario(Settings):
             raise ValueError("n_control must be 0, for a single-arm trial, or at least 2")
         if sizes_of(self).total > limits.SIMULATED_PATIENTS:
             raise ValueError(f"a simulated trial may have at most {limits.SIMULATED_PATIENTS:,} patients")
-        names = [measure.name for measure in MEASURES_OF[self.outcome]]
+        names = [measure.name for measure in KINDS[self.outcome].measures]
         if self.measure not in (None, *names):
             raise ValueError(f"the measure of a {self.outcome} outcome must be one of {', '.join(names)}")
         if self.outcome != "continuous":
@@ -60,4 +61,4 @@ def sizes_of(scenario: Scenario) -> Sizes:
 
 
 def measure_of(scenario: Scenario) -> Measure:
-    return MEASURES[scenario.measure] if scenario.measure else MEASURES_OF[scenario.outcome][0]
+    return MEASURES[scenario.measure] if scenario.measure else KINDS[scenario.outcome].measures[0]

@@ -17,14 +17,14 @@ _ERROR_RESAMPLES = 50
 
 
 def joined(parts: Sequence[Replicates]) -> Replicates:
-    estimates, gap, *others = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
-    return Replicates(Estimates(*estimates), Estimates(*gap), *others)
+    estimates, between_controls, *others = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    return Replicates(Estimates(*estimates), Estimates(*between_controls), *others)
 
 
 def graded(replicates: Replicates) -> Floats:
     """Each trial's position in `GRADES`. Agreement is judged only now, since its bootstrap is pooled over trials."""
     grade = np.maximum(
-        replicates.grade, DISAGREEMENT_P.grades(np.maximum(_p_values(replicates.gap), replicates.sparse_p))
+        replicates.grade, DISAGREEMENT_P.grades(np.maximum(_p_values(replicates.between_controls), replicates.sparse_p))
     )
     return np.where(np.isfinite(replicates.estimates.effect), grade, GRADES.index("unreliable"))
 

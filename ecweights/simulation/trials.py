@@ -17,14 +17,14 @@ from ecweights.core.comparison import Comparison
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.outcomes.augmented import Augmentation
 from ecweights.core.outcomes.endpoint import Endpoint
-from ecweights.core.outcomes.means import ENDPOINTS
 from ecweights.core.sample import Sample
 from ecweights.core.weights.logistic import CLOSE_ENOUGH
 from ecweights.core.weights.methods import METHODS
 from ecweights.core.weights.propensity import logistic_weights
-from ecweights.simulation.balance import balances
-from ecweights.simulation.batch import BatchFit, Estimates
-from ecweights.simulation.method import Method
+from ecweights.kinds import KINDS
+from ecweights.plan import Method
+from ecweights.simulation.batch import BatchFit, Estimates, balances
+from ecweights.simulation.method import judged_measure, planned_comparison
 from ecweights.simulation.populations import Population
 from ecweights.simulation.scenario import HORIZON, Scenario, sizes_of
 from ecweights.simulation.truth import OutcomeLaw
@@ -34,13 +34,13 @@ _FEWEST_RESAMPLES = 100  # In a block, for a rule that needs their variances.
 
 
 class Replicates(NamedTuple):
-    """`gap` compares the control groups. `grade` is by every other check: 0 for ok, 1 for caution, 2 for unreliable.
+    """Each simulated trial's results. `grade` is by every check but that of the difference `between_controls`.
 
-    Where events are few, the gap's p-value is at least `sparse_p`.
+    Where events are few, that difference's p-value is at least `sparse_p`.
     """
 
     estimates: Estimates
-    gap: Estimates
+    between_controls: Estimates
     sparse_p: Floats
     control_ess: Floats
     grade: Floats
@@ -76,7 +76,7 @@ def typical_coefficients(scenario: Scenario, population: Population) -> Floats |
 def run_block(block: Block) -> list[BlockResult]:
     """One result per law. Each has the random numbers that it would have had in a block of its own."""
     scenario, sizes = block.laws[0].scenario, sizes_of(block.laws[0].scenario)
-    random, kind = np.random.default_rng([block.seed, block.index]), ENDPOINTS[scenario.outcome]
+    random, kind = np.random.default_rng([block.seed, block.index]), KINDS[scenario.outcome].endpoint
     design, risk = block.population.draw(scenario, block.trials, random)
     logistic = logistic_weights(design, sizes, start=block.start, tolerance=CLOSE_ENOUGH)[0]
     counts = [] if kind.is_mean else list(_resample_counts(block, random))
@@ -104,7 +104,9 @@ def run_block(block: Block) -> list[BlockResult]:
 def _resample_counts(block: Block, random: np.random.Generator) -> Iterator[Floats]:
     """One resample of each trial. Any more come from a stream of their own, so that all rules see the same trials."""
     scenario, sizes = block.laws[0].scenario, sizes_of(block.laws[0].scenario)
-    uses_line = any(method.comparison(name, scenario).uses_line for method, name in product(block.methods, block.names))
+    uses_line = any(
+        planned_comparison(method, name, scenario).uses_line for method, name in product(block.methods, block.names)
+    )
     more = random.spawn(ceil(_FEWEST_RESAMPLES / block.trials) - 1) if uses_line else []
     return (draw_counts(each.random((block.trials, sizes.total)), sizes) for each in (random, *more))
 
@@ -119,16 +121,22 @@ def _fits(endpoint: Endpoint, sample: Sample, resamples: list[Sample], names: tu
 def _analysed(
     block: Block, scenario: Scenario, method: Method, name: str, fit: BatchFit, balance: Balance | None
 ) -> Replicates:
-    measure, rule, groups = method.measure(scenario), method.comparison(name, scenario), fit.sample.weighted(name)
+    measure, rule, groups = (
+        judged_measure(method, scenario),
+        planned_comparison(method, name, scenario),
+        fit.sample.weighted(name),
+    )
     borrowed = fit.as_borrowed(measure, rule)
-    gap, grade = np.full((len(Estimates._fields), block.trials), np.nan), np.zeros(block.trials)
+    between_controls, grade = np.full((len(Estimates._fields), block.trials), np.nan), np.zeros(block.trials)
     least_p = np.zeros(block.trials)
     if balance:
         terms = len(block.population.indicators)
         grade += worst_grades(fit, borrowed, measure, balance, terms, rule.chooses_share)
         if name in ESTIMANDS and scenario.n_control and rule.borrowing != "adaptive":
             between = fit.estimates(replace(measure, margin=None), Comparison(name, of_controls=True, bound=rule.bound))
-            gap = np.where((borrowed.omega(groups) > 0) | fit.endpoint.regresses_on_external, between, np.nan)
+            between_controls = np.where(
+                (borrowed.omega(groups) > 0) | fit.endpoint.regresses_on_external, between, np.nan
+            )
             least_p += sparse_p(fit.endpoint, fit.sample, name, measure)
     control_ess = np.broadcast_to(borrowed.arm_sizes(groups)[:, 1], block.trials)
-    return Replicates(fit.estimates(measure, rule), Estimates(*gap), least_p, control_ess, grade)
+    return Replicates(fit.estimates(measure, rule), Estimates(*between_controls), least_p, control_ess, grade)

@@ -14,8 +14,7 @@ from ecweights.parallel import Progress
 from ecweights.ui.workspace import workspace
 
 if TYPE_CHECKING:
-    from ecweights.present.section import Section
-    from ecweights.present.table import Table
+    from ecweights.present.section import Section, Table
 
 Tone = Literal["warning", "error", "info"]
 _SIGNS = {"warning": "⚠ ", "error": "✕ ", "info": ""}

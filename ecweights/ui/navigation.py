@@ -8,7 +8,8 @@ from pathlib import Path
 import streamlit as st
 
 from ecweights.errors import InputError
-from ecweights.ui import controls, display, preload, resume
+from ecweights.ui import controls, display
+from ecweights.ui.server import preload, resume
 from ecweights.ui.workspace import workspace
 
 PAGES = {
@@ -103,6 +104,6 @@ def explaining_refusals() -> Iterator[None]:
         if title != st.session_state["page"]:
             link(title, f"Go to {title}", "options" * is_fault)
         if workspace().views.get("changes"):
-            from ecweights.ui.remedies import undo_button  # Not before: the first page does without pandas.
+            from ecweights.ui.results.remedies import undo_button  # Not before: the first page does without pandas.
 
             undo_button("undo-refused")

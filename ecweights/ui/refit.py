@@ -3,22 +3,21 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ecweights.cohort.carry_over import carry_over, follow_answers, forget_outdated
-from ecweights.cohort.coding import codings
-from ecweights.cohort.guess import guess_plan
+from ecweights.cohort.guessing.carry_over import carry_over, follow_answers, forget_outdated
+from ecweights.cohort.guessing.coding import codings
+from ecweights.cohort.guessing.guess import guess_plan
 from ecweights.cohort.join import Joined, redcap
-from ecweights.cohort.join.joined import columns_read
-from ecweights.cohort.sides import find_column
+from ecweights.cohort.sources import find_column
 from ecweights.errors import InputError, quoted
 from ecweights.plan import Plan, ReadOptions, Source, as_list
-from ecweights.reading import Table, load_table
+from ecweights.reading import FileTable, load_table
 from ecweights.ui.workspace import Workspace
 
 _GUESSED = ("source", "trial", "outcome", "start", "event", "treatment", "treated", "control", "covariates")
 _LAYOUT = ("encoding", "separator", "decimal", "header_row", "sheet")
 
 
-def fit_plan(work: Workspace, sources: Sequence[Joined], trial_tables: Sequence[Table]) -> None:
+def fit_plan(work: Workspace, sources: Sequence[Joined], trial_tables: Sequence[FileTable]) -> None:
     trial, external = sources[0], sources[1] if len(sources) > 1 else None
     refit, before = work.refit, work.plan
     refit.note_codings(before)
@@ -58,7 +57,7 @@ def _mark_guesses(work: Workspace, columns: frozenset[str]) -> None:
     refit.trial_columns = columns
 
 
-def _labels(trial: Joined, tables: Sequence[Table]) -> dict[str, str]:
+def _labels(trial: Joined, tables: Sequence[FileTable]) -> dict[str, str]:
     if not trial.id_columns:
         return tables[0].labels
     pairs = reversed(list(zip(tables, trial.names, strict=True)))
@@ -88,7 +87,7 @@ def try_reading_options(work: Workspace, source: Source, position: int) -> None:
     name, inherited = upload.record.name, upload.record.reading
     detected = inherited.replace(**dict.fromkeys(_LAYOUT))
     plan = work.refit.choices_in(work.plan)
-    wanted = [*columns_read(plan), *plan.external_columns.values()]
+    wanted = [*plan.columns, *plan.external_columns.values()]
 
     def columns_found(options: ReadOptions) -> int:
         try:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from ecweights.analysis.design.weigh import WeightedCohort
 from ecweights.analysis.estimates.results import estimate_effects
 from ecweights.analysis.estimates.stages import fit_outcomes, fit_weights, imputes
 from ecweights.analysis.pipeline import Results
@@ -18,7 +19,8 @@ from ecweights.memory import check_room
 from ecweights.parallel import Progress
 from ecweights.plan import Plan, Source, Stage
 from ecweights.present.section import Section
-from ecweights.reading import Table, load_table
+from ecweights.present.view import EffectView
+from ecweights.reading import FileTable, load_table
 from ecweights.ui import refit
 from ecweights.ui.display import progress_bar
 from ecweights.ui.workspace import workspace
@@ -30,12 +32,12 @@ def files_key() -> Hashable:
     return tuple(record.model_dump_json() for record in workspace().files.values())
 
 
-def key(stage: Stage = Stage.ESTIMATES) -> Hashable:
+def key(stage: Stage) -> Hashable:
     """Changes exactly when the stage's result may."""
     return files_key(), workspace().visible_plan.stage_key(stage)
 
 
-def table(source: Source, position: int = 0) -> Table:
+def table(source: Source, position: int = 0) -> FileTable:
     work = workspace()
     if work.uploads[source][position].is_on_trial:
         refit.try_reading_options(work, source, position)
@@ -129,7 +131,7 @@ def design() -> Results:
         check_room_for(patients, plan)
     with progress_bar(f"Imputing and weighting {plan.imputations} tables") as progress:
         weighting = work.remember("weighting", key(Stage.WEIGHTS), lambda: fit_weights(patients, plan, progress))
-    return work.remember("design", key(Stage.REPORT), lambda: Results(plan, patients, weighting, None))
+    return work.remember("design", key(Stage.REPORT), lambda: Results(plan, patients, weighting.relabelled(plan), None))
 
 
 def results() -> Results:
@@ -160,7 +162,13 @@ def further(name: str, identity: Hashable, doing: str, compute: Callable[[Progre
         return work.remember(name, identity, partial(compute, progress), keep)
 
 
-def section(build: Callable[..., Section], subject: Any, *choices: Any, stage: Stage = Stage.REPORT) -> Section:
-    """`build(subject, *choices)`, where the subject is a result of that stage."""
-    identity = key(stage), getattr(subject, "measure", None), repr(choices)
+def section(build: Callable[..., Section], subject: EffectView | Results | WeightedCohort, *choices: Any) -> Section:
+    """`build(subject, *choices)`, remembered under the subject's own plan and measure."""
+    if isinstance(subject, WeightedCohort):
+        about: Hashable = subject.plan.stage_key(Stage.WEIGHTS), subject.plan.stage_key(Stage.COHORT)
+    elif isinstance(subject, Results):
+        about = subject.plan.stage_key(Stage.REPORT), subject.effects is None
+    else:
+        about = subject.results.plan.stage_key(Stage.REPORT), subject.measure
+    identity = files_key(), about, repr(choices)
     return workspace().remember(build.__qualname__, identity, lambda: build(subject, *choices), keep=6)

@@ -8,18 +8,17 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import streamlit as st
 
-from ecweights.cohort.endpoint_change import for_its_endpoint
+from ecweights.cohort.outcome.change import for_its_endpoint
 from ecweights.errors import InputError, listed
 from ecweights.examples import Example
 from ecweights.plan import Plan, Source, as_list
 from ecweights.saved_plan import FileRecord, Lock, SavedPlan, match_files, other_data_notices
-from ecweights.simulation.settings import Planning
-from ecweights.ui import sessions, stale_widgets
+from ecweights.simulation.planning.settings import Planning
+from ecweights.ui.server import sessions
 
 if TYPE_CHECKING:
-    from ecweights.cohort.coding import Codings
-    from ecweights.simulation.planning import Outlook
-
+    from ecweights.cohort.guessing.coding import Codings
+    from ecweights.simulation.planning.outlook import Outlook
 Value = TypeVar("Value")
 
 
@@ -165,7 +164,9 @@ class Workspace:
 
     def confirm_roles(self) -> None:
         """What is confirmed counts as chosen when a file is next replaced."""
-        from ecweights.cohort.carry_over import follow_answers  # Not before: the first page does without pandas.
+        from ecweights.cohort.guessing.carry_over import (
+            follow_answers,  # Not before: the first page does without pandas.
+        )
 
         refit, pins = self.refit, self.alternatives
         pins |= {name: follow_answers(pins[name], refit.fitted, self.plan) for name in self.pinned_on.keys() & pins}
@@ -348,7 +349,7 @@ def workspace() -> Workspace:
 
 def start_over() -> None:
     st.session_state["workspace"] = workspace().emptied()
-    stale_widgets.forget()
+    sessions.forget()
     sessions.drop_unused_downloads()
     gc.collect()
 
@@ -364,3 +365,12 @@ def load_example(example: Example) -> None:
     # A plan that was saved from an example has no other way to get its files.
     if waiting and not any(other_data_notices(waiting.files, work.files)):
         work.restore(waiting)
+
+
+def forget_what_came_from_them() -> None:
+    """Call it before every page, since any page can hide outcomes or bring in a plan."""
+    work = workspace()
+    if work.outcomes_hidden:
+        work.planning = work.planning.without_outcomes()
+        if work.simulated and work.simulated.from_outcomes:
+            work.simulated = work.outlook = None

@@ -11,7 +11,7 @@ from ecweights.analysis.pipeline import analyse_cohort
 from ecweights.core.imputation.chained import Field, complete
 from ecweights.core.outcomes.survival.curves import banded_curves
 from ecweights.core.outcomes.survival.risk_table import nelson_aalen
-from ecweights.present import baseline
+from ecweights.present.design import baseline
 from tests.data import BINARY, CONTINUOUS, ESTIMANDS, TIMED, estimates, results, simulated
 
 IMPUTE = {"missing": "impute", "imputations": 5}

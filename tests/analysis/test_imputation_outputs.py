@@ -10,11 +10,11 @@ import pytest
 
 from ecweights.analysis.estimates.leave_out import leave_out
 from ecweights.analysis.pipeline import run_pipeline
-from ecweights.present.missing import imputation_sections, missing_sentence
-from ecweights.present.patient_export import check_script, patient_csv, scripts_sentence
+from ecweights.present.design.missing import imputation_sections, missing_sentence
+from ecweights.present.documents.patient_export import check_script, patient_csv, scripts_sentence
 from tests.analysis.test_imputation import IMPUTE, completed_frames, with_gaps
 from tests.data import BINARY, CONTINUOUS, TIMED, results, simulated
-from tests.test_pages import Session
+from tests.ui.test_pages import Session
 
 NAMES = ["ATI", "ATT", "ATO"]
 

@@ -8,7 +8,7 @@ from scipy.stats import chi2
 
 from ecweights import InputError
 from ecweights.analysis.subgroups import planned_splits, split, subgroup_table
-from ecweights.present.subgroups import subgroups_section, why_section, why_split
+from ecweights.present.estimates.subgroups import subgroups_section, why_section, why_split
 from ecweights.present.view import EffectView
 from ecweights.saved_plan import Lock, SavedPlan
 from tests.data import BINARY, CONTINUOUS, TIMED, estimates, results, simulated

@@ -22,7 +22,7 @@ def audit(event, arguments):
         print("AUDIT write", arguments[0])
     elif event == "exec":
         # Importing it here and now would load NumPy and Arrow before the server has configured them.
-        overlap = sys.modules.get("ecweights.present.overlap")
+        overlap = sys.modules.get("ecweights.present.design.overlap")
         if (sentence := getattr(overlap, "overlap_sentence", None)) and not isinstance(sentence, partial):
             overlap.overlap_sentence = partial(failing, sentence)
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from ecweights.present.follow_up import follow_up_section, survival_in_methods
-from ecweights.present.hazards import hazards_section
-from ecweights.present.survival import curves_section
+from ecweights.present.survival.curves import curves_section
+from ecweights.present.survival.follow_up import follow_up_section, survival_in_methods
+from ecweights.present.survival.hazards import hazards_section
 from ecweights.present.view import EffectView
 from tests.data import results
 from tests.registry import REGISTRY, registry

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecweights.cohort.guess import guess_treated
+from ecweights.cohort.guessing.guess import guess_treated
 from ecweights.plan import Filter
 from tests.cohort.pair import (
     BINARY,

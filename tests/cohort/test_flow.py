@@ -9,7 +9,7 @@ from ecweights.analysis.pipeline import run_pipeline
 from ecweights.cohort.build import build_cohort
 from ecweights.findings import Basis
 from ecweights.plan import Filter
-from ecweights.present.cohort import events_table, who_is_analysed
+from ecweights.present.design.cohort import events_table, who_is_analysed
 from tests.cohort.pair import (
     BINARY,
     EC,

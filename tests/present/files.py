@@ -7,7 +7,7 @@ import docx
 import pptx
 from lxml import etree
 
-from ecweights.present.contents import Contents
+from ecweights.present.documents.contents import Contents
 from ecweights.saved_plan import SavedPlan
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 
-from ecweights.present.comparability import comparability_section
+from ecweights.present.design.comparability import comparability_section
 from ecweights.saved_plan import load_plan
 from tests.data import BINARY, TIMED, results, simulated
 from tests.present.files import contents_of, slides_of
-from tests.test_pages import EXTERNAL, TRIAL, Session
+from tests.ui.test_pages import EXTERNAL, TRIAL, Session
 
 
 def table_of(*arguments, **changes):

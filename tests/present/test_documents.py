@@ -6,13 +6,13 @@ import numpy as np
 import openpyxl
 import pytest
 
-from ecweights.core.measures import MEASURES
+from ecweights.kinds import MEASURES
 from ecweights.present import formats
+from ecweights.present.design.overlap import score_histogram
+from ecweights.present.documents.methods import methods_paragraph
+from ecweights.present.documents.office.drawing import draw
+from ecweights.present.documents.patient_export import patient_csv
 from ecweights.present.formats import Scale
-from ecweights.present.methods import methods_paragraph
-from ecweights.present.office.drawing import draw
-from ecweights.present.overlap import score_histogram
-from ecweights.present.patient_export import patient_csv
 from tests.data import BINARY, CONTINUOUS, TIMED, awkwardly_named, results, simulated
 from tests.present.files import contents_of
 

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import pytest
 
-from ecweights.core.measures import MEASURES
-from ecweights.present.borrowing import agreement_section
-from ecweights.present.estimates import estimates_section
+from ecweights.kinds import MEASURES
+from ecweights.present.borrowing.tipping import tipping_section
+from ecweights.present.borrowing.worth import agreement_section
+from ecweights.present.documents.printout import printout
+from ecweights.present.estimates.margin import better_side
+from ecweights.present.estimates.side_by_side import estimates_section
 from ecweights.present.formats import Scale
-from ecweights.present.margin import better_side
-from ecweights.present.printout import printout
-from ecweights.present.tipping import tipping_section
 from ecweights.present.view import EffectView
 from tests.data import BINARY, CONTINUOUS, TIMED
 from tests.present.files import contents_of, figure_of, slides_of, texts
 from tests.present.test_verdict import EXTERNAL, NAMES, TRIAL, sentence, view
-from tests.test_borrowing_page import opened
+from tests.ui.test_borrowing_page import opened
 
 
 def labels(figure):

@@ -10,14 +10,13 @@ import plotly.graph_objects as go
 import pptx
 import pytest
 
-from ecweights.present.office.drawing import draw
-from ecweights.present.office.shapes import Path, Text, colour_code
-from ecweights.present.report import Report, planning_report
-from ecweights.present.section import Section
+from ecweights.present.documents.office.drawing import draw
+from ecweights.present.documents.office.shapes import Path, Text, colour_code
+from ecweights.present.documents.report import Report, planning_report
+from ecweights.present.section import Section, Table
 from ecweights.present.style import COLOURS, add_band
-from ecweights.present.table import Table
-from ecweights.simulation.planning import plan_trial
-from ecweights.simulation.settings import Planning
+from ecweights.simulation.planning.outlook import plan_trial
+from ecweights.simulation.planning.settings import Planning
 from tests.data import BINARY, CONTINUOUS, TIMED, awkwardly_named, results, simulated
 from tests.present.files import contents_of, figure_of, slides_of, texts, word_tables
 

@@ -2,14 +2,14 @@
 
 import pytest
 
-from ecweights.core.measures import MEASURES
-from ecweights.present.checklist import checklist_section
-from ecweights.present.estimates import estimates_section
+from ecweights.kinds import MEASURES
+from ecweights.present.borrowing.tipping import overturning_bias
+from ecweights.present.design.overlap import overlap_section
+from ecweights.present.documents.methods import estimand_table, methods_paragraph
+from ecweights.present.estimates.checklist import checklist_section
+from ecweights.present.estimates.side_by_side import estimates_section
 from ecweights.present.formats import Scale, p_value
-from ecweights.present.methods import estimand_table, methods_paragraph
-from ecweights.present.overlap import overlap_section
 from ecweights.present.settings import changes_text
-from ecweights.present.tipping import overturning_bias
 from ecweights.present.view import EffectView, leading_measure
 from ecweights.saved_plan import SavedPlan
 from tests.data import BINARY, CONTINUOUS, TIMED, results, simulated

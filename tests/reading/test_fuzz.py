@@ -91,5 +91,5 @@ def test_a_native_panic_is_a_refusal_without_its_message(samples, tmp_path, monk
 def test_a_parser_that_crashes_or_hangs_is_a_refusal(samples, fault, tmp_path, monkeypatch):
     (tmp_path / "pyreadstat.py").write_text(fault)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    monkeypatch.setattr("ecweights.reading.apart._SECONDS", 0.3)
+    monkeypatch.setattr("ecweights.reading.binary.subprocess_parser._SECONDS", 0.3)
     assert "damaged" in refusal(samples["sav"]).cause

@@ -150,7 +150,7 @@ def test_value_labels_that_mean_missing(writer, tmp_path):
 @pytest.mark.parametrize("writer", [write_sav, write_dta, write_xport])
 def test_a_large_file_is_parsed_a_few_columns_at_a_time(writer, tmp_path, monkeypatch):
     frame = pd.DataFrame({"A": [1.5, 2.5], "B": ["x" * 200, "y"], "C": [3, 4]})
-    monkeypatch.setattr("ecweights.reading.statistical._PARSER_BYTES", 1)
+    monkeypatch.setattr("ecweights.reading.binary.statistical._PARSER_BYTES", 1)
     pd.testing.assert_frame_equal(load(written(writer, frame, tmp_path)).frame, frame)
 
 

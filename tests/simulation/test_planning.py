@@ -7,19 +7,19 @@ from statsmodels.stats.power import TTestIndPower
 
 from ecweights import InputError, Scenario
 from ecweights.cohort.build import build_cohort
-from ecweights.plan import Filter
-from ecweights.present.trial_design import design_sections
+from ecweights.plan import Filter, Method
+from ecweights.present.planning.trial_design import design_sections
 from ecweights.saved_plan import load_plan
-from ecweights.simulation.method import Method
-from ecweights.simulation.planning import plan_from_data, plan_trial
+from ecweights.simulation.method import judged_measure
+from ecweights.simulation.planning.outlook import plan_from_data, plan_trial
+from ecweights.simulation.planning.registry import registry_cohort, registry_covariates
+from ecweights.simulation.planning.settings import Planning
+from ecweights.simulation.planning.start import starting_point
 from ecweights.simulation.populations import OwnPopulation, PaperPopulation
-from ecweights.simulation.registry import registry_cohort, registry_covariates
-from ecweights.simulation.settings import Planning
-from ecweights.simulation.start import starting_point
 from ecweights.simulation.truth import OutcomeLaw, at_null
 from tests.browser.driver import ROOT
 from tests.data import BINARY, CONTINUOUS, TIMED, simulated
-from tests.test_pages import Session
+from tests.ui.test_pages import Session
 
 TRIAL, EXTERNAL = simulated()
 CONTROLS = TRIAL[TRIAL["arm"] == 0]
@@ -34,7 +34,7 @@ def test_planning_starts_from_the_sizes_the_controls_and_the_plan():
     found = start(CONTINUOUS.replace(borrowing="bounded", bias_bound=0.2, confidence=0.9, margin=-1), "continuous")
     assert (found.n_treated, found.n_control, found.n_external, found.own_covariates) == (80, 60, 200, True)
     assert [found.control_level, found.outcome_sd] == pytest.approx([CONTROLS["y"].mean(), CONTROLS["y"].std()], 0.02)
-    assert Method.of(found) == Method("bounded", bias_bound=0.2, confidence=0.9, margin=-1)
+    assert found.method() == Method(borrowing="bounded", bias_bound=0.2, confidence=0.9, margin=-1)
     assert start(BINARY, "binary").control_level == round(CONTROLS["responded"].mean(), 2)
     assert start(CONTINUOUS, "continuous", TRIAL.assign(y=TRIAL["y"] + TRIAL["arm"])).effect == found.effect
 
@@ -85,7 +85,7 @@ def test_non_inferiority_is_sized_at_the_margin_and_the_level():
 )
 def test_each_population_has_its_own_null_at_a_margin(outcome, measure, margin):
     scenario = Scenario(outcome=outcome, measure=measure, effect=1, phi=0.5, ec_mean=1.5, ec_variance=2)
-    support, judged = PaperPopulation().support(scenario), Method(margin=margin).measure(scenario)
+    support, judged = PaperPopulation().support(scenario), judged_measure(Method(margin=margin), scenario)
     nulls = {name: at_null(scenario, support, name, judged) for name in ("ATI", "ATT")}
     for name, null in nulls.items():
         assert judged.natural(OutcomeLaw.of(null, support).true_effect(support, name)) == pytest.approx(margin, 1e-4)

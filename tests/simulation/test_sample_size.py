@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from ecweights.simulation.sample_size import smallest_size
+from ecweights.simulation.planning.sample_size import smallest_size
 
 NEEDED = ((norm.ppf(0.8) + 1.96) / 0.2) ** 2
 

@@ -8,12 +8,12 @@ from statsmodels.stats.proportion import proportion_effectsize
 
 from ecweights import InputError, Scenario, analyze, simulate
 from ecweights.findings import GRADES
+from ecweights.plan import Method
 from ecweights.simulation import trials
-from ecweights.simulation.method import Method
-from ecweights.simulation.planning import plan_trial
+from ecweights.simulation.planning.outlook import plan_trial
+from ecweights.simulation.planning.settings import Planning
 from ecweights.simulation.populations import OwnPopulation, PaperPopulation
 from ecweights.simulation.run import ALL_ROWS, run_scenarios
-from ecweights.simulation.settings import Planning
 from ecweights.simulation.summary import graded
 from ecweights.simulation.truth import OutcomeLaw
 from tests.data import CONTINUOUS, results, simulated
@@ -27,15 +27,18 @@ def rows(scenario, replicates=2000, **options):
     ("settings", "method"),
     [
         ({"ec_mean": 1.5}, Method()),
-        ({"ec_variance": 1.7, "ec_bias": 0.35}, Method("ess")),
-        ({"outcome": "binary", "control_level": 0.1, "n_treated": 40, "ec_mean": 2}, Method(0.0, "augmented")),
+        ({"ec_variance": 1.7, "ec_bias": 0.35}, Method(borrowing="ess")),
+        (
+            {"outcome": "binary", "control_level": 0.1, "n_treated": 40, "ec_mean": 2},
+            Method(borrowing=0.0, estimator="augmented"),
+        ),
         ({"ec_mean": 2.6}, Method(propensity="entropy", confidence=0.8, margin=-0.3)),
         ({"outcome": "binary", "control_level": 0.02, "ec_mean": 3}, Method()),
-        ({"ec_mean": 2.6}, Method("ess", propensity="entropy")),
-        ({"ec_mean": 1.5, "ec_bias": 0.4}, Method("adaptive", prior_agreement=0.7)),
-        ({"ec_mean": 1, "ec_bias": 0.7}, Method("bounded", bias_bound=0.1)),
+        ({"ec_mean": 2.6}, Method(borrowing="ess", propensity="entropy")),
+        ({"ec_mean": 1.5, "ec_bias": 0.4}, Method(borrowing="adaptive", prior_agreement=0.7)),
+        ({"ec_mean": 1, "ec_bias": 0.7}, Method(borrowing="bounded", bias_bound=0.1)),
         ({"outcome": "binary", "ec_bias": 1}, Method(bias_bound=0.05)),
-        ({"outcome": "binary", "control_level": 0.05}, Method("bounded", bias_bound=0.02)),
+        ({"outcome": "binary", "control_level": 0.05}, Method(borrowing="bounded", bias_bound=0.02)),
     ],
 )
 def test_a_simulated_trial_is_analysed_and_graded_as_a_real_one_is(settings, method):
@@ -44,7 +47,7 @@ def test_a_simulated_trial_is_analysed_and_graded_as_a_real_one_is(settings, met
     design, risk = population.draw(scenario, 8, random)
     start, grades = trials.typical_coefficients(scenario, population), set()
     simulated = trials.run_block(trials.Block((law,), population, (method,), ALL_ROWS, start, 5, 0, 8))[0]
-    plan, in_trial = CONTINUOUS.replace(**method._asdict()), scenario.n_treated + scenario.n_control
+    plan, in_trial = CONTINUOUS.replace(**dict(method)), scenario.n_treated + scenario.n_control
     for index, (x, y) in enumerate(zip(design.matrix, law.draw(risk, random)[0], strict=True)):
         table = pd.DataFrame({"x1": x[1], "x2": x[2], "y": y, "arm": np.arange(len(y)) < scenario.n_treated})
         analysis = analyze(table[:in_trial], table[in_trial:], plan.replace(external_factors={"x2": 1, "y": 1}))

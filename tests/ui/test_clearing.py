@@ -6,7 +6,7 @@ import weakref
 import pytest
 
 from tests.browser.driver import PAGES
-from tests.test_pages import EXTERNAL, TRIAL, Session
+from tests.ui.test_pages import EXTERNAL, TRIAL, Session
 
 
 def watch(work):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ecweights.present import contents, patient_export
+from ecweights.present.documents import contents, patient_export
 from ecweights.ui import display
 from tests.data import CONTINUOUS, results, simulated
 from tests.present.files import slides_of

@@ -4,7 +4,7 @@ import pandas as pd
 
 from tests.browser.driver import as_csv
 from tests.cohort.pair import EC, RCT
-from tests.test_pages import Session
+from tests.ui.test_pages import Session
 from tests.ui.test_sources import use_rows
 
 

@@ -1,5 +1,5 @@
 from tests.registry import REGISTRY, registry
-from tests.test_pages import Session
+from tests.ui.test_pages import Session
 
 FOLDS = ("how-long-were-patients-followed", "is-the-hazard-ratio-constant-over-time")
 

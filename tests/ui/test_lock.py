@@ -1,9 +1,9 @@
 """What the lock says of the outcomes and analyses that were shown."""
 
-from ecweights.present.methods import lock_sentence, shown_table
+from ecweights.present.documents.methods import lock_sentence, shown_table
 from ecweights.saved_plan import load_plan
 from tests.browser.driver import as_csv
-from tests.test_pages import EXTERNAL, TRIAL, Session
+from tests.ui.test_pages import EXTERNAL, TRIAL, Session
 
 
 def upload(session, trial=TRIAL, external=EXTERNAL):

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.grades import PLAN, tables
 from ecweights.saved_plan import SavedPlan, load_plan
 from tests.data import CONTINUOUS, estimates, simulated
-from tests.test_pages import Session
+from tests.ui.test_pages import Session
 
 
 def opened(frames, plan, hidden=False):

@@ -3,7 +3,7 @@
 from streamlit.testing.v1 import AppTest
 
 from tests.data import CONTINUOUS, simulated
-from tests.test_borrowing_page import opened
+from tests.ui.test_borrowing_page import opened
 
 
 def test_no_remedy_takes_over_the_key_of_one_that_was_just_applied():
@@ -21,7 +21,7 @@ def test_a_click_that_arrives_twice_counts_once():
     def script():
         import streamlit as st
 
-        from ecweights.ui import remedies
+        from ecweights.ui.results import remedies
         from ecweights.ui.workspace import workspace
 
         work = workspace()

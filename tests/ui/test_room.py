@@ -3,11 +3,11 @@ import pytest
 from benchmarks.common import patients, peak_megabytes
 from ecweights import memory
 from ecweights.analysis.pipeline import run_pipeline
-from ecweights.present import patient_export
+from ecweights.present.documents import patient_export
 from tests.cohort.exports import EXTERNAL, TRIAL
 from tests.data import CONTINUOUS, simulated
-from tests.test_pages import Session
 from tests.ui.test_meeting import opened
+from tests.ui.test_pages import Session
 
 
 @pytest.mark.parametrize("has_cohort", [False, True])

@@ -5,8 +5,8 @@ import uuid
 
 import pytest
 
-from ecweights.ui.browser_key import BrowserKey
-from ecweights.ui.server import record_without_secrets
+from ecweights.ui.server.browser_key import BrowserKey
+from ecweights.ui.server.middleware import record_without_secrets
 from tests.browser.driver import ROOT, free_port
 
 KEY = "ab" * 32

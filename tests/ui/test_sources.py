@@ -8,7 +8,7 @@ from ecweights.saved_plan import load_plan
 from tests.browser.driver import as_csv
 from tests.cohort.exports import EXTERNAL, TRIAL, adam, longitudinal, repeating_form
 from tests.data import CONTINUOUS
-from tests.test_pages import Session
+from tests.ui.test_pages import Session
 
 ADSL, VISITS = adam(TRIAL)
 

@@ -14,55 +14,57 @@ from ecweights.core.measures import Measure
 from ecweights.parallel import Progress, no_progress
 
 
-def bias_measure(fitted: UngradedResults) -> Measure:
+def bias_measure(results: UngradedResults) -> Measure:
     """The scale on which external controls are biased, at the plan's confidence."""
-    return replace(fitted.fits["ATT"].endpoint.bias_measure, confidence=fitted.plan.confidence)
+    return replace(results.fits["ATT"].endpoint.bias_measure, confidence=results.plan.confidence)
 
 
-def disagreement_p(fitted: UngradedResults, estimand: str, measure: Measure, bound: float = 0.0) -> float:
+def disagreement_p(results: UngradedResults, estimand: str, measure: Measure, bound: float = 0.0) -> float:
     """The test that the control groups differ by no more than the bound.
 
     Where a ratio of the two groups is not estimable, their difference is tested in its place.
     """
-    assert fitted.effects is not None
-    fit, gaps = fitted.fits[estimand], fitted.effects.control_differences
-    tested = next((each for each in (measure, *fitted.measures) if gaps[estimand, each.name]["p_value"] >= 0), None)
+    assert results.effects is not None
+    fit, differences = results.fits[estimand], results.effects.control_differences
+    tested = next(
+        (option for option in (measure, *results.measures) if differences[estimand, option.name]["p_value"] >= 0), None
+    )
     if tested is None:
         return 1.0
-    p = gaps[estimand, tested.name]["p_value"]
+    p = differences[estimand, tested.name]["p_value"]
     if bound:
         p = fit.interval(replace(tested, margin=None), Comparison(estimand, of_controls=True, bound=bound)).p_value[0]
     return float(max(p, sparse_p(fit.endpoint, fit.sample, estimand, tested)[0]))
 
 
-def has_sparse_controls(fitted: UngradedResults, estimand: str, measure: Measure) -> bool:
-    fit = fitted.fits[estimand]
+def has_sparse_controls(results: UngradedResults, estimand: str, measure: Measure) -> bool:
+    fit = results.fits[estimand]
     return bool(sparse_p(fit.endpoint, fit.sample, estimand, measure)[0])
 
 
-def observed_bias(fitted: UngradedResults, estimand: str) -> dict[str, float] | None:
+def observed_bias(results: UngradedResults, estimand: str) -> dict[str, float] | None:
     """External against concurrent controls on the scale of their bias, if there are both and that has an interval."""
-    assert fitted.effects is not None
-    row = fitted.effects.control_differences.get((estimand, bias_measure(fitted).name))
+    assert results.effects is not None
+    row = results.effects.control_differences.get((estimand, bias_measure(results).name))
     return row if row and np.isfinite(row["se"]) else None
 
 
-def compare_controls(fitted: UngradedResults, estimand: str) -> pd.DataFrame:
+def compare_controls(results: UngradedResults, estimand: str) -> pd.DataFrame:
     """External against concurrent controls, on the scale of their bias: weighted, and then unweighted."""
     return pd.DataFrame(
-        fitted.fits[name].interval(bias_measure(fitted), Comparison(name, of_controls=True)).row()
+        results.fits[name].interval(bias_measure(results), Comparison(name, of_controls=True)).row()
         for name in (estimand, TRIAL_ONLY)
     )
 
 
-def tipping(fitted: UngradedResults, estimand: str, measure: Measure) -> Tipping:
-    """Found once, so that every page and export gives the same."""
-    assert fitted.effects is not None
-    found = fitted.effects.tipping_points
+def tipping(results: UngradedResults, estimand: str, measure: Measure) -> Tipping:
+    """The tipping point with its curve. It is found once, so that every page and export gives the same."""
+    assert results.effects is not None
+    found = results.effects.tipping_points
     if (estimand, measure.name) not in found:
-        observed = observed_bias(fitted, estimand)
-        limits = bias_measure(fitted).theta([observed["ci_low"], observed["ci_high"]] if observed else [])
-        fit, rule = fitted.fits[estimand], fitted.rule(estimand)
+        observed = observed_bias(results, estimand)
+        limits = bias_measure(results).theta([observed["ci_low"], observed["ci_high"]] if observed else [])
+        fit, rule = results.fits[estimand], results.rule(estimand)
         found[estimand, measure.name] = tipping_point(fit, rule, measure, limits[np.isfinite(limits)])
     return found[estimand, measure.name]
 
@@ -73,10 +75,12 @@ def curve_comparisons(fit: OutcomeFit, estimand: str) -> list[Comparison]:
 
 
 def borrowing_curve(
-    fitted: UngradedResults, estimand: str, measure: Measure, progress: Progress = no_progress
+    results: UngradedResults, estimand: str, measure: Measure, progress: Progress = no_progress
 ) -> pd.DataFrame:
     """The estimate as ω runs from 0 to 1. `rule` marks the rows of the rules by size and by effective size."""
-    unborrowed, borrowing = (fits_under(fitted, fitted.plan.replace(borrowing=share))[estimand] for share in (0.0, 1.0))
+    unborrowed, borrowing = (
+        fits_under(results, results.plan.replace(borrowing=share))[estimand] for share in (0.0, 1.0)
+    )
     comparisons = curve_comparisons(borrowing, estimand)
     table = pd.DataFrame(borrowing.intervals(measure, comparisons, progress)._asdict())
     table.iloc[0] = list(unborrowed.interval(measure, comparisons[0]).row().values())

@@ -10,15 +10,15 @@ from ecweights.analysis.borrowing.controls import bias_measure, curve_comparison
 from ecweights.analysis.estimates.results import UngradedResults
 from ecweights.analysis.estimates.rule import comparison_under
 from ecweights.analysis.estimates.stages import fits_under
-from ecweights.cohort.outcomes import Outcome
+from ecweights.cohort.outcome.read import Outcome
 from ecweights.core.arrays import CONCURRENT, Floats
 from ecweights.core.borrowing.error_rates import adaptive_rates, rates_at_share
 from ecweights.core.borrowing.line import BorrowingLine
 from ecweights.core.borrowing.rules import shortest_share
 from ecweights.core.comparison import Comparison, Groups
 from ecweights.core.fit import anchors_of
-from ecweights.core.measures import MEASURES, Measure
-from ecweights.core.outcomes.means import ENDPOINTS
+from ecweights.core.measures import Measure
+from ecweights.kinds import MEASURES
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
 
@@ -27,7 +27,7 @@ _STEPS = 41
 
 
 class Bound(NamedTuple):
-    """As a plan states it. Until the team has stated one, an example shows what a bound would do."""
+    """A bound as a plan states it. Until the team has stated one, an example shows what a bound would do."""
 
     value: float
     is_stated: bool
@@ -42,7 +42,7 @@ def example_bound(scale: Measure, sd: float) -> Bound:
 def bound_to_show(outcome: Outcome, stated: float | None) -> Bound:
     if stated is not None:
         return Bound(stated, True)
-    return example_bound(ENDPOINTS[outcome.kind].bias_measure, float(np.nanstd(outcome.values)))
+    return example_bound(outcome.kind.bias_measure, float(np.nanstd(outcome.values)))
 
 
 def rule_of(plan: Plan, has_concurrent: bool) -> str:
@@ -71,70 +71,70 @@ def _comparisons(
     plan: Plan, estimand: str, scale: Measure, has_concurrent: bool, bound: Bound
 ) -> dict[str, Comparison]:
     plans = rule_choices(plan, has_concurrent, bound)
-    return {rule: comparison_under(estimand, each, scale, has_concurrent) for rule, each in plans.items()}
+    return {rule: comparison_under(estimand, choice, scale, has_concurrent) for rule, choice in plans.items()}
 
 
 def estimates_by_rule(
-    fitted: UngradedResults, estimand: str, measure: Measure, bound: Bound, progress: Progress = no_progress
+    results: UngradedResults, estimand: str, measure: Measure, bound: Bound, progress: Progress = no_progress
 ) -> pd.DataFrame:
-    fit, has_concurrent = fitted.fits[estimand], bool(fitted.cohort.sizes.concurrent)
-    comparisons = _comparisons(fitted.plan, estimand, bias_measure(fitted), has_concurrent, bound)
+    fit, has_concurrent = results.fits[estimand], bool(results.cohort.sizes.concurrent)
+    comparisons = _comparisons(results.plan, estimand, bias_measure(results), has_concurrent, bound)
     if fit.bootstrap and has_concurrent:  # One pass through the resamples serves the borrowing curve too.
         wanted = anchors_of([*comparisons.values(), *curve_comparisons(fit, estimand)])
         fit.bootstrap.prepare([measure], wanted, progress)
     rows = []
-    for rule, plan in rule_choices(fitted.plan, has_concurrent, bound).items():
-        own, comparison = fits_under(fitted, plan)[estimand], comparisons[rule]
+    for rule, plan in rule_choices(results.plan, has_concurrent, bound).items():
+        own, comparison = fits_under(results, plan)[estimand], comparisons[rule]
         rows.append({"rule": rule, "omega": own.share(measure, comparison), **own.interval(measure, comparison).row()})
     return pd.DataFrame(rows)
 
 
 @dataclass(frozen=True, eq=False)
 class Precision:
-    """What a study's error rates depend on. A bias of 1, on the scale of `bias_measure`, opens a gap of `slope`."""
+    """What a study's error rates depend on. A bias of 1, on the scale of `bias_measure`, moves G by `slope`."""
 
     estimand: str
     measure: Measure
     bias_measure: Measure
     groups: Groups
-    gap: BorrowingLine
+    line: BorrowingLine
     slope: float
     bias_limits: tuple[float, float] = (-np.inf, np.inf)
 
     @classmethod
-    def measured(cls, fitted: UngradedResults, estimand: str, measure: Measure) -> "Precision":
-        fit = fitted.fits[estimand]
-        gap = fit.line(measure, Comparison(estimand, "adaptive" if fit.sample.sizes.concurrent else "size"))
+    def measured(cls, results: UngradedResults, estimand: str, measure: Measure) -> "Precision":
+        fit = results.fits[estimand]
+        line = fit.line(measure, Comparison(estimand, "adaptive" if fit.sample.sizes.concurrent else "size"))
         limits = fit.endpoint.bias_limits(fit.summary)
-        step = 1e-4 if np.isfinite(limits[1]) else float(np.nan_to_num(np.sqrt(gap.v0[0]), nan=1.0))
+        step = 1e-4 if np.isfinite(limits[1]) else float(np.nan_to_num(np.sqrt(line.v0[0]), nan=1.0))
         low, high = (
             float(fit.summary.effects([measure], Comparison(estimand, 1.0, bias))[0][0]) for bias in (-step, step)
         )
-        return cls(estimand, measure, bias_measure(fitted), fit.summary, gap, (high - low) / (2 * step), limits)
+        return cls(estimand, measure, bias_measure(results), fit.summary, line, (high - low) / (2 * step), limits)
 
     @classmethod
-    def expected(cls, fitted: UngradedResults, estimand: str, measure: Measure, sd: float) -> "Precision":
+    def expected(cls, results: UngradedResults, estimand: str, measure: Measure, sd: float) -> "Precision":
         """From the effective sizes alone, for a mean difference or a hazard ratio. `sd` is one patient's."""
-        groups = fitted.sample(estimand).weighted(estimand)
+        groups = results.sample(estimand).weighted(estimand)
         treated, concurrent, external = sd**2 / np.where(groups.ess > 0, groups.ess, np.nan).T
         zero, endless = np.zeros(1), np.array([np.inf])
-        gap = BorrowingLine(zero, zero, treated + external, zero, zero, zero, zero, endless)
-        if fitted.cohort.sizes.concurrent:
-            gap = gap._replace(v0=treated + concurrent, vG=concurrent + external, c=concurrent, s2=zero + sd**2)
-        return cls(estimand, measure, MEASURES[measure.name], groups, gap, 1.0)
+        line = BorrowingLine(zero, zero, treated + external, zero, zero, zero, zero, endless)
+        if results.cohort.sizes.concurrent:
+            line = line._replace(v0=treated + concurrent, vG=concurrent + external, c=concurrent, s2=zero + sd**2)
+        return cls(estimand, measure, MEASURES[measure.name], groups, line, 1.0)
 
     @property
     def has_concurrent(self) -> bool:
         return bool(self.groups.patients[0, CONCURRENT])
 
     @property
-    def gap_se(self) -> float:
-        """How large a gap can go unnoticed. A single-arm trial sees none, and has the estimate's own error instead."""
-        return float(np.sqrt(self.gap.vG if self.has_concurrent else self.gap.v0)[0])
+    def difference_se(self) -> float:
+        """The standard error of G. A single-arm trial sees no G, and has the estimate's own error instead."""
+        return float(np.sqrt(self.line.vG if self.has_concurrent else self.line.v0)[0])
 
     @property
     def is_known(self) -> bool:
-        return bool(self.gap.v0[0] > 0 and self.gap_se > 0 and 0 < abs(self.slope) < np.inf)
+        return bool(self.line.v0[0] > 0 and self.difference_se > 0 and 0 < abs(self.slope) < np.inf)
 
     @property
     def telling_effect(self) -> float:
@@ -144,7 +144,7 @@ class Precision:
         """
         from scipy.special import ndtri
 
-        distance = (ndtri(1 - self.measure.alpha / 2) + ndtri(2 / 3)) * np.sqrt(self.gap.v0[0])
+        distance = (ndtri(1 - self.measure.alpha / 2) + ndtri(2 / 3)) * np.sqrt(self.line.v0[0])
         distance *= np.sign(self.measure.no_effect - self.measure.null) or (-1 if self.measure.is_ratio else 1)
         if self.measure.is_ratio:
             return float(f"{self.measure.null * np.exp(distance):.2g}")
@@ -153,25 +153,28 @@ class Precision:
     def error_rates(self, plan: Plan, bound: Bound, effect: float) -> pd.DataFrame:
         """A row per rule and bias. Type I error counts either direction, and power only that of the `effect`."""
         comparisons = _comparisons(plan, self.estimand, self.bias_measure, self.has_concurrent, bound)
-        size = max(each.bound for each in comparisons.values())
-        span = max(4.5 * self.gap_se / abs(self.slope), 1.5 * size)
+        size = max(comparison.bound for comparison in comparisons.values())
+        span = max(4.5 * self.difference_se / abs(self.slope), 1.5 * size)
         biases = np.union1d(np.clip(span * np.linspace(-1, 1, _STEPS), *self.bias_limits).round(12), [-size, 0, size])
         distance = float(self.measure.theta(effect) - self.measure.theta(self.measure.null))
         tables = []
-        for rule, each in comparisons.items():
+        for rule, comparison in comparisons.items():
             columns = {
                 "rule": rule,
                 "bias": self.bias_measure.natural(biases),
                 "is_within_bound": np.abs(biases) <= size * (1 + 1e-9),
-                "type_1_error": self._rates(each, 0.0, biases).sum(axis=0),
-                "power": self._rates(each, distance, biases)[int(distance > 0)],
+                "type_1_error": self._rates(comparison, 0.0, biases).sum(axis=0),
+                "power": self._rates(comparison, distance, biases)[int(distance > 0)],
             }
             tables.append(pd.DataFrame(columns))
         return pd.concat(tables, ignore_index=True)
 
     def _rates(self, comparison: Comparison, distance: float, biases: Floats) -> Floats:
-        gap, true_gaps = self.gap._replace(M=np.array([abs(self.slope) * comparison.bound])), self.slope * biases
+        line, true_differences = (
+            self.line._replace(M=np.array([abs(self.slope) * comparison.bound])),
+            self.slope * biases,
+        )
         if comparison.borrowing == "adaptive":
-            return adaptive_rates(gap, comparison.prior_agreement, self.measure, distance, true_gaps)
-        omega = shortest_share(gap, self.measure) if comparison.chooses_share else comparison.omega(self.groups)
-        return rates_at_share(gap, omega, self.measure, distance, true_gaps)
+            return adaptive_rates(line, comparison.prior_agreement, self.measure, distance, true_differences)
+        omega = shortest_share(line, self.measure) if comparison.chooses_share else comparison.omega(self.groups)
+        return rates_at_share(line, omega, self.measure, distance, true_differences)

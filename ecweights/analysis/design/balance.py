@@ -19,11 +19,11 @@ def balance_table(covariates: Sequence[Variable], sizes: Sizes, weights: Mapping
     for source in sizes.sources:
         stacked[:, source] = shares(stacked[:, source])
     rows = [(covariate, columns) for covariate in covariates for columns in _compare(covariate, sizes, stacked)]
-    is_reached = np.all([stacked[:, source].any(axis=1) for source in sizes.sources], axis=0)
+    is_feasible = np.all([stacked[:, source].any(axis=1) for source in sizes.sources], axis=0)
 
     def numbers(name: str) -> Floats:
         by_row = np.array([np.broadcast_to(columns[name], len(weights)) for _, columns in rows])
-        return np.where(is_reached, by_row, np.nan).T.ravel()
+        return np.where(is_feasible, by_row, np.nan).T.ravel()
 
     return pd.DataFrame(
         {

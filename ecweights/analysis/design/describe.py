@@ -10,7 +10,7 @@ from ecweights.analysis.design.weigh import WeightedCohort, mean_table
 from ecweights.cohort.variables import Variable
 from ecweights.core.arrays import GROUPS, Floats
 from ecweights.core.imputation.rubin import pool
-from ecweights.core.weights.balance import effective_size, moments, shares
+from ecweights.core.weights.balance import area_under_curve, effective_size, moments, shares
 from ecweights.core.weights.model import members
 
 
@@ -18,11 +18,11 @@ def odds_ratios(weighting: WeightedCohort, confidence: float = 0.95) -> pd.DataF
     """Wald intervals for the odds of being in the trial: per level, or per SD of a number."""
     from scipy.special import stdtrit
 
-    terms, tables = weighting.propensity.model.terms, [_slopes(each) for each in weighting.tables]
+    terms, tables = weighting.propensity.model.terms, [_slopes(table) for table in weighting.tables]
     rows = []
     for term in terms:
         key = term.covariates, term.label
-        slopes, variances = np.transpose([each[key] for each in tables if key in each])
+        slopes, variances = np.transpose([table[key] for table in tables if key in table])
         slope, variance, df, _ = pool(slopes, variances, np.inf)
         margin = stdtrit(df, (1 + confidence) / 2) * np.sqrt(variance)
         with np.errstate(over="ignore"):
@@ -42,18 +42,14 @@ def _slopes(weighting: WeightedCohort) -> dict[tuple[tuple[str, ...], str], tupl
 
 
 def auc(weighting: WeightedCohort) -> float:
-    """The chance that a trial patient's score is above an external one's. Importing scikit-learn's takes longer."""
-    chances = []
-    for each in weighting.tables:
-        ranks, (trial, _) = pd.Series(each.scores).rank().to_numpy(), each.sizes.sources
-        chances.append((ranks[trial].mean() - (each.sizes.trial + 1) / 2) / each.sizes.external)
-    return float(np.mean(chances))
+    """The chance that a trial patient's score is above an external one's."""
+    return float(np.mean([area_under_curve(table.scores, table.sizes.in_trial()) for table in weighting.tables]))
 
 
 def weight_summary(weighting: WeightedCohort) -> pd.DataFrame:
     """Per estimand and group: patients, effective size, and the share of the weight that the heaviest carry."""
     keys = ["estimand", "group"]
-    tables = [_weight_summary(each) for each in weighting.tables]
+    tables = [_weight_summary(table) for table in weighting.tables]
     return mean_table(tables, keys).assign(patients=tables[0]["patients"])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ecweights import limits
 from ecweights.analysis.design.terms import CompletedVariable
 from ecweights.cohort.build import Cohort
-from ecweights.cohort.outcomes import Outcome
+from ecweights.cohort.outcome.read import Outcome
 from ecweights.cohort.variables import Variable
 from ecweights.core.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Floats
 from ecweights.core.imputation.chained import Field, complete
@@ -20,14 +20,18 @@ from ecweights.plan import Plan
 def absences(cohort: Cohort) -> list[tuple[Variable | Outcome, Floats]]:
     """Each variable that has missing values, with their number in each group. The outcome comes last."""
     variables: list[Variable | Outcome] = [*cohort.covariates, *filter(None, [cohort.outcome])]
-    return [(each, counts) for each in variables if (counts := cohort.sizes.sums(np.isnan(each.values) * 1.0)).any()]
+    return [
+        (variable, counts)
+        for variable in variables
+        if (counts := cohort.sizes.sums(np.isnan(variable.values) * 1.0)).any()
+    ]
 
 
 def completed_cohorts(cohort: Cohort, plan: Plan) -> Iterator[Cohort]:
-    """Each source is imputed from its own patients, so that neither is made to look like the other."""
+    """The completed cohorts. Each source is imputed from its own patients, so that neither is made like the other."""
     _check(cohort, plan)
     # By name, so that the order in which covariates were chosen does not change the draws.
-    covariates, outcome = sorted(cohort.covariates, key=lambda each: each.name), cohort.outcome
+    covariates, outcome = sorted(cohort.covariates, key=lambda covariate: covariate.name), cohort.outcome
     sources = [_fields(cohort, covariates, source) for source in cohort.sizes.sources]
     # Without borrowing, the external outcomes must not reach the weights by way of the imputed covariates.
     ignores_outcome = [False, plan.borrows_nothing and cohort.sizes.concurrent > 0]
@@ -38,10 +42,12 @@ def completed_cohorts(cohort: Cohort, plan: Plan) -> Iterator[Cohort]:
             given = _with_covariates_completed(fields, len(covariates), random) if ignores_outcome[source] else fields
             parts.append(complete(given, random))
         filled = [np.concatenate(pair) for pair in zip(*parts, strict=True)]
-        by_name = {each.name: _completed(each, values) for each, values in zip(covariates, filled, strict=False)}
+        by_name = {
+            covariate.name: _completed(covariate, values) for covariate, values in zip(covariates, filled, strict=False)
+        }
         if outcome and np.isnan(outcome.values).any():
             cohort = replace(cohort, outcome=replace(outcome, values=filled[-1]))
-        yield replace(cohort, covariates=tuple(by_name[each.name] for each in cohort.covariates))
+        yield replace(cohort, covariates=tuple(by_name[covariate.name] for covariate in cohort.covariates))
 
 
 def _with_covariates_completed(fields: list[Field], covariates: int, random: np.random.Generator) -> list[Field]:
@@ -56,7 +62,9 @@ def _fields(cohort: Cohort, covariates: list[Variable], source: slice) -> list[F
     """The covariates, the arm and the outcome, whose relation to the covariates may differ between the arms."""
     groups, outcome = cohort.sizes.groups()[source], cohort.outcome
     arms = [slice(*np.searchsorted(groups, [group, group + 1])) for group in np.unique(groups)]
-    fields = [Field(each.values[source], bool(each.levels)) for each in covariates] + [Field(groups.astype(float))]
+    fields = [Field(covariate.values[source], bool(covariate.levels)) for covariate in covariates] + [
+        Field(groups.astype(float))
+    ]
     if outcome is None:
         return fields
     if outcome.events is None:
@@ -89,7 +97,7 @@ def _check(cohort: Cohort, plan: Plan) -> None:
                 raise InputError(
                     f"{quoted(variable.label)} cannot be imputed: {who} of the {noun} has it.", remedy, setting
                 )
-    terms = 1 + sum(max(len(each.levels) - 1, 1) for each in cohort.covariates)
+    terms = 1 + sum(max(len(covariate.levels) - 1, 1) for covariate in cohort.covariates)
     if (most := limits.CELLS // (terms * cohort.sizes.total)) < plan.imputations:
         cause = f"{plan.imputations} imputed tables of {cohort.sizes.total:,} patients would take too much memory."
         fewer = f"Use at most {most} imputations, or fewer covariates." if most >= 2 else "Use fewer covariates."

@@ -32,12 +32,12 @@ class LackingTerm:
 
 
 def lacking_terms(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> list[LackingTerm]:
-    """Those that the data call for, with the most significant first."""
-    by_name = {each.name: each for each in covariates}
+    """The lacking terms that the data call for, with the most significant first."""
+    by_name = {covariate.name: covariate for covariate in covariates}
     some, fewer = _thinned(covariates, sizes)
     found = []
     for pair in _significant_pairs(some, _fit(some, fewer, plan), plan)[:_MOST_TERMS]:
-        left, right = (_column(by_name[each.name], label, plan) for each, label in pair)
+        left, right = (_column(by_name[covariate.name], label, plan) for covariate, label in pair)
         found.append(LackingTerm(by_name[pair[0][0].name], by_name[pair[1][0].name], left * right))
     return found
 
@@ -71,12 +71,12 @@ def _with_term(plan: Plan, first: str, second: str) -> Plan:
 
 
 def _thinned(covariates: Sequence[Variable], sizes: Sizes) -> tuple[list[Variable], Sizes]:
-    """A random part of a large source changes only the model's intercept."""
+    """The patients, with a large source thinned at random. That changes only the model's intercept."""
     random, chosen = np.random.default_rng(0), np.zeros(sizes.total, dtype=bool)
     for source in sizes.sources:
         size = source.stop - source.start
         chosen[source.start + random.choice(size, min(size, _MOST_PATIENTS), replace=False)] = True
-    return [each.take(chosen) for each in covariates], sizes.among(chosen)
+    return [covariate.take(chosen) for covariate in covariates], sizes.among(chosen)
 
 
 def _fit(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> Propensity | None:
@@ -94,7 +94,9 @@ def _significant_pairs(covariates: Sequence[Variable], propensity: Propensity | 
     if propensity is None or not propensity.model.terms:
         return []
     fit = propensity.logistic
-    columns = {(each, label): values for each in covariates for label, values in centred_columns(each, plan)}
+    columns = {
+        (covariate, label): values for covariate in covariates for label, values in centred_columns(covariate, plan)
+    }
     differences = np.abs(smd(np.array(list(columns.values()), dtype=float), np.ones(fit.sizes.total), fit.sizes, False))
     multiplied = [list(columns)[index] for index in np.sort(np.argsort(-differences)[:_MOST_MULTIPLIED])]
     pairs = [(key, key) for key, values in columns.items() if values.dtype != bool]

@@ -28,7 +28,7 @@ def source_and_population_weights(weighting: WeightedCohort, names: Sequence[str
 
 def all_covariates(weighting: WeightedCohort) -> Iterator[Variable]:
     for versions in zip(*(table.covariates for table in weighting.tables), strict=True):
-        yield replace(versions[0], values=np.concatenate([each.values for each in versions]))
+        yield replace(versions[0], values=np.concatenate([version.values for version in versions]))
 
 
 def all_scores(weighting: WeightedCohort) -> Floats:
@@ -56,14 +56,14 @@ def by_difference(weighting: WeightedCohort, names: Sequence[str]) -> list[Diffe
 
     def difference(covariate: Variable, level: str, values: Floats | Flags) -> Difference:
         means, sd = {name: mean(values, weights[name]) for name in names}, float(np.nanstd(values))
-        known = [each for each in means.values() if not np.isnan(each)]
+        known = [average for average in means.values() if not np.isnan(average)]
         return Difference(covariate, level, means, sd, round(float(np.ptp(known or [0])) / (sd or 1), 9))
 
     widest = [
-        max((difference(each, *level) for level in each.described_levels()), key=lambda found: found.spread)
-        if each.levels
-        else difference(each, "", each.values)
-        for each in all_covariates(weighting)
+        max((difference(variable, *level) for level in variable.described_levels()), key=lambda found: found.spread)
+        if variable.levels
+        else difference(variable, "", variable.values)
+        for variable in all_covariates(weighting)
     ]
     return sorted(widest, key=lambda found: -found.spread)
 
@@ -74,14 +74,14 @@ def densities(values: Floats, weights: Mapping[str, Floats], tables: int = 1) ->
 
     seen = np.isfinite(values)
     sources = [values[seen & (weights[source] > 0)] for source in ("trial", "external")]
-    ends = np.array([np.quantile(each, [_TAIL, 1 - _TAIL]) for each in sources if len(each)])
+    ends = np.array([np.quantile(source, [_TAIL, 1 - _TAIL]) for source in sources if len(source)])
     low, high = ends.min(), ends.max()
     width = (high - low) or 1
     edges = np.linspace(low - 0.04 * width, high + 0.04 * width, _POINTS + 1)
-    silverman = min(np.std(each) * (len(each) / tables) ** -0.2 for each in sources if len(each))
+    silverman = min(np.std(source) * (len(source) / tables) ** -0.2 for source in sources if len(source))
     bandwidth = np.clip(silverman / (edges[1] - edges[0]), 1.5, 8)
     heights = {
-        name: gaussian_filter1d(np.histogram(values[seen], edges, weights=shares(each[seen]))[0], bandwidth)
-        for name, each in weights.items()
+        name: gaussian_filter1d(np.histogram(values[seen], edges, weights=shares(own[seen]))[0], bandwidth)
+        for name, own in weights.items()
     }
     return (edges[:-1] + edges[1:]) / 2, heights

@@ -1,7 +1,7 @@
 """Fitting the weights to a cohort's covariates, and finding the patients whom only one source has."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,32 +18,43 @@ from ecweights.core.weights.propensity import LogisticWeights, logistic_weights
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Plan
 
-_STILL_MOVING = 0.05
+_STILL_MOVING = 0.05  # In log odds, at Newton's last step.
+_CERTAIN = 1e-8  # How near to 0 or 1 the score of a separated patient gets.
+_SHARE_OF_LARGEST_STEP = 0.1  # A term that moves this much is blamed for the separation.
 
 
 @dataclass(frozen=True)
 class Unmatched:
     """Patients of a kind that only one source has: a `level` of one covariate, or else a range or combination."""
 
-    kind: str
     in_trial: bool
     patients: int
     covariates: tuple[str, ...]
     level: str | None = None
+    is_among_the_rest: bool = False  # It is in one source only once other such patients are set aside.
 
-    def sentence(self) -> str:
+    def sentence(self, plan: Plan) -> str:
+        labels = listed(map(plan.label, self.covariates))
+        who = f"A range or combination of {labels}" if self.level is None else f"{labels} = {quoted(self.level)}"
+        if self.is_among_the_rest:
+            who += ", among the remaining patients,"
         where = "the trial" if self.in_trial else "the external controls"
-        return f"{self.kind} occurs only in {where} ({counted(self.patients, 'patient')})"
+        return f"{who} occurs only in {where} ({counted(self.patients, 'patient')})"
 
 
 @dataclass(frozen=True, eq=False)
 class Propensity:
-    """`weights` are by the plan's method, which starts from the `logistic` fit."""
+    """The model of the source, with the `weights` of the plan's method, which starts from the `logistic` fit."""
 
     model: Model
     logistic: LogisticWeights
     weights: WeightModel
     unmatched: tuple[Unmatched, ...]
+
+    def relabelled(self, covariates: Sequence[Variable], plan: Plan) -> "Propensity":
+        """The same fit, with its terms named after these covariates' labels."""
+        model = build_model(covariates, plan, self.logistic.fitted)
+        return replace(self, model=replace(model, design=self.model.design))
 
 
 def fit_propensity(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> Propensity:
@@ -54,20 +65,19 @@ def fit_propensity(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> 
         logistic, fit = logistic_weights(model.design, sizes, fitted=fitted)
         # Where the likelihood has no maximum, Newton's method keeps pushing the same patients towards 0 or 1.
         push = model.design.predict(fit.last_step)[0] * np.where(in_trial, 1, -1)
-        escaping = fitted & (push > _STILL_MOVING) & (np.minimum(logistic.pi, 1 - logistic.pi)[0] < 1e-8)
+        escaping = fitted & (push > _STILL_MOVING) & (np.minimum(logistic.pi, 1 - logistic.pi)[0] < _CERTAIN)
         if not escaping.any() and fit.converged[0]:
             break
         culprits = _culprits(model, fit.last_step[0], covariates)
         fitted = fitted & ~escaping
         if not escaping.any() or not (fitted[in_trial].any() and fitted[~in_trial].any()):
-            raise _no_overlap(_lone_separators(covariates, sizes) or [each.label for each in culprits])
-        kind = f"A range or combination of {listed(each.label for each in culprits)}"
+            raise _no_overlap(_lone_separators(covariates, sizes) or [culprit.label for culprit in culprits])
         for source in (True, False):
             if count := int((escaping & (in_trial == source)).sum()):
-                unmatched.append(Unmatched(kind, source, count, tuple(each.name for each in culprits)))
+                unmatched.append(Unmatched(source, count, tuple(culprit.name for culprit in culprits)))
     method = METHODS[plan.propensity]
     if (fewest := method.fewest_patients) and (
-        min(fitted[each].sum() for each in sizes.sources) < fewest or not model.terms
+        min(fitted[source].sum() for source in sizes.sources) < fewest or not model.terms
     ):
         cause = f"{method.label} needs a covariate that varies and at least {fewest} patients in each source."
         raise InputError(cause, "Use logistic regression.", "propensity")
@@ -86,9 +96,10 @@ def _match_levels(covariates: Sequence[Variable], sizes: Sizes) -> tuple[Flags, 
                 has &= fitted
                 trial, external = (int(has[source].sum()) for source in sizes.sources)
                 if bool(trial) != bool(external):
-                    among = "" if fitted.all() else ", among the remaining patients,"
-                    kind = f"{quoted(covariate.label)} = {quoted(level)}{among}"
-                    unmatched.append(Unmatched(kind, bool(trial), trial + external, (covariate.name,), level))
+                    is_among_the_rest = not fitted.all()
+                    unmatched.append(
+                        Unmatched(bool(trial), trial + external, (covariate.name,), level, is_among_the_rest)
+                    )
                     culprits[covariate.label] = culprits.get(covariate.label, 0) + trial + external
                     leaving |= has
         if not leaving.any():
@@ -102,24 +113,25 @@ def _culprits(model: Model, step: Floats, covariates: Sequence[Variable]) -> lis
     size = np.abs(step[1:])
     moving = {
         name
-        for term, each in zip(model.terms, size, strict=True)
-        if each > 0.1 * size.max()
+        for term, change in zip(model.terms, size, strict=True)
+        if change > _SHARE_OF_LARGEST_STEP * size.max()
         for name in term.covariates
     }
     return [covariate for covariate in covariates if covariate.name in moving]
 
 
 def _lone_separators(covariates: Sequence[Variable], sizes: Sizes) -> list[str]:
-    def is_apart(values: Floats) -> bool:
+    def separates(values: Floats) -> bool:
         trial, external = (values[source] for source in sizes.sources)
         return bool(trial.max() < external.min() or external.max() < trial.min())
 
-    return [covariate.label for covariate in covariates if is_apart(covariate.values)]
+    return [covariate.label for covariate in covariates if separates(covariate.values)]
 
 
 def _no_overlap(culprits: list[str]) -> InputError:
+    verb = "tells" if len(culprits) == 1 else "tell"
     return InputError(
-        f"There is no overlap: {listed(culprits)} tell{'s' * (len(culprits) == 1)} the trial patients from the "
+        f"There is no overlap: {listed(culprits)} {verb} the trial patients from the "
         "external controls completely (complete separation), so no weights can make them alike.",
         "Check that the units and coding are the same in both files. If they are, remove the covariate, "
         "or find external controls who resemble the trial's patients.",
@@ -135,24 +147,24 @@ class Obstacle(NamedTuple):
 
 
 def obstacle(propensity: Propensity, estimand: str) -> Obstacle | None:
-    """None if the target is reached. Otherwise it names as few covariates as it can."""
+    """What keeps exact balance from the target, in as few covariates as possible. None if nothing does."""
     weights, logistic, terms = propensity.weights, propensity.logistic, propensity.model.terms
     if weights.is_feasible(estimand)[0]:
         return None
     target = members(estimand, weights.sizes)
     assert isinstance(weights, EntropyWeights)
     assert target is not None
-    for kind in propensity.unmatched:
-        if target[0 if kind.in_trial else -1]:
-            return Obstacle(not kind.in_trial, kind.covariates)
-    source, tilt = next(each for each in weights.tilts(estimand).items() if not each[1].reached[0])
+    for unmatched in propensity.unmatched:
+        if target[0 if unmatched.in_trial else -1]:
+            return Obstacle(not unmatched.in_trial, unmatched.covariates)
+    source, tilt = next(pair for pair in weights.tilts(estimand).items() if not pair[1].is_feasible[0])
     patients, means = weights.sizes.sources[source], logistic.design.totals(shares(target)[None])
     x = logistic.design.matrix[:, :, patients][:, :, logistic.fitted[patients]]
     is_outside = (means < x.min(axis=2)) | (means > x.max(axis=2))
     suspects = 1 + np.lexsort([-np.abs(tilt.coefficients[0, 1:]), ~is_outside[0, 1:]])
     for count in range(1, len(suspects) + 1):
         rows = [0, *suspects[:count]]
-        if not fit_tilt(Design(x[:, rows]), np.ones((1, x.shape[2])), means[:, rows], None).reached[0]:
+        if not fit_tilt(Design(x[:, rows]), np.ones((1, x.shape[2])), means[:, rows], None).is_feasible[0]:
             break
     names = (name for row in rows[1:] for name in terms[row - 1].covariates)
     return Obstacle(source == 0, tuple(dict.fromkeys(names)))

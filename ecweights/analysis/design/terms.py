@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -46,14 +47,14 @@ _Column = tuple[str, Floats | Flags]
 
 
 def build_model(covariates: Sequence[Variable], plan: Plan, among: Flags) -> Model:
-    """Terms are judged on the patients `among`; the others get a column of zeros and stay out of the fit."""
+    """The design matrix and its terms, judged on the patients `among`. The others get zeros and stay out of the fit."""
     # By name, so that the order in which covariates were chosen does not decide which redundant one goes.
-    by_name = {each.name: each for each in sorted(covariates, key=lambda each: each.name)}
+    by_name = {covariate.name: covariate for covariate in sorted(covariates, key=attrgetter("name"))}
     _check_references(by_name, plan)
     everyone = bool(among.all())
-    present = {name: each if everyone else each.take(among) for name, each in by_name.items()}
+    present = {name: covariate if everyone else covariate.take(among) for name, covariate in by_name.items()}
     _check_size(present, plan, len(among))
-    groups = {(name,): list(_columns(each, plan.transforms.get(name))) for name, each in present.items()}
+    groups = {(name,): list(_columns(covariate, plan.transforms.get(name))) for name, covariate in present.items()}
     dropped = [f"{quoted(present[name].label)} is constant" for (name,), columns in groups.items() if not columns]
     for pair in sorted({tuple(sorted(pair)) for pair in plan.interactions}):
         groups[pair] = list(_products(*(present[name] for name in pair), plan))  # type: ignore[index,call-arg,arg-type]
@@ -92,7 +93,8 @@ def _check_references(covariates: dict[str, Variable], plan: Plan) -> None:
 
 def _check_size(covariates: dict[str, Variable], plan: Plan, patients: int) -> None:
     widths = {
-        name: max(len(each.levels) - 1, 1) + int(np.isnan(each.values).any()) for name, each in covariates.items()
+        name: max(len(covariate.levels) - 1, 1) + int(np.isnan(covariate.values).any())
+        for name, covariate in covariates.items()
     }
     terms = sum(widths.values()) + sum(widths[first] * widths[second] for first, second in plan.interactions)
     terms += sum({"log": 0, "square": 1, "spline": 4}[form] for form in plan.transforms.values())
@@ -106,7 +108,7 @@ def _check_size(covariates: dict[str, Variable], plan: Plan, patients: int) -> N
 
 
 def _columns(variable: Variable, form: str | None) -> Iterator[_Column]:
-    """Nothing for a constant."""
+    """A covariate's labelled columns of the design. A constant has none."""
     indicators = list(variable.indicators())
     if variable.levels and indicators:
         if form:

@@ -1,7 +1,7 @@
 """The design stage: covariates in, weights and balance out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -75,9 +75,17 @@ class WeightedCohort:
     def richer_model(self) -> dict[str, Any] | None:
         return enriched(self.covariates, self.sizes, self.plan)
 
+    def relabelled(self, plan: Plan) -> "WeightedCohort":
+        """The same weights under a plan that may label the covariates differently. Nothing is fitted again."""
+        if plan.labels == self.plan.labels:
+            return self
+        everyone, kept = (relabelled(variables, plan) for variables in (self.untrimmed_covariates, self.covariates))
+        untrimmed, propensity = self.untrimmed.relabelled(everyone, plan), self.propensity.relabelled(kept, plan)
+        return WeightedCohort(plan, everyone, untrimmed, self.kept, self.sizes, kept, propensity)
+
     def is_feasible(self, estimand: str) -> bool:
         """Whether there are weights for that population. Exact balance may find none."""
-        return all(each.propensity.weights.is_feasible(estimand)[0] for each in self.tables)
+        return all(table.propensity.weights.is_feasible(estimand)[0] for table in self.tables)
 
     def effective_sizes(self, estimand: str) -> list[float]:
         return list(self.sample.weighted(estimand).ess[0])
@@ -104,6 +112,10 @@ def weigh(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> WeightedC
         covariates, sizes = [covariate.take(kept) for covariate in covariates], sizes.among(kept)
         propensity = fit_propensity(covariates, sizes, plan)
     return WeightedCohort(plan, untrimmed_covariates, untrimmed, kept, sizes, covariates, propensity)
+
+
+def relabelled(covariates: Sequence[Variable], plan: Plan) -> tuple[Variable, ...]:
+    return tuple(replace(covariate, label=plan.label(covariate.name)) for covariate in covariates)
 
 
 def mean_table(tables: Sequence[pd.DataFrame], keys: list[str]) -> pd.DataFrame:

@@ -1,22 +1,22 @@
 """Weights and fits in each completed table, joined so that they answer what those of one table do."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ecweights.analysis.design.impute import completed_cohorts
-from ecweights.analysis.design.weigh import WeightedCohort, mean_table, weigh
+from ecweights.analysis.design.weigh import WeightedCohort, mean_table, relabelled, weigh
 from ecweights.analysis.estimates.outcome import fit_outcome
 from ecweights.analysis.estimates.results import UngradedResults
 from ecweights.cohort.build import Cohort
-from ecweights.cohort.table import SOURCES
+from ecweights.cohort.rows import SOURCES
 from ecweights.cohort.variables import Variable
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.fit import OutcomeFit
-from ecweights.core.imputation.pooled import PooledFit, PooledSample, joined, pool_fits
+from ecweights.core.imputation.pooled import PooledFit, PooledSample, pool_fits, pooled_like
 from ecweights.core.sample import Sample
 from ecweights.parallel import Progress
 from ecweights.plan import Plan
@@ -27,22 +27,28 @@ _FEWEST_REPLICATES = 20  # In each table.
 
 @dataclass(frozen=True, eq=False)
 class ImputedCohorts(WeightedCohort):
-    """Summaries are averaged over the tables. Scores never are: what is about single patients is the first table's."""
+    """The weights of every completed table. Summaries are averaged, and single patients are the first table's."""
 
-    each: tuple[WeightedCohort, ...]
+    members: tuple[WeightedCohort, ...]
     cohorts: tuple[Cohort, ...]
 
     @property
     def tables(self) -> tuple[WeightedCohort, ...]:
-        return self.each
+        return self.members
+
+    def relabelled(self, plan: Plan) -> WeightedCohort:
+        if plan.labels == self.plan.labels:
+            return self
+        cohorts = tuple(replace(cohort, covariates=relabelled(cohort.covariates, plan)) for cohort in self.cohorts)
+        return pooled_like(ImputedCohorts, [table.relabelled(plan) for table in self.members], cohorts=cohorts)
 
     @cached_property
     def sample(self) -> Sample:
-        return joined(PooledSample, [each.sample for each in self.each])
+        return pooled_like(PooledSample, [table.sample for table in self.members])
 
     @cached_property
     def balance(self) -> pd.DataFrame:
-        table = mean_table([each.balance for each in self.each], _BALANCE_KEYS)
+        table = mean_table([table.balance for table in self.members], _BALANCE_KEYS)
         unreached = table["estimand"].isin([name for name in ESTIMANDS if not self.is_feasible(name)])
         table.loc[unreached, table.columns.difference(_BALANCE_KEYS)] = np.nan
         return table
@@ -55,7 +61,7 @@ def weigh_imputed(cohort: Cohort, plan: Plan, progress: Progress) -> ImputedCoho
         cohorts.append(completed)
         weightings.append(weigh(completed.covariates, completed.sizes, plan))
         progress(len(cohorts) / plan.imputations)
-    return joined(ImputedCohorts, weightings, cohorts=tuple(cohorts))
+    return pooled_like(ImputedCohorts, weightings, cohorts=tuple(cohorts))
 
 
 def tables_of(cohort: Cohort, weighting: WeightedCohort) -> list[tuple[Cohort, WeightedCohort]]:
@@ -65,41 +71,41 @@ def tables_of(cohort: Cohort, weighting: WeightedCohort) -> list[tuple[Cohort, W
 
 
 def replicates_per_table(plan: Plan) -> int:
-    """Rubin's rules need only the mean of the tables' variances, so the tables share the replicates."""
+    """Each table's share of the replicates. Rubin's rules need only the mean of the tables' variances."""
     return max(-(-plan.replicates // plan.imputations), _FEWEST_REPLICATES)
 
 
 def fit_imputed(weighting: ImputedCohorts, plan: Plan, progress: Progress) -> dict[str, OutcomeFit]:
-    """An unweighted comparison that no imputed value reaches is fitted just as it would be without imputing."""
+    """The pooled fits. An unweighted comparison that reads no imputed value is fitted as it is without imputing."""
     seeds, tables = np.random.SeedSequence(plan.seed).generate_state(plan.imputations).tolist(), []
-    for step, (cohort, own) in enumerate(zip(weighting.cohorts, weighting.each, strict=True)):
+    for step, (cohort, own) in enumerate(zip(weighting.cohorts, weighting.members, strict=True)):
         progress(step / plan.imputations)
         tables.append(fit_outcome(cohort, own, plan.replace(replicates=replicates_per_table(plan), seed=seeds[step])))
-    plain = fit_outcome(weighting.cohorts[0], weighting.each[0], plan)
+    plain = fit_outcome(weighting.cohorts[0], weighting.members[0], plan)
 
     def is_untouched(name: str) -> bool:
         levels = plain[name].summary.levels()
-        return all(np.array_equal(each[name].summary.levels(), levels, equal_nan=True) for each in tables)
+        return all(np.array_equal(table[name].summary.levels(), levels, equal_nan=True) for table in tables)
 
     return pool_fits(tables) | {
         name: fit for name, fit in plain.items() if name not in ESTIMANDS and is_untouched(name)
     }
 
 
-def missing_shares(fitted: UngradedResults) -> dict[tuple[str, str], float]:
+def missing_shares(results: UngradedResults) -> dict[tuple[str, str], float]:
     """By estimand and measure, the share of the variance that is due to the missing values."""
     return {
-        (name, measure.name): fit.missing_share(measure, fitted.rule(name), fitted.omega(name, measure.name))
+        (name, measure.name): fit.missing_share(measure, results.rule(name), results.omega(name, measure.name))
         if isinstance(fit, PooledFit)
         else 0.0
-        for name, fit in fitted.fits.items()
-        for measure in fitted.measures
+        for name, fit in results.fits.items()
+        for measure in results.measures
     }
 
 
 def balance_ranges(weighting: WeightedCohort, names: Sequence[str]) -> pd.DataFrame:
     """Each SMD's mean, lowest and highest value over the tables."""
-    stacked = pd.concat(each.balance for each in weighting.tables)
+    stacked = pd.concat(table.balance for table in weighting.tables)
     ranges = stacked.groupby(_BALANCE_KEYS, as_index=False)["smd"].agg(mean="mean", lowest="min", highest="max")
     return weighting.balance.loc[weighting.balance["estimand"].isin(names), _BALANCE_KEYS].merge(ranges)
 
@@ -126,4 +132,5 @@ def imputed_values(cohort: Cohort, weighting: WeightedCohort) -> pd.DataFrame:
 def _variables(cohort: Cohort) -> list[Variable]:
     if (outcome := cohort.outcome) is None:
         return list(cohort.covariates)
-    return [*cohort.covariates, Variable("", outcome.label, outcome.values, ("No", "Yes") * (outcome.kind == "binary"))]
+    levels = ("No", "Yes") if outcome.kind.bias_measure.is_probability else ()
+    return [*cohort.covariates, Variable("", outcome.label, outcome.values, levels)]

@@ -25,22 +25,24 @@ _LeftOut = str | tuple[int, ...]  # A covariate's name, or patients' positions.
 
 
 def leave_out(
-    fitted: UngradedResults, estimand: str, measure: Measure, progress: Progress = no_progress
+    results: UngradedResults, estimand: str, measure: Measure, progress: Progress = no_progress
 ) -> pd.DataFrame:
     """Point estimates with every model refitted. Dropping a covariate keeps the same patients."""
-    assert fitted.effects is not None
-    cohort, fit, refits = fitted.eligible, fitted.fits[estimand], fitted.effects.refits
+    assert results.effects is not None
+    cohort, fit, refits = results.eligible, results.fits[estimand], results.effects.refits
     external = fit.sample.sizes.sources[1]
     influence = fit.sample.shares(estimand)[0, external] * np.abs(fit.endpoint.external_residuals(fit.sample, estimand))
-    chosen = np.flatnonzero(fitted.weighting.kept)[external][np.argsort(-influence, kind="stable")[:INFLUENTIAL]]
-    variants: list[tuple[str, str, _LeftOut]] = [("covariate", each.label, each.name) for each in cohort.covariates]
-    variants += [("patient", f"External row {cohort.rows[each]:,}", (each,)) for each in chosen]
+    chosen = np.flatnonzero(results.weighting.kept)[external][np.argsort(-influence, kind="stable")[:INFLUENTIAL]]
+    variants: list[tuple[str, str, _LeftOut]] = [
+        ("covariate", covariate.label, covariate.name) for covariate in cohort.covariates
+    ]
+    variants += [("patient", f"External row {cohort.rows[patient]:,}", (patient,)) for patient in chosen]
     variants.append(("patient", f"All {len(chosen)} of them", tuple(sorted(chosen))))
     rows = []
     for step, (kind, label, left_out) in enumerate(variants):
         progress(step / len(variants))
         if left_out not in refits:
-            refits[left_out] = _refit(fitted, left_out)
+            refits[left_out] = _refit(results, left_out)
         rows.append((kind, label, refits[left_out].get((estimand, measure.name), np.nan)))
     return pd.DataFrame(rows, columns=["kind", "left_out", "estimate"])
 
@@ -48,15 +50,15 @@ def leave_out(
 def _without(left_out: _LeftOut, cohort: Cohort, plan: Plan) -> tuple[Cohort, Plan]:
     if not isinstance(left_out, str):
         return cohort.keeping(~np.isin(np.arange(cohort.sizes.total), left_out), "Left out"), plan
-    covariates = tuple(each for each in cohort.covariates if each.name != left_out)
-    return replace(cohort, covariates=covariates), plan.with_covariates([each.name for each in covariates])
+    covariates = tuple(covariate for covariate in cohort.covariates if covariate.name != left_out)
+    return replace(cohort, covariates=covariates), plan.with_covariates([covariate.name for covariate in covariates])
 
 
-def _refit(fitted: UngradedResults, left_out: _LeftOut) -> dict[tuple[str, str], float]:
+def _refit(results: UngradedResults, left_out: _LeftOut) -> dict[tuple[str, str], float]:
     """Every estimand and measure that can still be estimated. Imputed values stay as they are."""
     tables = []
-    for completed, _ in tables_of(fitted.eligible, fitted.weighting):
-        cohort, plan = _without(left_out, completed, fitted.plan.replace(horizon=fitted.horizon))
+    for completed, _ in tables_of(results.eligible, results.weighting):
+        cohort, plan = _without(left_out, completed, results.plan.replace(horizon=results.horizon))
         if cohort.sizes.external < 2:
             return {}
         try:
@@ -69,16 +71,16 @@ def _refit(fitted: UngradedResults, left_out: _LeftOut) -> dict[tuple[str, str],
     return {
         (name, measure.name): float(measure.natural(effect)[0])
         for name, summary in summaries.items()
-        for measure in fitted.measures
-        if np.isfinite((effect := _effect(fitted, name, measure, summary))[0])
+        for measure in results.measures
+        if np.isfinite((effect := _effect(results, name, measure, summary))[0])
     }
 
 
-def _effect(fitted: UngradedResults, name: str, measure: Measure, summary: Summary) -> Floats:
+def _effect(results: UngradedResults, name: str, measure: Measure, summary: Summary) -> Floats:
     """A rule that chooses its share sees the new estimates, with the variances of the full analysis."""
-    rule = fitted.rule(name)
+    rule = results.rule(name)
     effects = [summary.effects([measure], anchor)[0] for anchor in rule.anchors]
     if not rule.chooses_share:
         return effects[0]
-    gap = fitted.fits[name].line(measure, rule).through(*effects)
-    return gap.effect(share_borrowed(gap, measure, rule))
+    line = results.fits[name].line(measure, rule).through(*effects)
+    return line.effect(share_borrowed(line, measure, rule))

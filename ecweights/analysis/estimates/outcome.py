@@ -1,6 +1,7 @@
 """The outcome, fitted under each set of weights and under none."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,22 +18,21 @@ from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.fit import OutcomeFit, fit_each
 from ecweights.core.outcomes.augmented import SPARE_PATIENTS, Augmentation
 from ecweights.core.outcomes.endpoint import Endpoint
-from ecweights.core.outcomes.means import ENDPOINTS
-from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
 from ecweights.core.sample import Sample
 from ecweights.errors import InputError
+from ecweights.kinds import Kind, kind_of
 from ecweights.plan import Plan
 
 
 def uses_bootstrap(plan: Plan) -> bool:
-    return plan.interval == "bootstrap" or plan.event is not None
+    return plan.interval == "bootstrap" or not kind_of(plan).has_sandwich
 
 
 def fit_outcome(cohort: Cohort, weighting: WeightedCohort, plan: Plan) -> dict[str, OutcomeFit]:
     """A fit for each estimand and unweighted comparison. Trimming applies to the estimands alone."""
     assert cohort.outcome is not None
-    _check_method(plan)
-    if plan.event and not plan.horizon:
+    _check_method(cohort.outcome.kind, plan)
+    if cohort.outcome.kind.is_timed and not plan.horizon:
         plan = plan.replace(horizon=propose_horizon(cohort.outcome, cohort.sizes))
     everyone = trimmed = endpoint_of(cohort, weighting.untrimmed, plan)
     if not weighting.kept.all():
@@ -47,42 +47,39 @@ def fit_outcome(cohort: Cohort, weighting: WeightedCohort, plan: Plan) -> dict[s
 def _fit_trial_alone(
     cohort: Cohort, everyone: Endpoint, bootstrap: Bootstrap | None, plan: Plan
 ) -> dict[str, OutcomeFit]:
-    """It needs no covariate, so it loses nobody for lacking one."""
+    """The fit of the trial alone. It needs no covariate, so it loses nobody for lacking one."""
     if (whole := cohort.with_whole_trial) is not cohort:
         everyone = endpoint_of(whole, None, plan.replace(estimator="weighting"))
         bootstrap = bootstrap and Bootstrap(everyone, bootstrap.replicates, bootstrap.seed)
     return fit_each([TRIAL_ONLY], Sample.of(whole.sizes), everyone, bootstrap)
 
 
-def _check_method(plan: Plan) -> None:
-    if plan.event and plan.estimator == "augmented":
-        raise InputError("The augmented estimator is not available for a time to event.", "Use weighting.", "estimator")
-    if plan.event and plan.interval == "sandwich":
-        raise InputError("There is no sandwich interval for a time to event.", "Use the bootstrap.", "interval")
-    if plan.horizon and not plan.event:
+def _check_method(kind: Kind, plan: Plan) -> None:
+    """Refuse what this kind of outcome does not support."""
+    label = kind.words.label
+    if plan.estimator == "augmented" and not kind.can_augment:
+        raise InputError(f"The augmented estimator is not available for {label}.", "Use weighting.", "estimator")
+    if plan.interval == "sandwich" and not kind.has_sandwich:
+        raise InputError(f"There is no sandwich interval for {label}.", "Use the bootstrap.", "interval")
+    if plan.horizon and not kind.is_timed:
         raise InputError("A horizon is set, but no event column.", "Choose one, or remove the horizon.", "event")
-    if plan.censoring == "weighted" and not plan.event:
+    if plan.censoring == "weighted" and "censoring" not in kind.settings:
         cause = "Weighting for loss to follow-up needs a time to an event, but no event column is chosen."
         raise InputError(cause, 'Choose one, or set censoring to "independent".', "censoring")
 
 
 def endpoint_of(cohort: Cohort, propensity: Propensity | None, plan: Plan) -> Endpoint:
-    """`propensity` was fitted to this cohort, if any was."""
+    """The cohort's outcome as the core's arrays. The `propensity` model, if one was fitted to it, lends its terms."""
     outcome = cohort.outcome
     assert outcome is not None
-    if outcome.events is None:
-        augmentation = _augmentation(cohort, propensity, plan) if plan.estimator == "augmented" else None
-        return ENDPOINTS[outcome.kind](cohort.sizes, outcome.values[None], augmentation=augmentation)
-    assert plan.horizon is not None
-    return TimeToEvent(
-        cohort.sizes,
-        outcome.values[None],
-        outcome.events[None],
-        plan.horizon,
-        terms=follow_up_model(cohort.covariates, cohort.sizes, propensity, plan).design,
-        entries=outcome.entries,
-        weighs_censoring=plan.censoring == "weighted",
-    )
+    parts: dict[str, Any] = {name: values[None] for name, values in outcome.arrays().items()}
+    if plan.estimator == "augmented":
+        parts["augmentation"] = _augmentation(cohort, propensity, plan)
+    if outcome.kind.is_timed:
+        parts["horizon"] = plan.horizon
+        parts["terms"] = follow_up_model(cohort.covariates, cohort.sizes, propensity, plan).design
+        parts["weighs_censoring"] = plan.censoring == "weighted"
+    return outcome.kind.endpoint(cohort.sizes, **parts)
 
 
 def _model(covariates: Sequence[Variable], sizes: Sizes, propensity: Propensity | None, plan: Plan) -> Model:

@@ -20,13 +20,14 @@ from ecweights.core.outcomes.endpoint import Endpoint
 from ecweights.core.sample import Sample
 from ecweights.errors import InputError
 from ecweights.findings import Basis
+from ecweights.kinds import Kind, kind_of
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
 class EffectEstimates:
-    """`rows` and `gaps` are by estimand and measure. A gap compares the external with the concurrent controls.
+    """The estimates' `rows`, and the `control_differences` of external from concurrent, by estimand and measure.
 
     `shares` has the ω of each estimate whose rule chooses it. `refits` keeps the estimates without each covariate or
     patient, `other_fits` those under other plans, and `tipping_points` those, as they are asked for.
@@ -35,7 +36,7 @@ class EffectEstimates:
     fits: dict[str, OutcomeFit]
     measures: tuple[Measure, ...]
     rows: dict[tuple[str, str], dict[str, float]]
-    gaps: dict[tuple[str, str], dict[str, float]]
+    control_differences: dict[tuple[str, str], dict[str, float]]
     shares: dict[tuple[str, str], float] = field(default_factory=dict)
     refits: dict[Hashable, dict[tuple[str, str], float]] = field(default_factory=dict)
     other_fits: dict[str, dict[str, OutcomeFit]] = field(default_factory=dict)
@@ -49,31 +50,35 @@ class EffectEstimates:
 def estimate_effects(fits: dict[str, OutcomeFit], plan: Plan, progress: Progress = no_progress) -> EffectEstimates:
     measures = judged_measures(fits["ATT"].endpoint.measures, plan)
     effects = [planned(name, plan, fits["ATT"].endpoint) for name in fits]
-    gaps = [Comparison(name, of_controls=True) for name in ESTIMANDS if TRIAL_ONLY in fits]
+    control_differences = [Comparison(name, of_controls=True) for name in ESTIMANDS if TRIAL_ONLY in fits]
     if bootstrap := fits["ATT"].bootstrap:
-        shared = [each for each in effects + gaps if fits[each.estimand].bootstrap is bootstrap]
+        shared = [
+            comparison
+            for comparison in effects + control_differences
+            if fits[comparison.estimand].bootstrap is bootstrap
+        ]
         bootstrap.prepare(measures, anchors_of(shared), progress)
 
     def rows(comparisons: list[Comparison], measures: Sequence[Measure]) -> dict[tuple[str, str], dict[str, float]]:
         return {
-            (each.estimand, measure.name): fits[each.estimand].interval(measure, each).row()
-            for each in comparisons
+            (comparison.estimand, measure.name): fits[comparison.estimand].interval(measure, comparison).row()
+            for comparison in comparisons
             for measure in measures
         }
 
     shares = {
-        (each.estimand, measure.name): fits[each.estimand].share(measure, each)
-        for each in effects
-        if each.chooses_share
+        (comparison.estimand, measure.name): fits[comparison.estimand].share(measure, comparison)
+        for comparison in effects
+        if comparison.chooses_share
         for measure in measures
     }
-    unjudged = [replace(each, margin=None) for each in measures]
-    return EffectEstimates(fits, measures, rows(effects, measures), rows(gaps, unjudged), shares)
+    unjudged = [replace(measure, margin=None) for measure in measures]
+    return EffectEstimates(fits, measures, rows(effects, measures), rows(control_differences, unjudged), shares)
 
 
 def judged_measures(measures: Sequence[Measure], plan: Plan) -> tuple[Measure, ...]:
-    """With the plan's confidence, and its margin on the primary measure, which by default is the first."""
-    primary = next((each for each in measures if plan.primary_measure in (None, each.name)), None)
+    """The measures with the plan's confidence, and its margin on the primary measure, which by default is the first."""
+    primary = next((measure for measure in measures if plan.primary_measure in (None, measure.name)), None)
     if plan.margin is not None:
         if primary is None:
             cause = "The margin is for a primary measure that this outcome does not have."
@@ -85,13 +90,14 @@ def judged_measures(measures: Sequence[Measure], plan: Plan) -> tuple[Measure, .
             remedy = "State a smaller one, or name another primary measure. In code, give 10 percentage points as 0.1."
             raise InputError(cause, remedy, "margin")
     return tuple(
-        replace(each, confidence=plan.confidence, margin=plan.margin if each is primary else None) for each in measures
+        replace(measure, confidence=plan.confidence, margin=plan.margin if measure is primary else None)
+        for measure in measures
     )
 
 
 @dataclass(frozen=True, eq=False)
 class UngradedResults:
-    """Every stage's value, which is what a check looks at. `eligible` is the cohort before trimming."""
+    """Every stage's value before the checks, which is what a check looks at. `eligible` is the untrimmed cohort."""
 
     plan: Plan
     eligible: Cohort
@@ -104,7 +110,14 @@ class UngradedResults:
 
     @property
     def names(self) -> list[str]:
-        return [*ESTIMANDS, *[TRIAL_ONLY] * bool(self.eligible.sizes.concurrent), NAIVE_POOLING]
+        """The estimands, and then the unweighted comparisons that this study has."""
+        unweighted = [TRIAL_ONLY, NAIVE_POOLING] if self.eligible.sizes.concurrent else [NAIVE_POOLING]
+        return [*ESTIMANDS, *unweighted]
+
+    @property
+    def kind(self) -> Kind:
+        """The kind of the outcome in view."""
+        return self.eligible.outcome.kind if self.eligible.outcome else kind_of(self.plan)
 
     @property
     def fits(self) -> dict[str, OutcomeFit]:

@@ -5,15 +5,15 @@ from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.measures import Measure
 from ecweights.core.outcomes.endpoint import Endpoint
 from ecweights.errors import InputError
-from ecweights.plan import Plan
+from ecweights.plan import Method
 
 
-def planned(name: str, plan: Plan, endpoint: Endpoint) -> Comparison:
+def planned(name: str, plan: Method, endpoint: Endpoint) -> Comparison:
     return comparison_under(name, plan, endpoint.bias_measure, bool(endpoint.sizes.concurrent))
 
 
-def comparison_under(name: str, plan: Plan, bias_measure: Measure, has_concurrent: bool) -> Comparison:
-    """The rule and the bound apply to the estimands, and not to the unweighted comparisons beside them."""
+def comparison_under(name: str, plan: Method, bias_measure: Measure, has_concurrent: bool) -> Comparison:
+    """The comparison under the plan's rule and bound, which do not apply to the unweighted comparisons."""
     check_rule(plan, has_concurrent)
     bound = _bound(plan, bias_measure)
     if name not in ESTIMANDS:
@@ -23,7 +23,7 @@ def comparison_under(name: str, plan: Plan, bias_measure: Measure, has_concurren
     return Comparison(name, plan.borrowing, bound=0.0 if plan.borrowing == 0 and has_concurrent else bound)
 
 
-def check_rule(plan: Plan, has_concurrent: bool) -> None:
+def check_rule(plan: Method, has_concurrent: bool) -> None:
     if plan.borrowing in ("adaptive", "bounded") and not has_concurrent:
         raise InputError(
             f"The {plan.borrowing} rule decides how far to rely on the trial's own controls, and this trial has none.",
@@ -44,8 +44,8 @@ def check_rule(plan: Plan, has_concurrent: bool) -> None:
         )
 
 
-def _bound(plan: Plan, bias_measure: Measure) -> float:
-    """A bound holds in both directions, so a hazard multiplier and its inverse say the same."""
+def _bound(plan: Method, bias_measure: Measure) -> float:
+    """The bound as a shift or a log. It holds in both directions, so a multiplier and its inverse say the same."""
     if plan.bias_bound is None:
         return 0.0
     if bias_measure.is_ratio and plan.bias_bound == 0:
@@ -60,7 +60,7 @@ def _bound(plan: Plan, bias_measure: Measure) -> float:
 def describe_bound(bound: float, bias_measure: Measure, unit: str = "") -> str:
     """A plan's bound, to follow "a bias of up to"."""
     if bias_measure.is_ratio:
-        return f"a factor of {max(bound, 1 / bound):.4g} in the hazard"
+        return f"a factor of {max(bound, 1 / bound):.4g} in the {bias_measure.level}"
     if bias_measure.is_probability:
-        return f"{100 * bound:.4g} percentage point{'s' * (bound != 0.01)}"
+        return "1 percentage point" if bound == 0.01 else f"{100 * bound:.4g} percentage points"
     return f"{bound:,.6g} {unit}".strip()

@@ -29,14 +29,14 @@ def fit_outcomes(
     return fit_outcome(cohort, weighting, plan)
 
 
-def fits_under(fitted: UngradedResults, plan: Plan) -> dict[str, OutcomeFit]:
+def fits_under(results: UngradedResults, plan: Plan) -> dict[str, OutcomeFit]:
     """The fits of the same cohort under another plan. A stage is repeated only if that plan changes it."""
-    assert fitted.effects is not None
-    key, others = plan.stage_key(Stage.FIT), fitted.effects.other_fits
-    if key == fitted.plan.stage_key(Stage.FIT):
-        return fitted.fits
+    assert results.effects is not None
+    key, others = plan.stage_key(Stage.FIT), results.effects.other_fits
+    if key == results.plan.stage_key(Stage.FIT):
+        return results.fits
     if key not in others:
-        has_same_weights = plan.stage_key(Stage.WEIGHTS) == fitted.plan.stage_key(Stage.WEIGHTS)
-        weighting = fitted.weighting if has_same_weights else fit_weights(fitted.eligible, plan)
-        others[key] = fit_outcomes(fitted.eligible, weighting, plan)
+        has_same_weights = plan.stage_key(Stage.WEIGHTS) == results.plan.stage_key(Stage.WEIGHTS)
+        weighting = results.weighting if has_same_weights else fit_weights(results.eligible, plan)
+        others[key] = fit_outcomes(results.eligible, weighting, plan)
     return others[key]

@@ -6,10 +6,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ecweights.cohort import levels
 from ecweights.cohort.join.keys import spelled
 from ecweights.cohort.join.rows import PatientFile
 from ecweights.cohort.names import name_key
+from ecweights.cohort.values import levels
 from ecweights.core.arrays import Flags, Integers
 from ecweights.errors import counted, listed, quoted
 

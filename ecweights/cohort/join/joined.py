@@ -13,13 +13,6 @@ from ecweights.errors import InputError, quoted
 from ecweights.findings import Basis, Finding, Severity
 from ecweights.plan import Plan, Source
 
-# The Plan fields that name one column, whose value must be single for each patient.
-ROLES = ("outcome", "start", "entry", "event", "treatment", "source")
-
-
-def columns_read(plan: Plan) -> list[str]:
-    return [name for name in (*(getattr(plan, role) for role in ROLES), *plan.covariates) if name]
-
 
 @dataclass(eq=False)
 class Joined:
@@ -55,14 +48,14 @@ class Joined:
         return [name for name in columns if name_key(name) in keys]
 
     def reads(self, columns: Iterable[str], plan: Plan) -> bool:
-        return bool(self._among(columns, columns_read(plan), plan))
+        return bool(self._among(columns, plan.columns, plan))
 
     def check(self, plan: Plan) -> None:
         """Refuse a plan that reads a column in which a patient has no single value."""
         if self.filter_errors:
             raise InputError(*self.filter_errors[0].args)
         filtered = [rule.column for rule in plan.filters if rule.source in ("both", self.source)]
-        if ambiguous := self._among(self.split, [*columns_read(plan), *filtered], plan):
+        if ambiguous := self._among(self.split, [*plan.columns, *filtered], plan):
             raise InputError(self.split[ambiguous[0]], "Name one of those in its place.")
         if elsewhere := self._among(self.baseline_only, filter(None, (plan.outcome, plan.event)), plan):
             cause = f"Few patients or none have {quoted(elsewhere[0])} in the rows that the filters choose."

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ecweights.cohort.join.rows import PatientFile
 from ecweights.cohort.names import is_id_name, name_key
-from ecweights.cohort.sides import find_column
+from ecweights.cohort.sources import find_column
 
 _RAW = ("redcap_event_name", "redcap_repeat_instrument", "redcap_repeat_instance")
 _LABELLED = ("event_name", "repeat_instrument", "repeat_instance")

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ecweights import limits
-from ecweights.cohort import levels, visits
+from ecweights.cohort import visits
 from ecweights.cohort.join.keys import spelled
+from ecweights.cohort.values import levels
 from ecweights.core.arrays import Flags, Integers
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Filter

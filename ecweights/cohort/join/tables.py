@@ -16,8 +16,8 @@ from ecweights.cohort.join.joined import Joined
 from ecweights.cohort.join.rows import PatientFile, reduce_rows
 from ecweights.cohort.log import Log
 from ecweights.cohort.names import name_key
-from ecweights.cohort.sides import SourceRows, find_column, split_sources
-from ecweights.cohort.table import Table
+from ecweights.cohort.rows import CohortRows
+from ecweights.cohort.sources import SourceRows, find_column, split_sources
 from ecweights.core.arrays import Flags
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Filter, Plan, Source
@@ -236,7 +236,7 @@ def _passing(file: PatientFile, files: Sequence[PatientFile], joined: Joined, pl
     passes = file.every_row
     try:
         sides = _sides(file, files, plan, is_split=bool(plan.source) and rule.source != "both")
-        table = Table(sides, plan.replace(filters=[rule.replace(source=scope)]), Log())
+        table = CohortRows(sides, plan.replace(filters=[rule.replace(source=scope)]), Log())
         apply_filters(table)
     except InputError as error:
         joined.filter_errors.append(InputError(*error.args))

@@ -1,4 +1,4 @@
-"""The gap between the control groups: all that a rule needs to know of the data in order to decide what to borrow."""
+"""The estimate as a line in the share borrowed: all that a rule needs to know of the data in order to choose."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,10 +7,9 @@ import numpy as np
 
 from ecweights.core.arrays import CONCURRENT, Floats
 from ecweights.core.comparison import Comparison
+from ecweights.core.intervals import FEWEST_DRAWS
 from ecweights.core.measures import NOISE, Measure
 from ecweights.core.outcomes.endpoint import Summary
-
-_FEWEST_DRAWS = 10
 
 
 class BorrowingLine(NamedTuple):
@@ -21,7 +20,7 @@ class BorrowingLine(NamedTuple):
     """
 
     theta0: Floats  # The effect without borrowing.
-    G: Floats  # θ₀ − θ(ω = 1).
+    G: Floats  # θ₀ − θ(ω = 1): how far the control groups differ.
     v0: Floats  # The variance of θ₀.
     vG: Floats  # The variance of G.
     c: Floats  # Their covariance.
@@ -38,20 +37,20 @@ class BorrowingLine(NamedTuple):
         covariance: Floats,
         df: Floats | float = np.inf,
     ) -> "BorrowingLine":
-        """`covariance`, (batch or 1, anchors, anchors), is that of the effects of `comparison.anchors`.
+        """The line through `comparison.anchors`, whose effects have this `covariance`, (batch or 1, anchors, anchors).
 
         Where the external controls alone give no estimate, the line is flat, so that nothing is borrowed.
         """
         anchors = comparison.anchors
         effects = [summary.effects([measure], anchor)[0] for anchor in anchors]
-        theta0, theta1 = (np.where(np.isfinite(each), each, np.nan) for each in (effects[0], effects[-1]))
+        theta0, theta1 = (np.where(np.isfinite(theta), theta, np.nan) for theta in (effects[0], effects[-1]))
         v0, v01, v1 = covariance[:, 0, 0], covariance[:, 0, -1], covariance[:, -1, -1]
         has_slope = np.isfinite(theta0 - theta1 + v1)
-        G, vG, c = (np.where(has_slope, each, 0.0) for each in (theta0 - theta1, v0 - 2 * v01 + v1, v0 - v01))
+        G, vG, c = (np.where(has_slope, value, 0.0) for value in (theta0 - theta1, v0 - 2 * v01 + v1, v0 - v01))
         M = np.zeros_like(G)
         if comparison.bound:
-            biased = (replace(anchors[-1], bias=comparison.bias + each * comparison.bound) for each in (-1, 1))
-            M = np.abs([summary.effects([measure], each)[0] - theta1 for each in biased]).max(axis=0)
+            biased = (replace(anchors[-1], bias=comparison.bias + sign * comparison.bound) for sign in (-1, 1))
+            M = np.abs([summary.effects([measure], corrected)[0] - theta1 for corrected in biased]).max(axis=0)
             M = np.where(np.isnan(M), np.inf, M)  # The bound allows a risk of 0, and so any ratio.
         # θ₀ and G have only the concurrent controls' error in common, so c is the variance of their estimate.
         s2 = np.maximum(c, 0) * summary.ess[:, CONCURRENT]
@@ -60,7 +59,7 @@ class BorrowingLine(NamedTuple):
 
     def through(self, theta0: Floats, theta1: Floats) -> "BorrowingLine":
         """The line through other estimates at ω = 0 and 1, with the same variances."""
-        theta0, theta1 = (np.where(np.isfinite(each), each, np.nan) for each in (theta0, theta1))
+        theta0, theta1 = (np.where(np.isfinite(theta), theta, np.nan) for theta in (theta0, theta1))
         G = np.where(self.vG > 0, theta0 - theta1, 0.0)
         return BorrowingLine(*np.broadcast_arrays(*self._replace(theta0=theta0, G=G)))
 
@@ -75,11 +74,11 @@ class BorrowingLine(NamedTuple):
 
 
 def covariance_of_draws(draws: Floats) -> Floats:
-    """(anchors, replicates) to (1, anchors, anchors). An anchor that most replicates cannot estimate gets NaN."""
+    """The covariance of (anchors, replicates), as (1, anchors, anchors). NaN where most replicates give none."""
     finite = np.isfinite(draws)
-    known = finite.sum(axis=1) >= max(_FEWEST_DRAWS, draws.shape[1] / 2)
+    known = finite.sum(axis=1) >= max(FEWEST_DRAWS, draws.shape[1] / 2)
     kept = draws[known][:, finite[known].all(axis=0)]
     covariance = np.full((len(draws), len(draws)), np.nan)
-    if known[0] and kept.shape[1] >= _FEWEST_DRAWS and np.ptp(kept[0]) > NOISE * np.abs(kept[0]).max():
+    if known[0] and kept.shape[1] >= FEWEST_DRAWS and np.ptp(kept[0]) > NOISE * np.abs(kept[0]).max():
         covariance[np.ix_(known, known)] = np.cov(kept)
     return covariance[None]

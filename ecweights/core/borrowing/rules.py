@@ -1,4 +1,4 @@
-"""Intervals that allow for biased external controls, from a batch of gaps. docs/borrowing.md has the formulas."""
+"""Intervals that allow for biased external controls, from a batch of lines. docs/borrowing.md has the formulas."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -17,23 +17,23 @@ _MOST_STEPS = 100
 _TOLERANCE = 1e-9
 
 
-def rule_interval(gap: BorrowingLine, measure: Measure, comparison: Comparison) -> Interval:
-    """For any comparison that `uses_line`."""
+def rule_interval(line: BorrowingLine, measure: Measure, comparison: Comparison) -> Interval:
+    """The interval of any comparison that `uses_line`."""
     if comparison.borrowing == "adaptive":
-        return Posterior.of(gap, comparison.prior_agreement).interval(measure)
-    omega = shortest_share(gap, measure) if comparison.chooses_share else np.ones_like(gap.G)
-    return bounded_interval(gap, omega, measure)
+        return Posterior.of(line, comparison.prior_agreement).interval(measure)
+    omega = shortest_share(line, measure) if comparison.chooses_share else np.ones_like(line.G)
+    return bounded_interval(line, omega, measure)
 
 
-def share_borrowed(gap: BorrowingLine, measure: Measure, comparison: Comparison) -> Floats:
+def share_borrowed(line: BorrowingLine, measure: Measure, comparison: Comparison) -> Floats:
     """ω, for a comparison that `chooses_share`. It is 0 where there is no estimate."""
     if comparison.borrowing == "adaptive":
-        return np.nan_to_num(Posterior.of(gap, comparison.prior_agreement).share)
-    return shortest_share(gap, measure)
+        return np.nan_to_num(Posterior.of(line, comparison.prior_agreement).share)
+    return shortest_share(line, measure)
 
 
 class Posterior(NamedTuple):
-    """θ under a robust mixture prior on the true gap (Schmidli et al. 2014): 0 with probability p, else N(0, s²).
+    """θ under a robust mixture prior on the true G (Schmidli et al. 2014): 0 with probability p, else N(0, s²).
 
     Each field is (2, batch): first if the control groups agree, then if they do not. The two parts are Student's t
     rather than normal, so that a small trial that borrows nothing keeps the interval that it has alone.
@@ -46,17 +46,17 @@ class Posterior(NamedTuple):
     df: Floats
 
     @classmethod
-    def of(cls, gap: BorrowingLine, prior_agreement: float) -> "Posterior":
+    def of(cls, line: BorrowingLine, prior_agreement: float) -> "Posterior":
         from scipy.special import expit, logit
 
-        spreads = np.stack([gap.vG, gap.vG + gap.s2])
-        log_likelihoods = -(ratio(gap.G**2, spreads) + np.log(np.where(gap.vG > 0, spreads, 1.0))) / 2
+        spreads = np.stack([line.vG, line.vG + line.s2])
+        log_likelihoods = -(ratio(line.G**2, spreads) + np.log(np.where(line.vG > 0, spreads, 1.0))) / 2
         log_odds = logit(prior_agreement) + log_likelihoods[0] - log_likelihoods[1]
-        omegas = np.clip(ratio(gap.c, spreads), 0, 1)
-        variances = gap.variance(omegas)
-        variances[1] += omegas[1] ** 2 * gap.s2
+        omegas = np.clip(ratio(line.c, spreads), 0, 1)
+        variances = line.variance(omegas)
+        variances[1] += omegas[1] ** 2 * line.s2
         probabilities = expit(np.stack([log_odds, -log_odds]))
-        return cls(probabilities, omegas, gap.effect(omegas), np.sqrt(variances), gap.df)
+        return cls(probabilities, omegas, line.effect(omegas), np.sqrt(variances), line.df)
 
     @property
     def agreement(self) -> Floats:
@@ -90,25 +90,25 @@ class Posterior(NamedTuple):
         return Interval(measure.natural(mean), sd, measure.natural(low), measure.natural(high), p_value)
 
 
-def bounded_interval(gap: BorrowingLine, omega: Floats, measure: Measure) -> Interval:
+def bounded_interval(line: BorrowingLine, omega: Floats, measure: Measure) -> Interval:
     """θ ± κ·se, which keeps its level for every bias within the bound (Armstrong and Kolesár 2018).
 
     p is that of the worst such bias. Without a bound this is Student's interval.
     """
     from scipy.special import stdtr
 
-    effect, se = gap.effect(omega), np.sqrt(gap.variance(omega))
-    bias = gap.worst_bias(omega) / se
-    half_width = se * (bias + _excess(bias, measure.alpha, gap.df))
+    effect, se = line.effect(omega), np.sqrt(line.variance(omega))
+    bias = line.worst_bias(omega) / se
+    half_width = se * (bias + _excess(bias, measure.alpha, line.df))
     distance = np.abs(effect - measure.theta(measure.null)) / se
-    estimate, low, high = (measure.natural(each) for each in (effect, effect - half_width, effect + half_width))
-    p_value = stdtr(gap.df, bias - distance) + stdtr(gap.df, -bias - distance)
+    estimate, low, high = (measure.natural(theta) for theta in (effect, effect - half_width, effect + half_width))
+    p_value = stdtr(line.df, bias - distance) + stdtr(line.df, -bias - distance)
     return Interval(estimate, se, low, high, p_value)
 
 
-def shortest_share(gap: BorrowingLine, measure: Measure) -> Floats:
+def shortest_share(line: BorrowingLine, measure: Measure) -> Floats:
     """The ω, in whole per cent, whose bounded interval is shortest. It does not look at G, so the level still holds."""
-    se, bias = np.sqrt(gap.variance(_SHARES)), gap.worst_bias(_SHARES)
+    se, bias = np.sqrt(line.variance(_SHARES)), line.worst_bias(_SHARES)
     half_widths = bias + se * np.interp(bias / se, _BIASES, _normal_excess(measure.alpha))
     return np.asarray(_SHARES[np.nan_to_num(half_widths, nan=np.inf).argmin(axis=0), 0])
 
@@ -117,7 +117,7 @@ def _excess(bias: Floats, alpha: float, df: Floats | float) -> Floats:
     """κ − bias, where Pr(|T + bias| > κ) = α. It lies between T's one-sided and two-sided limits."""
     from scipy.special import stdtr, stdtrit
 
-    one_sided, two_sided = (np.zeros_like(bias) - stdtrit(df, each) for each in (alpha, alpha / 2))
+    one_sided, two_sided = (np.zeros_like(bias) - stdtrit(df, tail) for tail in (alpha, alpha / 2))
     return _root(lambda x: np.log(alpha / (stdtr(df, -x) + stdtr(df, -x - 2 * bias))), one_sided, two_sided)
 
 

@@ -36,7 +36,9 @@ def corrected(fit: OutcomeFit, comparison: Comparison, measure: Measure, biases:
     comparisons = [replace(comparison, bias=float(bias)) for bias in biases]
     if fit.endpoint.is_mean:
         return fit.intervals(measure, comparisons)
-    effects = np.array([[fit.summary.effects([measure], one)[0][0] for one in each.anchors] for each in comparisons]).T
+    effects = np.array(
+        [[fit.summary.effects([measure], one)[0][0] for one in comparison.anchors] for comparison in comparisons]
+    ).T
     if comparison.chooses_share:
         return rule_interval(fit.line(measure, comparison).through(*effects), measure, comparison)
     interval = fit.interval(measure, comparison)
@@ -50,8 +52,8 @@ def tipping_point(fit: OutcomeFit, comparison: Comparison, measure: Measure, pla
 
     The curve takes in the `plausible` biases: the limits of the gap between the control groups, if there are two.
     """
-    reach = float(np.abs(plausible).max(initial=0))
-    low, high = _searched_biases(fit, comparison, measure, reach)
+    widest = float(np.abs(plausible).max(initial=0))
+    low, high = _searched_biases(fit, comparison, measure, widest)
     biases = _either_side(low, high)
     if comparison.borrowing == "adaptive" and len(plausible):  # There the rule turns quickly from trust to doubt.
         around = plausible.mean() + np.ptp(plausible) * np.linspace(-1, 1, _STEPS)
@@ -65,13 +67,13 @@ def tipping_point(fit: OutcomeFit, comparison: Comparison, measure: Measure, pla
             biases, curve = np.insert(biases, at, bias), Interval(*map(np.insert, curve, [at] * 5, there))
             bias = _nearest_crossing(biases, curve, measure)
     if abs(bias) > 0:  # The whole search may be more than is worth drawing.
-        span = 1.5 * max(abs(bias), reach, (high - low) / 20)
+        span = 1.5 * max(abs(bias), widest, (high - low) / 20)
         first, last = max(np.searchsorted(biases, -span, "right") - 1, 0), np.searchsorted(biases, span) + 1
-        biases, curve = biases[first:last], Interval(*(each[first:last] for each in curve))
+        biases, curve = biases[first:last], Interval(*(values[first:last] for values in curve))
     return Tipping(biases, curve, bias)
 
 
-def _searched_biases(fit: OutcomeFit, comparison: Comparison, measure: Measure, reach: float) -> tuple[float, float]:
+def _searched_biases(fit: OutcomeFit, comparison: Comparison, measure: Measure, widest: float) -> tuple[float, float]:
     low, high = fit.endpoint.bias_limits(fit.summary)
     if np.isfinite(high):
         return low, high
@@ -80,9 +82,9 @@ def _searched_biases(fit: OutcomeFit, comparison: Comparison, measure: Measure, 
         np.abs(np.subtract([interval.ci_low, interval.ci_high], measure.null)).max(), nan=1.0, posinf=1.0
     )
     if comparison.borrowing == "adaptive":  # Beyond this the rule has let go.
-        span = 3 * (reach or farthest)
+        span = 3 * (widest or farthest)
     else:
-        span = max(1.3 * farthest / (fit.share(measure, comparison) or 1.0), 1.1 * reach)
+        span = max(1.3 * farthest / (fit.share(measure, comparison) or 1.0), 1.1 * widest)
     return -float(span), float(span)
 
 
@@ -92,8 +94,8 @@ def _either_side(low: float, high: float) -> Floats:
 
 def _nearest_crossing(biases: Floats, curve: Interval, measure: Measure) -> float:
     """Where a limit crosses the null nearest to no bias, on a straight line between the biases on either side."""
-    gaps = np.clip(measure.theta([curve.ci_low, curve.ci_high]) - measure.theta(measure.null), -1e100, 1e100)
-    before, after = gaps[:, :-1], gaps[:, 1:]
+    distances = np.clip(measure.theta([curve.ci_low, curve.ci_high]) - measure.theta(measure.null), -1e100, 1e100)
+    before, after = distances[:, :-1], distances[:, 1:]
     crosses = (before * after <= 0) & (before != after)
     step = np.nonzero(crosses)[1]
     crossings = biases[step] + np.diff(biases)[step] * before[crosses] / (before - after)[crosses]
@@ -147,7 +149,7 @@ def sparse_p(endpoint: Endpoint, sample: Sample, estimand: str, measure: Measure
     p = np.zeros(max(len(u), len(endpoint.values)))
     for flags in endpoint.tallies(measure).values():
         is_sparse = sizes.sums(flags * (u > 0))[:, CONCURRENT:].min(axis=1) < _FEW_EVENTS
-        events, exposure = ((ess * sizes.products(u, each))[:, CONCURRENT:] for each in (flags, follow_up))
+        events, exposure = ((ess * sizes.products(u, values))[:, CONCURRENT:] for values in (flags, follow_up))
         others, shares = events[:, ::-1], ratio(exposure, exposure.sum(axis=1, keepdims=True))
         as_few = np.where(others > 0, betainc(np.maximum(others, 1e-9), events + 1, 1 - shares), 1.0)
         p = np.maximum(p, is_sparse * np.minimum(2 * as_few.min(axis=1), 1))

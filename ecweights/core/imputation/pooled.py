@@ -21,59 +21,59 @@ from ecweights.parallel import Progress, part_of
 Joint = TypeVar("Joint")
 
 
-def joined(kind: Callable[..., Joint], each: Sequence[Any], **changes: Any) -> Joint:
-    """A `kind` that holds `each`, and is otherwise like the first of them."""
-    first = {part.name: getattr(each[0], part.name) for part in fields(each[0]) if part.init}
-    return kind(**first | changes, each=tuple(each))
+def pooled_like(kind: Callable[..., Joint], members: Sequence[Any], **changes: Any) -> Joint:
+    """A `kind` that holds `members`, and is otherwise like the first of them."""
+    first = {part.name: getattr(members[0], part.name) for part in fields(members[0]) if part.init}
+    return kind(**first | changes, members=tuple(members))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PooledSample(Sample):
     """The first table's patients and weights, with the effective sizes averaged over the tables."""
 
-    each: tuple[Sample, ...]
+    members: tuple[Sample, ...]
 
     def weighted(self, name: str) -> GroupWeights:
-        tables = [sample.weighted(name) for sample in self.each]
+        tables = [sample.weighted(name) for sample in self.members]
         return tables[0]._replace(ess=np.mean([table.ess for table in tables], axis=0))
 
 
 class PooledSummary(NamedTuple):
-    each: tuple[Summary, ...]
+    members: tuple[Summary, ...]
     patients: Floats
     ess: Floats
 
     @classmethod
-    def of(cls, each: Sequence[Summary]) -> "PooledSummary":
-        return cls(tuple(each), each[0].patients, np.mean([summary.ess for summary in each], axis=0))
+    def of(cls, members: Sequence[Summary]) -> "PooledSummary":
+        return cls(tuple(members), members[0].patients, np.mean([summary.ess for summary in members], axis=0))
 
     def effects(self, measures: Sequence[Measure], comparison: Comparison) -> list[Floats]:
         with np.errstate(invalid="ignore"):
-            return list(np.mean([summary.effects(measures, comparison) for summary in self.each], axis=0))
+            return list(np.mean([summary.effects(measures, comparison) for summary in self.members], axis=0))
 
     def levels(self) -> Floats:
-        return np.asarray(np.mean([summary.levels() for summary in self.each], axis=0))
+        return np.asarray(np.mean([summary.levels() for summary in self.members], axis=0))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PooledBootstrap(Bootstrap):
     """The tables' resamples, one table after another. They share the replicates, and the room for keeping them."""
 
-    each: tuple[Bootstrap, ...]
+    members: tuple[Bootstrap, ...]
 
     @classmethod
-    def of(cls, each: Sequence[Bootstrap]) -> "PooledBootstrap":
-        return joined(cls, each, replicates=sum(bootstrap.replicates for bootstrap in each))
+    def of(cls, members: Sequence[Bootstrap]) -> "PooledBootstrap":
+        return pooled_like(cls, members, replicates=sum(bootstrap.replicates for bootstrap in members))
 
     def first(self, replicates: int) -> Bootstrap:
-        share = -(-replicates // len(self.each))
-        return self if share >= self.each[0].replicates else self.of([each.first(share) for each in self.each])
+        share = -(-replicates // len(self.members))
+        return self if share >= self.members[0].replicates else self.of([table.first(share) for table in self.members])
 
     def _run(self, work: Work[Result], names: Sequence[str], progress: Progress) -> list[Result]:
         return [
             result
-            for step, bootstrap in enumerate(self.each)
-            for result in bootstrap._run(work, names, part_of(progress, step, len(self.each)))
+            for step, bootstrap in enumerate(self.members)
+            for result in bootstrap._run(work, names, part_of(progress, step, len(self.members)))
         ]
 
 
@@ -89,12 +89,12 @@ class ByTable(NamedTuple):
 class PooledFit(OutcomeFit):
     """Estimates and intervals follow Rubin's rules. `endpoint` and `sandwich` are the first table's."""
 
-    each: tuple[OutcomeFit, ...]
+    members: tuple[OutcomeFit, ...]
     _by_table: dict[Hashable, ByTable] = field(default_factory=dict, init=False)
 
     @property
     def tables(self) -> tuple[OutcomeFit, ...]:
-        return self.each
+        return self.members
 
     def plain_interval(self, measure: Measure, comparison: Comparison) -> Interval:
         effects, covariances, df = self.by_table(measure, [comparison])
@@ -115,18 +115,20 @@ class PooledFit(OutcomeFit):
 
     def by_table(self, measure: Measure, anchors: Sequence[Comparison]) -> ByTable:
         if (key := (measure.name, *anchors)) not in self._by_table:
-            effects = np.array([[fit.summary.effects([measure], each)[0][0] for each in anchors] for fit in self.each])
+            effects = np.array(
+                [[fit.summary.effects([measure], anchor)[0][0] for anchor in anchors] for fit in self.members]
+            )
             effects[np.isinf(effects)] = np.nan
             self._by_table[key] = ByTable(effects, *self._within(measure, anchors))
         return self._by_table[key]
 
     def _within(self, measure: Measure, anchors: Sequence[Comparison]) -> tuple[Floats, float]:
         if self.bootstrap is None:
-            covariances, df = zip(*(fit.covariance(measure, anchors) for fit in self.each), strict=True)
+            covariances, df = zip(*(fit.covariance(measure, anchors) for fit in self.members), strict=True)
             return np.concatenate(covariances), float(np.mean(df))
         self.bootstrap.prepare([measure], anchors)
         draws = np.stack([self.bootstrap.draws(measure, anchor) for anchor in anchors])
-        tables = [covariance_of_draws(own) for own in np.split(draws, len(self.each), axis=1)]
+        tables = [covariance_of_draws(own) for own in np.split(draws, len(self.members), axis=1)]
         return np.concatenate(tables), float(np.maximum(anchors[0].arm_sizes(self.summary).sum() - 2, 1))
 
 
@@ -138,10 +140,10 @@ def pool_fits(tables: Sequence[dict[str, OutcomeFit]]) -> dict[str, OutcomeFit]:
         fits = [table[name] for table in tables]
         if first.bootstrap not in bootstraps:
             bootstraps[first.bootstrap] = PooledBootstrap.of([fit.bootstrap for fit in fits if fit.bootstrap])
-        pooled[name] = joined(
+        pooled[name] = pooled_like(
             PooledFit,
             fits,
-            sample=joined(PooledSample, [fit.sample for fit in fits]),
+            sample=pooled_like(PooledSample, [fit.sample for fit in fits]),
             summary=PooledSummary.of([fit.summary for fit in fits]),
             bootstrap=bootstraps[first.bootstrap],
         )

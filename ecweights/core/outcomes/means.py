@@ -9,17 +9,21 @@ from ecweights.core.arrays import EXTERNAL, Floats, Sizes
 from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY, Comparison
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.group_means import GroupMeans, group_means
-from ecweights.core.measures import MEASURES, MEASURES_OF, Measure
+from ecweights.core.measures import Measure
 from ecweights.core.outcomes.augmented import Regression, augmented_influence, augmented_means, regressions, residuals
 from ecweights.core.outcomes.endpoint import Endpoint, Summary
-from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
 from ecweights.core.sample import Sample
 from ecweights.core.sandwich import Sandwich, mean_influence
 
+MEAN_DIFFERENCE = Measure("mean_difference", "Mean difference", "mean")
+RISK_DIFFERENCE = Measure("risk_difference", "Risk difference", "risk", is_probability=True)
+RISK_RATIO = Measure("risk_ratio", "Risk ratio", "risk", "log")
+ODDS_RATIO = Measure("odds_ratio", "Odds ratio", "odds", "logit")
+
 
 class Continuous(Endpoint):
-    measures = MEASURES_OF["continuous"]
-    bias_measure = MEASURES["mean_difference"]
+    measures: ClassVar[tuple[Measure, ...]] = (MEAN_DIFFERENCE,)
+    bias_measure = MEAN_DIFFERENCE
     is_mean = True
     has_logistic_regressions: ClassVar[bool] = False
 
@@ -65,8 +69,8 @@ class Continuous(Endpoint):
 
 
 class Binary(Continuous):
-    measures = MEASURES_OF["binary"]
-    bias_measure = MEASURES["risk_difference"]
+    measures = (RISK_DIFFERENCE, RISK_RATIO, ODDS_RATIO)
+    bias_measure = RISK_DIFFERENCE
     has_logistic_regressions = True
 
     def tallies(self, measure: Measure) -> dict[str, Floats]:
@@ -76,6 +80,3 @@ class Binary(Continuous):
         """The corrected risk must remain a risk."""
         risk = float(np.clip(summary.levels()[0, EXTERNAL], 0, 1))
         return 0.999 * (risk - 1), 0.999 * risk
-
-
-ENDPOINTS: dict[str, type[Endpoint]] = {"continuous": Continuous, "binary": Binary, "survival": TimeToEvent}

@@ -39,7 +39,7 @@ def pooled_sd(values: Floats, in_trial: int, is_indicator: Flags | bool) -> Floa
 
 def smd(values: Floats, weights: Floats, sizes: Sizes, is_indicator: Flags | bool) -> Floats:
     """(trial mean − external mean) / pooled SD under the weights, which broadcast against the values."""
-    trial, external = (np.vecdot(values[..., each], shares(weights[..., each])) for each in sizes.sources)
+    trial, external = (np.vecdot(values[..., source], shares(weights[..., source])) for source in sizes.sources)
     return ratio(trial - external, pooled_sd(values, sizes.trial, is_indicator))
 
 
@@ -73,3 +73,19 @@ def are_significant(z: Floats) -> Flags:
 
     tests = np.maximum(np.isfinite(z).sum(axis=-1, keepdims=True), 1)
     return np.asarray(np.abs(z) > -ndtri(_LEVEL / 2 / tests))
+
+
+def ranks(values: Floats) -> Floats:
+    """Ranks from 1, with ties at their mean. NaN stays NaN. Importing SciPy's would take most of a second.
+
+    >>> ranks(np.array([5.0, np.nan, 2.0, 5.0]))
+    array([2.5, nan, 1. , 2.5])
+    """
+    _, positions, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.where(np.isnan(values), np.nan, (counts.cumsum() - (counts - 1) / 2)[positions])
+
+
+def area_under_curve(scores: Floats, is_case: Flags) -> float:
+    """The chance that a case's score is above another patient's: Mann and Whitney's U over the number of pairs."""
+    cases = int(is_case.sum())
+    return float((ranks(scores)[is_case].mean() - (cases + 1) / 2) / (len(scores) - cases))

@@ -14,7 +14,7 @@ from ecweights.core.weights.logistic import Design, invert, solve
 from ecweights.core.weights.model import WeightModel, members
 from ecweights.core.weights.propensity import LogisticWeights
 
-# The largest gap that is left between a mean and its target, in SDs.
+# The largest difference that is left between a mean and its target, in SDs.
 _EXACT = 1e-10
 _CLOSE_ENOUGH = 1e-5  # For resamples and simulated trials.
 _MOST_STEPS = 200
@@ -24,48 +24,49 @@ _LEAST_SLACK = 0.01  # Of 1 − ℓ, which is 0 for the only patient of their ki
 
 
 class Tilt(NamedTuple):
-    """One source's λ and the weights, which sum to 1 over its `counts`. They are 0 if the target was not `reached`.
+    """One source's λ and the weights, which sum to 1 over its `counts`. They are 0 if the target is out of reach.
 
     λ then points from the source towards the target, along the terms that keep the two apart.
     """
 
     coefficients: Floats
     weights: Floats
-    reached: Flags
+    is_feasible: Flags
 
 
 def fit_tilt(design: Design, counts: Floats, target: Floats, start: Floats | None, tolerance: float = _EXACT) -> Tilt:
-    """Newton's method with step halving. `target` is (batch, terms), and `counts` (batch or 1, patients).
+    """One source's tilt, by Newton's method with step halving.
 
+    `target` is (batch, terms), and `counts` (batch or 1, patients).
     If any weights reach the target, the minimum is their entropy, which cannot be negative. So a negative value
     proves that none do.
     """
     batch = len(target)
     coefficients = np.zeros_like(target) + (0 if start is None else start)
     steps, lowest = np.zeros_like(target), np.full(batch, np.inf)
-    weights, reached = np.zeros((batch, counts.shape[1])), np.zeros(batch, dtype=bool)
+    weights, is_feasible = np.zeros((batch, counts.shape[1])), np.zeros(batch, dtype=bool)
     active = np.arange(batch)
     for _ in range(_MOST_STEPS):
         w, log_total = _softmax(design.predict(coefficients[active]), counts)
         value, mass = log_total - np.vecdot(coefficients[active], target[active]), w * counts
-        gap = target[active] - design.totals(mass)
-        is_balanced = (np.abs(gap).max(axis=1) < tolerance) & np.isfinite(value)
-        weights[active[is_balanced]], reached[active[is_balanced]] = w[is_balanced], True
+        shortfall = target[active] - design.totals(mass)
+        is_balanced = (np.abs(shortfall).max(axis=1) < tolerance) & np.isfinite(value)
+        weights[active[is_balanced]], is_feasible[active[is_balanced]] = w[is_balanced], True
         going = ~is_balanced & (value > -_CLOSE_ENOUGH)
         if not going.any():
             break
         if not going.all():
-            active, value, mass, gap = (each[going] for each in (active, value, mass, gap))
+            active, value, mass, shortfall = (array[going] for array in (active, value, mass, shortfall))
             counts = counts if len(counts) == 1 else counts[going]
             design = design if len(design.matrix) == 1 else Design(design.matrix[going])
 
-        step = solve(design.information(mass), gap)
+        step = solve(design.information(mass), shortfall)
         step[:, 0] = 0  # The intercept only scales the weights.
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
         overshot, halved = (value > lowest[active] + _ROUNDING)[:, None], steps[active] / 2
         coefficients[active] += np.where(overshot, -halved, step)
         steps[active], lowest[active] = np.where(overshot, halved, step), np.minimum(value, lowest[active])
-    return Tilt(coefficients, weights, reached)
+    return Tilt(coefficients, weights, is_feasible)
 
 
 def _softmax(log_weights: Floats, counts: Floats) -> tuple[Floats, Floats]:
@@ -82,7 +83,7 @@ def _softmax(log_weights: Floats, counts: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class EntropyWeights(WeightModel):
-    """The scores and the terms are those of the `logistic` fit, and so are ATO's weights, which balance exactly.
+    """Exactly balancing weights. The scores, the terms and ATO's weights are those of the `logistic` fit.
 
     Each estimand is fitted when it is first asked for. A resample starts from the `original` fit.
     """
@@ -94,7 +95,7 @@ class EntropyWeights(WeightModel):
     _tilts: dict[str, dict[int, Tilt]] = field(default_factory=dict, init=False)
 
     def tilts(self, estimand: str) -> dict[int, Tilt]:
-        """By source. One that is the target itself needs no tilt."""
+        """Each source's tilt. One that is the target itself needs no tilt."""
         if (target := members(estimand, self.sizes)) is None:
             return {}
         if estimand not in self._tilts:
@@ -113,11 +114,11 @@ class EntropyWeights(WeightModel):
         means, start = self.logistic.design.totals(shares(target)), None
         if self.original:
             first = self.original.tilts(estimand)[source]
-            start = first.coefficients * first.reached[:, None]
+            start = first.coefficients * first.is_feasible[:, None]
         return fit_tilt(self.designs[source], counts, means, start, _EXACT if len(means) == 1 else _CLOSE_ENOUGH)
 
     def of(self, estimand: str) -> Floats:
-        """Each source's weights sum to the target's size. Those that need a tilt are 0 if any falls short."""
+        """Weights that sum to the target's size in each source. Those that need a tilt are 0 if any falls short."""
         if (target := members(estimand, self.sizes)) is None:
             return self.logistic.of(estimand)
         size = (self.counts @ target) * self.is_feasible(estimand)
@@ -127,8 +128,8 @@ class EntropyWeights(WeightModel):
         return weights
 
     def is_feasible(self, estimand: str) -> Flags:
-        reached = [tilt.reached for tilt in self.tilts(estimand).values()]
-        return np.asarray(np.all([super().is_feasible(estimand), *reached], axis=0))
+        by_source = [tilt.is_feasible for tilt in self.tilts(estimand).values()]
+        return np.asarray(np.all([super().is_feasible(estimand), *by_source], axis=0))
 
     def influence(self, estimand: str, by_log_weight: Floats, by_log_tilt: Floats | None = None) -> Floats:
         """What leaving a patient out does to λ, by one Newton step, and by way of λ to the statistic.
@@ -165,5 +166,5 @@ class EntropyWeights(WeightModel):
 
 def entropy_weights(logistic: LogisticWeights) -> EntropyWeights:
     sizes = logistic.sizes
-    designs = tuple(logistic.design.part(each) for each in sizes.sources)
+    designs = tuple(logistic.design.part(source) for source in sizes.sources)
     return EntropyWeights(sizes, logistic.pi, logistic.usable, logistic, np.ones((1, sizes.total)), designs)

@@ -79,7 +79,7 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class LogisticFit:
-    """`last_step` stays large in a direction along which the likelihood has no maximum."""
+    """The coefficients and how Newton's method ended. `last_step` stays large where the likelihood has no maximum."""
 
     coefficients: Floats
     last_step: Floats
@@ -148,7 +148,7 @@ def fit_logistic(
             break
         if finished.any():
             active = active[~finished]
-            signs, counts = (each if len(each) == 1 else each[~finished] for each in (signs, counts))
+            signs, counts = (array if len(array) == 1 else array[~finished] for array in (signs, counts))
             design = design if len(design.matrix) == 1 else Design(design.matrix[~finished])
         position = coefficients[active]
     return LogisticFit(coefficients, steps, expected_misses, converged)

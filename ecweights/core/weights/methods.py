@@ -34,7 +34,7 @@ def boosted_weights(logistic: LogisticWeights, seed: int) -> WeightModel:
 
 @dataclass(frozen=True)
 class WeightingMethod:
-    """`fit` takes the logistic fit, which has the terms and knows who has a counterpart, and a seed."""
+    """A way to weight. `fit` takes a seed, and the logistic fit, with its terms and its patients."""
 
     label: str
     in_methods: str  # Completes the report's sentence, before "on age and sex".

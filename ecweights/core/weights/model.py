@@ -50,7 +50,7 @@ class WeightModel:
 
 
 def scores_from(log_odds: Floats, sizes: Sizes, fitted: Flags) -> Floats:
-    """Patients who are not `fitted` take the limit: 1 in the trial and 0 outside it."""
+    """The scores π. Patients who are not `fitted` take the limit: 1 in the trial and 0 outside it."""
     return probability(log_odds) if fitted.all() else np.where(fitted, probability(log_odds), sizes.in_trial())
 
 

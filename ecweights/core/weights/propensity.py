@@ -24,7 +24,7 @@ _LEFT_OVER = 1e-5  # As a Newton decrement: three thousandths of a standard erro
 
 @dataclass(frozen=True, eq=False)
 class LogisticWeights(WeightModel):
-    """`fitted` marks the patients in the model. The others are of a kind that only one source has."""
+    """A logistic model of the source. Patients who are not `fitted` are of a kind that only one source has."""
 
     design: Design
     coefficients: Floats
@@ -46,7 +46,7 @@ class LogisticWeights(WeightModel):
         return self.residuals / np.maximum(1 - leverages, 1e-6)
 
     def influence(self, estimand: str, by_log_weight: Floats, by_log_tilt: Floats | None = None) -> Floats:
-        """(Z − π) / (1 − ℓ) · xᵀb, where b = H⁻¹ Σ (∂ statistic / ∂η) x."""
+        """The influence by way of the scores: (Z − π) / (1 − ℓ) · xᵀb, with b = H⁻¹ Σ (∂ statistic / ∂η) x."""
         x = self.design.matrix
         tilt_slope = _TILT_SLOPES[estimand](self.pi)
         by_log_odds = by_log_weight * (tilt_slope - self.residuals)[:, None]  # Since w = h / Pr(own source).
@@ -56,7 +56,7 @@ class LogisticWeights(WeightModel):
         return self._deleted_residuals[:, None] * (b @ x)
 
     def refitted(self, counts: Floats) -> "LogisticWeights":
-        """A resample that does not settle quickly gets Newton's method in full."""
+        """The model refitted to resamples. One that does not settle quickly gets Newton's method in full."""
         counts = counts if self.fitted.all() else counts * self.fitted
         if len(self.pi) > 1:  # Each simulated trial has a design of its own, so nothing can be shared.
             return logistic_weights(self.design, self.sizes, counts, self.fitted, self.coefficients, CLOSE_ENOUGH)[0]
@@ -81,7 +81,7 @@ def logistic_weights(
     start: Floats | None = None,
     tolerance: float = EXACT,
 ) -> tuple[LogisticWeights, LogisticFit]:
-    """A fit is usable if it converged, short of complete separation."""
+    """The fitted model and how the fit ended. It is usable if it converged, short of complete separation."""
     fitted = np.ones(sizes.total, dtype=bool) if fitted is None else fitted
     counts = fitted[None].astype(float) if counts is None else counts
     fit = fit_logistic(design, sizes.in_trial()[None].astype(float), counts, start, tolerance)

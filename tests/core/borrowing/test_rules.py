@@ -12,7 +12,8 @@ from ecweights.core.borrowing.error_rates import adaptive_rates, rates_at_share
 from ecweights.core.borrowing.line import BorrowingLine
 from ecweights.core.borrowing.rules import Posterior, bounded_interval, rule_interval, share_borrowed, shortest_share
 from ecweights.core.comparison import Comparison
-from ecweights.core.measures import MEASURES, Measure
+from ecweights.core.measures import Measure
+from ecweights.kinds import MEASURES
 from tests.data import BINARY, CONTINUOUS, TIMED, estimates, results, simulated
 
 TRIAL, EXTERNAL = simulated()

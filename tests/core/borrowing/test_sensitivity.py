@@ -7,7 +7,7 @@ from ecweights.analysis.borrowing.controls import borrowing_curve, compare_contr
 from ecweights.analysis.estimates.leave_out import leave_out
 from ecweights.core.borrowing import sensitivity
 from ecweights.core.comparison import Comparison
-from ecweights.core.measures import MEASURES
+from ecweights.kinds import MEASURES
 from tests.data import BINARY, CONTINUOUS, TIMED, by_hand, effect_by_hand, estimates, results, simulated, weighted_means
 
 TRIAL, EXTERNAL = simulated()

@@ -20,7 +20,7 @@ _ROUNDING = 1e-13
 
 
 class CoxFit(NamedTuple):
-    """`likelihood` is the penalised log partial likelihood. Each field has the batch as its first axis."""
+    """A fitted Cox model, with its penalised log partial `likelihood`. Each field has the batch as its first axis."""
 
     coefficients: Floats
     information: Floats
@@ -29,7 +29,7 @@ class CoxFit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CoxModel:
-    """Patients come in falling order of `times`, so that those still followed at any time are the first so many.
+    """Cox's (1972) model, for patients in falling order of `times`: those still followed are the first so many.
 
     A patient is at risk at t if entry < t ≤ time, and throughout if the entry is 0. At least one has an event.
     """
@@ -70,7 +70,7 @@ class CoxModel:
         return sums
 
     def _risk_at_risk(self, weighted: Floats) -> Floats:
-        """Above 0 even where a resample has nobody at risk, or rounding has left nothing."""
+        """Each risk set's sum of r, above 0 even where a resample has nobody at risk or rounding has left nothing."""
         floor = _ROUNDING * weighted.take(self._late[0], axis=1).sum(axis=1, keepdims=True) + 1e-300
         return np.asarray(np.maximum(self._at_risk(weighted), floor))
 
@@ -134,7 +134,7 @@ class CoxModel:
         Each resample stops on its own, so its result does not depend on the rest of the batch.
         """
         batch = len(counts)
-        coefficients, information = (np.repeat(each, batch, axis=0) for each in (start, information))
+        coefficients, information = (np.repeat(array, batch, axis=0) for array in (start, information))
         deaths, observed = self._deaths(counts), self.design.totals(counts * self.events)
         steps, best, previous = np.zeros_like(coefficients), np.full(batch, -np.inf), np.full(batch, np.inf)
         active = np.arange(batch)
@@ -157,7 +157,7 @@ class CoxModel:
             if not (going := overshot | (decrement > tolerance)).any():
                 break
             if not going.all():
-                active, counts, deaths, observed = (each[going] for each in (active, counts, deaths, observed))
+                active, counts, deaths, observed = (array[going] for array in (active, counts, deaths, observed))
         return coefficients, best
 
 

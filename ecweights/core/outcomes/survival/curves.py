@@ -20,7 +20,7 @@ _MOST_STEPS = 200
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """`follow_up` and `late_entries` hold the sorted times of the patients who carry weight in it.
+    """A curve with its band. `follow_up` and `late_entries` are the sorted times of those who carry weight in it.
 
     NaN means not reached, or beyond follow-up. A limit of the median that is not reached is infinite.
     """
@@ -43,14 +43,14 @@ class Curve:
 
 
 def _all_curves(table: RiskTable, comparison: Comparison) -> Floats:
-    """(batch, curves, steps), in the order of `CURVES`."""
+    """The survival curves, (batch, curves, steps), in the order of `CURVES`."""
     _, at_risk, events = table.arms(comparison)
     groups = kaplan_meier(table.at_risk[:, :0:-1], table.events[:, :0:-1])
     return np.concatenate([kaplan_meier(at_risk, events), np.where(table.ess[:, :0:-1, None] > 0, groups, np.nan)], 1)
 
 
 def _limits(bootstrap: Bootstrap | None, comparison: Comparison, times: Floats, alpha: float) -> Floats:
-    """(curves, low and high, the survival at each time and then the median)."""
+    """The bootstrap's limits: (curves, low and high, the survival at each time and then the median)."""
 
     def at_times(summaries: dict[str, Summary]) -> Floats:
         table = cast(RiskTable, summaries[comparison.estimand])
@@ -79,15 +79,15 @@ def banded_curves(fit: OutcomeFit, comparison: Comparison, alpha: float = 0.05) 
 
 
 def _mean_curve(banded: Curve, tables: list[Curve]) -> Curve:
-    heights = [each.survival[np.searchsorted(each.times, banded.times, side="right") - 1] for each in tables]
+    heights = [table.survival[np.searchsorted(table.times, banded.times, side="right") - 1] for table in tables]
     # The middle one of the tables' medians, since some of them may not be reached.
-    median = float(np.median([np.inf if np.isnan(each.median) else each.median for each in tables]))
+    median = float(np.median([np.inf if np.isnan(table.median) else table.median for table in tables]))
     return replace(
         banded,
         survival=np.mean(heights, axis=0),
         median=median if np.isfinite(median) else np.nan,
-        at_horizon=float(np.mean([each.at_horizon for each in tables])),
-        restricted_mean=float(np.mean([each.restricted_mean for each in tables])),
+        at_horizon=float(np.mean([table.at_horizon for table in tables])),
+        restricted_mean=float(np.mean([table.restricted_mean for table in tables])),
     )
 
 
@@ -100,7 +100,7 @@ def describe_curves(
     table = endpoint.table(sample, comparison.estimand)
     curves, steps = _all_curves(table, comparison), table.timeline.times[0]
     shares = np.concatenate([comparison.arms(table)[0], np.eye(3)[:0:-1]])
-    surviving, mean_time = (each[0] for each in table.at_horizon(curves, shares))
+    surviving, mean_time = (values[0] for values in table.at_horizon(curves, shares))
     drawn = np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(int))
     limits = _limits(bootstrap, comparison, steps[drawn], alpha)
     has_weight = sample.weighted(comparison.estimand).w[0] > 0

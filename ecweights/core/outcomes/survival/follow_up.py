@@ -114,7 +114,9 @@ class FollowUp:
         ranked = model.steps_before_entry[order]
         # Those who enter before any event are a bin of their own, however many they are.
         bins = np.union1d(0, np.searchsorted(ranked, _spread(ranked[ranked > 0], ENTRY_BINS, "lower")))
-        shares, sums = (np.add.reduceat(each[:, order], bins, axis=1) for each in (stands_for, stands_for * at_entry))
+        shares, sums = (
+            np.add.reduceat(values[:, order], bins, axis=1) for values in (stands_for, stands_for * at_entry)
+        )
         chances = np.zeros_like(risks)
         for share, hazard in zip(shares.T, ratio(sums, shares).T, strict=True):
             chances += share[:, None] * np.exp(-hazard[:, None] * risks)
@@ -135,7 +137,7 @@ class FollowUp:
             risks = model.risks(model.refit(own))
             hazards = model.hazard(own, risks), model.hazard(own)
             entered = model.steps_before_entry if self.entries.any() else model.steps_before_entry[:1]
-            at_entry, earlier = [each.take(entered, axis=1) for each in hazards], np.log(weights)
+            at_entry, earlier = [cumulative.take(entered, axis=1) for cumulative in hazards], np.log(weights)
             updates = _spread(model.times[model.events == 1], UPDATES, "higher")
             for time in updates[updates < until]:
                 step, staying = (

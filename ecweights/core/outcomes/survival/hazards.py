@@ -7,7 +7,7 @@ import numpy as np
 from ecweights.core.arrays import Floats, ratio
 from ecweights.core.bootstrap import Bootstrap
 from ecweights.core.comparison import Comparison
-from ecweights.core.intervals import percentile_limits
+from ecweights.core.intervals import FEWEST_DRAWS, percentile_limits
 from ecweights.core.outcomes.endpoint import Summary
 from ecweights.core.outcomes.survival.curves import BAND_REPLICATES
 from ecweights.core.outcomes.survival.risk_table import RiskTable, log_hazard_ratio
@@ -34,7 +34,7 @@ class Periods(NamedTuple):
 
 
 def _compared_events(at_risk: Floats, events: Floats) -> Floats:
-    """Events tell nothing about the ratio unless both arms are at risk."""
+    """The events at each step at which both arms are at risk. Others tell nothing about the ratio."""
     return np.asarray(events.sum(axis=1) * (at_risk > 0).all(axis=1))
 
 
@@ -52,20 +52,20 @@ def hazard_trend(table: RiskTable, comparison: Comparison) -> Trend:
 
 
 def trend_p_value(table: RiskTable, comparison: Comparison, bootstrap: Bootstrap) -> float:
-    """With the slope's bootstrap standard error, since the information does not allow for the weights."""
+    """The test of trend, with the slope's bootstrap standard error, which allows for the weights."""
     from scipy.special import stdtr
 
     def slopes(summaries: dict[str, Summary]) -> Floats:
         return hazard_trend(cast(RiskTable, summaries[comparison.estimand]), comparison).slope
 
     draws = np.concatenate(bootstrap.first(_TEST_REPLICATES).map(slopes, [comparison.estimand]))
-    if len(draws := draws[np.isfinite(draws)]) < 10 or not np.ptp(draws):
+    if len(draws := draws[np.isfinite(draws)]) < FEWEST_DRAWS or not np.ptp(draws):
         return np.nan
     return float(2 * stdtr(len(draws) - 1, -np.abs(hazard_trend(table, comparison).slope[0]) / draws.std(ddof=1)))
 
 
 def hazard_ratios(table: RiskTable, comparison: Comparison, bootstrap: Bootstrap, alpha: float) -> Periods | None:
-    """In two to four periods that hold equal shares of the events. None if the events do not fill two."""
+    """The hazard ratio in two to four periods that hold equal shares of the events. None if they do not fill two."""
     _, at_risk, events = table.arms(comparison)
     deaths = _compared_events(at_risk, events)[0]
     if not deaths.sum() > 0:
@@ -77,10 +77,10 @@ def hazard_ratios(table: RiskTable, comparison: Comparison, bootstrap: Bootstrap
 
     def by_period(summaries: dict[str, Summary]) -> Floats:
         _, *tables = cast(RiskTable, summaries[comparison.estimand]).arms(comparison)
-        parts = (np.split(each, last_steps + 1, axis=2)[:-1] for each in tables)
+        parts = (np.split(table, last_steps + 1, axis=2)[:-1] for table in tables)
         return np.column_stack([log_hazard_ratio(*period) for period in zip(*parts, strict=True)])
 
     draws = np.concatenate(bootstrap.first(BAND_REPLICATES).map(by_period, [comparison.estimand]))
-    low, high = np.exp([percentile_limits(each[~np.isnan(each)], alpha) for each in draws.T]).T
+    low, high = np.exp([percentile_limits(period[~np.isnan(period)], alpha) for period in draws.T]).T
     estimate = np.exp(by_period({comparison.estimand: table})[0])
     return Periods(np.append(0, table.timeline.times[0, last_steps]), estimate, low, high)

@@ -15,7 +15,7 @@ _ZERO = 1e-12
 
 
 def snapped(times: Floats, horizon: float) -> Floats:
-    """Converted units may just miss the horizon."""
+    """The times, with those that just miss the horizon, as converted units may, moved onto it."""
     return np.where(np.isclose(times, horizon, 1e-9, 0), horizon, times)
 
 
@@ -68,7 +68,7 @@ class RiskTable:
     def of(
         cls, sizes: Sizes, weights: GroupWeights, timeline: Timeline, arrivals: Sequence[Arrivals] = ()
     ) -> "RiskTable":
-        """`weights.w` is what each patient weighs on leaving. Without `arrivals`, they weigh that from the start."""
+        """The table of patients who weigh `weights.w` on leaving. Without `arrivals`, they do so from the start."""
         batch, steps = max(len(weights.w), len(timeline.cells)), timeline.times.shape[1]
         table = _tally(timeline.cells, weights.w, 6 * steps).reshape(batch, 3, 2, steps)
         scale = ratio(np.ones(1), weights.totals)[:, :, None]
@@ -79,7 +79,7 @@ class RiskTable:
             # Where nobody has entered yet, the subtraction leaves rounding error in place of 0.
             at_risk[:, group] = np.maximum(np.where(left > _ZERO * own, left, 0), events[:, group])
         followed = sizes.products(weights.w, timeline.reaches_horizon) > 0
-        patients, ess = (np.broadcast_to(each, (batch, 3)) for each in (weights.patients, weights.ess))
+        patients, ess = (np.broadcast_to(per_group, (batch, 3)) for per_group in (weights.patients, weights.ess))
         return cls(timeline, at_risk * scale, events * scale, patients, ess, followed)
 
     def arms(self, comparison: Comparison) -> tuple[Floats, Floats, Floats]:
@@ -106,7 +106,7 @@ class RiskTable:
             surviving, mean_time = self.at_horizon(kaplan_meier(at_risk[needed], events[needed]), arms)
             found["survival_difference"] = surviving[:, 0] - surviving[:, 1]
             found["rmst_difference"] = mean_time[:, 0] - mean_time[:, 1]
-        return [log_hazard_ratio(at_risk, events) if each.is_ratio else found[each.name] for each in measures]
+        return [log_hazard_ratio(at_risk, events) if measure.is_ratio else found[measure.name] for measure in measures]
 
     def levels(self) -> Floats:
         return self.at_horizon(kaplan_meier(self.at_risk, self.events), np.eye(3))[0]
@@ -146,17 +146,23 @@ def patients_at_risk(late_entries: Floats, follow_up: Floats, times: Floats) -> 
     return len(follow_up) - np.searchsorted(follow_up, times) - waiting
 
 
-def nelson_aalen(entries: Floats, times: Floats, events: Floats) -> Floats:
-    """The cumulative hazard over each patient's time at risk (Nelson 1972; Aalen 1978), without weights."""
+def risk_sets(entries: Floats, times: Floats, events: Floats) -> tuple[Floats, Floats, Floats]:
+    """The distinct times of events, with the unweighted numbers at risk and of events at each."""
     steps, deaths = np.unique(times[events == 1], return_counts=True)
     at_risk = patients_at_risk(np.sort(entries[entries > 0]), np.sort(times), steps)
+    return steps, at_risk.astype(float), deaths.astype(float)
+
+
+def nelson_aalen(entries: Floats, times: Floats, events: Floats) -> Floats:
+    """The cumulative hazard over each patient's time at risk (Nelson 1972; Aalen 1978), without weights."""
+    steps, at_risk, deaths = risk_sets(entries, times, events)
     hazard = np.append(0, (deaths / np.maximum(at_risk, deaths)).cumsum())
     at_entry = hazard[np.searchsorted(steps, entries, "right")] * (entries > 0)
     return np.asarray(hazard[np.searchsorted(steps, times, "right")] - at_entry)
 
 
 def kaplan_meier(at_risk: Floats, events: Floats) -> Floats:
-    """S(t) = Π (1 − events / at risk), just after each step along the last axis.
+    """Kaplan and Meier's (1958) S(t) = Π (1 − events / at risk), just after each step along the last axis.
 
     >>> kaplan_meier(at_risk=np.array([4.0, 2.0]), events=np.array([1.0, 1.0]))
     array([0.75 , 0.375])

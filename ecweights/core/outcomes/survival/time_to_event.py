@@ -3,25 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
+from typing import ClassVar, cast
 
 import numpy as np
 
 from ecweights.core.arrays import EXTERNAL, Floats, ratio
 from ecweights.core.estimator import ESTIMANDS
-from ecweights.core.measures import MEASURES, MEASURES_OF, Measure
+from ecweights.core.measures import Measure
 from ecweights.core.outcomes.endpoint import Endpoint, Summary
 from ecweights.core.outcomes.survival.follow_up import FollowUp
 from ecweights.core.outcomes.survival.risk_table import Arrivals, RiskTable, Timeline, snapped
 from ecweights.core.sample import GroupWeights, Sample
 from ecweights.core.weights.logistic import Design
 
+SURVIVAL_DIFFERENCE = Measure("survival_difference", "Survival difference", "event-free share", is_probability=True)
+RMST_DIFFERENCE = Measure("rmst_difference", "RMST difference", "mean event-free time")
+HAZARD_RATIO = Measure("hazard_ratio", "Hazard ratio", "hazard", "log")
 _LARGEST_HAZARD_MULTIPLIER = 10.0
 
 
 @dataclass(frozen=True, eq=False)
 class TimeToEvent(Endpoint):
-    """`entries`, (patients,), and `weighs_censoring` are for one data set, and need the `terms` of their Cox models."""
+    """Times with their events. `entries` and `weighs_censoring` are for one data set, and need Cox models' `terms`."""
 
     events: Floats
     horizon: float
@@ -29,8 +32,8 @@ class TimeToEvent(Endpoint):
     entries: Floats | None = None
     weighs_censoring: bool = False
 
-    measures = MEASURES_OF["survival"]
-    bias_measure = MEASURES["hazard_ratio"]
+    measures: ClassVar[tuple[Measure, ...]] = (SURVIVAL_DIFFERENCE, RMST_DIFFERENCE, HAZARD_RATIO)
+    bias_measure = HAZARD_RATIO
     is_mean = False
 
     @cached_property
@@ -39,11 +42,11 @@ class TimeToEvent(Endpoint):
 
     @cached_property
     def entry_times(self) -> Floats:
-        return np.zeros(self.sizes.total) if self.entries is None else snapped(self.entries, self.horizon)
+        return np.zeros(self.sizes.total) if self.entries is None else snapped(self.entries[0], self.horizon)
 
     @cached_property
     def follow_ups(self) -> dict[int, FollowUp]:
-        """For each group that has patients."""
+        """The follow-up of each group that has patients."""
         assert self.terms is not None
         times = snapped(self.values[0], self.horizon)
         return {
@@ -65,7 +68,9 @@ class TimeToEvent(Endpoint):
             weights = self._entering(sample, weights, arrivals)
         if self.weighs_censoring and names:
             weights = self._staying(sample, weights, arrivals)
-        tables = {key: RiskTable.of(self.sizes, each, self.timeline, arrivals[key]) for key, each in weights.items()}
+        tables = {
+            key: RiskTable.of(self.sizes, weighted, self.timeline, arrivals[key]) for key, weighted in weights.items()
+        }
         return {name: tables[key] for name, key in keys.items()}
 
     def table(self, sample: Sample, name: str) -> RiskTable:
@@ -88,9 +93,9 @@ class TimeToEvent(Endpoint):
         """
         chances = self.survival_to_entry(sample) if any(weights) else None
         entering = {}
-        for key, each in weights.items():
-            w = each.w * chances if key and chances is not None else each.w
-            entering[key] = each._replace(w=w, totals=self.sizes.sums(w))
+        for key, weighted in weights.items():
+            w = weighted.w * chances if key and chances is not None else weighted.w
+            entering[key] = weighted._replace(w=w, totals=self.sizes.sums(w))
             for group, own in self.follow_ups.items():
                 if len(late := own.members[own.entries > 0]):
                     arrivals[key].append(Arrivals(group, self.entry_times[late], w.take(late, axis=1)))
@@ -102,11 +107,11 @@ class TimeToEvent(Endpoint):
         """The weights on leaving; `arrivals` gains the weight that passes from the lost to those who stay."""
         last = np.ones_like(sample.counts)
         for group, own in self.follow_ups.items():
-            masses = np.stack([each.w.take(own.members, axis=1) for each in weights.values()], axis=1)
+            masses = np.stack([weighted.w.take(own.members, axis=1) for weighted in weights.values()], axis=1)
             last[:, own.members], times, growth = own.censoring_weights(sample.counts.take(own.members, axis=1), masses)
             for index, key in enumerate(weights):
                 arrivals[key].append(Arrivals(group, times, growth[:, index]))
-        return {key: each._replace(w=each.w * last) for key, each in weights.items()}
+        return {key: weighted._replace(w=weighted.w * last) for key, weighted in weights.items()}
 
     def tallies(self, measure: Measure) -> dict[str, Floats]:
         """Only the hazard ratio reads the events after the horizon."""

@@ -1,0 +1,1 @@
+"""A first plan for new files, and an old plan fitted to them."""

@@ -1,0 +1,1 @@
+"""Reading the outcome from the columns that have its roles."""

@@ -1,0 +1,105 @@
+"""The outcome: a number, an event, or a time to an event."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ecweights.cohort.columns import Column
+from ecweights.cohort.outcome import entry, events, times
+from ecweights.cohort.rows import CohortRows
+from ecweights.cohort.screening import small_codes, units
+from ecweights.cohort.values import blanks, levels, numbers
+from ecweights.core.arrays import Flags, Floats, Integers
+from ecweights.errors import quoted
+from ecweights.findings import Basis
+from ecweights.kinds import BINARY, CONTINUOUS, SURVIVAL, Kind, kind_of
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Every patient's outcome. `values` are measurements, 0/1 events or follow-up times; 0/1 `events` go with times.
+
+    With `entries`, a patient is at risk after the entry and up to the time. An entry is 0, or else before the time.
+    """
+
+    kind: Kind
+    label: str
+    values: Floats
+    events: Floats | None = None
+    event_text: str = ""
+    entries: Floats | None = None
+
+    def arrays(self) -> dict[str, Floats]:
+        """Those that this outcome has, by the names under which its kind's `Endpoint` takes them."""
+        return {name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)}
+
+    def take(self, patients: Integers | Flags) -> "Outcome":
+        taken: dict[str, Any] = {name: array[patients] for name, array in self.arrays().items()}
+        return replace(self, **taken)
+
+
+def read_outcome(table: CohortRows, controls: Flags) -> Outcome | None:
+    """The outcome, by its kind's reader. `controls` marks the concurrent controls among the trial's remaining rows."""
+    plan = table.plan
+    if not plan.outcome:
+        return None
+    column = table.column(plan.outcome, Basis.BORROWED)
+    label = column.label
+    if plan.start:
+        column = times.days_between(table.column(plan.start, Basis.BORROWED), column)
+        label = f"Days from {plan.label(plan.start)} to {label}"
+    else:
+        times.ask_for_start(column)
+    return _READERS[kind_of(plan).reader](table, column, label, controls)
+
+
+def _time_to_event(table: CohortRows, time: Column, label: str, controls: Flags) -> Outcome:
+    assert table.plan.event is not None
+    status = _as_status(table.column(table.plan.event, Basis.BORROWED))
+    durations = time if time.plan.start else times.as_durations(time)
+    happened, text = events.read_events(status, durations.numbers)
+    times.check_follow_up(durations, happened)
+    times.check_all_had_the_event(status, happened)
+    if not time.plan.start:
+        units.check_units(durations, controls, happened)
+    if (entries := entry.read_entries(table, durations, happened)) is None:
+        return Outcome(SURVIVAL, label, times.with_ties_restored(durations.numbers), happened, text)
+    ends, entries = np.split(times.with_ties_restored(np.concatenate([durations.numbers, entries])), 2)
+    return Outcome(SURVIVAL, label, ends, happened, text, entries)
+
+
+def _number_or_event(table: CohortRows, column: Column, label: str, controls: Flags) -> Outcome:
+    plan = table.plan
+    if plan.start:
+        times.check_censoring_ignored(column)
+        return Outcome(CONTINUOUS, label, column.numbers)
+    forced = plan.types.get(column.name) == "numeric"
+    column = numbers.as_numbers(column) if forced else _as_status(column)
+    if plan.event_value is None and not (column.is_numeric or column.has_at_most(2)):
+        if all(np.isnan(cells.written[~cells.stray]).all() for cells in column):
+            words = (text for cells in column for text in levels.encode(cells.values)[1])
+            events.ask_for_event_value(column, list(dict.fromkeys(words)))
+        column = numbers.as_numbers(column)
+    if plan.event_value is not None or (column.has_at_most(2) and not forced):
+        happened, text = events.read_events(column)
+        return Outcome(BINARY, column.label, happened, event_text=text)
+    if not forced:
+        small_codes.check_coding(column)
+        for side in (cells.side for cells in column if levels.distinct_values(cells.values, 2) is not None):
+            message = f"{quoted(column.name)} is analysed as a number, but has at most two values in {side.title}."
+            remedy = "If it is binary, choose the event value or correct the other values."
+            column.log.on(Basis.TRIAL).warn("outcome_may_be_binary", message, remedy)
+    times.check_censoring_ignored(column)
+    units.check_units(column, controls)
+    return Outcome(CONTINUOUS, column.label, column.numbers)
+
+
+def _as_status(column: Column) -> Column:
+    """Numbers if it holds them, and else words, with the blanks and unknowns among either explained."""
+    blanks.ask_about_flags(column, "event")
+    blanks.check_checkboxes(column)
+    return numbers.as_numbers(column) if numbers.holds_measurements(column) else events.without_unknowns(column)
+
+
+_READERS = {"number_or_event": _number_or_event, "time_to_event": _time_to_event}

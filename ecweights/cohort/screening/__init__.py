@@ -1,0 +1,1 @@
+"""Questions about data that can be analysed but may be wrong."""

@@ -1,0 +1,133 @@
+"""Covariates that seem to date from after treatment began, or on which the trial's arms differ beyond chance."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from ecweights.cohort import names
+from ecweights.cohort.outcome.read import Outcome
+from ecweights.cohort.rows import CohortRows
+from ecweights.cohort.variables import Variable
+from ecweights.core.arrays import CONCURRENT, TREATED, Floats, Integers
+from ecweights.core.weights.balance import area_under_curve, ranks
+from ecweights.errors import quoted
+from ecweights.findings import Answer, Basis, Finding
+from ecweights.kinds import CONTINUOUS, kind_of
+
+_FEWEST_PATIENTS, _MOST_IN_A_GROUP = 30, 1000
+_DETERMINES, _SEPARATES = 0.9, 0.975  # A correlation, and an area under the ROC curve.
+_FALSE_ALARMS = 0.002  # For all the covariates of a randomised trial together.
+_BIAS_IN_SE = 0.9  # An imbalance of z moves the effect by about z standard errors times the correlation.
+_UNADJUSTED = ("Trial only", "Naive pooling")
+_REMEDY = "If it was measured after treatment began, remove it from the covariates."
+
+
+def check_leakage(table: CohortRows, covariates: Sequence[Variable], outcome: Outcome, groups: Integers) -> None:
+    members = [np.flatnonzero(groups == group) for group in range(3)]
+    rows = np.concatenate([group[:: len(group) // _MOST_IN_A_GROUP + 1] for group in members])
+    outcome, groups = outcome.take(rows), groups[rows]
+    beyond_chance = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / len(covariates))
+    # A censored time says when the patient was recruited, as a date among the covariates honestly does.
+    results = [outcome.values]
+    if outcome.events is not None:
+        results = [np.where(outcome.events == 1, outcome.values, np.nan), outcome.events]
+    results = [ranks(result) for result in results]
+    for covariate in covariates:
+        scores = [_scores(covariate.take(rows), result) for result in results]
+        correlations = [_correlation(*pair, groups) for pair in zip(scores, results, strict=True)]
+        imbalances = [_imbalance(score, groups) for score in scores]
+        determines = max(correlations) >= _DETERMINES or _separates(scores[-1], results[-1])
+        if determines and not _is_named_as_baseline(covariate, outcome, table.plan.outcome or ""):
+            _doubt_determining(table, covariate.name)
+        elif any(z > beyond_chance and z * r >= _BIAS_IN_SE for z, r in zip(imbalances, correlations, strict=True)):
+            _warn_of_imbalance(table, covariate.name)
+
+
+def _is_named_as_baseline(covariate: Variable, outcome: Outcome, heading: str) -> bool:
+    pairs = ((covariate.name, heading), (covariate.label, outcome.label))
+    if outcome.kind is CONTINUOUS and any(names.is_baseline_of(*pair) for pair in pairs):
+        return True
+    return any(names.is_named(names.BASELINE, name) for name, _ in pairs)
+
+
+def _doubt_determining(table: CohortRows, name: str) -> None:
+    plan = table.plan
+    rest = plan.with_covariates([other for other in plan.covariates if other != name])
+    fix = {setting: getattr(rest, setting) for setting in ("covariates", "transforms", "interactions")}
+    answers = [Answer("Remove it from the covariates", "", fix)] if rest.covariates else []
+    message = f"The covariate {quoted(name)} nearly determines the outcome."
+    log = table.log.on(Basis.COVARIATES)
+    log.doubt(
+        plan,
+        name,
+        "covariate_after_treatment",
+        message,
+        _REMEDY,
+        *answers,
+        severity="caution",
+        fix=fix if answers else None,
+    )
+
+
+def _warn_of_imbalance(table: CohortRows, name: str) -> None:
+    """The weights balance the sources and not the arms, so only an outcome model corrects for this."""
+    plan = table.plan
+    message = (
+        f"{quoted(name)} predicts the outcome, and differs between the trial's arms by more than chance allows. "
+        "Either the allocation depended on it, as when strata have different ratios, or it was measured after "
+        "treatment began."
+    )
+    finding = Finding("arms_imbalanced", "caution", message)
+    if not kind_of(plan).can_augment:
+        remedy = "If it is from baseline, analyse each stratum by itself, with a row filter."
+        table.log.on(Basis.TRIAL).add(replace(finding, remedy=remedy))
+    elif plan.estimator != "augmented":
+        remedy = "If it is from baseline, keep it, and adjust for it with the augmented estimator."
+        table.log.on(Basis.TRIAL).add(replace(finding, remedy=remedy, fix={"estimator": "augmented"}))
+    else:
+        remedy = "This estimate is not adjusted for it. The ATT with no borrowing is the adjusted trial alone."
+        for estimand in _UNADJUSTED:
+            table.log.on(Basis.TRIAL).add(replace(finding, remedy=remedy, estimand=estimand))
+    message = f"The covariate {quoted(name)} differs between the trial's arms, as a later measurement would."
+    table.log.on(Basis.COVARIATES).doubt(plan, name, "covariate_after_treatment", message, _REMEDY, severity="caution")
+
+
+def _scores(covariate: Variable, result: Floats) -> Floats:
+    """Levels are put in the order of their results, if there are patients enough for that not to be chance."""
+    if len(covariate.levels) <= 2:
+        return ranks(covariate.values)
+    by_level = pd.Series(result).groupby(covariate.values)
+    enough = np.isfinite(result).sum() >= 20 * len(covariate.levels)
+    return np.asarray(by_level.transform("mean")) if enough else np.full(len(result), np.nan)
+
+
+def _correlation(first: Floats, second: Floats, groups: Integers) -> float:
+    """Its size within the groups, so that neither the treatment's effect nor the sources' difference counts."""
+    known = ~np.isnan(first + second)
+    if known.sum() < _FEWEST_PATIENTS:
+        return 0.0
+    groups = groups[known]
+    sizes = np.bincount(groups).clip(1)
+    x, y = (each[known] - (np.bincount(groups, each[known]) / sizes)[groups] for each in (first, second))
+    return float(abs(x @ y) / spread) if (spread := np.sqrt((x @ x) * (y @ y))) > 1e-6 else 0.0
+
+
+def _separates(scores: Floats, result: Floats) -> bool:
+    """For a yes or no, which a measurement can settle without being closely correlated with it."""
+    known = ~np.isnan(scores + result)
+    values, counts = np.unique(result[known], return_counts=True)
+    if len(values) != 2 or counts.min() < 10:
+        return False
+    area = area_under_curve(scores[known], result[known] == values[1])
+    return bool(max(area, 1 - area) >= _SEPARATES)
+
+
+def _imbalance(scores: Floats, groups: Integers) -> float:
+    """The z of the difference between the trial's arms."""
+    treated, controls = (scores[(groups == group) & ~np.isnan(scores)] for group in (TREATED, CONCURRENT))
+    if not (len(treated) and len(controls) and (variance := np.concatenate([treated, controls]).var()) > 1e-9):
+        return 0.0
+    return float(abs(treated.mean() - controls.mean()) / np.sqrt(variance * (1 / len(treated) + 1 / len(controls))))

@@ -1,0 +1,135 @@
+"""The kinds of outcome. One record says all that differs between them, and other code asks the record."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from ecweights.core.measures import Measure
+from ecweights.core.outcomes.endpoint import Endpoint
+from ecweights.core.outcomes.means import Binary, Continuous
+from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
+from ecweights.plan import Plan
+
+
+@dataclass(frozen=True)
+class Words:
+    """What pages and reports call a kind of outcome.
+
+    The templates may hold {name}, the outcome's own name; {in_unit}, such as " in days"; {event}, the value that marks
+    the event; {from_start}, such as " from diagnosis"; and {horizon}.
+    """
+
+    label: str  # For a sentence such as "... is not available for a time to event".
+    description: str  # To follow "The outcome is".
+    quantities: Mapping[str, str] = field(hash=False)  # What each measure compares, to follow "the".
+    named_by: Literal["label", "event_value", "nothing"]  # Where its name comes from, until the user gives one.
+    unit_from: Literal["brackets", "time", "nothing"]  # And its unit.
+    outcome_model: str = ""  # The augmented estimator's, for the methods.
+    no_ratio: tuple[str, str] = ("", "")  # Why a ratio may not be estimable, and what to read instead.
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of outcome. Higher layers hold its reader and its sections, under the names that stand here."""
+
+    name: str
+    endpoint: type[Endpoint]  # Its arithmetic, its measures and the scale of its bias.
+    words: Words
+    reader: Literal["number_or_event", "time_to_event"]
+    roles: tuple[str, ...] = ()  # The plan's fields that, beside `outcome`, make an outcome this kind.
+    settings: tuple[str, ...] = ()  # The plan's fields that only some kinds take.
+    sections: tuple[str, ...] = ()  # Those of its own, beside the estimates.
+    counts_events: bool = False
+    has_sandwich: bool = True
+    can_augment: bool = True
+    can_impute: bool = True  # The outcome itself, that is. Covariates always can be.
+    can_simulate: bool = True
+
+    @property
+    def measures(self) -> tuple[Measure, ...]:
+        return self.endpoint.measures
+
+    @property
+    def bias_measure(self) -> Measure:
+        return self.endpoint.bias_measure
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the outcome is a time of follow-up, which is compared up to a horizon."""
+        return "horizon" in self.settings
+
+
+CONTINUOUS = Kind(
+    "continuous",
+    Continuous,
+    Words(
+        label="a measurement",
+        description="{name}, a measurement{in_unit}",
+        quantities={"mean_difference": "mean {name}"},
+        named_by="label",
+        unit_from="brackets",
+        outcome_model="linear",
+    ),
+    reader="number_or_event",
+)
+BINARY = Kind(
+    "binary",
+    Binary,
+    Words(
+        label="a yes/no outcome",
+        description="{name}, marked by {event}",
+        quantities={
+            "risk_difference": "chance of {name}",
+            "risk_ratio": "chance of {name}",
+            "odds_ratio": "odds of {name}",
+        },
+        named_by="event_value",
+        unit_from="nothing",
+        outcome_model="logistic",
+        no_ratio=(
+            "an arm's estimated risk is not between 0 and 1, as when it has no events",
+            "Use the risk difference.",
+        ),
+    ),
+    reader="number_or_event",
+    counts_events=True,
+)
+SURVIVAL = Kind(
+    "survival",
+    TimeToEvent,
+    Words(
+        label="a time to event",
+        description="the time{in_unit}{from_start} to {name}, marked by {event}",
+        quantities={
+            "survival_difference": "share free of {name} at {horizon}",
+            "rmst_difference": "mean time free of {name} up to {horizon}",
+            "hazard_ratio": "hazard of {name}",
+        },
+        named_by="nothing",
+        unit_from="time",
+        no_ratio=("one arm has no event while the other is still followed", "Read the survival difference."),
+    ),
+    reader="time_to_event",
+    roles=("event",),
+    settings=("horizon", "entry", "censoring"),
+    sections=("curves", "follow_up", "hazards"),
+    counts_events=True,
+    has_sandwich=False,
+    can_augment=False,
+    can_impute=False,
+)
+
+KINDS = {kind.name: kind for kind in (CONTINUOUS, BINARY, SURVIVAL)}
+MEASURES = {measure.name: measure for kind in KINDS.values() for measure in kind.measures}
+
+
+def possible_kinds(plan: Plan) -> list[Kind]:
+    """The kinds that the plan's roles allow. Only the data tell a measurement from a yes/no outcome."""
+    fitting = [kind for kind in KINDS.values() if all(getattr(plan, role) is not None for role in kind.roles)]
+    most_roles = max(len(kind.roles) for kind in fitting)
+    return [kind for kind in fitting if len(kind.roles) == most_roles]
+
+
+def kind_of(plan: Plan) -> Kind:
+    """The kind of the plan's outcome, as far as its roles tell. A measurement stands for a yes/no outcome too."""
+    return possible_kinds(plan)[0]

@@ -1,0 +1,1 @@
+"""Sections on whether, and how much, to borrow."""

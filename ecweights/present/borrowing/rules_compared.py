@@ -1,0 +1,173 @@
+"""The two pictures on which a team chooses its rule: the estimate under each, and each one's error rates."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ecweights.analysis.borrowing.rules_compared import Bound, Precision, estimates_by_rule, rule_of
+from ecweights.parallel import Progress, no_progress
+from ecweights.plan import Plan
+from ecweights.present.borrowing.rule import RULES, bias_scale, bound_words, probability, rule_sentence
+from ecweights.present.forest import forest
+from ecweights.present.formats import Scale, in_sentence, level, percent
+from ecweights.present.section import Section, Table
+from ecweights.present.style import COLOURS, GREY, framed, literal, ratio_axis
+from ecweights.present.view import EffectView
+
+ESTIMATES, ERROR_RATES = "The estimate under each rule", "Type I error and power"
+_LINES = {
+    "none": (COLOURS["control"], "solid"),
+    "size": (COLOURS["external"], "solid"),
+    "ess": (COLOURS["concurrent"], "dot"),
+    "fixed": ("#a0785a", "longdash"),
+    "adaptive": (COLOURS["treated"], "dash"),
+    "bounded": ("#dc267f", "dashdot"),
+    "trusting": (COLOURS["external"], "solid"),
+    "allowing": ("#dc267f", "dashdot"),
+}
+_HIGHEST_ERROR_DRAWN = 0.5
+
+
+def rules_section(view: EffectView, estimand: str, bound: Bound, progress: Progress = no_progress) -> Section:
+    results, scale = view.results, view.scale
+    has_concurrent = bool(results.cohort.sizes.concurrent)
+    rows = estimates_by_rule(results, estimand, view.measure, bound, progress)
+    is_chosen = rows["rule"] == rule_of(results.plan, has_concurrent)
+    names = rows["rule"].map(RULES)
+    drawn = rows.assign(
+        style=np.where(is_chosen, estimand, "control"),
+        markup=[f"<b>{name}</b><br>chosen" if chosen else name for name, chosen in zip(names, is_chosen, strict=True)],
+        remark=[_remark(rule, omega, bound) for rule, omega in zip(rows["rule"], rows["omega"], strict=True)],
+    )
+    interval = f"{level(view.measure.confidence)} interval"
+    figure = forest(drawn, scale, f"{view.contrast}, {estimand}, with {interval}", min(260 // len(rows), 70))
+    shown = pd.DataFrame(
+        {
+            "Rule": names + np.where(is_chosen, " (chosen)", ""),
+            "External share (ω)": [percent(omega, 0) for omega in rows["omega"]],
+            "Estimate": rows["estimate"].map(scale),
+            interval: [scale.limits(row) for _, row in rows.iterrows()],
+        }
+    )
+    words = bound_words(bound.value, bias_scale(view))
+    remark = f"The bound on bias is {words}{'' if bound.is_stated else ', as an example'}."
+    if has_concurrent:
+        remark += " The adaptive interval is a credible one, and does not hold the type I error."
+    table = Table(f"{ESTIMATES}, {estimand}", shown, rows, f"{view.contrast}.")
+    return Section(ESTIMATES, rule_sentence(view, estimand), figure, [table], remark)
+
+
+def _remark(rule: str, omega: float, bound: Bound) -> str:
+    if rule in ("none", "trusting"):
+        return ""
+    parts = [f"{percent(omega, 0)} external"] * (rule != "allowing")
+    if rule != "adaptive" and (bound.is_stated or rule in ("bounded", "allowing")):
+        parts.append("with the bound" if bound.is_stated else "example bound")
+    return ", ".join(parts)
+
+
+def error_rates_section(
+    precision: Precision, plan: Plan, bound: Bound, effect: float | None, scale: Scale, of_bias: Scale
+) -> Section:
+    """`effect` is the true effect at which power is shown. `scale` is its own, and `of_bias` that of the bias."""
+    if not precision.is_known:
+        return Section(
+            ERROR_RATES, "These cannot be worked out: a control group alone gives no estimate with an error."
+        )
+    effect = precision.telling_effect if effect is None else effect
+    rates, chosen = precision.error_rates(plan, bound, effect), rule_of(plan, precision.has_concurrent)
+    unbiased = rates[rates["bias"] == of_bias.measure.no_effect].set_index("rule")
+    worst = rates[rates["is_within_bound"]].groupby("rule", sort=False)["type_1_error"].max()
+    words, alpha = bound_words(bound.value, of_bias), precision.measure.alpha
+    power = f"power is {probability(unbiased.loc[chosen, 'power'])}"
+    if chosen == "none":
+        sentence = f"Without borrowing, {power}, and a bias in the external controls does no harm."
+    else:
+        alone = f", against {probability(unbiased.loc['none', 'power'])} without borrowing" if "none" in worst else ""
+        sentence = (
+            f"If the external controls have no bias, this rule's {power}{alone}. With a bias of up to {words}, its "
+            f"type I error reaches {percent(worst[chosen])}, against the intended {level(alpha)}."
+        )
+    shown = pd.DataFrame(
+        {
+            "Rule": worst.index.map(RULES),
+            "Power, no bias": unbiased["power"].map(percent).to_numpy(),
+            "Type I error, no bias": unbiased["type_1_error"].map(percent).to_numpy(),
+            "Worst within the bound": worst.map(percent).to_numpy(),
+            "Worst drawn": rates.groupby("rule", sort=False)["type_1_error"].max().map(percent).to_numpy(),
+        }
+    )
+    shaded = "the bound" if bound.is_stated else "an example bound"
+    if bound.is_stated and precision.has_concurrent:
+        shaded += ", which the fixed rules allow for too"
+    margin = f", against the margin of {scale.short(scale.measure.null)}" * (scale.measure.margin is not None)
+    remark = (
+        f"Power is for a true {in_sentence(scale.measure.label)} of {scale.short(effect)}{margin}. The shading shows "
+        f"{shaded}. The curves are normal approximations for "
+        f"{precision.estimand} in this study, and the type I error is two-sided."
+    )
+    figure = _error_figure(rates, chosen, alpha, of_bias)
+    return Section(ERROR_RATES, sentence, figure, [Table(f"{ERROR_RATES}, {precision.estimand}", shown, rates)], remark)
+
+
+def measured_error_rates(view: EffectView, estimand: str, bound: Bound, effect: float | None = None) -> Section:
+    precision = Precision.measured(view.results, estimand, view.measure)
+    return error_rates_section(precision, view.results.plan, bound, effect, view.scale, bias_scale(view))
+
+
+def expected_error_rates(precision: Precision, plan: Plan, bound: Bound, effect: float | None, unit: str) -> Section:
+    """While outcomes are hidden."""
+    scale = Scale.of(precision.measure, np.sqrt(precision.line.v0), outcome_unit=unit)
+    return error_rates_section(precision, plan, bound, effect, scale, replace(scale, measure=precision.bias_measure))
+
+
+def bias_axis_title(scale: Scale) -> str:
+    unit = "hazard multiplier" if scale.measure.is_ratio else scale.unit.strip()
+    return "Bias of the external controls" + f" ({unit})" * bool(unit)
+
+
+def _error_figure(rates: pd.DataFrame, chosen: str, alpha: float, scale: Scale) -> go.Figure:
+    figure, x = go.Figure(), scale.factor * rates["bias"]
+    panels = {"": ("type_1_error", "Type I error", (0, 0.46)), "2": ("power", "Power", (0.54, 1))}
+    within = x[rates["is_within_bound"]]
+    for number, (column, title, domain) in panels.items():
+        xaxis, yaxis = f"x{number}", f"y{number}"
+        for rule, own in rates.groupby("rule", sort=False):
+            colour, dash = _LINES[str(rule)]
+            figure.add_scatter(
+                x=x[own.index],
+                y=own[column],
+                xaxis=xaxis,
+                yaxis=yaxis,
+                mode="lines",
+                line={"color": colour, "dash": dash, "width": 4.5 if rule == chosen else 2.2},
+                name=RULES[str(rule)],
+                legendgroup=str(rule),
+                showlegend=not number,
+            )
+        shade = {"type": "rect", "fillcolor": GREY, "opacity": 0.15, "line": {"width": 0}, "layer": "below"}
+        figure.add_shape(x0=within.min(), x1=within.max(), y0=0, y1=1, xref=xaxis, yref=f"{yaxis} domain", **shade)
+        figure.add_annotation(
+            text=f"<b>{title}</b>",
+            x=np.mean(domain),
+            y=1,
+            xref="paper",
+            yref="paper",
+            xanchor="center",
+            yanchor="bottom",
+            showarrow=False,
+        )
+        figure.layout[f"xaxis{number}"] = {
+            **(ratio_axis(x.min(), x.max()) if scale.measure.is_ratio else {}),
+            "domain": domain,
+            "anchor": yaxis,
+        }
+        top = 1.02 if number else max(_HIGHEST_ERROR_DRAWN, 2 * alpha)
+        figure.layout[f"yaxis{number}"] = {"range": [0, top], "tickformat": ".0%", "anchor": xaxis}
+    framed(figure, 340)
+    for axis in figure.select_xaxes():
+        axis.title = {"text": literal(bias_axis_title(scale), 36), "font": {"size": 14}}
+    figure.layout.legend.y, figure.layout.margin.t = 1.1, 60
+    return figure

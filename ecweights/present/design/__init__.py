@@ -1,0 +1,1 @@
+"""Sections of the design stage: who is analysed, overlap, balance and the populations."""

@@ -1,0 +1,148 @@
+"""Who is analysed, who is not, and what is missing."""
+
+import numpy as np
+import pandas as pd
+
+from ecweights.analysis.estimates.follow_up import summarise_follow_up
+from ecweights.cohort.build import Cohort
+from ecweights.cohort.rows import FLOW_GROUPS, NO_SOURCE, Cause
+from ecweights.cohort.values import levels
+from ecweights.core.arrays import EXTERNAL, GROUPS
+from ecweights.errors import counted
+from ecweights.plan import Plan
+from ecweights.present import outcome_words
+from ecweights.present.formats import percent, significant
+from ecweights.present.section import Section, Table
+from ecweights.present.style import SOURCE_NAMES, group_names
+
+_PREVIEW_ROWS, _PREVIEW_COLUMNS = 5, 60
+_CAUSES: dict[Cause, str] = {
+    "filter": "filtered out",
+    "missing": "incomplete",
+    "other": "ineligible",
+    "trimmed": "trimmed",
+}
+
+
+def preview_table(frame: pd.DataFrame, title: str, hide_values: bool) -> Table:
+    """With outcomes hidden no cell is shown, since any column might be an outcome."""
+    head = frame.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
+    if hide_values:
+        shown = pd.DataFrame([["hidden"] * head.shape[1]], columns=head.columns)
+    else:
+        shown = head.astype(object).map(lambda cell: "(missing)" if pd.isna(cell) else levels.as_text(cell)[:36])
+    more = frame.shape[1] - head.shape[1]
+    return Table(title, shown, shown, f"{more:,} more columns are not shown." if more else "")
+
+
+def patients_section(cohort: Cohort) -> Section:
+    tables = [flow_table(cohort), *filter(None, [events_table(cohort), missingness_table(cohort)])]
+    return Section("Who is analysed", cohort_sentence(cohort), tables=tables)
+
+
+def cohort_sentence(cohort: Cohort) -> str:
+    sizes = cohort.sizes
+    controls = (
+        f"{sizes.concurrent:,} concurrent controls" if sizes.concurrent else "no concurrent controls (single-arm)"
+    )
+    excluded = sum(sum(exclusion.counts) for exclusion in cohort.exclusions)
+    return f"{sizes.treated:,} treated patients, {controls} and {sizes.external:,} external controls are analysed. " + (
+        f"{counted(excluded, 'row')} {'is' if excluded == 1 else 'are'} excluded."
+        if excluded
+        else "Nobody is excluded."
+    )
+
+
+def who_is_analysed(cohort: Cohort) -> str:
+    """One line for every page and export."""
+    sizes, known = cohort.sizes, [each for each in cohort.exclusions if each.reason != NO_SOURCE]
+    outside = sum(each.counts[EXTERNAL] for each in known)
+    inside = sum(sum(each.counts) for each in known) - outside
+
+    def part(analysed: int, excluded: int) -> str:
+        return f"{analysed:,} of {analysed + excluded:,}" if excluded else f"all {analysed:,}"
+
+    counts = {cause: sum(sum(each.counts) for each in cohort.exclusions if each.cause == cause) for cause in _CAUSES}
+    leaving = ", ".join(f"{count:,} {_CAUSES[cause]}" for cause, count in counts.items() if count)
+    who = f"{part(sizes.trial, inside)} trial patients and {part(sizes.external, outside)} external controls"
+    return f"Analysed: {who}; {leaving}." if leaving else f"Analysed: {who}."
+
+
+def flow_table(cohort: Cohort) -> Table:
+    analysed = np.array([*cohort.sizes, 0])
+    leaving = [(f"Excluded: {each.reason[0].lower()}{each.reason[1:]}", each.counts) for each in cohort.exclusions]
+    uploaded = analysed + sum(np.array(counts) for _, counts in leaving)
+    steps = [("Uploaded", uploaded), *leaving, ("Analysed", analysed)]
+    names = group_names(cohort.arms)
+    counts = pd.DataFrame([list(each) for _, each in steps], columns=[names[group] for group in FLOW_GROUPS])
+    counts = pd.concat([counts.loc[:, uploaded > 0], counts.sum(axis=1).rename("Total")], axis=1)
+    labels = pd.Series([label for label, _ in steps], name="Rows")
+    shown, data = (pd.concat([labels, each], axis=1) for each in (counts.map("{:,}".format), counts))
+    footnote = "Each row counts under the first reason that applies." if leaving else ""
+    if cohort.with_whole_trial is not cohort and cohort.sizes.concurrent:
+        footnote += " The estimate from the trial alone keeps the patients who lack only a covariate."
+    return Table("Patient flow", shown, data, footnote)
+
+
+def missingness_table(cohort: Cohort) -> Table | None:
+    data = cohort.missingness
+    trial, external = (data[data["source"] == source].reset_index(drop=True) for source in SOURCE_NAMES)
+    if not (gaps := (trial["missing"] + external["missing"]) > 0).any():
+        return None
+    shown = pd.DataFrame({"Variable": trial["variable"]})
+    for name, rows in zip(SOURCE_NAMES.values(), (trial, external), strict=True):
+        shown[name] = [
+            f"{count:,} ({percent(share)})" for count, share in zip(rows["missing"], rows["share"], strict=True)
+        ]
+    footnote = (
+        f"Among the rows that pass the filters. Other {'variables' if cohort.outcome else 'covariates'} are complete."
+    )
+    return Table("Missing values", shown[gaps], data, footnote)
+
+
+def outcome_sentence(cohort: Cohort, plan: Plan) -> str:
+    return (
+        f"The outcome is {outcome_words.description(cohort.outcome, plan)}."
+        if cohort.outcome
+        else "No outcome is in use."
+    )
+
+
+def types_sentence(cohort: Cohort) -> str:
+    numbers = [each.name for each in cohort.covariates if not each.levels]
+    categories = [f"{each.name} ({counted(len(each.levels), 'level')})" for each in cohort.covariates if each.levels]
+    return " ".join(
+        f"{kind}: {', '.join(names)}." for kind, names in (("Numbers", numbers), ("Categories", categories)) if names
+    )
+
+
+def events_table(cohort: Cohort) -> Table | None:
+    """Enough to notice a reversed coding, or another unit of time."""
+    outcome, sizes = cohort.outcome, cohort.sizes
+    if outcome is None or not outcome.kind.counts_events:
+        return None
+    if outcome.kind.is_timed:
+        data = summarise_follow_up(outcome, sizes)
+    else:
+        known, events = sizes.among(~np.isnan(outcome.values)), sizes.among(outcome.values == 1)
+        data = pd.DataFrame({"group": GROUPS, "patients": known, "events": events})
+        data = data[data["patients"] > 0]
+    shown = pd.DataFrame(
+        {
+            "Group": data["group"].map(group_names(cohort.arms)),
+            "Patients": data["patients"].map("{:,}".format),
+            "Events": [f"{row.events:,} ({percent(row.events / row.patients, 0)})" for row in data.itertuples()],
+        }
+    )
+    footnote = f"Event: {outcome.event_text}. Unweighted."
+    if not outcome.kind.is_timed:
+        rest = " Patients whose outcome is imputed are not counted." * bool(np.isnan(outcome.values).any())
+        return Table("Events", shown, data, footnote + rest)
+    shown["Censored"] = (data["patients"] - data["events"]).map("{:,}".format)
+    shown["Median follow-up"] = [
+        "not reached" if np.isnan(each) else significant(each) for each in data["median_follow_up"]
+    ]
+    shown["Longest"] = data["longest"].map(significant)
+    return Table(
+        "Events and follow-up", shown, data, f"{footnote} Time: {outcome.label}; median by reverse Kaplan–Meier."
+    )

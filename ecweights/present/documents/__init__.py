@@ -1,0 +1,1 @@
+"""Reports, slides and other downloads."""

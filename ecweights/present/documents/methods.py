@@ -1,0 +1,249 @@
+"""The question and the methods, written from the settings that were really used."""
+
+from collections.abc import Iterator
+from importlib.metadata import version
+from platform import python_version
+
+import pandas as pd
+
+from ecweights.analysis.estimates.outcome import uses_bootstrap
+from ecweights.analysis.pipeline import Results
+from ecweights.cohort.rows import describe_filter
+from ecweights.errors import quoted
+from ecweights.kinds import MEASURES
+from ecweights.plan import Plan
+from ecweights.present import outcome_words
+from ecweights.present.borrowing.rule import rule_in_methods
+from ecweights.present.design.missing import missing_sentence, pooling_sentence
+from ecweights.present.estimates.margin import margin_meaning, margin_words
+from ecweights.present.formats import capitalised, in_sentence, joined, level
+from ecweights.present.section import Section, Table
+from ecweights.present.settings import changes_text, value_text
+from ecweights.present.style import WHO, full_name
+from ecweights.present.survival.follow_up import survival_assumptions, survival_in_methods
+from ecweights.present.view import EffectView, leading_measure
+from ecweights.saved_plan import MOST_SHOWN, Lock, SavedPlan, Variant
+from ecweights.version import __version__
+
+_FORMS = {"log": "the logarithm of {}", "square": "{} with its square", "spline": "a cubic spline of {}"}
+NOT_PROOF = (
+    "This is a record of what the dashboard showed with this copy of the plan, not proof of blinding: "
+    "the files can be opened elsewhere, or in another browser session."
+)
+
+
+def _text_table(title: str, rows: list[tuple[str, ...]], columns: list[str]) -> Table:
+    frame = pd.DataFrame(rows, columns=columns)
+    return Table(title, frame, frame)
+
+
+def estimand_table(results: Results, saved: SavedPlan) -> Table:
+    """The five attributes of ICH E9(R1)."""
+    plan, cohort = saved.plan, results.cohort
+    population = "No primary estimand is recorded; ATI, ATT and ATO are reported side by side."
+    if plan.primary_estimand:
+        population = f"{full_name(plan.primary_estimand)}, that is, {WHO[plan.primary_estimand]}."
+    if plan.filters:
+        population += f" Restricted to rows where {joined([describe_filter(rule) for rule in plan.filters])}."
+    if plan.trim:
+        population += f" Trimmed to propensity scores from {plan.trim[0]:g} to {plan.trim[1]:g}."
+    controls = "concurrent and external controls" if cohort.sizes.concurrent else "external controls only"
+    rows = [
+        ("Population", population),
+        ("Treatment", f"{cohort.arms.treated} against {cohort.arms.control} ({controls})"),
+        ("Variable", _variable(results, plan)),
+        (
+            "Intercurrent events",
+            plan.intercurrent_events or "No strategy is recorded; outcomes are analysed as they stand in the files.",
+        ),
+        ("Population-level summary", _summary_measure(results, plan)),
+        ("Reason for the choice", plan.rationale or "None is recorded."),
+    ]
+    return _text_table("The estimand, by the attributes of ICH E9(R1)", list(rows), ["Attribute", "Definition"])
+
+
+def _variable(results: Results, plan: Plan) -> str:
+    """From the saved `plan`, which names the columns even while outcomes are hidden."""
+    if not plan.outcome:
+        return "Not chosen yet."
+    if results.cohort.outcome is None:
+        return f"The time to the event in {quoted(plan.label(plan.event))}" if plan.event else plan.label(plan.outcome)
+    return capitalised(outcome_words.description(results.cohort.outcome, plan))
+
+
+def _summary_measure(results: Results, plan: Plan) -> str:
+    reported = [measure.label for measure in results.measures]
+    if plan.primary_measure is None:
+        summary = "No primary measure is recorded." + f" Reported: {joined(reported)}." * bool(reported)
+    else:
+        label = MEASURES[plan.primary_measure].label
+        summary = f"{label}." + " This outcome has no such measure." * bool(reported and label not in reported)
+    if plan.margin is not None:
+        measure = leading_measure(results) if results.effects else MEASURES.get(plan.primary_measure or "")
+        is_in_points = measure is not None and measure.is_probability
+        margin = f"{100 * plan.margin:,g} percentage points" if is_in_points else f"{plan.margin:,g}"
+        summary += f" The margin is {margin.replace('-', '−')}."
+    if plan.better:
+        direction = f"A {'longer' if plan.better == 'higher' else 'shorter'} time" if plan.event else plan.better
+        summary += f" {capitalised(direction)} is better."
+    if plan.primary_measure == "hazard_ratio":
+        return f"{summary} The ratio covers all of follow-up."
+    horizon = results.horizon or plan.horizon
+    unit = outcome_words.unit(outcome, plan) if (outcome := results.cohort.outcome) else plan.outcome_unit
+    return f"{summary} The horizon is {f'{horizon:,g} {unit}'.strip()}." if horizon else summary
+
+
+def lock_section(saved: SavedPlan) -> Section:
+    tables = [table for table in (departures_table(saved), shown_table(saved)) if table]
+    return Section("Plan", lock_sentence(saved), None, tables, NOT_PROOF)
+
+
+def lock_sentence(saved: SavedPlan) -> str:
+    if saved.lock is None:
+        return "The plan is not locked, so this analysis is exploratory."
+    seen = (
+        "after the dashboard had shown outcomes"
+        if saved.lock.outcomes_seen
+        else "before the dashboard had shown any outcome from these files in that browser session"
+    )
+    changes = len(saved.departures())
+    since = f"Departures since then: {changes}." if changes else "The settings and files are as they were locked."
+    return f"The plan was locked on {saved.lock.at}, {seen}. {since} {_shown_sentence(saved.lock)}"
+
+
+def _shown_sentence(lock: Lock) -> str:
+    if lock.shown is None:
+        return "This lock keeps no record of which analyses were pinned or shown after it."
+    if not lock.shown:
+        return "No unplanned analysis is recorded as shown."
+    count = "1 unplanned analysis" if len(lock.shown) == 1 else f"{len(lock.shown)} unplanned analyses"
+    least = "at least " if len(lock.shown) >= MOST_SHOWN else ""
+    return f"After the lock, the dashboard showed estimates from {least}{count}."
+
+
+def shown_table(saved: SavedPlan) -> Table | None:
+    if saved.lock is None or not saved.lock.shown:
+        return None
+    rows: list[tuple[str, ...]] = [
+        (str(number), _variant_text(saved.lock.plan, variant)) for number, variant in enumerate(saved.lock.shown, 1)
+    ]
+    return _text_table("Unplanned analyses shown after the lock", rows, ["Order", "How it differs from the lock"])
+
+
+def _variant_text(locked: Plan, variant: Variant) -> str:
+    plan = locked.replace(**variant.changes)
+    parts = [changes_text(locked, plan)]
+    if variant.changes.keys() & {"subgroups", "subgroup_cuts"}:
+        parts.append(f"split by {joined([plan.label(name) for name in plan.subgroups]) or 'no subgroup'}")
+    if "subgroup_cuts" in variant.changes:
+        parts.append(f"cut at {value_text('subgroup_cuts', plan.subgroup_cuts)}")
+    if variant.other_files:
+        parts.append("use other files, or read them otherwise")
+    return capitalised("; ".join(filter(None, parts)) or "reorder the settings")
+
+
+def departures_table(saved: SavedPlan) -> Table | None:
+    rows: list[tuple[str, ...]] = [
+        (name.replace("_", " "), value_text(name, old), value_text(name, new)) for name, old, new in saved.departures()
+    ]
+    return _text_table("Departures from the locked plan", rows, ["Setting", "Locked", "Now"]) if rows else None
+
+
+def methods_paragraph(results: Results) -> str:
+    return " ".join([*_design_sentences(results), *(_effect_sentences(results) if results.effects else ())])
+
+
+def _design_sentences(results: Results) -> Iterator[str]:
+    plan, sizes = results.plan, results.cohort.sizes
+    concurrent = f", {sizes.concurrent:,} concurrent controls" if sizes.concurrent else " from a single-arm trial"
+    yield f"We analysed {sizes.treated:,} treated patients{concurrent} and {sizes.external:,} external controls."
+    if plan.filters:
+        yield f"Only rows where {joined([describe_filter(rule) for rule in plan.filters])} were eligible."
+    yield from (each.sentence() for each in results.eligible.exclusions)
+    yield missing_sentence(results)
+    if results.eligible.with_whole_trial is not results.eligible:
+        yield "The trial alone needs no covariate, so it kept the patients who lacked one."
+    model = results.weighting.propensity.model
+    used = {frozenset(term.covariates) for term in model.terms}
+    terms = [
+        _FORMS.get(plan.transforms.get(name, ""), "{}").format(plan.label(name))
+        for name in plan.covariates
+        if {name} in used
+    ]
+    terms += [
+        f"the interaction of {plan.label(first)} with {plan.label(second)}"
+        for first, second in plan.interactions
+        if {first, second} in used
+    ]
+    yield f"{results.weighting.method.in_methods} on {joined(terms) or 'an intercept alone'}."
+    if model.dropped:
+        yield f"Left out of the model: {joined(model.dropped)}."
+    if results.weighting.propensity.unmatched:
+        yield "Patients of a kind found in one source only were given a probability of 0 or 1."
+    if plan.trim:
+        removed = int((~results.weighting.kept).sum())
+        kept = f"{plan.trim[0]:g} to {plan.trim[1]:g}"
+        yield f"The {removed:,} patients with a score outside {kept} were removed and the model was refitted."
+    yield (
+        "Balancing weights targeted the integrated (ATI), trial (ATT) and overlap (ATO) populations, following Wang, "
+        "Hong, Jeon and Thomas. Balance was judged by standardised mean differences with unweighted variances."
+    )
+
+
+def _effect_sentences(results: Results) -> Iterator[str]:
+    plan, view = results.plan, EffectView(results, leading_measure(results))
+    yield from filter(None, [rule_in_methods(view)])
+    if plan.event:
+        yield from survival_in_methods(results)
+    if plan.estimator == "augmented":
+        kind = results.kind.words.outcome_model
+        yield f"The estimator was augmented with a {kind} outcome model for each arm, on the same terms."
+    is_refitted = results.weighting.method.is_refitted
+    if results.weighting.is_imputed:
+        yield pooling_sentence(results)
+    elif uses_bootstrap(plan):
+        refit = "refitting the models in each" if is_refitted else "holding the scores fixed"
+        resamples = f"{plan.replicates:,} bootstrap resamples within groups (seed {plan.seed})"
+        yield f"The {level(plan.confidence)} intervals came from {resamples}, {refit}."
+    else:
+        scores = "accounts for estimating the scores" if is_refitted else "takes the scores as known"
+        yield f"The {level(plan.confidence)} intervals came from a leverage-corrected sandwich variance that {scores}."
+    if plan.margin is not None:
+        yield f"The {in_sentence(view.measure.label)} was judged against {margin_words(view.scale)}."
+        yield margin_meaning(view.scale)
+
+
+def provenance_table(saved: SavedPlan) -> Table:
+    packages = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "pandas", "scipy", "scikit-learn", "statsmodels")
+    )
+    rows: list[tuple[str, ...]] = [
+        (f"{source.capitalize()} file", f"{record.name}\nSHA-256 {record.sha256}")
+        for source, files in saved.files.items()
+        for record in files.each
+    ]
+    rows += [
+        ("Seed", str(saved.plan.seed)),
+        ("Software", f"ecweights {__version__}, {packages}; Python {python_version()}"),
+    ]
+    return _text_table("Files and versions", rows, ["Item", "Record"])
+
+
+def assumptions_section(results: Results) -> Section:
+    listed = [
+        "Given the covariates, external controls fare as the trial's patients would on control. "
+        "An unmeasured difference in prognosis, care or era biases every estimand.",
+        "For every estimand but ATT, external patients would also respond to treatment like trial patients "
+        "with the same covariates.",
+        "Every kind of patient in the target population could appear in either source (overlap).",
+        "The outcome is defined and measured alike in both sources, from the same starting point.",
+        "The propensity model is right"
+        + (", or else the outcome model (not enough for ATO)." if results.plan.estimator == "augmented" else "."),
+    ]
+    if results.weighting.is_imputed:
+        listed.append("Whether a value is missing depends only on what was recorded (missing at random).")
+    if results.cohort.exclusions:
+        listed.append("Results describe the analysed patients; those who were excluded may differ.")
+    if results.plan.event:
+        listed += survival_assumptions(results)
+    return Section("What this assumes", points=listed)

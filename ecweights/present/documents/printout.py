@@ -1,0 +1,49 @@
+"""The estimates as plain text, for the command line."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ecweights.analysis.pipeline import Results
+from ecweights.core.comparison import NAIVE_POOLING
+from ecweights.present.design.cohort import who_is_analysed
+from ecweights.present.estimates.margin import hypothesis, margin_meaning, verdict_on_row
+from ecweights.present.formats import NOT_ESTIMABLE
+from ecweights.present.section import Section
+from ecweights.present.view import EffectView
+
+
+def printout(results: Results, alternatives: Sequence[Section]) -> str:
+    parts = [_estimates(results)]
+    for section in alternatives:
+        parts.append(f"{section.title}. {section.sentence}\n{section.tables[0].shown.to_string(index=False)}")
+    return "\n\n".join(parts)
+
+
+def _estimates(results: Results) -> str:
+    """The columns are those of `Analysis.estimates`, with more digits than a page shows."""
+    who = who_is_analysed(results.cohort)
+    if results.effects is None:
+        return (
+            f"{who}\nThe plan hides its outcomes or names none, so there are no estimates: this is the design report."
+        )
+    scales = {measure.name: EffectView(results, measure).scale for measure in results.measures}
+    rows: pd.DataFrame = results.estimates.drop(columns="caution")
+    table = rows.to_string(index=False, na_rep=NOT_ESTIMABLE, float_format="{:.6g}".format)
+    margins = [_margin(EffectView(results, measure)) for measure in results.measures if measure.margin is not None]
+    intervals = f"ci_low and ci_high are the limits of the {next(iter(scales.values())).interval_name}."
+    if floors := [row.p_value for row in rows.itertuples() if row.p_value < scales[row.measure].second_smallest_p]:
+        intervals += f" A p-value of {floors[0]:.2g} is the smallest that these replicates can give."
+    own = dict.fromkeys(f"{key[0]}: {each}" for key in results.effects.rows for each in results.cautions(*key))
+    return "\n".join([table, "", who, intervals, *margins, *(["", "Cautions", *own] if own else [])])
+
+
+def _margin(view: EffectView) -> str:
+    """The margin in the table's units, what it asks for, and each estimand's verdict."""
+    measure, scale = view.measure, view.scale
+    lines = [f"The {measure.name} and its p-value are judged against a margin of {measure.margin:.12g}."]
+    lines.append(margin_meaning(scale))
+    if hypothesis(scale):
+        rows = view.rows.drop(NAIVE_POOLING, errors="ignore")
+        lines += [f"Verdict for {name}: {verdict_on_row(scale, row)}" for name, row in rows.iterrows()]
+    return "\n".join(lines)

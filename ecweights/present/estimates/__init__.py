@@ -1,0 +1,1 @@
+"""Sections on the estimates, and the sentences that sum them up."""

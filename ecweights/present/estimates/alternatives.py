@@ -1,0 +1,159 @@
+"""Several analyses of the same files, side by side."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ecweights.analysis.pipeline import Results
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.errors import InputError
+from ecweights.findings import grade
+from ecweights.plan import Plan
+from ecweights.present.design.cohort import who_is_analysed
+from ecweights.present.forest import forest
+from ecweights.present.formats import NOT_ESTIMABLE, Scale, effective, joined, number
+from ecweights.present.section import Section, Table
+from ecweights.present.settings import changes_text
+from ecweights.present.style import GRADE_WORDS
+from ecweights.present.view import EffectView, leading_measure
+
+PRESENT = "Present analysis"
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """Two analyses share an axis only if they have the same `quantity` and `contrast`."""
+
+    rows: pd.DataFrame
+    scale: Scale
+    quantity: str
+    contrast: str
+
+
+@dataclass(frozen=True, eq=False)
+class Digest:
+    """What a comparison needs of one analysis. It holds no patient's data, so many can be kept.
+
+    `effects` has the leading measure first. `who` gives the reason if the analysis was refused.
+    """
+
+    who: str
+    design: dict[str, dict[str, float | str]] = field(default_factory=dict)
+    effects: dict[str, Effect] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, analyse: Callable[[], Results]) -> "Digest":
+        try:
+            results = analyse()
+        except InputError as error:
+            return cls(f"Refused: {error.cause}")
+        weighting = results.weighting
+        design: dict[str, dict[str, float | str]] = {
+            name: {
+                "external_ess": weighting.effective_sizes(name)[2],
+                "largest_smd": abs(weighting.worst_balance(name)["smd"]),
+                "grade": grade(results.cautions(name)),
+            }
+            for name in ESTIMANDS
+        }
+        measures = sorted(results.measures, key=lambda each: each != leading_measure(results))
+        views = [EffectView(results, each) for each in measures]
+        effects = {each.measure.name: Effect(each.rows, each.scale, each.quantity, each.contrast) for each in views}
+        return cls(who_is_analysed(results.cohort), design, effects)
+
+    def effect(self, measure: str) -> Effect | None:
+        return self.effects.get(measure) or next(iter(self.effects.values()), None)
+
+    def row(self, estimand: str, measure: str) -> dict[str, float | str]:
+        effect = self.effect(measure)
+        numbers = effect.rows.loc[estimand].drop("caution").to_dict() if effect else {}
+        return {"external_ess": np.nan, "largest_smd": np.nan, **self.design.get(estimand, {}), **numbers}
+
+    def cells(self, estimand: str, measure: str) -> dict[str, str]:
+        if not self.design:
+            return {}
+        row, effect = self.row(estimand, measure), self.effect(measure)
+        cells = {
+            "External ESS": effective(float(row["external_ess"])),
+            "Largest SMD": number(float(row["largest_smd"]), 2),
+        }
+        if effect:
+            cells["Estimate"] = effect.scale.with_limits(row).replace(" percentage", "")
+        return cells | {"Grade": GRADE_WORDS[str(row["grade"])]}
+
+
+def before_and_after(before: Digest, after: Digest, names: Sequence[str], measure: str = "") -> Table:
+    rows = [
+        {"Estimand": name, "When": when, **digest.cells(name, measure)}
+        for name in names
+        if name in ESTIMANDS
+        for when, digest in (("Before", before), ("After", after))
+    ]
+    shown = pd.DataFrame(rows).fillna("")
+    return Table("Before and after", shown.assign(Estimand=shown["Estimand"].mask(shown["When"] == "After", "")), shown)
+
+
+def alternatives_section(
+    plan: Plan,
+    plans: Mapping[str, Plan],
+    digests: Mapping[str, Digest],
+    estimand: str,
+    measure: str = "",
+    after_lock: Sequence[str] = (),
+) -> Section:
+    """`digests` has one for each of `plans`, and first one for the `PRESENT` plan."""
+    changes = {PRESENT: "", **{name: changes_text(plan, other) or "the same" for name, other in plans.items()}}
+    changes |= {name: f"{changes[name]} (pinned after the lock)" for name in after_lock}
+    first = digests[PRESENT].effect(measure)
+    alike = {
+        name: effect.rows.loc[estimand]
+        for name, digest in digests.items()
+        if first
+        and (effect := digest.effect(measure))
+        and (effect.quantity, effect.contrast) == (first.quantity, first.contrast)
+    }
+    shown, data = [], []
+    for name, digest in digests.items():
+        cells, effect = digest.cells(estimand, measure), digest.effect(measure)
+        if effect and name not in alike:
+            cells["Estimate"] += f", for the {effect.quantity}"
+        head = {"Analysis": name, "How it differs": changes[name], "Who": digest.who.removeprefix("Analysed: ")}
+        is_as_present = name != PRESENT and digest.design and digest.who == digests[PRESENT].who
+        shown.append(head | ({"Who": "the same numbers"} if is_as_present else {}) | cells)
+        data.append({**head, **digest.row(estimand, measure)})
+    footnote = "ESS: the effective number of external controls. SMD: the largest imbalance left after weighting."
+    table = Table(f"Alternatives, {estimand}", pd.DataFrame(shown).fillna(""), pd.DataFrame(data), footnote)
+    if first is None:
+        return Section("Alternatives", _design_sentence(digests, estimand), tables=[table])
+    rows = pd.DataFrame(alike.values()).assign(label=list(alike), style=estimand)
+    sentence = _sentence(rows, first.scale, estimand)
+    if after_lock:
+        sentence += f" {len(after_lock)} {'was' if len(after_lock) == 1 else 'were'} pinned after the lock."
+    return Section("Alternatives", sentence, _forest(rows, first, estimand), [table])
+
+
+def _forest(rows: pd.DataFrame, first: Effect, estimand: str) -> go.Figure:
+    return forest(rows, first.scale, f"{estimand}: {first.contrast}")
+
+
+def _design_sentence(digests: Mapping[str, Digest], estimand: str) -> str:
+    sound = [name for name, each in digests.items() if each.design and each.design[estimand]["grade"] == "ok"]
+    verb = "raises" if len(sound) == 1 else "raise"
+    return f"Without outcomes, {len(sound)} of the {len(digests)} analyses {verb} no caution for {estimand}."
+
+
+def _sentence(rows: pd.DataFrame, scale: Scale, estimand: str) -> str:
+    rows = rows.dropna(subset="estimate")
+    if len(rows) < 2:
+        return f"The {estimand} is {NOT_ESTIMABLE}." if rows.empty else f"Only one analysis gives this {estimand}."
+    sides = [scale.side(row) for _, row in rows.iterrows()]
+    others = [label for label, side in zip(rows["label"], sides, strict=True) if side != sides[0]]
+    low, high = rows["estimate"].min(), rows["estimate"].max()
+    span = f"is {scale.short(high)}" if scale(low) == scale(high) else f"runs from {scale(low)} to {scale.short(high)}"
+    verdict = f"The conclusion changes with {joined(others)}." if others else "The conclusion is the same in all."
+    if unreliable := int((rows["grade"] == "unreliable").sum()):
+        verdict += f" {unreliable} of the {len(rows)} {'is' if unreliable == 1 else 'are'} unreliable."
+    return f"Across {len(rows)} analyses, the {estimand} {span}. {verdict}"

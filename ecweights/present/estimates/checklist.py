@@ -1,0 +1,102 @@
+"""The checklist: for each estimand, which checks passed, which raised a caution, and which cannot be made."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from ecweights.analysis.pipeline import Results
+from ecweights.checks.outcomes import do_controls_differ
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.findings import Basis, Finding, grade
+from ecweights.present.formats import joined
+from ecweights.present.section import Section, Table
+from ecweights.present.style import SIGNS
+from ecweights.present.view import leading_measure
+
+AGREEMENT, FOLLOW_UP, OTHER = "agreement of the controls", "follow-up", "other cautions"
+HAZARDS = "proportional hazards"
+_OF_WEIGHTS = {
+    "overlap": ("extreme_weights", "no_counterpart", "no_weight", "out_of_reach"),
+    "balance": ("imbalance",),
+    "model fit": ("model_misfit", "many_terms", "scores_held_fixed"),
+}
+TOPICS = {
+    **_OF_WEIGHTS,
+    "missing values": (
+        "many_missing",
+        "left_out_differ",
+        "blank_not_applicable",
+        "much_imputed",
+        "imputed_tables_fail",
+    ),
+    AGREEMENT: ("controls_disagree",),
+    FOLLOW_UP: (
+        "beyond_follow_up",
+        "short_follow_up",
+        "entry_ignored",
+        "few_at_risk",
+        "dependent_censoring",
+        "extreme_censoring_weights",
+    ),
+    HAZARDS: ("non_proportional_hazards",),
+}
+_NEEDS = {
+    AGREEMENT: "Agreement needs concurrent controls and outcomes in view.",
+    FOLLOW_UP: "Follow-up needs a time to event in view.",
+}
+PASSED, UNCHECKED, NOT_NEEDED = f"{SIGNS['ok']} passed", "cannot be checked", "not needed"
+
+
+def topic_of(finding: Finding) -> str:
+    return next((topic for topic, codes in TOPICS.items() if finding.code in codes), OTHER)
+
+
+def topics_of(findings: Iterable[Finding]) -> list[str]:
+    """Once each, with any that has no name of its own last."""
+    topics = sorted(dict.fromkeys(map(topic_of, findings)), key=lambda topic: topic == OTHER)
+    return ["the cautions"] if topics == [OTHER] else topics
+
+
+def trust_in_each(results: Results, names: Sequence[str], measure: str = "", where: str = "") -> str:
+    """Empty if none has a caution. Only the worst grade gives its reasons, which keeps a first screen short."""
+    found = {name: results.cautions(name, measure) for name in names}
+    sentences: list[str] = []
+    for severity, advice, link in (("unreliable", "Do not quote {}", "or"), ("caution", "Read {} with caution", "and")):
+        if whom := [name for name in names if grade(found[name]) == severity]:
+            topics = topics_of(each for name in whom for each in found[name] if each.severity == severity)
+            reasons = "" if sentences else f": see {joined(topics)} {where}".rstrip()
+            sentences.append(f"{advice.format(joined(whom, link))}{reasons}.")
+    return " ".join(sentences)
+
+
+def _state(results: Results, name: str, measure: str, topic: str) -> str:
+    if (own := grade(each for each in results.cautions(name, measure) if topic_of(each) == topic)) != "ok":
+        return f"{SIGNS[own]} {own}"
+    basis = results.basis(name)
+    if (topic in _OF_WEIGHTS and Basis.WEIGHTS not in basis) or (topic == AGREEMENT and Basis.BORROWED not in basis):
+        return NOT_NEEDED
+    if topic in _OF_WEIGHTS and name in ESTIMANDS and not results.weighting.is_feasible(name):
+        return UNCHECKED
+    if topic == AGREEMENT:
+        return _agreement(results, name, measure)
+    return "none" if topic == OTHER else UNCHECKED if topic == FOLLOW_UP and not results.horizon else PASSED
+
+
+def _agreement(results: Results, name: str, measure: str) -> str:
+    """A rule that allows for disagreement raises no caution, which is not the same as passing."""
+    gaps = results.effects.control_differences if results.effects else {}
+    if not any(estimand == name and row["p_value"] >= 0 for (estimand, _), row in gaps.items()):
+        return UNCHECKED
+    own = next(each for each in results.measures if each.name == measure)
+    return "differ; allowed for" if do_controls_differ(results, name, own) else PASSED
+
+
+def checklist_section(results: Results, names: Sequence[str], measure: str = "") -> Section:
+    measure = measure or (leading_measure(results).name if results.effects else "")
+    topics = [topic for topic in (*TOPICS, OTHER) if topic != HAZARDS or measure == "hazard_ratio"]
+    states = pd.DataFrame({name: [_state(results, name, measure, topic) for topic in topics] for name in names})
+    states.insert(0, "Check", [topic.capitalize() for topic in topics])
+    unchecked = [topic for topic, state in zip(topics, states[names[0]], strict=True) if state == UNCHECKED]
+    footnote = " ".join(_NEEDS[topic] for topic in unchecked if topic in _NEEDS)
+    sentence = "Passing is no proof: these checks can miss a bias, and cannot see what was not measured."
+    return Section("What was checked?", sentence, tables=[Table("Checklist", states, states, footnote)])

@@ -1,0 +1,125 @@
+"""The estimates: as a forest plot and in tables."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from ecweights.analysis.estimates.outcome import uses_bootstrap
+from ecweights.analysis.pipeline import Results
+from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
+from ecweights.core.estimator import ESTIMANDS
+from ecweights.findings import Finding, cautions
+from ecweights.present.borrowing.rule import bias_scale, bound_words, rule_sentence
+from ecweights.present.borrowing.tipping import overturning_bias
+from ecweights.present.estimates.margin import hypothesis, margin_meaning, margin_words, verdict_on_row
+from ecweights.present.estimates.verdict import headline
+from ecweights.present.forest import forest
+from ecweights.present.formats import effective, joined, percent
+from ecweights.present.section import Section, Table
+from ecweights.present.style import GRADE_WORDS, full_name, group_names, row_name
+from ecweights.present.view import EffectView
+
+_SANDWICH = "by formula (the sandwich variance)"
+
+
+def estimates_section(view: EffectView, names: Sequence[str]) -> Section:
+    """Naive pooling is in the table alone: in the picture it would pass for a fair comparison."""
+    drawn = [name for name in view.with_references(names) if name != NAIVE_POOLING]
+    reached = reach(view.results, drawn, view.measure.name)
+    warnings = [f"{graded(finding, whom)}: {finding}" for finding, whom in reached.items()]
+    figure, table = _forest(view, drawn), estimates_table(view, names)
+    return Section(view.measure.label, headline(view, names), figure, [table], _rule_remark(view), warnings)
+
+
+def _rule_remark(view: EffectView) -> str:
+    """A rule that changes what the intervals mean has to be named beside them."""
+    results, plan = view.results, view.results.plan
+    main = plan.primary_estimand or "ATT"
+    if plan.borrowing == "adaptive":
+        return (sentence := rule_sentence(view, main)) and f"{main}: {sentence}"
+    if plan.bias_bound is None or not results.rule(main).uses_line:
+        return ""
+    return f"The intervals allow for an external bias of up to {bound_words(plan.bias_bound, bias_scale(view))}."
+
+
+def reach(results: Results, names: Sequence[str], measure: str = "") -> dict[Finding, list[str]]:
+    """Each caution with the estimates that it reaches, the gravest first. Those that read alike count as one."""
+    own = {name: results.cautions(name, measure) for name in names}
+    alike: dict[tuple[str, str], list[Finding]] = {}
+    for each in cautions(results.findings):
+        if any(each in found for found in own.values()):
+            alike.setdefault((each.severity, str(each)), []).append(each)
+    return {group[0]: [name for name in names if set(group) & set(own[name])] for group in alike.values()}
+
+
+def graded(finding: Finding, whom: Sequence[str]) -> str:
+    """For documents, which give every caution the same sign."""
+    return joined(whom) + " (unreliable)" * (finding.severity == "unreliable")
+
+
+def _remark(view: EffectView, name: str) -> str:
+    results = view.results
+    if name == TRIAL_ONLY and (size := results.sample(name).sizes.trial) != results.cohort.sizes.trial:
+        return f"from {size:,} trial patients"
+    return overturning_bias(view, name) if name in ESTIMANDS else ""
+
+
+def _forest(view: EffectView, names: Sequence[str]) -> go.Figure:
+    primary = view.results.plan.primary_estimand
+    rows = view.rows.loc[list(names)].assign(
+        style=names,
+        remark=[_remark(view, name) for name in names],
+        markup=[row_name(name).replace("</b>", " (primary)</b>", name == primary) for name in names],
+    )
+    return forest(
+        rows, view.scale, f"{view.contrast}, with {view.scale.interval_name}", max(312 // max(len(names), 4), 62)
+    )
+
+
+def estimates_table(view: EffectView, names: Sequence[str]) -> Table:
+    rows, plan, scale = view.rows.loc[view.with_references(names)], view.results.plan, view.scale
+    omegas = [view.results.omega(name, view.measure.name) for name in rows.index]
+    shown = pd.DataFrame(
+        {
+            "Estimand": rows.index.map(view.title),
+            "Estimate": rows["estimate"].map(scale).to_numpy(),
+            scale.interval_name: [scale.limits(row) for _, row in rows.iterrows()],
+            "p": [scale.p(p).removeprefix("p ").removeprefix("= ") for p in rows["p_value"]],
+            "External share (ω)": [percent(omega, 0) for omega in omegas],
+            "Grade": [
+                "not adjusted" if name == NAIVE_POOLING and grade == "ok" else GRADE_WORDS[grade]
+                for name, grade in rows["grade"].items()
+            ],
+        }
+    )
+    if hypothesis(scale):
+        shown["Verdict"] = [
+            "none" if name == NAIVE_POOLING else verdict_on_row(scale, row) for name, row in rows.iterrows()
+        ]
+    method = f"from {plan.replicates:,} bootstrap replicates" if uses_bootstrap(plan) else _SANDWICH
+    method += f", pooled over {plan.imputations} imputed tables" * view.results.weighting.is_imputed
+    against = "" if view.measure.margin is None else f" p is against {margin_words(scale)}. {margin_meaning(scale)}"
+    footnote = (
+        f"Intervals are {method}.{against} ω is the external controls' share of the control arm. Naive pooling uses "
+        "all controls without weights, so it is biased whenever the sources differ."
+    )
+    if plan.borrowing == "adaptive":
+        footnote += " The trial alone and naive pooling have confidence intervals."
+    return Table(view.contrast, shown, rows.assign(omega=omegas).reset_index(), footnote)
+
+
+def groups_section(view: EffectView, names: Sequence[str]) -> Section:
+    results = view.results
+    data = results.groups[results.groups["estimand"].isin([*names, NAIVE_POOLING])]
+    labels = group_names(results.cohort.arms)
+    shown = pd.DataFrame({"Weights": [*map(full_name, names), "Unweighted"]})
+    for group, rows in data.groupby("group", sort=False):
+        cells = [f"{view.group_outcome(row.outcome)}  (ESS {effective(row.ess)})" for row in rows.itertuples()]
+        shown.insert(shown.shape[1], labels[group], cells, allow_duplicates=True)
+    footnote = f"Each cell is the {view.group_quantity}, with the effective number of patients (ESS)."
+    if results.cohort.sizes.concurrent:
+        footnote += " If borrowing is sound, the two control groups agree once they are weighted."
+    if results.plan.estimator == "augmented":
+        footnote += " Weighted values include the outcome model's correction."
+    return Section("The outcome in each group", tables=[Table("The outcome in each group", shown, data, footnote)])

@@ -1,0 +1,1 @@
+"""Sections on a planned trial and on the paper's simulation study."""

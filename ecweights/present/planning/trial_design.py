@@ -1,0 +1,233 @@
+"""A planned trial's operating characteristics, in words, curves and tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ecweights.core.comparison import TRIAL_ONLY
+from ecweights.core.measures import Measure
+from ecweights.present.formats import (
+    Scale,
+    decimals_for,
+    effective,
+    in_sentence,
+    level,
+    number,
+    percent,
+    significant,
+)
+from ecweights.present.planning.planning_words import RATIO_NAMES, describe_planning
+from ecweights.present.section import Section, Table
+from ecweights.present.style import COLOURS, MARKERS, framed, full_name, label_rows, line_style, mark_y, row_name
+from ecweights.simulation.method import judged_measure
+from ecweights.simulation.planning.outlook import LARGEST_TRIAL, Outlook
+from ecweights.simulation.planning.settings import Planning
+
+
+def _measure(planning: Planning) -> Measure:
+    return judged_measure(planning.method(), planning.scenario())
+
+
+def _errors(planning: Planning) -> str:
+    measure = _measure(planning)
+    margin = (
+        "" if measure.margin is None else f", against the margin of {measure.margin:g} ({in_sentence(measure.label)})"
+    )
+    return f"± is the Monte Carlo standard error. Tests are two-sided at {level(measure.alpha)}{margin}."
+
+
+def _rate(row: Any, name: str) -> str:
+    return f"{percent(row[name])} ± {100 * row[f'{name}_mcse']:.1f}"
+
+
+def _rates(table: pd.DataFrame, name: str) -> list[str]:
+    return [_rate(row, name) for _, row in table.iterrows()]
+
+
+def design_sections(outlook: Outlook) -> list[Section]:
+    return [
+        _smallest(outlook),
+        _summary(outlook),
+        _error_by_bias(outlook),
+        _power_by_bias(outlook),
+        _by_controls(outlook),
+    ]
+
+
+def _summary(outlook: Outlook) -> Section:
+    data = outlook.summary
+    rows, measure = data.set_index("estimand"), _measure(outlook.planning)
+    scale = Scale(measure, 1 if measure.is_probability else decimals_for(data["rmse"].min()))
+    decimals = decimals_for(scale.factor * data["bias_mcse"].min(), 1)
+
+    def with_error(name: str) -> list[str]:
+        pairs = scale.factor * data[[name, f"{name}_mcse"]].to_numpy()
+        return [f"{number(value, decimals)} ± {number(error, decimals)}" for value, error in pairs]
+
+    shown = pd.DataFrame(
+        {
+            "Estimand": data["estimand"],
+            f"{measure.label},\ntrue value": data["true_value"].map(scale),
+            "Bias": with_error("bias"),
+            "RMSE": with_error("rmse"),
+            "Coverage": _rates(data, "coverage"),
+            "Control ESS": [f"{effective(row.control_ess)} ± {row.control_ess_mcse:.1f}" for row in data.itertuples()],
+            "Power": _rates(data, "power"),
+            "Type I error": _rates(data, "type_one_error"),
+        }
+    )
+    units = "; bias and RMSE on the log scale" if measure.is_ratio else scale.unit and f", in{scale.unit}"
+    footnote = f"{measure.label}{units}. {_errors(outlook.planning)}"
+    if outlook.planning.outcome != "continuous":
+        footnote += (
+            f" The {RATIO_NAMES[outlook.planning.outcome]} that you gave compares patients who are alike; the true "
+            "value is for a whole population, where a ratio is usually nearer to 1."
+        )
+    if (lost := data["not_estimable"].max()) > 0:
+        footnote += (
+            f" Up to {percent(lost)} of trials gave no estimate; they count as neither covering nor significant."
+        )
+    alone = (
+        f", against {percent(rows.loc[TRIAL_ONLY, 'power'], 0)} for the trial alone" if TRIAL_ONLY in rows.index else ""
+    )
+    stressed = outlook.by_bias[(outlook.by_bias["estimand"] == "ATT") & outlook.by_bias["is_stress"]]
+    sentence = (
+        f"At the size that you entered, power for ATT is {percent(rows.loc['ATT', 'power'], 0)}{alone}. With an "
+        f"unmeasured bias of {_stress(outlook)}, its type I error is {percent(stressed['type_one_error'].max(), 0)}."
+    )
+    table = Table("Operating characteristics", shown, data, footnote)
+    return Section("Operating characteristics", sentence, None, [table], describe_planning(outlook.planning))
+
+
+def _stress(outlook: Outlook) -> str:
+    size = significant(outlook.stress_bias, 2 if outlook.planning.outcome == "continuous" else 3)
+    return f"{size} ({RATIO_NAMES[outlook.planning.outcome]}, either way)"
+
+
+def _curves(
+    title: str, data: pd.DataFrame, x: str, y: str, x_title: str, planning: Planning
+) -> tuple[go.Figure, list[Table]]:
+    figure = go.Figure()
+    word, guide = ("Target", planning.target_power) if y == "power" else ("Intended", _measure(planning).alpha)
+    steps = data[x].unique()
+    shown = pd.DataFrame(
+        {x_title: [significant(each, 3) if (steps % 1).any() else number(each) for each in steps]}, steps
+    )
+    for name, rows in data.groupby("estimand", sort=False):
+        figure.add_scatter(
+            x=rows[x],
+            y=rows[y],
+            error_y={"array": rows[f"{y}_mcse"], "thickness": 1},
+            name=name,
+            mode="lines+markers",
+            line=line_style(name),
+            marker={"color": COLOURS[name], "symbol": MARKERS[name], "size": 9},
+        )
+        shown[name] = pd.Series(_rates(rows, y), index=rows[x])
+    mark_y(figure, guide, f"{word} {level(guide)}", "solid")
+    figure.update_yaxes(tickformat=".0%", rangemode="tozero")
+    table = Table(title, shown.fillna("no controls"), data[["estimand", x, y, f"{y}_mcse"]], _errors(planning))
+    return framed(figure, 340, x_title, title.split(" by ")[0]), [table]
+
+
+def _bias_title(outlook: Outlook) -> str:
+    return f"Unmeasured bias in external outcomes ({RATIO_NAMES[outlook.planning.outcome]})"
+
+
+def _error_by_bias(outlook: Outlook) -> Section:
+    title = "Type I error by unmeasured bias"
+    sentence = "How often a treatment with no effect would look significant."
+    if outlook.planning.margin is not None:
+        sentence = "How often the interval would exclude the margin when the true effect lies exactly on it."
+    return Section(
+        title,
+        sentence,
+        *_curves(title, outlook.by_bias, "external_bias", "type_one_error", _bias_title(outlook), outlook.planning),
+    )
+
+
+def _power_by_bias(outlook: Outlook) -> Section:
+    title = "Power by unmeasured bias"
+    sentence = "How often the true effect is found, in the right direction. Power that comes from bias is not real."
+    return Section(
+        title,
+        sentence,
+        *_curves(title, outlook.by_bias, "external_bias", "power", _bias_title(outlook), outlook.planning),
+    )
+
+
+def _by_controls(outlook: Outlook) -> Section:
+    title, planning = "Power by number of randomised controls", outlook.planning
+    sentence = f"With {planning.n_treated:,} treated patients and no unmeasured bias."
+    return Section(
+        title,
+        sentence,
+        *_curves(title, outlook.by_controls, "n_control", "power", "Randomised controls", planning),
+        "With borrowing, more randomised controls may add little power. They are what limits bias and reveals it.",
+    )
+
+
+def _smallest(outlook: Outlook) -> Section:
+    data, planning = outlook.smallest, outlook.planning
+    target = level(planning.target_power)
+    title = f"Smallest trial with {target} power"
+    rows = data.assign(total=data["n_treated"] + data["n_control"]).set_index("estimand")
+    unreached = f"over {LARGEST_TRIAL:,}"
+    shown = pd.DataFrame(
+        [
+            [full_name(name), "no size" if planning.has_nothing_to_find else unreached, *["not reached"] * 3]
+            if np.isnan(row["total"])
+            else [
+                full_name(name),
+                f"{row['n_treated']:,.0f} + {row['n_control']:,.0f}"
+                + f" (± {percent(row['size_mcse'], 0)})" * bool(row["size_mcse"]),
+                *(_rate(row, each) for each in ("power", "type_one_error", "biased_error")),
+            ]
+            for name, row in rows.iterrows()
+        ],
+        columns=["Estimand", "Treated + controls", "Power", "Type I error, no bias", "Type I error under bias"],
+    )
+    alone, borrowing = (
+        unreached if np.isnan(total) else f"{total:,.0f}" for total in rows.loc[[TRIAL_ONLY, "ATT"], "total"]
+    )
+    margin = "" if planning.margin is None else f" against a margin of {planning.margin:g},"
+    sentence = (
+        f"For {target} power{margin} the trial needs {borrowing} patients with {planning.n_external:,} external "
+        f"controls (ATT), and {alone} without them."
+    )
+    if planning.has_nothing_to_find:
+        sentence = (
+            f"The effect that you entered is no effect, so no size of trial has {target} power. Enter the effect that "
+            "the trial should find or, for non-inferiority, a margin."
+        )
+    if np.isfinite(error := rows.loc["ATT", "biased_error"]):
+        sentence += (
+            f" If they are biased by {_stress(outlook)}, the type I error is {percent(error, 0)}; "
+            f"{level(_measure(planning).alpha)} is intended."
+        )
+    warnings = []
+    if (asked := outlook.asked.n_external) > planning.n_external:
+        warnings.append(f"The data hold only {planning.n_external:,} external controls, so {asked:,} were not used.")
+    footnote = (
+        f"At the planned allocation (1:1 for a single-arm plan that does not borrow). Bias: {_stress(outlook)}. "
+        f"Sizes and power come from a curve fitted to simulated trials of several sizes. {_errors(planning)}"
+    )
+    table = Table("Smallest trial", shown, data, footnote)
+    noise = 2 * data["size_mcse"].max()
+    remark = f"By chance, each size may be off by up to {percent(noise, 0)}. More simulated trials narrow that."
+    return Section(title, sentence, _size_bars(rows), [table], remark if noise >= 0.01 else "", warnings)
+
+
+def _size_bars(rows: pd.DataFrame) -> go.Figure:
+    figure, longest = go.Figure(), np.nan_to_num(rows["total"].max(), nan=LARGEST_TRIAL)
+    for position, (name, row) in enumerate(rows.iterrows()):
+        length = np.nan_to_num(row["total"])
+        text = f"<b>{length:,.0f}</b> ({row['n_treated']:,.0f} + {row['n_control']:,.0f})" if length else "not reached"
+        figure.add_bar(x=[length], y=[position], orientation="h", marker_color=COLOURS[name], hoverinfo="skip")
+        figure.add_annotation(x=length, y=position, text=text, showarrow=False, xanchor="left", font_size=16)
+    label_rows(figure, list(rows.index))
+    figure.update_yaxes(ticktext=[row_name(name) for name in rows.index]).update_xaxes(range=[0, 1.8 * longest])
+    framed(figure, 290, "Trial patients (treated + controls), simulated")
+    return figure.update_layout(showlegend=False, barmode="overlay", margin_t=5)

@@ -1,0 +1,1 @@
+"""Sections for a time to an event."""

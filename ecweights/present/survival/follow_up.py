@@ -1,0 +1,146 @@
+"""How each group was followed, and what the report says about the methods for a time to an event."""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ecweights.analysis.estimates.follow_up import still_followed, summarise_follow_up
+from ecweights.analysis.pipeline import Results
+from ecweights.core.arrays import GROUPS
+from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
+from ecweights.present.formats import number, p_value, percent
+from ecweights.present.section import Section, Table
+from ecweights.present.style import framed, group_names, line_style, literal, mark_x
+from ecweights.present.survival.curves import time_axis, time_text
+from ecweights.present.view import EffectView
+
+_MOST_STEPS = 200
+_LATE_ENTRY = (
+    "Late entrants are at risk only from their entry, and their weights allow for the chance of living that long.",
+    "Baseline tables and balance describe the patients who were seen. Each estimate is for patients with those "
+    "covariates, followed from time 0, so the covariates should be the values at time 0.",
+)
+
+
+def _has_late_entry(results: Results) -> bool:
+    outcome = results.cohort.outcome
+    return outcome is not None and outcome.entries is not None and bool(outcome.entries.any())
+
+
+def follow_up_section(view: EffectView) -> Section:
+    results, data = view.results, _summary(view)
+    trial, external = data[data["group"] != "external"], data[data["group"] == "external"]
+    shares = [percent(each["censored_before_horizon"].sum() / each["patients"].sum(), 0) for each in (trial, external)]
+    sentence = (
+        f"Before {view.horizon}, follow-up ends without the event for {shares[0]} of the trial's patients and "
+        f"{shares[1]} of the external controls. {_verdict(results)}"
+    )
+    remark = "Unweighted reverse Kaplan–Meier curves: the share who would still be followed, had nobody had the event."
+    points = _LATE_ENTRY if _has_late_entry(results) else ()
+    return Section(
+        "How long were patients followed?", sentence, _figure(view), [_table(view, data)], remark, (), points
+    )
+
+
+def _verdict(results: Results) -> str:
+    if results.plan.censoring == "weighted":
+        return "Patients who stay in follow-up are weighted to stand in for those like them who leave."
+    severities = {each.severity for each in results.findings if each.code == "dependent_censoring"}
+    if not severities:
+        return "There is no clear sign that who leaves depends on the covariates."
+    harm = "which can bias the estimates" if "caution" in severities else "but that hardly moves the estimates"
+    return f"Who leaves depends on the covariates, {harm}."
+
+
+def _summary(view: EffectView) -> pd.DataFrame:
+    endpoint, rows = cast(TimeToEvent, view.results.fits["ATT"].endpoint), []
+    for own in endpoint.follow_ups.values():
+        model, late = own.censoring_models[0], own.entries[own.entries > 0]
+        row = {
+            "censored_before_horizon": int(((own.events == 0) & (own.times < own.horizon)).sum()),
+            "p_depends_on_covariates": model.p_value() if model else np.nan,
+        }
+        if endpoint.entry_times.any():
+            row |= {"entered_late": len(late), "median_late_entry": float(np.median(late)) if len(late) else np.nan}
+        if endpoint.weighs_censoring:
+            row["largest_censoring_weight"] = own.largest_censoring_weight(own.horizon)
+        rows.append(row)
+    return summarise_follow_up(view.outcome, view.results.cohort.sizes).join(pd.DataFrame(rows))
+
+
+def _table(view: EffectView, data: pd.DataFrame) -> Table:
+    def with_share(column: str) -> list[str]:
+        return [f"{part:,} ({percent(part / whole, 0)})" for part, whole in data[[column, "patients"]].to_numpy()]
+
+    shown = pd.DataFrame(
+        {
+            "Group": data["group"].map(group_names(view.results.cohort.arms)),
+            "Patients": data["patients"].map("{:,}".format),
+            "Events": data["events"].map("{:,}".format),
+            "Median follow-up": [time_text(view, each) for each in data["median_follow_up"]],
+            "Censored early": with_share("censored_before_horizon"),
+            "Depends on covariates?": ["–" if np.isnan(p) else p_value(p) for p in data["p_depends_on_covariates"]],
+        }
+    )
+    if "entered_late" in data:
+        shown["Entered late"] = with_share("entered_late")
+        shown["Their median entry"] = ["–" if np.isnan(t) else time_text(view, t) for t in data["median_late_entry"]]
+    if "largest_censoring_weight" in data:
+        shown["Largest weight"] = [number(each, 1) for each in data["largest_censoring_weight"]]
+    footnote = f"Early means before {view.horizon}. The test is of a Cox model of that censoring on all the covariates"
+    footnote += ", in the first imputed table." if view.results.weighting.is_imputed else "."
+    return Table("Follow-up by group", shown, data, footnote)
+
+
+def _figure(view: EffectView) -> go.Figure:
+    figure, cohort = go.Figure(), view.results.cohort
+    for group, members in zip(GROUPS, cohort.sizes.slices, strict=True):
+        if len(times := view.outcome.values[members]):
+            steps, followed = map(np.append, (0, 1), still_followed(view.outcome, members))
+            drawn = np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(int))
+            figure.add_scatter(
+                x=np.append(steps[drawn], times.max()),
+                y=np.append(followed[drawn], followed[-1]),
+                mode="lines",
+                line={**line_style(group), "shape": "hv"},
+                name=literal(group_names(cohort.arms)[group]),
+                hovertemplate="%{x}: %{y:.0%}",
+            )
+    mark_x(figure, view.results.horizon or 1.0, "Horizon", "solid")
+    figure.layout.yaxis = {"range": [0, 1.02], "tickformat": ".0%"}
+    return framed(figure, 340, time_axis(view), "Still in follow-up")
+
+
+def survival_in_methods(results: Results) -> Iterator[str]:
+    yield (
+        "Survival, its median and restricted mean survival time came from weighted Kaplan–Meier curves, and the hazard "
+        "ratio from a weighted Cox model with Breslow's ties. Proportional hazards were checked by a test of trend in "
+        "the hazard ratio, with a bootstrap standard error."
+    )
+    models = "in each group (on the propensity model's terms, with a light ridge penalty, refitted in each resample)"
+    if _has_late_entry(results):
+        yield (
+            "Patients who entered late were at risk from their entry, and each balancing weight was multiplied by the "
+            f"patient's chance of surviving to entry, from a Cox model of the event {models}."
+        )
+    if results.plan.censoring == "weighted":
+        yield (
+            "Stabilised inverse probability of censoring weights, which vary over time, came from Cox models of "
+            f"censoring before and after the horizon {models}."
+        )
+
+
+def survival_assumptions(results: Results) -> Iterator[str]:
+    if results.plan.censoring == "weighted":
+        yield "Given the covariates, loss to follow-up is unrelated to the event, and its Cox model is right."
+    else:
+        yield "Within each arm, loss to follow-up is unrelated to the event."
+    if _has_late_entry(results):
+        yield (
+            "When a patient enters is unrelated to their prognosis. If entry follows a worsening, such as a test "
+            "ordered at progression, the late entrants look sicker than they were."
+        )
+    yield "The hazard ratio averages over all follow-up, and is hard to read if the curves cross."

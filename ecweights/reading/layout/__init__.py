@@ -1,0 +1,1 @@
+"""Where the table lies in a file: its header, its names, and the rows that are not patients."""

@@ -1,0 +1,1 @@
+"""Delimited text: its encoding, its records and its decimal mark."""

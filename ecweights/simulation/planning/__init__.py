@@ -1,0 +1,1 @@
+"""Planning a trial: its settings, its operating characteristics and its smallest size."""

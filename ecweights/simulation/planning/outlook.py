@@ -1,0 +1,155 @@
+"""Planning a trial: its operating characteristics, their dependence on bias, and the smallest size that will do."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ecweights.cohort.build import Cohort
+from ecweights.core.comparison import HEADLINE, TRIAL_ONLY
+from ecweights.errors import InputError
+from ecweights.parallel import Progress, no_progress, part_of
+from ecweights.plan import Plan
+from ecweights.simulation.method import judged_measure, planned_comparison
+from ecweights.simulation.planning.registry import registry_covariates
+from ecweights.simulation.planning.sample_size import Smallest, smallest_size
+from ecweights.simulation.planning.settings import Planning
+from ecweights.simulation.populations import OwnPopulation, PaperPopulation, Population
+from ecweights.simulation.run import run_scenarios
+from ecweights.simulation.scenario import Scenario
+from ecweights.simulation.truth import at_null
+
+ROWS = (*HEADLINE, TRIAL_ONLY)
+LARGEST_TRIAL = 5000
+_USUAL_BIAS = 0.2  # In outcome SDs, log odds or log hazard: the stress test when the user names no bias.
+_Run = Callable[..., pd.DataFrame]
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """`stress_bias` is the bias, in the planner's units, at which each smallest trial's type I error is taken.
+
+    `planning` is what was simulated, and `asked` the user's own settings, which may have more external controls.
+    """
+
+    planning: Planning
+    asked: Planning
+    summary: pd.DataFrame
+    by_bias: pd.DataFrame
+    by_controls: pd.DataFrame
+    smallest: pd.DataFrame
+    stress_bias: float
+
+
+def plan_from_data(planning: Planning, cohort: Cohort, plan: Plan, progress: Progress = no_progress) -> Outlook:
+    """With no more external controls than the cohort has. If `planning` names a registry, it is that one's cohort."""
+    population = None
+    if planning.own_covariates and planning.registry:
+        population = OwnPopulation.of_registry(registry_covariates(cohort), planning.registry, planning.trial_means)
+    elif planning.own_covariates:
+        population = OwnPopulation.of(cohort.covariates, cohort.sizes, plan)
+    return plan_trial(planning, population, progress, cohort.sizes.external)
+
+
+def plan_trial(
+    asked: Planning,
+    population: Population | None = None,
+    progress: Progress = no_progress,
+    most_external: int | None = None,
+) -> Outlook:
+    if asked.n_control == 1:
+        raise InputError("One randomised control gives no variance.", "Enter 0 for a single-arm trial, or at least 2.")
+    planning = asked.replace(n_external=min(asked.n_external, most_external or asked.n_external))
+    method, patients = planning.method(), population or PaperPopulation()
+
+    def run(step: float, scenarios: Sequence[Scenario], names: Sequence[str] = ROWS) -> pd.DataFrame:
+        # One seed throughout: common random numbers keep the curves smooth.
+        seeded = [(each, planning.seed) for each in scenarios]
+        within = part_of(progress, step, 4) if step < 2 else lambda _: progress(step / 4)
+        return run_scenarios(seeded, planning.replicates, [method], names, patients, within, is_graded=False)
+
+    def null_of(scenario: Scenario, name: str) -> Scenario:
+        return at_null(scenario, patients.support(scenario), name, judged_measure(method, scenario))
+
+    scenario = planning.scenario()
+    rule = planned_comparison(method, "ATT", scenario)
+    # A bound on a risk is not on the scale of the simulated bias, which is a log odds ratio.
+    stress = abs(scenario.ec_bias) or rule.bound * (scenario.outcome != "binary") or _USUAL_BIAS * planning.unit
+    biases = [stress * step for step in (-2, -1, -0.5, 0, 0.5, 1, 2)]
+    by_bias = _by_bias(partial(run, 0), scenario, {name: null_of(scenario, name) for name in ROWS}, biases)
+    by_bias["external_bias"] = [planning.natural(biases[each]) for each in by_bias["scenario"]]
+    by_bias["is_stress"] = [abs(biases[each]) == stress for each in by_bias["scenario"]]
+    summary = by_bias[by_bias["scenario"] == biases.index(scenario.ec_bias)].reset_index(drop=True)
+
+    unbiased = scenario.replace(ec_bias=0)
+    counts = {scenario.n_control, *(round(scenario.n_treated * share) for share in (0, 0.125, 0.25, 0.5, 1, 1.5))}
+    controls = sorted(counts - ({0, 1} if rule.chooses_share else {1}))
+    by_controls = run(1, [unbiased.replace(n_control=count) for count in controls])
+    by_controls["n_control"] = np.array(controls)[by_controls["scenario"]]
+    smallest = _smallest_trials(run, null_of, unbiased, planning, stress)
+    return Outlook(planning, asked, summary, by_bias, by_controls, smallest, planning.natural(stress))
+
+
+def _by_bias(run: _Run, scenario: Scenario, nulls: dict[str, Scenario], biases: list[float]) -> pd.DataFrame:
+    """Each row's type I error is from its own null, since with a margin the populations' can differ."""
+    distinct = list(dict.fromkeys(nulls.values()))
+    every = run([each.replace(ec_bias=bias) for each in (scenario, *distinct) for bias in biases])
+    table = every[every["scenario"] < len(biases)].copy()
+    offsets = table["estimand"].map({name: (1 + distinct.index(null)) * len(biases) for name, null in nulls.items()})
+    rows = list(zip(table["scenario"] + offsets, table["estimand"], strict=True))
+    errors = every.set_index(["scenario", "estimand"]).loc[rows, ["rejection_rate", "rejection_rate_mcse"]]
+    table[["type_one_error", "type_one_error_mcse"]] = errors.to_numpy()
+    return table
+
+
+def _resized(scenario: Scenario, name: str, n_treated: int) -> Scenario:
+    """The planned allocation at another size. Without borrowing, a single-arm plan becomes a 1:1 trial."""
+    allocation = scenario.n_control / scenario.n_treated or float(name == TRIAL_ONLY)
+    return scenario.replace(n_treated=n_treated, n_control=max(round(n_treated * allocation), 2) if allocation else 0)
+
+
+def _smallest_trials(
+    run: _Run, null_of: Callable[[Scenario, str], Scenario], scenario: Scenario, planning: Planning, stress: float
+) -> pd.DataFrame:
+    """Power is taken without bias, which could flatter it; type I error at the worse of ± the stress bias."""
+    rows: list[dict[str, object]] = []
+    for index, name in enumerate(ROWS):
+        run_one = partial(run, 2 + index / 2, names=[name])
+        found = _search(run_one, partial(_resized, scenario, name), scenario.n_treated, planning)
+        if found is None:
+            rows.append({"estimand": name})
+            continue
+        sized = _resized(scenario, name, found.size)
+        without = null_of(sized, name)
+        null = run_one([without.replace(ec_bias=bias) for bias in (0, -stress, stress)])
+        worst = null.iloc[1 + null["rejection_rate"].iloc[1:].argmax()]
+        rows.append(
+            {
+                "estimand": name,
+                "n_treated": sized.n_treated,
+                "n_control": sized.n_control,
+                "size_mcse": found.relative_error,
+                "power": found.power,
+                "power_mcse": found.power_error,
+                "type_one_error": null["rejection_rate"].iloc[0],
+                "type_one_error_mcse": null["rejection_rate_mcse"].iloc[0],
+                "biased_error": worst["rejection_rate"],
+                "biased_error_mcse": worst["rejection_rate_mcse"],
+            }
+        )
+    rates = [f"{name}{part}" for name in ("power", "type_one_error", "biased_error") for part in ("", "_mcse")]
+    return pd.DataFrame(rows, columns=["estimand", "n_treated", "n_control", "size_mcse", *rates])
+
+
+def _search(run: _Run, resize: Callable[[int], Scenario], start: int, planning: Planning) -> Smallest | None:
+    def power_at(size: int) -> tuple[float, float]:
+        result = run([resize(size)]).iloc[0]
+        return result["power"], result["power_mcse"]
+
+    if planning.has_nothing_to_find:
+        return None
+    per_treated = 1 + resize(1000).n_control / 1000
+    limits = min(10, start), max(int(LARGEST_TRIAL / per_treated), start)
+    return smallest_size(power_at, start, limits, planning.target_power)

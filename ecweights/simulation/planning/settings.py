@@ -1,0 +1,121 @@
+"""What the Trial design page asks for."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ecweights.plan import Borrowing, Method, OutcomeKind, Plan
+from ecweights.simulation.scenario import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Scenario
+
+
+class Planning(Method):
+    """A scenario in a trialist's units: `effect` and `bias` are differences, odds ratios or hazard ratios.
+
+    To plan from a registry alone, `registry` names its columns and eligibility filters, and `trial_means` says where
+    the trial's patients differ from the eligible ones. `from_outcomes` says that some values began as a summary of
+    the controls' outcomes.
+    """
+
+    n_treated: int = 100
+    n_control: int = 50
+    n_external: int = 300
+    outcome: OutcomeKind = "continuous"
+    measure: str | None = None
+    control_level: float = 0.0
+    outcome_sd: Annotated[float, Field(gt=0)] = 1.0
+    effect: float = 0.35
+    heterogeneity: float = 0.0
+    prognosis: float = 0.5
+    shift: float = 0.5
+    variance: float = 1.0
+    bias: float = 0.0
+    dropout: float = 0.0
+    ec_dropout: float = 0.0
+    own_covariates: bool = False
+    from_outcomes: bool = False
+    registry: Plan | None = None
+    trial_means: dict[str, float] = Field(default_factory=dict)
+    target_power: Annotated[float, Field(ge=0.5, le=0.99)] = 0.8
+    replicates: int = 1000
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
+
+    @model_validator(mode="after")
+    def _ratios_are_positive(self) -> Self:
+        if self.outcome != "continuous" and min(self.effect, self.bias) <= 0:
+            raise ValueError("the effect and the bias are ratios here, and must be above 0 (1 means none)")
+        return self
+
+    def for_outcome(self, outcome: OutcomeKind) -> Self:
+        """Another outcome type, with fresh values for the settings whose units depend on it."""
+        level, effect, bias, measure = {
+            "continuous": (0.0, 0.35, 0.0, None),
+            "binary": (0.3, 2.0, 1.0, "risk_difference"),
+            "survival": (0.4, 0.6, 1.0, "hazard_ratio"),
+        }[outcome]
+        fresh = self.replace(outcome=outcome, control_level=level, effect=effect, bias=bias, measure=measure)
+        borrowing = "size" if self.borrowing == "bounded" else self.borrowing
+        return fresh.replace(outcome_sd=1.0, estimator="weighting", borrowing=borrowing, bias_bound=None, margin=None)
+
+    def without_outcomes(self) -> Self:
+        """The settings with conventional values in place of all that may tell of the outcomes."""
+        if not self.from_outcomes:
+            return self
+        return self.for_outcome(self.outcome).replace(dropout=0, ec_dropout=0, from_outcomes=False)
+
+    def following(self, old: "Planning", new: "Planning") -> Self:
+        """The data suggested `old`, and now suggest `new`. What the user has changed stays."""
+        own = self.for_outcome(new.outcome) if old.outcome == self.outcome != new.outcome else self
+        before, after = (each if each.outcome == own.outcome else each.for_outcome(own.outcome) for each in (old, new))
+        moved = {name: value for name, value in after if getattr(own, name) == getattr(before, name)}
+        # A rule and its bound make sense only together.
+        if not {"borrowing", "bias_bound"} <= moved.keys():
+            moved |= {"borrowing": own.borrowing, "bias_bound": own.bias_bound}
+        return own.replace(**moved)
+
+    def with_rule(self, borrowing: Borrowing) -> Self:
+        """The adaptive rule takes no bound, and the bounded rule starts from a modest one."""
+        bound = None if borrowing == "adaptive" else self.bias_bound
+        if borrowing == "bounded" and bound is None:
+            bound = {"continuous": float(f"{0.2 * self.outcome_sd:.2g}"), "binary": 0.05, "survival": 1.2}[self.outcome]
+        return self.replace(borrowing=borrowing, bias_bound=bound)
+
+    @property
+    def unit(self) -> float:
+        return self.outcome_sd if self.outcome == "continuous" else 1.0
+
+    @property
+    def has_nothing_to_find(self) -> bool:
+        """Whether the treatment does nothing for any patient, and is tested against no effect."""
+        scenario = self.scenario()
+        return not (scenario.effect or scenario.phi or self.margin)
+
+    def natural(self, linear: float) -> float:
+        return linear if self.outcome == "continuous" else float(np.exp(linear))
+
+    def scenario(self) -> Scenario:
+        """The effect is that of the trial's average patient, and `outcome_sd` that of all its controls."""
+        is_mean = self.outcome == "continuous"
+        effect, bias = (self.effect, self.bias) if is_mean else np.log([self.effect, self.bias])
+        noise = self.outcome_sd / np.sqrt(1 + TRIAL_RISK_VARIANCE * self.prognosis**2) if is_mean else 1.0
+        phi = self.heterogeneity * self.unit
+        shared = (
+            "n_treated",
+            "n_control",
+            "n_external",
+            "outcome",
+            "measure",
+            "control_level",
+            "dropout",
+            "ec_dropout",
+        )
+        return Scenario(
+            **{name: getattr(self, name) for name in shared},
+            phi=phi,
+            effect=effect - phi * TRIAL_MEAN_RISK,
+            covariate_effect=self.prognosis * noise,
+            noise_sd=noise,
+            ec_mean=self.shift,
+            ec_variance=self.variance,
+            ec_bias=bias,
+        )

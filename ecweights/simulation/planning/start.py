@@ -1,0 +1,91 @@
+"""The settings from which planning starts when there are data."""
+
+from typing import Any
+
+import numpy as np
+
+from ecweights import limits
+from ecweights.analysis.estimates.follow_up import propose_horizon, unweighted_curve
+from ecweights.cohort.build import Cohort
+from ecweights.cohort.outcome.read import Outcome
+from ecweights.core.arrays import CONCURRENT, EXTERNAL, Floats
+from ecweights.core.weights.methods import METHODS
+from ecweights.kinds import BINARY, KINDS
+from ecweights.plan import OutcomeKind, Plan
+from ecweights.simulation.planning.settings import Planning
+
+_PATIENTS_PER_SCENARIO = 2_000_000  # Beside a large registry, fewer trials keep the first run short.
+_FEWEST_TRIALS = 200
+
+
+def starting_point(cohort: Cohort, plan: Plan, kind: OutcomeKind, has_trial: bool) -> Planning:
+    """Only control outcomes are read, so the effect to detect never comes from the one observed."""
+    start, sizes = Planning().for_outcome(kind), cohort.sizes
+    if has_trial:
+        start = start.replace(n_treated=sizes.treated, n_control=sizes.concurrent)
+    in_trial = start.n_treated + start.n_control
+    external = max(min(sizes.external, limits.SIMULATED_PATIENTS // 2), 2)
+    trials = int(np.clip(round(_PATIENTS_PER_SCENARIO / (in_trial + external), -2), _FEWEST_TRIALS, start.replicates))
+    start = start.replace(n_external=external, replicates=trials, own_covariates=bool(cohort.covariates))
+    start = start.replace(from_outcomes=cohort.outcome is not None)
+    return start.replace(**_analysis(plan, kind, horizon_of(cohort, plan)), **_controls(cohort, plan, start))
+
+
+def horizon_of(cohort: Cohort, plan: Plan) -> float | None:
+    if cohort.outcome and cohort.outcome.kind.is_timed:
+        return plan.horizon or propose_horizon(cohort.outcome, cohort.sizes)
+    return plan.horizon
+
+
+def _analysis(plan: Plan, kind: OutcomeKind, horizon: float | None) -> dict[str, Any]:
+    settings = plan.model_dump(include={"borrowing", "bias_bound", "prior_agreement", "confidence"})
+    if METHODS[plan.propensity].is_refitted:
+        settings["propensity"] = plan.propensity
+    if kind != "survival":
+        settings["estimator"] = plan.estimator
+    names = [each.name for each in KINDS[kind].measures]
+    if plan.primary_measure in names or (plan.primary_measure is None and plan.margin is not None):
+        measure, margin = plan.primary_measure or names[0], plan.margin
+        if measure == "rmst_difference" and margin is not None:
+            margin = margin / horizon if horizon else None  # Simulated times are in horizons.
+        settings |= {"measure": measure, "margin": margin}
+    return settings
+
+
+def _controls(cohort: Cohort, plan: Plan, start: Planning) -> dict[str, float]:
+    """From the trial's own controls, or else from the external ones."""
+    if (outcome := cohort.outcome) is None:
+        return {}
+    sizes = cohort.sizes
+    controls = sizes.slices[CONCURRENT if sizes.concurrent else EXTERNAL]
+    values = outcome.values[controls][~np.isnan(outcome.values[controls])]
+    if len(values) < 2:
+        return {}
+    if outcome.kind is BINARY:
+        return {"control_level": _probability(float(values.mean()))}
+    if outcome.events is not None:
+        horizon = horizon_of(cohort, plan) or 0.0
+        trial, external = (
+            1 - _free_of(1 - outcome.events, outcome, each, horizon) for each in (controls, sizes.slices[EXTERNAL])
+        )
+        level = _probability(_free_of(outcome.events, outcome, controls, np.nextafter(horizon, np.inf)))
+        return {
+            "control_level": level,
+            "dropout": min(round(trial, 2), 0.9),
+            "ec_dropout": min(round(external, 2), 0.9),
+        }
+    if not (sd := float(values.std(ddof=1))):
+        return {}
+    decimals = 2 - int(np.floor(np.log10(sd)))
+    effect = float(f"{start.effect * sd:.2g}")
+    return {"control_level": round(float(values.mean()), decimals), "outcome_sd": round(sd, decimals), "effect": effect}
+
+
+def _probability(value: float) -> float:
+    return float(np.clip(float(f"{value:.2g}"), 0.001, 0.999))
+
+
+def _free_of(events: Floats, outcome: Outcome, patients: slice, before: float) -> float:
+    """Kaplan and Meier's estimate, just before a time."""
+    steps, curve = unweighted_curve(outcome, patients, events)
+    return float(np.append(1.0, curve)[np.searchsorted(steps, before)])

@@ -1,0 +1,132 @@
+"""The Data page's account of each source: how its files were read and joined, and the choices that a join needs."""
+
+from contextlib import suppress
+from functools import partial
+
+import streamlit as st
+
+from ecweights.cohort.join import Joined
+from ecweights.cohort.join.rows import Repeats
+from ecweights.cohort.rows import describe_filter
+from ecweights.errors import InputError
+from ecweights.plan import Source
+from ecweights.ui import controls, display, stages
+from ecweights.ui.data.reading import file_report
+from ecweights.ui.workspace import workspace
+
+
+def reports() -> None:
+    work = workspace()
+    joins = st.container()  # Above the previews, since a join may be waiting for an answer.
+    for source in work.files:
+        for position in range(len(work.uploads[source])):
+            file_report(source, position)
+    with joins:
+        for source in work.files:
+            _join_report(source)
+
+
+def notices() -> None:
+    work = workspace()
+    if work.mapped_to is not None:
+        with suppress(InputError):  # The report of the file or the join shows it.
+            stages.frames()
+    for text in (*work.other_data(), *work.refit.sentences()):
+        display.notice(text)
+    fingerprints = [record.sha256 for source in work.files for record in work.records(source)]
+    if len(set(fingerprints)) < len(fingerprints):
+        display.notice("The same file was uploaded twice. Replace one of them.")
+
+
+def _join_report(source: Source) -> None:
+    """A source that is one file with a row for each patient shows nothing."""
+    work = workspace()
+    count = len(work.uploads[source])
+    joined = None
+    try:
+        joined = stages.joined(source)
+    except InputError as error:
+        refusals = [InputError(*error.args)]
+    else:
+        unanswerable = [each.refusal() for each in joined.repeats if each.waiting and not each.choices]
+        refusals = [*joined.filter_errors, *unanswerable]
+    if count == 1 and not (joined and joined.id_columns):
+        return
+    with st.container(border=True):
+        role = "Combined" if work.combined else source.capitalize()
+        display.answer(f"{role}: one row for each patient")
+        for each in refusals:
+            display.notice(f"{each.cause} {each.remedy}", "error")
+        if joined:
+            _account(joined)
+        if count > 1:
+            with st.expander("Change the patient ID, or remove a file", expanded=joined is None):
+                for position in range(count):
+                    _file_controls(source, position, joined)
+
+
+def _account(joined: Joined) -> None:
+    for finding in joined.findings:
+        if finding.severity != "note":
+            display.notice(str(finding))
+    for index, repeats in enumerate(joined.repeats):
+        _row_choice(joined.source, f"{joined.source}-{index}", repeats)
+    display.small(" ".join(finding.message for finding in joined.findings if finding.severity == "note"))
+
+
+def _row_choice(source: Source, key: str, repeats: Repeats) -> None:
+    work = workspace()
+    for index, rule in enumerate(repeats.filters):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            display.answer(f"Using the rows where {describe_filter(rule.replace(source='both'))}")
+            others = [each for each in work.plan.filters if each != rule]
+            st.button("Change", key=f"change-{key}-{index}", on_click=work.change, kwargs={"filters": others})
+    outcomes = work.plan.outcome_columns if work.outcomes_hidden else []
+    columns = {name: name for name in repeats.choices if name not in outcomes}
+    if not columns:
+        return
+    may_skip = work.pinned or source in work.skips_repeats
+    if may_skip:
+        display.answer(f"{repeats.cause} To use a column that differs between them, choose one.")
+    else:
+        display.notice(f"{repeats.cause} Which one should be used?", "info")
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        column = controls.view(st.selectbox, "Rows are told apart by", f"rows-{key}", columns)
+        values = st.multiselect(
+            "Use the rows where it is",
+            repeats.choices[column],
+            key=f"rows-{key}-{column}",
+            format_func=lambda value: "(blank)" if value is None else value,
+            placeholder="Choose a value",
+        )
+        if st.button("Use these rows", key=f"use-{key}", type="primary", disabled=not values):
+            choice = {"column": column, "keep": values, "source": "both" if work.combined else source}
+            work.change(filters=[*work.plan.filters, choice])
+            work.views.pop(f"rows-{key}", None)
+            st.rerun()
+    if not may_skip:
+        label = "Go on with only what is recorded once for each patient"
+        st.button(label, f"skip-{key}", on_click=work.skips_repeats.add, args=(source,))
+
+
+def _file_controls(source: Source, position: int, joined: Joined | None) -> None:
+    work = workspace()
+    record = work.records(source)[position]
+    try:
+        columns = list(stages.table(source, position).frame.columns)
+    except InputError:
+        columns = []
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        controls.select(
+            f"Patient ID in {display.plain(record.name)}",
+            f"{source}-{position}-patient_id",
+            joined.id_columns[position] if joined else record.patient_id,
+            columns,
+            lambda name: work.change_file(source, position, patient_id=name),
+        )
+        st.button(
+            "Remove this file",
+            key=f"remove-{source}-{position}",
+            on_click=partial(work.add_files, source, [], [position]),
+            icon=":material/delete:",
+        )

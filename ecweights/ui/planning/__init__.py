@@ -1,0 +1,1 @@
+"""The Trial design page's widgets."""

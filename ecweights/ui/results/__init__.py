@@ -1,0 +1,1 @@
+"""Widgets of the pages that show weights and estimates."""

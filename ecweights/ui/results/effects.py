@@ -1,0 +1,75 @@
+"""What the pages that show results share: choosing estimands and measures, and saying who is analysed."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from ecweights.analysis.pipeline import Results
+from ecweights.core.comparison import HEADLINE, NAIVE_POOLING
+from ecweights.errors import InputError
+from ecweights.present.design import cohort
+from ecweights.present.style import WHO, weights_name
+from ecweights.present.view import EffectView, leading_measure
+from ecweights.ui import controls, display, navigation, stages
+from ecweights.ui.results import decision
+from ecweights.ui.workspace import workspace
+
+
+def shown_estimands() -> list[str]:
+    work = workspace()
+    return [*HEADLINE, *(["ATEC"] if work.views.get("atec", work.plan.primary_estimand == "ATEC") else [])]
+
+
+def atec_switch() -> None:
+    controls.switch(
+        "Show ATEC", "atec", "ATEC" in shown_estimands(), help="A fourth target: patients like the external controls."
+    )
+
+
+def choose_weights(names: Sequence[str]) -> str:
+    choices = {name: weights_name(name) for name in (NAIVE_POOLING, *names)}
+    return controls.view(st.segmented_control, "Weights", "weights", choices, help=_meanings(names))
+
+
+def _meanings(names: Sequence[str]) -> str:
+    return "\n\n".join(f"**{name}**: {WHO[name]}." for name in names)
+
+
+def choose_estimand() -> str:
+    names, default = shown_estimands(), workspace().plan.primary_estimand or "ATT"
+    choices = {name: name for name in names}
+    return controls.view(st.segmented_control, "Target population", "estimand", choices, default, help=_meanings(names))
+
+
+def outcomes_in_view() -> bool:
+    """If they are not, say why and offer the way on."""
+    stages.cohort()
+    work = workspace()
+    if work.plan.outcome is None:
+        raise InputError("No outcome is chosen, so there is nothing to estimate yet.", "Choose one.", "outcome")
+    if work.outcomes_hidden:
+        advice = (
+            "The plan is locked."
+            if work.lock
+            else "Record the primary estimand and lock the plan before revealing them."
+        )
+        display.notice(f"Outcomes are hidden. {advice}", "info")
+        if not work.lock:
+            navigation.link("Report", "Record and lock the plan")
+        decision.reveal_button()
+    return not work.outcomes_hidden
+
+
+def choose_measure(results: Results) -> EffectView:
+    offered = {measure.name: measure for measure in results.measures}
+    name = leading_measure(results).name
+    if len(offered) > 1:
+        name = controls.view(
+            st.segmented_control, "Measure", "measure", {key: each.label for key, each in offered.items()}, name
+        )
+    return EffectView(results, offered[name])
+
+
+def who_is_analysed(results: Results) -> None:
+    imputed = f" Missing values are imputed {results.plan.imputations} times." * results.weighting.is_imputed
+    display.small(cohort.who_is_analysed(results.cohort) + imputed)

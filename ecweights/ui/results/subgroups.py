@@ -1,0 +1,83 @@
+"""The parts of Estimates that repeat the analysis within subgroups."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import streamlit as st
+
+from ecweights.analysis.subgroups import cut_points, split
+from ecweights.cohort.build import Cohort
+from ecweights.errors import InputError, quoted
+from ecweights.plan import Stage
+from ecweights.present.estimates import subgroups as present
+from ecweights.present.view import EffectView
+from ecweights.ui import controls, display, navigation, stages
+from ecweights.ui.results import effects
+from ecweights.ui.workspace import workspace
+
+_QUICK_TO_REFIT = 50_000
+
+
+def why_they_differ(view: EffectView, names: Sequence[str]) -> None:
+    work, key, results = workspace(), (stages.key(Stage.ESTIMATES), stages.key(Stage.COHORT), *names), view.results
+    st.header(present.WHY)
+    is_quick = results.cohort.sizes.total <= _QUICK_TO_REFIT and results.weighting.method.is_refitted
+    if is_quick or work.holds("why", key) or st.button("Find out", icon=":material/play_arrow:"):
+        with navigation.explaining_refusals():
+            along = stages.further(
+                "why", key, "Estimating along the covariate", partial(present.why_split, view, names)
+            )
+            display.section(stages.section(present.why_section, view, names, along), heading=False)
+
+
+def choose(cohort: Cohort) -> None:
+    """Possible while outcomes are hidden, so that subgroups can be fixed in advance."""
+    work = workspace()
+    plan = work.plan
+    offered = list(dict.fromkeys([*plan.covariates, *plan.subgroups]))
+    controls.setting(
+        st.pills,
+        "Split by",
+        "subgroups",
+        options=offered,
+        selection_mode="multi",
+        format_func=lambda name: display.plain(plan.label(name)),
+    )
+    with st.container(horizontal=True):
+        for variable in (each for each in cohort.covariates if each.name in plan.subgroups and not each.levels):
+            cuts = plan.subgroup_cuts.get(variable.name) or cut_points(variable, cohort)
+            controls.bound(
+                st.text_input,
+                f"Cut {display.plain(variable.label)} at",
+                f"cuts-{variable.name}",
+                "; ".join(f"{each:.12g}" for each in cuts),
+                partial(_set_cuts, variable.name),
+                width=260,
+                help="Numbers with semicolons between them. Left empty, it is the trial's median.",
+            )
+
+
+def _set_cuts(name: str, text: str) -> None:
+    try:
+        cuts = [float(each) for each in text.replace(";", " ").replace("−", "-").split()]
+    except ValueError:
+        raise InputError(f"{quoted(text)} is not a list of numbers.", "Write them like this: 50; 62.5") from None
+    workspace().set_entry("subgroup_cuts", name, cuts or None)
+
+
+def panel(view: EffectView) -> None:
+    work, results = workspace(), view.results
+    st.header("Subgroups")
+    choose(results.eligible)
+    if not work.plan.subgroups:
+        return
+    estimand, splits = effects.choose_estimand(), []
+    with navigation.explaining_refusals():
+        for name in work.plan.subgroups:
+            cuts = work.plan.subgroup_cuts.get(name, [])
+            key, compute = (
+                (stages.key(Stage.ESTIMATES), stages.key(Stage.COHORT), name, *cuts),
+                partial(split, results, name, cuts),
+            )
+            splits.append(stages.further("split", key, "Estimating in each subgroup", compute, keep=12))
+        display.section(present.subgroups_section(view, splits, estimand, work.saved()), heading=False)
