@@ -142,7 +142,7 @@ def label_rows(figure: go.Figure, labels: list[str]) -> None:
     """Rows by position, top down, so that two alike labels stay two rows."""
     figure.update_yaxes(
         tickvals=list(range(len(labels))),
-        ticktext=[literal(each, 34) for each in labels],
+        ticktext=[literal(label, 34) for label in labels],
         range=[len(labels) - 0.5, -0.5],
     )
 

@@ -56,7 +56,7 @@ def _summaries(
 ) -> pd.DataFrame:
     tables = []
     for table in weighting.tables:
-        covariates = [each for each in table.covariates if not only or each.name in only]
+        covariates = [covariate for covariate in table.covariates if not only or covariate.name in only]
         tables.append(describe.baseline(covariates, columns_of(table), medians))
     return mean_table(tables, ["covariate", "label", "column", "level"])
 
@@ -66,7 +66,7 @@ def _populations(names: Sequence[str]) -> _Columns:
 
 
 def _tabulate(weighting: WeightedCohort, columns_of: _Columns, medians: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    long, tables = _summaries(weighting, columns_of, medians), [columns_of(each) for each in weighting.tables]
+    long, tables = _summaries(weighting, columns_of, medians), [columns_of(table) for table in weighting.tables]
     spread = long["high"] - long["low"] if medians else long["low"]
     decimals = spread.groupby(long["covariate"]).max().map(lambda each: decimals_for(each / 2))
     first = long[long["column"] == next(iter(tables[0]))]

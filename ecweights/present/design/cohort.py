@@ -55,14 +55,14 @@ def cohort_sentence(cohort: Cohort) -> str:
 
 def who_is_analysed(cohort: Cohort) -> str:
     """One line for every page and export."""
-    sizes, known = cohort.sizes, [each for each in cohort.exclusions if each.reason != NO_SOURCE]
+    sizes, known = cohort.sizes, [exclusion for exclusion in cohort.exclusions if exclusion.reason != NO_SOURCE]
     outside = sum(each.counts[EXTERNAL] for each in known)
     inside = sum(sum(each.counts) for each in known) - outside
 
     def part(analysed: int, excluded: int) -> str:
         return f"{analysed:,} of {analysed + excluded:,}" if excluded else f"all {analysed:,}"
 
-    counts = {cause: sum(sum(each.counts) for each in cohort.exclusions if each.cause == cause) for cause in _CAUSES}
+    counts = {cause: sum(sum(exclusion.counts) for exclusion in cohort.exclusions if exclusion.cause == cause) for cause in _CAUSES}
     leaving = ", ".join(f"{count:,} {_CAUSES[cause]}" for cause, count in counts.items() if count)
     who = f"{part(sizes.trial, inside)} trial patients and {part(sizes.external, outside)} external controls"
     return f"Analysed: {who}; {leaving}." if leaving else f"Analysed: {who}."
@@ -70,7 +70,7 @@ def who_is_analysed(cohort: Cohort) -> str:
 
 def flow_table(cohort: Cohort) -> Table:
     analysed = np.array([*cohort.sizes, 0])
-    leaving = [(f"Excluded: {each.reason[0].lower()}{each.reason[1:]}", each.counts) for each in cohort.exclusions]
+    leaving = [(f"Excluded: {exclusion.reason[0].lower()}{exclusion.reason[1:]}", exclusion.counts) for exclusion in cohort.exclusions]
     uploaded = analysed + sum(np.array(counts) for _, counts in leaving)
     steps = [("Uploaded", uploaded), *leaving, ("Analysed", analysed)]
     names = group_names(cohort.arms)
@@ -109,8 +109,8 @@ def outcome_sentence(cohort: Cohort, plan: Plan) -> str:
 
 
 def types_sentence(cohort: Cohort) -> str:
-    numbers = [each.name for each in cohort.covariates if not each.levels]
-    categories = [f"{each.name} ({counted(len(each.levels), 'level')})" for each in cohort.covariates if each.levels]
+    numbers = [covariate.name for covariate in cohort.covariates if not covariate.levels]
+    categories = [f"{covariate.name} ({counted(len(covariate.levels), 'level')})" for covariate in cohort.covariates if covariate.levels]
     return " ".join(
         f"{kind}: {', '.join(names)}." for kind, names in (("Numbers", numbers), ("Categories", categories)) if names
     )

@@ -43,7 +43,7 @@ def comparability_section(results: Results) -> Section:
     """Topics and columns that a hand-written plan adds come after the usual ones."""
     written = results.plan.comparability
     columns = dict.fromkeys([*COLUMNS, *(column for cells in written.values() for column in cells)])
-    columns = {each: None for each in columns if each in SOURCE_NAMES or any(row.get(each) for row in written.values())}
+    columns = {column: None for column in columns if column in SOURCE_NAMES or any(row.get(column) for row in written.values())}
     rows = []
     for topic in dict.fromkeys([*QUESTIONS, *written]):
         shown: dict[str, str] = {

@@ -154,7 +154,7 @@ def variance_section(results: Results, names: Sequence[str]) -> Section:
     )
     shown = data.map(lambda share: percent(share, 0)).set_axis(data.index.map(full_name))
     leading = next(
-        (each for each in results.measures if each.name == results.plan.primary_measure), results.measures[0]
+        (measure for measure in results.measures if measure.name == results.plan.primary_measure), results.measures[0]
     )
     parts = [f"{percent(share, 0)} for {name}" for name in names if (share := shares[name, leading.name]) >= 0]
     sentence = "There is no interval to account for."
@@ -164,7 +164,7 @@ def variance_section(results: Results, names: Sequence[str]) -> Section:
     footnote = "The variance between the imputed tables, as a share of the whole, by Rubin's rules."
     shown, data = (each.rename_axis("Estimand").reset_index() for each in (shown, data))
     table = Table("Share of the variance due to missing values", shown, data, footnote)
-    advice = [str(each) for each in results.findings if each.code == "few_imputations"]
+    advice = [str(finding) for finding in results.findings if finding.code == "few_imputations"]
     return Section("How much uncertainty do the missing values add?", sentence, tables=[table], points=advice)
 
 

@@ -109,7 +109,7 @@ def _stacks(covariate: Variable, weights: Mapping[str, Floats]) -> go.Figure:
             orientation="h",
             name=literal(level, 30),
             marker={"color": _LEVEL_COLOURS[position % len(_LEVEL_COLOURS)], "line": {"color": "white", "width": 1}},
-            text=[percent(each, 0) if each >= 0.05 else "" for each in parts],
+            text=[percent(part, 0) if part >= 0.05 else "" for part in parts],
             textposition="inside",
             insidetextanchor="middle",
             textfont={"color": "#111", "size": 15},

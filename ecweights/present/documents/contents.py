@@ -56,7 +56,7 @@ class Contents:
         self.main = primary or "ATT"
         self.examined: list[str] = [primary] if primary else self.names
         measures = sorted(results.measures, key=lambda each: each != leading_measure(results))
-        self.views = [EffectView(results, each) for each in measures]
+        self.views = [EffectView(results, measure) for measure in measures]
         self.title = "External-control analysis" if self.views else "External-control design report (no outcomes)"
         self._built: dict[Hashable, object] = {}
 

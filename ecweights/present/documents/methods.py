@@ -159,7 +159,7 @@ def _design_sentences(results: Results) -> Iterator[str]:
     yield f"We analysed {sizes.treated:,} treated patients{concurrent} and {sizes.external:,} external controls."
     if plan.filters:
         yield f"Only rows where {joined([describe_filter(rule) for rule in plan.filters])} were eligible."
-    yield from (each.sentence() for each in results.eligible.exclusions)
+    yield from (exclusion.sentence() for exclusion in results.eligible.exclusions)
     yield missing_sentence(results)
     if results.eligible.with_whole_trial is not results.eligible:
         yield "The trial alone needs no covariate, so it kept the patients who lacked one."

@@ -67,7 +67,7 @@ def check_script(results: Results, file_name: str) -> str:
     """`file_name` is check.R or check.py."""
     assert results.cohort.outcome is not None
     plan, names = results.plan, [name for name in ESTIMANDS if results.weighting.is_feasible(name)]
-    shares = {name: [results.omega(name, each.name) for each in results.measures] for name in names}
+    shares = {name: [results.omega(name, measure.name) for measure in results.measures] for name in names}
     return render(
         f"{file_name}.jinja",
         scope=wrap(scripts_sentence(results), 110, break_on_hyphens=False),

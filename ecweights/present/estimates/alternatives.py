@@ -60,8 +60,8 @@ class Digest:
             for name in ESTIMANDS
         }
         measures = sorted(results.measures, key=lambda each: each != leading_measure(results))
-        views = [EffectView(results, each) for each in measures]
-        effects = {each.measure.name: Effect(each.rows, each.scale, each.quantity, each.contrast) for each in views}
+        views = [EffectView(results, measure) for measure in measures]
+        effects = {view.measure.name: Effect(view.rows, view.scale, view.quantity, view.contrast) for view in views}
         return cls(who_is_analysed(results.cohort), design, effects)
 
     def effect(self, measure: str) -> Effect | None:

@@ -61,9 +61,9 @@ def _is_planned(saved: SavedPlan, name: str) -> bool:
 
 def subgroups_section(view: EffectView, splits: Sequence[Split], estimand: str, saved: SavedPlan) -> Section:
     """A subgroup is exploratory unless it was in a plan that was locked before any outcome was shown."""
-    rows = pd.concat([_rows(view, each, estimand) for each in splits], ignore_index=True)
+    rows = pd.concat([_rows(view, split, estimand) for split in splits], ignore_index=True)
     tests = dict(zip(rows["covariate"], rows["p_interaction"], strict=True))
-    labels = {each.variable.name: each.variable.label for each in splits}
+    labels = {split.variable.name: split.variable.label for split in splits}
     differing = [labels[name] for name, p in tests.items() if p < _INTERACTION_P]
     tested = [labels[name] for name, p in tests.items() if not np.isnan(p)]
     sentence = "Too few subgroups are estimable to compare them."
@@ -84,9 +84,9 @@ def subgroups_section(view: EffectView, splits: Sequence[Split], estimand: str, 
     )
     figure = forest(drawn, view.scale, f"{view.contrast}, with {view.scale.interval_name}")
     remark = " ".join(
-        f"{counted(each.unplaced, 'patient')} without a value of {each.variable.label} cannot be placed."
-        for each in splits
-        if each.unplaced
+        f"{counted(split.unplaced, 'patient')} without a value of {split.variable.label} cannot be placed."
+        for split in splits
+        if split.unplaced
     )
     return Section("Subgroups", sentence, figure, [_table(view, rows, f"Subgroups, {estimand}")], remark)
 
@@ -96,7 +96,7 @@ def why_split(view: EffectView, names: Sequence[str], progress: Progress = no_pr
     results = view.results
     cohort = results.eligible
     name = most_different(results.weighting, names).name
-    variable = next(each for each in cohort.covariates if each.name == name)
+    variable = next(covariate for covariate in cohort.covariates if covariate.name == name)
     parts = 3 if min(size for size in cohort.sizes if size) >= _FEWEST_FOR_THIRDS else 2
     replicates = round(_REPLICATES_BEYOND / view.measure.alpha)
     try:

@@ -48,7 +48,7 @@ def follow_up_section(view: EffectView) -> Section:
 def _verdict(results: Results) -> str:
     if results.plan.censoring == "weighted":
         return "Patients who stay in follow-up are weighted to stand in for those like them who leave."
-    severities = {each.severity for each in results.findings if each.code == "dependent_censoring"}
+    severities = {finding.severity for finding in results.findings if finding.code == "dependent_censoring"}
     if not severities:
         return "There is no clear sign that who leaves depends on the covariates."
     harm = "which can bias the estimates" if "caution" in severities else "but that hardly moves the estimates"

@@ -21,7 +21,7 @@ _WIDEST = 30.0  # How far from 1 the axis may reach, as a factor.
 def hazards_section(view: EffectView, name: str) -> Section:
     """It is about the hazard ratio, whichever measure is in view."""
     results, fit, title = view.results, view.results.fits[name], f"Is the hazard ratio constant over time? {name}"
-    view = replace(view, measure=next(each for each in results.measures if each.is_ratio))
+    view = replace(view, measure=next(measure for measure in results.measures if measure.is_ratio))
     assert fit.bootstrap is not None
     table = cast(TimeToEvent, fit.endpoint).table(fit.sample, name)
     comparison = results.comparison(name, view.measure.name)
