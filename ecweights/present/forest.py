@@ -16,7 +16,7 @@ _LONGEST_ARM_NAME = 20
 
 
 def forest(rows: pd.DataFrame, scale: Scale, title: str, row_height: int = 50) -> go.Figure:
-    """`rows` has an interval each, a `label` and the estimand whose `style` it takes.
+    """A forest plot. Each of `rows` has an interval, a `label` and the estimand whose `style` it takes.
 
     It may have a `grade`, a `remark` to go below the numbers, and `markup` of our own in place of the label.
     """
@@ -28,10 +28,7 @@ def forest(rows: pd.DataFrame, scale: Scale, title: str, row_height: int = 50) -
     ends += 0.06 * (np.ptp(ends) or 1) * np.array([-1, 1])
     values = np.clip(values, *measure.natural(ends))  # An open interval runs to the edge.
     for position, (row, (estimate, low, high)) in enumerate(zip(records, values, strict=True)):
-        grade, colour = row.get("grade", "ok"), COLOURS[row["style"]]
-        line = {"color": colour, "width": 4, "dash": "dot" if grade == "unreliable" else "solid"}
-        symbol = MARKERS.get(row["style"], "circle") + "-open" * (grade != "ok")
-        marker = {"color": colour, "symbol": symbol, "size": 16, "line": {"width": 3 * (grade != "ok")}}
+        line, marker = _line_and_marker(row["style"], row.get("grade", "ok"))
         figure.add_scatter(x=[low, high], y=[position] * 2, mode="lines", line=line, hoverinfo="skip")
         figure.add_scatter(x=[estimate], y=[position], mode="markers", marker=marker, hoverinfo="skip")
     figure.add_scatter(x=[None], y=[None], yaxis="y2")  # An axis is drawn only if it has a trace.
@@ -70,6 +67,14 @@ def _name_sides(figure: go.Figure, scale: Scale) -> None:
     place = {"x": 0, "y": 0, "yref": "y domain", "yanchor": "bottom", "showarrow": False}
     figure.add_annotation(text=f"← Favours {literal(left)}", xanchor="right", xshift=-6, **place)
     figure.add_annotation(text=f"Favours {literal(right)} →", xanchor="left", xshift=6, **place)
+
+
+def _line_and_marker(style: str, grade: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """How one interval is drawn: with an open marker if it has a caution, and dotted if it is unreliable."""
+    colour, symbol = COLOURS[style], MARKERS.get(style, "circle")
+    line = {"color": colour, "width": 4, "dash": "dot" if grade == "unreliable" else "solid"}
+    symbol, outline = (symbol, 0) if grade == "ok" else (f"{symbol}-open", 3)
+    return line, {"color": colour, "symbol": symbol, "size": 16, "line": {"width": outline}}
 
 
 def _beside(row: Any, scale: Scale) -> str:

@@ -42,7 +42,7 @@ def ratio_text(value: float) -> str:
 
 
 def p_value(p: float, alpha: float = 0.05, is_bound: bool = False) -> str:
-    """With more digits where rounding would hide on which side of α it lies. A bound is rounded up."""
+    """A p-value, with more digits where rounding would hide on which side of α it lies. A bound is rounded up."""
     if np.isnan(p):
         return f"p {NOT_ESTIMABLE}"
     if p < min(0.001, alpha):
@@ -97,7 +97,7 @@ class Scale:
 
     @property
     def unit(self) -> str:
-        """To follow a number."""
+        """The unit with a space before it, to follow a number."""
         if self.measure.is_probability:
             return " percentage points"
         return f" {self.outcome_unit}" if self.outcome_unit and not self.measure.is_ratio else ""
@@ -107,7 +107,7 @@ class Scale:
         return f"{level(self.measure.confidence)} {self.interval_kind}"
 
     def __call__(self, value: float) -> str:
-        """The margin was chosen and not estimated, so it keeps all its digits."""
+        """The value as text. The margin was chosen and not estimated, so it keeps all its digits."""
         if value != self.measure.margin:
             return self._rounded(value)
         typed = np.format_float_positional(self.factor * value, precision=12, fractional=False)
@@ -121,7 +121,9 @@ class Scale:
         return ratio_text(value) if self.measure.is_ratio else number(self.factor * value, self.decimals)
 
     def short(self, value: float) -> str:
-        return self(value) + self.unit.replace(" percentage", "") * bool(np.isfinite(value))
+        """The value with its unit, in which "percentage points" are "points"."""
+        unit = self.unit.replace(" percentage", "") if np.isfinite(value) else ""
+        return self(value) + unit
 
     def p(self, p: float) -> str:
         return p_value(p, self.measure.alpha, p < self.second_smallest_p)
@@ -132,7 +134,7 @@ class Scale:
         return f"{self._limit(row['ci_low'])} to {self._limit(row['ci_high'])}"
 
     def _limit(self, value: float) -> str:
-        """With more digits where rounding would hide on which side of the null it lies."""
+        """A limit as text, with more digits where rounding would hide on which side of the null it lies."""
         null, usual = self.measure.null, self._usual_decimals
         if value != null and self._rounded(value) == self._rounded(null):
             for decimals in range(usual + 1, usual + 6):
@@ -151,3 +153,18 @@ class Scale:
 
     def excludes_null(self, row: Any) -> bool:
         return bool(self.side(row))
+
+
+def row_label(label: str, level: str) -> str:
+    """A covariate's label, with one of its levels if it has them."""
+    return f"{label}: {level}" if level else label
+
+
+def with_unit(title: str, unit: str) -> str:
+    """A title with its unit in brackets, if it has one."""
+    return f"{title} ({unit.strip()})" if unit else title
+
+
+def worst_rows_title(title: str, rows: int, most_rows: int) -> str:
+    """A figure's title, which says so if there is room for the worst rows only."""
+    return f"{title}; worst {most_rows}" if rows > most_rows else title

@@ -35,9 +35,9 @@ def name(outcome: Outcome, plan: Plan) -> str:
 
 def time(value: float, outcome: Outcome, plan: Plan) -> str:
     """A time with its unit, such as "5 years"."""
-    if not (own := unit(outcome, plan)):
+    if not (units := unit(outcome, plan)):
         return f"time {value:,g}"
-    return f"{value:,g} {own.removesuffix('s') if value == 1 else own}"
+    return f"{value:,g} {units.removesuffix('s') if value == 1 else units}"
 
 
 def quantity(measure: Measure, outcome: Outcome, plan: Plan, horizon: float | None) -> str:

@@ -42,8 +42,10 @@ class Table:
 
         def row(cells: Any, tag: str) -> str:
             parts = []
-            for cell, (side, is_wordy) in zip(cells, columns, strict=True):
-                layout = f"text-align:{side}" + ";white-space:pre" * (tag == "td" and not is_wordy)
+            for cell, (alignment, is_wordy) in zip(cells, columns, strict=True):
+                layout = f"text-align:{alignment}"
+                if tag == "td" and not is_wordy:
+                    layout += ";white-space:pre"
                 text = escape(str(cell)).replace("\n", "<br>")
                 parts.append(f'<{tag} style="{layout}">{text}</{tag}>')
             return f"<tr>{''.join(parts)}</tr>"

@@ -72,8 +72,8 @@ def changes_text(before: Plan, after: Plan) -> str:
         if old is None or new is None:
             parts.append(_order(setting, after.model_dump(mode="json")[setting]))
         else:
-            added += [each for each in new if each not in old]
-            removed += [each for each in old if each not in new]
+            added += [item for item in new if item not in old]
+            removed += [item for item in old if item not in new]
     lists = [f"{verb} {joined(items)}" for verb, items in (("add", added), ("remove", removed)) if items]
     return "; ".join([*lists, *parts])
 

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import pandas as pd
 
-from ecweights.analysis.estimates.outcome import uses_bootstrap
 from ecweights.analysis.pipeline import Results
 from ecweights.cohort.arms import ArmNames
 from ecweights.cohort.outcome.read import Outcome
@@ -16,12 +15,12 @@ from ecweights.core.measures import Measure
 from ecweights.findings import Finding
 from ecweights.present import outcome_words
 from ecweights.present.estimates.margin import better_side
-from ecweights.present.formats import Scale, number, percent
+from ecweights.present.formats import Scale, number, percent, with_unit
 from ecweights.present.style import full_name
 
 
 def leading_measure(results: Results) -> Measure:
-    """The primary one, if the team chose one that this outcome has."""
+    """The primary measure, if the team chose one that this outcome has, or else the outcome's first."""
     offered = results.measures
     return next((measure for measure in offered if measure.name == results.plan.primary_measure), offered[0])
 
@@ -44,7 +43,8 @@ class EffectView:
     @cached_property
     def scale(self) -> Scale:
         plan = self.results.plan
-        counts_replicates = uses_bootstrap(plan) and not self.results.weighting.is_imputed
+        # Whatever the plan's rule, the rows that borrow at a fixed share have percentiles if the fit does.
+        counts_replicates = self.results.fits["ATT"].has_percentiles(self.results.rule(NAIVE_POOLING))
         return Scale.of(
             self.measure,
             self.rows["se"],
@@ -62,7 +62,7 @@ class EffectView:
         return [*names, *(name for name in (TRIAL_ONLY, NAIVE_POOLING) if name in self.rows.index)]
 
     def title(self, name: str) -> str:
-        return full_name(name) + " (primary)" * (name == self.results.plan.primary_estimand)
+        return f"{full_name(name)} (primary)" if name == self.results.plan.primary_estimand else full_name(name)
 
     @property
     def horizon(self) -> str:
@@ -75,7 +75,7 @@ class EffectView:
 
     @property
     def arms(self) -> ArmNames:
-        """For the middle of a sentence."""
+        """The arms' names, for the middle of a sentence."""
         arms = self.results.cohort.arms
         return ArmNames("treatment", "control") if arms == ArmNames() else arms
 
@@ -86,7 +86,7 @@ class EffectView:
 
     @property
     def contrast(self) -> str:
-        return f"{self.measure.label}, {self.direction}" + f" ({self.scale.unit.strip()})" * bool(self.scale.unit)
+        return with_unit(f"{self.measure.label}, {self.direction}", self.scale.unit)
 
     def group_outcome(self, value: float) -> str:
         return percent(value) if self.outcome.kind.measures[0].is_probability else number(value, self.scale.decimals)
@@ -94,3 +94,9 @@ class EffectView:
     @property
     def group_quantity(self) -> str:
         return EffectView(self.results, self.results.measures[0]).quantity
+
+
+def effect_views(results: Results) -> list[EffectView]:
+    """A view of each measure, with the leading one first."""
+    measures = sorted(results.measures, key=lambda measure: measure != leading_measure(results))
+    return [EffectView(results, measure) for measure in measures]

@@ -32,7 +32,7 @@ def bias_view(view: EffectView) -> EffectView:
 
 
 def bias_scale(view: EffectView) -> Scale:
-    """The gap between the control groups has a confidence interval under every rule, and favours neither arm."""
+    """The scale of the bias, which has a confidence interval under every rule and favours neither arm."""
     return replace(bias_view(view).scale, interval_kind="CI", better_side=0)
 
 
@@ -41,7 +41,7 @@ def bound_words(bound: float, scale: Scale) -> str:
 
 
 def probability(value: float) -> str:
-    """Never rounded to certainty."""
+    """A probability in percent, never rounded to certainty."""
     return "over 99%" if value > 0.99 else "under 1%" if value < 0.01 else percent(value, 0)
 
 

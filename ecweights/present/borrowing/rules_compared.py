@@ -11,7 +11,7 @@ from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
 from ecweights.present.borrowing.rule import RULES, bias_scale, bound_words, probability, rule_sentence
 from ecweights.present.forest import forest
-from ecweights.present.formats import Scale, in_sentence, level, percent
+from ecweights.present.formats import Scale, in_sentence, level, percent, with_unit
 from ecweights.present.section import Section, Table
 from ecweights.present.style import COLOURS, GREY, framed, literal, ratio_axis
 from ecweights.present.view import EffectView
@@ -62,7 +62,7 @@ def rules_section(view: EffectView, estimand: str, bound: Bound, progress: Progr
 def _remark(rule: str, omega: float, bound: Bound) -> str:
     if rule in ("none", "trusting"):
         return ""
-    parts = [f"{percent(omega, 0)} external"] * (rule != "allowing")
+    parts = [] if rule == "allowing" else [f"{percent(omega, 0)} external"]
     if rule != "adaptive" and (bound.is_stated or rule in ("bounded", "allowing")):
         parts.append("with the bound" if bound.is_stated else "example bound")
     return ", ".join(parts)
@@ -71,7 +71,10 @@ def _remark(rule: str, omega: float, bound: Bound) -> str:
 def error_rates_section(
     precision: Precision, plan: Plan, bound: Bound, effect: float | None, scale: Scale, of_bias: Scale
 ) -> Section:
-    """`effect` is the true effect at which power is shown. `scale` is its own, and `of_bias` that of the bias."""
+    """Each rule's type I error and power against the bias.
+
+    `effect` is the true effect at which power is shown. `scale` is the effect's, and `of_bias` that of the bias.
+    """
     if not precision.is_known:
         return Section(
             ERROR_RATES, "These cannot be worked out: a control group alone gives no estimate with an error."
@@ -102,7 +105,7 @@ def error_rates_section(
     shaded = "the bound" if bound.is_stated else "an example bound"
     if bound.is_stated and precision.has_concurrent:
         shaded += ", which the fixed rules allow for too"
-    margin = f", against the margin of {scale.short(scale.measure.null)}" * (scale.measure.margin is not None)
+    margin = f", against the margin of {scale.short(scale.measure.null)}" if scale.measure.margin is not None else ""
     remark = (
         f"Power is for a true {in_sentence(scale.measure.label)} of {scale.short(effect)}{margin}. The shading shows "
         f"{shaded}. The curves are normal approximations for "
@@ -124,8 +127,8 @@ def expected_error_rates(precision: Precision, plan: Plan, bound: Bound, effect:
 
 
 def bias_axis_title(scale: Scale) -> str:
-    unit = "hazard multiplier" if scale.measure.is_ratio else scale.unit.strip()
-    return "Bias of the external controls" + f" ({unit})" * bool(unit)
+    unit = f"{scale.measure.level} multiplier" if scale.measure.is_ratio else scale.unit.strip()
+    return with_unit("Bias of the external controls", unit)
 
 
 def _error_figure(rates: pd.DataFrame, chosen: str, alpha: float, scale: Scale) -> go.Figure:
@@ -134,11 +137,11 @@ def _error_figure(rates: pd.DataFrame, chosen: str, alpha: float, scale: Scale) 
     within = x[rates["is_within_bound"]]
     for number, (column, title, domain) in panels.items():
         xaxis, yaxis = f"x{number}", f"y{number}"
-        for rule, own in rates.groupby("rule", sort=False):
+        for rule, curve in rates.groupby("rule", sort=False):
             colour, dash = _LINES[str(rule)]
             figure.add_scatter(
-                x=x[own.index],
-                y=own[column],
+                x=x[curve.index],
+                y=curve[column],
                 xaxis=xaxis,
                 yaxis=yaxis,
                 mode="lines",

@@ -1,5 +1,7 @@
 """The bias that would overturn a conclusion, and what the two control groups say about a bias that large."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -11,7 +13,7 @@ from ecweights.present.borrowing.rule import bias_scale, bias_view
 from ecweights.present.borrowing.rules_compared import bias_axis_title
 from ecweights.present.estimates.margin import hypothesis, margin_words, verdict
 from ecweights.present.estimates.verdict import POSITIONS
-from ecweights.present.formats import NOT_ESTIMABLE, Scale, level, percent
+from ecweights.present.formats import NOT_ESTIMABLE, Scale, level, percent, with_unit
 from ecweights.present.section import Section, Table
 from ecweights.present.style import COLOURS, GREY, add_band, framed, literal, mark_x, ratio_axis, translucent
 from ecweights.present.view import EffectView
@@ -84,7 +86,7 @@ def tipping_section(view: EffectView, estimand: str) -> Section:
         )
     curve, bias = _curve(view, estimand), _total_bias(view, estimand)
     if np.isnan(bias):
-        ends = " to ".join(scale(each) for each in curve["bias"].iloc[[0, -1]])
+        ends = " to ".join(scale(end) for end in curve["bias"].iloc[[0, -1]])
         kind = "factor on the external controls' hazard" if scale.measure.is_ratio else "bias in the external controls"
         change = f"No {kind} from {ends}{scale.unit} would change that."
     else:
@@ -112,7 +114,7 @@ def _curve(view: EffectView, estimand: str) -> pd.DataFrame:
 
 
 def _change(view: EffectView, estimand: str) -> str:
-    """An open verdict can close either way, so the one that the tipping point leads to is named."""
+    """What would change at the tipping point. An open verdict can close either way, so the new one is named."""
     if not hypothesis(view.scale) or view.scale.side(view.rows.loc[estimand]):
         return "That would change"
     found = tipping(view.results, estimand, view.measure)
@@ -124,7 +126,7 @@ def _conclusion(view: EffectView, estimand: str) -> str:
     scale, measure = view.scale, view.measure
     side = scale.side(view.rows.loc[estimand])
     if measure.margin is None and view.results.plan.borrowing != "adaptive":
-        return f"The {estimand} effect is {'not ' * (not side)}statistically significant at {level(measure.alpha)}."
+        return f"The {estimand} effect is {'' if side else 'not '}statistically significant at {level(measure.alpha)}."
     null = f"{measure.null:g}" if measure.margin is None else margin_words(scale)
     position = f"The {estimand} {scale.interval_name} {POSITIONS[side]} {null}"
     if hypothesis(scale) and view.rows.loc[estimand, "grade"] != "unreliable":
@@ -133,20 +135,28 @@ def _conclusion(view: EffectView, estimand: str) -> str:
 
 
 def _evidence(view: EffectView, estimand: str, bias: float) -> str:
-    """What the gap between the control groups says about the tipping point, `bias`, as a shift or a log."""
+    """What the difference between the control groups says about the tipping point, `bias`, as a shift or a log."""
     results, scale = view.results, bias_scale(view)
     if not results.cohort.sizes.concurrent:
         return ""
     differ, observed = do_controls_differ(results, estimand, view.measure), observed_bias(results, estimand)
     if observed is None or np.isnan(bias) or has_sparse_controls(results, estimand, scale.measure):
-        unseen = "The control groups cannot show how likely that is." * bool(np.isfinite(bias))
-        return "The control groups do disagree, so there is some bias." if differ else unseen
-    gap, low, high = scale.measure.theta([observed[each] for each in _LIMITS]).tolist()
-    is_within, is_short_of = low <= bias <= high, 0 <= bias < low or high < bias <= 0
+        if differ:
+            return "The control groups do disagree, so there is some bias."
+        return "The control groups cannot show how likely that is." if np.isfinite(bias) else ""
+    return _against_observed(bias, observed, scale, differ)
+
+
+def _against_observed(bias: float, observed: Mapping[str, float], scale: Scale, differ: bool) -> str:
+    """Where the tipping point lies against the interval of the `observed` difference between the control groups."""
+    difference, low, high = scale.measure.theta([observed[limit] for limit in _LIMITS]).tolist()
+    is_within = low <= bias <= high
+    is_short_of = 0 <= bias < low or high < bias <= 0
     if differ:
         if is_within or is_short_of:
-            return f"The control groups disagree, and a bias that large{' or larger' * is_short_of} fits their gap."
-        how = "by less than that" if gap * bias > 0 else "in the other direction"
+            size = "that large or larger" if is_short_of else "that large"
+            return f"The control groups disagree, and a bias {size} fits their gap."
+        how = "by less than that" if difference * bias > 0 else "in the other direction"
         return f"The control groups disagree, though {how}, so the external controls are in doubt all the same."
     if is_within or is_short_of:
         return f"Comparing the control groups {'cannot rule out' if is_within else 'suggests more than'} such a bias."
@@ -195,7 +205,8 @@ def _figure(view: EffectView, estimand: str, curve: pd.DataFrame, bias: float) -
 def curve_figure(view: EffectView, estimand: str, x: pd.Series, curve: pd.DataFrame, x_title: str) -> go.Figure:
     """An estimate with its interval along any axis, over the value that it is judged against."""
     scale, measure, figure = view.scale, view.measure, go.Figure()
-    values = scale.factor * curve[_LIMITS].replace([np.inf, -np.inf, *[0] * measure.is_ratio], np.nan)
+    off_the_axis = [np.inf, -np.inf, 0] if measure.is_ratio else [np.inf, -np.inf]
+    values = scale.factor * curve[_LIMITS].replace(off_the_axis, np.nan)
     add_band(figure, x, values["ci_low"], values["ci_high"], estimand)
     line, name = {"color": COLOURS[estimand], "width": 2.5}, f"{estimand} with {level(measure.confidence)} interval"
     figure.add_scatter(x=x, y=values["estimate"], mode="lines", line=line, name=name)
@@ -210,7 +221,7 @@ def curve_figure(view: EffectView, estimand: str, x: pd.Series, curve: pd.DataFr
         shown = np.append(values.to_numpy(), measure.null)
         figure.update_yaxes(**ratio_axis(np.nanmin(shown), np.nanmax(shown)))
     unit = scale.unit.replace("percentage ", "").strip()
-    return framed(figure, 340, x_title, measure.label + f" ({unit})" * bool(unit))
+    return framed(figure, 340, x_title, with_unit(measure.label, unit))
 
 
 def curve_table(view: EffectView, title: str, heading: str, labels: pd.Series, curve: pd.DataFrame) -> Table:

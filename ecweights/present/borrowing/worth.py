@@ -13,12 +13,13 @@ from ecweights.present.borrowing.rule import RULES, bias_scale, bias_view
 from ecweights.present.borrowing.rules_compared import measured_error_rates, rules_section
 from ecweights.present.borrowing.tipping import bias_words, curve_figure, curve_table, tipping_section
 from ecweights.present.forest import forest
-from ecweights.present.formats import in_sentence, percent
+from ecweights.present.formats import in_sentence, percent, with_unit
 from ecweights.present.section import Section, Table
 from ecweights.present.style import COLOURS
 from ecweights.present.view import EffectView
 
 AGREEMENT, GAIN = "Do the control groups agree?", "What did borrowing buy?"
+_VISIBLE_RATIO = 1.01  # A smaller change would read as 0% or 1%.
 
 
 def borrowing_sections(view: EffectView, estimand: str, progress: Progress = no_progress) -> list[Section]:
@@ -45,9 +46,9 @@ def agreement_section(view: EffectView, estimand: str) -> Section:
         f"{scale.with_limits(rows.iloc[0])}. {_agreement(view, estimand, rows.iloc[0])}"
     )
     labels = [f"{estimand}-weighted", "Unweighted"]
-    title = f"{scale.measure.label}, {direction}" + f" ({scale.unit.strip()})" * bool(scale.unit)
+    title = with_unit(f"{scale.measure.label}, {direction}", scale.unit)
     figure = forest(rows.assign(label=labels, style=[estimand, NAIVE_POOLING]), scale, title)
-    shown = pd.DataFrame({"Weights": labels, title: [scale.with_limits(each) for _, each in rows.iterrows()]})
+    shown = pd.DataFrame({"Weights": labels, title: [scale.with_limits(row) for _, row in rows.iterrows()]})
     table = Table(f"External against concurrent controls, {estimand}", shown, rows.assign(weights=labels))
     return Section(AGREEMENT, sentence.rstrip(), figure, [table])
 
@@ -95,30 +96,35 @@ def gain_section(view: EffectView, estimand: str, progress: Progress = no_progre
 
 
 def _gain(view: EffectView, estimand: str, unborrowed: pd.Series) -> str:
-    """An interval that allows for bias is wider than its standard error says, so there the widths are compared."""
+    """The precision gained or lost against the trial alone.
+
+    An interval that allows for bias is wider than its standard error says, so there the widths are compared.
+    """
     results = view.results
     by_width = results.rule(estimand).uses_line
     noun, more, less = ("interval", "wider", "narrower") if by_width else ("standard error", "larger", "smaller")
-    own, alone, without = (
+    spread, alone, without = (
         float(np.ptp(view.measure.theta([row["ci_low"], row["ci_high"]])) if by_width else row["se"])
         for row in (view.rows.loc[estimand], view.rows.loc[TRIAL_ONLY], unborrowed)
     )
-    if not np.isfinite(own + alone):
+    if not np.isfinite(spread + alone):
         return f"There is no finite {noun} to compare with that of the trial alone."
-    change = f"{noun} is {percent(abs(own / alone - 1), 0)} {less if own < alone else more} than the trial's alone"
+    change = (
+        f"{noun} is {percent(abs(spread / alone - 1), 0)} {less if spread < alone else more} than the trial's alone"
+    )
     if not results.omega(estimand, view.measure.name):
         return f"Nothing is borrowed. The {estimand} {change}."
-    comparison = change + _worth(view, estimand, own / alone)
-    if own > alone and without / own > 1.01:
+    comparison = change + _worth(view, estimand, spread / alone)
+    if spread > alone and without / spread > _VISIBLE_RATIO:
         return (
             f"{estimand} lost precision: its {comparison}. The loss comes from aiming at another population: without "
-            f"borrowing, its {noun} would be {percent(without / own - 1, 0)} {more} still."
+            f"borrowing, its {noun} would be {percent(without / spread - 1, 0)} {more} still."
         )
-    return f"Borrowing {'gained' if own < alone else 'lost'} precision: the {estimand} {comparison}."
+    return f"Borrowing {'gained' if spread < alone else 'lost'} precision: the {estimand} {comparison}."
 
 
 def _worth(view: EffectView, estimand: str, se_ratio: float) -> str:
-    """Borrowed controls cannot be worth more than their number. Any gain beyond that has another cause."""
+    """The gain as a number of randomised controls. A gain beyond the number of all controls has another cause."""
     alone, sizes = view.results.fits[TRIAL_ONLY], view.results.fits[estimand].sample.sizes
     equivalent, existing = sensitivity.equivalent_controls(alone, view.measure, se_ratio), sizes.total - sizes.treated
     if np.isnan(equivalent):
@@ -128,5 +134,5 @@ def _worth(view: EffectView, estimand: str, se_ratio: float) -> str:
             f". Randomising all {existing:,} controls would not gain as much, so some of it comes from adjusting for "
             "the covariates, or from outcomes that vary less outside the trial"
         )
-    own = alone.sample.sizes.concurrent
-    return f", as if the trial had about {equivalent:,.0f} randomised controls instead of {own:,}"
+    concurrent = alone.sample.sizes.concurrent
+    return f", as if the trial had about {equivalent:,.0f} randomised controls instead of {concurrent:,}"

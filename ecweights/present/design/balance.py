@@ -10,9 +10,9 @@ from ecweights.analysis.design.weigh import WeightedCohort
 from ecweights.checks.thresholds import SMD
 from ecweights.cohort.variables import Variable
 from ecweights.core.comparison import NAIVE_POOLING
-from ecweights.present.design.baseline import averaging_note, row_label
+from ecweights.present.design.missing import averaging_note, first_table_title
 from ecweights.present.design.overlap import mirrored_histogram, share_title
-from ecweights.present.formats import joined, number
+from ecweights.present.formats import joined, number, row_label, worst_rows_title
 from ecweights.present.section import Section, Table
 from ecweights.present.style import COLOURS, MARKERS, SOURCE_NAMES, framed, label_rows, mark_x, weights_name
 
@@ -24,6 +24,7 @@ _AXES = {
     "ks": "Largest gap between the two cumulative distributions (dashed: 0.1)",
 }
 _MOST_ROWS = 40
+_BINS = 30
 
 
 def _wide(weighting: WeightedCohort, names: Sequence[str], statistic: str) -> pd.DataFrame:
@@ -37,12 +38,12 @@ def _wide(weighting: WeightedCohort, names: Sequence[str], statistic: str) -> pd
 def balance_section(
     weighting: WeightedCohort, names: Sequence[str], statistic: str = "smd", most_rows: int = _MOST_ROWS
 ) -> Section:
-    tables = [table for each in STATISTICS if len((table := balance_table(weighting, names, each)).shown)]
+    tables = [balance_table(weighting, names, tabulated) for tabulated in STATISTICS]
     return Section(
         "Are the sources balanced?",
         _sentence(weighting, names),
         love_plot(weighting, names, statistic, most_rows),
-        tables,
+        [table for table in tables if len(table.shown)],
     )
 
 
@@ -50,7 +51,7 @@ def love_plot(
     weighting: WeightedCohort, names: Sequence[str], statistic: str = "smd", most_rows: int = _MOST_ROWS
 ) -> go.Figure:
     wide = _wide(weighting, names, statistic).abs()
-    title = _AXES[statistic] + f"; worst {most_rows}" * (len(wide) > most_rows)
+    title = worst_rows_title(_AXES[statistic], len(wide), most_rows)
     wide = wide.iloc[np.argsort(-wide.max(axis=1).to_numpy(), kind="stable")[:most_rows]]
     wide = wide.sort_values(NAIVE_POOLING, ascending=False)
     figure = go.Figure()
@@ -86,12 +87,12 @@ def distribution(weighting: WeightedCohort, covariate: Variable, weights: str) -
     if covariate.levels:
         return _level_bars(weighting, covariate, weights)
     low, high = np.nanmin(covariate.values), np.nanmax(covariate.values)
-    edges = np.linspace(low, high + (low == high), 31)
+    edges = np.linspace(low, high + (low == high), _BINS + 1)
     if not (covariate.values % 1 > 0).any():  # Whole numbers: the same count of them in every bar.
-        width = np.ceil((high - low + 1) / 30)
+        width = np.ceil((high - low + 1) / _BINS)
         edges = np.arange(low - 0.5, high + width, width)
     figure = mirrored_histogram(covariate.values, weighting, weights, edges)
-    title = covariate.label + ", in the first imputed table" * weighting.is_imputed
+    title = first_table_title(weighting, covariate.label)
     return framed(figure, 300, title, share_title(weighting, weights))
 
 
@@ -108,18 +109,24 @@ def _level_bars(weighting: WeightedCohort, covariate: Variable, weights: str) ->
 
 
 def _sentence(weighting: WeightedCohort, names: Sequence[str]) -> str:
-    worst = {name: weighting.worst_balance(name) for name in names if weighting.is_feasible(name)}
-    good = [name for name, row in worst.items() if not abs(row["smd"]) > SMD.caution]
-    by_design = [name for name in good if name in weighting.method.balances_exactly]
-    good_by_test = [name for name in good if name not in by_design]
-    parts = [f"Weighting makes the two sources' averages alike for {joined(good_by_test)}."] if good_by_test else []
-    parts += [
-        f"For {name} the sources still differ in {row_label(row['label'], row['level'])} (SMD {abs(row['smd']):.2f})."
-        for name, row in worst.items()
-        if name not in good
-    ]
+    """What weighting achieved for each estimand."""
+    alike, by_design, infeasible, imbalances = [], [], [], []
+    for name in names:
+        if not weighting.is_feasible(name):
+            infeasible.append(name)
+            continue
+        worst = weighting.worst_balance(name)
+        if (smd := abs(worst["smd"])) > SMD.caution:
+            label = row_label(worst["label"], worst["level"])
+            imbalances.append(f"For {name} the sources still differ in {label} (SMD {smd:.2f}).")
+        elif name in weighting.method.balances_exactly:
+            by_design.append(name)
+        else:
+            alike.append(name)
+    parts = [f"Weighting makes the two sources' averages alike for {joined(alike)}."] if alike else []
+    parts += imbalances
     if by_design:
         parts.append(f"For {joined(by_design)} the averages match by construction, so compare the spread too.")
-    if unreached := [name for name in names if name not in worst]:
-        parts.append(f"No weights reach {joined(unreached)}.")
+    if infeasible:
+        parts.append(f"No weights reach {joined(infeasible)}.")
     return " ".join(parts)

@@ -14,15 +14,12 @@ from ecweights.core.arrays import GROUPS, Floats
 from ecweights.core.comparison import NAIVE_POOLING
 from ecweights.core.weights.balance import effective_size
 from ecweights.errors import quoted
-from ecweights.present.formats import decimals_for, effective, number, percent
+from ecweights.present.design.missing import averaging_note
+from ecweights.present.formats import decimals_for, effective, number, percent, row_label
 from ecweights.present.section import Section, Table
 from ecweights.present.style import POPULATIONS, SOURCE_NAMES, WHO, full_name, group_names
 
 _Columns = Callable[[WeightedCohort], Mapping[str, Floats]]  # The weights of each column, in one table.
-
-
-def row_label(label: str, level: str) -> str:
-    return f"{label}: {level}" if level else label
 
 
 def _only(weights: Floats, members: slice) -> Floats:
@@ -32,14 +29,10 @@ def _only(weights: Floats, members: slice) -> Floats:
 
 
 def _heading(name: str, tables: Sequence[Floats]) -> str:
-    """A weighted total is never shown as a number of patients."""
+    """A column's name with its size. A weighted total is never shown as a number of patients."""
     if np.isin(tables[0], (0, 1)).all():
         return f"{name}\nn = {tables[0].sum():,.0f}"
     return f"{name}\nESS {effective(float(np.mean([effective_size(weights) for weights in tables])))}"
-
-
-def averaging_note(weighting: WeightedCohort) -> str:
-    return f" Figures are averages over the {len(weighting.tables)} imputed tables." * weighting.is_imputed
 
 
 def _cell(row: Any, decimals: int, medians: bool) -> str:
@@ -68,7 +61,7 @@ def _populations(names: Sequence[str]) -> _Columns:
 def _tabulate(weighting: WeightedCohort, columns_of: _Columns, medians: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
     long, tables = _summaries(weighting, columns_of, medians), [columns_of(table) for table in weighting.tables]
     spread = long["high"] - long["low"] if medians else long["low"]
-    decimals = spread.groupby(long["covariate"]).max().map(lambda each: decimals_for(each / 2))
+    decimals = spread.groupby(long["covariate"]).max().map(lambda widest: decimals_for(widest / 2))
     first = long[long["column"] == next(iter(tables[0]))]
     summary = ", median [IQR]" if medians else ", mean (SD)"
     labels = [row_label(row.label, row.level) + ("" if row.level else summary) for row in first.itertuples()]
@@ -98,7 +91,8 @@ def baseline_table(results: Results, estimand: str, by_arm: bool = False, median
     for heading, name in (("SMD before", NAIVE_POOLING), ("SMD after", estimand)):
         data[heading] = smds[name].to_numpy()
         shown[heading] = [
-            number(smd, 2) + " ⚠" * bool(name == estimand and abs(smd) > SMD.caution) for smd in data[heading]
+            f"{number(smd, 2)} ⚠" if name == estimand and abs(smd) > SMD.caution else number(smd, 2)
+            for smd in data[heading]
         ]
     steps = "trimming and weighting" if results.plan.trim else "weighting"
     footnote = (

@@ -25,7 +25,7 @@ _CAUSES: dict[Cause, str] = {
 
 
 def preview_table(frame: pd.DataFrame, title: str, hide_values: bool) -> Table:
-    """With outcomes hidden no cell is shown, since any column might be an outcome."""
+    """A file's first rows. With outcomes hidden no cell is shown, since any column might be an outcome."""
     head = frame.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
     if hide_values:
         shown = pd.DataFrame([["hidden"] * head.shape[1]], columns=head.columns)
@@ -54,15 +54,18 @@ def cohort_sentence(cohort: Cohort) -> str:
 
 
 def who_is_analysed(cohort: Cohort) -> str:
-    """One line for every page and export."""
+    """How many are analysed and how many are not, in one line for every page and export."""
     sizes, known = cohort.sizes, [exclusion for exclusion in cohort.exclusions if exclusion.reason != NO_SOURCE]
-    outside = sum(each.counts[EXTERNAL] for each in known)
-    inside = sum(sum(each.counts) for each in known) - outside
+    outside = sum(exclusion.counts[EXTERNAL] for exclusion in known)
+    inside = sum(sum(exclusion.counts) for exclusion in known) - outside
 
     def part(analysed: int, excluded: int) -> str:
         return f"{analysed:,} of {analysed + excluded:,}" if excluded else f"all {analysed:,}"
 
-    counts = {cause: sum(sum(exclusion.counts) for exclusion in cohort.exclusions if exclusion.cause == cause) for cause in _CAUSES}
+    counts = {
+        cause: sum(sum(exclusion.counts) for exclusion in cohort.exclusions if exclusion.cause == cause)
+        for cause in _CAUSES
+    }
     leaving = ", ".join(f"{count:,} {_CAUSES[cause]}" for cause, count in counts.items() if count)
     who = f"{part(sizes.trial, inside)} trial patients and {part(sizes.external, outside)} external controls"
     return f"Analysed: {who}; {leaving}." if leaving else f"Analysed: {who}."
@@ -70,14 +73,19 @@ def who_is_analysed(cohort: Cohort) -> str:
 
 def flow_table(cohort: Cohort) -> Table:
     analysed = np.array([*cohort.sizes, 0])
-    leaving = [(f"Excluded: {exclusion.reason[0].lower()}{exclusion.reason[1:]}", exclusion.counts) for exclusion in cohort.exclusions]
+    leaving = [
+        (f"Excluded: {exclusion.reason[0].lower()}{exclusion.reason[1:]}", exclusion.counts)
+        for exclusion in cohort.exclusions
+    ]
     uploaded = analysed + sum(np.array(counts) for _, counts in leaving)
     steps = [("Uploaded", uploaded), *leaving, ("Analysed", analysed)]
     names = group_names(cohort.arms)
-    counts = pd.DataFrame([list(each) for _, each in steps], columns=[names[group] for group in FLOW_GROUPS])
+    counts = pd.DataFrame(
+        [list(step_counts) for _, step_counts in steps], columns=[names[group] for group in FLOW_GROUPS]
+    )
     counts = pd.concat([counts.loc[:, uploaded > 0], counts.sum(axis=1).rename("Total")], axis=1)
     labels = pd.Series([label for label, _ in steps], name="Rows")
-    shown, data = (pd.concat([labels, each], axis=1) for each in (counts.map("{:,}".format), counts))
+    shown, data = (pd.concat([labels, frame], axis=1) for frame in (counts.map("{:,}".format), counts))
     footnote = "Each row counts under the first reason that applies." if leaving else ""
     if cohort.with_whole_trial is not cohort and cohort.sizes.concurrent:
         footnote += " The estimate from the trial alone keeps the patients who lack only a covariate."
@@ -87,7 +95,7 @@ def flow_table(cohort: Cohort) -> Table:
 def missingness_table(cohort: Cohort) -> Table | None:
     data = cohort.missingness
     trial, external = (data[data["source"] == source].reset_index(drop=True) for source in SOURCE_NAMES)
-    if not (gaps := (trial["missing"] + external["missing"]) > 0).any():
+    if not (is_incomplete := (trial["missing"] + external["missing"]) > 0).any():
         return None
     shown = pd.DataFrame({"Variable": trial["variable"]})
     for name, rows in zip(SOURCE_NAMES.values(), (trial, external), strict=True):
@@ -97,7 +105,7 @@ def missingness_table(cohort: Cohort) -> Table | None:
     footnote = (
         f"Among the rows that pass the filters. Other {'variables' if cohort.outcome else 'covariates'} are complete."
     )
-    return Table("Missing values", shown[gaps], data, footnote)
+    return Table("Missing values", shown[is_incomplete], data, footnote)
 
 
 def outcome_sentence(cohort: Cohort, plan: Plan) -> str:
@@ -110,14 +118,18 @@ def outcome_sentence(cohort: Cohort, plan: Plan) -> str:
 
 def types_sentence(cohort: Cohort) -> str:
     numbers = [covariate.name for covariate in cohort.covariates if not covariate.levels]
-    categories = [f"{covariate.name} ({counted(len(covariate.levels), 'level')})" for covariate in cohort.covariates if covariate.levels]
+    categories = [
+        f"{covariate.name} ({counted(len(covariate.levels), 'level')})"
+        for covariate in cohort.covariates
+        if covariate.levels
+    ]
     return " ".join(
         f"{kind}: {', '.join(names)}." for kind, names in (("Numbers", numbers), ("Categories", categories)) if names
     )
 
 
 def events_table(cohort: Cohort) -> Table | None:
-    """Enough to notice a reversed coding, or another unit of time."""
+    """The events in each group: enough to notice a reversed coding, or another unit of time."""
     outcome, sizes = cohort.outcome, cohort.sizes
     if outcome is None or not outcome.kind.counts_events:
         return None
@@ -136,11 +148,12 @@ def events_table(cohort: Cohort) -> Table | None:
     )
     footnote = f"Event: {outcome.event_text}. Unweighted."
     if not outcome.kind.is_timed:
-        rest = " Patients whose outcome is imputed are not counted." * bool(np.isnan(outcome.values).any())
-        return Table("Events", shown, data, footnote + rest)
+        if np.isnan(outcome.values).any():
+            footnote += " Patients whose outcome is imputed are not counted."
+        return Table("Events", shown, data, footnote)
     shown["Censored"] = (data["patients"] - data["events"]).map("{:,}".format)
     shown["Median follow-up"] = [
-        "not reached" if np.isnan(each) else significant(each) for each in data["median_follow_up"]
+        "not reached" if np.isnan(median) else significant(median) for median in data["median_follow_up"]
     ]
     shown["Longest"] = data["longest"].map(significant)
     return Table(

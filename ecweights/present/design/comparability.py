@@ -40,10 +40,12 @@ _LISTED = 3
 
 
 def comparability_section(results: Results) -> Section:
-    """Topics and columns that a hand-written plan adds come after the usual ones."""
+    """The two sources side by side, by topic. Topics and columns that a hand-written plan adds come last."""
     written = results.plan.comparability
     columns = dict.fromkeys([*COLUMNS, *(column for cells in written.values() for column in cells)])
-    columns = {column: None for column in columns if column in SOURCE_NAMES or any(row.get(column) for row in written.values())}
+    columns = {
+        column: None for column in columns if column in SOURCE_NAMES or any(row.get(column) for row in written.values())
+    }
     rows = []
     for topic in dict.fromkeys([*QUESTIONS, *written]):
         shown: dict[str, str] = {
@@ -51,12 +53,14 @@ def comparability_section(results: Results) -> Section:
         }
         cells = [
             "\n".join(filter(None, [shown.get(column), written.get(topic, {}).get(column, "").strip()]))
-            or _NOT_STATED * (column in SOURCE_NAMES)
+            or (_NOT_STATED if column in SOURCE_NAMES else "")
             for column in columns
         ]
         rows.append([topic[:1].upper() + topic[1:], *cells])
     frame = pd.DataFrame(rows, columns=["Topic", *(COLUMNS.get(column, column) for column in columns)])
-    footnote = "Figures are from the data, before weighting." + " The team wrote the rest." * bool(written)
+    footnote = "Figures are from the data, before weighting."
+    if written:
+        footnote += " The team wrote the rest."
     title = "How comparable are the two sources?"
     return Section(title, tables=[Table(title, frame, frame, footnote)])
 
@@ -93,8 +97,8 @@ def _first_few(parts: list[str]) -> str:
 
 
 def _restrictions(results: Results, source: Source, by_date: bool = False) -> Iterator[str]:
-    own = (rule for rule in results.plan.filters if rule.source in (source, "both") and rule.has_dates == by_date)
-    if rules := [describe_filter(rule.replace(source="both")) for rule in own]:
+    filters = (rule for rule in results.plan.filters if rule.source in (source, "both") and rule.has_dates == by_date)
+    if rules := [describe_filter(rule.replace(source="both")) for rule in filters]:
         yield f"Restricted to rows where {joined(rules)}."
 
 
@@ -104,8 +108,8 @@ def _prognosis(results: Results, source: Source) -> Iterator[str]:
     raw = balance[balance["estimand"] == NAIVE_POOLING].sort_values("smd", key=abs, ascending=False)
     parts = []
     for row in raw.drop_duplicates("covariate").head(_LISTED).to_dict("records"):
-        gap, size = abs(row["trial"] - row["external"]), max(abs(row["trial"]), abs(row["external"]))
-        mean = number(row[source], decimals_for(max(gap, size / 10)))
+        difference, size = abs(row["trial"] - row["external"]), max(abs(row["trial"]), abs(row["external"]))
+        mean = number(row[source], decimals_for(max(difference, size / 10)))
         parts.append(
             f"{row['label']} is {quoted(row['level'])} in {percent(row[source], 0)}"
             if row["level"]
@@ -138,7 +142,7 @@ def _start(results: Results, source: Source) -> Iterator[str]:
 
 
 def _outcome(results: Results, source: Source) -> Iterator[str]:
-    """Of the controls, since the treated are meant to differ. While outcomes are hidden the cohort has none."""
+    """The controls' outcome, since the treated are meant to differ. Nothing while outcomes are hidden."""
     outcome, sizes = results.cohort.outcome, results.cohort.sizes
     if outcome is None:
         return

@@ -12,12 +12,15 @@ from ecweights.analysis.pipeline import Results
 from ecweights.core.arrays import Floats
 from ecweights.core.comparison import HEADLINE
 from ecweights.core.weights.balance import shares
+from ecweights.present.design.missing import first_table_note
 from ecweights.present.estimates.checklist import trust_in_each
 from ecweights.present.formats import effective, level, percent, ratio_text, significant
 from ecweights.present.section import Section, Table
 from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, full_name, group_names
 
 _BINS = 40
+_END_OF_SCALE = 0.05  # Scores this close to 0 or 1 share two bars.
+_CROWDED_SHARE = 0.4  # With more of the patients there, the other bars cannot be read.
 _VERDICTS = (
     (0.65, "overlap well"),
     (0.8, "differ, but overlap"),
@@ -29,7 +32,7 @@ _VERDICTS = (
 def overlap_section(results: Results, weights: str, logit: bool) -> Section:
     weighting = results.weighting
     remark = "Where only one source has bars, patients have no counterpart."
-    remark += " The bars are those of the first imputed table." * weighting.is_imputed
+    remark += first_table_note(weighting, "The bars")
     if weighting.propensity.unmatched:
         remark += " Scores of exactly 0 or 1 are in the end bars."
     sentence = f"{overlap_sentence(weighting, describe.auc(weighting))} {trust_in_each(results, HEADLINE)}".strip()
@@ -55,28 +58,29 @@ def overlap_sentence(weighting: WeightedCohort, auc: float) -> str:
 
 
 def needs_logit_scale(weighting: WeightedCohort) -> bool:
-    """When one source is far larger, its scores crowd against an end of the probability scale."""
+    """Whether the scores crowd against an end of the probability scale, as when one source is far larger."""
     scores = weighting.scores
-    return bool(max((scores < 0.05).mean(), (scores > 0.95).mean()) > 0.4)
+    share_at_an_end = max((scores < _END_OF_SCALE).mean(), (scores > 1 - _END_OF_SCALE).mean())
+    return bool(share_at_an_end > _CROWDED_SHARE)
 
 
 def mirrored_histogram(values: Floats, weighting: WeightedCohort, weights: str, edges: Floats) -> go.Figure:
-    """Each source sums to 100%, so that a small trial stays visible beside a large registry."""
+    """One source above the axis and one below. Each sums to 100%, so a small trial shows beside a large registry."""
     figure = go.Figure()
     mass = weighting.weights.get(weights, np.ones(len(values)))
     tallest = 0.0
     for (source, name), members, sign in zip(SOURCE_NAMES.items(), weighting.sizes.sources, (1, -1), strict=True):
         seen = ~np.isnan(values[members])
-        own = np.clip(values[members][seen], edges[0], edges[-1])
+        clipped = np.clip(values[members][seen], edges[0], edges[-1])
         bins, span = len(edges) - 1, (edges[0], edges[-1])
-        heights = 100 * np.histogram(own, bins, span, weights=shares(mass[members][seen]))[0]
+        heights = 100 * np.histogram(clipped, bins, span, weights=shares(mass[members][seen]))[0]
         tallest = max(tallest, heights.max())
         figure.add_bar(
             x=(edges[:-1] + edges[1:]) / 2,
             y=sign * heights,
-            name=f"{name}, {'above' if sign > 0 else 'below'} (n = {len(own):,})",
+            name=f"{name}, {'above' if sign > 0 else 'below'} (n = {len(clipped):,})",
             marker_color=COLOURS[source],
-            customdata=np.column_stack([heights, np.histogram(own, bins, span)[0]]),
+            customdata=np.column_stack([heights, np.histogram(clipped, bins, span)[0]]),
             hovertemplate="%{customdata[0]:.1f}% of the source<br>%{customdata[1]:,} patients<extra></extra>",
         )
     step = next(step for step in (1, 2, 5, 10, 25, 50) if tallest <= 3 * step)

@@ -16,7 +16,8 @@ from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, literal, row_name, translucent
 
 SCORE = ""  # In place of a covariate's name.
-_ALIKE_SDS = 0.1
+_ALIKE_SDS = 0.1  # The usual limit for a negligible standardised difference.
+_SMALLEST_LABELLED_SHARE = 0.05  # A narrower bar has no room for its text.
 _LEVEL_COLOURS = ("#a6cee3", "#fdbf6f", "#b2df8a", "#cab2d6", "#fb9a99", "#d9d9d9")
 _FEW_VALUES = 6
 _HEIGHT = 420
@@ -27,9 +28,11 @@ def most_different(weighting: WeightedCohort, names: Sequence[str]) -> Variable:
 
 
 def difference_sentence(weighting: WeightedCohort, names: Sequence[str], along: str = SCORE) -> str:
-    """About the covariate `along`, or else the one in which the populations differ most."""
+    """How the populations differ in the covariate `along`, or else in the one in which they differ most."""
     ranked = populations.by_difference(weighting, names)
-    covariate, level, means, sd, spread = next((each for each in ranked if each.covariate.name == along), ranked[0])
+    covariate, level, means, sd, spread = next(
+        (difference for difference in ranked if difference.covariate.name == along), ranked[0]
+    )
     values = joined(
         [f"{_average(value, level, sd)} {'of' if level else 'for'} {name}" for name, value in means.items()]
     )
@@ -47,10 +50,12 @@ def _average(value: float, level: str, sd: float) -> str:
 
 
 def picture_section(weighting: WeightedCohort, names: Sequence[str], along: str | None = None) -> Section:
-    """Along a covariate or the `SCORE`; by default, the covariate in which the populations differ most."""
+    """The populations along a covariate or the `SCORE`; by default, the covariate in which they differ most."""
     along = most_different(weighting, names).name if along is None else along
     weights = populations.source_and_population_weights(weighting, names)
-    covariate = next((each for each in populations.all_covariates(weighting) if each.name == along), None)
+    covariate = next(
+        (covariate for covariate in populations.all_covariates(weighting) if covariate.name == along), None
+    )
     ridges = partial(_ridges, weights=weights, names=names, tables=len(weighting.tables))
     if covariate is None:
         figure = ridges(populations.all_scores(weighting), "Propensity score: probability of being in the trial")
@@ -60,7 +65,7 @@ def picture_section(weighting: WeightedCohort, names: Sequence[str], along: str 
         figure = ridges(covariate.values, covariate.label)
     sentence = difference_sentence(weighting, names, along)
     ranked = populations.by_difference(weighting, names)
-    others = [each.covariate.label for each in ranked[1:3] if each.spread > _ALIKE_SDS]
+    others = [difference.covariate.label for difference in ranked[1:3] if difference.spread > _ALIKE_SDS]
     if others and along in (SCORE, ranked[0].covariate.name):
         sentence += f" They also differ in {joined(others)}."
     return Section("Who is in each population?", sentence, figure)
@@ -69,7 +74,7 @@ def picture_section(weighting: WeightedCohort, names: Sequence[str], along: str 
 def _ridges(values: Floats, title: str, weights: Mapping[str, Floats], names: Sequence[str], tables: int) -> go.Figure:
     """A row for each population: its shape filled in, over the outlines of the two sources."""
     x, heights = populations.densities(values, weights, tables)
-    figure, tallest = go.Figure(), max(each.max() for each in heights.values()) / 0.88
+    figure, tallest = go.Figure(), max(density.max() for density in heights.values()) / 0.88
     for floor, name in enumerate(reversed(names)):
         outline = {"mode": "lines", "hoverinfo": "skip"}
         figure.add_scatter(
@@ -100,16 +105,16 @@ def _stacks(covariate: Variable, weights: Mapping[str, Floats]) -> go.Figure:
     members = dict(covariate.indicators())
     if not covariate.levels:
         values = covariate.values
-        members = {f"{each:g}": values == each for each in np.unique(values[~np.isnan(values)])} | members
+        members = {f"{value:g}": values == value for value in np.unique(values[~np.isnan(values)])} | members
     figure = go.Figure()
     for position, (level, has) in enumerate(members.items()):
-        parts = [populations.mean(has, each) for each in weights.values()]
+        parts = [populations.mean(has, source_weights) for source_weights in weights.values()]
         figure.add_bar(
             x=parts,
             orientation="h",
             name=literal(level, 30),
             marker={"color": _LEVEL_COLOURS[position % len(_LEVEL_COLOURS)], "line": {"color": "white", "width": 1}},
-            text=[percent(part, 0) if part >= 0.05 else "" for part in parts],
+            text=[percent(part, 0) if part >= _SMALLEST_LABELLED_SHARE else "" for part in parts],
             textposition="inside",
             insidetextanchor="middle",
             textfont={"color": "#111", "size": 15},

@@ -18,16 +18,14 @@ from ecweights.present.design.comparability import comparability_section
 from ecweights.present.design.missing import imputation_sections
 from ecweights.present.design.populations import picture_section
 from ecweights.present.documents import methods, summary
+from ecweights.present.documents.kind_sections import KindSection, kind_sections
 from ecweights.present.documents.report import Report, planning_report
 from ecweights.present.estimates import subgroups
 from ecweights.present.estimates.alternatives import PRESENT, Digest, alternatives_section
 from ecweights.present.estimates.leave_out import leave_out_section
 from ecweights.present.estimates.side_by_side import estimates_section, groups_section
 from ecweights.present.section import Section
-from ecweights.present.survival import curves
-from ecweights.present.survival.follow_up import follow_up_section
-from ecweights.present.survival.hazards import hazards_section
-from ecweights.present.view import EffectView, leading_measure
+from ecweights.present.view import EffectView, effect_views
 from ecweights.saved_plan import SavedPlan
 from ecweights.simulation.planning.outlook import Outlook
 
@@ -37,7 +35,10 @@ _COVARIATES_ON_A_SLIDE = 12
 
 
 class Contents:
-    """`digests` are those of the pinned alternatives. A section that takes refits is built once, for both files."""
+    """The sections of one analysis, as a report or as slides.
+
+    `digests` are those of the pinned alternatives. A section that takes refits is built once, for both files.
+    """
 
     def __init__(
         self,
@@ -51,12 +52,11 @@ class Contents:
         # Without a lock, the summary says already that the whole analysis is exploratory.
         self.notices = [*notices, *(summary.timing(results, saved) if saved.lock else ())]
         primary = results.plan.primary_estimand
-        self.names = [*HEADLINE, *["ATEC"] * (primary == "ATEC")]
+        self.names = [*HEADLINE, "ATEC"] if primary == "ATEC" else list(HEADLINE)
         # Where there is room for one population only, it is never chosen by its result.
         self.main = primary or "ATT"
         self.examined: list[str] = [primary] if primary else self.names
-        measures = sorted(results.measures, key=lambda each: each != leading_measure(results))
-        self.views = [EffectView(results, measure) for measure in measures]
+        self.views = effect_views(results)
         self.title = "External-control analysis" if self.views else "External-control design report (no outcomes)"
         self._built: dict[Hashable, object] = {}
 
@@ -94,7 +94,7 @@ class Contents:
         return self.deck().slides()
 
     def deck(self, progress: Progress = no_progress) -> Report:
-        """The slides' sections. The cautions come together at the end, and figures mark the estimates they reach."""
+        """The slides' sections. The cautions come together at the end, and figures mark the estimates in doubt."""
         results, names, weighting = self.results, self.names, self.results.weighting
         sections = [
             summary.opening(results, self.saved, self.title, self.notices),
@@ -131,7 +131,9 @@ class Contents:
     def _effect_slides(self, view: EffectView, progress: Progress) -> Iterator[Section]:
         effects, tipping = estimates_section(view, self.names), tipping_section(view, self.main)
         yield replace(effects, title="What is the effect in each population?", warnings=())
-        yield from self._curves([self.main])
+        for section in kind_sections(self.results):
+            if section.is_on_slides:
+                yield self._kind_section(section, self.main)
         if (why := self._why(part_of(progress, 0, 2))).figure:
             yield why
         yield from self._subgroups([self.main], part_of(progress, 1, 2))
@@ -140,22 +142,20 @@ class Contents:
 
     def _beside_estimates(self, view: EffectView, progress: Progress) -> Iterator[Section]:
         yield groups_section(view, self.names)
-        yield from self._curves(self.names)
-        if self.results.plan.event:
-            yield follow_up_section(view)
-            yield hazards_section(view, self.main)
+        for section in kind_sections(self.results):
+            for name in self.names if section.is_per_population else [self.main]:
+                yield self._kind_section(section, name)
         yield self._why(progress)
 
-    def _curves(self, wanted: Sequence[str]) -> Iterator[Section]:
-        for name in wanted if self.results.plan.event else ():
-            yield self._once(("curves", name), partial(curves.curves_section, self.views[0], name))
+    def _kind_section(self, section: KindSection, name: str) -> Section:
+        return self._once((section, name), partial(section.build, self.views[0], name))
 
     def _why(self, progress: Progress) -> Section:
         along = self._once("why", partial(subgroups.why_split, self.views[0], self.names, progress))
         return subgroups.why_section(self.views[0], self.names, along)
 
     def _subgroups(self, wanted: Sequence[str], progress: Progress) -> Iterator[Section]:
-        """A split that cannot be made costs the reader this chapter alone."""
+        """A section for each wanted estimand. A split that cannot be made costs the reader this chapter alone."""
         try:
             splits = self._once("subgroups", partial(planned_splits, self.results, progress))
         except InputError as error:

@@ -6,21 +6,20 @@ from platform import python_version
 
 import pandas as pd
 
-from ecweights.analysis.estimates.outcome import uses_bootstrap
 from ecweights.analysis.pipeline import Results
 from ecweights.cohort.rows import describe_filter
 from ecweights.errors import quoted
-from ecweights.kinds import MEASURES
-from ecweights.plan import Plan
+from ecweights.kinds import MEASURES, kind_of
+from ecweights.plan import Plan, Tag
 from ecweights.present import outcome_words
 from ecweights.present.borrowing.rule import rule_in_methods
-from ecweights.present.design.missing import missing_sentence, pooling_sentence
+from ecweights.present.design.missing import imputation_assumptions, intervals_in_methods, missing_sentence
+from ecweights.present.documents.kind_sections import kind_sections
 from ecweights.present.estimates.margin import margin_meaning, margin_words
-from ecweights.present.formats import capitalised, in_sentence, joined, level
+from ecweights.present.formats import capitalised, in_sentence, joined
 from ecweights.present.section import Section, Table
 from ecweights.present.settings import changes_text, value_text
 from ecweights.present.style import WHO, full_name
-from ecweights.present.survival.follow_up import survival_assumptions, survival_in_methods
 from ecweights.present.view import EffectView, leading_measure
 from ecweights.saved_plan import MOST_SHOWN, Lock, SavedPlan, Variant
 from ecweights.version import __version__
@@ -63,34 +62,64 @@ def estimand_table(results: Results, saved: SavedPlan) -> Table:
 
 
 def _variable(results: Results, plan: Plan) -> str:
-    """From the saved `plan`, which names the columns even while outcomes are hidden."""
+    """The outcome in words, from the saved `plan`, which names the columns even while outcomes are hidden."""
     if not plan.outcome:
         return "Not chosen yet."
-    if results.cohort.outcome is None:
-        return f"The time to the event in {quoted(plan.label(plan.event))}" if plan.event else plan.label(plan.outcome)
-    return capitalised(outcome_words.description(results.cohort.outcome, plan))
+    if results.cohort.outcome is not None:
+        return capitalised(outcome_words.description(results.cohort.outcome, plan))
+    kind = kind_of(plan)
+    if not kind.is_timed:
+        return plan.label(plan.outcome)
+    columns = [getattr(plan, role) for role in kind.roles if role in Plan.tagged(Tag.COLUMN)]
+    return f"The time to the event in {joined([quoted(plan.label(column)) for column in columns])}"
 
 
 def _summary_measure(results: Results, plan: Plan) -> str:
+    """The primary measure, with its margin, its better direction and the time that it covers."""
+    sentences = [
+        _primary_measure_sentence(results, plan),
+        _margin_sentence(results, plan),
+        _direction_sentence(plan),
+        _period_sentence(results, plan),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _primary_measure_sentence(results: Results, plan: Plan) -> str:
     reported = [measure.label for measure in results.measures]
     if plan.primary_measure is None:
-        summary = "No primary measure is recorded." + f" Reported: {joined(reported)}." * bool(reported)
-    else:
-        label = MEASURES[plan.primary_measure].label
-        summary = f"{label}." + " This outcome has no such measure." * bool(reported and label not in reported)
-    if plan.margin is not None:
-        measure = leading_measure(results) if results.effects else MEASURES.get(plan.primary_measure or "")
-        is_in_points = measure is not None and measure.is_probability
-        margin = f"{100 * plan.margin:,g} percentage points" if is_in_points else f"{plan.margin:,g}"
-        summary += f" The margin is {margin.replace('-', '−')}."
-    if plan.better:
-        direction = f"A {'longer' if plan.better == 'higher' else 'shorter'} time" if plan.event else plan.better
-        summary += f" {capitalised(direction)} is better."
-    if plan.primary_measure == "hazard_ratio":
-        return f"{summary} The ratio covers all of follow-up."
-    horizon = results.horizon or plan.horizon
+        absent = "No primary measure is recorded."
+        return f"{absent} Reported: {joined(reported)}." if reported else absent
+    label = MEASURES[plan.primary_measure].label
+    if reported and label not in reported:
+        return f"{label}. This outcome has no such measure."
+    return f"{label}."
+
+
+def _margin_sentence(results: Results, plan: Plan) -> str:
+    if plan.margin is None:
+        return ""
+    measure = leading_measure(results) if results.effects else MEASURES.get(plan.primary_measure or "")
+    is_in_points = measure is not None and measure.is_probability
+    margin = f"{100 * plan.margin:,g} percentage points" if is_in_points else f"{plan.margin:,g}"
+    return f"The margin is {margin.replace('-', '−')}."
+
+
+def _direction_sentence(plan: Plan) -> str:
+    if not plan.better:
+        return ""
+    if kind_of(plan).is_timed:
+        return f"A {'longer' if plan.better == 'higher' else 'shorter'} time is better."
+    return f"{capitalised(plan.better)} is better."
+
+
+def _period_sentence(results: Results, plan: Plan) -> str:
+    if plan.primary_measure and MEASURES[plan.primary_measure].level == "hazard":
+        return "The ratio covers all of follow-up."
+    if not (horizon := results.horizon or plan.horizon):
+        return ""
     unit = outcome_words.unit(outcome, plan) if (outcome := results.cohort.outcome) else plan.outcome_unit
-    return f"{summary} The horizon is {f'{horizon:,g} {unit}'.strip()}." if horizon else summary
+    return f"The horizon is {f'{horizon:,g} {unit}'.strip()}."
 
 
 def lock_section(saved: SavedPlan) -> Section:
@@ -150,10 +179,13 @@ def departures_table(saved: SavedPlan) -> Table | None:
 
 
 def methods_paragraph(results: Results) -> str:
-    return " ".join([*_design_sentences(results), *(_effect_sentences(results) if results.effects else ())])
+    sentences = [*_cohort_sentences(results), *_weighting_sentences(results)]
+    if results.effects:
+        sentences += _effect_sentences(results)
+    return " ".join(sentences)
 
 
-def _design_sentences(results: Results) -> Iterator[str]:
+def _cohort_sentences(results: Results) -> Iterator[str]:
     plan, sizes = results.plan, results.cohort.sizes
     concurrent = f", {sizes.concurrent:,} concurrent controls" if sizes.concurrent else " from a single-arm trial"
     yield f"We analysed {sizes.treated:,} treated patients{concurrent} and {sizes.external:,} external controls."
@@ -163,7 +195,10 @@ def _design_sentences(results: Results) -> Iterator[str]:
     yield missing_sentence(results)
     if results.eligible.with_whole_trial is not results.eligible:
         yield "The trial alone needs no covariate, so it kept the patients who lacked one."
-    model = results.weighting.propensity.model
+
+
+def _weighting_sentences(results: Results) -> Iterator[str]:
+    plan, model = results.plan, results.weighting.propensity.model
     used = {frozenset(term.covariates) for term in model.terms}
     terms = [
         _FORMS.get(plan.transforms.get(name, ""), "{}").format(plan.label(name))
@@ -193,21 +228,12 @@ def _design_sentences(results: Results) -> Iterator[str]:
 def _effect_sentences(results: Results) -> Iterator[str]:
     plan, view = results.plan, EffectView(results, leading_measure(results))
     yield from filter(None, [rule_in_methods(view)])
-    if plan.event:
-        yield from survival_in_methods(results)
+    for section in kind_sections(results):
+        yield from section.in_methods(results)
     if plan.estimator == "augmented":
-        kind = results.kind.words.outcome_model
-        yield f"The estimator was augmented with a {kind} outcome model for each arm, on the same terms."
-    is_refitted = results.weighting.method.is_refitted
-    if results.weighting.is_imputed:
-        yield pooling_sentence(results)
-    elif uses_bootstrap(plan):
-        refit = "refitting the models in each" if is_refitted else "holding the scores fixed"
-        resamples = f"{plan.replicates:,} bootstrap resamples within groups (seed {plan.seed})"
-        yield f"The {level(plan.confidence)} intervals came from {resamples}, {refit}."
-    else:
-        scores = "accounts for estimating the scores" if is_refitted else "takes the scores as known"
-        yield f"The {level(plan.confidence)} intervals came from a leverage-corrected sandwich variance that {scores}."
+        model = results.kind.words.outcome_model
+        yield f"The estimator was augmented with a {model} outcome model for each arm, on the same terms."
+    yield intervals_in_methods(results)
     if plan.margin is not None:
         yield f"The {in_sentence(view.measure.label)} was judged against {margin_words(view.scale)}."
         yield margin_meaning(view.scale)
@@ -240,10 +266,9 @@ def assumptions_section(results: Results) -> Section:
         "The propensity model is right"
         + (", or else the outcome model (not enough for ATO)." if results.plan.estimator == "augmented" else "."),
     ]
-    if results.weighting.is_imputed:
-        listed.append("Whether a value is missing depends only on what was recorded (missing at random).")
+    listed += imputation_assumptions(results.weighting)
     if results.cohort.exclusions:
         listed.append("Results describe the analysed patients; those who were excluded may differ.")
-    if results.plan.event:
-        listed += survival_assumptions(results)
+    for section in kind_sections(results):
+        listed += section.assumptions(results)
     return Section("What this assumes", points=listed)

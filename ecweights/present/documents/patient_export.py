@@ -32,7 +32,10 @@ def patient_csv(results: Results, progress: Progress = no_progress) -> bytes:
 
 
 def _patient_table(results: Results) -> pd.DataFrame:
-    """Column names are fixed, so that the scripts need none of the user's text. Imputed tables follow one another."""
+    """A row for each patient, with one imputed table after another.
+
+    Column names are fixed, so that the scripts need none of the user's text.
+    """
     eligible, parts = results.eligible, []
     for completed, weighting in tables_of(eligible, results.weighting):
         cohort, columns, chances = completed.keeping(weighting.kept, "Trimmed"), {}, np.ones(weighting.sizes.total)
@@ -64,7 +67,7 @@ def _has_late_entry(results: Results) -> bool:
 
 
 def check_script(results: Results, file_name: str) -> str:
-    """`file_name` is check.R or check.py."""
+    """The text of the script `file_name`, which is check.R or check.py."""
     assert results.cohort.outcome is not None
     plan, names = results.plan, [name for name in ESTIMANDS if results.weighting.is_feasible(name)]
     shares = {name: [results.omega(name, measure.name) for measure in results.measures] for name in names}
@@ -87,19 +90,23 @@ def scripts_sentence(results: Results) -> str:
     """What the scripts recompute and what they do not, for the page and for the scripts themselves."""
     plan = results.plan
     given = ["the entropy balancing weights" if plan.propensity == "entropy" else "the scores"]
-    given += ["the imputed tables"] * results.weighting.is_imputed
-    given += ["each patient's chance of living to enter"] * _has_late_entry(results)
-    given += [f"the share that the {plan.borrowing} rule borrows"] * results.rule("ATT").chooses_share
+    rule = results.rule("ATT")
+    if results.weighting.is_imputed:
+        given.append("the imputed tables")
+    if _has_late_entry(results):
+        given.append("each patient's chance of living to enter")
+    if rule.chooses_share:
+        given.append(f"the share that the {plan.borrowing} rule borrows")
     kind = "credible intervals" if plan.borrowing == "adaptive" else "intervals"
-    widening = " with their allowance for bias" * bool(results.rule("ATT").bound)
+    widening = " with their allowance for bias" if rule.bound else ""
     left = [f"the {100 * plan.confidence:g}% {kind}{widening}", "the unweighted comparisons"]
     sentences = [
         f"The scripts recompute each population's estimate without ecweights, taking {joined(given)} as given.",
         f"They do not recompute {' or '.join(left)}.",
         _difference(results),
     ]
-    if unreached := [name for name in ESTIMANDS if not results.weighting.is_feasible(name)]:
-        sentences.append(f"They leave out {joined(unreached)}, which no weights reach.")
+    if infeasible := [name for name in ESTIMANDS if not results.weighting.is_feasible(name)]:
+        sentences.append(f"They leave out {joined(infeasible)}, which no weights reach.")
     trial = results.sample(TRIAL_ONLY).sizes.trial if TRIAL_ONLY in results.names else 0
     if (absent := trial - results.cohort.sizes.trial) > 0:
         sentences.append(
@@ -110,7 +117,7 @@ def scripts_sentence(results: Results) -> str:
 
 
 def _difference(results: Results) -> str:
-    """Both need the covariates, which the file does not hold."""
+    """Why the scripts' estimates differ, if they do: a model needs the covariates, which the file does not hold."""
     if results.plan.estimator == "augmented":
         return "The augmented estimator's outcome model is left out, so these estimates differ from the report's."
     if results.plan.censoring == "weighted":

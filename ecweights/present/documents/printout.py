@@ -21,7 +21,7 @@ def printout(results: Results, alternatives: Sequence[Section]) -> str:
 
 
 def _estimates(results: Results) -> str:
-    """The columns are those of `Analysis.estimates`, with more digits than a page shows."""
+    """The table and its notes. The columns are those of `Analysis.estimates`, with more digits than a page shows."""
     who = who_is_analysed(results.cohort)
     if results.effects is None:
         return (
@@ -34,8 +34,10 @@ def _estimates(results: Results) -> str:
     intervals = f"ci_low and ci_high are the limits of the {next(iter(scales.values())).interval_name}."
     if floors := [row.p_value for row in rows.itertuples() if row.p_value < scales[row.measure].second_smallest_p]:
         intervals += f" A p-value of {floors[0]:.2g} is the smallest that these replicates can give."
-    own = dict.fromkeys(f"{key[0]}: {each}" for key in results.effects.rows for each in results.cautions(*key))
-    return "\n".join([table, "", who, intervals, *margins, *(["", "Cautions", *own] if own else [])])
+    cautions = dict.fromkeys(
+        f"{key[0]}: {finding}" for key in results.effects.rows for finding in results.cautions(*key)
+    )
+    return "\n".join([table, "", who, intervals, *margins, *(["", "Cautions", *cautions] if cautions else [])])
 
 
 def _margin(view: EffectView) -> str:

@@ -23,14 +23,15 @@ _LINES_FOR_WARNINGS, _LINE = 11, 105  # What is left of the first page, and the 
 def first_page(
     results: Results, saved: SavedPlan, names: Sequence[str], main: Section, notices: Sequence[str]
 ) -> list[Section]:
-    """`main` has the figure to open with."""
-    found = [f"{whom}: {each.message}" for each, whom in _reached(results, names).items()]
+    """The report's first page. `main` has the figure to open with."""
+    found = [f"{whom}: {finding.message}" for finding, whom in _graded_cautions(results, names).items()]
     ends = list(accumulate(1.5 + len(text) // _LINE for text in (*notices, *found)))[len(notices) :]
     fitting = max(sum(end <= _LINES_FOR_WARNINGS for end in ends), 1)
     verdict = "No check raised a caution here. The checks can miss a bias, and cannot see what was not measured."
     if found:
         verdict = f"The checks raised {counted(len(found), 'caution')}. The chapter Checks says what to do."
-        verdict += " It lists them all; the gravest are here." * (len(found) > fitting)
+    if len(found) > fitting:
+        verdict += " It lists them all; the gravest are here."
     return [
         Section("", main.sentence, main.figure, remark=main.remark, warnings=notices),
         Section("The populations", points=baseline.populations_section(results.weighting, names).points),
@@ -50,7 +51,7 @@ def timing(results: Results, saved: SavedPlan) -> list[str]:
 
 def trust_section(results: Results, names: Sequence[str]) -> Section:
     """The checklist, under every caution on the leading measure and what to do about it."""
-    warnings = [f"{whom}: {finding}" for finding, whom in _reached(results, names).items()]
+    warnings = [f"{whom}: {finding}" for finding, whom in _graded_cautions(results, names).items()]
     checklist = checklist_section(results, names, _measure(results))
     return replace(checklist, title="How far can we trust it?", warnings=warnings)
 
@@ -59,7 +60,7 @@ def _measure(results: Results) -> str:
     return leading_measure(results).name if results.effects else ""
 
 
-def _reached(results: Results, names: Sequence[str]) -> dict[Finding, str]:
+def _graded_cautions(results: Results, names: Sequence[str]) -> dict[Finding, str]:
     listed = [name for name in results.names if name in (*names, TRIAL_ONLY)]
-    reached = reach(results, listed, _measure(results))
-    return {each: graded(each, whom) for each, whom in reached.items()}
+    affected = reach(results, listed, _measure(results))
+    return {finding: graded(finding, whom) for finding, whom in affected.items()}

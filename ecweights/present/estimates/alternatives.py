@@ -1,6 +1,6 @@
 """Several analyses of the same files, side by side."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,14 +18,14 @@ from ecweights.present.formats import NOT_ESTIMABLE, Scale, effective, joined, n
 from ecweights.present.section import Section, Table
 from ecweights.present.settings import changes_text
 from ecweights.present.style import GRADE_WORDS
-from ecweights.present.view import EffectView, leading_measure
+from ecweights.present.view import effect_views
 
 PRESENT = "Present analysis"
 
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """Two analyses share an axis only if they have the same `quantity` and `contrast`."""
+    """One measure's estimates. Two analyses share an axis only if they have the same `quantity` and `contrast`."""
 
     rows: pd.DataFrame
     scale: Scale
@@ -59,8 +59,7 @@ class Digest:
             }
             for name in ESTIMANDS
         }
-        measures = sorted(results.measures, key=lambda each: each != leading_measure(results))
-        views = [EffectView(results, measure) for measure in measures]
+        views = effect_views(results)
         effects = {view.measure.name: Effect(view.rows, view.scale, view.quantity, view.contrast) for view in views}
         return cls(who_is_analysed(results.cohort), design, effects)
 
@@ -104,7 +103,7 @@ def alternatives_section(
     measure: str = "",
     after_lock: Sequence[str] = (),
 ) -> Section:
-    """`digests` has one for each of `plans`, and first one for the `PRESENT` plan."""
+    """The analyses side by side. `digests` has one for the `PRESENT` plan, and then one for each of `plans`."""
     changes = {PRESENT: "", **{name: changes_text(plan, other) or "the same" for name, other in plans.items()}}
     changes |= {name: f"{changes[name]} (pinned after the lock)" for name in after_lock}
     first = digests[PRESENT].effect(measure)
@@ -115,6 +114,20 @@ def alternatives_section(
         and (effect := digest.effect(measure))
         and (effect.quantity, effect.contrast) == (first.quantity, first.contrast)
     }
+    table = _table(digests, changes, alike.keys(), estimand, measure)
+    if first is None:
+        return Section("Alternatives", _design_sentence(digests, estimand), tables=[table])
+    rows = pd.DataFrame(alike.values()).assign(label=list(alike), style=estimand)
+    sentence = _sentence(rows, first.scale, estimand)
+    if after_lock:
+        sentence += f" {len(after_lock)} {'was' if len(after_lock) == 1 else 'were'} pinned after the lock."
+    return Section("Alternatives", sentence, _forest(rows, first, estimand), [table])
+
+
+def _table(
+    digests: Mapping[str, Digest], changes: Mapping[str, str], alike: Container[str], estimand: str, measure: str
+) -> Table:
+    """A row for each analysis. Those that are not `alike` estimate something other than the present one does."""
     shown, data = [], []
     for name, digest in digests.items():
         cells, effect = digest.cells(estimand, measure), digest.effect(measure)
@@ -125,14 +138,7 @@ def alternatives_section(
         shown.append(head | ({"Who": "the same numbers"} if is_as_present else {}) | cells)
         data.append({**head, **digest.row(estimand, measure)})
     footnote = "ESS: the effective number of external controls. SMD: the largest imbalance left after weighting."
-    table = Table(f"Alternatives, {estimand}", pd.DataFrame(shown).fillna(""), pd.DataFrame(data), footnote)
-    if first is None:
-        return Section("Alternatives", _design_sentence(digests, estimand), tables=[table])
-    rows = pd.DataFrame(alike.values()).assign(label=list(alike), style=estimand)
-    sentence = _sentence(rows, first.scale, estimand)
-    if after_lock:
-        sentence += f" {len(after_lock)} {'was' if len(after_lock) == 1 else 'were'} pinned after the lock."
-    return Section("Alternatives", sentence, _forest(rows, first, estimand), [table])
+    return Table(f"Alternatives, {estimand}", pd.DataFrame(shown).fillna(""), pd.DataFrame(data), footnote)
 
 
 def _forest(rows: pd.DataFrame, first: Effect, estimand: str) -> go.Figure:
@@ -140,7 +146,7 @@ def _forest(rows: pd.DataFrame, first: Effect, estimand: str) -> go.Figure:
 
 
 def _design_sentence(digests: Mapping[str, Digest], estimand: str) -> str:
-    sound = [name for name, each in digests.items() if each.design and each.design[estimand]["grade"] == "ok"]
+    sound = [name for name, digest in digests.items() if digest.design and digest.design[estimand]["grade"] == "ok"]
     verb = "raises" if len(sound) == 1 else "raise"
     return f"Without outcomes, {len(sound)} of the {len(digests)} analyses {verb} no caution for {estimand}."
 

@@ -8,6 +8,7 @@ from ecweights.analysis.pipeline import Results
 from ecweights.checks.outcomes import do_controls_differ
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.findings import Basis, Finding, grade
+from ecweights.kinds import MEASURES
 from ecweights.present.formats import joined
 from ecweights.present.section import Section, Table
 from ecweights.present.style import SIGNS
@@ -52,26 +53,28 @@ def topic_of(finding: Finding) -> str:
 
 
 def topics_of(findings: Iterable[Finding]) -> list[str]:
-    """Once each, with any that has no name of its own last."""
+    """The findings' topics, once each, with that for the other cautions last."""
     topics = sorted(dict.fromkeys(map(topic_of, findings)), key=lambda topic: topic == OTHER)
     return ["the cautions"] if topics == [OTHER] else topics
 
 
 def trust_in_each(results: Results, names: Sequence[str], measure: str = "", where: str = "") -> str:
-    """Empty if none has a caution. Only the worst grade gives its reasons, which keeps a first screen short."""
+    """Which estimands to distrust, if any. Only the worst grade gives its reasons, to keep a first screen short."""
     found = {name: results.cautions(name, measure) for name in names}
     sentences: list[str] = []
     for severity, advice, link in (("unreliable", "Do not quote {}", "or"), ("caution", "Read {} with caution", "and")):
         if whom := [name for name in names if grade(found[name]) == severity]:
-            topics = topics_of(each for name in whom for each in found[name] if each.severity == severity)
+            topics = topics_of(finding for name in whom for finding in found[name] if finding.severity == severity)
             reasons = "" if sentences else f": see {joined(topics)} {where}".rstrip()
             sentences.append(f"{advice.format(joined(whom, link))}{reasons}.")
     return " ".join(sentences)
 
 
 def _state(results: Results, name: str, measure: str, topic: str) -> str:
-    if (own := grade(each for each in results.cautions(name, measure) if topic_of(each) == topic)) != "ok":
-        return f"{SIGNS[own]} {own}"
+    """One cell of the checklist."""
+    severity = grade(finding for finding in results.cautions(name, measure) if topic_of(finding) == topic)
+    if severity != "ok":
+        return f"{SIGNS[severity]} {severity}"
     basis = results.basis(name)
     if (topic in _OF_WEIGHTS and Basis.WEIGHTS not in basis) or (topic == AGREEMENT and Basis.BORROWED not in basis):
         return NOT_NEEDED
@@ -79,21 +82,24 @@ def _state(results: Results, name: str, measure: str, topic: str) -> str:
         return UNCHECKED
     if topic == AGREEMENT:
         return _agreement(results, name, measure)
-    return "none" if topic == OTHER else UNCHECKED if topic == FOLLOW_UP and not results.horizon else PASSED
+    if topic == FOLLOW_UP and not results.horizon:
+        return UNCHECKED
+    return "none" if topic == OTHER else PASSED
 
 
 def _agreement(results: Results, name: str, measure: str) -> str:
-    """A rule that allows for disagreement raises no caution, which is not the same as passing."""
-    gaps = results.effects.control_differences if results.effects else {}
-    if not any(estimand == name and row["p_value"] >= 0 for (estimand, _), row in gaps.items()):
+    """Whether the controls agree. A rule that allows for disagreement raises no caution, which is not passing."""
+    differences = results.effects.control_differences if results.effects else {}
+    if not any(estimand == name and row["p_value"] >= 0 for (estimand, _), row in differences.items()):
         return UNCHECKED
-    own = next(each for each in results.measures if each.name == measure)
-    return "differ; allowed for" if do_controls_differ(results, name, own) else PASSED
+    compared = next(offered for offered in results.measures if offered.name == measure)
+    return "differ; allowed for" if do_controls_differ(results, name, compared) else PASSED
 
 
 def checklist_section(results: Results, names: Sequence[str], measure: str = "") -> Section:
     measure = measure or (leading_measure(results).name if results.effects else "")
-    topics = [topic for topic in (*TOPICS, OTHER) if topic != HAZARDS or measure == "hazard_ratio"]
+    compares_hazards = bool(measure) and MEASURES[measure].level == "hazard"
+    topics = [topic for topic in (*TOPICS, OTHER) if topic != HAZARDS or compares_hazards]
     states = pd.DataFrame({name: [_state(results, name, measure, topic) for topic in topics] for name in names})
     states.insert(0, "Check", [topic.capitalize() for topic in topics])
     unchecked = [topic for topic, state in zip(topics, states[names[0]], strict=True) if state == UNCHECKED]

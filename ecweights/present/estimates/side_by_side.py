@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.analysis.estimates.outcome import uses_bootstrap
 from ecweights.analysis.pipeline import Results
 from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.findings import Finding, cautions
 from ecweights.present.borrowing.rule import bias_scale, bound_words, rule_sentence
 from ecweights.present.borrowing.tipping import overturning_bias
+from ecweights.present.design.missing import intervals_in_brief
 from ecweights.present.estimates.margin import hypothesis, margin_meaning, margin_words, verdict_on_row
 from ecweights.present.estimates.verdict import headline
 from ecweights.present.forest import forest
@@ -20,20 +20,18 @@ from ecweights.present.section import Section, Table
 from ecweights.present.style import GRADE_WORDS, full_name, group_names, row_name
 from ecweights.present.view import EffectView
 
-_SANDWICH = "by formula (the sandwich variance)"
-
 
 def estimates_section(view: EffectView, names: Sequence[str]) -> Section:
-    """Naive pooling is in the table alone: in the picture it would pass for a fair comparison."""
+    """The estimates of one measure. Naive pooling is only in the table: drawn, it would pass for a fair comparison."""
     drawn = [name for name in view.with_references(names) if name != NAIVE_POOLING]
-    reached = reach(view.results, drawn, view.measure.name)
-    warnings = [f"{graded(finding, whom)}: {finding}" for finding, whom in reached.items()]
+    affected = reach(view.results, drawn, view.measure.name)
+    warnings = [f"{graded(finding, whom)}: {finding}" for finding, whom in affected.items()]
     figure, table = _forest(view, drawn), estimates_table(view, names)
     return Section(view.measure.label, headline(view, names), figure, [table], _rule_remark(view), warnings)
 
 
 def _rule_remark(view: EffectView) -> str:
-    """A rule that changes what the intervals mean has to be named beside them."""
+    """A remark on the borrowing rule, where it changes what the intervals mean."""
     results, plan = view.results, view.results.plan
     main = plan.primary_estimand or "ATT"
     if plan.borrowing == "adaptive":
@@ -44,18 +42,18 @@ def _rule_remark(view: EffectView) -> str:
 
 
 def reach(results: Results, names: Sequence[str], measure: str = "") -> dict[Finding, list[str]]:
-    """Each caution with the estimates that it reaches, the gravest first. Those that read alike count as one."""
-    own = {name: results.cautions(name, measure) for name in names}
+    """Each caution with the estimates that it applies to, the gravest first. Those that read alike count as one."""
+    by_estimate = {name: results.cautions(name, measure) for name in names}
     alike: dict[tuple[str, str], list[Finding]] = {}
-    for each in cautions(results.findings):
-        if any(each in found for found in own.values()):
-            alike.setdefault((each.severity, str(each)), []).append(each)
-    return {group[0]: [name for name in names if set(group) & set(own[name])] for group in alike.values()}
+    for finding in cautions(results.findings):
+        if any(finding in found for found in by_estimate.values()):
+            alike.setdefault((finding.severity, str(finding)), []).append(finding)
+    return {group[0]: [name for name in names if set(group) & set(by_estimate[name])] for group in alike.values()}
 
 
 def graded(finding: Finding, whom: Sequence[str]) -> str:
-    """For documents, which give every caution the same sign."""
-    return joined(whom) + " (unreliable)" * (finding.severity == "unreliable")
+    """The estimates that a finding applies to, with its grade, since documents give every caution one sign."""
+    return f"{joined(whom)} (unreliable)" if finding.severity == "unreliable" else joined(whom)
 
 
 def _remark(view: EffectView, name: str) -> str:
@@ -70,7 +68,9 @@ def _forest(view: EffectView, names: Sequence[str]) -> go.Figure:
     rows = view.rows.loc[list(names)].assign(
         style=names,
         remark=[_remark(view, name) for name in names],
-        markup=[row_name(name).replace("</b>", " (primary)</b>", name == primary) for name in names],
+        markup=[
+            row_name(name).replace("</b>", " (primary)</b>", 1) if name == primary else row_name(name) for name in names
+        ],
     )
     return forest(
         rows, view.scale, f"{view.contrast}, with {view.scale.interval_name}", max(312 // max(len(names), 4), 62)
@@ -97,12 +97,10 @@ def estimates_table(view: EffectView, names: Sequence[str]) -> Table:
         shown["Verdict"] = [
             "none" if name == NAIVE_POOLING else verdict_on_row(scale, row) for name, row in rows.iterrows()
         ]
-    method = f"from {plan.replicates:,} bootstrap replicates" if uses_bootstrap(plan) else _SANDWICH
-    method += f", pooled over {plan.imputations} imputed tables" * view.results.weighting.is_imputed
     against = "" if view.measure.margin is None else f" p is against {margin_words(scale)}. {margin_meaning(scale)}"
     footnote = (
-        f"Intervals are {method}.{against} ω is the external controls' share of the control arm. Naive pooling uses "
-        "all controls without weights, so it is biased whenever the sources differ."
+        f"Intervals are {intervals_in_brief(view.results)}.{against} ω is the external controls' share of the control "
+        "arm. Naive pooling uses all controls without weights, so it is biased whenever the sources differ."
     )
     if plan.borrowing == "adaptive":
         footnote += " The trial alone and naive pooling have confidence intervals."

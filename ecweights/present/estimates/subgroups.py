@@ -1,6 +1,6 @@
 """The effect within subgroups, and why it differs between the target populations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -29,8 +29,8 @@ def _rows(view: EffectView, one: Split, estimand: str) -> pd.DataFrame:
     sizes = [one.sizes[level] for level in rows["level"]]
     return rows.assign(
         label=[f"{one.variable.label}: {level}" for level in rows["level"]],
-        trial=[each.trial for each in sizes],
-        external=[each.external for each in sizes],
+        trial=[size.trial for size in sizes],
+        external=[size.external for size in sizes],
         style=estimand,
     )
 
@@ -59,11 +59,9 @@ def _is_planned(saved: SavedPlan, name: str) -> bool:
     return name in lock.plan.subgroups and lock.plan.subgroup_cuts.get(name) == saved.plan.subgroup_cuts.get(name)
 
 
-def subgroups_section(view: EffectView, splits: Sequence[Split], estimand: str, saved: SavedPlan) -> Section:
-    """A subgroup is exploratory unless it was in a plan that was locked before any outcome was shown."""
-    rows = pd.concat([_rows(view, split, estimand) for split in splits], ignore_index=True)
+def _interaction_sentence(rows: pd.DataFrame, labels: Mapping[str, str], estimand: str) -> str:
+    """On which of the covariates in `labels` the effect seems to depend."""
     tests = dict(zip(rows["covariate"], rows["p_interaction"], strict=True))
-    labels = {split.variable.name: split.variable.label for split in splits}
     differing = [labels[name] for name, p in tests.items() if p < _INTERACTION_P]
     tested = [labels[name] for name, p in tests.items() if not np.isnan(p)]
     sentence = "Too few subgroups are estimable to compare them."
@@ -73,9 +71,23 @@ def subgroups_section(view: EffectView, splits: Sequence[Split], estimand: str, 
         sentence = f"The {estimand} effect seems to depend on {joined(differing)}"
         is_sound = (rows.loc[rows["p_interaction"] < _INTERACTION_P].dropna(subset="estimate")["grade"] == "ok").all()
         sentence += "." if is_sound else ", but that rests on estimates in doubt."
-    if exploratory := [label for name, label in labels.items() if not _is_planned(saved, name)]:
-        whose = "These subgroups" if len(exploratory) == len(labels) else f"The subgroups by {joined(exploratory)}"
-        sentence += f" {whose} are exploratory: they were not in a plan locked before outcomes were seen."
+    return sentence
+
+
+def _exploratory_note(labels: Mapping[str, str], saved: SavedPlan) -> str:
+    """A sentence to append for the subgroups that were in no plan locked before any outcome was shown."""
+    exploratory = [label for name, label in labels.items() if not _is_planned(saved, name)]
+    if not exploratory:
+        return ""
+    whose = "These subgroups" if len(exploratory) == len(labels) else f"The subgroups by {joined(exploratory)}"
+    return f" {whose} are exploratory: they were not in a plan locked before outcomes were seen."
+
+
+def subgroups_section(view: EffectView, splits: Sequence[Split], estimand: str, saved: SavedPlan) -> Section:
+    """One estimand's effect in each subgroup, with a test of interaction for each covariate."""
+    rows = pd.concat([_rows(view, split, estimand) for split in splits], ignore_index=True)
+    labels = {one.variable.name: one.variable.label for one in splits}
+    sentence = _interaction_sentence(rows, labels, estimand) + _exploratory_note(labels, saved)
     drawn = rows.assign(
         markup=[
             f"{literal(row.label, 40)}<br>{row.trial:,} trial, {row.external:,} external" for row in rows.itertuples()
@@ -92,7 +104,7 @@ def subgroups_section(view: EffectView, splits: Sequence[Split], estimand: str, 
 
 
 def why_split(view: EffectView, names: Sequence[str], progress: Progress = no_progress) -> Split | None:
-    """Along the covariate in which the populations differ most, unless that has too many levels."""
+    """The split along the covariate in which the populations differ most, or None if that has too many levels."""
     results = view.results
     cohort = results.eligible
     name = most_different(results.weighting, names).name
@@ -106,7 +118,7 @@ def why_split(view: EffectView, names: Sequence[str], progress: Progress = no_pr
 
 
 def why_section(view: EffectView, names: Sequence[str], along: Split | None) -> Section:
-    """Estimands differ where the populations differ in something that changes the effect."""
+    """Why the estimands differ: the effect along the covariate in which their populations differ most."""
     weighting = view.results.weighting
     sentence = difference_sentence(weighting, names)
     if along is None:
@@ -129,7 +141,9 @@ def why_section(view: EffectView, names: Sequence[str], along: Split | None) -> 
         )
     else:
         sentence += " The effect does not clearly change along it, so the estimates may differ by chance or by bias."
-    values = next(each.values for each in populations.all_covariates(weighting) if each.name == along.variable.name)
+    values = next(
+        covariate.values for covariate in populations.all_covariates(weighting) if covariate.name == along.variable.name
+    )
     weights = populations.source_and_population_weights(weighting, names)
     shares = [
         ", ".join(f"{percent(populations.mean(test(values), weights[name]), 0)} of {name}" for name in names)

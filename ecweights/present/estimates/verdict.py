@@ -15,7 +15,7 @@ POSITIONS = {1: "lies above", 0: "includes", -1: "lies below"}
 
 
 def headline(view: EffectView, names: Sequence[str]) -> str:
-    """Without a primary estimand it speaks of all alike, and never picks one by its result."""
+    """The result and how far to trust it. Without a primary estimand it speaks of all alike, and picks none."""
     if primary := view.results.plan.primary_estimand:
         result, trust = effect_sentence(view, primary), _trust_in_one(view, primary)
     elif all(view.rows.loc[name, "grade"] == "unreliable" for name in names):
@@ -27,7 +27,7 @@ def headline(view: EffectView, names: Sequence[str]) -> str:
 
 
 def _nothing_to_quote(view: EffectView, names: Sequence[str]) -> str:
-    grave = [each for name in names for each in view.cautions(name) if each.severity == "unreliable"]
+    grave = [finding for name in names for finding in view.cautions(name) if finding.severity == "unreliable"]
     sentence = f"None of the estimates should be quoted as it stands: see {joined(topics_of(grave))}."
     if TRIAL_ONLY not in view.rows.index or view.rows.loc[TRIAL_ONLY, "grade"] == "unreliable":
         return sentence
@@ -48,7 +48,7 @@ def effect_sentence(view: EffectView, name: str) -> str:
         direction = "higher" if row["estimate"] > 0 else "lower"
         size = f"{scale(abs(row['estimate']))}{scale.unit} {direction} with {arms.treated} than with {arms.control}"
     # "3 lower" beside an interval of negative numbers needs the signed estimate between them.
-    signed = f"difference {scale(row['estimate'])}, " * bool(row["estimate"] < 0)
+    signed = f"difference {scale(row['estimate'])}, " if row["estimate"] < 0 else ""
     interval = f"{signed}{scale.interval_name} {scale.limits(row)}"
     return f"{where}, the {view.quantity} {_verb(view)} {size} ({interval}).{_against_null(view, name)}"
 
@@ -71,7 +71,8 @@ def _against_null(view: EffectView, name: str) -> str:
 
 
 def _story(view: EffectView, names: Sequence[str]) -> str:
-    rows, scale, arms = view.rows.loc[list(names)].dropna(subset=["estimate", "ci_low"]), view.scale, view.arms
+    """What the estimates that may be quoted say together."""
+    rows, scale = view.rows.loc[list(names)].dropna(subset=["estimate", "ci_low"]), view.scale
     rows = rows[rows["grade"] != "unreliable"]
     if rows.empty:
         return f"The {in_sentence(view.measure.label)} has no interval in any population."
@@ -82,23 +83,31 @@ def _story(view: EffectView, names: Sequence[str]) -> str:
     estimates = f"{span} {scale.short(high)}"
     if view.measure.margin is not None:
         return _story_of_margin(view, sides, estimates)
+    is_one_size = rows["ci_low"].max() <= low and high <= rows["ci_high"].min()
+    return _story_of_direction(view, sides, estimates, is_one_size, are_all_quoted=len(rows) == len(names))
+
+
+def _story_of_direction(
+    view: EffectView, sides: Mapping[int, Sequence[str]], estimates: str, is_one_size: bool, are_all_quoted: bool
+) -> str:
+    """Which way the effect goes. `sides` has the estimands whose intervals lie on each side of no effect."""
+    arms = view.arms
     subject = f"with {arms.treated}, the {view.quantity} {_verb(view)}"
     words = {1: "higher", -1: "lower", 0: "not clearly different"}
     that = "those" if _verb(view) == "are" else "that"
     against = f"{f'from {that} with' if list(sides) == [0] else 'than with'} {arms.control}"
-    is_one_size = rows["ci_low"].max() <= low and high <= rows["ci_high"].min()
-    if len(sides) > 1:
-        (first, whom), *others = sides.items()
+    (first, whom), *others = sides.items()
+    if others:
         rest = joined([f"{words[side]} for {joined(estimands)}" for side, estimands in others])
         lead = "The estimates are close, but not equally clear" if is_one_size else "The stories differ"
         return f"{lead}: {subject} {words[first]} {against} for {joined(whom)}, but {rest}."
     lead = "The populations tell the same story" if is_one_size or 0 in sides else "The estimates vary only in size"
-    who = f"{lead}:" if len(rows) == len(names) else f"For {joined(list(rows.index))},"
-    return f"{who} {subject} {words[next(iter(sides))]} {against} ({estimates})."
+    who = f"{lead}:" if are_all_quoted else f"For {joined(whom)},"
+    return f"{who} {subject} {words[first]} {against} ({estimates})."
 
 
 def _story_of_margin(view: EffectView, sides: Mapping[int, Sequence[str]], estimates: str) -> str:
-    """`sides` has the estimands whose intervals lie on each side of the margin."""
+    """The verdicts on the margin. `sides` has the estimands whose intervals lie on each side of it."""
     scale = view.scale
     contrast = f"{'ratio of' if view.measure.is_ratio else 'difference in'} the {view.quantity} ({estimates})"
     opening = f"The {contrast} is judged against {margin_words(scale)}."

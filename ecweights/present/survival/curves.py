@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from ecweights.core.arrays import Floats
 from ecweights.core.comparison import TRIAL_ONLY
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.outcomes.survival.curves import Curve, banded_curves
@@ -13,18 +14,26 @@ from ecweights.present.section import Section, Table
 from ecweights.present.style import add_band, framed, full_name, group_names, line_style, literal, mark_x
 from ecweights.present.view import EffectView
 
+IN_METHODS = (
+    "Survival, its median and restricted mean survival time came from weighted Kaplan–Meier curves, and the hazard "
+    "ratio from a weighted Cox model with Breslow's ties. Proportional hazards were checked by a test of trend in "
+    "the hazard ratio, with a bootstrap standard error."
+)
+_MOST_TICKS = 8  # The numbers at risk stand under each, and need the room.
 
-def curves_section(view: EffectView, estimand: str, apart: bool = False) -> Section:
+
+def curves_section(view: EffectView, estimand: str, by_source: bool = False) -> Section:
+    """Each arm's weighted curve. With `by_source`, the concurrent and the external controls have one each."""
     results, title = view.results, f"Survival curves, {full_name(estimand)}"
     curves = banded_curves(results.fits[estimand], results.comparison(estimand), view.measure.alpha)
     if not {"treated", "control"} <= curves.keys():
         return Section(title, f"There are no curves for {estimand}, because one of its arms has no weight.")
-    figure, table = _figure(view, estimand, curves, apart), _table(view, estimand, curves)
+    figure, table = _figure(view, estimand, curves, by_source), _table(view, estimand, curves)
     return Section(title, _medians(view, curves), figure, [table], _remark(view, estimand, curves))
 
 
 def time_axis(view: EffectView) -> str:
-    """A label that the user wrote, or that says from when time is counted, is better than ours."""
+    """The time axis's title. A label that the user wrote, or that says when time starts, is better than ours."""
     plan, label = view.results.plan, view.outcome.label
     unit = outcome_words.unit(view.outcome, plan)
     if label == plan.outcome:
@@ -62,7 +71,7 @@ def _remark(view: EffectView, estimand: str, curves: dict[str, Curve]) -> str:
         f"Bands are pointwise {level(view.measure.confidence)} bootstrap intervals.": True,
         "They take the share borrowed as fixed, and allow for no bias.": rule.uses_line,
         "Numbers at risk count patients, not weights.": True,
-        "They can rise, because patients enter late.": any(len(each.late_entries) for each in curves.values()),
+        "They can rise, because patients enter late.": any(len(curve.late_entries) for curve in curves.values()),
         "The curves are weighted for loss to follow-up.": view.results.plan.censoring == "weighted",
     }
     return " ".join(text for text, applies in remarks.items() if applies)
@@ -74,24 +83,27 @@ def _curve_names(view: EffectView, estimand: str) -> dict[str, str]:
     return names | {"control": names[only]} if only else names
 
 
-def _figure(view: EffectView, estimand: str, every: dict[str, Curve], apart: bool) -> go.Figure:
+def _time_ticks(end: float) -> Floats:
+    """Round times from 0 to `end`."""
+    smallest_step = end / _MOST_TICKS
+    magnitude = 10 ** np.floor(np.log10(smallest_step))
+    step = next(size * magnitude for size in (1, 2, 5, 10) if size * magnitude >= smallest_step)
+    return np.arange(0, end * 1.0001, step, dtype=float)
+
+
+def _figure(view: EffectView, estimand: str, every: dict[str, Curve], by_source: bool) -> go.Figure:
     names, horizon = _curve_names(view, estimand), view.results.horizon or 1.0
-    apart = apart and estimand != TRIAL_ONLY
-    wanted = ("treated", "concurrent", "external") if apart else ("treated", "control")
+    by_source = by_source and estimand != TRIAL_ONLY
+    wanted = ("treated", "concurrent", "external") if by_source else ("treated", "control")
     curves = {group: every[group] for group in wanted if group in every}
     end = max((curve.follow_up[-1] for curve in curves.values()), default=0) or horizon
-    step = next(
-        size * 10 ** np.floor(np.log10(end / 8))
-        for size in (1, 2, 5, 10)
-        if size * 10 ** np.floor(np.log10(end / 8)) >= end / 8
-    )
-    ticks = np.arange(0, end * 1.0001, step)
+    ticks = _time_ticks(end)
 
     figure = go.Figure()
     for row, (group, curve) in enumerate(curves.items()):
         times = np.concatenate([[0], curve.times, curve.follow_up[-1:]])
         survival, low, high = (
-            np.concatenate([[1], each, each[-1:]]) for each in (curve.survival, curve.low, curve.high)
+            np.concatenate([[1], values, values[-1:]]) for values in (curve.survival, curve.low, curve.high)
         )
         add_band(figure, times, low, high, group, "hv")
         line = {**line_style(group), "shape": "hv"}

@@ -1,4 +1,4 @@
-"""How each group was followed, and what the report says about the methods for a time to an event."""
+"""How each group was followed, and what the report's methods and assumptions say about it."""
 
 from collections.abc import Iterator
 from typing import cast
@@ -11,6 +11,7 @@ from ecweights.analysis.estimates.follow_up import still_followed, summarise_fol
 from ecweights.analysis.pipeline import Results
 from ecweights.core.arrays import GROUPS
 from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
+from ecweights.present.design.missing import first_table_note
 from ecweights.present.formats import number, p_value, percent
 from ecweights.present.section import Section, Table
 from ecweights.present.style import framed, group_names, line_style, literal, mark_x
@@ -33,7 +34,9 @@ def _has_late_entry(results: Results) -> bool:
 def follow_up_section(view: EffectView) -> Section:
     results, data = view.results, _summary(view)
     trial, external = data[data["group"] != "external"], data[data["group"] == "external"]
-    shares = [percent(each["censored_before_horizon"].sum() / each["patients"].sum(), 0) for each in (trial, external)]
+    shares = [
+        percent(source["censored_before_horizon"].sum() / source["patients"].sum(), 0) for source in (trial, external)
+    ]
     sentence = (
         f"Before {view.horizon}, follow-up ends without the event for {shares[0]} of the trial's patients and "
         f"{shares[1]} of the external controls. {_verdict(results)}"
@@ -57,16 +60,16 @@ def _verdict(results: Results) -> str:
 
 def _summary(view: EffectView) -> pd.DataFrame:
     endpoint, rows = cast(TimeToEvent, view.results.fits["ATT"].endpoint), []
-    for own in endpoint.follow_ups.values():
-        model, late = own.censoring_models[0], own.entries[own.entries > 0]
+    for follow_up in endpoint.follow_ups.values():
+        model, late = follow_up.censoring_models[0], follow_up.entries[follow_up.entries > 0]
         row = {
-            "censored_before_horizon": int(((own.events == 0) & (own.times < own.horizon)).sum()),
+            "censored_before_horizon": int(((follow_up.events == 0) & (follow_up.times < follow_up.horizon)).sum()),
             "p_depends_on_covariates": model.p_value() if model else np.nan,
         }
         if endpoint.entry_times.any():
             row |= {"entered_late": len(late), "median_late_entry": float(np.median(late)) if len(late) else np.nan}
         if endpoint.weighs_censoring:
-            row["largest_censoring_weight"] = own.largest_censoring_weight(own.horizon)
+            row["largest_censoring_weight"] = follow_up.largest_censoring_weight(follow_up.horizon)
         rows.append(row)
     return summarise_follow_up(view.outcome, view.results.cohort.sizes).join(pd.DataFrame(rows))
 
@@ -80,7 +83,7 @@ def _table(view: EffectView, data: pd.DataFrame) -> Table:
             "Group": data["group"].map(group_names(view.results.cohort.arms)),
             "Patients": data["patients"].map("{:,}".format),
             "Events": data["events"].map("{:,}".format),
-            "Median follow-up": [time_text(view, each) for each in data["median_follow_up"]],
+            "Median follow-up": [time_text(view, median) for median in data["median_follow_up"]],
             "Censored early": with_share("censored_before_horizon"),
             "Depends on covariates?": ["–" if np.isnan(p) else p_value(p) for p in data["p_depends_on_covariates"]],
         }
@@ -89,9 +92,9 @@ def _table(view: EffectView, data: pd.DataFrame) -> Table:
         shown["Entered late"] = with_share("entered_late")
         shown["Their median entry"] = ["–" if np.isnan(t) else time_text(view, t) for t in data["median_late_entry"]]
     if "largest_censoring_weight" in data:
-        shown["Largest weight"] = [number(each, 1) for each in data["largest_censoring_weight"]]
-    footnote = f"Early means before {view.horizon}. The test is of a Cox model of that censoring on all the covariates"
-    footnote += ", in the first imputed table." if view.results.weighting.is_imputed else "."
+        shown["Largest weight"] = [number(weight, 1) for weight in data["largest_censoring_weight"]]
+    footnote = f"Early means before {view.horizon}. The test is of a Cox model of that censoring on all the covariates."
+    footnote += first_table_note(view.results.weighting, "The tests")
     return Table("Follow-up by group", shown, data, footnote)
 
 
@@ -114,12 +117,7 @@ def _figure(view: EffectView) -> go.Figure:
     return framed(figure, 340, time_axis(view), "Still in follow-up")
 
 
-def survival_in_methods(results: Results) -> Iterator[str]:
-    yield (
-        "Survival, its median and restricted mean survival time came from weighted Kaplan–Meier curves, and the hazard "
-        "ratio from a weighted Cox model with Breslow's ties. Proportional hazards were checked by a test of trend in "
-        "the hazard ratio, with a bootstrap standard error."
-    )
+def follow_up_in_methods(results: Results) -> Iterator[str]:
     models = "in each group (on the propensity model's terms, with a light ridge penalty, refitted in each resample)"
     if _has_late_entry(results):
         yield (
@@ -133,7 +131,7 @@ def survival_in_methods(results: Results) -> Iterator[str]:
         )
 
 
-def survival_assumptions(results: Results) -> Iterator[str]:
+def follow_up_assumptions(results: Results) -> Iterator[str]:
     if results.plan.censoring == "weighted":
         yield "Given the covariates, loss to follow-up is unrelated to the event, and its Cox model is right."
     else:
@@ -143,4 +141,3 @@ def survival_assumptions(results: Results) -> Iterator[str]:
             "When a patient enters is unrelated to their prognosis. If entry follows a worsening, such as a test "
             "ordered at progression, the late entrants look sicker than they were."
         )
-    yield "The hazard ratio averages over all follow-up, and is hard to read if the curves cross."

@@ -9,19 +9,23 @@ import plotly.graph_objects as go
 
 from ecweights.core.outcomes.survival.hazards import Periods, hazard_ratios, hazard_trend, trend_p_value
 from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
+from ecweights.present.design.missing import first_table_note
 from ecweights.present.formats import level, p_value
 from ecweights.present.section import Section, Table
 from ecweights.present.style import add_band, framed, line_style, mark_y, ratio_axis
 from ecweights.present.survival.curves import time_axis, time_text
 from ecweights.present.view import EffectView
 
-_WIDEST = 30.0  # How far from 1 the axis may reach, as a factor.
+ASSUMPTION = "The hazard ratio averages over all follow-up, and is hard to read if the curves cross."
+_WIDEST = 30.0  # How far from 1 the axis may extend, as a factor.
+_NARROWEST = (0.8, 1.25)  # So that a trivial change does not fill the figure.
+_PADDING = 1.15
 
 
 def hazards_section(view: EffectView, name: str) -> Section:
-    """It is about the hazard ratio, whichever measure is in view."""
+    """The hazard ratio in each period, with a test of trend, whichever measure is in view."""
     results, fit, title = view.results, view.results.fits[name], f"Is the hazard ratio constant over time? {name}"
-    view = replace(view, measure=next(measure for measure in results.measures if measure.is_ratio))
+    view = replace(view, measure=next(measure for measure in results.measures if measure.level == "hazard"))
     assert fit.bootstrap is not None
     table = cast(TimeToEvent, fit.endpoint).table(fit.sample, name)
     comparison = results.comparison(name, view.measure.name)
@@ -29,7 +33,7 @@ def hazards_section(view: EffectView, name: str) -> Section:
     if periods is None or np.isnan(p := trend_p_value(table, comparison, fit.bootstrap)):
         return Section(title, "There are too few events to tell whether the hazard ratio changes over time.")
     verb, test = "rise" if hazard_trend(table, comparison).slope[0] > 0 else "fall", f"test of trend, {p_value(p)}"
-    if any(each.code == "non_proportional_hazards" for each in view.cautions(name)):
+    if any(finding.code == "non_proportional_hazards" for finding in view.cautions(name)):
         sentence = f"The hazard ratio {verb}s over time ({test}), so read the RMST difference and the curves instead."
     elif p < view.measure.alpha:
         sentence = f"The hazard ratio may {verb} over time ({test}), but not so clearly or so far as to need a caution."
@@ -39,15 +43,15 @@ def hazards_section(view: EffectView, name: str) -> Section:
         f"The periods hold equal shares of the events, and the band is each one's {level(view.measure.confidence)} "
         "bootstrap interval. With few events, the test can miss a real change."
     )
-    remark += " The periods' values are those of the first imputed table." * results.weighting.is_imputed
+    remark += first_table_note(results.weighting, "The periods' values")
     return Section(title, sentence, _figure(view, name, periods), [_table(view, name, periods)], remark)
 
 
 def _figure(view: EffectView, name: str, periods: Periods) -> go.Figure:
     figure, overall = go.Figure(), float(view.rows.loc[name, "estimate"])
     values = np.array([periods.estimate, periods.low, periods.high])
-    bounded = np.append(values[(values > 1 / _WIDEST) & (values < _WIDEST)], [0.8, 1.25])
-    ends = np.nanmin([*bounded, overall]) / 1.15, np.nanmax([*bounded, overall]) * 1.15
+    bounded = np.append(values[(values > 1 / _WIDEST) & (values < _WIDEST)], _NARROWEST)
+    ends = np.nanmin([*bounded, overall]) / _PADDING, np.nanmax([*bounded, overall]) * _PADDING
     estimate, low, high = np.clip(np.column_stack([values, values[:, -1]]), *ends)  # An open interval runs to the edge.
     add_band(figure, periods.edges, low, high, name, "hv")
     line = {**line_style(name), "dash": "solid", "shape": "hv"}

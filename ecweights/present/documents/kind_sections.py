@@ -1,0 +1,38 @@
+"""What a kind of outcome adds to the report and the slides, under the names in its record's `sections`."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from ecweights.analysis.pipeline import Results
+from ecweights.present.section import Section
+from ecweights.present.survival import curves, follow_up, hazards
+from ecweights.present.view import EffectView
+
+
+@dataclass(frozen=True)
+class KindSection:
+    """How to build one such section for an estimand, and its sentences for the methods and the assumptions."""
+
+    build: Callable[[EffectView, str], Section]
+    is_per_population: bool = False  # Otherwise the report has it once, for the main estimand.
+    is_on_slides: bool = False
+    in_methods: Callable[[Results], Iterable[str]] = lambda _: ()
+    assumptions: Callable[[Results], Iterable[str]] = lambda _: ()
+
+
+KIND_SECTIONS = {
+    "curves": KindSection(
+        curves.curves_section, is_per_population=True, is_on_slides=True, in_methods=lambda _: [curves.IN_METHODS]
+    ),
+    "follow_up": KindSection(
+        lambda view, _: follow_up.follow_up_section(view),
+        in_methods=follow_up.follow_up_in_methods,
+        assumptions=follow_up.follow_up_assumptions,
+    ),
+    "hazards": KindSection(hazards.hazards_section, assumptions=lambda _: [hazards.ASSUMPTION]),
+}
+
+
+def kind_sections(results: Results) -> list[KindSection]:
+    """The sections that this kind of outcome adds, in the report's order."""
+    return [KIND_SECTIONS[name] for name in results.kind.sections]
