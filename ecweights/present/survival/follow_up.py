@@ -94,7 +94,7 @@ def _table(view: EffectView, data: pd.DataFrame) -> Table:
     if "largest_censoring_weight" in data:
         shown["Largest weight"] = [number(weight, 1) for weight in data["largest_censoring_weight"]]
     footnote = f"Early means before {view.horizon}. The test is of a Cox model of that censoring on all the covariates."
-    footnote += first_table_note(view.results.weighting, "The tests")
+    footnote += first_table_note(view.results.weighting, "The p-values")
     return Table("Follow-up by group", shown, data, footnote)
 
 
