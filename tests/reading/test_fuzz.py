@@ -81,7 +81,7 @@ def test_mutated_worksheets(samples, edits):
 
 def test_a_native_panic_is_a_refusal_without_its_message(samples, tmp_path, monkeypatch, capfd):
     (tmp_path / "python_calamine.py").write_text("raise BaseException('Secret')")
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.syspath_prepend(tmp_path)
     error = refusal(samples["xlsx"])
     assert "Secret" not in str(error) + capfd.readouterr().err
     assert error.__suppress_context__
@@ -90,6 +90,6 @@ def test_a_native_panic_is_a_refusal_without_its_message(samples, tmp_path, monk
 @pytest.mark.parametrize("fault", ["import os; os.abort()", "import time; time.sleep(60)"])
 def test_a_parser_that_crashes_or_hangs_is_a_refusal(samples, fault, tmp_path, monkeypatch):
     (tmp_path / "pyreadstat.py").write_text(fault)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr("ecweights.reading.binary.subprocess_parser._SECONDS", 0.3)
     assert "damaged" in refusal(samples["sav"]).cause
