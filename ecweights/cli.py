@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _escape_unprintable() -> None:
-    """Output that goes to a file takes the system's code page, which on Windows lacks signs such as ≥."""
+    """Escape what the output cannot encode. Sent to a file on Windows, it takes a code page without signs like ≥."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -1,6 +1,9 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and the wording of names and numbers in messages."""
 
 from collections.abc import Iterable
+
+_FOUR_DIGITS = 1000
+_TOO_LONG_TO_READ = 1e12
 
 
 class InputError(ValueError):
@@ -21,7 +24,7 @@ class InputError(ValueError):
 
 
 def quoted(text: object) -> str:
-    """Set a user's name or value apart from the sentence around it."""
+    """A user's name or value in quotation marks."""
     return f"“{text}”"
 
 
@@ -34,7 +37,7 @@ def listed(texts: Iterable[object], most: int = 5) -> str:
 
 def rounded(number: float) -> str:
     """Four significant digits, or all those of a whole number of ordinary size."""
-    return f"{number:,.0f}" if 1000 <= abs(number) < 1e12 else f"{number:.4g}"
+    return f"{number:,.0f}" if _FOUR_DIGITS <= abs(number) < _TOO_LONG_TO_READ else f"{number:.4g}"
 
 
 def counted(number: int, noun: str) -> str:

@@ -49,7 +49,7 @@ def reserved(wanted: int) -> Iterator[int]:
 
 
 def analysis_bytes(patients: int, columns: int, imputations: int = 0) -> int:
-    """The most that one analysis takes. It keeps each imputed table, with that table's weights and fits."""
+    """The most memory that one analysis takes. It keeps each imputed table, with that table's weights and fits."""
     per_table = _BYTES_PER_IMPUTED_PATIENT + _BYTES_PER_IMPUTED_VALUE * columns
     return patients * (_BYTES_PER_PATIENT + _BYTES_PER_VALUE * columns + imputations * per_table)
 
@@ -69,7 +69,7 @@ def check_room(patients: int, columns: int, imputations: int = 0) -> None:
 
 
 def free_bytes() -> int:
-    """The least that the machine, a container or `ulimit` leaves. Only Linux tells; elsewhere there is no bound."""
+    """The least memory that the machine, a container or `ulimit` leaves. Only Linux tells; others have no bound."""
     if sys.platform != "linux":
         return sys.maxsize
     free = [sys.maxsize]
@@ -88,8 +88,8 @@ def _free_in_containers() -> Iterator[int]:
         _, controllers, path = line.split(":", 2)
         if controllers in ("memory", ""):
             root, limit, used, cache = _CGROUP_V1 if controllers else _CGROUP_V2
-            own = Path(path.lstrip("/"))
-            for group in (own, *own.parents):
+            membership = Path(path.lstrip("/"))
+            for group in (membership, *membership.parents):
                 folder = _CGROUPS / root / group
                 with suppress(OSError, ValueError):  # The group is hidden from this process, or its limit is "max".
                     unused = int((folder / limit).read_text()) - int((folder / used).read_text())

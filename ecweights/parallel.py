@@ -22,6 +22,7 @@ def no_progress(_done: float) -> None:
 
 
 def part_of(progress: Progress, step: float, steps: int) -> Progress:
+    """The progress of one of several equal steps, counted from 0, as a part of the whole."""
     return lambda done: progress((step + done) / steps)
 
 
@@ -31,7 +32,10 @@ def _thread_pools() -> Any:
 
 
 class _OneBlasThread:
-    """BLAS has one setting for the process. Of overlapping calls, the first limits it and the last restores it."""
+    """A context in which BLAS uses one thread.
+
+    BLAS has one setting for the process, so of overlapping calls the first limits it and the last restores it.
+    """
 
     def __init__(self) -> None:
         self._lock = Lock()
@@ -55,7 +59,10 @@ _ONE_BLAS_THREAD = _OneBlasThread()
 
 
 def _keep_freed_memory() -> None:
-    """Once glibc has freed a block this large, it stops returning each batch's arrays only to fault them in again."""
+    """Make glibc keep freed memory for the next batch.
+
+    Once it has freed a block this large, it stops returning each batch's arrays only to fault them in again.
+    """
     np.empty(_LARGE_BLOCK_BYTES, np.uint8)
 
 

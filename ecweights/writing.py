@@ -8,7 +8,7 @@ from ecweights.errors import InputError, quoted
 
 
 def write_files(files: Mapping[Path, bytes], remedy: str) -> None:
-    """Files take their names only once all are whole."""
+    """Write the files, which take their names only once all are whole."""
     drafts = {path: path.with_name(f".{path.name}.part") for path in files}
     try:
         for path, content in files.items():

@@ -16,14 +16,16 @@ from ecweights.plan import ReadOptions
 from ecweights.reading import numbers
 from ecweights.reading.layout.grid import holds
 from ecweights.reading.missing import chosen_tokens, find_tokens, with_nulls
-from ecweights.reading.source import FileColumn, FileContents, Source
-from ecweights.reading.text.decimal_mark import MARK_NAMES, Mark, choose_decimal, with_own_marks
+from ecweights.reading.source import MOST_NAMED, FileColumn, FileContents, Source
+from ecweights.reading.text.decimal_mark import MARK_NAMES, Mark, choose_decimal, with_mixed_marks
 
 _MOST_THREADS = 4  # Each holds a few copies of its column.
 
 
 @dataclass(frozen=True)
 class Typed:
+    """The table with its columns' types, and what was decided on the way."""
+
     frame: pd.DataFrame
     decimal: Mark
     has_both_marks: bool
@@ -36,7 +38,7 @@ class _Converted(NamedTuple):
 
     values: NDArray[Any] | pa.ChunkedArray
     note: str = ""
-    has_own_mark: bool = False
+    has_other_mark: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class _Text:
 
 
 def type_columns(source: Source, contents: FileContents) -> Typed:
-    """Takes the columns out of `contents` as it goes, to free their memory."""
+    """The typed table. It takes the columns out of `contents` as it goes, to free their memory."""
     columns = contents.columns
     order, names = list(columns), [name for name, column in columns.items() if column.is_text]
     # Arrow releases the interpreter's lock, so columns are parsed side by side.
@@ -57,14 +59,8 @@ def type_columns(source: Source, contents: FileContents) -> Typed:
         scans = pool.map(lambda name: _scan(name, columns.pop(name), source.options), names)
         texts = dict(zip(names, scans, strict=True))
         tokens = {name: text.tokens for name, text in texts.items()}
-        plain = {name for name, text in texts.items() if text.plain is not None}
         declared = {name for name, text in texts.items() if text.column.is_declared_text}
-        decimal = choose_decimal(
-            source,
-            {name: _typed_cells(text.column) for name, text in texts.items() if name not in declared},
-            plain,
-            contents.used.separator,
-        )
+        decimal = _decimal_mark(source, texts, contents.used.separator)
         conversions = pool.map(lambda name: _convert(name, texts.pop(name), decimal, source.options), names)
         converted = dict(zip(names, conversions, strict=True))
 
@@ -77,13 +73,23 @@ def type_columns(source: Source, contents: FileContents) -> Typed:
             series[name], codes = _without_codes(values, chosen_tokens(name, source.options) or [], decimal)
             tokens[name] = tokens.get(name, {}) | dict.fromkeys(codes, True)
         else:
-            # As plain text, the analysis would take codes such as 1.1 and 1.10 for one amount.
-            are_codes = name in declared and numbers.would_merge(values) and len(pc.unique(values)) <= limits.LEVELS
-            series[name] = pd.Series(values, dtype="str").astype("category" if are_codes else "str")
+            series[name] = _text_series(values, is_declared_text=name in declared)
     tokens = {name: found for name, found in tokens.items() if found}
     _note_tokens(source, tokens)
-    has_both_marks = any(each.has_own_mark for each in converted.values())
+    has_both_marks = any(column.has_other_mark for column in converted.values())
     return Typed(pd.DataFrame(series, copy=False), decimal, has_both_marks, tokens)
+
+
+def _decimal_mark(source: Source, texts: dict[str, _Text], separator: str | None) -> Mark:
+    typed = {name: _typed_cells(text.column) for name, text in texts.items() if not text.column.is_declared_text}
+    plain = {name for name, text in texts.items() if text.plain is not None}
+    return choose_decimal(source, typed, plain, separator)
+
+
+def _text_series(cells: pa.ChunkedArray, is_declared_text: bool) -> pd.Series:
+    # As plain text, the analysis would take codes such as 1.1 and 1.10 for one amount.
+    are_codes = is_declared_text and numbers.would_merge(cells) and len(pc.unique(cells)) <= limits.LEVELS
+    return pd.Series(cells, dtype="str").astype("category" if are_codes else "str")
 
 
 def _scan(name: str, column: FileColumn, options: ReadOptions) -> _Text:
@@ -126,15 +132,20 @@ def _convert(name: str, text: _Text, decimal: Mark, options: ReadOptions) -> _Co
         return found._replace(note=f"The numbers in {quoted(name)} were read with a separator between thousands.")
     if plain is not None or not numbers.have_either_mark(cells):
         return _Converted(cells)
-    plain = None if options.decimal else with_own_marks(cells, decimal)
+    return _convert_mixed(name, cells, decimal, options)
+
+
+def _convert_mixed(name: str, cells: pa.ChunkedArray, decimal: Mark, options: ReadOptions) -> _Converted:
+    """A column of numbers, of which some have the other decimal mark than the file's."""
+    plain = None if options.decimal else with_mixed_marks(cells, decimal)
     if plain is not None and (found := _as_numbers(name, cells, plain)):
         note = f"The file has both decimal marks. The numbers in {quoted(name)} were read with their own."
-        return found._replace(note=note, has_own_mark=True)
+        return found._replace(note=note, has_other_mark=True)
     return _Converted(cells, f"The decimal {MARK_NAMES[decimal]} was used, which leaves {quoted(name)} as text.")
 
 
 def _as_numbers(name: str, cells: pa.ChunkedArray, plain: pa.ChunkedArray) -> _Converted | None:
-    """`plain` is `cells` respelled. None unless each of them is then a number."""
+    """The column as numbers or codes, or None unless every cell of `plain`, which respells `cells`, is a number."""
     values = numbers.plain_numbers(plain)
     if values is None:
         return None
@@ -150,7 +161,10 @@ def _writable(values: pa.ChunkedArray) -> NDArray[Any]:
 
 
 def _without_codes(values: NDArray[Any], tokens: list[str], decimal: Mark) -> tuple[NDArray[Any], list[str]]:
-    """Match a missing token such as -99 by value too, since the file may hold -99.0 or a stored number."""
+    """The values with missing codes blanked, and the codes found.
+
+    A code such as -99 is matched by value, since the file may hold -99.0 or a stored number.
+    """
     found = []
     for token in tokens:
         plain = numbers.without_marks(pa.chunked_array([[token]]), decimal)
@@ -167,4 +181,4 @@ def _note_tokens(source: Source, tokens: dict[str, dict[str, bool]]) -> None:
             columns.setdefault(decision, []).append(name)
     for (token, missing), names in columns.items():
         fate = "read as missing" if missing else "kept as a value, not read as missing,"
-        source.note(f"{quoted(token)} was {fate} in {listed(names, most=20)}.")
+        source.note(f"{quoted(token)} was {fate} in {listed(names, most=MOST_NAMED)}.")

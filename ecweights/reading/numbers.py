@@ -11,7 +11,9 @@ from ecweights.core.arrays import Floats
 from ecweights.reading.layout.grid import holds
 
 _GROUP_SPACES = " \u00a0\u202f\u2009'’"
-_EXACT_INTEGERS = 2.0**53
+EXACT_INTEGERS = 2.0**53  # From here on, a double loses the last digits of a whole number.
+LONGEST_NUMBER = 100  # Characters. Longer texts are not worth matching or copying.
+_TRIED_FIRST = 100  # Most columns that fail a test do so in their first cells, which saves testing the rest.
 
 
 def _pattern(decimal: str, thousands: str) -> str:
@@ -26,7 +28,11 @@ _ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
 
 
 def looks_like_number(cell: str) -> bool:
-    return len(cell) < 100 and _ANY_NUMBER.match(cell) is not None
+    return len(cell) < LONGEST_NUMBER and _ANY_NUMBER.match(cell) is not None
+
+
+def are_mostly_numbers(cells: list[str]) -> bool:
+    return sum(map(looks_like_number, cells)) > len(cells) / 2
 
 
 def are_numbers(cells: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray:
@@ -35,8 +41,8 @@ def are_numbers(cells: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray:
 
 def have_either_mark(cells: pa.ChunkedArray) -> bool:
     """Whether each cell is a number, with a decimal point or a decimal comma."""
-    matches = (pc.match_substring_regex(part, _ANY_NUMBER.pattern) for part in (cells[:100], cells))
-    return all(pc.all(each, min_count=0).as_py() for each in matches)
+    matches = (pc.match_substring_regex(part, _ANY_NUMBER.pattern) for part in (cells[:_TRIED_FIRST], cells))
+    return all(pc.all(is_number, min_count=0).as_py() for is_number in matches)
 
 
 def plain_numbers(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
@@ -45,12 +51,12 @@ def plain_numbers(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
     They are integers if they are typed so. A cast that fails is slow, so a few cells go first.
     """
     with suppress(pa.ArrowInvalid):
-        cells[:100].cast(pa.int64())
+        cells[:_TRIED_FIRST].cast(pa.int64())
         # Arrow would take 0x1F for an integer.
         if not cells.null_count and not (holds(cells, b"xX") and _has_x(cells)):
             return cells.cast(pa.int64())
     try:
-        cells[:100].cast(pa.float64())
+        cells[:_TRIED_FIRST].cast(pa.float64())
         values = cells.cast(pa.float64())
     except pa.ArrowInvalid:
         return None
@@ -59,7 +65,7 @@ def plain_numbers(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
 
 def without_marks(cells: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray | None:
     """The cells respelled as plain numbers, if each is a number with this decimal mark."""
-    if not all(pc.all(are_numbers(part, decimal), min_count=0).as_py() for part in (cells[:100], cells)):
+    if not all(pc.all(are_numbers(part, decimal), min_count=0).as_py() for part in (cells[:_TRIED_FIRST], cells)):
         return None
     thousands = "," if decimal == "." else "."
     cells = pc.replace_substring_regex(cells, f"[{thousands}{_GROUP_SPACES}]", "")
@@ -67,9 +73,14 @@ def without_marks(cells: pa.ChunkedArray, decimal: str) -> pa.ChunkedArray | Non
 
 
 def as_typed(values: Floats) -> Floats:
-    """Single precision, Stata's default, stores 99.9 as 99.9000015, which would miss a filter's limit or a code."""
+    """The values as they were typed, if they were stored in single precision.
+
+    That is Stata's default. It stores 99.9 as 99.9000015, which would miss a filter's limit or a code.
+    """
     with np.errstate(over="ignore"):
-        if not all(np.array_equal(part, part.astype(np.float32), equal_nan=True) for part in (values[:100], values)):
+        if not all(
+            np.array_equal(part, part.astype(np.float32), equal_nan=True) for part in (values[:_TRIED_FIRST], values)
+        ):
             return values
     fractions = np.flatnonzero(np.floor(values) < values)
     if not len(fractions):
@@ -87,7 +98,7 @@ def is_code(cells: pa.ChunkedArray, values: pa.ChunkedArray) -> bool:
     if (pc.max(lengths).as_py() or 1) == 1:
         return False
     padded = pc.and_(pc.starts_with(cells, "0"), pc.greater(lengths, 1))
-    is_long = pc.greater_equal(pc.abs(values.cast(pa.float64(), safe=False)), _EXACT_INTEGERS)
+    is_long = pc.greater_equal(pc.abs(values.cast(pa.float64(), safe=False)), EXACT_INTEGERS)
     at_risk = cells.filter(pc.or_(padded, is_long))
     return bool(pc.any(pc.match_substring_regex(pc.unique(at_risk), r"^(0\d+|-?\d{16,})$")).as_py())
 
@@ -106,4 +117,4 @@ def _has_x(cells: pa.ChunkedArray) -> bool:
 
 
 def _are_whole(values: pa.ChunkedArray) -> bool:
-    return all(pc.all(pc.equal(pc.floor(part), part), min_count=0).as_py() for part in (values[:100], values))
+    return all(pc.all(pc.equal(pc.floor(part), part), min_count=0).as_py() for part in (values[:_TRIED_FIRST], values))

@@ -1,4 +1,4 @@
-"""What the steps of reading hand to each other."""
+"""What the steps of reading hand to each other, and the limits of size that they check."""
 
 from dataclasses import dataclass, field
 
@@ -10,6 +10,7 @@ from ecweights.plan import ReadOptions
 
 SMALLER = "Keep only the patients and columns that the analysis needs, and save the file again."
 STRAY_CELLS = "Delete the unused rows and columns beyond the table, and any column of long texts."
+MOST_NAMED = 20  # Columns or sheets in one sentence.
 # The most that the steps after splitting were seen to take; benchmarks/reading_memory.py measures it.
 _BYTES_PER_CELL = 14
 _BYTES_PER_ROW = 100

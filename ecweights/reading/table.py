@@ -40,7 +40,7 @@ class FileTable:
 
     @property
     def encodings(self) -> tuple[str, ...]:
-        """Those that a file of this format can be in. A workbook always names its own."""
+        """The encodings that a file of this format can be in. A workbook always names its own."""
         if self.format in (Format.TEXT.display_name, Format.DATASET_JSON.display_name):
             return ENCODINGS
         return () if self.sheets else tuple(filter(keeps_ascii, ENCODINGS))
@@ -61,7 +61,7 @@ def load_table(data: bytes, name: str, options: ReadOptions | None = None) -> Fi
 
 
 def _release_scratch_memory() -> None:
-    """The system's allocator, which the dashboard uses, holds on to what Arrow has freed until it is asked."""
+    """Hand back what Arrow has freed, which the system's allocator, as the dashboard uses it, would hold on to."""
     pool = pa.default_memory_pool()
     if pool.backend_name == "system":
         pool.release_unused()
@@ -135,6 +135,7 @@ def _read_contents(source: Source, data: bytes, found: Format) -> FileContents:
 
 
 def _options_used(given: ReadOptions, used: ReadOptions, typed: Typed, has_text: bool) -> ReadOptions:
+    """The options that read the same bytes to the same table."""
     by_column = dict(given.missing_by_column)
     missing = given.missing
     if missing is None:

@@ -173,6 +173,6 @@ def test_a_refresh_is_resumed_under_the_sub_path(proxy, browser):
     dashboard.open(f"https://127.0.0.1:{proxy.port}/ecweights/report")
     dashboard.click("Resume")
     assert "The external file is missing" in dashboard.text
-    (cookie,) = (each for each in dashboard.context.cookies() if each["name"] == "ecweights_browser")
+    (cookie,) = (cookie for cookie in dashboard.context.cookies() if cookie["name"] == "ecweights_browser")
     assert (cookie["path"], cookie["secure"], cookie["httpOnly"]) == ("/ecweights/_stcore", True, True)
     dashboard.context.close()

@@ -58,6 +58,6 @@ def test_the_content_security_policy_is_sent(installed):
 @pytest.mark.parametrize("started", ["installed", "server"])
 def test_by_default_it_listens_on_localhost_only(started, request):
     connections = psutil.Process(request.getfixturevalue(started).pid).net_connections()
-    addresses = [each.laddr.ip for each in connections if each.status == psutil.CONN_LISTEN]
+    addresses = [connection.laddr.ip for connection in connections if connection.status == psutil.CONN_LISTEN]
     assert addresses
     assert all(ipaddress.ip_address(address).is_loopback for address in addresses)

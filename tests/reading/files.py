@@ -77,8 +77,8 @@ def spreadsheet(*rows):
 
 def ods_row(*values, down=1, across=1):
     kinds = [
-        f'"string"><text:p>{each}</text:p>' if isinstance(each, str) else f'"float" office:value="{each}">'
-        for each in values
+        f'"string"><text:p>{value}</text:p>' if isinstance(value, str) else f'"float" office:value="{value}">'
+        for value in values
     ]
     start = f'<table:table-cell table:number-columns-repeated="{across}" office:value-type='
     cells = "".join(f"{start}{kind}</table:table-cell>" for kind in kinds)

@@ -52,11 +52,13 @@ STORED = {
 
 @pytest.mark.parametrize("writer", STORED)
 def test_stored_dates_and_times(writer, tmp_path):
-    formats = {f"v{index}": each for index, each in enumerate(STORED[writer])}
-    frame = pd.DataFrame({name: [STORED[writer][each][0], np.nan] for name, each in formats.items()})
+    formats = {f"v{index}": display_format for index, display_format in enumerate(STORED[writer])}
+    frame = pd.DataFrame(
+        {name: [STORED[writer][display_format][0], np.nan] for name, display_format in formats.items()}
+    )
     table = load(written(writer, frame, tmp_path, variable_format=formats))
     found = {formats[name]: values for name, values in cells(table).items()}
-    assert found == {each: [spelled, None] for each, (_, spelled) in STORED[writer].items()}
+    assert found == {display_format: [spelled, None] for display_format, (_, spelled) in STORED[writer].items()}
     assert ("1 impossible date" in notes(table)) == (writer is not write_dta)
 
 
@@ -139,7 +141,7 @@ LABELLED = [
 @pytest.mark.parametrize("writer", [write_sav, write_dta])
 def test_value_labels_that_mean_missing(writer, tmp_path):
     frame = pd.DataFrame({f"v{index}": codes for index, (codes, _, _) in enumerate(LABELLED)})
-    labels = {name: each for name, (_, each, _) in zip(frame, LABELLED, strict=True)}
+    labels = {name: value_labels for name, (_, value_labels, _) in zip(frame, LABELLED, strict=True)}
     data = written(writer, frame, tmp_path, variable_value_labels=labels)
     table = load(data)
     assert list(cells(table).values()) == [values for _, _, values in LABELLED]

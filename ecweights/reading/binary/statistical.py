@@ -20,8 +20,8 @@ from ecweights.reading.binary.transport import count_rows
 from ecweights.reading.formats import Format
 from ecweights.reading.layout.grid import trimmed
 from ecweights.reading.layout.names import name_columns
-from ecweights.reading.numbers import as_typed, would_merge
-from ecweights.reading.source import FileColumn, FileContents, Source, check_memory, check_shape
+from ecweights.reading.numbers import EXACT_INTEGERS, as_typed, would_merge
+from ecweights.reading.source import MOST_NAMED, FileColumn, FileContents, Source, check_memory, check_shape
 from ecweights.reading.text.encoding import keeps_ascii, to_utf8
 
 _PARSER_BYTES = 2**30
@@ -38,7 +38,7 @@ _USUAL_CODE = re.compile(r"-\d+|9*[789]|9+[056]|6{2,}|7+|8+|9+\.9+")
 
 @dataclass(frozen=True)
 class _Variable:
-    """As the parser sends it: `cells` holds doubles, or packed text."""
+    """A variable as the parser sends it: `cells` holds doubles, or packed text."""
 
     name: str
     label: str
@@ -103,7 +103,8 @@ def _parse(source: Source, data: bytes, parser: str, **settings: Any) -> list[_V
 
 
 def _contents(source: Source, variables: list[_Variable], program: str, encoding: str | None) -> FileContents:
-    names, labels = [each.name for each in variables], [each.label.strip() for each in variables]
+    names = [variable.name for variable in variables]
+    labels = [variable.label.strip() for variable in variables]
     shape = len(variables[0].values()), len(variables)
     columns, labelled, text_bytes = [], [], 0
     while variables:
@@ -113,12 +114,13 @@ def _contents(source: Source, variables: list[_Variable], program: str, encoding
             cells = _dates_or_numbers(source, variable, cells, program)
         if variable.value_labels:
             cells, is_labelled = apply_labels(source, variable.name, cells, variable.value_labels)
-            labelled += [variable.name] * is_labelled
+            if is_labelled:
+                labelled.append(variable.name)
         text_bytes += _text_bytes(cells)
         check_memory(source, *shape, text_bytes)
         columns.append(_column(cells, variable.is_declared_text))
     if labelled:
-        source.note(f"The codes in {listed(labelled, most=20)} were replaced by their value labels.")
+        source.note(f"The codes in {listed(labelled, most=MOST_NAMED)} were replaced by their value labels.")
     named = name_columns(source, names, columns)
     labels_by_name = {name: label for name, label in zip(names, labels, strict=True) if label and name in named}
     return FileContents(named, ReadOptions(encoding=encoding), labels=labels_by_name)
@@ -146,7 +148,7 @@ def _dates_or_numbers(source: Source, variable: _Variable, cells: pa.Array, prog
 
 
 def _text_bytes(cells: pa.Array) -> int:
-    """Counts a value label once for every cell that is about to get a copy of it."""
+    """The size of the cells as text, in which a value label counts once for every cell that has it."""
     if pa.types.is_floating(cells.type):
         return 0
     is_coded = pa.types.is_dictionary(cells.type)
@@ -160,7 +162,7 @@ def _column(cells: pa.Array, is_declared_text: bool) -> FileColumn:
         return FileColumn(text, is_declared_text=is_declared_text or would_merge(text))
     numbers = pa.chunked_array([pa.array(as_typed(cells.to_numpy(zero_copy_only=False)), from_pandas=True)])
     # These formats store counts as doubles; a text file would give integers.
-    whole = pc.and_(pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), 2.0**53))
+    whole = pc.and_(pc.equal(pc.floor(numbers), numbers), pc.less(pc.abs(numbers), EXACT_INTEGERS))
     return FileColumn(numbers.cast(pa.int64()) if pc.all(whole, skip_nulls=False).as_py() else numbers)
 
 
@@ -170,45 +172,65 @@ def apply_labels(source: Source, name: str, cells: pa.Array, labels: dict[Any, s
     Labels never turn a measurement into text or merge two codes.
     """
     labels = {code: unicodedata.normalize("NFC", label.strip()) for code, label in labels.items() if label.strip()}
-    codes = [code for code in pc.unique(cells).to_pylist() if code not in (None, "")]
+    codes = _codes(cells)
     if not _are_categories(codes, labels) and name not in source.options.missing_by_column:
-        missing = [code for code in codes if code in labels and _MEANS_MISSING.search(labels[code])]
-        if missing:
-            is_missing = pc.is_in(cells, pa.array(missing, cells.type))
-            values = counted(pc.sum(is_missing).as_py(), "value")
-            source.note(f"Read {values} in {quoted(name)} as missing, as the value labels say.")
-            cells, codes = pc.if_else(is_missing, None, cells), [code for code in codes if code not in missing]
-        if not _are_categories(codes, labels) and (doubtful := _codes_apart(codes, labels)):
+        cells = _without_labelled_missing(source, name, cells, labels)
+        codes = _codes(cells)
+        if not _are_categories(codes, labels) and (outlying := _outlying_codes(codes, labels)):
             source.note(f"{quoted(name)} has labelled codes apart from its other numbers. They were kept as text.")
-            texts = [f"{labels[code]} ({spell(code)})" if code in doubtful else spell(code) for code in codes]
+            texts = [f"{labels[code]} ({spell(code)})" if code in outlying else spell(code) for code in codes]
             return _respelled(cells, codes, texts), False
-    if not any(code in labels for code in codes):
+    unlabelled = set(codes) - labels.keys()
+    if labels.keys().isdisjoint(codes):
         return cells, False
     if _are_categories(codes, labels):
         return _respelled(cells, codes, [labels[code] for code in codes]), True
-    are_all_labelled = all(code in labels for code in codes)
-    reason = "some of them share a value label" if are_all_labelled else "only some of them have value labels"
+    reason = "only some of them have value labels" if unlabelled else "some of them share a value label"
     source.note(f"{quoted(name)} keeps its codes, because {reason}.")
     return cells, False
 
 
+def _codes(cells: pa.Array) -> list[Any]:
+    return [code for code in pc.unique(cells).to_pylist() if code not in (None, "")]
+
+
+def _without_labelled_missing(source: Source, name: str, cells: pa.Array, labels: dict[Any, str]) -> pa.Array:
+    missing = [code for code in _codes(cells) if code in labels and _MEANS_MISSING.search(labels[code])]
+    if not missing:
+        return cells
+    is_missing = pc.is_in(cells, pa.array(missing, cells.type))
+    values = counted(pc.sum(is_missing).as_py(), "value")
+    source.note(f"Read {values} in {quoted(name)} as missing, as the value labels say.")
+    return pc.if_else(is_missing, None, cells)
+
+
 def _are_categories(codes: list[Any], labels: dict[Any, str]) -> bool:
+    """Whether every code has a label, and no two share one."""
     return len({labels[code] for code in codes if code in labels}) == len(codes)
 
 
-def _codes_apart(codes: list[Any], labels: dict[Any, str]) -> set[float]:
-    """Whatever its label says, a 99 beyond the measurements may be no measurement. As text, it is asked about."""
-    # A label with a number in it, such as "90 or older", describes a measurement.
-    worded = (code for code in codes if isinstance(code, float) and re.fullmatch(r"\D+", labels.get(code, "")))
-    suspects = {code for code in worded if _USUAL_CODE.fullmatch(spell(code))}
+def _outlying_codes(codes: list[Any], labels: dict[Any, str]) -> set[float]:
+    """The labelled codes, such as 99, that lie beyond the measurements.
+
+    Whatever its label says, such a code may be no measurement. Kept as text, it is asked about.
+    """
+    suspects = {code for code in codes if _is_usual_code(code, labels.get(code, ""))}
     others = [code for code in codes if code not in suspects]
     if not suspects or all(code in labels for code in others):
         return set()
     low, high = min(others), max(others)
-    # A scale whose ends are labelled, such as -3 to 3, is no such thing.
-    is_anchored = any(code in labels for code in others)
-    gap = high - low if is_anchored else 1
-    return {code for code in suspects if code > high + gap or code < low - gap or (code < 0 <= low and not is_anchored)}
+    # A scale whose ends are labelled, such as -3 to 3, may go on for as far again.
+    is_anchored = not labels.keys().isdisjoint(others)
+    allowance = high - low if is_anchored else 1
+    lowest, highest = low - allowance, high + allowance
+    if low >= 0 and not is_anchored:
+        lowest = max(lowest, 0)
+    return {code for code in suspects if code < lowest or code > highest}
+
+
+def _is_usual_code(code: Any, label: str) -> bool:
+    # A label with a number in it, such as "90 or older", describes a measurement.
+    return isinstance(code, float) and bool(re.fullmatch(r"\D+", label) and _USUAL_CODE.fullmatch(spell(code)))
 
 
 def _respelled(cells: pa.Array, codes: list[Any], texts: list[str]) -> pa.Array:

@@ -1,4 +1,4 @@
-"""SAS, SPSS and Stata store a date as a number, and only the variable's display format says that it is one."""
+"""Spell the dates of SAS, SPSS and Stata, which are numbers that only a display format marks as dates."""
 
 import datetime
 import re
@@ -35,7 +35,7 @@ def _days(days: Floats, origin: float = _1960) -> pa.Array:
 
 
 def _periods(periods: Floats, a_year: int) -> pa.Array:
-    """The first day of each. Stata's years have 52 weeks, and the last takes the days that are left."""
+    """The first day of each period. Stata's years have 52 weeks, and the last takes the days that are left."""
     possible = np.abs(periods) < 10_000 * a_year
     years, within = np.divmod(np.floor(np.where(possible, periods, 0)).astype(np.int64), a_year)
     months, days = (0, 7 * within) if a_year == 52 else (within * 12 // a_year, 0)
@@ -44,14 +44,14 @@ def _periods(periods: Floats, a_year: int) -> pa.Array:
 
 
 def _durations(seconds: Floats) -> pa.Array:
-    """Hours go on past 24."""
+    """Hours, minutes and seconds as text. The hours go on past 24."""
     distinct, places = np.unique(seconds.round(3), return_inverse=True)
-    spelled = (spell(datetime.timedelta(seconds=each)) if abs(each) < _LONGEST_SECONDS else None for each in distinct)
+    spelled = (spell(datetime.timedelta(seconds=span)) if abs(span) < _LONGEST_SECONDS else None for span in distinct)
     return pa.array(spelled, pa.string()).take(places)
 
 
 def _stata_times(milliseconds: Floats) -> pa.Array:
-    """Stata shows both durations and whole dates as a clock. Only the latter lie years from 1960."""
+    """Dates or durations, both of which Stata shows as a clock. Only dates lie years from 1960."""
     seconds = milliseconds / 1000
     return _moments(seconds) if (np.abs(seconds) > 365 * _DAY).any() else _durations(seconds)
 

@@ -16,6 +16,7 @@ _AGAIN = "Export or download it again."
 
 
 def count_rows(source: Source, data: bytes) -> int:
+    """The number of rows, less those that only fill up the last record."""
     if data.count(_HEADER + b"MEMB") > 1:
         raise source.refusal("holds several SAS data sets", "Export the one with the patients to a file of its own.")
     cut_short = source.refusal("is a SAS transport file that is cut short or damaged", _AGAIN)
@@ -45,13 +46,21 @@ def count_rows(source: Source, data: bytes) -> int:
         source.note(
             f"Skipped the zero bytes that fill up the file, which would read as {counted(filling, 'row')} of 0."
         )
-    while count > filling and (rows[count - filling - 1] == ord(" ")).all() and filling < _RECORD:
+    return _count_before_spaces(rows, filling)
+
+
+def _count_before_spaces(rows: NDArray[np.uint8], filling: int) -> int:
+    """The number of rows before the last `filling` ones, and before the rows of spaces that precede those."""
+    while filling < min(len(rows), _RECORD) and (rows[-filling - 1] == ord(" ")).all():
         filling += 1
-    return count - filling
+    return len(rows) - filling
 
 
 def _rows_of_zero_filling(source: Source, rows: NDArray[np.uint8], rest: bytes) -> int:
-    """The number 0 is stored as zero bytes too, so such rows are patients where the table has others like them."""
+    """How many rows at the end are only the zero bytes that fill up the file.
+
+    The number 0 is stored as zero bytes too, so such rows are patients where the table has others like them.
+    """
     has_values = rows.max(axis=1) > 0
     zeros = int(has_values[::-1].argmax()) if has_values.any() else 0
     are_usual = not has_values[: len(rows) - zeros].all()

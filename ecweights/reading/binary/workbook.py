@@ -15,7 +15,16 @@ from ecweights.reading.layout.grid import Grid, trimmed
 from ecweights.reading.layout.header import Row, find_header, sample_size
 from ecweights.reading.layout.names import name_columns
 from ecweights.reading.layout.rows import keep_patients
-from ecweights.reading.source import STRAY_CELLS, FileColumn, FileContents, Source, check_memory, check_shape, too_large
+from ecweights.reading.source import (
+    MOST_NAMED,
+    STRAY_CELLS,
+    FileColumn,
+    FileContents,
+    Source,
+    check_memory,
+    check_shape,
+    too_large,
+)
 
 _SAMPLE_CELLS = 500_000
 _LONGEST_NAME = 1000
@@ -29,7 +38,7 @@ def read_workbook(source: Source, data: bytes, found: Format) -> FileContents:
             names = next(parts)
             if chosen is not None and chosen not in names:
                 raise source.refusal(
-                    f"has no sheet {quoted(chosen)}", f"Choose from {listed(names, most=20)}.", "sheet"
+                    f"has no sheet {quoted(chosen)}", f"Choose from {listed(names, most=MOST_NAMED)}.", "sheet"
                 )
             sheets = tuple(names)
             return _read_sheet(source, parts, sheets)
@@ -39,7 +48,7 @@ def read_workbook(source: Source, data: bytes, found: Format) -> FileContents:
         error = refusal
     if len(sheets) > 1:
         # Without a table, the user has no other way to learn of the other sheets.
-        remedy = f"{error.remedy} The workbook's sheets are {listed(sheets, most=20)}."
+        remedy = f"{error.remedy} The workbook's sheets are {listed(sheets, most=MOST_NAMED)}."
         error = InputError(error.cause, remedy, error.field or "sheet")
     raise InputError(*error.args) from None
 
@@ -58,9 +67,9 @@ def _read_sheet(source: Source, parts: Iterator[Any], sheets: tuple[str, ...]) -
 
     *batches, oddities = parts
     check_memory(source, height, width, sum(len(text) for batch in batches for (_, text), _ in batch))
-    columns = [FileColumn(pa.chunked_array([pa.repeat("", height)]))] * left + list(
-        map(_column, zip(*batches, strict=True))
-    )
+    blank = FileColumn(pa.chunked_array([pa.repeat("", height)]))
+    columns = [blank] * left
+    columns.extend(map(_column, zip(*batches, strict=True)))
     del batches
     count = min(sample_size(source), _SAMPLE_CELLS // width)
     starts = (pc.utf8_slice_codeunits(column.cells.slice(top, count), 0, _LONGEST_NAME) for column in columns)

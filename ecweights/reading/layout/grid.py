@@ -27,7 +27,7 @@ class Grid:
     fields: NDArray[np.int64]
 
     def drop(self, rows: Flags) -> None:
-        """In place and column by column, so that the table is never held twice."""
+        """Remove the rows. It works in place and column by column, so that the table is never held twice."""
         kept = np.flatnonzero(~rows)
         is_one_run = len(kept) and kept[-1] - kept[0] + 1 == len(kept)
         mask = pa.array(~rows)
@@ -48,7 +48,8 @@ class Grid:
             found &= pc.is_in(column.cells, pa.array(cells, pa.string())).to_numpy()
         return found
 
-    def is_set_apart(self, index: int) -> bool:
+    def follows_skipped_line(self, index: int) -> bool:
+        """Whether something that is no row, such as an empty line, stood just above this row."""
         return bool(self.lines[index] > self.lines[index - 1] + 1)
 
     def occurs_above(self, column: int, index: int) -> bool:
@@ -57,7 +58,7 @@ class Grid:
 
 
 def holds(cells: pa.ChunkedArray, characters: bytes) -> bool:
-    """False only if no cell has any of the characters: a check far quicker than a search cell by cell."""
+    """Whether a cell may have any of the characters. Only False is certain, but it is far quicker than a search."""
     buffers = (bytes(chunk.buffers()[2] or b"") for chunk in cells.chunks)
     return any(character in buffer for buffer in buffers for character in characters)
 

@@ -6,7 +6,7 @@ from statistics import median_high
 from typing import NamedTuple
 
 from ecweights.reading.missing import MISSING_LOOKING, MISSING_TOKENS
-from ecweights.reading.numbers import looks_like_number
+from ecweights.reading.numbers import are_mostly_numbers, looks_like_number
 from ecweights.reading.source import Source
 
 _SAMPLE_ROWS = 200
@@ -40,7 +40,7 @@ def sample_size(source: Source) -> int:
 
 
 def find_header(source: Source, first_rows: Sequence[Row], unit: str) -> Row:
-    """`unit` is what the user calls a row of this file: "line" or "row"."""
+    """The row of names, chosen or detected. `unit` is what the user calls a row of this file: "line" or "row"."""
     rows = [row for row in first_rows if row.filled]
     if source.options.header_row:
         header = next((row for row in rows if row.line == source.options.header_row), None)
@@ -57,7 +57,10 @@ def find_header(source: Source, first_rows: Sequence[Row], unit: str) -> Row:
 
 
 def _without_comments(rows: list[Row]) -> list[Row]:
-    """Lines that start with # are comments if names follow them. Otherwise the last may hold the names, as in "#id"."""
+    """The rows after any comments.
+
+    Lines that start with # are comments if names follow them. Otherwise the last may hold the names, as in "#id".
+    """
     first = next((index for index, row in enumerate(rows) if not row.cells[0].startswith("#")), 0)
     if not first:
         return rows
@@ -71,21 +74,35 @@ def _without_comments(rows: list[Row]) -> list[Row]:
     return rows if any(map(looks_like_number, rows[first - 1].cells)) else rows[first - 1 :]
 
 
-def _detect(source: Source, rows: list[Row], unit: str) -> Row:
+def _header_index(rows: list[Row]) -> int:
+    """The first row that fills over half of the table's width, unless a later one is more like a header."""
     counts = [len(row.filled) for row in rows]
     usual = median_high([count for count in counts if count > 1] or [1])
     # R and pandas leave the first name blank, which in a table of two columns is half of them.
-    start = next(index for index, row in enumerate(rows) if 2 * counts[index] > usual or row.cells[:-1] == [""])
+    start = next(index for index, row in enumerate(rows) if counts[index] > usual / 2 or row.cells[:-1] == [""])
     # A title can have several cells too, as can a row of group headings.
     for index in range(start + 1, min(start + _ROWS_COMPARED, len(rows))):
         row, below = rows[index], rows[index + 1 : index + _ROWS_COMPARED]
-        set_apart = row.line > rows[index - 1].line + 1 or rows[start].cells[0].startswith("# ")
-        unlike_table = bool(below) and len(rows[start].cells) != len(row.cells) == len(below[0].cells)
-        better = counts[index] > counts[start] or (counts[index] >= usual and (set_apart or unlike_table))
-        if better and len(set(row.filled)) == counts[index] and _words_above_numbers(row, below):
+        is_full = counts[index] >= usual
+        is_better = counts[index] > counts[start] or (is_full and _starts_table(rows, index, rows[start]))
+        if is_better and len(set(row.filled)) == counts[index] and _words_above_numbers(row, below):
             start = index
-        elif counts[index] >= usual and any(map(looks_like_number, row.cells)):
+        elif is_full and any(map(looks_like_number, row.cells)):
             break
+    return start
+
+
+def _starts_table(rows: list[Row], index: int, title: Row) -> bool:
+    """Whether an empty line, a comment sign or the number of fields divides the row from a title above it."""
+    row = rows[index]
+    if row.line > rows[index - 1].line + 1 or title.cells[0].startswith("# "):
+        return True
+    has_next = index + 1 < len(rows)
+    return has_next and len(title.cells) != len(row.cells) == len(rows[index + 1].cells)
+
+
+def _detect(source: Source, rows: list[Row], unit: str) -> Row:
+    start = _header_index(rows)
     header = rows[start]
     if _is_like_data(header, rows[start + 1 : start + _ROWS_COMPARED]):
         raise source.refusal(
@@ -99,22 +116,29 @@ def _detect(source: Source, rows: list[Row], unit: str) -> Row:
 def _is_like_data(row: Row, below: list[Row]) -> bool:
     """Whether the row that should hold the names looks like a patient."""
     numeric = numeric_columns(row, below)
-    below = [other for other in below if other.cells != row.cells]
-    alike = {
-        column: (column in numeric and looks_like_number(cell)) or _is_like_column(row, below, column)
-        for column, cell in enumerate(row.cells)
-        if cell and cell not in MISSING_LOOKING
-    }
+    alike = _likeness(row, below, numeric)
     # A category can share its column's name, as "treatment" does. An identifier or a date cannot.
     starts_like_patient = alike.get(0, False) and any(map(str.isdigit, row.cells[0]))
-    if starts_like_patient and 2 * sum(alike.values()) >= len(alike):
+    if starts_like_patient and sum(alike.values()) >= len(alike) / 2:
         return True
     above_numbers = [row.cells[column] for column in numeric if column in alike]
     if above_numbers:
         return all(map(looks_like_number, above_numbers))
     # R and pandas leave the first name blank.
-    gaps = [row.cells[column] for column in numeric if column]
-    return any(gaps) or (bool(gaps) and any(alike.values())) or (len(alike) > 1 and all(alike.values()))
+    missing_cells = [row.cells[column] for column in numeric if column]
+    if missing_cells:
+        return any(missing_cells) or any(alike.values())
+    return len(alike) > 1 and all(alike.values())
+
+
+def _likeness(row: Row, below: list[Row], numeric: list[int]) -> dict[int, bool]:
+    """For each column in which the row has a value, whether that value is like those below it."""
+    others = [other for other in below if other.cells != row.cells]
+    return {
+        column: (column in numeric and looks_like_number(cell)) or _is_like_column(row, others, column)
+        for column, cell in enumerate(row.cells)
+        if cell and cell not in MISSING_LOOKING
+    }
 
 
 def _is_like_column(row: Row, below: list[Row], column: int) -> bool:
@@ -156,6 +180,6 @@ def numeric_columns(row: Row, below: list[Row]) -> list[int]:
     for column in range(len(row.cells)):
         cells = [other.cells[column] for other in below if column < len(other.cells)]
         values = [cell for cell in cells if cell and cell not in MISSING_LOOKING]
-        if 2 * sum(map(looks_like_number, values)) > len(values):
+        if are_mostly_numbers(values):
             numeric.append(column)
     return numeric

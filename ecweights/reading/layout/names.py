@@ -9,6 +9,7 @@ from ecweights.reading.source import FileColumn, Source
 
 
 def name_columns(source: Source, header: list[str], columns: list[FileColumn]) -> dict[str, FileColumn]:
+    """The columns under distinct names, less unnamed ones that are empty or only number the rows."""
     names = [unicodedata.normalize("NFC", " ".join(name.strip(PADDING).split())) for name in header]
     names += [""] * (len(columns) - len(names))
     kept = [index for index, column in enumerate(columns) if names[index] or not is_blank(column)]
@@ -21,11 +22,9 @@ def name_columns(source: Source, header: list[str], columns: list[FileColumn]) -
     named: dict[str, FileColumn] = {}
     in_header = set(names)
     for index in kept:
-        name = stem = names[index] or f"Column {index + 1}"
-        copy = 1
-        while name in named or (name != names[index] and name in in_header):
-            copy += 1
-            name = f"{stem} ({copy})"
+        stem = names[index] or f"Column {index + 1}"
+        is_free = bool(names[index]) and stem not in named
+        name = stem if is_free else _unused_name(stem, in_header.union(named))
         if not names[index]:
             source.note(f"Column {index + 1} has no name, so it is called {quoted(name)}.")
         elif name != stem:
@@ -34,8 +33,16 @@ def name_columns(source: Source, header: list[str], columns: list[FileColumn]) -
     return named
 
 
+def _unused_name(stem: str, taken: set[str]) -> str:
+    name, copy = stem, 1
+    while name in taken:
+        copy += 1
+        name = f"{stem} ({copy})"
+    return name
+
+
 def _numbers_rows(column: FileColumn) -> bool:
-    """R and pandas keep their row numbers through filtering, so gaps are allowed."""
+    """Whether it holds rising whole numbers. Some may be absent, since R and pandas keep them through filtering."""
     values = plain_numbers(column.cells)
     if values is None:
         return False

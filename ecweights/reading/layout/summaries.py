@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ecweights.core.arrays import Flags
 from ecweights.reading.layout.grid import FIRST_ROWS, Grid, is_blank
-from ecweights.reading.numbers import are_numbers, looks_like_number, without_marks
+from ecweights.reading.numbers import are_mostly_numbers, are_numbers, looks_like_number, without_marks
 
 _SUMMARY = re.compile(r"((grand |sub-?)?totals?|overall|sum|summe|gesamt|mean|average|median)( \(.*\))?:?", re.I)
 # Max is also a name, SD a response and Q1 an ID.
@@ -19,26 +19,46 @@ _MAYBE_SUMMARY = re.compile(
     re.I,
 )
 _FEWEST_ADDED = 3
+_NUMERIC_SHARE = 0.9  # A column of measurements can have a few stray words.
+_MOST_SUMMARIES_SHARE = 0.1  # A label that is commoner than this is a category.
+_SUM_TOLERANCE = 1e-4  # Relative: the terms may have been rounded after they were added.
+_ROUNDING_ERROR = 0.5001  # Half of the last digit shown, and a little for binary fractions.
+_FLOAT_ERROR = 1e-12
 
 
 def summary_rows(grid: Grid) -> Flags:
-    """Anywhere among IDs or numbers. Among words "Total" may be a kind of surgery, so there only at the end."""
-    labels = next(column.cells for column in grid.columns if not is_blank(column))
-    usual = [cell for cell in labels[:FIRST_ROWS].to_pylist() if cell and not _is_label(cell)]
-    ids, numbers = {cell for cell in usual if re.search(r"\d", cell)}, list(filter(looks_like_number, usual))
-    among_words = 2 * len(ids) <= len(usual) and 10 * len(numbers) <= 9 * len(usual)
+    """The rows of totals and statistics.
 
+    They may be anywhere among IDs or numbers. Among words "Total" may be a kind of surgery, so there only at the end.
+    """
+    labels = next(column.cells for column in grid.columns if not is_blank(column))
     found = np.zeros(len(labels), dtype=bool)
-    for row in [*([] if among_words else _labelled_anywhere(labels)), *_at_end(grid, labels, among_words)]:
+    if _are_words(labels):
+        found[list(_at_end(grid, labels, among_words=True))] = True
+        return found
+    for row in [*_labelled_anywhere(labels), *_at_end(grid, labels, among_words=False)]:
         found[row] = True
-        for neighbours in (range(row + 1, len(labels)), range(row - 1, -1, -1)):
-            for other in neighbours:
-                text = labels[other].as_py()
-                is_statistic = _MAYBE_SUMMARY.fullmatch(text) or (other > row and re.fullmatch(r"\D{3,}", text))
-                if among_words or found[other] or not is_statistic:
-                    break
-                found[other] = True
+        _mark_neighbours(found, labels, row)
     return found
+
+
+def _are_words(labels: pa.ChunkedArray) -> bool:
+    """Whether the patients' first cells are neither identifiers nor numbers."""
+    usual = [cell for cell in labels[:FIRST_ROWS].to_pylist() if cell and not _is_label(cell)]
+    identifiers = {cell for cell in usual if re.search(r"\d", cell)}
+    numbers = sum(map(looks_like_number, usual))
+    return len(identifiers) <= len(usual) / 2 and numbers <= _NUMERIC_SHARE * len(usual)
+
+
+def _mark_neighbours(found: Flags, labels: pa.ChunkedArray, row: int) -> None:
+    """Mark the other statistics, such as SD, that adjoin a summary row. Below it, any word counts as one."""
+    for neighbours in (range(row + 1, len(labels)), range(row - 1, -1, -1)):
+        for other in neighbours:
+            text = labels[other].as_py()
+            is_statistic = _MAYBE_SUMMARY.fullmatch(text) or (other > row and re.fullmatch(r"\D{3,}", text))
+            if found[other] or not is_statistic:
+                break
+            found[other] = True
 
 
 def _is_label(cell: str) -> bool:
@@ -50,7 +70,7 @@ def _labelled_anywhere(labels: pa.ChunkedArray) -> list[int]:
     worded = np.flatnonzero(pc.invert(pc.ascii_is_decimal(pc.utf8_slice_codeunits(labels, -1))).to_numpy())
     is_summary = pc.match_substring_regex(labels.take(worded), f"^(?:{_SUMMARY.pattern})$", ignore_case=True)
     rows = worded[is_summary.to_numpy()]
-    return [] if len(rows) > max(FIRST_ROWS, len(labels) // 10) else list(rows)
+    return [] if len(rows) > max(FIRST_ROWS, _MOST_SUMMARIES_SHARE * len(labels)) else list(rows)
 
 
 def _at_end(grid: Grid, labels: pa.ChunkedArray, among_words: bool) -> range:
@@ -58,20 +78,24 @@ def _at_end(grid: Grid, labels: pa.ChunkedArray, among_words: bool) -> range:
     start = end = len(grid.lines)
     for index in range(end - 1, max(0, end - FIRST_ROWS), -1):
         (column, text), *rest = ((place, cell) for place, cell in enumerate(grid.row(index)) if cell)
-        above = [cell for cell in grid.columns[column].cells[: min(index, FIRST_ROWS)].to_pylist() if cell]
-        under_numbers = 2 * sum(map(looks_like_number, above)) > len(above)
         if not _is_label(text):
             label = labels[index].as_py()
             if re.search(r"\d", label) or not _is_calculated(grid, index, label, among_words):
                 break
             start = index
-        elif grid.occurs_above(column, index) or not (
-            under_numbers or all(looks_like_number(cell) for _, cell in rest)
-        ):
+            continue
+        under_numbers = _is_under_numbers(grid, column, index)
+        before_numbers = all(looks_like_number(cell) for _, cell in rest)
+        if grid.occurs_above(column, index) or not (under_numbers or before_numbers):
             break
-        elif _SUMMARY.fullmatch(text) or under_numbers or grid.is_set_apart(index):
+        if _SUMMARY.fullmatch(text) or under_numbers or grid.follows_skipped_line(index):
             start = index
     return range(start, end)
+
+
+def _is_under_numbers(grid: Grid, column: int, index: int) -> bool:
+    above = grid.columns[column].cells[: min(index, FIRST_ROWS)].to_pylist()
+    return are_mostly_numbers([cell for cell in above if cell])
 
 
 def _is_calculated(grid: Grid, index: int, label: str, among_words: bool) -> bool:
@@ -97,8 +121,8 @@ def _statistic(cells: pa.ChunkedArray, mark: str) -> Literal["sum", "mean", "tri
     values = plain.cast(pa.float64()).to_numpy()
     above, last, decimals = values[:-1], values[-1], len(plain[-1].as_py().partition(".")[2])
     with np.errstate(over="ignore", invalid="ignore"):
-        if np.isclose(above.sum(), last, rtol=1e-4):
+        if np.isclose(above.sum(), last, rtol=_SUM_TOLERANCE):
             return "sum" if (above > 0).sum() >= _FEWEST_ADDED else "trivial"
-        if abs(above.mean() - last) <= 0.5001 * 10.0**-decimals + 1e-12 * abs(last):
+        if abs(above.mean() - last) <= _ROUNDING_ERROR * 10.0**-decimals + _FLOAT_ERROR * abs(last):
             return "mean" if decimals and last not in above else "trivial"
     return None

@@ -74,7 +74,7 @@ def _first_lines(source: Source, text: bytes) -> list[str]:
 
 
 def _has_r_row_names(header: Row, grid: Grid, first_row: str, separator: str) -> bool:
-    """R's write.table() gives its row numbers no field in the header.
+    """Whether the first column holds the row numbers of R's write.table(), which have no field in the header.
 
     A header that lacks its last name looks much the same, so the numbers must be quoted as R quotes them, or
     run from 1 in a tab-separated file whose header does not start with an identifier.

@@ -22,6 +22,12 @@ _BYTE_ORDER_MARKS = {
 }
 _SAMPLE_BYTES = 2**16
 _BLOCK_BYTES = 2**21
+_MOST_CONTROL_SHARE = 0.02  # Text has next to no control characters; random bytes have 8%.
+# In UTF-16, the zero bytes are many, and nearly all on one side of their pairs.
+_MANY_ZEROS_SHARE = 1 / 4
+_FEW_ZEROS_SHARE = 1 / 40
+_DAMAGED_UTF8_SHARE = 0.3  # A code page seldom spells valid UTF-8 by chance.
+_LONGEST_LATIN_RUN = 2  # Accented letters in a row.
 _CHOOSE = "Choose the file's encoding, or save it as UTF-8."
 
 
@@ -93,7 +99,7 @@ def _decoded_blocks(data: bytes, encoding: str) -> Iterator[str]:
 
 def _is_binary(data: bytes) -> bool:
     start = data[:_SAMPLE_BYTES]
-    return len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > 0.02 * len(start)
+    return len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > _MOST_CONTROL_SHARE * len(start)
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -103,7 +109,7 @@ def _marked_encoding(data: bytes) -> str | None:
     # Without a mark, UTF-16 shows in the zero half of each digit and separator.
     start = data[:_SAMPLE_BYTES]
     even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
+    if max(even, odd) > _MANY_ZEROS_SHARE * len(start) and min(even, odd) < _FEW_ZEROS_SHARE * len(start):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
@@ -120,7 +126,7 @@ def _guess_encoding(source: Source, data: bytes) -> str:
         raise source.refusal("is a binary file of an unknown kind, not a table", SAVE_AS)
     sample = data[max(0, line_start - _SAMPLE_BYTES) : line_start + _SAMPLE_BYTES]
     accented = re.findall(rb"[\x80-\xff]+", sample)
-    if sum(len(run) for run in accented if _is_utf8(run)) > 0.3 * sum(map(len, accented)):
+    if sum(len(run) for run in accented if _is_utf8(run)) > _DAMAGED_UTF8_SHARE * sum(map(len, accented)):
         # Damaged or mixed UTF-8: a code page would spell one category in two ways, so let decoding name the line.
         return "utf-8"
     encoding = _code_page(sample, accented)
@@ -136,8 +142,11 @@ def _is_utf8(run: bytes) -> bool:
 
 
 def _code_page(sample: bytes, accented: list[bytes]) -> str:
-    """Statistical detection errs on a few accents, so it is asked only when Western European text is implausible."""
-    in_whole_words = sum(len(run) for run in accented if len(run) > 2)
+    """The likeliest code page.
+
+    Statistical detection errs on a few accents, so it is asked only when Western European text is implausible.
+    """
+    in_whole_words = sum(len(run) for run in accented if len(run) > _LONGEST_LATIN_RUN)
     other_script = in_whole_words > sum(map(len, accented)) / 2
     if not other_script and "\ufffd" not in sample.decode("windows-1252", errors="replace"):
         return "windows-1252"

@@ -20,6 +20,7 @@ _STRING_BYTES = 50
 _BLOCK_BYTES = 2**20
 _BLOCK_BYTES_PER_COLUMN = 2**13  # Many small arrays waste memory.
 _RECORD_BYTES = 2**21
+_FEWEST_TELLING_FIELDS = 3  # With fewer, a line of prose can have as many separators as a row.
 
 
 def records(source: Source, text: bytes, separator: str) -> Iterator[tuple[int, int, list[str]]]:
@@ -55,7 +56,7 @@ def _unclosed(source: Source, line: int) -> InputError:
 
 
 def _check_quotes(source: Source, text: bytes, separator: str, grid: Grid) -> None:
-    """An unclosed quotation mark pairs with the one that opens a later cell, and so swallows the cells between."""
+    """Refuse an unclosed quotation mark. It pairs with one that opens a later cell, and swallows the cells between."""
     if b'"' not in text or not any(holds(column.cells, b'"') for column in grid.columns):
         return
     between = f"\\x{ord(separator):02x}"
@@ -72,7 +73,9 @@ def _check_quotes(source: Source, text: bytes, separator: str, grid: Grid) -> No
 def _swallowed_rows(lines: list[str], separator: str, width: int) -> bool:
     """Whether a record spans lines because of a stray quotation mark, not a line break in a cell."""
     whole_rows = sum(line.count(separator) == width - 1 for line in lines)
-    if width > 2 and whole_rows >= 2 and 2 * whole_rows > sum(bool(line.strip()) for line in lines):
+    filled_lines = sum(bool(line.strip()) for line in lines)
+    are_mostly_rows = whole_rows > 1 and whole_rows > filled_lines / 2
+    if width >= _FEWEST_TELLING_FIELDS and are_mostly_rows:
         return True
     unpadded = [re.sub(f'" +(?={re.escape(separator)}|$)', '"', line) for line in lines]
     try:
@@ -94,7 +97,7 @@ def split_body(source: Source, text: bytes, separator: str, header_end: int, wid
 
 
 def _count_lines(text: bytes) -> int:
-    """NumPy counts several times faster than `bytes.count`; blocks keep its scratch space small."""
+    """The number of lines. NumPy is several times faster than `bytes.count`; blocks keep its scratch space small."""
     codes = np.frombuffer(text, np.uint8)
     blocks = (codes[start : start + _BLOCK_BYTES] for start in range(0, len(codes), _BLOCK_BYTES))
     return sum(int(np.count_nonzero(block == ord("\n"))) for block in blocks) + (not text.endswith(b"\n"))
@@ -157,7 +160,7 @@ def _batch(rows: Iterator[list[str]]) -> Iterator[list[str]]:
 
 
 def _fit(fields: list[str], width: int) -> list[str]:
-    """Surplus fields join the last one, so that a row with anything in it never looks empty."""
+    """Exactly `width` fields. Any surplus joins the last, so that a row with anything in it never looks empty."""
     if len(fields) < width:
         return fields + [""] * (width - len(fields))
     return [*fields[: width - 1], " ".join(fields[width - 1 :])]

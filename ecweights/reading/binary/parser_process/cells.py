@@ -21,7 +21,7 @@ def packed(values: Iterable[object]) -> Packed:
 
 
 def spell(value: object) -> str:
-    """As a text file would hold it. Numbers keep every digit, and dates are ISO 8601."""
+    """The value as a text file would hold it. Numbers keep every digit, and dates are ISO 8601."""
     if isinstance(value, str):
         return value
     if value is None:

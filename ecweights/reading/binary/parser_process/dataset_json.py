@@ -25,13 +25,8 @@ def parse(data: bytes) -> Iterator[Any]:
     dataset, end = decoder.raw_decode(text, text.index("{"))
     later_rows = [decoder.decode(line) for line in text[end:].split("\n") if line.strip()]
     del text
-    if "columns" in dataset:
-        columns, rows = dataset["columns"], dataset.get("rows", []) + later_rows
-    else:
-        dataset, *others = (dataset.get("clinicalData") or dataset["referenceData"])["itemGroupData"].values()
-        if others:
-            raise RefusalError("holds several data sets", "Export the one with the patients to a file of its own.")
-        columns, rows = dataset["items"], dataset.get("itemData", []) + later_rows
+    dataset, columns, rows = _table(dataset)
+    rows = rows + later_rows
     for number, row in enumerate(rows, 1):
         if not isinstance(row, list) or len(row) != len(columns):
             raise RefusalError(f"does not have one value for each column in row {number:,}", _EXPORT)
@@ -49,6 +44,16 @@ def parse(data: bytes) -> Iterator[Any]:
             }
 
 
+def _table(document: dict[str, Any]) -> tuple[dict[str, Any], list[Any], list[Any]]:
+    """The data set, its columns and its rows. Version 1.0 nests them, and 1.1 does not."""
+    if "columns" in document:
+        return document, document["columns"], document.get("rows", [])
+    dataset, *others = (document.get("clinicalData") or document["referenceData"])["itemGroupData"].values()
+    if others:
+        raise RefusalError("holds several data sets", "Export the one with the patients to a file of its own.")
+    return dataset, dataset["items"], dataset.get("itemData", [])
+
+
 def _cells(values: list[Any], data_type: str | None) -> bytes | Packed:
     if data_type in _NUMERIC_TYPES:
         with suppress(ValueError, TypeError, OverflowError):
@@ -59,7 +64,7 @@ def _cells(values: list[Any], data_type: str | None) -> bytes | Packed:
 
 
 def _number(value: Any) -> float:
-    """The type "decimal" is written as text, in which a comma can only group thousands."""
+    """The value as a number. The type "decimal" is written as text, in which a comma can only group thousands."""
     if isinstance(value, str) and _GROUPED.fullmatch(value.strip()):
         return float(value.replace(",", ""))
     return math.nan if value in (None, "") else float(value)

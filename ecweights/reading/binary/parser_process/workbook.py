@@ -11,7 +11,7 @@ from zipfile import ZipFile
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from .cells import packed
+from .cells import Packed, packed
 
 _BATCH_CELLS = 200_000
 _BATCH_ROWS = 500
@@ -46,11 +46,11 @@ def _is_intact_ods(data: bytes) -> bool:
 
 def _parse(data: bytes, sheet: str | None, kind: str) -> Iterator[Any]:
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    worksheets = [each for each in workbook.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
-    names = [each.name for each in worksheets]
+    worksheets = [entry for entry in workbook.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
+    names = [worksheet.name for worksheet in worksheets]
     yield names
 
-    visible = [each.name for each in worksheets if each.visible == SheetVisibleEnum.Visible]
+    visible = [worksheet.name for worksheet in worksheets if worksheet.visible == SheetVisibleEnum.Visible]
     found = _first_table(workbook, visible or names if sheet is None else [sheet])
     if found is None or found.start is None or found.end is None:
         yield None
@@ -58,17 +58,22 @@ def _parse(data: bytes, sheet: str | None, kind: str) -> Iterator[Any]:
     name = found.name
     yield {"name": name, "start": found.start, "end": found.end, "merged": found.merged_cell_ranges or []}
 
-    rows = found.iter_rows()
-    while batch := list(islice(rows, max(_BATCH_ROWS, _BATCH_CELLS // found.width))):
-        columns = zip(*batch, strict=True)
-        yield [(packed(cells), bytes(type(cell) in (int, float) for cell in cells)) for cells in columns]
-    del workbook, found, rows
+    yield from _batches(found)
+    del workbook, found
     xml = _sheet_xml(ZipFile(io.BytesIO(data)), name) if kind == "xlsx" else b""
     yield {oddity: sum(1 for _ in re.finditer(pattern, xml)) for oddity, pattern in _ODDITIES.items()}
 
 
+def _batches(sheet: CalamineSheet) -> Iterator[list[tuple[Packed, bytes]]]:
+    """For some rows at a time, each column's texts and which of its cells are stored as numbers."""
+    rows = sheet.iter_rows()
+    while batch := list(islice(rows, max(_BATCH_ROWS, _BATCH_CELLS // sheet.width))):
+        columns = zip(*batch, strict=True)
+        yield [(packed(cells), bytes(type(cell) in (int, float) for cell in cells)) for cells in columns]
+
+
 def _first_table(workbook: CalamineWorkbook, candidates: list[str]) -> CalamineSheet | None:
-    """Pass over empty sheets and cover pages, which have a single row or column."""
+    """The first sheet with several rows and columns, unlike a cover page; or else the first that is not empty."""
     fallback = None
     for name in candidates:
         sheet = workbook.get_sheet_by_name(name)
