@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ecweights.present.survival.curves import curves_section
-from ecweights.present.survival.follow_up import follow_up_section, survival_in_methods
+from ecweights.present.survival.follow_up import follow_up_in_methods, follow_up_section
 from ecweights.present.survival.hazards import hazards_section
 from ecweights.present.view import EffectView
 from tests.data import results
@@ -44,7 +44,7 @@ def test_losing_the_sicker_cautions_what_borrows_from_them_until_the_fix_is_appl
     assert "can bias" in follow_up_section(view(found)).sentence
     fixed = results(*tables, REGISTRY, **finding.fix)
     assert not reached(fixed, "dependent_censoring")
-    assert "censoring weights" in " ".join(survival_in_methods(fixed))
+    assert "censoring weights" in " ".join(follow_up_in_methods(fixed))
 
 
 def test_loss_that_follows_a_harmless_covariate_is_only_noted():
