@@ -30,7 +30,7 @@ Test = Callable[[Floats], Flags]
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """`tests` tell each level's patients by their values. `estimates` has those of every level, under `level`."""
+    """The estimates within each level of a variable. `tests` tell each level's patients by their values."""
 
     variable: Variable
     tests: dict[str, Test]
@@ -54,7 +54,7 @@ class Splitter:
     @classmethod
     def of(cls, cohort: Cohort, plan: Plan, name: str) -> "Splitter":
         everyone = cohort.with_incomplete
-        if variable := next((each for each in everyone.covariates if each.name == name), None):
+        if variable := next((covariate for covariate in everyone.covariates if covariate.name == name), None):
             return cls(everyone, variable)
         assert cohort.rebuild is not None
         try:
@@ -63,21 +63,23 @@ class Splitter:
             cause = f"The patients cannot be split by {quoted(name)}. {error.cause}"
             raise InputError(cause, "Mend that, or remove it from the subgroups.", "subgroups") from None
         doubts = [
-            each for each in cautions(other.findings) if each not in cohort.findings and each.about == Basis.COVARIATES
+            doubt
+            for doubt in cautions(other.findings)
+            if doubt not in cohort.findings and doubt.about == Basis.COVARIATES
         ]
         return cls(other, other.covariates[0], tuple(doubts))
 
     def for_patients(self, cohort: Cohort) -> Variable:
-        known, wanted = (2 * each.rows + each.sizes.in_trial() for each in (self.among, cohort))
+        known, wanted = (2 * patients.rows + patients.sizes.in_trial() for patients in (self.among, cohort))
         return replace(self.variable, values=pd.Series(self.variable.values, known).reindex(wanted).to_numpy())
 
     def subgroup(self, cohort: Cohort, test: Test) -> Cohort:
-        within = cohort.where(lambda each: test(self.for_patients(each).values), "In another subgroup")
+        within = cohort.where(lambda wider: test(self.for_patients(wider).values), "In another subgroup")
         findings = map(self._as_splitter, (*within.findings, *self.doubts))
         return replace(within, findings=(*findings, *self._unplaced(cohort.with_incomplete)))
 
     def _as_splitter(self, finding: Finding) -> Finding:
-        """A split by something that treatment changed undoes the randomisation, so the trial alone is biased too."""
+        """The finding as it bears on a split. One by something that treatment changed biases the trial alone too."""
         if finding.code in _AFTER_TREATMENT and finding.question and finding.question.column == self.variable.name:
             return replace(
                 finding, remedy="If it was measured after treatment began, do not split by it.", about=Basis.TRIAL
@@ -85,7 +87,7 @@ class Splitter:
         return finding
 
     def _unplaced(self, cohort: Cohort) -> Iterator[Finding]:
-        """Even an imputed value places nobody, so each level is one of complete cases."""
+        """Cautions on the patients who are in no level. Even an imputed value places nobody."""
         lacking = cohort.sizes.among(np.isnan(self.for_patients(cohort).values))
         for group, share in enumerate(np.divide(lacking, np.maximum(cohort.sizes, 1))):
             if severity := MISSING_SHARE.severity(share):
@@ -124,8 +126,8 @@ def _levels(variable: Variable, cuts: Sequence[float]) -> Iterator[tuple[str, Te
         yield from ((f"{code:.12g}".replace("-", "−"), partial(np.equal, code)) for code in codes)
         return
     for low, high in pairwise([-np.inf, *sorted(set(cuts)), np.inf]):
-        above, up_to = (f"{each:,.12g}".replace("-", "−") for each in (low, high))
-        words = [f"over {above}"] * bool(np.isfinite(low)) + [f"up to {up_to}"] * bool(np.isfinite(high))
+        above, up_to = (f"{limit:,.12g}".replace("-", "−") for limit in (low, high))
+        words = [text for limit, text in ((low, f"over {above}"), (high, f"up to {up_to}")) if np.isfinite(limit)]
         yield ", ".join(words) or "all", partial(_is_between, low, high)
 
 
@@ -163,7 +165,7 @@ def split(
 
 
 def _estimates(results: Results, within: Cohort, plan: Plan, progress: Progress) -> pd.DataFrame:
-    """A level that cannot be analysed keeps its rows, with the reason."""
+    """One level's estimates. A level that cannot be analysed keeps its rows, with the reason."""
     try:
         nouns = ("treated patient", "concurrent control", "external control")
         for noun, before, after in zip(nouns, results.eligible.sizes, within.sizes, strict=True):
@@ -191,4 +193,4 @@ def planned_splits(results: Results, progress: Progress = no_progress) -> list[S
 def subgroup_table(splits: Sequence[Split]) -> pd.DataFrame:
     if not splits:
         return pd.DataFrame(columns=["covariate", "level", *COLUMNS, "p_interaction"])
-    return pd.concat([each.estimates for each in splits], ignore_index=True)
+    return pd.concat([split.estimates for split in splits], ignore_index=True)

@@ -137,13 +137,13 @@ def imputation_notes(results: UngradedResults) -> Iterator[Finding]:
     if results.eligible.outcome is None:
         message = "Values are imputed without the outcome, so the weights and balance will shift once it is in use."
         yield Finding("imputed_without_outcome", "note", message, about=Basis.WEIGHTS)
-    if len({*(removed := [int((~each.kept).sum()) for each in results.weighting.tables])}) > 1:
+    if len({*(removed := [int((~table.kept).sum()) for table in results.weighting.tables])}) > 1:
         message = (
             f"Each imputed table is trimmed on its own scores, which removes from {min(removed):,} to {max(removed):,} "
             "patients. Counts of patients are the first table's."
         )
         yield Finding("imputed_trimming", "note", message, about=Basis.WEIGHTS)
-    share = max((each for each in missing_shares(results).values() if each > 0), default=0)
+    share = max((part for part in missing_shares(results).values() if part > 0), default=0)
     if (enough := min(10 * int(np.ceil(share / _CHANCE_IN_SE**2 / 10)), 100)) > plan.imputations:
         message = (
             f"With {plan.imputations} imputations, another seed would move an estimate by about "

@@ -16,7 +16,7 @@ def test_a_bootstrap_interval_excludes_a_value_exactly_when_the_test_rejects_it(
     draws = np.random.default_rng(1).normal(size=replicates).round(2)
     ends = np.sort(draws)[np.r_[: replicates // 8, -(replicates // 8) : 0]]
     for null in np.unique([ends - 1e-6, ends, ends + 1e-6]):
-        measure = Measure("", "", confidence=confidence, margin=null)
+        measure = Measure("", "", "", confidence=confidence, margin=null)
         row = percentile_interval(np.zeros(1), draws, measure).row()
         assert (row["p_value"] < measure.alpha) == (not row["ci_low"] <= null <= row["ci_high"])
 

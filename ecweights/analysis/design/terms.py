@@ -54,12 +54,29 @@ def build_model(covariates: Sequence[Variable], plan: Plan, among: Flags) -> Mod
     everyone = bool(among.all())
     present = {name: covariate if everyone else covariate.take(among) for name, covariate in by_name.items()}
     _check_size(present, plan, len(among))
-    groups = {(name,): list(_columns(covariate, plan.transforms.get(name))) for name, covariate in present.items()}
+    groups: dict[tuple[str, ...], list[_Column]] = {
+        (name,): list(_columns(covariate, plan.transforms.get(name))) for name, covariate in present.items()
+    }
     dropped = [f"{quoted(present[name].label)} is constant" for (name,), columns in groups.items() if not columns]
-    for pair in sorted({tuple(sorted(pair)) for pair in plan.interactions}):
-        groups[pair] = list(_products(*(present[name] for name in pair), plan))  # type: ignore[index,call-arg,arg-type]
+    for first, second in sorted({(min(pair), max(pair)) for pair in plan.interactions}):
+        groups[first, second] = list(_products(present[first], present[second], plan))
 
-    matrix = np.ones((1 + sum(map(len, groups.values())), int(among.sum())))
+    matrix, terms, scales = _standardised(groups, int(among.sum()))
+    keep = independent_rows(matrix @ matrix.T)
+    dropped += [
+        f"{quoted(term.label)} repeats other terms" for term, kept in zip(terms, keep[1:], strict=True) if not kept
+    ]
+    matrix = matrix if keep.all() else matrix[keep]
+    if not everyone:
+        matrix, fitted = np.zeros((len(matrix), len(among))), matrix
+        matrix[:, among] = fitted
+    kept_terms = tuple(term for term, kept in zip(terms, keep[1:], strict=True) if kept)
+    return Model(Design(matrix[None]), kept_terms, scales[keep[1:]], tuple(dropped))
+
+
+def _standardised(groups: dict[tuple[str, ...], list[_Column]], patients: int) -> tuple[Floats, list[Term], Floats]:
+    """The intercept and each column with mean 0 and SD 1, the columns' terms, and the SDs that they had."""
+    matrix = np.ones((1 + sum(map(len, groups.values())), patients))
     terms: list[Term] = []
     scales = []
     for names, columns in groups.items():
@@ -70,16 +87,7 @@ def build_model(covariates: Sequence[Variable], plan: Plan, among: Flags) -> Mod
             row /= scale or 1.0
             scales.append(scale)
             terms.append(Term(names, label, 1.0 if values.dtype == bool else scale, values.dtype == bool))
-    keep = independent_rows(matrix @ matrix.T)
-    dropped += [
-        f"{quoted(term.label)} repeats other terms" for term, kept in zip(terms, keep[1:], strict=True) if not kept
-    ]
-    matrix = matrix if keep.all() else matrix[keep]
-    if not everyone:
-        matrix, fitted = np.zeros((len(matrix), len(among))), matrix
-        matrix[:, among] = fitted
-    kept_terms = tuple(term for term, kept in zip(terms, keep[1:], strict=True) if kept)
-    return Model(Design(matrix[None]), kept_terms, np.array(scales)[keep[1:]], tuple(dropped))
+    return matrix, terms, np.array(scales)
 
 
 def _check_references(covariates: dict[str, Variable], plan: Plan) -> None:

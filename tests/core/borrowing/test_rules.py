@@ -45,7 +45,7 @@ def test_the_posterior_is_that_of_numerical_integration(G, prior):
     mean = integrate.trapezoid(theta * density, theta)
 
     posterior = Posterior.of(gap(G=G), prior)
-    found = posterior.interval(Measure("", "", confidence=0.9, margin=0.1)).row()
+    found = posterior.interval(Measure("", "", "", confidence=0.9, margin=0.1)).row()
     assert posterior.agreement[0] == pytest.approx(integrate.trapezoid(agreeing, theta) / total, abs=1e-6)
     assert [found[each] for each in LIMITS] == pytest.approx([mean, *np.interp([0.05, 0.95], below, theta)], abs=1e-4)
     assert found["se"] == pytest.approx(integrate.trapezoid((theta - mean) ** 2 * density, theta) ** 0.5, abs=1e-5)
@@ -79,10 +79,10 @@ def test_the_bounded_share_is_the_shortest_and_falls_as_the_bound_grows():
 @pytest.mark.parametrize("confidence", [0.5, 0.95, 0.9999])
 def test_p_is_alpha_at_each_limit_however_far_apart_the_groups_are(rule, confidence):
     for G in 0, 0.5, -0.8, 1e4:
-        own, measure = gap(G=G, M=0.2, df=4), Measure("", "", confidence=confidence)
+        own, measure = gap(G=G, M=0.2, df=4), Measure("", "", "", confidence=confidence)
         found = rule_interval(own, measure, rule)
         for limit in found.ci_low[0], found.ci_high[0]:
-            there = rule_interval(own, Measure("", "", confidence=confidence, margin=limit), rule)
+            there = rule_interval(own, Measure("", "", "", confidence=confidence, margin=limit), rule)
             assert there.p_value[0] == pytest.approx(1 - confidence, rel=1e-6)
 
 
