@@ -23,7 +23,10 @@ def test_no_stage_reads_a_field_that_is_declared_for_a_later_one(plan, monkeypat
     def run(stage, step, *arguments):
         read.clear()
         result = step(*arguments, plan)
-        assert set() < read & set(Plan.model_fields) <= Plan.fields_up_to(stage)
+        fields = read & set(Plan.model_fields)
+        if plan.stage_key(stage) != plan.replace(borrowing=0).stage_key(stage):
+            fields.discard("borrowing")  # Whether anything is borrowed is part of this stage's key.
+        assert set() < fields <= Plan.fields_up_to(stage)
         return result
 
     cohort = run(Stage.COHORT, build_cohort, *simulated())

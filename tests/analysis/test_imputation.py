@@ -69,7 +69,7 @@ def test_draws_are_proper():
 
 def test_the_hazard_is_nelson_and_aalens_over_the_time_at_risk():
     times, events = np.array([0.0, 2, 2, 3, 5]), np.array([1.0, 1, 1, 1, 0])
-    hazard = nelson_aalen(times, events, entry=np.array([0, 0, 0, 0, 2.0]))
+    hazard = nelson_aalen(np.array([0, 0, 0, 0, 2.0]), times, events)
     assert hazard == pytest.approx([1 / 4, 1 / 4 + 2 / 3, 1 / 4 + 2 / 3, 1 / 4 + 2 / 3 + 1 / 2, 1 / 2])
 
 

@@ -30,7 +30,7 @@ def test_the_rules_equal_mices_pool():
 def test_a_pooled_interval_equals_mices_pooling_of_welchs_tests():
     """pool.scalar on each table's t.test, with the mean of their degrees of freedom."""
     fits = [fit_each([TRIAL_ONLY], Sample.of(SIZES), Continuous(SIZES, table[None]), None) for table in TABLES]
-    measure = Measure("mean_difference", "", confidence=0.9)
+    measure = Measure("mean_difference", "", "", confidence=0.9)
     row = pool_fits(fits)[TRIAL_ONLY].interval(measure, Comparison(TRIAL_ONLY)).row()
     expected = 1.845, np.sqrt(0.6407035714286), 0.414326907301, 3.275673092699, 0.040519606362
     assert list(row.values()) == pytest.approx(expected, 1e-9)

@@ -47,8 +47,8 @@ def test_a_target_is_reached_exactly_when_a_linear_programme_reaches_it():
     tilt = fit_tilt(Design(x), counts, target, None)
     expected = [linprog(0 * c, A_eq=a * c, b_eq=b).success for a, c, b in zip(x, counts, target, strict=True)]
     assert 30 < sum(expected) < 120
-    assert list(tilt.reached) == expected
-    assert Design(x).totals(tilt.weights * counts) == pytest.approx(target * tilt.reached[:, None], abs=1e-9)
+    assert list(tilt.is_feasible) == expected
+    assert Design(x).totals(tilt.weights * counts) == pytest.approx(target * tilt.is_feasible[:, None], abs=1e-9)
 
 
 def test_a_level_that_the_target_lacks_gets_no_weight():
