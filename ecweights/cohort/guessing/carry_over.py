@@ -11,16 +11,19 @@ from ecweights.cohort.rows import describe_filter
 from ecweights.cohort.sources import find_column
 from ecweights.cohort.values import levels
 from ecweights.errors import listed, quoted
-from ecweights.plan import Filter, Plan, Source, as_list
+from ecweights.kinds import KINDS, kind_of
+from ecweights.plan import DateOrder, Filter, Plan, Source, Tag, as_list
 
-_OUTCOME = (
-    *("start", "entry", "event", "event_value", "external_event_value", "horizon"),
-    *("estimator", "interval", "primary_measure", "outcome_name", "outcome_unit", "margin", "better", "bias_bound"),
+# In the order in which a message lists them. Any other setting of the endpoint follows these.
+_LISTED_FIRST = (
+    *("outcome", "start", "entry", "event", "event_value", "external_event_value", "horizon"),
+    *("estimator", "interval", "primary_measure", "outcome_name", "outcome_unit", "margin", "better"),
 )
+_ENDPOINT = tuple(dict.fromkeys([*_LISTED_FIRST, *Plan.tagged(Tag.ENDPOINT)]))
 # Each role's name on the page, and the settings that go with its column.
-_ROLES = {
-    "outcome": ("outcome", _OUTCOME),
-    "event": ("event column", ("outcome", *_OUTCOME)),
+_ROLES: dict[str, tuple[str, tuple[str, ...]]] = {
+    "outcome": ("outcome", tuple(setting for setting in _ENDPOINT if setting != "outcome")),
+    **{role: (f"{role} column", _ENDPOINT) for kind in KINDS.values() for role in kind.roles},
     "start": ("start date", ()),
     "treatment": ("treatment column", ("treated", "control")),
     "source": ("source column", ("trial",)),
@@ -39,6 +42,7 @@ _ROLE_ANSWERS: dict[str, tuple[str, Source]] = {
     "event_value": ("event", "trial"),
     "external_event_value": ("event", "external"),
 }
+_MOST_LISTED = 20
 Places = set[tuple[Source, str]]
 _IN_OUTCOME_UNITS = ("horizon", "margin", "bias_bound", "outcome_unit")
 _TITLES = _EXTERNAL | {
@@ -52,7 +56,7 @@ _TITLES = _EXTERNAL | {
 
 
 def carry_over(plan: Plan, guess: Plan, trial: pd.DataFrame, external: pd.DataFrame | None) -> tuple[Plan, list[str]]:
-    """Keeps what applies and takes the rest from `guess`. Also returns a sentence on each choice that does not apply.
+    """The plan with what still applies and the rest from `guess`, and a sentence on each choice that does not apply.
 
     A column that only the external file has lost stays in the plan, since it may be there under another name.
     """
@@ -100,15 +104,21 @@ def forget_outdated(
     ]
     # Without its confirmation or its order of dates, a doubt is raised again by itself. Other answers have defaults.
     to_check = [name for name, titles in lost.items() if titles != [_TITLES["confirmed"]]]
-    dated = {plan.outcome, plan.start, plan.entry, *(rule.column for rule in plan.filters if rule.has_dates)}
-    if redated := plan.date_order.keys() & {source for source, name in revised if name in dated}:
-        changes["date_order"] = {source: order for source, order in plan.date_order.items() if source not in redated}
+    if (date_order := _valid_date_order(plan, revised)) != plan.date_order:
+        changes["date_order"] = date_order
         sentences.append("The dates have changed with the file, so their order is asked again if it is unclear.")
     for rule in plan.filters:
         if any(name == rule.column and rule.source in ("both", source) for source, name in recoded):
             sentences.append(f"The filter {describe_filter(rule)} is kept, but its column has changed: check it.")
             to_check.append(rule.column)
     return plan.replace(**changes), sentences, to_check
+
+
+def _valid_date_order(plan: Plan, revised: Places) -> dict[Source, DateOrder]:
+    """The plan's orders of dates, for the sources whose dates are as they were."""
+    dated = {plan.outcome, plan.start, plan.entry, *(rule.column for rule in plan.filters if rule.has_dates)}
+    redated = {source for source, name in revised if name in dated}
+    return {source: order for source, order in plan.date_order.items() if source not in redated}
 
 
 def _outdated(plan: Plan, chosen: Plan, recoded: Places, revised: Places, rescaled: Places) -> list[tuple[str, str]]:
@@ -139,10 +149,15 @@ def follow_answers(pinned: Plan, before: Plan, after: Plan) -> Plan:
         kept = {key: entry for key, entry in getattr(pinned, setting).items() if key not in differing}
         changes[setting] = kept | {key: entry for key, entry in new.items() if key in differing}
     shared: tuple[str, ...] = ("source", *_ROLE_ANSWERS, *_IN_OUTCOME_UNITS)
-    if (pinned.outcome, pinned.event) != (before.outcome, before.event):
+    if (pinned.outcome, _kind_columns(pinned)) != (before.outcome, _kind_columns(before)):
         shared = ("source", "trial", "treated", "control")
     changes |= {name: getattr(after, name) for name in shared if getattr(pinned, name) == getattr(before, name)}
     return pinned.replace(**changes)
+
+
+def _kind_columns(plan: Plan) -> list[str]:
+    """The columns that make the outcome its kind, such as a time's event."""
+    return [getattr(plan, role) for role in kind_of(plan).roles]
 
 
 def _filled_in(plan: Plan, guess: Plan) -> Plan:
@@ -151,6 +166,8 @@ def _filled_in(plan: Plan, guess: Plan) -> Plan:
 
 @dataclass(eq=False)
 class _Fitting:
+    """A plan that is being fitted to new files, with a sentence on each choice that it has `dropped`."""
+
     plan: Plan
     guess: Plan
     trial: pd.DataFrame
@@ -183,7 +200,7 @@ class _Fitting:
                 # Left to stop the analysis: without its treatment column, a trial would pass for single-arm.
                 self.dropped.append(f"{gone}: choose another on the Columns page.")
                 continue
-            reset = [each.replace("_", " ") for each in companions if self._is_unlike_guess(each)]
+            reset = [setting.replace("_", " ") for setting in companions if self._is_unlike_guess(setting)]
             self._guess_again([role, *companions])
             instead = f": {quoted(guessed)} is a guess in its place" if guessed else ""
             also = f" Reset with it: {', '.join(reset)}." if reset else ""
@@ -196,10 +213,10 @@ class _Fitting:
         roles = [getattr(self.plan, role) for role in _ROLES]
         kept = [name for name in self.plan.covariates if find_column(self.trial, name) and name not in roles]
         if gone := [name for name in self.plan.covariates if name not in kept]:
-            self.dropped.append(f"No longer among the covariates, for want of a column: {listed(gone, 20)}.")
+            self.dropped.append(f"No longer among the covariates, for want of a column: {listed(gone, _MOST_LISTED)}.")
             self.plan = self.plan.with_covariates(kept)
         if gone := [name for name in self.plan.subgroups if not find_column(self.trial, name)]:
-            self.dropped.append(f"No longer among the subgroups, for want of a column: {listed(gone, 20)}.")
+            self.dropped.append(f"No longer among the subgroups, for want of a column: {listed(gone, _MOST_LISTED)}.")
             self._change(subgroups=[name for name in self.plan.subgroups if name not in gone])
 
     def fit_column_settings(self) -> None:
@@ -233,14 +250,21 @@ class _Fitting:
                 self.dropped.append(f"The {title} {listed(values)} is no longer in {quoted(column)}: choose it again.")
 
     def name_unpaired(self) -> None:
-        needed = [name for name in (self.plan.outcome, self.plan.start, self.plan.event, *self.plan.covariates) if name]
+        plan = self.plan
+        needed = filter(None, (plan.outcome, plan.start, *_kind_columns(plan), *plan.covariates))
         if absent := [name for name in needed if self._cells(name, in_trial=False) is None]:
-            self.dropped.append(f"The external file has no {listed(absent, 20)}: pair or remove on the Columns page.")
+            self.dropped.append(
+                f"The external file has no {listed(absent, _MOST_LISTED)}: pair or remove on the Columns page."
+            )
 
     def fit_filters(self) -> None:
-        """One whose values have gone stays: it leaves nobody, which is safer than quietly admitting everybody."""
-        for rule in (each for each in self.plan.filters if not self._applies(each)):
-            self.dropped.append(f"The filter {describe_filter(rule)} is dropped: its column is gone.")
+        """Drop the filters whose column is gone.
+
+        One whose values have gone stays: it leaves nobody, which is safer than quietly admitting everybody.
+        """
+        for rule in self.plan.filters:
+            if not self._applies(rule):
+                self.dropped.append(f"The filter {describe_filter(rule)} is dropped: its column is gone.")
         self._change(filters=list(filter(self._applies, self.plan.filters)))
 
     def _applies(self, rule: Filter) -> bool:
@@ -254,7 +278,7 @@ def _title(setting: str) -> str:
 
 
 def _column(plan: Plan, role: str) -> str:
-    """A yes-or-no outcome is its own event column."""
+    """The column that has this role. A yes-or-no outcome is its own event column."""
     return getattr(plan, role) or (plan.outcome if role == "event" else None) or ""
 
 

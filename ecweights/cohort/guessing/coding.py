@@ -17,7 +17,9 @@ _RESCALED = 1.5
 
 @dataclass(frozen=True)
 class Coding:
-    """`contents` is a hash of all the cells. A column has `values` if they are few, and a `size` if they are numbers.
+    """A summary of one source's column.
+
+    `contents` is a hash of all the cells. A column has `values` if they are few, and a `size` if they are numbers.
 
     Where the values are bare codes, such as 1 and 0, only a change in the `commonest` betrays that they were swapped.
     """
@@ -62,13 +64,13 @@ COLUMN_ANSWERS = (
 
 
 def codings(trial: pd.DataFrame, external: pd.DataFrame | None, plan: Plan) -> Codings:
-    """Of each column that the plan may hold an answer about, under its name in the plan."""
-    names = {plan.outcome, plan.event, plan.start, plan.entry, plan.treatment, *(rule.column for rule in plan.filters)}
+    """The coding of each column that the plan may hold an answer about, under its name in the plan."""
+    names = {*plan.outcome_columns, plan.treatment, *(rule.column for rule in plan.filters)}
     names.update(*(getattr(plan, setting) for setting in COLUMN_ANSWERS))
     found: Codings = {}
     if plan.source and (heading := find_column(trial, plan.source)):
         found["trial", plan.source] = Coding.of(heading, trial[heading])
-    for source, (frame, rows) in _sides(trial, external, plan).items():
+    for source, (frame, rows) in _source_rows(trial, external, plan).items():
         for name in filter(None, names - {plan.source}):
             paired = plan.external_columns.get(name, name) if source == "external" else name
             if heading := find_column(frame, paired):
@@ -76,10 +78,10 @@ def codings(trial: pd.DataFrame, external: pd.DataFrame | None, plan: Plan) -> C
     return found
 
 
-def _sides(
+def _source_rows(
     trial: pd.DataFrame, external: pd.DataFrame | None, plan: Plan
 ) -> dict[Source, tuple[pd.DataFrame, slice | np.ndarray]]:
-    """A combined file whose sources cannot be told apart yet stands for both."""
+    """Each source's table and rows. A combined file stands for both until its sources are known."""
     if external is not None:
         return {"trial": (trial, slice(None)), "external": (external, slice(None))}
     if plan.source and (heading := find_column(trial, plan.source)):

@@ -8,7 +8,7 @@ import pandas as pd
 from ecweights import limits
 from ecweights.cohort import names
 from ecweights.cohort.arms import is_no_arm, marks_controls, means_control
-from ecweights.cohort.guessing.timing import is_from_baseline, is_time, own_event, seems_later
+from ecweights.cohort.guessing.timing import event_ending, is_from_baseline, is_time, seems_later
 from ecweights.cohort.names import is_id_name, is_named, name_key, named
 from ecweights.cohort.sources import are_unexplained_codes, find_column, trial_values
 from ecweights.cohort.values import dates, levels
@@ -18,6 +18,8 @@ MOST_ARMS = 12
 _MOST_COVARIATES = 20
 _LEAST_FILLED = 0.8  # A guessed covariate must not cost many patients.
 _NEARLY_CONSTANT = 0.98
+_MOST_UNNAMED_ARMS, _LARGEST_ARM_SHARE = 4, 0.9  # For a column to pass for the arms by its contents alone.
+_CELLS_SAMPLED = 500
 _SOURCE = r"z|source|data_?source|cohort|study(id)?|dataset|origin|(in_)?trial|rct"
 _START = r".*(start|beg[aiu]n|rand|enrol|index|entry|trtsdt).*"
 _END = r"adt|(.*_)?(end|stop|exit|last|follow|fu_).*"
@@ -53,7 +55,7 @@ def trial_rows(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
 
 
 def guess_treated(arms: list[str], column: str | None = None) -> str | None:
-    """Only when the names settle it: a wrong guess would reverse every effect."""
+    """The treated arm, only when the names settle it: a wrong guess would reverse every effect."""
     if marks_controls(column or "") and levels.is_yes_no(arms):
         return next(iter(levels.among(arms, [0])), None)
     active = [arm for arm in arms if not (means_control(arm) or is_no_arm(arm))]
@@ -61,7 +63,7 @@ def guess_treated(arms: list[str], column: str | None = None) -> str | None:
 
 
 def guess_control(arms: list[str]) -> str | None:
-    """Needed only where there is a choice."""
+    """The control arm, which is needed only where there is a choice."""
     controls = list(filter(means_control, arms))
     return controls[0] if len(controls) == 1 and sum(not is_no_arm(arm) for arm in arms) > 2 else None
 
@@ -70,8 +72,12 @@ def possible_arms(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> lis
     """Under any name: the columns with a few values in the trial, and at most one outside it."""
     trial = trial_rows(rct, plan)
     external = rct.drop(trial.index) if ec is None else ec
-    free = [name for name in rct.columns if name not in (plan.outcome, plan.event, plan.source)]
-    varied = (name for name in free if len(values_of(trial, name, 4)) > 1 and _commonest_share(trial[name]) < 0.9)
+    free = [name for name in rct.columns if name not in (*plan.outcome_columns, plan.source)]
+    varied = (
+        name
+        for name in free
+        if len(values_of(trial, name, _MOST_UNNAMED_ARMS)) > 1 and _commonest_share(trial[name]) < _LARGEST_ARM_SHARE
+    )
     return [name for name in varied if len(values_of(external, name)) < 2]
 
 
@@ -94,7 +100,7 @@ def guess_event(rct: pd.DataFrame, time: str) -> str | None:
     if not (is_time(time) or dates.looks_like_dates(rct[time])):
         return None
     others = [name for name in rct.columns if name != time]
-    return own_event(time, _times(rct, others), _events(rct, others))
+    return event_ending(time, _times(rct, others), _events(rct, others))
 
 
 def possible_covariates(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> list[str]:
@@ -105,7 +111,7 @@ def possible_covariates(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) 
 
 
 def _free(rct: pd.DataFrame, plan: Plan) -> list[str]:
-    taken = (plan.source, plan.treatment, plan.patient_id, plan.outcome, plan.event, plan.start, plan.entry)
+    taken = (plan.source, plan.treatment, plan.patient_id, *plan.outcome_columns)
     return [name for name in rct.columns if name not in taken and not is_id_name(name)]
 
 
@@ -117,7 +123,7 @@ def _with_source(plan: Plan, both: pd.DataFrame) -> Plan:
 
 
 def _with_arms(plan: Plan, trial: pd.DataFrame) -> Plan:
-    """A column with one arm is no guess: that a trial has no controls is for the user to say."""
+    """The plan with its arms. One arm is no guess: that a trial has no controls is for the user to say."""
     for name in named(names.ARM, trial.columns):
         arms = values_of(trial, name)
         if sum(not is_no_arm(arm) for arm in arms) > 1:
@@ -128,22 +134,34 @@ def _with_arms(plan: Plan, trial: pd.DataFrame) -> Plan:
 def _with_outcome(plan: Plan, rct: pd.DataFrame) -> Plan:
     free = [name for name in _free(rct, plan) if not is_from_baseline(name)]
     times, events = _times(rct, free), _events(rct, free)
+    if roles := _time_to_event(rct, times, events):
+        return plan.replace(**roles)
+    # Without its time, an event is not the outcome that the file was made for.
+    if any(name_key(time) != "aval" for time in times):
+        free = [name for name in free if name not in (*times, *events)]
+    return plan.replace(outcome=_single_outcome(rct, free))
+
+
+def _time_to_event(rct: pd.DataFrame, times: list[str], events: list[str]) -> dict[str, str]:
+    """The columns of a time and its event, or of two dates and an event, by role. Empty if the names leave a doubt."""
     # A time that shares its name with an event is the surer guess.
     for time in sorted(times, key=lambda time: not any(names.belong_together(time, event) for event in events)):
-        if event := own_event(time, times, events):
-            return plan.replace(outcome=time, event=event)
+        if event := event_ending(time, times, events):
+            return {"outcome": time, "event": event}
     if events and not times:
         starts, ends = (_dates(rct, pattern) for pattern in (_START, _END))
-        if starts and ends and starts[0] != ends[0] and (event := own_event(ends[0], [], events)):
-            return plan.replace(start=starts[0], outcome=ends[0], event=event)
-    # Without its time, an event is not the outcome that the file was made for.
-    is_timed = any(name_key(time) != "aval" for time in times)
-    untimed = [name for name in free if not (is_timed and name in (*times, *events))]
-    candidates = [name for name in untimed if _is_numeric(rct[name]) or values_of(rct, name)]
+        if starts and ends and starts[0] != ends[0] and (event := event_ending(ends[0], [], events)):
+            return {"start": starts[0], "outcome": ends[0], "event": event}
+    return {}
+
+
+def _single_outcome(rct: pd.DataFrame, columns: list[str]) -> str | None:
+    """The column with the surest name for an outcome, unless another's is as sure."""
+    candidates = [name for name in columns if _is_numeric(rct[name]) or values_of(rct, name)]
     for found in (*(named(pattern, candidates) for pattern in _OUTCOMES), names.event_names(candidates)):
         if found:
-            return plan.replace(outcome=found[0] if len(found) == 1 else None)
-    return plan
+            return found[0] if len(found) == 1 else None
+    return None
 
 
 def _times(rct: pd.DataFrame, columns: Sequence[str]) -> list[str]:
@@ -164,7 +182,7 @@ def _dates(rct: pd.DataFrame, pattern: str) -> list[str]:
 
 
 def _with_covariates(plan: Plan, rct: pd.DataFrame, ec: pd.DataFrame | None) -> Plan:
-    """Only on evidence that a column is from baseline: balancing on a later one can reverse the effect."""
+    """The plan with the columns that are evidently from baseline: balancing on a later one can reverse the effect."""
     filled = [name for name in possible_covariates(rct, ec, plan) if rct[name].notna().mean() >= _LEAST_FILLED]
     columns = list(rct.columns)
     covariates = [name for name in filled if is_from_baseline(name, columns) or _is_repeated_later(name, rct)]
@@ -194,13 +212,13 @@ def _can_be_balanced(name: str, rct: pd.DataFrame, ec: pd.DataFrame | None, plan
 
 
 def _guess_patient_id(rct: pd.DataFrame) -> str | None:
-    """REDCap's comes first, under any name."""
+    """The column named as an ID. REDCap's comes first, under any name."""
     first = [name for name in named(names.ANY_ID, rct.columns[:1]) if rct[name].is_unique]
     return next(iter([*named("usubjid", rct.columns), *filter(is_id_name, rct.columns), *first]), None)
 
 
 def _is_derived(name: str, covariates: list[str]) -> bool:
-    """CDISC repeats RACE as the code RACEN, and AGE in the groups AGEGR1."""
+    """Whether it repeats another covariate, as CDISC's RACEN codes RACE and its AGEGR1 groups AGE."""
     others = [name_key(other) for other in covariates if other != name]
     if re.fullmatch(r".{3,}gr\dn?", name_key(name)):
         return any(other[:3] == name_key(name)[:3] and not re.search(r"gr\dn?$", other) for other in others)
@@ -221,7 +239,9 @@ def _narrows(name: str, rct: pd.DataFrame, ec: pd.DataFrame | None) -> bool:
 def _is_shared(name: str, rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> bool:
     """Whether the trial and the external controls have a value of this column in common."""
     trial = trial_rows(rct, plan)
-    external = ec if ec is not None else rct.drop(trial.index) if len(trial) < len(rct) else rct
+    external = ec
+    if external is None:
+        external = rct.drop(trial.index) if len(trial) < len(rct) else rct
     return bool(levels.matching(values_of(trial, name), values_of(external, name, limits.LEVELS)).any())
 
 
@@ -229,5 +249,5 @@ def _is_numeric(cells: pd.Series) -> bool:
     """Mostly numbers, though some may be text such as "<0.1"."""
     if pd.api.types.is_numeric_dtype(cells):
         return True
-    numbers = pd.to_numeric(cells.head(500).astype("str").str.replace(",", "."), errors="coerce")
+    numbers = pd.to_numeric(cells.head(_CELLS_SAMPLED).astype("str").str.replace(",", "."), errors="coerce")
     return bool(numbers.notna().mean() > 0.5)

@@ -64,7 +64,7 @@ def is_time(name: str) -> bool:
     return (names.is_follow_up(name) or is_named(_TIME, words(name))) and not is_named(_NOT_A_TIME, words(name))
 
 
-def own_event(time: str, times: Sequence[str], events: Sequence[str]) -> str | None:
+def event_ending(time: str, times: Sequence[str], events: Sequence[str]) -> str | None:
     """The one of `events` that ends `time`, or None if the names leave a doubt. `times` are the file's others."""
     if is_named("aval", time):
         return _only(names.named(names.CENSORING, events) or [event for event in events if not _subject(event)])
@@ -72,7 +72,11 @@ def own_event(time: str, times: Sequence[str], events: Sequence[str]) -> str | N
         return _only(alike)
     if alike := [event for event in events if _share_a_subject(time, event)]:
         return _only(alike)
-    others = [other for other in times if other != time]
+    return _event_by_elimination(time, [other for other in times if other != time], events)
+
+
+def _event_by_elimination(time: str, others: Sequence[str], events: Sequence[str]) -> str | None:
+    """The one event that none of the other times claims. One with a plain name, such as "status", goes first."""
     unclaimed = [event for event in events if not any(_share_a_subject(other, event) for other in others)]
     plain = [event for event in unclaimed if not _subject(event)]
     if _subject(time):

@@ -30,7 +30,9 @@ def name_columns(files: Sequence[PatientFile]) -> tuple[list[dict[str, str]], di
             holders.setdefault(name_key(name), {}).setdefault(position, name)
     names = [{name: name for name in file.frame.columns} for file in files]
     split = {}
-    for held in (each for each in holders.values() if len(each) > 1):
+    for held in holders.values():
+        if len(held) == 1:
+            continue
         first = next(iter(held.values()))
         difference = _difference([(files[position], name) for position, name in held.items()])
         for position, name in held.items():
@@ -66,7 +68,7 @@ def shuffled_columns(first: PatientFile, second: PatientFile) -> list[str]:
         keys = _keys(*values)
         if (both := (keys >= 0).all(axis=0)).sum() < _FEWEST_COMPARED:
             continue
-        counts = np.array([np.bincount(own[own >= 0], minlength=keys.max() + 1) for own in keys])
+        counts = np.array([np.bincount(row[row >= 0], minlength=keys.max() + 1) for row in keys])
         if (chance := counts[0] @ counts[1] / counts.sum(axis=1).prod()) > _NEAR_PERFECT:
             continue
         agreement = ((keys[0] == keys[1])[both].mean() - chance) / (1 - chance)
@@ -80,7 +82,7 @@ def shuffled_columns(first: PatientFile, second: PatientFile) -> list[str]:
 
 
 def disagree(first: pd.Series, second: pd.Series) -> Flags:
-    """A blank disagrees with nothing, and neither case nor how a number is stored counts."""
+    """The patients whose values differ, other than by a blank, by case or by how a number is stored."""
     both: Flags = (first.notna() & second.notna()).to_numpy()
     if _are_numbers(first, second):
         numbers = [cells.to_numpy(float, na_value=np.nan) for cells in (first, second)]

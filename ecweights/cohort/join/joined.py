@@ -11,12 +11,16 @@ from ecweights.cohort.names import name_key
 from ecweights.cohort.visits import MissedVisits
 from ecweights.errors import InputError, quoted
 from ecweights.findings import Basis, Finding, Severity
+from ecweights.kinds import kind_of
 from ecweights.plan import Plan, Source
 
 
 @dataclass(eq=False)
 class Joined:
-    """`id_columns` has an entry for each file, or none if a single table was left as it came."""
+    """One table for a source, with an account of the join.
+
+    `id_columns` has an entry for each file, or none if a single table was left as it came.
+    """
 
     source: Source
     frame: pd.DataFrame
@@ -57,7 +61,9 @@ class Joined:
         filtered = [rule.column for rule in plan.filters if rule.source in ("both", self.source)]
         if ambiguous := self._among(self.split, [*plan.columns, *filtered], plan):
             raise InputError(self.split[ambiguous[0]], "Name one of those in its place.")
-        if elsewhere := self._among(self.baseline_only, filter(None, (plan.outcome, plan.event)), plan):
+        # A start date may well be on the baseline form.
+        results = [getattr(plan, role) for role in ("outcome", *kind_of(plan).roles)]
+        if elsewhere := self._among(self.baseline_only, filter(None, results), plan):
             cause = f"Few patients or none have {quoted(elsewhere[0])} in the rows that the filters choose."
             raise InputError(cause, "Filter on the visit at which the outcome was recorded.", "filters")
         for repeats in self.repeats:
@@ -74,6 +80,6 @@ class Joined:
             "findings": tuple(self.findings),
             "later": later,
             "missed_visits": tuple(self.missed_visits),
-            "file_of": {name: position for position, own in enumerate(self.names) for name in own.values()},
+            "file_of": {name: position for position, names in enumerate(self.names) for name in names.values()},
         }
         return frame

@@ -22,8 +22,10 @@ def _name_key(name: str) -> str:
 
 
 def _trust(key: str) -> int:
-    """CDISC's USUBJID is unique where SUBJID may not be, and a bare "id" may only number the rows."""
-    return 0 if key == "usubjid" else 2 if _MAY_NUMBER_ROWS.fullmatch(key) else 1
+    """An ID's rank, the surest first. USUBJID is unique where SUBJID may not be, and "id" may only number the rows."""
+    if key == "usubjid":
+        return 0
+    return 2 if _MAY_NUMBER_ROWS.fullmatch(key) else 1
 
 
 def id_columns(frames: Sequence[pd.DataFrame], chosen: Sequence[str | None], planned: str | None) -> list[str | None]:
@@ -32,16 +34,16 @@ def id_columns(frames: Sequence[pd.DataFrame], chosen: Sequence[str | None], pla
     chosen = [name if name in frame.columns else None for name, frame in zip(chosen, frames, strict=True)]
     given = [_name_key(name) for name in (*chosen, planned) if name]
     obvious = sorted((key for key, name in columns[0].items() if is_id_name(name)), key=_trust)
-    shared = next((key for key in (*given, *obvious) if all(key in each for each in columns)), None)
+    shared = next((key for key in (*given, *obvious) if all(key in names for names in columns)), None)
 
-    def own(frame: pd.DataFrame, names: dict[str, str]) -> str | None:
+    def guessed(frame: pd.DataFrame, names: dict[str, str]) -> str | None:
         return next((names[key] for key in (shared, *given) if key in names), None) or _only_id_column(frame)
 
-    return [name or own(frame, names) for name, frame, names in zip(chosen, frames, columns, strict=True)]
+    return [name or guessed(frame, names) for name, frame, names in zip(chosen, frames, columns, strict=True)]
 
 
 def _only_id_column(frame: pd.DataFrame) -> str | None:
-    """Row numbers would match any other file's first patients, so they are never a guess."""
+    """The one column named as an ID, unless it numbers the rows: it would match any other file's first patients."""
     names = [name for name in frame.columns if is_id_name(name)]
     if len(names) != 1:
         return None
@@ -62,11 +64,11 @@ def rival_ids(frame: pd.DataFrame, key: str, partners: Sequence[pd.Series]) -> l
         return []
 
     def is_rival(name: str) -> bool:
-        own, keys, *others = number_patients([frame[name], frame[key], *partners])
-        distinct = np.unique(own[own >= 0])
+        ids, keys, *others = number_patients([frame[name], frame[key], *partners])
+        distinct = np.unique(ids[ids >= 0])
         is_fine = is_id_name(name) or len(distinct) > len(frame) / 2
         is_known = np.isin(distinct, np.concatenate(others)).sum() > _MOSTLY * len(distinct)
-        return bool(is_fine and is_known and ((own != keys) & (own >= 0)).any())
+        return bool(is_fine and is_known and ((ids != keys) & (ids >= 0)).any())
 
     return list(filter(is_rival, other_ids(frame, key, f"{PATIENT_ID}|{ANY_ID}")))
 
@@ -81,13 +83,13 @@ def site_columns(frames: Sequence[pd.DataFrame], id_columns: Sequence[str]) -> l
     if not (site := next(filter(None, restarting), None)):
         return []
     sites = []
-    for frame, name, own in zip(frames, id_columns, restarting, strict=True):
+    for frame, name, restarts_in in zip(frames, id_columns, restarting, strict=True):
         candidates = [column for column in named(CLUSTER, frame.columns) if column != name]
         alike = [column for column in candidates if _name_key(column) == _name_key(site)]
-        if not (found := alike or ([own] if own else [])):
+        if not (found := alike or ([restarts_in] if restarts_in else [])):
             return []
         # Where one file has each ID in a single site, those in several are patients who moved.
-        if not own and frame[found[0]].nunique() > 1 and frame.groupby(name)[found[0]].nunique().max() == 1:
+        if not restarts_in and frame[found[0]].nunique() > 1 and frame.groupby(name)[found[0]].nunique().max() == 1:
             return []
         sites.append(found[0])
     return sites
@@ -97,7 +99,7 @@ def within_sites(patients: list[Integers], sites: Sequence[pd.Series]) -> list[I
     """The patients numbered afresh, by site and ID together; -1 where either is blank."""
     ids, places = np.concatenate(patients), np.concatenate(number_patients(sites))
     numbers = pd.factorize(np.where((ids < 0) | (places < 0), np.nan, places * (ids.max() + 1) + ids))[0]
-    return np.split(numbers, np.cumsum([len(own) for own in patients])[:-1])
+    return np.split(numbers, np.cumsum([len(in_file) for in_file in patients])[:-1])
 
 
 def spelled(ids: pd.Series) -> pd.Series:

@@ -16,11 +16,12 @@ from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Filter
 
 _FEW_PATIENTS = 0.1  # The share who may depart from how a column is recorded for the rest.
+_MOST_LISTED = 12
 
 
 @dataclass(frozen=True, eq=False)
 class PatientFile:
-    """`patients` numbers each row's patient, of `count` in all the source's files.
+    """One of a source's files, whose `patients` numbers each row's patient, of `count` in all the source's files.
 
     `form_columns` are those by which a REDCap export names a row's event, form and instance.
     """
@@ -127,11 +128,11 @@ class Reduced:
 
 
 def reduce_rows(file: PatientFile, filters: list[tuple[str, Filter]], passing: Callable[[Filter], Flags]) -> Reduced:
-    """`filters` are the plan's filters on this file, each with the column that it reads.
+    """The file with one row a patient, as far as the plan's `filters` allow. Each comes with the column it reads.
 
     A patient with no row left stays, with blanks, so that they count among those with missing values.
     """
-    choosing = [(name, rule) for name, rule in filters if _tells_rows_apart(file, name)]
+    choosing = [(name, rule) for name, rule in filters if _varies_within_patients(file, name)]
     chosen = np.logical_and.reduce([file.every_row, *(passing(rule) for _, rule in choosing)])
     filtered = {name for name, _ in choosing}
     columns, waiting, from_other_rows, from_chosen_rows = {}, [], [], set(filtered)
@@ -157,12 +158,17 @@ def reduce_rows(file: PatientFile, filters: list[tuple[str, Filter]], passing: C
     choices = _choices(file, chosen, waiting) if waiting else {}
     rules = tuple(rule for _, rule in choosing)
     repeats = Repeats(file.name, rules, tuple(waiting), int(undecided.sum()), choices)
-    of_visits = tuple(rule for name, rule in choosing if visits.chooses_a_visit(rule, file.frame[name], file.patients))
-    missed = visits.MissedVisits(of_visits, file.first_rows(chosen) < 0, frozenset(from_chosen_rows))
+    missed = visits.MissedVisits(
+        _visit_filters(file, choosing), file.first_rows(chosen) < 0, frozenset(from_chosen_rows)
+    )
     baseline_only = [name for name in from_other_rows if file.has_several_values(name)]
     return Reduced(
         columns, chosen, repeats, list(_notes(file, chosen, repeats, from_other_rows)), missed, baseline_only
     )
+
+
+def _visit_filters(file: PatientFile, filters: list[tuple[str, Filter]]) -> tuple[Filter, ...]:
+    return tuple(rule for name, rule in filters if visits.chooses_a_visit(rule, file.frame[name], file.patients))
 
 
 def _is_recorded_once(file: PatientFile, name: str, chosen: Flags) -> bool:
@@ -186,8 +192,8 @@ def _usual_rows(file: PatientFile, name: str, filtered: set[str]) -> Flags:
     return usual & ~file.differing(name, usual & file.filled(name))[file.patients]
 
 
-def _tells_rows_apart(file: PatientFile, name: str) -> bool:
-    """A filter on any other column is about patients, and is left to the cohort.
+def _varies_within_patients(file: PatientFile, name: str) -> bool:
+    """Whether a column differs between a patient's rows. A filter on any other column is left to the cohort.
 
     A blank among values marks a kind of row in a flag such as ANL01FL, but in REDCap only that the form is elsewhere.
     """
@@ -224,6 +230,6 @@ def _notes(file: PatientFile, chosen: Flags, repeats: Repeats, from_other_rows: 
         more = f", and none for {counted(without, 'patient')}" if without else ""
         yield f"Filtering on {columns} leaves {counted(int(chosen.sum()), 'row')}{more}."
     if from_other_rows:
-        yield f"Taken from the patient's other rows: {listed(from_other_rows, 12)}."
+        yield f"Taken from the patient's other rows: {listed(from_other_rows, _MOST_LISTED)}."
     if repeats.waiting:
-        yield f"Left out, since a patient still has several values: {listed(repeats.waiting, 12)}."
+        yield f"Left out, since a patient still has several values: {listed(repeats.waiting, _MOST_LISTED)}."

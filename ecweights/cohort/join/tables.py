@@ -22,7 +22,7 @@ from ecweights.core.arrays import Flags
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Filter, Plan, Source
 
-_MANY_UNMATCHED = 0.25
+_MANY_UNMATCHED = 0.25  # The share of patients that a file may lack without a caution.
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +65,8 @@ def join_files(
 
     columns = {joined.id_columns[0]: ids}
     for file in files:
-        own, chosen = _by_patient(file, files, joined, plan)
-        columns |= {name: merged(columns[name], cells) if name in columns else cells for name, cells in own.items()}
+        added, chosen = _by_patient(file, files, joined, plan)
+        columns |= {name: merged(columns[name], cells) if name in columns else cells for name, cells in added.items()}
     joined.frame = pd.DataFrame(columns)
     if len(files) == 1:
         rows = np.where(file.first_rows(chosen) < 0, file.first_rows(file.every_row), file.first_rows(chosen))
@@ -82,7 +82,7 @@ def _file_names(frames: Sequence[pd.DataFrame], source: Source) -> list[str]:
 def _id_columns(
     frames: Sequence[pd.DataFrame], source: Source, planned: str | None, chosen: Sequence[str | None]
 ) -> list[str]:
-    """Empty if there is nothing to join."""
+    """Each file's ID column. Empty if there is nothing to join."""
     records = [redcap.record_column(frame, name or planned) for frame, name in zip(frames, chosen, strict=True)]
     if len(frames) == 1:
         return [records[0]] if records[0] else []
@@ -121,7 +121,7 @@ def _patient_files(frames: Sequence[pd.DataFrame], joined: Joined) -> tuple[list
     numbers = keys.number_patients([frame[name] for frame, name in zip(frames, joined.id_columns, strict=True)])
     if sites := joined.site_columns:
         numbers = keys.within_sites(numbers, [frame[name] for frame, name in zip(frames, sites, strict=True)])
-    count = max(int(each.max(initial=-1)) for each in numbers) + 1
+    count = max(int(patients.max(initial=-1)) for patients in numbers) + 1
     names = _file_names(frames, joined.source)
     files, ids = [], []
     for name, frame, id_column, patients in zip(names, frames, joined.id_columns, numbers, strict=True):
@@ -235,25 +235,27 @@ def _passing(file: PatientFile, files: Sequence[PatientFile], joined: Joined, pl
     scope = rule.source if plan.source and rule.source != "both" else joined.source
     passes = file.every_row
     try:
-        sides = _sides(file, files, plan, is_split=bool(plan.source) and rule.source != "both")
-        table = CohortRows(sides, plan.replace(filters=[rule.replace(source=scope)]), Log())
+        sources = _source_rows(file, files, plan, is_split=bool(plan.source) and rule.source != "both")
+        table = CohortRows(sources, plan.replace(filters=[rule.replace(source=scope)]), Log())
         apply_filters(table)
     except InputError as error:
         joined.filter_errors.append(InputError(*error.args))
     else:
-        passes[sides[scope].rows] = table.kept(scope)
+        passes[sources[scope].rows] = table.kept(scope)
     return passes
 
 
-def _sides(file: PatientFile, files: Sequence[PatientFile], plan: Plan, is_split: bool) -> dict[Source, SourceRows]:
+def _source_rows(
+    file: PatientFile, files: Sequence[PatientFile], plan: Plan, is_split: bool
+) -> dict[Source, SourceRows]:
     """The file's rows split by a source column that any file may hold, or else the whole file as either source."""
     frame = file.frame.reset_index(drop=True)
     if not is_split:
         trial = SourceRows("trial", quoted(file.name), frame, np.arange(len(frame)), {})
         return {"trial": trial, "external": replace(trial, source="external", pairs=plan.external_columns)}
-    for each in files:
-        if name := find_column(each.frame, plan.source or ""):
-            frame[name] = each.values(name, each.every_row).to_numpy()[file.patients]
+    for holder in files:
+        if name := find_column(holder.frame, plan.source or ""):
+            frame[name] = holder.values(name, holder.every_row).to_numpy()[file.patients]
     trial, external, _ = split_sources(frame, None, plan, Log())
     return {"trial": trial, "external": external}
 

@@ -20,31 +20,36 @@ _COUNTER = r"[A-Za-z]*[-_ \d]{1,9}"  # 17, P017 or 01-017, which any two studies
 
 def read_identifiers(table: CohortRows, covariates: Sequence[Variable], outcome: Outcome | None) -> pd.Series | None:
     """The IDs as text, if the plan names them. If not, an obvious ID column is still checked."""
-    name, sides = table.plan.patient_id, [table.side(source) for source in SOURCES]
-    mapped = [
-        side.cells(name, table.log) if name and (side is sides[0] or side.find(name) or name in side.pairs) else None
-        for side in sides
-    ]
-    trial, external = (_obvious_ids(side) if ids is None else ids for side, ids in zip(sides, mapped, strict=True))
-    results = [each for each in (outcome.values, outcome.events) if each is not None] if outcome else []
-    size = len(sides[0].rows)
-    for side, ids, rows, about in (
-        (sides[0], trial, slice(size), Basis.TRIAL),
-        (sides[1], external, slice(size, None), Basis.EXTERNAL),
+    name, sources = table.plan.patient_id, [table.side(source) for source in SOURCES]
+    mapped = [_planned_ids(table, rows) for rows in sources]
+    trial, external = (_obvious_ids(rows) if ids is None else ids for rows, ids in zip(sources, mapped, strict=True))
+    results = [array for array in (outcome.values, outcome.events) if array is not None] if outcome else []
+    size = len(sources[0].rows)
+    for rows, ids, patients, about in (
+        (sources[0], trial, slice(size), Basis.TRIAL),
+        (sources[1], external, slice(size, None), Basis.EXTERNAL),
     ):
-        baseline = [each.values[rows] for each in covariates]
-        check_repeats(side, ids, baseline, [each[rows] for each in results], table.plan, table.log.on(about))
+        baseline = [covariate.values[patients] for covariate in covariates]
+        check_repeats(rows, ids, baseline, [array[patients] for array in results], table.plan, table.log.on(about))
     if trial is not None and external is not None:
         _check_shared(table, trial, external, covariates)
     if not name:
         return None
-    blanks = pd.Series(np.full(len(sides[1].rows), ""), dtype="str")
+    blanks = pd.Series(np.full(len(sources[1].rows), ""), dtype="str")
     return pd.concat([blanks if ids is None else _as_text(ids) for ids in mapped], ignore_index=True).fillna("")
 
 
-def _obvious_ids(side: SourceRows) -> pd.Series | None:
-    """CDISC's USUBJID is unique across sites, where its SUBJID need not be."""
-    found = dict(side.unmapped(is_id_name))
+def _planned_ids(table: CohortRows, rows: SourceRows) -> pd.Series | None:
+    """The column that the plan names, which the external controls may lack."""
+    name = table.plan.patient_id
+    if name and (rows.source == "trial" or rows.find(name) or name in rows.pairs):
+        return rows.cells(name, table.log)
+    return None
+
+
+def _obvious_ids(rows: SourceRows) -> pd.Series | None:
+    """A column named as an ID. CDISC's USUBJID is unique across sites, where its SUBJID need not be."""
+    found = dict(rows.unmapped(is_id_name))
     return next((found[name] for name in (*named("usubjid", found), *found)), None)
 
 
@@ -56,15 +61,16 @@ def _check_shared(table: CohortRows, trial: pd.Series, external: pd.Series, cova
     if not len(candidates):
         return
     twins = pd.Index(external.iloc[candidates].tolist()).get_indexer(trial.tolist())
-    own = np.flatnonzero(twins >= 0)
-    twins = candidates[twins[own]]
+    shared = np.flatnonzero(twins >= 0)
+    twins = candidates[twins[shared]]
 
     def share_alike(others: Integers) -> float:
-        return float(np.all([each.values[own] == each.values[len(trial) + others] for each in covariates], 0).mean())
+        alike = [covariate.values[shared] == covariate.values[len(trial) + others] for covariate in covariates]
+        return float(np.all(alike, axis=0).mean())
 
     message = f"The trial and the external controls share {counted(len(candidates), 'patient ID')}."
     by_chance = share_alike((twins + len(external) // 2) % len(external))
-    if _as_text(trial.iloc[own]).str.fullmatch(_COUNTER).all() and share_alike(twins) <= (1 + by_chance) / 2:
+    if _as_text(trial.iloc[shared]).str.fullmatch(_COUNTER).all() and share_alike(twins) <= (1 + by_chance) / 2:
         table.log.note("shared_ids", f"{message} Their covariates differ, so they are taken as different people.")
     else:
         remedy = "If these are the same people, remove them from the external controls with a row filter."

@@ -15,12 +15,14 @@ from ecweights.core.arrays import CONCURRENT, TREATED, Floats, Integers
 from ecweights.core.weights.balance import area_under_curve, ranks
 from ecweights.errors import quoted
 from ecweights.findings import Answer, Basis, Finding
-from ecweights.kinds import CONTINUOUS, kind_of
+from ecweights.kinds import kind_of
 
 _FEWEST_PATIENTS, _MOST_IN_A_GROUP = 30, 1000
 _DETERMINES, _SEPARATES = 0.9, 0.975  # A correlation, and an area under the ROC curve.
 _FALSE_ALARMS = 0.002  # For all the covariates of a randomised trial together.
 _BIAS_IN_SE = 0.9  # An imbalance of z moves the effect by about z standard errors times the correlation.
+_FEWEST_PER_LEVEL, _FEWEST_PER_RESULT = 20, 10  # Patients, for a pattern not to be chance.
+_NO_SPREAD, _NO_VARIANCE = 1e-6, 1e-9  # Rounding error.
 _UNADJUSTED = ("Trial only", "Naive pooling")
 _REMEDY = "If it was measured after treatment began, remove it from the covariates."
 
@@ -30,11 +32,7 @@ def check_leakage(table: CohortRows, covariates: Sequence[Variable], outcome: Ou
     rows = np.concatenate([group[:: len(group) // _MOST_IN_A_GROUP + 1] for group in members])
     outcome, groups = outcome.take(rows), groups[rows]
     beyond_chance = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / len(covariates))
-    # A censored time says when the patient was recruited, as a date among the covariates honestly does.
-    results = [outcome.values]
-    if outcome.events is not None:
-        results = [np.where(outcome.events == 1, outcome.values, np.nan), outcome.events]
-    results = [ranks(result) for result in results]
+    results = _ranked_results(outcome)
     for covariate in covariates:
         scores = [_scores(covariate.take(rows), result) for result in results]
         correlations = [_correlation(*pair, groups) for pair in zip(scores, results, strict=True)]
@@ -46,9 +44,17 @@ def check_leakage(table: CohortRows, covariates: Sequence[Variable], outcome: Ou
             _warn_of_imbalance(table, covariate.name)
 
 
+def _ranked_results(outcome: Outcome) -> list[Floats]:
+    """The ranks of the outcome, or of the events' times and then of the events."""
+    if outcome.events is None:
+        return [ranks(outcome.values)]
+    # A censored time says when the patient was recruited, as a date among the covariates honestly does.
+    return [ranks(np.where(outcome.events == 1, outcome.values, np.nan)), ranks(outcome.events)]
+
+
 def _is_named_as_baseline(covariate: Variable, outcome: Outcome, heading: str) -> bool:
     pairs = ((covariate.name, heading), (covariate.label, outcome.label))
-    if outcome.kind is CONTINUOUS and any(names.is_baseline_of(*pair) for pair in pairs):
+    if not outcome.kind.counts_events and any(names.is_baseline_of(*pair) for pair in pairs):
         return True
     return any(names.is_named(names.BASELINE, name) for name, _ in pairs)
 
@@ -73,7 +79,7 @@ def _doubt_determining(table: CohortRows, name: str) -> None:
 
 
 def _warn_of_imbalance(table: CohortRows, name: str) -> None:
-    """The weights balance the sources and not the arms, so only an outcome model corrects for this."""
+    """Warn that the arms differ. The weights balance the sources, so only an outcome model corrects for it."""
     plan = table.plan
     message = (
         f"{quoted(name)} predicts the outcome, and differs between the trial's arms by more than chance allows. "
@@ -96,30 +102,30 @@ def _warn_of_imbalance(table: CohortRows, name: str) -> None:
 
 
 def _scores(covariate: Variable, result: Floats) -> Floats:
-    """Levels are put in the order of their results, if there are patients enough for that not to be chance."""
+    """The covariate's ranks. Levels are put in the order of their results, if there are patients enough."""
     if len(covariate.levels) <= 2:
         return ranks(covariate.values)
     by_level = pd.Series(result).groupby(covariate.values)
-    enough = np.isfinite(result).sum() >= 20 * len(covariate.levels)
+    enough = np.isfinite(result).sum() >= _FEWEST_PER_LEVEL * len(covariate.levels)
     return np.asarray(by_level.transform("mean")) if enough else np.full(len(result), np.nan)
 
 
 def _correlation(first: Floats, second: Floats, groups: Integers) -> float:
-    """Its size within the groups, so that neither the treatment's effect nor the sources' difference counts."""
+    """The absolute correlation within groups, which leaves out the treatment's effect and the sources' difference."""
     known = ~np.isnan(first + second)
     if known.sum() < _FEWEST_PATIENTS:
         return 0.0
     groups = groups[known]
     sizes = np.bincount(groups).clip(1)
-    x, y = (each[known] - (np.bincount(groups, each[known]) / sizes)[groups] for each in (first, second))
-    return float(abs(x @ y) / spread) if (spread := np.sqrt((x @ x) * (y @ y))) > 1e-6 else 0.0
+    x, y = (values[known] - (np.bincount(groups, values[known]) / sizes)[groups] for values in (first, second))
+    return float(abs(x @ y) / spread) if (spread := np.sqrt((x @ x) * (y @ y))) > _NO_SPREAD else 0.0
 
 
 def _separates(scores: Floats, result: Floats) -> bool:
-    """For a yes or no, which a measurement can settle without being closely correlated with it."""
+    """Whether the scores settle a yes or no, as they can without being closely correlated with it."""
     known = ~np.isnan(scores + result)
     values, counts = np.unique(result[known], return_counts=True)
-    if len(values) != 2 or counts.min() < 10:
+    if len(values) != 2 or counts.min() < _FEWEST_PER_RESULT:
         return False
     area = area_under_curve(scores[known], result[known] == values[1])
     return bool(max(area, 1 - area) >= _SEPARATES)
@@ -128,6 +134,6 @@ def _separates(scores: Floats, result: Floats) -> bool:
 def _imbalance(scores: Floats, groups: Integers) -> float:
     """The z of the difference between the trial's arms."""
     treated, controls = (scores[(groups == group) & ~np.isnan(scores)] for group in (TREATED, CONCURRENT))
-    if not (len(treated) and len(controls) and (variance := np.concatenate([treated, controls]).var()) > 1e-9):
+    if not (len(treated) and len(controls) and (variance := np.concatenate([treated, controls]).var()) > _NO_VARIANCE):
         return 0.0
     return float(abs(treated.mean() - controls.mean()) / np.sqrt(variance * (1 / len(treated) + 1 / len(controls))))

@@ -11,13 +11,14 @@ from ecweights.errors import counted, listed, quoted
 from ecweights.findings import Answer, Basis, Finding
 
 _MOST_CODES = 12
+_MOST_LIKELY_CODES = 6  # More whole numbers are probably a score or a count.
 _FEWEST_PATIENTS = 5
 _NEEDED_BY = {"trial": ("ATI", "ATT"), "external": ("ATI", "ATEC")}
 
 
 def check_coding(column: Column) -> None:
-    """The two files may count from 0 and from 1."""
-    codes, name = few_values(column.numbers, 6), quoted(column.name)
+    """Note a number that may be a code, and ask if one file counts from 0 and the other from 1."""
+    codes, name = few_values(column.numbers, _MOST_LIKELY_CODES), quoted(column.name)
     if codes is None or (codes % 1).any():
         return
     message = f"{name} is used as a number, though its {len(codes)} values may be codes for categories."
@@ -32,14 +33,14 @@ def check_coding(column: Column) -> None:
 
 
 def check_overlap(column: Column) -> None:
-    """As a number, a code that one source lacks is balanced on average, though nobody there is like its patients."""
+    """Warn of a code that one source lacks. As a number it is balanced on average, though nobody there has it."""
     codes = few_values(column.numbers, _MOST_CODES)
     if codes is None or (codes % 1).any():
         return
     name, is_declared = quoted(column.name), column.name in column.plan.types
     counts = np.array([[(cells.numbers == code).sum() for code in codes] for cells in column])
     if not counts.all(axis=0).any() and not is_declared:
-        trial, external = (listed(map(levels.as_text, codes[each > 0])) for each in counts)
+        trial, external = (listed(map(levels.as_text, codes[count > 0])) for count in counts)
         column.parts[1].doubt(
             "codes_differ",
             f"{name} is used as a number, but is {trial} in the trial and {external} in the external controls.",
@@ -47,13 +48,14 @@ def check_overlap(column: Column) -> None:
             Answer("They are codes", "", column.plan.with_item("types", column.name, "categorical")),
         )
         return
-    for cells, own, other in zip(column, counts, counts[::-1], strict=True):
-        alone = (own > 0) & (other == 0)
-        if other.any() and (is_declared or len(codes) > 6):  # An amount between two others can be stood for.
+    for cells, count, other in zip(column, counts, counts[::-1], strict=True):
+        alone = (count > 0) & (other == 0)
+        if other.any() and (is_declared or len(codes) > _MOST_LIKELY_CODES):
+            # An amount between two others can be stood for.
             alone &= (codes < codes[other > 0].min()) | (codes > codes[other > 0].max())
-        patients = int(own[alone].sum())
+        patients = int(count[alone].sum())
         # A rare value is absent from the smaller source by chance.
-        if min(patients, patients * other.sum() / max(own.sum(), 1)) >= _FEWEST_PATIENTS:
+        if min(patients, patients * other.sum() / max(count.sum(), 1)) >= _FEWEST_PATIENTS:
             message = (
                 f"{name} is {listed(map(levels.as_text, codes[alone]))} only in {cells.side.title} "
                 f"({counted(patients, 'patient')}), so nobody in the other source can stand for them."

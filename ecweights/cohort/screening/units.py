@@ -7,6 +7,7 @@ import numpy as np
 
 from ecweights.cohort.columns import Cells, Column
 from ecweights.cohort.names import name_key
+from ecweights.cohort.screening.odd_values import thinned
 from ecweights.cohort.values import levels
 from ecweights.cohort.values.parsing import divisor_meant
 from ecweights.core.arrays import Flags, Floats
@@ -16,8 +17,34 @@ from ecweights.findings import Answer, Question
 _LARGEST = 1e50  # The square of a product of two such values is still finite.
 _FEWEST_CONTROLS = 10
 _REMEDY = "If the units differ, give the factor that converts the external values; if not, confirm a factor of 1."
-# How each unit ends a column's name, and its size. A concentration's size depends on the substance.
+_MOST_STATED_UNITS = 12
+
+# Two units within a column. Widths are standard deviations of the logarithms.
+_FEWEST_VALUES = 20
+_FEWEST_DISTINCT_IN_MINORITY, _FEWEST_DISTINCT_IN_MAJORITY = 3, 6  # Fewer are grades or doses.
+_MOST_TIED = 0.35  # The share of a measurement's values that may be equal.
+_GROUP_WIDTH_RATIO, _HUMP_WIDTH_RATIO = 3, 2  # Converting a unit leaves the width as it is.
+_SOLID_MINORITY = 8  # Fewer values may be a tail, so they must lie further out.
+_JUMP_TO_SOLID, _JUMP_TO_SPARSE = 1.4, 5  # The ratio across the empty interval.
+_JUMP_IN_WIDTHS, _HUMP_DISTANCE_IN_WIDTHS = 2.5, 4
+_BROAD_WIDTH = 0.4
+_FEWEST_DISTINCT_FOR_HUMPS, _FEWEST_IN_A_HUMP = 30, 10
+_ABSENT_HUMP = 5  # How many times rarer its values are in the other source.
+_ROUNDING = 1e-12  # So that a limit still holds its own value after log and exp.
+
+# Other units between the sources.
+_FEWEST_COMPARED = 3
+_SMALLEST_FACTOR = 1.8  # Just under that of pounds and kilograms.
+_CLEAR_FACTOR = 3.5  # This ratio of medians counts even if the quartiles overlap.
+_TAIL_FACTOR = 1.7  # Of the 90th centiles: a unit scales the largest values too.
+_CHANGE_FACTOR = 8  # A treatment can alter the size of a change, hence the wide margin.
+_BEYOND_CHANCE = 3  # A z.
+_FEWEST_EXPECTED_EVENTS = 5
+_EVENT_RATE_FACTOR = 2.5
+_FOLLOW_UP_FACTOR = 10  # Of the medians, where events are too few to compare rates.
+
 _LONGEST_INITIALS = 2  # A name this short, such as "d", is no unit.
+# How each unit ends a column's name, and its size. A concentration's size depends on the substance.
 _UNITS: dict[str, dict[str, tuple[str, float | None]]] = {
     "time": {
         "hours": ("h|hrs?|hours?", 1 / 24),
@@ -29,8 +56,8 @@ _UNITS: dict[str, dict[str, tuple[str, float | None]]] = {
     "weight": {"kg": ("kgs?|kilos?|kilograms?", 1), "g": ("g|grams?", 0.001), "lb": ("lbs?|pounds?", 0.45359237)},
     "length": {"mm": ("mm", 0.1), "cm": ("cm", 1), "m": ("m|met(re|er)s?", 100), "inches": ("in|inch(es)?", 2.54)},
     "concentration": {
-        each: (re.sub("(?<=mol)/l$", "( ?l)?", each).replace("/", " ?").replace("µ", "[uμ]"), None)
-        for each in ("mg/dl", "mg/l", "g/dl", "g/l", "mmol/l", "µmol/l", "mmol/mol")
+        unit: (re.sub("(?<=mol)/l$", "( ?l)?", unit).replace("/", " ?").replace("µ", "[uμ]"), None)
+        for unit in ("mg/dl", "mg/l", "g/dl", "g/l", "mmol/l", "µmol/l", "mmol/mol")
     }
     | {"%": ("pct|percent|%", None)},
     "temperature": {"°C": ("c|degc|celsius", None), "°F": ("f|degf|fahrenheit", None)},
@@ -38,6 +65,7 @@ _UNITS: dict[str, dict[str, tuple[str, float | None]]] = {
 
 
 def check_conversion(column: Column) -> None:
+    """Refuse infinite values, and note the factor that converted the external ones."""
     factor = column.plan.external_factors.get(column.name, 1)
     for cells in column:
         if (endless := np.abs(cells.numbers) > _LARGEST).any():
@@ -51,7 +79,7 @@ def check_conversion(column: Column) -> None:
 
 
 def ask_for_factor(column: Column, trial: str, external: str, factor: float | None = None) -> None:
-    """For files that say what their units are."""
+    """Ask how to convert the external values, for files that say what their units are."""
     plan, name = column.plan, column.name
     message = (
         f"{quoted(name)} is in {quoted(trial)} in the trial but {quoted(external)} in {column.parts[1].side.title}"
@@ -73,12 +101,15 @@ def ask_for_factor(column: Column, trial: str, external: str, factor: float | No
 
 
 def check_units(column: Column, controls: Flags | None = None, events: Floats | None = None) -> None:
-    """An outcome is compared on the trial's `controls`, since a large effect would pass for other units."""
+    """Ask about mixed or differing units.
+
+    An outcome is compared on the trial's `controls`, since a large effect would pass for other units.
+    """
     stated = [_stated_units(cells) for cells in column]
     _check_mixtures(column, stated)
     if len(column.parts) < 2:
         return
-    if all(len(each) == 1 for each in stated) and not _are_one_unit(stated[0][0], stated[1][0]):
+    if all(len(units) == 1 for units in stated) and not _are_one_unit(stated[0][0], stated[1][0]):
         ask_for_factor(column, stated[0][0], stated[1][0])
     elif named := _units_in_names(*(cells.heading for cells in column)):
         ask_for_factor(column, *named)
@@ -87,16 +118,16 @@ def check_units(column: Column, controls: Flags | None = None, events: Floats | 
 
 
 def _stated_units(cells: Cells) -> list[str]:
-    """From a column beside it, such as AVALU or weight_unit."""
+    """The distinct units in a column beside this one, such as AVALU or weight_unit."""
     pattern = rf"{re.escape(name_key(cells.heading))}(u|_?units?|_uom)"
     for _, found in cells.side.unmapped(lambda name: re.fullmatch(pattern, name_key(name))):
-        values = levels.distinct_values(found[~np.isnan(cells.numbers)], 12) or []
-        return [each for at, each in enumerate(values) if not any(_are_one_unit(each, one) for one in values[:at])]
+        values = levels.distinct_values(found[~np.isnan(cells.numbers)], _MOST_STATED_UNITS) or []
+        return [unit for at, unit in enumerate(values) if not any(_are_one_unit(unit, one) for one in values[:at])]
     return []
 
 
 def _named_units(name: str) -> dict[str, str]:
-    """By kind of quantity. The 12 weeks of "score_12_weeks" are a visit, not a unit."""
+    """The units in a name, by kind of quantity. The 12 weeks of "score_12_weeks" are a visit, not a unit."""
     words = " ".join(re.findall(r"[^\W\d_]+|\d+|%", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).casefold()))
     if re.search(r"\bper\b", words):
         return {}
@@ -127,7 +158,7 @@ def _units_in_names(trial: str, external: str) -> tuple[str, str, float | None] 
         if ours.items() & theirs.items():
             return None
         for kind in ours.keys() & theirs.keys():
-            size, other = (_UNITS[kind][each[kind]][1] for each in (ours, theirs))
+            size, other = (_UNITS[kind][units[kind]][1] for units in (ours, theirs))
             return ours[kind], theirs[kind], other / size if size and other else None
     return None
 
@@ -144,59 +175,78 @@ def _differing_parts(first: str, second: str) -> Iterator[tuple[str, str]]:
 
 
 def _sample(values: Floats) -> Floats:
-    sample = values[:: len(values) // 20_000 + 1]
+    sample = thinned(values)
     return sample[~np.isnan(sample)]
 
 
 def _check_mixtures(column: Column, stated: list[list[str]]) -> None:
     remedy = "If it mixes two units, convert one of them in the file."
     samples = [_sample(cells.numbers) for cells in column]
-    for cells, units, own, other in zip(column, stated, samples, samples[::-1], strict=True):
+    for cells, units, sample, other in zip(column, stated, samples, samples[::-1], strict=True):
         if len(units) > 1:
             cells.doubt("mixed_units", f"{cells.where} is in {listed(units)}, by its column of units.", remedy)
-        elif gap := _gap_between_units(own, other) or _valley_between_units(own, other):
-            below, above = (int(each.sum()) for each in (cells.numbers <= gap[0], cells.numbers >= gap[1]))
+        elif edges := _jump_between_units(sample, other) or _valley_between_units(sample, other):
+            low, high = edges[0] * (1 + _ROUNDING), edges[1] * (1 - _ROUNDING)
+            below, above = int((cells.numbers <= low).sum()), int((cells.numbers >= high).sum())
             message = (
-                f"{cells.where} falls into two groups: {counted(below, 'value')} up to {rounded(gap[0])}, "
-                f"and {above:,} from {rounded(gap[1])}."
+                f"{cells.where} falls into two groups: {counted(below, 'value')} up to {rounded(low)}, "
+                f"and {above:,} from {rounded(high)}."
             )
             cells.doubt("mixed_units", message, remedy)
 
 
-def _gap_between_units(values: Floats, others: Floats) -> tuple[float, float] | None:
-    """On a log scale another unit is a shift, which leaves two groups of about one width and nothing between."""
-    if (values < 0).any() or len(logs := np.sort(np.log(values[values > 0]))) < 20:
+def _jump_between_units(values: Floats, others: Floats) -> tuple[float, float] | None:
+    """The values on either side of an empty interval that seems to part two units, if there is one.
+
+    On a log scale another unit is a shift, which leaves two groups of about one width and nothing between.
+    """
+    logs = np.sort(np.log(values[values > 0]))
+    if (values < 0).any() or len(logs) < _FEWEST_VALUES:
         return None
-    cut = 3 + int(np.argmax(np.diff(logs[2:-2])))
+    cut = 3 + int(np.argmax(np.diff(logs[2:-2])))  # The longest jump with three values or more on each side.
     few, many = sorted((logs[:cut], logs[cut:]), key=len)
-    gap, width = logs[cut] - logs[cut - 1], many.std()
-    counts = np.unique(many, return_counts=True)[1]
-    is_spread = len(np.unique(few)) >= 3 and len(counts) >= 6 and counts.max() < 0.35 * len(many)
-    if not (
-        is_spread and width / 3 < few.std() < 3 * width and gap > max(np.log(1.4 if len(few) >= 8 else 5), 2.5 * width)
-    ):
+    width = many.std()
+    if not (_are_measurements(few, many) and _are_as_wide(few, many, _GROUP_WIDTH_RATIO)):
+        return None
+    least_ratio = _JUMP_TO_SOLID if len(few) >= _SOLID_MINORITY else _JUMP_TO_SPARSE
+    if logs[cut] - logs[cut - 1] <= max(np.log(least_ratio), _JUMP_IN_WIDTHS * width):
         return None
     low, high = float(np.exp(logs[cut - 1])), float(np.exp(logs[cut]))
     # Broad groups that the other source has too are nature's, as the costs of outpatients and inpatients are.
-    is_natural = width > 0.4 and ((others > 0) & (others <= low)).any() and (others >= high).any()
-    return None if is_natural else (low * (1 + 1e-12), high * (1 - 1e-12))
+    is_natural = width > _BROAD_WIDTH and ((others > 0) & (others <= low)).any() and (others >= high).any()
+    return None if is_natural else (low, high)
+
+
+def _are_measurements(few: Floats, many: Floats) -> bool:
+    counts = np.unique(many, return_counts=True)[1]
+    are_varied = len(np.unique(few)) >= _FEWEST_DISTINCT_IN_MINORITY and len(counts) >= _FEWEST_DISTINCT_IN_MAJORITY
+    return bool(are_varied and counts.max() < _MOST_TIED * len(many))
+
+
+def _are_as_wide(few: Floats, many: Floats, ratio: float) -> bool:
+    return bool(many.std() / ratio < few.std() < ratio * many.std())
 
 
 def _valley_between_units(values: Floats, others: Floats) -> tuple[float, float] | None:
-    """Kilograms and pounds are too close to leave a gap. They leave two humps, of which the other source has one."""
-    if (values <= 0).any() or len(np.unique(values)) < 30 or len(others) < 20:
+    """The values on either side of a valley between two humps, of which the other source has only one.
+
+    Kilograms and pounds are too close to leave an empty interval.
+    """
+    if (values <= 0).any() or len(np.unique(values)) < _FEWEST_DISTINCT_FOR_HUMPS or len(others) < _FEWEST_VALUES:
         return None
     logs = np.sort(np.log(values))
     below, size = np.arange(1, len(logs)), len(logs)
     cut = 1 + int(np.argmax(np.cumsum(logs - logs.mean())[:-1] ** 2 / (below * (size - below))))  # Otsu's threshold.
     few, many = sorted((logs[:cut], logs[cut:]), key=len)
-    width, apart = many.std(), abs(few.mean() - many.mean())
-    if len(few) < 10 or not (width / 2 < few.std() < 2 * width and apart > max(np.log(1.8), 4 * width)):
+    if len(few) < _FEWEST_IN_A_HUMP or not _are_as_wide(few, many, _HUMP_WIDTH_RATIO):
+        return None
+    width = many.std()
+    if abs(few.mean() - many.mean()) <= max(np.log(_SMALLEST_FACTOR), _HUMP_DISTANCE_IN_WIDTHS * width):
         return None
     valley, hump = ((np.abs(logs - at) < width / 2).sum() for at in ((few.mean() + many.mean()) / 2, few.mean()))
     low, high = float(np.exp(logs[cut - 1])), float(np.exp(logs[cut]))
-    is_alone = min((others <= low).mean(), (others >= high).mean()) < len(few) / size / 5
-    return (low * (1 + 1e-12), high * (1 - 1e-12)) if is_alone and 2 * valley < hump else None
+    is_alone = min((others <= low).mean(), (others >= high).mean()) < len(few) / size / _ABSENT_HUMP
+    return (low, high) if is_alone and valley < hump / 2 else None
 
 
 def _compare_scales(column: Column, controls: Flags | None, events: Floats | None) -> None:
@@ -204,17 +254,9 @@ def _compare_scales(column: Column, controls: Flags | None, events: Floats | Non
     trial, external = (cells.numbers for cells in column)
     rows = controls if controls is not None and controls.sum() >= _FEWEST_CONTROLS else slice(None)
     samples = [_sample(trial[rows]), _sample(external)]
-    if min(map(len, samples)) < 3:
+    if min(map(len, samples)) < _FEWEST_COMPARED:
         return
-    small, large = sorted((np.percentile(each, [25, 50, 75, 90]) for each in samples), key=lambda row: row[1])
-    if small[0] > 0:
-        is_apart = large[1] >= 3.5 * small[1] or (large[1] >= 1.8 * small[1] and large[0] > small[2])
-        statistic, differ = "median", is_apart and large[3] >= 1.7 * small[3]  # A unit scales the largest values too.
-    else:
-        # A change from baseline centres near zero, so compare sizes. A treatment can alter them, hence the wide margin.
-        samples = [np.abs(sample[sample != 0]) if sample.any() else sample for sample in samples]
-        smaller, larger = sorted(float(np.median(sample)) for sample in samples)
-        statistic, differ = "typical size", 0 < 8 * smaller <= larger
+    statistic, samples, differ = _scale_difference(samples)
     differ = differ and _differ_beyond_chance(*samples)
     if differ and events is not None:
         differ = _events_come_sooner((trial[rows], events[: len(trial)][rows]), (external, events[len(trial) :]))
@@ -233,21 +275,41 @@ def _compare_scales(column: Column, controls: Flags | None, events: Floats | Non
         column.log.note("same_units", f"{compared}. The plan confirms that the units are the same.")
 
 
+def _scale_difference(samples: list[Floats]) -> tuple[str, list[Floats], bool]:
+    """The statistic's name, the samples whose medians it is, and whether those differ as much as units do."""
+    small, large = sorted((np.percentile(sample, [25, 50, 75, 90]) for sample in samples), key=lambda row: row[1])
+    (small_lower, small_median, small_upper, small_tail), (large_lower, large_median, _, large_tail) = small, large
+    if small_lower > 0:
+        least_factor = _SMALLEST_FACTOR if large_lower > small_upper else _CLEAR_FACTOR
+        differ = large_median >= least_factor * small_median and large_tail >= _TAIL_FACTOR * small_tail
+        return "median", samples, bool(differ)
+    # A change from baseline centres near zero, so compare sizes.
+    sizes = [np.abs(sample[sample != 0]) if sample.any() else sample for sample in samples]
+    smaller, larger = sorted(float(np.median(sample)) for sample in sizes)
+    return "typical size", sizes, 0 < _CHANGE_FACTOR * smaller <= larger
+
+
 def _differ_beyond_chance(first: Floats, second: Floats) -> bool:
-    """The medians of a few skewed costs differ severalfold by chance. This is Mann and Whitney's z."""
+    """Whether Mann and Whitney's z is large. The medians of a few skewed costs differ severalfold by chance."""
     ordered, pairs = np.sort(second), len(first) * len(second)
     below = (np.searchsorted(ordered, first, "left") + np.searchsorted(ordered, first, "right")).sum() / 2
-    return bool(below in (0, pairs) or abs(below - pairs / 2) > 3 * np.sqrt(pairs * (len(first) + len(second)) / 12))
+    return bool(
+        below in (0, pairs)
+        or abs(below - pairs / 2) > _BEYOND_CHANCE * np.sqrt(pairs * (len(first) + len(second)) / 12)
+    )
 
 
 def _events_come_sooner(*sources: tuple[Floats, Floats]) -> bool:
-    """Shorter follow-up leaves the rate of events as it is, while both sources are followed. Other units do not."""
+    """Whether the source with shorter times has the higher rate of events, while both are followed.
+
+    Other units change that rate, and shorter follow-up does not.
+    """
     (short, its_events), (long, events) = sorted(sources, key=lambda source: float(np.nanmedian(source[0])))
     end = np.nanmax(short)
     expected = np.nansum(its_events[short >= 0]) * np.nansum(np.minimum(long, end)) / (np.nansum(short) or 1)
-    if expected < 5:  # Too few events to tell.
+    if expected < _FEWEST_EXPECTED_EVENTS:
         return bool(
-            np.nanmedian(long) > 10 * np.nanmedian(short)
+            np.nanmedian(long) > _FOLLOW_UP_FACTOR * np.nanmedian(short)
             and 2 * np.nansum(its_events) / len(short) > np.nansum(events) / len(long)
         )
-    return bool(np.nansum(events[long <= end]) < expected / 2.5)
+    return bool(np.nansum(events[long <= end]) < expected / _EVENT_RATE_FACTOR)

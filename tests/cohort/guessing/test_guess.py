@@ -155,7 +155,7 @@ def test_redcap():
 
 
 def test_a_time_goes_with_the_status_of_the_same_name():
-    rct, ec = (each.assign(OS_MONTHS=each["days"] / 30, OS_STATUS=each["died"]) for each in (RCT, EC))
+    rct, ec = (frame.assign(OS_MONTHS=frame["days"] / 30, OS_STATUS=frame["died"]) for frame in (RCT, EC))
     plan = guess_plan(rct, ec)
     assert (plan.outcome, plan.event) == ("OS_MONTHS", "OS_STATUS")
 

@@ -28,7 +28,7 @@ def assert_same(found, expected=FLAT):
 
 
 def told(joined, code):
-    return [(each.severity, each.message) for each in joined.findings if each.code == code]
+    return [(finding.severity, finding.message) for finding in joined.findings if finding.code == code]
 
 
 @pytest.mark.parametrize("files", [[ADSL, VISITS], [VISITS, ADSL]], ids=["subjects first", "visits first"])
@@ -144,8 +144,8 @@ def test_a_combined_source_may_name_its_visit_in_two_ways():
 SPELLINGS = {
     "number": lambda ids: pd.Series(ids, dtype=int),
     "float": lambda ids: pd.Series(ids, dtype=float),
-    "text": lambda ids: pd.Series([f" {each}" for each in ids], dtype="str"),
-    "padded": lambda ids: pd.Series([f"{each:05}" for each in ids], dtype="str"),
+    "text": lambda ids: pd.Series([f" {patient}" for patient in ids], dtype="str"),
+    "padded": lambda ids: pd.Series([f"{patient:05}" for patient in ids], dtype="str"),
 }
 
 

@@ -59,7 +59,7 @@ def test_punctuation_makes_no_new_level(spelling):
 
 
 def test_a_sign_does_make_a_level():
-    assert_same(run(*(each.replace({"East": "ER+", "North": "ER-", "West": "ER"}) for each in (RCT, EC))))
+    assert_same(run(*(frame.replace({"East": "ER+", "North": "ER-", "West": "ER"}) for frame in (RCT, EC))))
 
 
 @pytest.mark.parametrize(
@@ -74,7 +74,7 @@ def test_a_sign_does_make_a_level():
 def test_names_that_give_other_units_come_with_their_factor(trial, external, factor):
     rct, ec = RCT.rename(columns={"weight": trial}), EC.rename(columns={"weight": external})
     plan = PLAN.replace(covariates=[trial], external_columns={trial: external})
-    (finding,) = (each for each in build_cohort(rct, ec, plan).findings if each.code == "other_units")
+    (finding,) = (finding for finding in build_cohort(rct, ec, plan).findings if finding.code == "other_units")
     assert finding.fix == {"external_factors": {trial: pytest.approx(factor)}}
     converted = ec.assign(**{external: ec[external] / factor})
     assert_same(run(rct, converted, plan, **finding.fix), run(covariates=["weight"]))
@@ -116,7 +116,7 @@ def test_codes_that_the_sources_do_not_share():
 
 @pytest.mark.parametrize(("grades", "cautioned"), [((3, 2), {"ATI", "ATT"}), ((2, 4), {"ATI", "ATEC"})])
 def test_a_code_in_one_source_cautions_the_estimands_that_need_it(grades, cautioned):
-    rct, ec = (each.assign(ecog=each.index % count) for each, count in zip((RCT, EC), grades, strict=True))
+    rct, ec = (frame.assign(ecog=frame.index % count) for frame, count in zip((RCT, EC), grades, strict=True))
     assert (
         set(run(rct, ec, covariates=["ecog"]).findings.query("code == 'code_in_one_source'")["estimand"]) == cautioned
     )
@@ -136,7 +136,7 @@ def test_levels_are_merged_in_both_sources():
         merged_levels={"site": {"East": "Coast", "West": "Coast"}},
         external_levels={"site": {"W": "West"}},
     )
-    assert_same(merged, run(*(each.replace(["East", "West"], "Coast") for each in (RCT, EC))))
+    assert_same(merged, run(*(frame.replace(["East", "West"], "Coast") for frame in (RCT, EC))))
 
 
 @pytest.mark.parametrize(
@@ -227,7 +227,7 @@ def test_units_inside_a_name_are_converted_by_the_answer(trial, external, factor
     plan = PLAN.replace(covariates=[trial], external_columns={trial: external})
     (effect,) = effects("external_factors", rct, ec, plan)
     assert f"becomes {EC['weight'].median():.4g}" in effect
-    (fix,) = (each.fix for each in build_cohort(rct, ec, plan).findings if each.fix)
+    (fix,) = (finding.fix for finding in build_cohort(rct, ec, plan).findings if finding.fix)
     assert_same(run(rct, ec, plan, **fix), run(covariates=["weight"]))
 
 

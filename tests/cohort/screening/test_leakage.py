@@ -47,7 +47,7 @@ def test_a_predictor_that_treatment_has_moved():
 def test_the_remedy_for_determining_the_outcome_is_removal():
     rct, ec = adding(lambda frame: frame["fev1"] + noise(frame, 0.1))
     plan = PLAN.replace(covariates=[*PLAN.covariates, "extra"], transforms={"extra": "square"})
-    (finding,) = (each for each in build_cohort(rct, ec, plan).findings if each.fix)
+    (finding,) = (finding for finding in build_cohort(rct, ec, plan).findings if finding.fix)
     assert_same(run(rct, ec, plan, **finding.fix))
 
 
