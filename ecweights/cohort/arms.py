@@ -17,6 +17,7 @@ from ecweights.findings import Basis, Question
 from ecweights.plan import Plan, Value, as_list
 
 OTHER_ARM = 3
+_MOST_UNCHOSEN_ARMS = 4  # A column with more values is unlikely to be an arm that was overlooked.
 _VAGUE_NAMES = ("a", "group")
 _NO_ARM = (
     r".*(scr(ee)?n|runin).*fail.*|failed(at)?(scr(ee)?n|runin).*|screenedout|sf|nottrt|unplan.*"
@@ -61,7 +62,7 @@ def assign_arms(table: CohortRows) -> tuple[Integers, ArmNames]:
         raise InputError(cause, "Check the value that marks trial patients, and the treatment column.", "trial")
     treated, control = _choose_arms(name, arms, plan, table.log)
     blank = np.zeros_like(eligible)
-    # Apart, so that a filtered-out "Screen failure" does not stop Y and Yes from being one arm.
+    # Separately, so that a filtered-out "Screen failure" does not stop Y and Yes from being one arm.
     for rows in (np.flatnonzero(eligible), np.flatnonzero(~eligible)):
         is_treated, blank[rows] = levels.cells_among(cells.values.iloc[rows], treated)
         is_control = levels.cells_among(cells.values.iloc[rows], control)[0]
@@ -81,13 +82,13 @@ def assign_arms(table: CohortRows) -> tuple[Integers, ArmNames]:
 
 
 def means_control(arm: str) -> bool:
-    """The whole label must say so: "Drug + standard care" and "Tight glucose control" are treatments."""
+    """Whether the whole label names a control. "Drug + standard care" and "Tight glucose control" do not."""
     words = set(re.findall(r"[^\W_]+", arm.casefold())) - _FILLER_WORDS
     return bool(words) and words <= _CONTROL_WORDS
 
 
 def marks_controls(column: str) -> bool:
-    """In a column named "placebo" or "is_control", 1 is not the treatment."""
+    """Whether a column's name, such as "placebo" or "is_control", says that 1 is not the treatment."""
     name = re.sub(r"^(is|got|on|received)_|_?(fl|flag|yn)$", "", names.name_key(column))
     return len(name) > 2 and means_control(name)
 
@@ -97,9 +98,9 @@ def _is_arm_name(name: str) -> bool:
 
 
 def _check_single_arm(table: CohortRows) -> None:
-    """The files may record treatment although no column is chosen for it."""
+    """Looks for treatment that the files record although no column is chosen for it."""
     for name, typed in table.side("trial").unmapped(_is_arm_name):
-        values = [] if name in table.plan.covariates else levels.distinct_values(typed, 4) or []
+        values = [] if name in table.plan.covariates else levels.distinct_values(typed, _MOST_UNCHOSEN_ARMS) or []
         if len(values) > 1:
             remedy = "If these are arms, choose it as the treatment column."
             table.log.warn("arms_ignored", f"{quoted(name)} holds {listed(values)}.", remedy)
@@ -122,15 +123,16 @@ def _look_for_treated(table: CohortRows, treated: list[str], remedy: str, questi
 
 
 def is_no_arm(value: str) -> bool:
-    """Screen failures and the like, whom CDISC lists among the arms."""
+    """Whether a value marks screen failures or the like, whom CDISC lists among the arms."""
     return bool(re.fullmatch(_NO_ARM, levels.key(value))) or (levels.is_unknown(value) and len(value) > 2)
 
 
 def _choose_arms(column: str, values: list[str], plan: Plan, log: Log) -> tuple[list[str], list[str]]:
+    """The column's values that mean treated, and those that mean control."""
     holds = f"The treatment column {quoted(column)} holds {listed(values) or 'only blanks'}"
 
     def pick(wanted: list[Value], candidates: list[str], role: str) -> list[str]:
-        if absent := [each for each in wanted if not levels.among(candidates, [each])]:
+        if absent := [arm for arm in wanted if not levels.among(candidates, [arm])]:
             problem = (
                 f"{listed(absent)} is in both arms"
                 if levels.among(values, absent)
@@ -139,14 +141,10 @@ def _choose_arms(column: str, values: list[str], plan: Plan, log: Log) -> tuple[
             raise InputError(f"{holds}: {problem}.", f"Choose the {role} arm.", role)
         return levels.among(candidates, wanted)
 
-    if plan.treated is not None:
+    if plan.treated is None:
+        treated = _assume_treated(column, values, holds, log)
+    else:
         treated = pick(as_list(plan.treated), values, "treated")
-    elif len(treated := levels.among(values, [1, "true", "yes"])) != 1:
-        raise InputError(f"{holds}: it is not clear which is treated.", "Choose the treated arm.", "treated")
-    elif marks_controls(column) or not levels.is_yes_no(value for value in values if not is_no_arm(value)):
-        though = ", though the column's name suggests the controls" * marks_controls(column)
-        message = f"{holds}. {listed(treated)} is taken as the treated arm{though}."
-        log.warn("treated_assumed", message, "Choose the treated arm.")
     others = [value for value in values if value not in treated]
     if plan.control is not None:
         return treated, pick(as_list(plan.control), others, "control")
@@ -160,7 +158,20 @@ def _choose_arms(column: str, values: list[str], plan: Plan, log: Log) -> tuple[
     return treated, others
 
 
+def _assume_treated(column: str, values: list[str], holds: str, log: Log) -> list[str]:
+    """The value 1, true or yes, for a plan that does not say which arm is treated."""
+    treated = levels.among(values, [1, "true", "yes"])
+    if len(treated) != 1:
+        raise InputError(f"{holds}: it is not clear which is treated.", "Choose the treated arm.", "treated")
+    if marks_controls(column) or not levels.is_yes_no(value for value in values if not is_no_arm(value)):
+        though = ", though the column's name suggests the controls" if marks_controls(column) else ""
+        message = f"{holds}. {listed(treated)} is taken as the treated arm{though}."
+        log.warn("treated_assumed", message, "Choose the treated arm.")
+    return treated
+
+
 def _treated_externals(cells: Cells, arms: list[str], control: list[str], plan: Plan) -> Flags:
+    """Which external patients had one of the trial's active treatments."""
     name, log, typed = cells.name, cells.log, levels.encode(cells.typed)[1]
     codes, texts = levels.encode(cells.values)
     is_active = levels.matching(texts, [arm for arm in arms if arm not in control and not is_no_arm(arm)])

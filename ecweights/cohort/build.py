@@ -1,6 +1,6 @@
 """Two tables and a plan become the patients to analyse."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -21,7 +21,10 @@ from ecweights.cohort.variables import Variable, read_covariate
 from ecweights.core.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Flags, Floats, Integers, Sizes
 from ecweights.errors import InputError, counted, quoted
 from ecweights.findings import Basis, Finding
+from ecweights.kinds import kind_of
 from ecweights.plan import Plan
+
+_FEWEST_IN_A_GROUP = 2  # One patient has no variance.
 
 
 class Incomplete(NamedTuple):
@@ -63,29 +66,27 @@ class Cohort:
     def incomplete(self) -> Incomplete:
         everyone = self.with_incomplete
         sizes, outcome = everyone.sizes, everyone.outcome
-        nobody = np.zeros(sizes.total, dtype=bool)
-        no_outcome, no_covariate = (
-            np.logical_or.reduce([nobody, *(np.isnan(values) for values in arrays if values is not None)])
-            for arrays in (_arrays(outcome), [each.values for each in everyone.covariates])
-        )
+        no_outcome = _lacking_any(outcome.arrays().values() if outcome else (), sizes)
+        no_covariate = _lacking_any((covariate.values for covariate in everyone.covariates), sizes)
         return Incomplete(sizes, sizes.among(no_outcome), sizes.among(no_covariate & ~no_outcome))
 
     def keeping(self, keep: Flags, reason: str, cause: Cause = "trimmed") -> "Cohort":
+        """The patients whom `keep` marks, with the others recorded as excluded for `reason`."""
         if keep.all():
             return self
         if wider := self._wider:
-            staying = np.logical_or.reduce([np.isnan(each.values) for each in wider.covariates])
+            staying = _lacking_any((covariate.values for covariate in wider.covariates), wider.sizes)
             staying[~staying] = keep
             wider = wider.keeping(staying, reason, cause)
         return replace(self._without({reason: ~keep}, cause), _wider=wider)
 
     def where(self, belongs: Callable[["Cohort"], Flags], reason: str) -> "Cohort":
         """A subgroup, in which the trial alone and the incomplete patients are narrowed by the same test."""
-        wider, widest = (each and each.where(belongs, reason) for each in (self._wider, self._widest))
+        wider, widest = (cohort and cohort.where(belongs, reason) for cohort in (self._wider, self._widest))
         return replace(self._without({reason: ~belongs(self)}, "filter"), _wider=wider, _widest=widest)
 
     def _without(self, reasons: dict[str, Flags], cause: Cause) -> "Cohort":
-        """A patient is put down to the first reason that applies."""
+        """The cohort less the flagged patients. A patient is put down to the first reason that applies."""
         keep, leaving = np.ones(self.sizes.total, dtype=bool), []
         for reason, flags in reasons.items():
             if (flags & keep).any():
@@ -101,12 +102,12 @@ class Cohort:
             rows=self.rows[keep],
             identifiers=None if self.identifiers is None else self.identifiers[keep],
             exclusions=(*self.exclusions, *leaving),
-            findings=(*self.findings, *(each.finding() for each in leaving)),
+            findings=(*self.findings, *(exclusion.finding() for exclusion in leaving)),
         )
 
 
 def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Log | None = None) -> Cohort:
-    """Pass a `log` to see every question that arose, even when one of them stops the build."""
+    """The patients to analyse. Pass a `log` to see every question that arose, even if one stops the build."""
     log = log or Log()
     roles.check_roles(plan)
     trial, external, unsourced = split_sources(rct, ec, plan, log)
@@ -159,22 +160,27 @@ def _exclusions(table: CohortRows, groups: Integers, unsourced: int) -> tuple[Ex
     return tuple(found)
 
 
-def _arrays(outcome: Outcome | None) -> tuple[Floats | None, ...]:
-    return (outcome.values, outcome.events, outcome.entries) if outcome else (None, None, None)
+def _lacking_any(arrays: Iterable[Floats], sizes: Sizes) -> Flags:
+    lacking = np.zeros(sizes.total, dtype=bool)
+    for values in arrays:
+        lacking |= np.isnan(values)
+    return lacking
 
 
 def _absences(
     outcome: Outcome | None, covariates: list[Variable], plan: Plan
 ) -> tuple[dict[str, Flags], dict[str, Flags]]:
     """Who lacks each outcome column, and who lacks each covariate."""
-    columns = zip((plan.outcome, plan.event, plan.entry), _arrays(outcome), strict=True)
+    columns = outcome.by_column(plan) if outcome else {}
     return (
-        {name: np.isnan(values) for name, values in columns if name and values is not None},
+        {name: np.isnan(values) for name, values in columns.items()},
         {covariate.name: np.isnan(covariate.values) for covariate in covariates},
     )
 
 
 def _complete_cases(eligible: Cohort, required: dict[str, Flags], optional: dict[str, Flags], plan: Plan) -> Cohort:
+    """The cohort less those who lack a value that the plan neither imputes nor marks as missing."""
+
     def reason(name: str) -> str:
         either = f"{quoted(plan.start)} or " if plan.start and name == plan.outcome else ""
         return f"Missing {either}{quoted(name)}"
@@ -182,7 +188,7 @@ def _complete_cases(eligible: Cohort, required: dict[str, Flags], optional: dict
     def without(absences: dict[str, Flags]) -> Cohort:
         return eligible._without({reason(name): absent for name, absent in absences.items()}, "missing")
 
-    if plan.missing == "impute" and not plan.event:
+    if plan.missing == "impute" and kind_of(plan).can_impute:
         required = {}
     if plan.missing != "exclude":
         optional = {}
@@ -194,7 +200,7 @@ def _complete_cases(eligible: Cohort, required: dict[str, Flags], optional: dict
 
 
 def _ever_at_risk(cohort: Cohort) -> Cohort:
-    """Somebody who enters and leaves at the same time is in no risk set."""
+    """The cohort less those who enter and leave at the same time, and so are in no risk set."""
     if cohort.outcome is None or (entries := cohort.outcome.entries) is None:
         return cohort
     never = (entries > 0) & (entries >= cohort.outcome.values)
@@ -212,12 +218,12 @@ def _missingness(absences: dict[str, Flags], sizes: Sizes, plan: Plan) -> pd.Dat
 
 
 def check_sizes(sizes: Sizes, exclusions: Sequence[Exclusion]) -> None:
-    """A trial that never had controls is single-arm; one that lost them all to exclusions is a mistake."""
+    """Refuses a group that is too small. A trial may have no controls, but not lose them all to exclusions."""
     for group, (size, noun) in enumerate(zip(sizes, GROUP_NOUNS, strict=True)):
         losses = [exclusion for exclusion in exclusions if exclusion.counts[group]]
-        if size >= 2 or (noun == "concurrent controls" and not size and not losses):
+        if size >= _FEWEST_IN_A_GROUP or (noun == "concurrent controls" and not size and not losses):
             continue
-        cause = f"Too few {noun} to analyse: {counted(size, 'patient')}, and at least 2 are needed."
+        cause = f"Too few {noun} to analyse: {counted(size, 'patient')}, and at least {_FEWEST_IN_A_GROUP} are needed."
         if losses:
             worst = max(losses, key=lambda exclusion: exclusion.counts[group])
             raise InputError(f"{cause} {worst.sentence()}", "Change the choice that excludes them.")

@@ -18,6 +18,8 @@ from ecweights.errors import counted, listed, quoted
 from ecweights.findings import Answer, Severity
 from ecweights.plan import Plan, Value
 
+_SAS_ZERO = (5.3e-79, 5.5e-79)  # Some readers of SAS transport files turn 0 into a number between these.
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -50,7 +52,7 @@ class Cells:
         self.log.doubt(self.plan, self.name, code, message, remedy, *others, severity=severity)
 
     def missing_answer(self, codes: Iterable[Value], count: int) -> Answer:
-        """Adds to the column's codes for missing, which `count` of its cells hold."""
+        """The answer that adds to the column's codes for missing, which `count` of its cells hold."""
         everything = [*self.plan.missing_codes.get(self.name, []), *codes]
         changes = self.plan.with_item("missing_codes", self.name, everything)
         return Answer("It is missing", f"{count:,} missing", changes)
@@ -84,19 +86,27 @@ class Column:
         return np.concatenate([cells.numbers for cells in self])
 
     def has_at_most(self, count: int) -> bool:
-        """So many different values in each source, though the sources may code them differently."""
+        """Whether each source has at most so many different values. The sources may code them differently."""
         return all(levels.distinct_values(cells.values, count) is not None for cells in self)
 
 
-def harmonise(name: str, side: SourceRows, plan: Plan, log: Log) -> Cells:
-    typed, is_external = side.cells(name, log), side.source == "external"
-    where, codes = f"{quoted(name)} in {side.title}", plan.missing_codes.get(name, [])
-    values, kept_codes = typed, {levels.as_text(code): code for code in codes}
-    for pairs in (plan.external_levels.get(name) if is_external else None, plan.merged_levels.get(name)):
+def _recoded(typed: pd.Series, name: str, side: SourceRows, plan: Plan, log: Log) -> pd.Series:
+    """The cells with their levels paired and merged. Codes for missing stay as they are."""
+    kept_codes = {levels.as_text(code): code for code in plan.missing_codes.get(name, [])}
+    paired = plan.external_levels.get(name) if side.source == "external" else None
+    values = typed
+    for pairs in (paired, plan.merged_levels.get(name)):
         values, changes = levels.recoded(values, pairs | kept_codes if pairs else {})
         if changes:
-            log.note("levels_recoded", f"{where} is recoded: {', '.join(changes)}.")
+            log.note("levels_recoded", f"{quoted(name)} in {side.title} is recoded: {', '.join(changes)}.")
+    return values
 
+
+def harmonise(name: str, side: SourceRows, plan: Plan, log: Log) -> Cells:
+    """One source's cells of a column, with all that the plan says about them applied."""
+    typed, is_external = side.cells(name, log), side.source == "external"
+    where, codes = f"{quoted(name)} in {side.title}", plan.missing_codes.get(name, [])
+    values = _recoded(typed, name, side, plan, log)
     written, stray = parse(values, side.decimal)
     blank = np.isnan(written) & ~stray
 
@@ -108,7 +118,8 @@ def harmonise(name: str, side: SourceRows, plan: Plan, log: Log) -> Cells:
             written = np.where(rows, np.nan if isinstance(value, str) else value, written)
             stray = np.where(rows, isinstance(value, str), stray)
 
-    rewrite((written > 5.3e-79) & (written < 5.5e-79), 0.0, "zero_restored", "5.4e-79, a zero from SAS, is read as 0")
+    is_sas_zero = (written > _SAS_ZERO[0]) & (written < _SAS_ZERO[1])
+    rewrite(is_sas_zero, 0.0, "zero_restored", "5.4e-79, a zero from SAS, is read as 0")
     if (meaning := plan.blanks_mean.get(name)) is not None:
         rewrite(blank, levels.as_cell(meaning), "blanks_filled", f"a blank is read as {quoted(meaning)}")
     before = written

@@ -6,18 +6,21 @@ from datetime import date
 import numpy as np
 
 from ecweights import limits
-from ecweights.cohort import visits
+from ecweights.cohort import roles, visits
 from ecweights.cohort.columns import Column
 from ecweights.cohort.log import Log
 from ecweights.cohort.rows import SOURCES, CohortRows, describe_filter
 from ecweights.cohort.screening import units
+from ecweights.cohort.sources import SourceRows
 from ecweights.cohort.values import dates, levels
 from ecweights.cohort.values.categories import as_category
 from ecweights.cohort.values.numbers import as_numbers
-from ecweights.core.arrays import Flags
+from ecweights.core.arrays import Flags, Integers
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis
-from ecweights.plan import Filter, Source, Value
+from ecweights.plan import Filter, Plan, Source, Value
+
+_ROUNDING = 1e-12  # A converted value may miss a limit by this share of itself.
 
 
 def apply_filters(table: CohortRows) -> None:
@@ -53,32 +56,52 @@ def missed_visits(table: CohortRows, source: Source) -> list[visits.MissedVisits
 
 
 def _missed_in_one_file(table: CohortRows, source: Source) -> list[visits.MissedVisits]:
-    """The first row of such a patient stands for them, less the outcome and whatever changes between visits."""
+    """The patients whom the filters on visits leave no row.
+
+    The first row of such a patient stands for them, less the outcome and whatever changes between visits.
+    """
     side, plan = table.uploaded[source], table.plan
     rules = [rule for rule in plan.filters if rule.source in ("both", source)]
     if not rules or (patients := visits.patients_of_rows(side, plan)) is None:
         return []
-    unfiltered = CohortRows(table.uploaded, plan, Log())
     try:
-        cells = {rule.column: side.cells(rule.column, Log()) for rule in rules}
-        rules = [rule for rule in rules if visits.varies(cells[rule.column], patients, counting_blanks=True)]
-        rules = [rule for rule in rules if visits.chooses_a_visit(rule, cells[rule.column], patients)]
-        verdicts = [_judge(unfiltered.column(rule.column, Basis.EXTERNAL, (source,)), rule) for rule in rules]
+        verdicts = _judge_visits(table, source, rules, patients)
     except InputError:
         return []  # Applying the filter says what is wrong with it.
-    if not rules or not (chosen := np.logical_and.reduce([passes & ~blank for blank, passes in verdicts])).any():
+    if not verdicts or not (chosen := np.logical_and.reduce([passes for _, passes in verdicts])).any():
         return []
     numbers, first_rows = np.unique(patients, return_index=True)
     rows = np.zeros(len(side.frame), dtype=bool)
     rows[side.rows[first_rows[(numbers >= 0) & ~np.isin(numbers, patients[chosen])]]] = True
-    read = {side.find(name) for name in (*plan.covariates, *cells, plan.start, plan.entry) if name}
+    unknown = _columns_of_a_visit(side, plan, rules, patients)
+    return [visits.MissedVisits(tuple(rule for rule, _ in verdicts), rows, unknown)]
+
+
+def _judge_visits(
+    table: CohortRows, source: Source, rules: list[Filter], patients: Integers
+) -> list[tuple[Filter, Flags]]:
+    """The filters that choose a visit, each with the rows that pass it."""
+    unfiltered = CohortRows(table.uploaded, table.plan, Log())
+    verdicts = []
+    for rule in rules:
+        cells = table.uploaded[source].cells(rule.column, Log())
+        if visits.varies(cells, patients, counting_blanks=True) and visits.chooses_a_visit(rule, cells, patients):
+            blank, passes = _judge(unfiltered.column(rule.column, Basis.EXTERNAL, (source,)), rule)
+            verdicts.append((rule, passes & ~blank))
+    return verdicts
+
+
+def _columns_of_a_visit(side: SourceRows, plan: Plan, rules: list[Filter], patients: Integers) -> frozenset[str]:
+    """The columns in use for which one of a patient's rows cannot stand in for another."""
+    filtered = [rule.column for rule in rules]
+    read = {side.find(name) for name in (*plan.covariates, *filtered, *plan.outcome_columns) if name}
     changing = {name for name, values in side.unmapped(read.__contains__) if visits.varies(values, patients)}
-    outcomes = {side.find(name) or name for name in (plan.outcome, plan.event) if name}
-    return [visits.MissedVisits(tuple(rules), rows, frozenset(changing | outcomes))]
+    results = {side.find(name) or name for name in roles.result_columns(plan)}
+    return frozenset(changing | results)
 
 
 def _lack_the_visit(table: CohortRows, source: Source, rule: Filter) -> Flags:
-    """Over the source's remaining rows."""
+    """Which of the source's remaining rows stand for patients who lack the visit that this filter chooses."""
     rows = table.side(source).rows
     lacking = [missed.rows[rows] for missed in table.missed.get(source, ()) if rule in missed.filters]
     return np.asarray(np.logical_or.reduce([np.zeros(len(rows), dtype=bool), *lacking]))
@@ -104,9 +127,8 @@ def _within_limits(column: Column, rule: Filter) -> tuple[Flags, Flags]:
     else:
         units.check_units(column := as_numbers(column))
         values = column.numbers
-    low, high = (dates.day_number(each) if isinstance(each, date) else each for each in (rule.minimum, rule.maximum))
-    # A converted value may miss a limit by rounding alone.
-    return np.isnan(values), np.isclose(values, np.clip(values, low, high), 1e-12, 0)
+    low, high = (dates.day_number(end) if isinstance(end, date) else end for end in (rule.minimum, rule.maximum))
+    return np.isnan(values), np.isclose(values, np.clip(values, low, high), rtol=_ROUNDING, atol=0)
 
 
 def _among(column: Column, wanted: Sequence[Value], verb: str) -> tuple[Flags, Flags]:
@@ -117,15 +139,7 @@ def _among(column: Column, wanted: Sequence[Value], verb: str) -> tuple[Flags, F
     picks_from_each = is_disjoint and all(levels.among(texts, wanted) for texts in found)
     is_category = bool(wanted) and column.has_at_most(limits.LEVELS) and not picks_from_each
     if is_category:
-        positions, names = as_category(column)
-        # A level's own spelling names it alone, since 1.1 and 1.10 may be two.
-        spelled = [
-            [text] if (text := levels.as_text(value)) in names else levels.among(names, [value]) for value in wanted
-        ]
-        holds, blank = (
-            np.isin(positions, [names.index(text) for texts in spelled for text in texts]),
-            np.isnan(positions),
-        )
+        holds, blank = _among_levels(column, wanted)
     else:
         holds, blank = np.concatenate([levels.cells_among(cells.values, wanted) for cells in column], axis=1)
     if absent := levels.others(map(levels.as_text, wanted), [text for texts in found for text in texts]):
@@ -135,3 +149,14 @@ def _among(column: Column, wanted: Sequence[Value], verb: str) -> tuple[Flags, F
         else:
             column.log.note("no_such_value", message)
     return holds, blank
+
+
+def _among_levels(column: Column, wanted: Sequence[Value]) -> tuple[Flags, Flags]:
+    """Which rows of a category have a wanted level, and which are blank."""
+    positions, names = as_category(column)
+    chosen: list[str] = []
+    for value in wanted:
+        # A level's exact spelling names it alone, since 1.1 and 1.10 may be two.
+        text = levels.as_text(value)
+        chosen += [text] if text in names else levels.among(names, [value])
+    return np.isin(positions, [names.index(text) for text in chosen]), np.isnan(positions)

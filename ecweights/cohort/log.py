@@ -17,8 +17,9 @@ def confirmation(plan: Plan, name: str, code: str) -> Answer:
 
 @dataclass(frozen=True)
 class Log:
-    """`questions` keeps the answered ones too, so that a page can go on showing the answer and let it be changed.
+    """The findings, questions and errors of one build.
 
+    `questions` keeps the answered ones too, so that a page can go on showing the answer and let it be changed.
     `errors` are what stopped the build, each with its question if it is one.
     """
 
@@ -50,14 +51,14 @@ class Log:
         self.add(Finding(code, severity, message, remedy, fix, question=question))
 
     def add(self, finding: Finding) -> None:
-        """A column with two uses, such as a filter and a covariate, gives one finding that is about both."""
+        """Records a finding. A column with two uses, such as a filter and a covariate, gives one about both."""
         self._record[finding] = self._record.get(finding, self.about) | self.about
         self._keep_question(finding)
 
     def ask(
         self, code: str, message: str, remedy: str, question: Question, *, answered: bool, stops: bool = True
     ) -> None:
-        """Until it is answered, a question stops the build, or else is a caution on the estimates."""
+        """Records a question. Until it is answered, it stops the build, or else is a caution on the estimates."""
         if not (answered or stops):
             self.warn(code, message, remedy, question)
             return
@@ -80,7 +81,7 @@ class Log:
         severity: Severity,
         fix: Mapping[str, Any] | None = None,
     ) -> None:
-        """A caution about data that may well be right. Once the user confirms them, it is a note."""
+        """Records a caution about data that may well be right. Once the user confirms them, it is a note."""
         question = Question("confirmed", name, (code,), answers=(*others, confirmation(plan, name, code)))
         if code in plan.confirmed.get(name, ()):
             self.warn(code, f"{message} The plan confirms that this is right.", "", question, "note")

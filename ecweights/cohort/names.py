@@ -58,7 +58,7 @@ def is_id_name(name: str) -> bool:
 
 
 def is_entry_name(name: str, time: str) -> bool:
-    """An age at entry is a time of entry only where the time is an age too. A weight at entry never is."""
+    """Whether it names a time of entry. An age at entry does only if the time is an age too; a weight never does."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name)
     if is_named(AGE, spaced) or is_named(".*_?age", spaced):
         return is_named(_ENTRY, spaced) and is_named(f"{AGE}|.*_?age", time)
@@ -83,7 +83,7 @@ def is_follow_up(name: str) -> bool:
 
 
 def may_end_follow_up(name: str) -> bool:
-    """Too weak a sign by itself, but beside a follow-up time, a flag of such a name is probably its event."""
+    """Whether a flag of this name, beside a follow-up time, is probably its event. Alone, it is too weak a sign."""
     is_history = is_named(rf"{BASELINE}|{NOT_AN_EVENT}|.*(history|previous|heart|renal|adverse).*", words(name))
     return is_named(_ENDS_FOLLOW_UP, words(name)) and not is_history
 
@@ -93,12 +93,12 @@ def event_names(names: Iterable[str]) -> list[str]:
 
 
 def belong_together(time: str, event: str) -> bool:
-    """As OS_MONTHS and OS_STATUS do, or failtime and failcens."""
+    """Whether two names make a pair, as OS_MONTHS and OS_STATUS do, or failtime and failcens."""
     pair = f"{name_key(time)} {name_key(event)}"
     return bool(re.fullmatch(r"(.+?)_?(time|days|weeks|months|years)? \1_?(event|status|stat|cens.*|cnsr)", pair))
 
 
 def are_opposites(first: str, second: str) -> bool:
-    """As male and female are, or smoker and non_smoker."""
+    """Whether two names are opposites, as male and female are, or smoker and non_smoker."""
     short, long = sorted((re.sub(r"^(is|sex|gender)_", "", name_key(name)) for name in (first, second)), key=len)
     return bool(re.fullmatch(rf"(fe|wo|un|non?|not|never)[_-]?{re.escape(short)}", long))

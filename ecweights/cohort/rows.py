@@ -24,9 +24,10 @@ Cause = Literal["filter", "missing", "trimmed", "other"]
 
 @dataclass(eq=False)
 class CohortRows:
-    """Trial rows come first. A column is harmonised once, when a step first reads it; steps see the rows that remain.
+    """Both sources' rows, the trial's first, and which of them remain.
 
-    `removed` holds each reason for exclusion with its rows, as positions among all the `uploaded` ones.
+    A column is harmonised once, when a step first reads it. `removed` holds each reason for exclusion with its rows,
+    as positions among all the `uploaded` ones.
     """
 
     uploaded: dict[Source, SourceRows]
@@ -56,14 +57,19 @@ class CohortRows:
         return self._harmonised[name, source]
 
     def column(self, name: str, about: Basis, sources: tuple[Source, ...] = SOURCES) -> Column:
-        """`about` is what its external cells bear on. The trial's bear on every estimate, unless it is a covariate."""
+        """A column's remaining cells.
+
+        `about` is what its external cells bear on. The trial's bear on every estimate, unless it is a covariate.
+        """
         trial_log = self.log.on(about if about == Basis.COVARIATES else Basis.TRIAL)
         logs = {"trial": trial_log, "external": self.log.on(about)}
-        parts = (replace(self.all_cells(name, each).keeping(self.kept(each)), log=logs[each]) for each in sources)
+        parts = (
+            replace(self.all_cells(name, source).keeping(self.kept(source)), log=logs[source]) for source in sources
+        )
         return Column(name, tuple(parts), self.plan, logs[sources[-1]])
 
     def exclude(self, reasons: dict[str, Flags], sources: tuple[Source, ...], cause: Cause = "other") -> None:
-        """The flags run over the remaining rows of `sources`. A row is put down to the first reason that applies."""
+        """Removes rows, each for the first reason that applies. The flags cover the remaining rows of `sources`."""
         scope = np.flatnonzero(self.remaining & np.where(self.in_trial, "trial" in sources, "external" in sources))
         for reason, flags in reasons.items():
             if len(leaving := scope[flags & self.remaining[scope]]):
@@ -72,7 +78,7 @@ class CohortRows:
 
 
 def _unrecorded(cells: Cells, rows: Flags) -> Cells:
-    """With no value in these rows. They are not blank cells, so what the plan says of blanks does not fill them."""
+    """The cells with no value in these rows. They are not blank, so what a blank means does not fill them."""
     written, numbers = (np.where(rows, np.nan, values) for values in (cells.written, cells.numbers))
     blank, stray = cells.blank & ~rows, cells.stray & ~rows
     return replace(cells, values=cells.values.mask(rows), blank=blank, written=written, stray=stray, numbers=numbers)
@@ -111,4 +117,7 @@ def describe_filter(rule: Filter) -> str:
 
 
 def _values(values: list[Value | None]) -> str:
-    return " or ".join(filter(None, [listed(each for each in values if each is not None), "blank" * (None in values)]))
+    named = listed(value for value in values if value is not None)
+    if None not in values:
+        return named
+    return f"{named} or blank" if named else "blank"

@@ -18,6 +18,7 @@ from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis, Question
 from ecweights.plan import Plan, Source
 
+_MOST_ROWS_NAMED = 5
 _TRIAL_WORDS = frozenset({"trial", "rct"})
 _EXTERNAL_FLAG = r".*(extern|histor|regist|real_?world).*|(.*_)?(ec|ext|rwd|hist)(_.*)?"
 
@@ -42,7 +43,7 @@ class SourceRows:
 
     @property
     def decimal(self) -> str | None:
-        """Known only for a table that `read_table` read."""
+        """The file's decimal mark, known only for a table that `read_table` read."""
         mark: str | None = self.frame.attrs.get("ecweights", {}).get("decimal")
         return mark
 
@@ -53,7 +54,7 @@ class SourceRows:
 
     @property
     def row_numbers(self) -> Integers:
-        """As the file counts its data rows. A table that was joined from several keeps them as its index."""
+        """The rows' numbers, as the file counts its data rows. A joined table keeps them as its index."""
         return np.asarray(self.frame.index[self.rows] if self.frame.index.name == "data row" else self.rows + 1)
 
     def find(self, name: str) -> str | None:
@@ -95,14 +96,16 @@ class SourceRows:
 
     def name_rows(self, chosen: Flags) -> str:
         numbers = self.row_numbers[chosen]
-        more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
-        return f"data row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
+        named = ", ".join(map(str, numbers[:_MOST_ROWS_NAMED]))
+        if len(numbers) > _MOST_ROWS_NAMED:
+            named += f" and {len(numbers) - _MOST_ROWS_NAMED:,} more"
+        return f"data rows {named}" if len(numbers) > 1 else f"data row {named}"
 
 
 def split_sources(
     rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Log
 ) -> tuple[SourceRows, SourceRows, int]:
-    """The two sides, and the number of rows of a combined table that name no source."""
+    """The trial's rows, the external rows, and the number of rows of a combined table that name no source."""
     if ec is None:
         return _split_combined(_whole("trial", "the combined file", rct, {}, log), plan, log)
     if plan.source:
@@ -139,7 +142,7 @@ def _whole(source: Source, title: str, frame: pd.DataFrame, pairs: dict[str, str
 
 
 def trial_values(source: str, values: list[str]) -> list[str]:
-    """Those that mean the trial. Yes and 1 do not, in a column with a name such as "external"."""
+    """The values that mean the trial. Yes and 1 do not, in a column with a name such as "external"."""
     words = _TRIAL_WORDS if re.fullmatch(_EXTERNAL_FLAG, name_key(source)) else _TRIAL_WORDS | levels.YES
     return [value for value in values if levels.key(value) in words]
 
@@ -176,7 +179,7 @@ def _split_combined(both: SourceRows, plan: Plan, log: Log) -> tuple[SourceRows,
         )
     message = f"Rows whose {quoted(plan.source)} is {listed(others)} are taken as external controls."
     # Several registries are ordinary, but "Trial B" among them may belong to the trial.
-    in_doubt = len(others) > 1 and any(_TRIAL_WORDS & set(re.split(r"[\W_\d]+", each.casefold())) for each in others)
+    in_doubt = len(others) > 1 and any(_TRIAL_WORDS & set(re.split(r"[\W_\d]+", value.casefold())) for value in others)
     if in_doubt or (plan.trial is None and are_unexplained_codes(values)):
         log.warn("source_assumed", message, "Check the value that marks trial patients.")
     else:

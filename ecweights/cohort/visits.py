@@ -12,7 +12,7 @@ from ecweights.cohort.sources import SourceRows
 from ecweights.core.arrays import Flags, Integers
 from ecweights.plan import Filter, Plan
 
-# Columns that commonly tell a patient's rows apart, in the order in which they are best asked about.
+# Columns that commonly distinguish a patient's rows, in the order in which they are best asked about.
 _ROW_NAMES = (
     r"paramcd|.*testcd",
     r"paramn?|parameter|endpoint|test",
@@ -35,18 +35,18 @@ class MissedVisits:
     columns: frozenset[str]
 
     def __deepcopy__(self, memo: object) -> Self:
-        """It travels in a frame's `attrs`, which pandas copies at every step."""
+        """Itself, uncopied: it travels in a frame's `attrs`, which pandas copies at every step."""
         return self
 
 
 def row_names(columns: list[str]) -> list[str]:
-    """Those with a name such as AVISIT or "PARAMCD (file 2)", the likeliest first."""
+    """The columns with a name such as AVISIT or "PARAMCD (file 2)", the likeliest first."""
     plain = {name: names.name_key(name).partition("_(")[0] for name in columns}
     return list(dict.fromkeys(name for pattern in _ROW_NAMES for name in plain if re.fullmatch(pattern, plain[name])))
 
 
 def chooses_a_visit(rule: Filter, cells: pd.Series, patients: Integers) -> bool:
-    """Of a filter on a column that differs between a patient's rows: whether it picks a visit or a parameter.
+    """Whether a filter, on a column that differs between a patient's rows, picks a visit or a parameter.
 
     If not, it is about who is eligible. Under an unfamiliar name, a visit is known by its shape: most patients have
     several, and none has the same one twice, as they would a score.

@@ -3,7 +3,8 @@
 from typing import Any
 
 from ecweights.cohort.names import is_named, words
-from ecweights.plan import Filter, Plan
+from ecweights.cohort.roles import result_columns
+from ecweights.plan import Filter, Plan, Stage, Tag
 
 # The columns by which a long file says what each row measures, and when.
 _MEASURE = (
@@ -11,14 +12,16 @@ _MEASURE = (
     r"|questionnaire|item|metric)(_(name|code|cd|id|type))?|.*testcd|(lb|vs|qs|eg|re|ft)test|parcat\d"
 )
 _VISIT = r".*visit.*|week|month|time_?point|cycle|atpt|(redcap_)?event_name"
-_OF_THE_ENDPOINT = ("outcome_name", "outcome_unit", "margin", "better", "bias_bound", "horizon")
+# The columns and codes that define the new endpoint stay, and so does the measure, which may suit it too.
+_KEPT = {*Plan.fields_up_to(Stage.COHORT), "primary_measure"}
+_OF_THE_ENDPOINT = tuple(name for name in Plan.tagged(Tag.ENDPOINT) if name not in _KEPT)
 _OF_ITS_COLUMN = ("labels", "types", "external_factors", "blanks_mean", "confirmed")
 
 
 def for_its_endpoint(old: Plan, new: Plan) -> Plan:
     """`new`, less what it has kept from `old` about an endpoint that it no longer analyses.
 
-    The endpoint changes with the outcome column, the event column, or a filter that chose what the rows measure.
+    The endpoint changes with a column such as the outcome or the event, or a filter that chose what the rows measure.
     """
     if old.outcome is None:
         return new
@@ -27,7 +30,7 @@ def for_its_endpoint(old: Plan, new: Plan) -> Plan:
         return _without(_OF_THE_ENDPOINT, old, _without_column_settings(new, old.outcome))
     if new.outcome != old.outcome:
         return _without(_OF_THE_ENDPOINT, old, new)
-    if new.event != old.event:
+    if result_columns(new) != result_columns(old):
         return _without(tuple(name for name in _OF_THE_ENDPOINT if name != "outcome_unit"), old, new)
     if any(is_named(_VISIT, rule.column) for rule in dropped) and any(map(str.isdigit, old.outcome_name)):
         return _without(("outcome_name",), old, new)  # It may name the visit. The scale is the same.
@@ -35,7 +38,7 @@ def for_its_endpoint(old: Plan, new: Plan) -> Plan:
 
 
 def _chooses_endpoint(rule: Filter, plan: Plan) -> bool:
-    """By the column's name, or else because the outcome was named after the value that the filter keeps."""
+    """Whether a filter picks the endpoint, by its column's name or because the outcome is named after its value."""
     if rule.keep is None and rule.drop is None:
         return False
     if is_named(_MEASURE, words(rule.column)):
@@ -46,7 +49,7 @@ def _chooses_endpoint(rule: Filter, plan: Plan) -> bool:
 
 
 def _without(settings: tuple[str, ...], old: Plan, new: Plan) -> Plan:
-    """A setting that the same change gave a new value stays."""
+    """`new` with these settings at their defaults, except those that the same change gave a new value."""
     unset = Plan()
     changes: dict[str, Any] = {
         name: getattr(unset, name) for name in settings if getattr(new, name) == getattr(old, name)

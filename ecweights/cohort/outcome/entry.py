@@ -24,21 +24,23 @@ _MOST_EXCEEDING, _MOST_TIED, _LEAST_FILLED = 0.01, 0.1, 0.9  # Shares of the pat
 _FEWEST_LOST = 3  # Events that would have fallen within the wait. Chance alone gives none about once in 20 times.
 _CHANCE_WITH_A_COLUMN, _CHANCE_WITHOUT = 0.02, 0.001
 _LEAST_EARLY_RISK = 0.03  # Of the external controls, before the trial's first event.
+_MOST = 0.5
+_LEAST_IN_TIME, _LEAST_LATE = 0.95, 0.05  # Shares who enter before their end, and after 0, for a column of entries.
 
 
 def read_entries(table: CohortRows, follow_up: Column, events: Floats) -> Floats | None:
-    """In the units of the follow-up times. A source that lacks the column is observed from time 0."""
+    """Each patient's entry, in the units of follow-up. A source that lacks the column is observed from time 0."""
     name = table.plan.entry
     holders = [source for source in SOURCES if name and _has_entries(table, name, source)]
     if name and not holders:
         raise InputError(f"Neither file has an entry time in {quoted(name)}.", "Choose another column.", "entry")
     parts, in_trial = [], table.in_trial[table.remaining]
-    for time, own in zip(follow_up, (in_trial, ~in_trial), strict=True):
+    for time, in_source in zip(follow_up, (in_trial, ~in_trial), strict=True):
         source = time.side.source
         if name and source in holders:
             parts.append(_entries(table, table.column(name, Basis.BORROWED, (source,)), time))
             continue
-        early = EarlyEvents.of(follow_up.numbers, events, own)
+        early = EarlyEvents.of(follow_up.numbers, events, in_source)
         if found := _unused_entry(table, time, early):
             _doubt_unused_entry(time, *found)
         elif source == "trial":
@@ -65,7 +67,7 @@ def _entries(table: CohortRows, column: Column, time: Cells) -> Floats:
         message = (
             f"{cells.where} is before the start of follow-up for {counted(early, 'patient')}, who enter at time 0."
         )
-        if early > 0.5 * (~at_once).sum():
+        if early > _MOST * (~at_once).sum():
             cells.doubt("entry_before_start", message, "Check that it is counted from the same start as the time.")
         else:
             cells.log.note("entry_before_start", message)
@@ -96,7 +98,7 @@ def _ask_about_blanks(cells: Cells) -> Flags:
 
 
 def _since_start(table: CohortRows, column: Column, time: Cells, rows: Flags) -> Floats:
-    """A date is counted from the start date. A number is in the unit that its file has for the time."""
+    """The entries as times. A date counts from the start date; a number is in its file's unit for the time."""
     plan, (cells,) = table.plan, column.parts
     if plan.start:
         (start,) = table.column(plan.start, Basis.BORROWED, (cells.side.source,))
@@ -109,9 +111,10 @@ def _since_start(table: CohortRows, column: Column, time: Cells, rows: Flags) ->
     is_external = cells.side.source == "external"
     if is_external and cells.name in plan.external_factors:
         return entries
-    own, other = units.time_unit(cells.heading), "days" if plan.start else units.time_unit(time.heading)
-    if own and other and own != other:
-        message = f"By their names, the entry {cells.where} is in {own} and the time is in {other}."
+    entry_unit = units.time_unit(cells.heading)
+    time_unit = "days" if plan.start else units.time_unit(time.heading)
+    if entry_unit and time_unit and entry_unit != time_unit:
+        message = f"By their names, the entry {cells.where} is in {entry_unit} and the time is in {time_unit}."
         cells.doubt("entry_units", message, "Give both in one unit.", severity="unreliable")
     if is_external and (factor := plan.external_factors.get(time.name, 1)) != 1:
         cells.log.note("converted", f"{cells.where} is converted in the same way as {quoted(time.name)}.")
@@ -120,7 +123,7 @@ def _since_start(table: CohortRows, column: Column, time: Cells, rows: Flags) ->
 
 
 def _is_on_calendar(entry: Cells, start: Cells) -> bool:
-    """Beside a start that is stored as a day count, only another count of about that size is a date."""
+    """Whether the entries are dates. Beside a start stored as a day count, only a count of about that size is one."""
     if dates.looks_like_dates(entry.values):
         return True
     return times.holds_day_counts(start) and bool(np.fmax.reduce(entry.numbers) >= np.fmin.reduce(start.numbers))
@@ -129,7 +132,7 @@ def _is_on_calendar(entry: Cells, start: Cells) -> bool:
 def _unused_entry(table: CohortRows, time: Cells, early: EarlyEvents) -> tuple[str, int] | None:
     """A column that looks like a time of entry, by its name or else its shape, and how many would enter late by it."""
     plan, side = table.plan, time.side
-    used = [side.find(name) for name in (plan.outcome, plan.start, plan.event) if name]
+    used = [side.find(name) for name in plan.outcome_columns]
     unused = [
         name for name, _ in side.unmapped(lambda name: name not in used and names.is_entry_name(name, time.heading))
     ]
@@ -153,8 +156,8 @@ def _as_entries(table: CohortRows, name: str, time: Cells) -> Floats:
     if not (table.plan.start or table.plan.external_factors):
         return cells.numbers
     quiet.remaining = np.zeros_like(table.remaining)
-    own = table.in_trial if time.side.source == "trial" else ~table.in_trial
-    quiet.remaining[own] = np.isin(table.uploaded[time.side.source].rows, time.side.rows)
+    in_source = table.in_trial if time.side.source == "trial" else ~table.in_trial
+    quiet.remaining[in_source] = np.isin(table.uploaded[time.side.source].rows, time.side.rows)
     try:
         entries[known] = _since_start(quiet, Column(name, (cells.keeping(known),), table.plan, quiet.log), time, known)
     except InputError:
@@ -164,7 +167,8 @@ def _as_entries(table: CohortRows, name: str, time: Cells) -> Floats:
 
 def _may_be_entries(entries: Floats, ends: Floats) -> bool:
     known = ~np.isnan(entries + ends)
-    return bool(known.any() and (entries <= ends)[known].mean() >= 0.95 and (entries > 0).mean() >= 0.05)
+    are_in_time = known.any() and (entries <= ends)[known].mean() >= _LEAST_IN_TIME
+    return bool(are_in_time and (entries > 0).mean() >= _LEAST_LATE)
 
 
 def _is_immortal_time(name: str, waits: Floats, ends: Floats, early: EarlyEvents) -> bool:
@@ -187,7 +191,7 @@ def _is_immortal_time(name: str, waits: Floats, ends: Floats, early: EarlyEvents
 
 
 def _doubt_unused_entry(time: Cells, name: str, count: int) -> None:
-    """Counting the time before entry, in which nobody seen could have had the event, flatters survival."""
+    """Offers the column as the entry. Counting time in which nobody could have had the event flatters survival."""
     plan, side = time.plan, time.side
     if not plan.entry:
         changes: dict[str, Any] = {"entry": name}
@@ -209,7 +213,7 @@ def _doubt_unused_entry(time: Cells, name: str, count: int) -> None:
 
 
 def _check_first_event(external: Cells, early: EarlyEvents) -> None:
-    """Immortal time for which the trial has no column. It bears on the comparison with the external controls."""
+    """Looks for immortal time for which the trial has no column. It bears on the comparison with the externals."""
     before = int((early.times < early.first).sum())
     is_common = before >= _LEAST_EARLY_RISK * min(len(external.numbers), MOST_PATIENTS)
     if is_common and early.chance_of_so_few(early.first) < _CHANCE_WITHOUT:

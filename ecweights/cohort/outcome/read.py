@@ -14,6 +14,10 @@ from ecweights.core.arrays import Flags, Floats, Integers
 from ecweights.errors import quoted
 from ecweights.findings import Basis
 from ecweights.kinds import BINARY, CONTINUOUS, SURVIVAL, Kind, kind_of
+from ecweights.plan import Plan
+
+# The plan's field for the column behind each array of an `Outcome`, where their names differ.
+_ROLE_OF_ARRAY = {"values": "outcome", "events": "event", "entries": "entry"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +35,12 @@ class Outcome:
     entries: Floats | None = None
 
     def arrays(self) -> dict[str, Floats]:
-        """Those that this outcome has, by the names under which its kind's `Endpoint` takes them."""
+        """The arrays that this outcome has, by the names under which its kind's `Endpoint` takes them."""
         return {name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)}
+
+    def by_column(self, plan: Plan) -> dict[str, Floats]:
+        """The same arrays, by the names of the columns from which they were read."""
+        return {getattr(plan, _ROLE_OF_ARRAY.get(name, name)): array for name, array in self.arrays().items()}
 
     def take(self, patients: Integers | Flags) -> "Outcome":
         taken: dict[str, Any] = {name: array[patients] for name, array in self.arrays().items()}
@@ -77,26 +85,37 @@ def _number_or_event(table: CohortRows, column: Column, label: str, controls: Fl
     forced = plan.types.get(column.name) == "numeric"
     column = numbers.as_numbers(column) if forced else _as_status(column)
     if plan.event_value is None and not (column.is_numeric or column.has_at_most(2)):
-        if all(np.isnan(cells.written[~cells.stray]).all() for cells in column):
-            words = (text for cells in column for text in levels.encode(cells.values)[1])
-            events.ask_for_event_value(column, list(dict.fromkeys(words)))
+        _ask_if_only_words(column)
         column = numbers.as_numbers(column)
     if plan.event_value is not None or (column.has_at_most(2) and not forced):
         happened, text = events.read_events(column)
         return Outcome(BINARY, column.label, happened, event_text=text)
     if not forced:
         small_codes.check_coding(column)
-        for side in (cells.side for cells in column if levels.distinct_values(cells.values, 2) is not None):
-            message = f"{quoted(column.name)} is analysed as a number, but has at most two values in {side.title}."
-            remedy = "If it is binary, choose the event value or correct the other values."
-            column.log.on(Basis.TRIAL).warn("outcome_may_be_binary", message, remedy)
+        _check_not_binary(column)
     times.check_censoring_ignored(column)
     units.check_units(column, controls)
     return Outcome(CONTINUOUS, column.label, column.numbers)
 
 
+def _ask_if_only_words(column: Column) -> None:
+    """Asks which of an outcome's several words mark the event, if it holds no plain number."""
+    if all(np.isnan(cells.written[~cells.stray]).all() for cells in column):
+        words = (text for cells in column for text in levels.encode(cells.values)[1])
+        events.ask_for_event_value(column, list(dict.fromkeys(words)))
+
+
+def _check_not_binary(column: Column) -> None:
+    for cells in column:
+        if levels.distinct_values(cells.values, 2) is not None:
+            title = cells.side.title
+            message = f"{quoted(column.name)} is analysed as a number, but has at most two values in {title}."
+            remedy = "If it is binary, choose the event value or correct the other values."
+            column.log.on(Basis.TRIAL).warn("outcome_may_be_binary", message, remedy)
+
+
 def _as_status(column: Column) -> Column:
-    """Numbers if it holds them, and else words, with the blanks and unknowns among either explained."""
+    """The column as numbers if it holds them, and else as words, with its blanks and unknowns explained."""
     blanks.ask_about_flags(column, "event")
     blanks.check_checkboxes(column)
     return numbers.as_numbers(column) if numbers.holds_measurements(column) else events.without_unknowns(column)

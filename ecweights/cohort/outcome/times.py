@@ -12,22 +12,32 @@ from ecweights.cohort.values import dates, levels, numbers
 from ecweights.core.arrays import Flags, Floats
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Answer, Question, Severity
+from ecweights.kinds import kind_of
 
-TIED = 1e-9
-_LARGEST_DAY_COUNT = 100_000
+TIED = 1e-9  # Times that differ by a smaller share of themselves are equal.
+_LARGEST_DAY_COUNT = 100_000  # Larger numbers are dates such as 20190113.
 _TEN_YEARS = 3652
+_FEWEST_TIMES, _FEWEST_DATES = 10, 20  # Fewer say too little about a column's range.
+# Somebody is always followed for much less than the longest time, but no date is near day 0.
+_EARLIEST_DATE, _SHARE_OF_LONGEST = 1900, 0.4
+_FEWEST_UNTIMED, _EXCESS_UNTIMED = 5, 0.25  # Patients of one status without a time, and how much commoner that is.
+_MOST = 0.5
+_FEWEST_ALL_EVENTS, _USUAL_EVENT_SHARE = 20, 0.8  # With more patients, beside a lower share, all events is no chance.
+_MOST_STATUSES = 6  # A column with more values is no event column.
 
 
 def ask_for_start(column: Column) -> None:
-    """Dates are no durations, nor are the day counts in which Excel, SAS and R store them."""
+    """Asks for a start if the outcome holds dates, or the day counts in which Excel, SAS and R store them."""
     plan, remedy = column.plan, "Choose the start date, so that the time is counted from it."
     for cells in column:
         if dates.looks_like_dates(cells.values):
             message = f"{cells.where} holds dates, not durations."
             cells.log.ask("date_as_time", message, remedy, Question("start", column.name), answered=False)
-        known = cells.numbers[cells.numbers > 0] if plan.event else cells.numbers[:0]
-        # Somebody is always followed for much less than the longest time, but no date is near day 0.
-        if len(known) >= 10 and (first := np.percentile(known, 1)) > max(1900, 0.4 * np.percentile(known, 99)):
+        known = cells.numbers[cells.numbers > 0]
+        if not kind_of(plan).is_timed or len(known) < _FEWEST_TIMES:
+            continue
+        first, last = np.percentile(known, 1), np.percentile(known, 99)
+        if first > max(_EARLIEST_DATE, _SHARE_OF_LONGEST * last):
             message = f"{cells.where} starts from about {first:,.0f}, so it looks like a date stored as a number."
             question = Question("start", column.name, answers=(confirmation(plan, column.name, "date_as_time"),))
             cells.log.ask("date_as_time", message, remedy, question, answered=cells.is_confirmed("date_as_time"))
@@ -59,12 +69,12 @@ def days_from(first: Cells, last: Cells) -> Floats:
 
 
 def _check_far_dates(cells: Cells, days: Floats) -> None:
-    """A system's stand-in for no date, such as 1970-01-01 or 2099-12-31, or a mistyped century."""
-    if len(distinct := np.unique(days[~np.isnan(days)])) < 20:
+    """Doubts a system's stand-in for no date, such as 1970-01-01 or 2099-12-31, or a mistyped century."""
+    if len(distinct := np.unique(days[~np.isnan(days)])) < _FEWEST_DATES:
         return
     early, late = distinct[[2, -3]]
-    reach = max(2 * (late - early), _TEN_YEARS)
-    if (far := (days < early - reach) | (days > late + reach)).any():
+    allowance = max(2 * (late - early), _TEN_YEARS)
+    if (far := (days < early - allowance) | (days > late + allowance)).any():
         found = levels.encode(cells.values[far])[1]
         cells.doubt(
             "far_date",
@@ -75,7 +85,7 @@ def _check_far_dates(cells: Cells, days: Floats) -> None:
 
 
 def holds_day_counts(cells: Cells) -> bool:
-    """Whichever day a file counts from, the difference of two counts is the same."""
+    """Whether the cells count days. Whichever day a file counts from, the difference of two counts is the same."""
     return not cells.stray.any() and not (np.abs(cells.written) > _LARGEST_DAY_COUNT).any()
 
 
@@ -90,7 +100,7 @@ def as_durations(column: Column) -> Column:
 
 
 def with_ties_restored(times: Floats) -> Floats:
-    """Arithmetic leaves equal times different in their last bits. They all take the roundest of their values."""
+    """The times, with those that differ only in their last bits all given the roundest of their values."""
     distinct, positions = np.unique(times, return_inverse=True)
     ties = np.cumsum(~(np.diff(distinct, prepend=np.nan) <= TIED * distinct)) - 1
     if len(distinct) == ties[-1] + 1:
@@ -101,44 +111,47 @@ def with_ties_restored(times: Floats) -> Floats:
 
 
 def check_follow_up(column: Column, events: Floats) -> None:
-    """Some files give a time only to those who had the event. Without the others, everyone seems to have it."""
+    """Warns of a file that times only one status. Without the censored, everyone seems to have the event."""
     plan, name = column.plan, column.name
     for cells, status in zip(column, np.split(events, [len(column.parts[0].blank)]), strict=True):
         untimed = cells.blank | ~(cells.numbers > 0)
-        for own, others, who in ((status == 0, status == 1, "censored"), (status == 1, status == 0, "with the event")):
-            if not _is_mostly_in(untimed, own, others):
+        for value, who in ((0, "who are censored"), (1, "with the event")):
+            group = status == value
+            if not _is_mostly_in(untimed, group, status == 1 - value):
                 continue
             message = (
-                f"{cells.where} is blank or 0 for {int(untimed[own].sum()):,} of the {int(own.sum()):,} patients "
-                f"{'who are ' * (who == 'censored')}{who}."
+                f"{cells.where} is blank or 0 for {int(untimed[group].sum()):,} of the {int(group.sum()):,} patients "
+                f"{who}."
             )
             remedy = (
                 "Give them their time of follow-up in the file or, if it is the same for all, say what a blank means."
             )
-            is_settled = cells.is_confirmed("no_follow_up") or bool((cells.numbers[own & untimed] > 0).all())
+            is_settled = cells.is_confirmed("no_follow_up") or bool((cells.numbers[group & untimed] > 0).all())
             question = Question("blanks_mean", name, answers=(confirmation(plan, name, "no_follow_up"),))
             if is_settled:
                 cells.log.ask("no_follow_up", message, remedy, question, answered=True)
             else:
-                severity: Severity = "unreliable" if untimed[own].mean() > 0.5 else "caution"
+                severity: Severity = "unreliable" if untimed[group].mean() > _MOST else "caution"
                 cells.log.warn("no_follow_up", message, remedy, question, severity)
 
 
 def check_all_had_the_event(status: Column, events: Floats) -> None:
-    """A source without one censored patient, beside a source with many, may list only those who had the event."""
-    parts = [each[~np.isnan(each)] for each in np.split(events, [len(status.parts[0].blank)])]
-    for cells, own, other in zip(status, parts, parts[::-1], strict=True):
-        if len(own) >= 20 and own.all() and len(other) and other.mean() < 0.8:
-            message = f"By {cells.where}, all {len(own):,} patients had the event, and nobody is censored."
+    """Doubts a source with nobody censored, beside one with many. It may list only those who had the event."""
+    parts = [part[~np.isnan(part)] for part in np.split(events, [len(status.parts[0].blank)])]
+    for cells, known, other in zip(status, parts, parts[::-1], strict=True):
+        if len(known) >= _FEWEST_ALL_EVENTS and known.all() and len(other) and other.mean() < _USUAL_EVENT_SHARE:
+            message = f"By {cells.where}, all {len(known):,} patients had the event, and nobody is censored."
             cells.doubt("all_had_event", message, "Check that those without the event were not left out of the file.")
 
 
-def _is_mostly_in(untimed: Flags, own: Flags, others: Flags) -> bool:
-    return bool((untimed & own).sum() >= 5 and others.any() and untimed[own].mean() > untimed[others].mean() + 0.25)
+def _is_mostly_in(untimed: Flags, group: Flags, others: Flags) -> bool:
+    if (untimed & group).sum() < _FEWEST_UNTIMED or not others.any():
+        return False
+    return bool(untimed[group].mean() > untimed[others].mean() + _EXCESS_UNTIMED)
 
 
 def check_censoring_ignored(column: Column) -> None:
-    """A time whose event column stands unused beside it is averaged as if everyone had had the event."""
+    """Doubts a time whose event column stands unused beside it, and is averaged as if everyone had had the event."""
     plan, cells = column.plan, column.parts[0]
     is_time = bool(plan.start) or names.is_follow_up(cells.heading)
     unused = [name for name in cells.side.frame.columns if name not in (*plan.covariates, cells.heading)]
@@ -146,7 +159,11 @@ def check_censoring_ignored(column: Column) -> None:
     for name, status in cells.side.unmapped(suspects.__contains__):
         is_cdisc = names.is_named("aval", cells.heading) and names.is_named(names.CENSORING, name)
         is_paired = is_cdisc or is_time or names.belong_together(cells.heading, name)
-        if is_paired and len(levels.distinct_values(status, 6) or ()) > 1 and not (cells.numbers < 0).any():
+        if (
+            is_paired
+            and len(levels.distinct_values(status, _MOST_STATUSES) or ()) > 1
+            and not (cells.numbers < 0).any()
+        ):
             changes = {"event": name, "estimator": "weighting", "interval": None, "primary_measure": None}
             cells.doubt(
                 "censoring_ignored",

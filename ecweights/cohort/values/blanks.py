@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from ecweights.cohort import names
+from ecweights.cohort import names, roles
 from ecweights.cohort.columns import Cells, Column
 from ecweights.cohort.values import levels, numbers
 from ecweights.core.arrays import Flags
@@ -12,7 +12,10 @@ from ecweights.errors import counted, listed, quoted
 from ecweights.findings import Answer, Question
 from ecweights.plan import Filter
 
-_MANY = 0.1
+_MANY = 0.1  # A smaller share of blanks may well be missing values.
+_MOST_MARKS = 12  # Different values that may all mark the event, as causes of death do.
+_STANDARD_ERRORS = 3  # A count this far below its expectation is no chance.
+_TICKS = levels.YES | set("x✓✔*+")
 _FEWEST_SKIPPED, _MOST_SEARCHED, _MOST_ANSWERS = 8, 5000, 8  # Blanks, rows, and values of the other column.
 _NEARLY_ALL, _MOST = 0.95, 0.7  # Of the patients who gave that answer, and of the blanks.
 _OPPOSITES = {"1": "0", "0": "1", "y": "N", "n": "Y", "no": "Yes", "true": "FALSE", "false": "TRUE"}
@@ -22,15 +25,14 @@ _FORM_STATUS = r".*_complete|complete\?.*"
 
 
 def ask_about_flags(column: Column, role: Literal["event", "arm", "covariate"]) -> None:
-    """One value and blanks are a flag, like CDISC's Y or blank. To drop the blanks would leave nobody without it."""
+    """Asks what a blank means in a flag, like CDISC's Y or blank. To drop blanks would leave nobody without it."""
     flags = {cells: marks for cells in column if (marks := _marks(cells, role))}
     if not flags:
         return
     plan, name, mark = column.plan, column.name, next(iter(flags.values()))[0]
-    spelled = [each for cells in column if cells not in flags for each in levels.distinct_values(cells.values, 2) or ()]
-    rest = levels.others(spelled, [mark])
+    written_out = [cells for cells in column if cells not in flags]
     if (opposite := plan.blanks_mean.get(name)) is None:
-        opposite = _OPPOSITES.get(levels.key(mark), rest[0] if len(rest) == 1 else "No")
+        opposite = _opposite_of(mark, written_out)
     blank, total = sum(int(cells.blank.sum()) for cells in flags), sum(len(cells.blank) for cells in flags)
     answers = (
         Answer(
@@ -45,8 +47,7 @@ def ask_about_flags(column: Column, role: Literal["event", "arm", "covariate"]) 
         ),
     )
     places = " and ".join(f"{listed(marks)} or blank in {cells.side.title}" for cells, marks in flags.items())
-    is_tick = levels.key(mark) in levels.YES | set("x✓✔*+")
-    is_plain = is_tick if role == "covariate" else levels.key(mark) not in levels.NO
+    is_plain = levels.key(mark) in _TICKS if role == "covariate" else levels.key(mark) not in levels.NO
     loses_many = any(cells.blank.mean() >= _MANY for cells in flags)
     is_kept = role == "covariate" and plan.missing != "exclude"
     column.log.on(next(iter(flags)).log.about | list(flags)[-1].log.about).ask(
@@ -57,21 +58,33 @@ def ask_about_flags(column: Column, role: Literal["event", "arm", "covariate"]) 
         answered=name in plan.blanks_mean,
         stops=is_plain and loses_many and not is_kept,
     )
-    for cells in column:
-        if cells not in flags and cells.blank.any() and plan.blanks_mean.get(name) is not None:
-            cells.doubt(
-                "blanks_differ",
-                f"{cells.where} is written out in most rows, so its {counted(int(cells.blank.sum()), 'blank')} "
-                f"may be missing rather than {quoted(opposite)}.",
-                "If so, drop them with a row filter.",
-            )
+    for cells in written_out:
+        _doubt_filled_blanks(cells)
+
+
+def _opposite_of(mark: str, written_out: list[Cells]) -> str:
+    """The likely meaning of a blank beside this mark. The other source may spell it out."""
+    spelled = [value for cells in written_out for value in levels.distinct_values(cells.values, 2) or ()]
+    rest = levels.others(spelled, [mark])
+    return _OPPOSITES.get(levels.key(mark), rest[0] if len(rest) == 1 else "No")
+
+
+def _doubt_filled_blanks(cells: Cells) -> None:
+    """Doubts that a blank means the same in a source that is no flag."""
+    if cells.blank.any() and (meaning := cells.plan.blanks_mean.get(cells.name)) is not None:
+        cells.doubt(
+            "blanks_differ",
+            f"{cells.where} is written out in most rows, so its {counted(int(cells.blank.sum()), 'blank')} "
+            f"may be missing rather than {quoted(meaning)}.",
+            "If so, drop them with a row filter.",
+        )
 
 
 def _marks(cells: Cells, role: str) -> list[str]:
     """The values of a flag. Several count as one if each is the event, as causes of death are."""
     if not cells.blank.any():
         return []
-    values = levels.distinct_values(cells.values[~cells.blank], 12) or []
+    values = levels.distinct_values(cells.values[~cells.blank], _MOST_MARKS) or []
     marks = [value for value in values if not levels.is_unknown(value)]
     events = cells.plan.event_values(cells.side.source) if role == "event" else []
     if not marks or (len(marks) > 1 and levels.others(marks, events)):
@@ -82,7 +95,7 @@ def _marks(cells: Cells, role: str) -> list[str]:
 
 
 def ask_about_skipped(column: Column) -> None:
-    """Blanks that follow another column's answer, as pack-years are blank for non-smokers, may be no missing values."""
+    """Asks about blanks that follow another column's answer, as pack-years are blank for non-smokers."""
     plan, name = column.plan, column.name
     if plan.missing == "indicator" or ("blanks_mean", name) in column.log.questions:
         return
@@ -118,7 +131,7 @@ def _skipped_by(cells: Cells) -> tuple[str, list[str]] | None:
         return None
     sample = cells.keeping(np.arange(len(cells.blank)) % (len(cells.blank) // _MOST_SEARCHED + 1) == 0)
     plan = cells.plan
-    passed_over = [cells.side.find(name) for name in (cells.name, plan.source, plan.outcome, plan.event) if name]
+    passed_over = [cells.side.find(name) for name in (cells.name, plan.source, *roles.result_columns(plan)) if name]
     covariates = [cells.side.find(name) for name in plan.covariates]
     others = sample.side.unmapped(lambda name: name not in passed_over)
     for heading, other in sorted(others, key=lambda pair: pair[0] not in covariates):
@@ -134,7 +147,7 @@ def _skipped_by(cells: Cells) -> tuple[str, list[str]] | None:
 
 
 def _doubt_other_blanks(cells: Cells, skipped_by: tuple[str, list[str]] | None) -> None:
-    """What a blank means is filled in for everyone, those to whom the column did apply included."""
+    """Doubts the blanks of those to whom the column did apply, which are filled in like everyone's."""
     unexplained = cells.blank
     if skipped_by:
         heading, values = skipped_by
@@ -149,7 +162,7 @@ def _doubt_other_blanks(cells: Cells, skipped_by: tuple[str, list[str]] | None) 
 
 
 def check_checkboxes(column: Column) -> None:
-    """REDCap exports 0 for every box of a form that nobody filled in. The form's status follows its fields."""
+    """Doubts the 0 that REDCap exports for every box of an unfilled form. A form's status follows its fields."""
     for cells in column:
         frame, heading = cells.side.frame, cells.heading
         stems = frame.columns.str.extract(_CHECKBOX, expand=False)
@@ -157,10 +170,10 @@ def check_checkboxes(column: Column) -> None:
         statuses = names.named(_FORM_STATUS, frame.columns[position:])
         if not isinstance(stem := stems[position], str) or not statuses:
             continue
-        own = frame.iloc[cells.side.rows]
-        ticked = np.logical_or.reduce([levels.cells_among(own[box], [1])[0] for box in frame.columns[stems == stem]])
-        states = levels.among(levels.encode(own[statuses[0]])[1], [0, "Incomplete"])
-        unfinished = np.logical_or(*levels.cells_among(own[statuses[0]], states))
+        rows = frame.iloc[cells.side.rows]
+        ticked = np.logical_or.reduce([levels.cells_among(rows[box], [1])[0] for box in frame.columns[stems == stem]])
+        states = levels.among(levels.encode(rows[statuses[0]])[1], [0, "Incomplete"])
+        unfinished = np.logical_or(*levels.cells_among(rows[statuses[0]], states))
         if _has_too_few(ticked, unfinished):
             rule = Filter(column=statuses[0], source=cells.side.source, drop=[*states, None])
             leaving = f"{counted(int(unfinished.sum()), 'patient')} excluded"
@@ -174,8 +187,8 @@ def check_checkboxes(column: Column) -> None:
 
 
 def _has_too_few(ticked: Flags, unfinished: Flags) -> bool:
-    """Many projects never mark a form complete, so the status alone says nothing."""
+    """Whether the unfinished forms lack ticks. Many projects mark no form complete, so status alone says nothing."""
     if unfinished.all() or not unfinished.any():
         return False
     found, expected = ticked[unfinished].sum(), ticked[~unfinished].mean() * unfinished.sum()
-    return bool(found == 0 < expected or found < expected - 3 * np.sqrt(expected))
+    return bool(found == 0 < expected or found < expected - _STANDARD_ERRORS * np.sqrt(expected))

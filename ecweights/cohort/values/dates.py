@@ -23,7 +23,11 @@ _FILLER = r"(?<=\d)(st|nd|rd|th)\b|\bof\b|[年月日]|^(mon|tue|wed|thu|fri|sat|
 _PART, _BETWEEN = r"([^\W\d_]++|\d++)", r"([-‐‑–/\\.,_'’\s]*)"
 _DATE = re.compile(rf"{_PART}{_BETWEEN}{_PART}{_BETWEEN}{_PART}\.?")
 _LAST_SHORT_YEAR = 2039  # Fixed, so that a file reads the same on any day.
-_RUN_OF_YEARS = 10  # Years that are no further apart belong to one period.
+_RUN_OF_YEARS = 10  # Years that are this close belong to one period.
+_ROWS_SAMPLED, _TEXTS_SAMPLED = 1000, 50  # Enough to tell dates, at a cost that does not grow with the file.
+_PACKED_DATES = (19_000_000, 21_000_000)  # Numbers such as 20190113 lie between these.
+
+_Readings = dict[DateOrder, int]  # The day that one text names, under each order that makes it a date.
 
 
 def day_number(day: date) -> int:
@@ -35,35 +39,42 @@ def as_years(days: Floats) -> Floats:
 
 
 def looks_like_dates(values: pd.Series) -> bool:
-    """Judged from the first values. Of numbers, only those such as 20190113 can be told to be dates."""
+    """Whether most of a sample of the values are dates. Of numbers, only those such as 20190113 can be told to be."""
     if pd.api.types.is_numeric_dtype(values):
-        first = values.iloc[:1000].dropna()
-        if not len(first) or first.dtype.kind not in "iuf" or not 19_000_000 < first.median() < 21_000_000:
+        first = values.iloc[:_ROWS_SAMPLED].dropna()
+        if not len(first) or first.dtype.kind not in "iuf" or not _PACKED_DATES[0] < first.median() < _PACKED_DATES[1]:
             return False
-    texts = _texts(values.iloc[:: len(values) // 1000 + 1].dropna()).unique()[:50]
+    texts = _texts(values.iloc[:: len(values) // _ROWS_SAMPLED + 1].dropna()).unique()[:_TEXTS_SAMPLED]
     texts = [text for text in texts if re.search(r"\d", text)]
     return sum(bool(_readings(text)) for text in texts) > len(texts) / 2
 
 
 def as_days(cells: Cells) -> Floats:
+    """Each cell's day, or NaN. The user is asked about an unclear order, and about text that is no whole date."""
     codes, distinct = pd.factorize(_texts(cells.values))
-    texts = [text if text not in ("", ".") else None for text in distinct]
-    readings = [_readings(text or "") for text in texts]
-    order = _choose_order(cells, readings)
-    if short := [
-        found[order]
-        for text, found in zip(texts, readings, strict=True)
-        if order in found and not re.search(r"\d{4}", text or "")
-    ]:
-        last_year = _last_short_year(cells, short)
-        readings = [_readings(text or "", last_year) for text in texts]
-    days = np.array([*(each.get(order, np.nan) for each in readings), np.nan])
+    texts = ["" if text == "." else text for text in distinct]
+    days = np.array([*_days_of_texts(cells, texts), np.nan])
     stray = np.isnan(days) & np.array([*map(bool, texts), False])
     if stray.any():
-        halfway = np.array([*(_middle_of_month(text or "") for text in texts), np.nan])
+        halfway = np.array([*map(_middle_of_month, texts), np.nan])
         if _settle_stray_text(cells, stray[codes], halfway[codes]) == "number":
             days = np.where(stray, halfway, days)
     return np.asarray(days[codes])
+
+
+def _days_of_texts(cells: Cells, texts: list[str]) -> list[float]:
+    """The day that each text names, in the column's order of day and month and its century."""
+    readings = [_readings(text) for text in texts]
+    order = _choose_order(cells, readings)
+    with_short_years = [
+        reading[order]
+        for text, reading in zip(texts, readings, strict=True)
+        if order in reading and not re.search(r"\d{4}", text)
+    ]
+    if with_short_years:
+        last_year = _last_short_year(cells, with_short_years)
+        readings = [_readings(text, last_year) for text in texts]
+    return [reading.get(order, np.nan) for reading in readings]
 
 
 def _texts(values: pd.Series) -> pd.Series:
@@ -101,16 +112,16 @@ def _parts(text: str) -> tuple[str, str, str] | None:
     return first, second, third
 
 
-def _readings(text: str, last_short_year: int = _LAST_SHORT_YEAR) -> dict[DateOrder, int]:
+def _readings(text: str, last_short_year: int = _LAST_SHORT_YEAR) -> _Readings:
     """The day that a text names, under each order of day, month and year that makes it a date."""
     if not (parts := _parts(text)):
         return {}
     first, second, third = parts
     ways = [(third, second, first), (third, first, second), (first, second, third)]  # As in `_ORDERS`.
     if len(first) == 4 and first.isdigit():
-        ways = ways[2:] * 3
+        ways = [ways[2]] * len(_ORDERS)
     elif not (first + second).isdigit():
-        ways = [ways[0 if first.isdigit() else 1]] * 3
+        ways = [ways[0 if first.isdigit() else 1]] * len(_ORDERS)
     days = {order: _day(*way, last_short_year) for order, way in zip(_ORDERS, ways, strict=True)}
     return {order: day for order, day in days.items() if day is not None}
 
@@ -127,17 +138,17 @@ def _day(year: str, month: str, day: str, last_short_year: int = _LAST_SHORT_YEA
 
 
 def _middle_of_month(text: str) -> float:
-    """For 2019-03, Mar 2019 or UNK-MAR-2019."""
+    """The 15th of a month such as 2019-03, Mar 2019 or UNK-MAR-2019, and NaN for other text."""
     parts = [part for part in re.findall(r"[^\W\d_]+|\d+", text.casefold()) if part not in ("un", "uk", "unk", "xx")]
     parts.sort(key=lambda part: not (len(part) == 4 and part.isdigit()))
     day = _day(parts[0], parts[1], "15") if len(parts) == 2 and len(parts[0]) == 4 else None
     return np.nan if day is None else day
 
 
-def _fitting_orders(readings: list[dict[DateOrder, int]]) -> list[DateOrder]:
+def _fitting_orders(readings: list[_Readings]) -> list[DateOrder]:
     """The orders that fit every date, or just one of them if they all give the same days."""
-    dated = [each for each in readings if each]
-    fits = {order: [each[order] for each in dated] for order in _ORDERS if all(order in each for each in dated)}
+    dated = [days for days in readings if days]
+    fits = {order: [days[order] for days in dated] for order in _ORDERS if all(order in days for days in dated)}
     spans = {order: np.ptp(days or [0]) for order, days in fits.items()}
     # 29/03/14 could be of the year 2029, but a column read that way would be strewn over decades.
     if "year_first" in fits and any(span <= spans["year_first"] for span in list(spans.values())[:-1]):
@@ -153,7 +164,7 @@ def _is_in_doubt_elsewhere(cells: Cells) -> bool:
     return any(len(_fitting_orders([*map(_readings, texts)])) > 1 for texts in dated)
 
 
-def _choose_order(cells: Cells, readings: list[dict[DateOrder, int]]) -> DateOrder:
+def _choose_order(cells: Cells, readings: list[_Readings]) -> DateOrder:
     """The one order that fits every date. Where two do, and give different days, the user is asked.
 
     The answer holds for the whole source, unless its files may differ. Then it is confirmed for each column.
@@ -161,24 +172,14 @@ def _choose_order(cells: Cells, readings: list[dict[DateOrder, int]]) -> DateOrd
     if len(fits := _fitting_orders(readings)) == 1:
         return fits[0]
     plan, source, is_by_column = cells.plan, cells.side.source, _is_in_doubt_elsewhere(cells)
-    codes = {order: f"{source}_{order}" for order in _ORDERS}
-    other_codes = [code for code in plan.confirmed.get(cells.name, ()) if code not in codes.values()]
-    answers = []
-    for order in fits or _ORDERS[:2]:
-        days = [each[order] for each in readings if order in each] or [0]
-        effect = " to ".join(f"{_EPOCH + timedelta(day):%d %b %Y}" for day in (min(days), max(days)))
-        label = order.replace("_", " ").capitalize()
-        by_column = plan.with_item("confirmed", cells.name, [*other_codes, codes[order]])
-        answers.append(
-            Answer(label, effect, by_column if is_by_column else plan.with_item("date_order", source, order))
-        )
+    answers = tuple(_order_answer(cells, order, readings, is_by_column) for order in fits or _ORDERS[:2])
     problem = "can be read in more than one order" if fits else "have the day first in some rows and not in others"
     message = f"The dates of {cells.where}, such as {listed(cells.values.dropna().unique()[:2])}, {problem}."
-    question = Question("date_order", f"{cells.name} ({source})", answers=tuple(answers))
+    question = Question("date_order", f"{cells.name} ({source})", answers=answers)
     remedy = "Say whether the day or the month comes first, or write the dates as 2019-03-04."
     chosen = plan.date_order.get(source)
-    if is_by_column and (own := [order for order in _ORDERS if cells.is_confirmed(codes[order])]):
-        chosen = own[0]
+    if is_by_column and (confirmed := [order for order in _ORDERS if cells.is_confirmed(_order_code(cells, order))]):
+        chosen = confirmed[0]
     elif is_by_column and chosen:
         message += f" They are read {chosen.replace('_', ' ')}, but the {source} files may differ in this."
         cells.log.warn("date_order", message, remedy, question)
@@ -188,7 +189,26 @@ def _choose_order(cells: Cells, readings: list[dict[DateOrder, int]]) -> DateOrd
     return chosen
 
 
+def _order_code(cells: Cells, order: DateOrder) -> str:
+    """The code under which the plan confirms an order for this column alone."""
+    return f"{cells.side.source}_{order}"
+
+
+def _order_answer(cells: Cells, order: DateOrder, readings: list[_Readings], is_by_column: bool) -> Answer:
+    """The answer that chooses this order, with the range of dates that it would give."""
+    days = [reading[order] for reading in readings if order in reading] or [0]
+    effect = " to ".join(f"{_EPOCH + timedelta(day):%d %b %Y}" for day in (min(days), max(days)))
+    if is_by_column:
+        order_codes = [_order_code(cells, other) for other in _ORDERS]
+        other_codes = [code for code in cells.plan.confirmed.get(cells.name, ()) if code not in order_codes]
+        changes = cells.plan.with_item("confirmed", cells.name, [*other_codes, _order_code(cells, order)])
+    else:
+        changes = cells.plan.with_item("date_order", cells.side.source, order)
+    return Answer(order.replace("_", " ").capitalize(), effect, changes)
+
+
 def _settle_stray_text(cells: Cells, stray: Flags, halfway: Floats) -> str:
+    """The plan's answer on the cells that are no whole dates. Without one, the user is asked."""
     plan, name, count = cells.plan, cells.name, int(stray.sum())
     examples = f"{listed(cells.values[stray].unique(), 3)} ({cells.side.name_rows(stray)})"
     message = f"{cells.where} must be whole dates, but holds {examples}."

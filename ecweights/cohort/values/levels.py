@@ -21,6 +21,8 @@ _UNKNOWN = re.compile(
     r"|noanswer|declined|unbekannt|onbekend|inconnue?|desconocid[oa]|sconosciut[oa]"
     r"|not(known|done|assessed|available|applicable|asked|evaluated|evaluable|reported|recorded|collected|stated)"
 )
+_SPELLINGS_PER_VALUE = 4  # With more, a column has too many values, and no keys need be made.
+_LONG_COLUMN, _FIRST_ROWS = 100, 20  # Rows for each value allowed. The start of a long column often settles it.
 _INSIGNIFICANT = re.compile(r"(?<=[^\W\d_])[ _-]+(?=[^\W\d_])|[\u200b\ufeff]|(?<=\w)[.,;]+$")
 _PLAIN_NUMBER = re.compile(r"[+-]?\d{1,15}(\.\d+)?")
 _BELOW = r"<|≤|under|below|less ?than|fewer ?than|younger ?than|up ?to|at ?most|before"
@@ -38,7 +40,7 @@ def as_text(value: Any) -> str:
 
 
 def key(value: Any) -> str:
-    """Equal for values that differ only in case, spacing, hyphens, a final stop, or how a number is written."""
+    """Text that is equal for values that differ only in case, spacing, hyphens, a final stop or a number's form."""
     text = _INSIGNIFICANT.sub("", unicodedata.normalize("NFKC", as_text(value)).casefold())
     return as_text(float(text)) if _PLAIN_NUMBER.fullmatch(text) else text
 
@@ -49,10 +51,10 @@ def is_unknown(value: Any) -> bool:
 
 def is_yes_no(values: Iterable[Any]) -> bool:
     keys = set()
-    for value in values:
-        if (each := key(value)) not in YES and each not in NO:
+    for word in map(key, values):
+        if word not in YES and word not in NO:
             return False
-        keys.add(each)
+        keys.add(word)
     # Without a T beside it, F is more likely female than false.
     return "f" not in keys or "t" in keys
 
@@ -60,9 +62,9 @@ def is_yes_no(values: Iterable[Any]) -> bool:
 def keys_of(values: Iterable[Any]) -> list[str]:
     """Keys for one column's values. In a yes/no column, Y, Yes, TRUE and 1 are one value, even beside "Unknown"."""
     keys = [key(value) for value in values]
-    if not is_yes_no(each for each in keys if not _UNKNOWN.fullmatch(each)):
+    if not is_yes_no(word for word in keys if not _UNKNOWN.fullmatch(word)):
         return keys
-    return ["1" if each in YES else "0" if each in NO else each for each in keys]
+    return ["1" if word in YES else "0" if word in NO else word for word in keys]
 
 
 def matching(texts: Iterable[str], wanted: Iterable[Any]) -> Flags:
@@ -70,7 +72,7 @@ def matching(texts: Iterable[str], wanted: Iterable[Any]) -> Flags:
     texts, wanted = list(texts), list(wanted)
     keys = keys_of(texts + wanted)
     sought = set(keys[len(texts) :])
-    return np.array([each in sought for each in keys[: len(texts)]], dtype=bool)
+    return np.array([word in sought for word in keys[: len(texts)]], dtype=bool)
 
 
 def among(texts: Iterable[str], wanted: Iterable[Any]) -> list[str]:
@@ -82,17 +84,17 @@ def others(texts: Iterable[str], wanted: Iterable[Any]) -> list[str]:
 
 
 def order(text: str) -> tuple[int, float, str]:
-    """Numbers by size, then words by alphabet."""
+    """A sort key: numbers by size, then words by alphabet."""
     return (0, float(text), "") if _PLAIN_NUMBER.fullmatch(text) else (1, 0.0, text.casefold())
 
 
 def order_of_levels(text: str) -> tuple[str, float, int, str]:
-    """By alphabet up to a level's first number, and then by that number: <55, 55-64, 65+, or Week 8, Week 12."""
+    """A sort key: by alphabet up to the first number, and then by it, as in <55, 55-64, 65+, or Week 8, Week 12."""
     text = text.casefold().replace("−", "-")
     if not (band := _BAND.fullmatch(text)):
         return text, -np.inf, 0, ""
-    side = -1 if band["below"] else 1 if band["above"] else 0
-    return band["stem"], float(band["number"].replace(",", "")), side, band["rest"]
+    direction = -1 if band["below"] else 1 if band["above"] else 0
+    return band["stem"], float(band["number"].replace(",", "")), direction, band["rest"]
 
 
 def encode(cells: pd.Series) -> tuple[Integers, list[str]]:
@@ -125,9 +127,11 @@ def recoded(cells: pd.Series, pairs: Mapping[str, Any]) -> tuple[pd.Series, list
 
 def distinct_values(cells: pd.Series, most: int) -> list[str] | None:
     """One spelling of each value in a column, or None if it has more than `most`."""
-    if len(cells) > 100 * most and len(cells.head(20 * most).unique()) > 4 * most + 1:
+    most_spellings = _SPELLINGS_PER_VALUE * most + 1  # And a blank.
+    is_long = len(cells) > _LONG_COLUMN * most
+    if is_long and len(cells.head(_FIRST_ROWS * most).unique()) > most_spellings:
         return None
-    if len(distinct := cells.unique()) > 4 * most + 1:
+    if len(distinct := cells.unique()) > most_spellings:
         return None
     texts = encode(distinct)[1]
     spellings = dict(zip(reversed(keys_of(texts)), reversed(texts), strict=True))

@@ -13,10 +13,13 @@ from ecweights.core.arrays import Floats
 from ecweights.errors import InputError, counted, listed
 from ecweights.findings import Answer, Question
 
+_FIRST_ROWS = 1000
+_MOST_CODES = 8  # More different numbers than this are measurements.
+
 
 def few_values(values: Floats, most: int) -> Floats | None:
     """The distinct values if there are at most `most`. A look at the start spares sorting a long column."""
-    for part in (values[:1000], values):
+    for part in (values[:_FIRST_ROWS], values):
         distinct = pd.unique(part)
         distinct = distinct[~np.isnan(distinct)]
         if len(distinct) > most:
@@ -30,10 +33,10 @@ def holds_measurements(column: Column) -> bool:
         return not any(cells.typed.dtype in ("bool", "boolean") for cells in column)
     for cells in column:
         plain, readable = cells.written[~cells.stray], ~np.isnan(cells.written)
-        if few_values(plain, 8) is None:  # However many cells say "not done".
+        if few_values(plain, _MOST_CODES) is None:  # However many cells say "not done".
             return True
         if readable.sum() >= (cells.stray & ~readable).sum() and (
-            few_values(cells.written, 8) is None or (plain > np.floor(plain)).any()
+            few_values(cells.written, _MOST_CODES) is None or (plain > np.floor(plain)).any()
         ):
             return True
     return False
@@ -51,7 +54,7 @@ def as_numbers(column: Column, has_ceiling: bool = False) -> Column:
 
 
 def _settle_stray_text(cells: Cells) -> list[str]:
-    """Returns the unit that stands beside the numbers used, if any."""
+    """The unit that stands beside the numbers used, if any. The user is asked what to do with text."""
     if not cells.stray.any():
         return []
     texts, count = cells.values[cells.stray], int(cells.stray.sum())

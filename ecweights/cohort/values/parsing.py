@@ -20,6 +20,7 @@ _GROUPED = rf"[<>≤≥=~\s]*[+-]?[1-9]\d{{0,2}}(?:{_GROUP_MARK}\d{{3}})+"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－＜＞", "0123456789.,+-<>")
 _ACCOUNTANTS_MINUS = r"^(?:\(([\d.]+)\)|([\d.]+)-)$"
 _TIME_RATIOS = (7, 12, 24, 30.4375, 30, 52, 60, 365.25, 365)
+_MOST_ROUNDING = 0.005  # A factor that misses a ratio by a larger share of itself is not meant as that ratio.
 
 
 def parse(cells: pd.Series, decimal: str | None) -> tuple[Floats, Flags]:
@@ -47,7 +48,7 @@ def units_in(cells: pd.Series, decimal: str | None) -> list[str]:
 
 
 def _respelled(values: list[object], decimal: str | None) -> pd.Series:
-    """With a decimal point and no grouping. Without a known `decimal` mark, 1,234 is ambiguous and so stays text."""
+    """The values with a decimal point and no grouping. Without a known `decimal` mark, 1,234 stays text."""
     text = pd.Series(map(str, values), dtype="str").str.strip().str.replace("−", "-")
     text = text.str.translate(_FULL_WIDTH)
     if decimal == ",":
@@ -69,6 +70,10 @@ def scaled(values: Floats, factor: float) -> Floats:
 
 
 def divisor_meant(factor: float) -> float | None:
-    """A twelfth cannot be typed in full, and 0.0833 would put month 12 before the trial's visit at one year."""
+    """The ratio of units of time whose reciprocal this factor rounds, if any.
+
+    A twelfth cannot be typed in full, and 0.0833 would put month 12 before the trial's visit at one year.
+    """
     last_digit = 10.0 ** int(Decimal(repr(float(factor))).as_tuple().exponent)
-    return next((each for each in _TIME_RATIOS if abs(factor - 1 / each) < min(last_digit, factor / 200)), None)
+    tolerance = min(last_digit, factor * _MOST_ROUNDING)
+    return next((ratio for ratio in _TIME_RATIOS if abs(factor - 1 / ratio) < tolerance), None)
