@@ -91,9 +91,9 @@ def run_block(scenario: Scenario, bound: float, multiple: float, block: int) -> 
 def study(kind: str) -> bool:
     """Widths are against that without borrowing."""
     scenario, bound, multiples, blocks = STUDIES[kind]
-    tasks = (delayed(run_block)(scenario, bound, each, block) for each in multiples for block in range(blocks))
+    tasks = (delayed(run_block)(scenario, bound, multiple, block) for multiple in multiples for block in range(blocks))
     found = pd.concat(Parallel(-1)(tasks)).groupby(["estimand", "rule", "multiple"], sort=False).mean()
-    coverage, width = (found[each].unstack(sort=False) for each in ("coverage", "width"))
+    coverage, width = (found[statistic].unstack(sort=False) for statistic in ("coverage", "width"))
     within = coverage.loc[:, np.abs(coverage.columns) <= 1].min(axis=1)
     print(f"\n{kind}: {blocks * BLOCK:,} trials at each bias, in multiples of the bound of {bound:.3g}")
     print("ATT coverage", (100 * coverage.loc["ATT"]).round(1).T.to_string(), sep="\n")
@@ -125,11 +125,17 @@ def speed() -> bool:
         return EffectView(results, results.measures[0]), results.estimates
 
     timed, ratios = plan.replace(outcome="time", event="died", horizon=1), []
-    for own, bound, repeats in (plan, 0.3, 20), (plan.replace(outcome="responded"), 0.05, 20), (timed, 1.3, 2):
-        plans = own, own.replace(borrowing="adaptive"), own.replace(borrowing="bounded", bias_bound=bound)
-        plain, *others = (_cpu_seconds(partial(analyse, each), repeats) for each in plans)
-        ratios += [each / plain for each in others]
-        print(f"{own.outcome}: {plain:.3f} s; adaptive × {ratios[-2]:.2f}, bounded × {ratios[-1]:.2f} (target: 1.5)")
+    for base_plan, bound, repeats in (plan, 0.3, 20), (plan.replace(outcome="responded"), 0.05, 20), (timed, 1.3, 2):
+        plans = (
+            base_plan,
+            base_plan.replace(borrowing="adaptive"),
+            base_plan.replace(borrowing="bounded", bias_bound=bound),
+        )
+        plain, *others = (_cpu_seconds(partial(analyse, variant), repeats) for variant in plans)
+        ratios += [cost / plain for cost in others]
+        print(
+            f"{base_plan.outcome}: {plain:.3f} s; adaptive × {ratios[-2]:.2f}, bounded × {ratios[-1]:.2f} (target: 1.5)"
+        )
     sections = _cpu_seconds(partial(borrowing_sections, analyse(timed)[0], "ATT"), 1)
     print(f"The Borrowing page's sections for a time to event: {sections:.1f} s (target: 3)")
     return max(ratios) <= 1.5 and sections <= 3

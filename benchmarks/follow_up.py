@@ -52,9 +52,9 @@ def run() -> None:
     print(f"Survival, 2,000 × 8, 1,000 replicates: {plain:.2f} s")
     larger = timed_patients(1, (4000, 16_000), 8, lost=True, late=True)[:2]
     for name, settings in SETTINGS.items():
-        own = plan.replace(**settings)
-        ours = seconds(partial(analyze, trial, external, own))
-        peaks = [peak_megabytes(partial(analyze, *tables, own)) for tables in ((trial, external), larger)]
+        variant = plan.replace(**settings)
+        ours = seconds(partial(analyze, trial, external, variant))
+        peaks = [peak_megabytes(partial(analyze, *tables, variant)) for tables in ((trial, external), larger)]
         print(
             f"With {name}: {ours:.2f} s ({ours / plain:.1f}×; target: at most 10×); "
             f"{peaks[0]:.0f} MB, and {peaks[1]:.0f} MB with ten times the patients"

@@ -84,6 +84,8 @@ if __name__ == "__main__":
     found = study(int(sys.argv[1]) if sys.argv[1:] else 1000)
     print(found.groupby(["fault", "grade"], sort=False)["covers"].agg(["size", "mean"]).round(3).to_string())
     for (fault, statistic), edges in BINS.items():
-        own = found[found["fault"] == fault]
-        by_size = own.groupby(pd.cut(own[statistic], edges, include_lowest=True))["covers"].agg(["size", "mean"])
+        with_fault = found[found["fault"] == fault]
+        by_size = with_fault.groupby(pd.cut(with_fault[statistic], edges, include_lowest=True))["covers"].agg(
+            ["size", "mean"]
+        )
         print(f"\n{fault}", by_size.round(3).to_string(), sep="\n")

@@ -22,7 +22,9 @@ def with_gaps(size: int, incomplete: int) -> tuple[pd.DataFrame, pd.DataFrame, P
     """Ten covariates, of which the first `incomplete` each lack a tenth of their values in both sources."""
     *frames, plan = patients(size // 4, 3 * size // 4, 10)
     random, names = np.random.default_rng(2), plan.covariates[:incomplete]
-    trial, external = (each.assign(**each[names].mask(random.random((len(each), incomplete)) < 0.1)) for each in frames)
+    trial, external = (
+        frame.assign(**frame[names].mask(random.random((len(frame), incomplete)) < 0.1)) for frame in frames
+    )
     return trial, external, plan.replace(missing="impute")
 
 
@@ -41,8 +43,10 @@ def run() -> None:
         seconds = processor_seconds(*with_gaps(2_000, incomplete))
         print(f"  2,000 patients, {incomplete} covariates incomplete, sandwich: {seconds:.1f} s (aim: 5 s)")
     *frames, plan = with_gaps(2_000, 3)
-    timed = [each.assign(y=np.exp(-each["y"] / 3), died=(each.index % 3 > 0) * 1) for each in frames]
-    imputed, plain = (processor_seconds(*timed, plan.replace(event="died", missing=each)) for each in CHOICES[:0:-1])
+    timed = [frame.assign(y=np.exp(-frame["y"] / 3), died=(frame.index % 3 > 0) * 1) for frame in frames]
+    imputed, plain = (
+        processor_seconds(*timed, plan.replace(event="died", missing=choice)) for choice in CHOICES[:0:-1]
+    )
     print(f"  the same with 3, time to event, 1,000 replicates: {imputed:.1f} s; {plain:.1f} s with indicators")
     for size in (2_000, 20_000):
         arguments = with_gaps(size, 3)
@@ -81,10 +85,10 @@ def coverage(trials: int) -> None:
     cases = ["by chance", "by the outcome", "category", "binary", "outcome missing", "by its own value", "time"]
     print(f"ATT in {trials} trials: coverage of the 95% interval (bias)")
     for case in cases:
-        own = plan.replace(event="died", horizon=18, replicates=200) if case == "time" else plan
+        case_plan = plan.replace(event="died", horizon=18, replicates=200) if case == "time" else plan
         truth, cells = 0 if case in ("binary", "time") else EFFECT, []
         for missing in CHOICES:
-            rows = pd.DataFrame(_att(case, own.replace(missing=missing, seed=seed)) for seed in range(trials))
+            rows = pd.DataFrame(_att(case, case_plan.replace(missing=missing, seed=seed)) for seed in range(trials))
             covers = ((rows["ci_low"] <= truth) & (truth <= rows["ci_high"])).mean()
             cells.append(f"{missing} {covers:.1%} ({rows['estimate'].mean() - truth:+.3f})")
         print(f"  {case}: {', '.join(cells)}", flush=True)

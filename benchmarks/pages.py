@@ -85,11 +85,11 @@ def examples(browser: Browser, folder: Path) -> dict[str, Times]:
 
 
 def report(title: str, rounds: list[Times]) -> None:
-    print(f"{title}, s:", ", ".join(f"{name} {median(each[name] for each in rounds):.2f}" for name in rounds[0]))
+    print(f"{title}, s:", ", ".join(f"{name} {median(timings[name] for timings in rounds):.2f}" for name in rounds[0]))
 
 
 def run(files: list[bytes] | None = None) -> None:
-    files = files or [as_csv(each) for each in patients(445, 15_992, 8)[:2]]
+    files = files or [as_csv(table) for table in patients(445, 15_992, 8)[:2]]
     with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
         browser, folder = launch_chromium(playwright), Path(name)
         (folder / "bare.py").write_text("import streamlit as st\nst.title('Hello')\n")
@@ -101,7 +101,7 @@ def run(files: list[bytes] | None = None) -> None:
             report(title, [times])
         walks = [walk(browser, folder, files) for _ in range(ROUNDS)]
         for title in walks[0]:
-            report(f"{title} (target: 1)", [each[title] for each in walks])
+            report(f"{title} (target: 1)", [walk_times[title] for walk_times in walks])
 
 
 if __name__ == "__main__":

@@ -87,7 +87,7 @@ def resident(process):
     try:
         # Until it starts the parser, a new child shows its parent's memory as its own.
         parsers = [child for child in process.children() if child.cmdline() != process.cmdline()]
-        return sum(each.memory_info().rss for each in [process, *parsers])
+        return sum(member.memory_info().rss for member in [process, *parsers])
     except psutil.Error:
         return 0
 

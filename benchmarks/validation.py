@@ -38,11 +38,17 @@ def check_paper() -> bool:
 
 def check_exact_balance() -> bool:
     """The paper's most distant external population, at its largest size, with each allocation and heterogeneity."""
-    hardest = {setting: each for (setting, ec), each in paper.scenarios().items() if ec == 8 and each.n_external >= 500}
+    hardest = {
+        setting: scenario
+        for (setting, ec), scenario in paper.scenarios().items()
+        if ec == 8 and scenario.n_external >= 500
+    }
     methods = [Method(), Method(propensity="entropy"), Method(estimator="augmented", propensity="entropy")]
-    table = run_scenarios([(each, 1) for each in hardest.values()], 10_000, methods, ["ATI", "ATT"], is_graded=False)
+    table = run_scenarios(
+        [(scenario, 1) for scenario in hardest.values()], 10_000, methods, ["ATI", "ATT"], is_graded=False
+    )
     table["setting"] = np.array(list(hardest))[table["scenario"]]
-    table["method"] = [f"{each.propensity}, {each.estimator}" for each in table["method"]]
+    table["method"] = [f"{method.propensity}, {method.estimator}" for method in table["method"]]
     columns = ["setting", "method", "estimand", "bias", "bias_mcse", "rmse", "coverage", "not_estimable"]
     print(table[columns].round(3).to_string(index=False))
     return bool(table.query("method != 'logistic, weighting'")["coverage"].between(0.92, 0.97).all())
@@ -54,9 +60,11 @@ def covers(scenario: Scenario, block: int) -> list[dict[tuple[str, str], bool]]:
     support = population.support(scenario)
     law = OutcomeLaw.of(scenario, support)
     truths = {
-        (name, each.name): OutcomeLaw(scenario.replace(measure=each.name), law.intercept).true_effect(support, name)
+        (name, measure.name): OutcomeLaw(scenario.replace(measure=measure.name), law.intercept).true_effect(
+            support, name
+        )
         for name in ("ATT", "ATO")
-        for each in SURVIVAL.measures
+        for measure in SURVIVAL.measures
     }
     designs, risk = population.draw(scenario, 1000, random)
     found = []
@@ -66,7 +74,7 @@ def covers(scenario: Scenario, block: int) -> list[dict[tuple[str, str], bool]]:
         with parallel_config(backend="sequential", n_jobs=1):
             bootstrap.prepare(TimeToEvent.measures, [Comparison("ATT"), Comparison("ATO")])
         draws = {(name, measure): bootstrap.draws(MEASURES[measure], Comparison(name)) for name, measure in truths}
-        limits = {key: percentile_limits(each[~np.isnan(each)], 0.05) for key, each in draws.items()}
+        limits = {key: percentile_limits(effects[~np.isnan(effects)], 0.05) for key, effects in draws.items()}
         found.append({key: limits[key][0] <= truth <= limits[key][1] for key, truth in truths.items()})
     return found
 

@@ -9,6 +9,7 @@ from ecweights.analysis.pipeline import run_pipeline
 from ecweights.cohort.join import Files, one_table
 from ecweights.errors import InputError, quoted
 from ecweights.findings import cautions
+from ecweights.kinds import kind_of
 from ecweights.plan import Plan, Source
 from ecweights.present.documents.contents import Contents
 from ecweights.present.documents.printout import printout
@@ -39,7 +40,7 @@ def _load(paths: Sequence[Path], source: Source, saved: SavedPlan) -> tuple[File
     contents = [_read(path, limits.FILE_BYTES) for path in paths]
     given = [FileRecord().of_file(path.name, data) for path, data in zip(paths, contents, strict=True)]
     records = match_files(saved.files[source].each if source in saved.files else [], given)
-    frames = [load_table(contents[position], each.name, each.reading).frame for position, each in records.items()]
+    frames = [load_table(contents[position], record.name, record.reading).frame for position, record in records.items()]
     chosen_ids = [record.patient_id for record in records.values()]
     return Files(frames, chosen_ids), FileRecord.of_source(list(records.values()))
 
@@ -53,8 +54,11 @@ def replay(plan_path: Path, rct: Sequence[Path], ec: Sequence[Path], out: Path) 
         frames[source], files[source] = _load(paths[source], source, saved)
     notices = list(other_data_notices(saved.files, files, saved.plan))
     results = run_pipeline(frames["trial"], frames.get("external"), plan)
-    outlook = None
-    if planning := saved.trial_design:
+    outlook, planning = None, saved.trial_design
+    kind = kind_of(planning.registry or saved.plan) if planning else None
+    if kind and not kind.can_simulate:
+        notices.append(f"The saved trial design is left out: simulation is not available for {kind.words.label}.")
+    elif planning:
         cohort, registry = results.eligible, planning.registry
         if registry:
             table = one_table(frames.get("external"), "external", plan)
@@ -71,7 +75,7 @@ def replay(plan_path: Path, rct: Sequence[Path], ec: Sequence[Path], out: Path) 
     print(printout(results, contents.alternatives(contents.examined)))
     for line in (
         *notices,
-        *cautions(each for each in results.findings if not each.estimand),
+        *cautions(finding for finding in results.findings if not finding.estimand),
         f"Wrote {joined(_FILES)} to {out.resolve()}",
     ):
         print(line, file=sys.stderr)

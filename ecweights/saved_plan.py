@@ -9,7 +9,7 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from ecweights.errors import InputError, counted, listed, quoted
-from ecweights.plan import Plan, ReadOptions, Settings, Source, Stage, as_list
+from ecweights.plan import Plan, ReadOptions, Settings, Source, Stage, Tag, as_list
 from ecweights.simulation.planning.settings import Planning
 
 FORMAT_VERSION = 3
@@ -17,7 +17,7 @@ LARGEST_FILE = 2**20
 MOST_ALTERNATIVES = 16
 MOST_SHOWN = 200
 _REMEDY = "Load a plan saved from the Report page, or correct the file."
-_SHAPING_ESTIMATES = Plan.fields_up_to(Stage.ESTIMATES) - {"labels"} | {"subgroups", "subgroup_cuts"}
+_SHAPING_ESTIMATES = Plan.fields_up_to(Stage.ESTIMATES) - set(Plan.tagged(Tag.LABEL)) | {"subgroups", "subgroup_cuts"}
 
 
 class FileRecord(Settings):
@@ -32,7 +32,7 @@ class FileRecord(Settings):
     @field_validator("joined", mode="before")
     @classmethod
     def _is_flat(cls, joined: Any) -> Any:
-        if isinstance(joined, list) and any(isinstance(each, dict) and each.get("joined") for each in joined):
+        if isinstance(joined, list) and any(isinstance(record, dict) and record.get("joined") for record in joined):
             raise ValueError("list all of a source's further files under its first")
         return joined
 
@@ -106,7 +106,7 @@ class Lock(Settings):
         return Variant(changes=changes, other_files=files is not None and bool(_files_departures(self.files, files)))
 
     def is_unplanned(self, variant: Variant) -> bool:
-        """Known to be neither the locked analysis nor one that was pinned before the lock."""
+        """Whether it is known to be neither the locked analysis nor one that was pinned before the lock."""
         return self.planned is not None and variant not in (Variant(), *self.planned)
 
     def after_showing(self, variant: Variant) -> Self:
@@ -116,7 +116,10 @@ class Lock(Settings):
 
 
 class SavedPlan(Settings):
-    """In the file, the plan's fields stand at the top level, so that a hand-written one needs nothing else."""
+    """A plan with the record of its files, its lock, its trial design and its alternatives.
+
+    In the file, the plan's fields stand at the top level, so that a hand-written one needs nothing else.
+    """
 
     plan: Plan
     files: dict[Source, FileRecord] = Field(default_factory=dict)
@@ -127,7 +130,7 @@ class SavedPlan(Settings):
     alternatives: dict[str, Plan] = Field(default_factory=dict, max_length=MOST_ALTERNATIVES)
 
     def to_json(self) -> str:
-        """Defaults are written out too, so the file says all there is to say."""
+        """The file's text. Defaults are written out too, so that it says all there is to say."""
         record = self.model_dump(mode="json")
         return json.dumps(
             {"format_version": FORMAT_VERSION, **record.pop("plan"), **record}, indent=2, ensure_ascii=False
@@ -161,7 +164,7 @@ def _file_departures(title: str, before: FileRecord, after: FileRecord) -> Itera
     if before.sha256 != after.sha256:
         yield f"{title} (SHA-256)", before.sha256, after.sha256
     if before.reading != after.reading:
-        options = (each.reading.model_dump(exclude_defaults=True) for each in (before, after))
+        options = (record.reading.model_dump(exclude_defaults=True) for record in (before, after))
         yield f"reading of the {title}", next(options), next(options)
     if before.patient_id != after.patient_id:
         yield f"patient ID of the {title}", before.patient_id, after.patient_id
@@ -196,7 +199,7 @@ def load_plan(data: bytes) -> SavedPlan:
 def other_data_notices(
     expected: Mapping[Source, FileRecord], present: Mapping[Source, FileRecord], plan: Plan | None = None
 ) -> Iterator[str]:
-    """A saved or locked `plan` is not fitted to other files, so its answers about the old ones are named."""
+    """Notices that the files are not the `expected` ones, and of the `plan`'s answers that may no longer hold."""
     notices = list(_other_files(expected, present))
     yield from notices
     if notices and plan and (answers := list(_answers_on_coding(plan))):
@@ -221,7 +224,7 @@ def _answers_on_coding(plan: Plan) -> Iterator[str]:
 
 
 def _other_files(expected: Mapping[Source, FileRecord], present: Mapping[Source, FileRecord]) -> Iterator[str]:
-    for source in (each for each in present if each in expected):
+    for source in (name for name in present if name in expected):
         before, after = expected[source].each, present[source].each
         if before[0].sha256 and len(before) != len(after):
             files = counted(len(before), f"{source} file")

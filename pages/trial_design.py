@@ -84,7 +84,7 @@ else:
         with st.container(horizontal=True, gap="medium"):
             statistic = controls.view(st.segmented_control, "Show", "study_statistic", paper_study.STATISTICS)
             allocation = controls.view(
-                st.segmented_control, "Allocation", "allocation", {each: each for each in paper_study.ALLOCATIONS}
+                st.segmented_control, "Allocation", "allocation", {ratio: ratio for ratio in paper_study.ALLOCATIONS}
             )
         display.small(
             "A panel for each external population, with its mean and variance of X2 (the trial's are 0 and 1). "
@@ -109,8 +109,9 @@ else:
             "Setting",
             "setting",
             {
-                number: f"{number}: {each.n_treated} treated, {each.n_control} controls, {each.n_external:,} external"
-                for (number, _), each in scenarios.items()
+                number: f"{number}: {scenario.n_treated} treated, {scenario.n_control} controls, "
+                f"{scenario.n_external:,} external"
+                for (number, _), scenario in scenarios.items()
             },
             4,
         )
@@ -119,8 +120,8 @@ else:
             "External population",
             "ec",
             {
-                number: f"EC{number}: mean {each.ec_mean:g}, variance {each.ec_variance:g}"
-                for (_, number), each in scenarios.items()
+                number: f"EC{number}: mean {scenario.ec_mean:g}, variance {scenario.ec_variance:g}"
+                for (_, number), scenario in scenarios.items()
             },
             4,
         )

@@ -10,8 +10,10 @@ import pytest
 
 from ecweights.cli import main
 from ecweights.examples import PBC_FILES
+from ecweights.kinds import KINDS
 from ecweights.present.documents.patient_export import check_script, patient_csv
 from ecweights.saved_plan import FileRecord, SavedPlan
+from ecweights.simulation.planning.settings import Planning
 from tests.cohort.exports import EXTERNAL, TRIAL, adam
 from tests.data import ALBUMIN, BINARY, CONTINUOUS, SURVIVAL, estimates, pbc, results, simulated
 
@@ -144,3 +146,10 @@ def test_repeated_flags_join_a_sources_files_in_any_order(tmp_path, capsys):
     assert f"{estimates(TRIAL, EXTERNAL, CONTINUOUS).loc['ATO', 'mean_difference']['ci_low']:.6g}" in printed.out
     assert "results may differ" not in printed.err
     assert "200 patients, all of them in every file" in (tmp_path / "report.html").read_text()
+
+
+def test_a_trial_design_is_left_out_if_the_outcome_cannot_be_simulated(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(vars(KINDS["survival"]), "can_simulate", False)
+    saved = SavedPlan(plan=SURVIVAL.replace(replicates=20), trial_design=Planning(replicates=2))
+    assert replay(tmp_path, saved.to_json()) == 0
+    assert "trial design is left out" in capsys.readouterr().err

@@ -10,7 +10,7 @@ from ecweights.plan import Plan
 
 @dataclass(frozen=True)
 class Example:
-    """`files` gives the trial's CSV and the external one."""
+    """A study that opens with one click. `files` gives the trial's CSV and the external one."""
 
     title: str
     summary: str

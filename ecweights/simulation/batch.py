@@ -44,7 +44,7 @@ class _AtShares(Comparison):
 
 @dataclass(frozen=True, eq=False)
 class BatchFit(OutcomeFit):
-    """Without a sandwich, the trials' `resamples` are pooled to stand in for the bootstrap of each."""
+    """The fit of a batch of trials. Without a sandwich, their pooled `resamples` stand in for each one's bootstrap."""
 
     resamples: Sequence[Summary] = ()
 
@@ -61,7 +61,9 @@ class BatchFit(OutcomeFit):
     def covariance(self, measure: Measure, anchors: Sequence[Comparison]) -> tuple[Floats, Floats]:
         if not self.resamples:
             return super().covariance(measure, anchors)
-        again = np.array([[each.effects([measure], anchor)[0] for each in self.resamples] for anchor in anchors])
+        again = np.array(
+            [[resample.effects([measure], anchor)[0] for resample in self.resamples] for anchor in anchors]
+        )
         errors = again - np.array([[self._effect(measure, anchor)] for anchor in anchors])
         return covariance_of_draws(errors.reshape(len(anchors), -1)), np.array([errors[0].size - 1.0])
 
@@ -81,7 +83,7 @@ class BatchFit(OutcomeFit):
 def balances(
     sample: Sample, logistic: LogisticWeights, indicators: Flags, names: tuple[str, ...]
 ) -> dict[str, Balance]:
-    """No outcome is read, so this serves every outcome that the same patients are given."""
+    """Each estimand's worst imbalance in each trial. No outcome is read, so it serves every outcome law."""
     x = logistic.design.matrix[:, 1:]
     centred = np.where(indicators[:, None], x, x - x.mean(axis=2, keepdims=True))
     pairs = [(a, b) for a, b in combinations_with_replacement(range(x.shape[1]), 2) if a != b or not indicators[a]]

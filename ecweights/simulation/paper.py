@@ -18,7 +18,8 @@ from ecweights.simulation.scenario import Scenario
 ORIGINAL = "Paper's estimator"
 METHODS = {ORIGINAL: Method(), "ESS rule": Method(borrowing="ess"), "Augmented": Method(estimator="augmented")}
 PUBLISHED_REPLICATES = 1000
-ROUNDING = 0.005
+ROUNDING = 0.005  # The published values have two decimals.
+_ERRORS_ALLOWED = 4  # Monte Carlo errors: so many that hundreds of comparisons seldom give a mismatch by chance.
 _SETTINGS = ["n_treated", "n_control", "n_external", "phi", "ec_mean", "ec_variance"]
 
 
@@ -53,7 +54,7 @@ def run_study(
     difference_error = table["bias_mcse"] * np.sqrt(1 + replicates / PUBLISHED_REPLICATES)
     return table.assign(
         true_value_matches=(table["true_value"] - table["published_true_value"]).abs() <= ROUNDING + 1e-9,
-        bias_matches=(table["bias"] - table["published_bias"]).abs() <= ROUNDING + 4 * difference_error,
+        bias_matches=(table["bias"] - table["published_bias"]).abs() <= ROUNDING + _ERRORS_ALLOWED * difference_error,
     )
 
 
@@ -67,8 +68,8 @@ def coverage_by_grade(study: pd.DataFrame) -> pd.DataFrame:
         "coverage": (covered_if_ok, study["coverage"] - covered_if_ok - covered_if_unreliable, covered_if_unreliable),
     }
     shares, covered = (
-        pd.concat(each, axis=1, keys=GRADES).groupby([study["method"], study["estimand"]], sort=False).mean()
-        for each in parts.values()
+        pd.concat(by_grade, axis=1, keys=GRADES).groupby([study["method"], study["estimand"]], sort=False).mean()
+        for by_grade in parts.values()
     )
     return pd.concat([shares, covered / shares.where(shares > 0)], axis=1, keys=list(parts))
 

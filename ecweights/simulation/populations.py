@@ -18,6 +18,7 @@ from ecweights.simulation.scenario import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, 
 
 _GRID_POINTS = 1201
 _LARGEST_POOL = 20_000
+_LEAST_SPREAD = 1e-9  # Anything less is rounding error.
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,16 +81,18 @@ class OwnPopulation:
     @classmethod
     def of(cls, covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> "OwnPopulation":
         random = np.random.default_rng(plan.seed)
-        trial, external = (random.permutation(np.arange(sizes.total)[each])[:_LARGEST_POOL] for each in sizes.sources)
+        trial, external = (
+            random.permutation(np.arange(sizes.total)[source])[:_LARGEST_POOL] for source in sizes.sources
+        )
         pool, chosen = Sizes(len(trial), 0, len(external)), np.concatenate([trial, external])
-        return cls._of_pool([each.take(chosen) for each in covariates], pool, plan)
+        return cls._of_pool([covariate.take(chosen) for covariate in covariates], pool, plan)
 
     @classmethod
     def of_registry(cls, covariates: Sequence[Variable], plan: Plan, means: Mapping[str, float]) -> "OwnPopulation":
-        """The trial draws from the same patients, with the chances that give it these `means`."""
+        """A registry as both sources. The trial draws from it with the chances that give it these `means`."""
         chosen = np.random.default_rng(plan.seed).permutation(len(covariates[0].values))[:_LARGEST_POOL]
-        chances = shifted_shares([each.take(chosen) for each in covariates], means)
-        twice = [each.take(np.tile(chosen, 2)) for each in covariates]
+        chances = shifted_shares([covariate.take(chosen) for covariate in covariates], means)
+        twice = [covariate.take(np.tile(chosen, 2)) for covariate in covariates]
         return cls._of_pool(twice, Sizes(len(chosen), 0, len(chosen)), plan, chances)
 
     @classmethod
@@ -99,10 +102,10 @@ class OwnPopulation:
         model = build_model(covariates, plan, np.ones(pool.total, dtype=bool))
         matrix, trial = model.design.matrix[0], pool.sources[0]
         root = np.sqrt(_relative_chances(pool, chances))
-        apart = np.linalg.lstsq((matrix * root).T, ~pool.in_trial() * root)[0] @ matrix
-        for index in (apart, matrix[1:].sum(axis=0)):  # The second serves sources that do not differ.
+        source_score = np.linalg.lstsq((matrix * root).T, ~pool.in_trial() * root)[0] @ matrix
+        for index in (source_score, matrix[1:].sum(axis=0)):  # The second serves sources that do not differ.
             centred = index - np.average(index[trial], weights=chances)
-            if (spread := np.sqrt(np.average(centred[trial] ** 2, weights=chances))) > 1e-9:
+            if (spread := np.sqrt(np.average(centred[trial] ** 2, weights=chances))) > _LEAST_SPREAD:
                 risk = TRIAL_MEAN_RISK + centred / spread * np.sqrt(TRIAL_RISK_VARIANCE)
                 return cls(matrix, pool, risk, np.array([term.is_indicator for term in model.terms]), chances)
         raise InputError("The uploaded covariates do not vary within the trial.", "Simulate without resampling them.")
@@ -114,7 +117,7 @@ class OwnPopulation:
         return Design(np.ascontiguousarray(self.matrix[:, drawn].swapaxes(0, 1))), self.risk[drawn]
 
     def support(self, scenario: Scenario) -> Support:
-        """The overlap population is that of the logistic model fitted to the whole pool, mixed as in the scenario."""
+        """The pool's patients, mixed as in the scenario, with the scores of a logistic model fitted to them all."""
         sizes, in_trial = sizes_of(scenario), self.pool.in_trial()
         mass = np.where(in_trial, sizes.trial / self.pool.trial, sizes.external / self.pool.external)
         mass *= _relative_chances(self.pool, self.chances)

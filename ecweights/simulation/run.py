@@ -15,11 +15,10 @@ from ecweights.errors import InputError
 from ecweights.kinds import KINDS
 from ecweights.parallel import Progress, no_progress, run_tasks
 from ecweights.plan import Borrowing, Estimator, Method, Plan
-from ecweights.simulation.method import judged_measure
 from ecweights.simulation.populations import PaperPopulation, Population
 from ecweights.simulation.scenario import Scenario, sizes_of
 from ecweights.simulation.summary import joined, summarise
-from ecweights.simulation.trials import Block, BlockResult, run_block, typical_coefficients
+from ecweights.simulation.trials import Block, BlockResult, judged_measure, run_block, typical_coefficients
 from ecweights.simulation.truth import OutcomeLaw
 
 ALL_ROWS = (*ESTIMANDS, TRIAL_ONLY, NAIVE_POOLING)
@@ -76,8 +75,9 @@ def run_scenarios(
     population = population or PaperPopulation()
     _check_run([scenario for scenario, _ in seeded], replicates, methods, population)
     families: dict[Hashable, list[int]] = {}
-    for number, (each, seed) in enumerate(seeded):
-        families.setdefault((seed, sizes_of(each), each.ec_mean, each.ec_variance, each.outcome), []).append(number)
+    for number, (scenario, seed) in enumerate(seeded):
+        patients = seed, sizes_of(scenario), scenario.ec_mean, scenario.ec_variance, scenario.outcome
+        families.setdefault(patients, []).append(number)
     planned = [
         _blocks([seeded[number] for number in numbers], replicates, tuple(methods), names, population, is_graded)
         for numbers in families.values()
@@ -124,7 +124,7 @@ def _rows(law: OutcomeLaw, block: Block, parts: Sequence[BlockResult]) -> Iterat
 def _check_run(scenarios: list[Scenario], replicates: int, methods: Sequence[Method], population: Population) -> None:
     if not isinstance(replicates, int | np.integer) or not 2 <= replicates <= limits.SIMULATED_REPLICATES:
         raise InputError(f"Replicates must be a whole number from 2 to {limits.SIMULATED_REPLICATES:,}.", "Change it.")
-    if (total := replicates * sum(sizes_of(each).total for each in scenarios)) > limits.SIMULATED_TOTAL:
+    if (total := replicates * sum(sizes_of(scenario).total for scenario in scenarios)) > limits.SIMULATED_TOTAL:
         raise InputError(
             f"This run would simulate {total:,} patients; the limit is {limits.SIMULATED_TOTAL:,}.",
             "Use fewer replicates or smaller groups.",
@@ -133,8 +133,13 @@ def _check_run(scenarios: list[Scenario], replicates: int, methods: Sequence[Met
         if not (weighting := METHODS[method.propensity]).is_refitted:
             raise InputError(f"{weighting.label} is too slow to simulate.", "Use logistic regression or exact balance.")
     if any(method.estimator == "augmented" for method in methods):
-        if any(each.outcome == "survival" for each in scenarios):
-            raise InputError("The augmented estimator is not available for a time to event.", "Use weighting.")
-        smallest = min(min(each.n_treated, each.n_control + each.n_external) for each in scenarios)
-        if smallest < (needed := len(population.indicators) + 3):
-            raise InputError(f"The augmented estimator needs {needed} patients in each arm.", "Use larger groups.")
+        _check_augmented(scenarios, population)
+
+
+def _check_augmented(scenarios: list[Scenario], population: Population) -> None:
+    for scenario in scenarios:
+        if not (kind := KINDS[scenario.outcome]).can_augment:
+            raise InputError(f"The augmented estimator is not available for {kind.words.label}.", "Use weighting.")
+    smallest = min(min(scenario.n_treated, scenario.n_control + scenario.n_external) for scenario in scenarios)
+    if smallest < (needed := len(population.indicators) + 3):
+        raise InputError(f"The augmented estimator needs {needed} patients in each arm.", "Use larger groups.")

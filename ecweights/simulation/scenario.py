@@ -1,16 +1,20 @@
 """One imagined trial with external controls."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self, cast
 
 from pydantic import Field, model_validator
 
 from ecweights import limits
 from ecweights.core.arrays import Sizes
 from ecweights.core.measures import Measure
-from ecweights.kinds import KINDS, MEASURES
-from ecweights.plan import OutcomeKind, Settings
+from ecweights.errors import InputError
+from ecweights.kinds import KINDS, MEASURES, Kind
+from ecweights.plan import Settings
 
-Dropout = Annotated[float, Field(ge=0, le=0.9)]
+SimulatedOutcome = Literal["continuous", "binary", "survival"]  # The kinds that the simulator has a model of.
+MOST_DROPOUT = 0.9
+LEVEL_LIMITS = 0.001, 0.999  # For a probability: at 0 or 1 no intercept would give it.
+Dropout = Annotated[float, Field(ge=0, le=MOST_DROPOUT)]
 HORIZON = 1.0
 TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE = 0.5, 1.25
 _LARGEST_LOG_RATIO = 10
@@ -29,7 +33,7 @@ class Scenario(Settings):
     phi: float = 0.0
     ec_mean: Annotated[float, Field(ge=-6, le=6)] = 0.0
     ec_variance: Annotated[float, Field(ge=0.04, le=25)] = 1.0
-    outcome: OutcomeKind = "continuous"
+    outcome: SimulatedOutcome = "continuous"
     measure: str | None = None
     control_level: float = 0.5
     effect: float = 0.0
@@ -49,11 +53,22 @@ class Scenario(Settings):
         if self.measure not in (None, *names):
             raise ValueError(f"the measure of a {self.outcome} outcome must be one of {', '.join(names)}")
         if self.outcome != "continuous":
-            if not 0.001 <= self.control_level <= 0.999:
+            if not LEVEL_LIMITS[0] <= self.control_level <= LEVEL_LIMITS[1]:
                 raise ValueError("the control level is a probability here, and must lie between 0 and 1")
             if max(map(abs, (self.effect, self.phi, self.covariate_effect, self.ec_bias))) > _LARGEST_LOG_RATIO:
                 raise ValueError(f"effects and bias are log ratios here, and must lie within ±{_LARGEST_LOG_RATIO}")
         return self
+
+
+def simulated_outcome(kind: Kind) -> SimulatedOutcome:
+    """The simulator's name for a kind of outcome. A kind that it has no model of is refused."""
+    if not kind.can_simulate:
+        raise InputError(
+            f"Planning a trial by simulation is not available for {kind.words.label}.",
+            "Choose an outcome of another kind to plan from these data.",
+            "roles",
+        )
+    return cast(SimulatedOutcome, kind.name)
 
 
 def sizes_of(scenario: Scenario) -> Sizes:

@@ -17,7 +17,7 @@ _ERROR_RESAMPLES = 50
 
 
 def joined(parts: Sequence[Replicates]) -> Replicates:
-    estimates, between_controls, *others = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    estimates, between_controls, *others = (np.concatenate(blocks, axis=-1) for blocks in zip(*parts, strict=True))
     return Replicates(Estimates(*estimates), Estimates(*between_controls), *others)
 
 
@@ -30,8 +30,9 @@ def graded(replicates: Replicates) -> Floats:
 
 
 def summarise(replicates: Replicates, truth: float, measure: Measure, is_pooled: bool) -> dict[str, float]:
-    """A trial with no estimate is left out of bias and MSE; one with no interval neither covers nor rejects.
+    """Bias, MSE, coverage and the other rates over the trials, each with its Monte Carlo error.
 
+    A trial with no estimate is left out of bias and MSE; one with no interval neither covers nor rejects.
     `is_pooled` if the intervals come from resamples that the trials share.
     """
     estimates = replicates.estimates
@@ -72,7 +73,7 @@ def _means(samples: dict[str, Floats]) -> dict[str, float]:
 
 
 def _pooled_errors(estimates: Estimates) -> Floats:
-    """Resampling errors are pooled over the trials: the warp-speed bootstrap (Giacomini, Politis and White 2013)."""
+    """All the trials' resampling errors, sorted: the warp-speed bootstrap (Giacomini, Politis and White 2013)."""
     return np.sort(estimates.resampling_error[~np.isnan(estimates.resampling_error)])
 
 
@@ -98,10 +99,10 @@ def _interval_outcomes(estimates: Estimates, truth: float, measure: Measure) -> 
 
 
 def _pooled_bootstrap_errors(estimates: Estimates, truth: float, measure: Measure) -> dict[str, float]:
-    """Pooled limits are themselves uncertain, so the binomial error would be too small."""
+    """The rates' errors, by resampling trials. Pooled limits are uncertain, so a binomial error would be too small."""
     trials = len(estimates.effect)
     resamples = (
-        _interval_outcomes(Estimates(*(each[drawn] for each in estimates)), truth, measure)
+        _interval_outcomes(Estimates(*(column[drawn] for column in estimates)), truth, measure)
         for drawn in np.random.default_rng(0).integers(0, trials, (_ERROR_RESAMPLES, trials))
     )
     rates = pd.DataFrame({name: values.mean() for name, values in outcomes.items()} for outcomes in resamples)

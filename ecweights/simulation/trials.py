@@ -9,27 +9,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecweights.analysis.estimates.results import judged_measures
+from ecweights.analysis.estimates.rule import comparison_under
 from ecweights.checks.grading import Balance, worst_grades
 from ecweights.core.arrays import Floats
 from ecweights.core.bootstrap import draw_counts
 from ecweights.core.borrowing.sensitivity import sparse_p
 from ecweights.core.comparison import Comparison
 from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.measures import Measure
 from ecweights.core.outcomes.augmented import Augmentation
 from ecweights.core.outcomes.endpoint import Endpoint
 from ecweights.core.sample import Sample
-from ecweights.core.weights.logistic import CLOSE_ENOUGH
+from ecweights.core.weights.logistic import CLOSE_ENOUGH, Design
 from ecweights.core.weights.methods import METHODS
 from ecweights.core.weights.propensity import logistic_weights
 from ecweights.kinds import KINDS
-from ecweights.plan import Method
+from ecweights.plan import Method, Plan
 from ecweights.simulation.batch import BatchFit, Estimates, balances
-from ecweights.simulation.method import judged_measure, planned_comparison
 from ecweights.simulation.populations import Population
-from ecweights.simulation.scenario import HORIZON, Scenario, sizes_of
+from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
 from ecweights.simulation.truth import OutcomeLaw
 
 _PILOT_TRIALS = 5
+_LARGEST_SETTLED_STEP = 0.3  # A pilot fit whose last step is larger may be separating, and is no guide.
 _FEWEST_RESAMPLES = 100  # In a block, for a rule that needs their variances.
 
 
@@ -64,39 +67,45 @@ class Block:
     is_graded: bool = True
 
 
+def judged_measure(method: Method, scenario: Scenario) -> Measure:
+    """The scenario's measure, with the method's confidence and margin."""
+    return judged_measures([measure_of(scenario)], Plan(**dict(method.method())))[0]
+
+
+def planned_comparison(method: Method, name: str, scenario: Scenario) -> Comparison:
+    return comparison_under(name, method, KINDS[scenario.outcome].bias_measure, bool(scenario.n_control))
+
+
 def typical_coefficients(scenario: Scenario, population: Population) -> Floats | None:
-    """Starting from these halves the Newton steps of every fit."""
+    """The mean propensity coefficients of a few pilot trials. Starting from them halves every fit's Newton steps."""
     sizes = sizes_of(scenario)
     design, _ = population.draw(scenario, _PILOT_TRIALS, np.random.default_rng(0))
     weights, fit = logistic_weights(design, sizes, tolerance=CLOSE_ENOUGH)
-    is_tame = weights.usable.all() and np.abs(fit.last_step).max() < 0.3
+    is_tame = weights.usable.all() and np.abs(fit.last_step).max() < _LARGEST_SETTLED_STEP
     return fit.coefficients.mean(axis=0, keepdims=True) if is_tame else None
 
 
 def run_block(block: Block) -> list[BlockResult]:
     """One result per law. Each has the random numbers that it would have had in a block of its own."""
     scenario, sizes = block.laws[0].scenario, sizes_of(block.laws[0].scenario)
-    random, kind = np.random.default_rng([block.seed, block.index]), KINDS[scenario.outcome].endpoint
+    random = np.random.default_rng([block.seed, block.index])
     design, risk = block.population.draw(scenario, block.trials, random)
     logistic = logistic_weights(design, sizes, start=block.start, tolerance=CLOSE_ENOUGH)[0]
-    counts = [] if kind.is_mean else list(_resample_counts(block, random))
+    counts = [] if KINDS[scenario.outcome].endpoint.is_mean else list(_resample_counts(block, random))
 
     results: list[BlockResult] = [{} for _ in block.laws]
     for propensity in dict.fromkeys(method.propensity for method in block.methods):
         weights = METHODS[propensity].fit(logistic, block.seed)
-        sample, resamples = Sample.of(sizes, weights), [Sample(sizes, each, weights.refitted(each)) for each in counts]
+        sample, resamples = (
+            Sample.of(sizes, weights),
+            [Sample(sizes, drawn, weights.refitted(drawn)) for drawn in counts],
+        )
         balance = balances(sample, logistic, block.population.indicators, block.names) if block.is_graded else {}
         methods = [method for method in block.methods if method.propensity == propensity]
         for law, found in zip(block.laws, results, strict=True):
             outcomes = law.draw(risk, deepcopy(random))
-            fits: dict[Augmentation | None, dict[str, BatchFit]] = {}
-            for method in methods:
-                within_trial = method.borrowing == 0 and sizes.concurrent > 0
-                augmentation = Augmentation(design, within_trial) if method.estimator == "augmented" else None
-                if augmentation not in fits:
-                    endpoint = kind(sizes, *outcomes, HORIZON, augmentation)
-                    fits[augmentation] = _fits(endpoint, sample, resamples, block.names)
-                for name, fit in fits[augmentation].items():
+            for method, fits in _fits_by_method(block, methods, design, outcomes, sample, resamples):
+                for name, fit in fits.items():
                     found[method, name] = _analysed(block, law.scenario, method, name, fit, balance.get(name))
     return results
 
@@ -108,24 +117,46 @@ def _resample_counts(block: Block, random: np.random.Generator) -> Iterator[Floa
         planned_comparison(method, name, scenario).uses_line for method, name in product(block.methods, block.names)
     )
     more = random.spawn(ceil(_FEWEST_RESAMPLES / block.trials) - 1) if uses_line else []
-    return (draw_counts(each.random((block.trials, sizes.total)), sizes) for each in (random, *more))
+    return (draw_counts(stream.random((block.trials, sizes.total)), sizes) for stream in (random, *more))
+
+
+def _fits_by_method(
+    block: Block,
+    methods: list[Method],
+    design: Design,
+    outcomes: tuple[Floats, Floats | None],
+    sample: Sample,
+    resamples: list[Sample],
+) -> Iterator[tuple[Method, dict[str, BatchFit]]]:
+    """Each method with its fit for every estimand. Methods with the same outcome model share their fits."""
+    kind, sizes = KINDS[block.laws[0].scenario.outcome], sample.sizes
+    fits: dict[Augmentation | None, dict[str, BatchFit]] = {}
+    for method in methods:
+        within_trial = method.borrows_nothing and sizes.concurrent > 0
+        augmentation = Augmentation(design, within_trial) if method.estimator == "augmented" else None
+        if augmentation not in fits:
+            endpoint = kind.endpoint(sizes, *outcomes, HORIZON, augmentation)
+            fits[augmentation] = _fits(endpoint, sample, resamples, block.names)
+        yield method, fits[augmentation]
 
 
 def _fits(endpoint: Endpoint, sample: Sample, resamples: list[Sample], names: tuple[str, ...]) -> dict[str, BatchFit]:
     if sandwiches := endpoint.sandwiches(sample, names):
-        return {name: BatchFit(sample, endpoint, each.means, each, None) for name, each in sandwiches.items()}
-    own, *again = (endpoint.summaries(each, names) for each in (sample, *resamples))
-    return {name: BatchFit(sample, endpoint, own[name], None, None, [each[name] for each in again]) for name in names}
+        return {
+            name: BatchFit(sample, endpoint, sandwich.means, sandwich, None) for name, sandwich in sandwiches.items()
+        }
+    observed, *resampled = (endpoint.summaries(patients, names) for patients in (sample, *resamples))
+    return {
+        name: BatchFit(sample, endpoint, observed[name], None, None, [resample[name] for resample in resampled])
+        for name in names
+    }
 
 
 def _analysed(
     block: Block, scenario: Scenario, method: Method, name: str, fit: BatchFit, balance: Balance | None
 ) -> Replicates:
-    measure, rule, groups = (
-        judged_measure(method, scenario),
-        planned_comparison(method, name, scenario),
-        fit.sample.weighted(name),
-    )
+    measure, rule = judged_measure(method, scenario), planned_comparison(method, name, scenario)
+    groups = fit.sample.weighted(name)
     borrowed = fit.as_borrowed(measure, rule)
     between_controls, grade = np.full((len(Estimates._fields), block.trials), np.nan), np.zeros(block.trials)
     least_p = np.zeros(block.trials)

@@ -13,20 +13,28 @@ from ecweights.simulation.populations import Support
 from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
 
 _LARGEST_NULL = 5.0  # As a log odds ratio or log hazard ratio.
+_LARGEST_PREDICTOR = 50  # Beyond it a probability is 0 or 1 to rounding, and the exponential could overflow.
 _TIME_NODES = 64
 _CROWDING = 8  # Times are this power of the nodes, since the frailest patients' events come almost at once.
+
+
+def _rate(predictor: Floats) -> Floats:
+    """The odds or the hazard."""
+    return np.exp(np.clip(predictor, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR))
 
 
 def _expected(scenario: Scenario, predictor: Floats) -> Floats:
     """The mean, the risk, or the probability of being event-free at the horizon."""
     if scenario.outcome == "continuous":
         return predictor
-    rate = np.exp(np.clip(predictor, -50, 50))
+    rate = _rate(predictor)
     return rate / (1 + rate) if scenario.outcome == "binary" else np.exp(-rate * HORIZON)
 
 
 @dataclass(frozen=True)
 class OutcomeLaw:
+    """A scenario's outcome model, with the intercept that gives the trial's controls their level."""
+
     scenario: Scenario
     intercept: float
 
@@ -56,21 +64,21 @@ class OutcomeLaw:
             return predictor + scenario.noise_sd * random.standard_normal(risk.shape), None
         if scenario.outcome == "binary":
             return (random.random(risk.shape) < _expected(scenario, predictor)).astype(float), None
-        event = random.standard_exponential(risk.shape) * np.exp(-np.clip(predictor, -50, 50))
+        event = random.standard_exponential(risk.shape) * _rate(-predictor)
         loss_rate = -np.log1p(-np.where(sizes.in_trial(), scenario.dropout, scenario.ec_dropout)) / HORIZON
         followed = np.minimum(random.standard_exponential(risk.shape) / np.maximum(loss_rate, 1e-12), HORIZON)
         return np.minimum(event, followed), (event <= followed).astype(float)
 
     def true_effect(self, support: Support, name: str) -> float:
-        """On the log scale for a ratio. The unweighted rows are judged against the trial population's effect."""
+        """The estimand's value, on the log scale for a ratio. For the unweighted rows it is that of the ATT."""
         if not (self.scenario.effect or self.scenario.phi):
             return 0.0
         measure, shares = measure_of(self.scenario), support.shares(name if name in ESTIMANDS else "ATT")
         predictors = np.stack([self.predictor(support.risk, treated) for treated in (True, False)])
         if measure.name == "hazard_ratio":
-            return _limiting_cox(np.exp(np.clip(predictors, -50, 50)), shares)
+            return _limiting_cox(_rate(predictors), shares)
         if measure.name == "rmst_difference":
-            rates = np.exp(np.clip(predictors, -50, 50))
+            rates = _rate(predictors)
             means = -np.expm1(-rates * HORIZON) / rates @ shares
         else:
             means = measure.linked(_expected(self.scenario, predictors) @ shares)

@@ -7,15 +7,16 @@ from statsmodels.stats.power import TTestIndPower
 
 from ecweights import InputError, Scenario
 from ecweights.cohort.build import build_cohort
+from ecweights.kinds import SURVIVAL
 from ecweights.plan import Filter, Method
 from ecweights.present.planning.trial_design import design_sections
 from ecweights.saved_plan import load_plan
-from ecweights.simulation.method import judged_measure
 from ecweights.simulation.planning.outlook import plan_from_data, plan_trial
 from ecweights.simulation.planning.registry import registry_cohort, registry_covariates
 from ecweights.simulation.planning.settings import Planning
 from ecweights.simulation.planning.start import starting_point
 from ecweights.simulation.populations import OwnPopulation, PaperPopulation
+from ecweights.simulation.trials import judged_measure
 from ecweights.simulation.truth import OutcomeLaw, at_null
 from tests.browser.driver import ROOT
 from tests.data import BINARY, CONTINUOUS, TIMED, simulated
@@ -130,3 +131,12 @@ def test_the_page_plans_from_a_registry_alone():
     page = session.set("button", "Simulate")
     assert f"with {eligible} external controls" in page
     assert "trial average of -0.2 for x2" in page
+
+
+def test_a_kind_that_cannot_be_simulated_is_refused_even_while_hidden(monkeypatch):
+    monkeypatch.setitem(vars(SURVIVAL), "can_simulate", False)
+    with pytest.raises(InputError, match="not available for a time to event"):
+        start(TIMED, "survival")
+    for visible in (TIMED, TIMED.without_outcome()):
+        with pytest.raises(InputError, match="not available for a time to event"):
+            plan_from_data(Planning(replicates=2), build_cohort(TRIAL, EXTERNAL, visible), TIMED)

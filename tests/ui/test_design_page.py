@@ -2,6 +2,7 @@
 
 import pytest
 
+from ecweights.kinds import SURVIVAL
 from ecweights.saved_plan import load_plan
 from tests.data import BINARY, CONTINUOUS, TIMED, simulated
 from tests.ui.test_pages import Session
@@ -107,3 +108,11 @@ def test_too_few_controls_are_refused_in_words(borrowing, controls, words):
     session = opened(CONTINUOUS.replace(borrowing=borrowing))
     session.set("number_input", "Randomised controls", controls)
     assert words in simulate(session)
+
+
+@pytest.mark.parametrize("is_hidden", [False, True])
+def test_a_kind_that_cannot_be_simulated_is_refused(monkeypatch, is_hidden):
+    monkeypatch.setitem(vars(SURVIVAL), "can_simulate", False)
+    app = opened(TIMED, is_hidden=is_hidden).app
+    assert any("simulation is not available for a time to event" in notice.value for notice in app.info)
+    assert next(button for button in app.button if button.label == "Simulate").disabled

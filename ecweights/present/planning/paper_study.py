@@ -42,10 +42,10 @@ def study_figure(study: pd.DataFrame, statistic: str, method: str, allocation: s
         horizontal_spacing=0.02,
         vertical_spacing=0.12,
     )
-    for (ec, name), own in rows.groupby(["ec", "estimand"], sort=False):
+    for (ec, name), points in rows.groupby(["ec", "estimand"], sort=False):
         figure.add_scatter(
-            x=own["setting"] + _OFFSETS[name],
-            y=own[statistic],
+            x=points["setting"] + _OFFSETS[name],
+            y=points[statistic],
             mode="markers",
             name=name,
             legendgroup=name,
@@ -63,7 +63,7 @@ def study_figure(study: pd.DataFrame, statistic: str, method: str, allocation: s
         range=[limits.min() - margin, limits.max() + margin], tickformat=".0%" if statistic == "coverage" else None
     )
     middles, scenarios = list(ALLOCATIONS[allocation])[1::3], paper.scenarios()
-    figure.update_xaxes(tickvals=middles, ticktext=[f"{scenarios[each, 1].n_external:,}" for each in middles])
+    figure.update_xaxes(tickvals=middles, ticktext=[f"{scenarios[setting, 1].n_external:,}" for setting in middles])
     return figure.update_layout(margin_t=56, legend_y=1.08)
 
 

@@ -4,12 +4,10 @@ from ecweights.cohort.build import Cohort
 from ecweights.cohort.rows import describe_filter
 from ecweights.core.weights.methods import METHODS
 from ecweights.errors import counted, quoted
+from ecweights.kinds import KINDS
 from ecweights.plan import Plan
 from ecweights.present.borrowing.rule import RULES
-from ecweights.present.formats import (
-    in_sentence,
-    joined,
-)
+from ecweights.present.formats import in_sentence, joined
 from ecweights.simulation.planning.settings import Planning
 from ecweights.simulation.planning.start import horizon_of
 
@@ -40,15 +38,15 @@ def describe_start(cohort: Cohort | None, planning: Planning, plan: Plan) -> str
 def describe_planning(planning: Planning) -> str:
     unit = RATIO_NAMES[planning.outcome]
     kind = {"continuous": "mean", "binary": "risk", "survival": "event-free share"}[planning.outcome]
-    spread = f" (SD {planning.outcome_sd:g})" * (planning.outcome == "continuous")
+    spread = f" (SD {planning.outcome_sd:g})" if planning.outcome == "continuous" else ""
     borrowing = rule_name(planning.borrowing).lower()
     if planning.borrowing == "adaptive":
         borrowing += f", with a prior agreement of {planning.prior_agreement:g}"
     elif planning.bias_bound is not None:
         borrowing += f", allowing for a bias of {planning.bias_bound:g} ({BOUNDS[planning.outcome]})"
-    dropout = f"; dropout {planning.dropout:g} in the trial and {planning.ec_dropout:g} outside" * (
-        planning.outcome == "survival"
-    )
+    dropout = ""
+    if KINDS[planning.outcome].is_timed:
+        dropout = f"; dropout {planning.dropout:g} in the trial and {planning.ec_dropout:g} outside"
     return (
         f"Simulated: {planning.n_treated:,} treated, {planning.n_control:,} randomised and "
         f"{planning.n_external:,} external controls; control {kind} {planning.control_level:g}{spread}; "

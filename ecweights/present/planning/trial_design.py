@@ -21,9 +21,11 @@ from ecweights.present.formats import (
 from ecweights.present.planning.planning_words import RATIO_NAMES, describe_planning
 from ecweights.present.section import Section, Table
 from ecweights.present.style import COLOURS, MARKERS, framed, full_name, label_rows, line_style, mark_y, row_name
-from ecweights.simulation.method import judged_measure
 from ecweights.simulation.planning.outlook import LARGEST_TRIAL, Outlook
 from ecweights.simulation.planning.settings import Planning
+from ecweights.simulation.trials import judged_measure
+
+_LEAST_NOISE_SHOWN = 0.01  # The remark gives whole percentages.
 
 
 def _measure(planning: Planning) -> Measure:
@@ -113,7 +115,7 @@ def _curves(
     word, guide = ("Target", planning.target_power) if y == "power" else ("Intended", _measure(planning).alpha)
     steps = data[x].unique()
     shown = pd.DataFrame(
-        {x_title: [significant(each, 3) if (steps % 1).any() else number(each) for each in steps]}, steps
+        {x_title: [significant(step, 3) if (steps % 1).any() else number(step) for step in steps]}, steps
     )
     for name, rows in data.groupby("estimand", sort=False):
         figure.add_scatter(
@@ -169,6 +171,11 @@ def _by_controls(outlook: Outlook) -> Section:
     )
 
 
+def _arm_sizes(row: Any) -> str:
+    sizes = f"{row['n_treated']:,.0f} + {row['n_control']:,.0f}"
+    return f"{sizes} (± {percent(row['size_mcse'], 0)})" if row["size_mcse"] else sizes
+
+
 def _smallest(outlook: Outlook) -> Section:
     data, planning = outlook.smallest, outlook.planning
     target = level(planning.target_power)
@@ -181,9 +188,8 @@ def _smallest(outlook: Outlook) -> Section:
             if np.isnan(row["total"])
             else [
                 full_name(name),
-                f"{row['n_treated']:,.0f} + {row['n_control']:,.0f}"
-                + f" (± {percent(row['size_mcse'], 0)})" * bool(row["size_mcse"]),
-                *(_rate(row, each) for each in ("power", "type_one_error", "biased_error")),
+                _arm_sizes(row),
+                *(_rate(row, rate) for rate in ("power", "type_one_error", "biased_error")),
             ]
             for name, row in rows.iterrows()
         ],
@@ -217,7 +223,7 @@ def _smallest(outlook: Outlook) -> Section:
     table = Table("Smallest trial", shown, data, footnote)
     noise = 2 * data["size_mcse"].max()
     remark = f"By chance, each size may be off by up to {percent(noise, 0)}. More simulated trials narrow that."
-    return Section(title, sentence, _size_bars(rows), [table], remark if noise >= 0.01 else "", warnings)
+    return Section(title, sentence, _size_bars(rows), [table], remark if noise >= _LEAST_NOISE_SHOWN else "", warnings)
 
 
 def _size_bars(rows: pd.DataFrame) -> go.Figure:

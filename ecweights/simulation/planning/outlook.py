@@ -10,27 +10,30 @@ import pandas as pd
 from ecweights.cohort.build import Cohort
 from ecweights.core.comparison import HEADLINE, TRIAL_ONLY
 from ecweights.errors import InputError
+from ecweights.kinds import kind_of
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.plan import Plan
-from ecweights.simulation.method import judged_measure, planned_comparison
 from ecweights.simulation.planning.registry import registry_covariates
 from ecweights.simulation.planning.sample_size import Smallest, smallest_size
 from ecweights.simulation.planning.settings import Planning
 from ecweights.simulation.populations import OwnPopulation, PaperPopulation, Population
 from ecweights.simulation.run import run_scenarios
-from ecweights.simulation.scenario import Scenario
+from ecweights.simulation.scenario import Scenario, simulated_outcome
+from ecweights.simulation.trials import judged_measure, planned_comparison
 from ecweights.simulation.truth import at_null
 
 ROWS = (*HEADLINE, TRIAL_ONLY)
 LARGEST_TRIAL = 5000
+_FEWEST_TREATED = 10  # The search stops here, since intervals are not to be trusted with fewer.
 _USUAL_BIAS = 0.2  # In outcome SDs, log odds or log hazard: the stress test when the user names no bias.
 _Run = Callable[..., pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """`stress_bias` is the bias, in the planner's units, at which each smallest trial's type I error is taken.
+    """The results of simulating a planned trial.
 
+    `stress_bias` is the bias, in the planner's units, at which each smallest trial's type I error is taken.
     `planning` is what was simulated, and `asked` the user's own settings, which may have more external controls.
     """
 
@@ -44,7 +47,8 @@ class Outlook:
 
 
 def plan_from_data(planning: Planning, cohort: Cohort, plan: Plan, progress: Progress = no_progress) -> Outlook:
-    """With no more external controls than the cohort has. If `planning` names a registry, it is that one's cohort."""
+    """The outlook with no more external controls than the cohort has, which is the registry's if one is named."""
+    simulated_outcome(cohort.outcome.kind if cohort.outcome else kind_of(planning.registry or plan))
     population = None
     if planning.own_covariates and planning.registry:
         population = OwnPopulation.of_registry(registry_covariates(cohort), planning.registry, planning.trial_means)
@@ -66,7 +70,7 @@ def plan_trial(
 
     def run(step: float, scenarios: Sequence[Scenario], names: Sequence[str] = ROWS) -> pd.DataFrame:
         # One seed throughout: common random numbers keep the curves smooth.
-        seeded = [(each, planning.seed) for each in scenarios]
+        seeded = [(scenario, planning.seed) for scenario in scenarios]
         within = part_of(progress, step, 4) if step < 2 else lambda _: progress(step / 4)
         return run_scenarios(seeded, planning.replicates, [method], names, patients, within, is_graded=False)
 
@@ -75,12 +79,11 @@ def plan_trial(
 
     scenario = planning.scenario()
     rule = planned_comparison(method, "ATT", scenario)
-    # A bound on a risk is not on the scale of the simulated bias, which is a log odds ratio.
-    stress = abs(scenario.ec_bias) or rule.bound * (scenario.outcome != "binary") or _USUAL_BIAS * planning.unit
+    stress = _stress_bias(scenario, rule.bound, planning.unit)
     biases = [stress * step for step in (-2, -1, -0.5, 0, 0.5, 1, 2)]
     by_bias = _by_bias(partial(run, 0), scenario, {name: null_of(scenario, name) for name in ROWS}, biases)
-    by_bias["external_bias"] = [planning.natural(biases[each]) for each in by_bias["scenario"]]
-    by_bias["is_stress"] = [abs(biases[each]) == stress for each in by_bias["scenario"]]
+    by_bias["external_bias"] = [planning.natural(biases[position]) for position in by_bias["scenario"]]
+    by_bias["is_stress"] = [abs(biases[position]) == stress for position in by_bias["scenario"]]
     summary = by_bias[by_bias["scenario"] == biases.index(scenario.ec_bias)].reset_index(drop=True)
 
     unbiased = scenario.replace(ec_bias=0)
@@ -92,10 +95,20 @@ def plan_trial(
     return Outlook(planning, asked, summary, by_bias, by_controls, smallest, planning.natural(stress))
 
 
+def _stress_bias(scenario: Scenario, bound: float, unit: float) -> float:
+    """The bias at which type I error is taken: the user's, or else the rule's bound, or else a usual one."""
+    if scenario.ec_bias:
+        return abs(scenario.ec_bias)
+    # A bound on a risk is not on the scale of the simulated bias, which is a log odds ratio.
+    if bound and scenario.outcome != "binary":
+        return bound
+    return _USUAL_BIAS * unit
+
+
 def _by_bias(run: _Run, scenario: Scenario, nulls: dict[str, Scenario], biases: list[float]) -> pd.DataFrame:
-    """Each row's type I error is from its own null, since with a margin the populations' can differ."""
+    """A row per bias and estimand. Each has its type I error from its own null, since with a margin these differ."""
     distinct = list(dict.fromkeys(nulls.values()))
-    every = run([each.replace(ec_bias=bias) for each in (scenario, *distinct) for bias in biases])
+    every = run([unbiased.replace(ec_bias=bias) for unbiased in (scenario, *distinct) for bias in biases])
     table = every[every["scenario"] < len(biases)].copy()
     offsets = table["estimand"].map({name: (1 + distinct.index(null)) * len(biases) for name, null in nulls.items()})
     rows = list(zip(table["scenario"] + offsets, table["estimand"], strict=True))
@@ -113,7 +126,10 @@ def _resized(scenario: Scenario, name: str, n_treated: int) -> Scenario:
 def _smallest_trials(
     run: _Run, null_of: Callable[[Scenario, str], Scenario], scenario: Scenario, planning: Planning, stress: float
 ) -> pd.DataFrame:
-    """Power is taken without bias, which could flatter it; type I error at the worse of ± the stress bias."""
+    """Each estimand's smallest trial, with its power and type I errors.
+
+    Power is taken without bias, which could flatter it, and the biased error at the worse of ± the stress bias.
+    """
     rows: list[dict[str, object]] = []
     for index, name in enumerate(ROWS):
         run_one = partial(run, 2 + index / 2, names=[name])
@@ -151,5 +167,5 @@ def _search(run: _Run, resize: Callable[[int], Scenario], start: int, planning: 
     if planning.has_nothing_to_find:
         return None
     per_treated = 1 + resize(1000).n_control / 1000
-    limits = min(10, start), max(int(LARGEST_TRIAL / per_treated), start)
+    limits = min(_FEWEST_TREATED, start), max(int(LARGEST_TRIAL / per_treated), start)
     return smallest_size(power_at, start, limits, planning.target_power)

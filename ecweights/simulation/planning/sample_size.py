@@ -17,7 +17,7 @@ _EDGE = 0.002  # A power of 0 or 1 has no probit, and its simulated error of 0 i
 
 
 class Smallest(NamedTuple):
-    """The errors are Monte Carlo standard errors. That of the size is relative, and 0 if it is the least allowed."""
+    """A size and its power, with Monte Carlo errors. That of the size is relative, and 0 at the least allowed."""
 
     size: int
     relative_error: float
@@ -28,7 +28,7 @@ class Smallest(NamedTuple):
 def smallest_size(
     power_at: Callable[[int], tuple[float, float]], start: int, limits: tuple[int, int], target: float
 ) -> Smallest | None:
-    """`power_at` gives a power and its error. None if no size within the limits reaches the target."""
+    """The smallest size with the target power, or None if beyond the limits. `power_at` gives a power and its error."""
     powers = {start: power_at(start)}
     is_short, size, previous = powers[start][0] < target, start, start
     while (powers[size][0] < target) == is_short:
@@ -38,15 +38,15 @@ def smallest_size(
         powers[size] = power_at(size)
     low, high = sorted((previous, size))
     bounds = max(limits[0], int(_NEARBY[0] * low)), min(limits[1], int(_NEARBY[-1] * high))
-    ends = {each: powers[each] for each in (low, high)}
+    ends = {end: powers[end] for end in (low, high)}
     first = _solve(ends, target, bounds)
     sizes = {int(np.clip(round((first.size if first else high) * step), *limits)) for step in _NEARBY}
-    nearby = {each: powers.get(each) or power_at(each) for each in sorted(sizes)}
+    nearby = {trial_size: powers.get(trial_size) or power_at(trial_size) for trial_size in sorted(sizes)}
     return _solve(ends | nearby, target, bounds) or Smallest(high, 1 - low / high, *powers[high])
 
 
 def _solve(powers: Powers, target: float, bounds: tuple[int, int]) -> Smallest | None:
-    """None if the fitted line does not rise to the target within the bounds."""
+    """The size at which the fitted line rises to the target, or None if it does not within the bounds."""
     probits = [_NORMAL.inv_cdf(float(np.clip(power, _EDGE, 1 - _EDGE))) for power, _ in powers.values()]
     weights = [_NORMAL.pdf(z) / max(error, _EDGE) for z, (_, error) in zip(probits, powers.values(), strict=True)]
     (slope, intercept), covariance = np.polyfit(np.sqrt(list(powers)), probits, 1, w=weights, cov="unscaled")

@@ -5,8 +5,19 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ecweights.plan import Borrowing, Method, OutcomeKind, Plan
-from ecweights.simulation.scenario import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Scenario
+from ecweights.plan import Borrowing, Method, Plan, Tag
+from ecweights.simulation.scenario import TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE, Scenario, SimulatedOutcome
+
+_SAME_IN_SCENARIO = {
+    "n_treated",
+    "n_control",
+    "n_external",
+    "outcome",
+    "measure",
+    "control_level",
+    "dropout",
+    "ec_dropout",
+}
 
 
 class Planning(Method):
@@ -20,7 +31,7 @@ class Planning(Method):
     n_treated: int = 100
     n_control: int = 50
     n_external: int = 300
-    outcome: OutcomeKind = "continuous"
+    outcome: SimulatedOutcome = "continuous"
     measure: str | None = None
     control_level: float = 0.0
     outcome_sd: Annotated[float, Field(gt=0)] = 1.0
@@ -46,7 +57,7 @@ class Planning(Method):
             raise ValueError("the effect and the bias are ratios here, and must be above 0 (1 means none)")
         return self
 
-    def for_outcome(self, outcome: OutcomeKind) -> Self:
+    def for_outcome(self, outcome: SimulatedOutcome) -> Self:
         """Another outcome type, with fresh values for the settings whose units depend on it."""
         level, effect, bias, measure = {
             "continuous": (0.0, 0.35, 0.0, None),
@@ -55,7 +66,8 @@ class Planning(Method):
         }[outcome]
         fresh = self.replace(outcome=outcome, control_level=level, effect=effect, bias=bias, measure=measure)
         borrowing = "size" if self.borrowing == "bounded" else self.borrowing
-        return fresh.replace(outcome_sd=1.0, estimator="weighting", borrowing=borrowing, bias_bound=None, margin=None)
+        unset = {name: value for name, value in Plan.defaults(Tag.ENDPOINT).items() if name in Method.model_fields}
+        return fresh.replace(outcome_sd=1.0, estimator="weighting", borrowing=borrowing, **unset)
 
     def without_outcomes(self) -> Self:
         """The settings with conventional values in place of all that may tell of the outcomes."""
@@ -64,17 +76,20 @@ class Planning(Method):
         return self.for_outcome(self.outcome).replace(dropout=0, ec_dropout=0, from_outcomes=False)
 
     def following(self, old: "Planning", new: "Planning") -> Self:
-        """The data suggested `old`, and now suggest `new`. What the user has changed stays."""
-        own = self.for_outcome(new.outcome) if old.outcome == self.outcome != new.outcome else self
-        before, after = (each if each.outcome == own.outcome else each.for_outcome(own.outcome) for each in (old, new))
-        moved = {name: value for name, value in after if getattr(own, name) == getattr(before, name)}
+        """The settings once the data suggest `new` instead of `old`. What the user has changed stays."""
+        current = self.for_outcome(new.outcome) if old.outcome == self.outcome != new.outcome else self
+        before, after = (
+            suggestion if suggestion.outcome == current.outcome else suggestion.for_outcome(current.outcome)
+            for suggestion in (old, new)
+        )
+        moved = {name: value for name, value in after if getattr(current, name) == getattr(before, name)}
         # A rule and its bound make sense only together.
         if not {"borrowing", "bias_bound"} <= moved.keys():
-            moved |= {"borrowing": own.borrowing, "bias_bound": own.bias_bound}
-        return own.replace(**moved)
+            moved |= {"borrowing": current.borrowing, "bias_bound": current.bias_bound}
+        return current.replace(**moved)
 
     def with_rule(self, borrowing: Borrowing) -> Self:
-        """The adaptive rule takes no bound, and the bounded rule starts from a modest one."""
+        """The settings under another rule. The adaptive takes no bound, and the bounded starts from a modest one."""
         bound = None if borrowing == "adaptive" else self.bias_bound
         if borrowing == "bounded" and bound is None:
             bound = {"continuous": float(f"{0.2 * self.outcome_sd:.2g}"), "binary": 0.05, "survival": 1.2}[self.outcome]
@@ -94,23 +109,13 @@ class Planning(Method):
         return linear if self.outcome == "continuous" else float(np.exp(linear))
 
     def scenario(self) -> Scenario:
-        """The effect is that of the trial's average patient, and `outcome_sd` that of all its controls."""
+        """The scenario to simulate. `effect` is for the trial's average patient, and `outcome_sd` for its controls."""
         is_mean = self.outcome == "continuous"
         effect, bias = (self.effect, self.bias) if is_mean else np.log([self.effect, self.bias])
         noise = self.outcome_sd / np.sqrt(1 + TRIAL_RISK_VARIANCE * self.prognosis**2) if is_mean else 1.0
         phi = self.heterogeneity * self.unit
-        shared = (
-            "n_treated",
-            "n_control",
-            "n_external",
-            "outcome",
-            "measure",
-            "control_level",
-            "dropout",
-            "ec_dropout",
-        )
         return Scenario(
-            **{name: getattr(self, name) for name in shared},
+            **self.model_dump(include=_SAME_IN_SCENARIO),
             phi=phi,
             effect=effect - phi * TRIAL_MEAN_RISK,
             covariate_effect=self.prognosis * noise,

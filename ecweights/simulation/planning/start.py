@@ -10,17 +10,19 @@ from ecweights.cohort.build import Cohort
 from ecweights.cohort.outcome.read import Outcome
 from ecweights.core.arrays import CONCURRENT, EXTERNAL, Floats
 from ecweights.core.weights.methods import METHODS
-from ecweights.kinds import BINARY, KINDS
-from ecweights.plan import OutcomeKind, Plan
+from ecweights.kinds import BINARY, KINDS, Kind
+from ecweights.plan import Method, Plan
 from ecweights.simulation.planning.settings import Planning
+from ecweights.simulation.scenario import LEVEL_LIMITS, MOST_DROPOUT, simulated_outcome
 
 _PATIENTS_PER_SCENARIO = 2_000_000  # Beside a large registry, fewer trials keep the first run short.
 _FEWEST_TRIALS = 200
 
 
-def starting_point(cohort: Cohort, plan: Plan, kind: OutcomeKind, has_trial: bool) -> Planning:
-    """Only control outcomes are read, so the effect to detect never comes from the one observed."""
-    start, sizes = Planning().for_outcome(kind), cohort.sizes
+def starting_point(cohort: Cohort, plan: Plan, kind_name: str, has_trial: bool) -> Planning:
+    """The settings that the data suggest. Only control outcomes are read, so the effect is never the observed one."""
+    kind = KINDS[kind_name]
+    start, sizes = Planning().for_outcome(simulated_outcome(kind)), cohort.sizes
     if has_trial:
         start = start.replace(n_treated=sizes.treated, n_control=sizes.concurrent)
     in_trial = start.n_treated + start.n_control
@@ -37,13 +39,14 @@ def horizon_of(cohort: Cohort, plan: Plan) -> float | None:
     return plan.horizon
 
 
-def _analysis(plan: Plan, kind: OutcomeKind, horizon: float | None) -> dict[str, Any]:
-    settings = plan.model_dump(include={"borrowing", "bias_bound", "prior_agreement", "confidence"})
-    if METHODS[plan.propensity].is_refitted:
-        settings["propensity"] = plan.propensity
-    if kind != "survival":
-        settings["estimator"] = plan.estimator
-    names = [each.name for each in KINDS[kind].measures]
+def _analysis(plan: Plan, kind: Kind, horizon: float | None) -> dict[str, Any]:
+    """The plan's method, as far as it can be simulated. A margin comes only together with its measure."""
+    settings = plan.model_dump(include=set(Method.model_fields) - {"margin"})
+    if not METHODS[plan.propensity].is_refitted:
+        del settings["propensity"]
+    if not kind.can_augment:
+        del settings["estimator"]
+    names = [measure.name for measure in kind.measures]
     if plan.primary_measure in names or (plan.primary_measure is None and plan.margin is not None):
         measure, margin = plan.primary_measure or names[0], plan.margin
         if measure == "rmst_difference" and margin is not None:
@@ -53,7 +56,7 @@ def _analysis(plan: Plan, kind: OutcomeKind, horizon: float | None) -> dict[str,
 
 
 def _controls(cohort: Cohort, plan: Plan, start: Planning) -> dict[str, float]:
-    """From the trial's own controls, or else from the external ones."""
+    """The level, spread and dropout of the trial's controls, or else of the external ones."""
     if (outcome := cohort.outcome) is None:
         return {}
     sizes = cohort.sizes
@@ -66,13 +69,14 @@ def _controls(cohort: Cohort, plan: Plan, start: Planning) -> dict[str, float]:
     if outcome.events is not None:
         horizon = horizon_of(cohort, plan) or 0.0
         trial, external = (
-            1 - _free_of(1 - outcome.events, outcome, each, horizon) for each in (controls, sizes.slices[EXTERNAL])
+            1 - _free_of(1 - outcome.events, outcome, patients, horizon)
+            for patients in (controls, sizes.slices[EXTERNAL])
         )
         level = _probability(_free_of(outcome.events, outcome, controls, np.nextafter(horizon, np.inf)))
         return {
             "control_level": level,
-            "dropout": min(round(trial, 2), 0.9),
-            "ec_dropout": min(round(external, 2), 0.9),
+            "dropout": min(round(trial, 2), MOST_DROPOUT),
+            "ec_dropout": min(round(external, 2), MOST_DROPOUT),
         }
     if not (sd := float(values.std(ddof=1))):
         return {}
@@ -82,7 +86,7 @@ def _controls(cohort: Cohort, plan: Plan, start: Planning) -> dict[str, float]:
 
 
 def _probability(value: float) -> float:
-    return float(np.clip(float(f"{value:.2g}"), 0.001, 0.999))
+    return float(np.clip(float(f"{value:.2g}"), *LEVEL_LIMITS))
 
 
 def _free_of(events: Floats, outcome: Outcome, patients: slice, before: float) -> float:

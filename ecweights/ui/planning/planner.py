@@ -93,11 +93,12 @@ def _rule_inputs(planning: Planning) -> None:
 
 def more_inputs(has_data: bool) -> None:
     planning = workspace().planning
+    no_bias = 0 if planning.outcome == "continuous" else 1
     with _row():
         _analysis_inputs(planning)
     with _row():
         _decimal(
-            f"Unmeasured bias ({int(planning.outcome != 'continuous')} is none)",
+            f"Unmeasured bias ({no_bias} is none)",
             "bias",
             help=f"External against trial controls who look alike, as a {RATIO_NAMES[planning.outcome]}.",
         )
@@ -112,7 +113,7 @@ def more_inputs(has_data: bool) -> None:
             0.25,
             help="Each covariate's coefficient, in residual SDs or as a log ratio.",
         )
-        if planning.outcome == "survival":
+        if KINDS[planning.outcome].is_timed:
             _decimal("Trial dropout (0 to 0.9)", "dropout")
             _decimal("External dropout", "ec_dropout")
     with _row():
@@ -134,7 +135,7 @@ def more_inputs(has_data: bool) -> None:
 
 def _analysis_inputs(planning: Planning) -> None:
     if planning.outcome != "continuous":
-        measures = {each.name: each.label for each in KINDS[planning.outcome].measures}
+        measures = {measure.name: measure.label for measure in KINDS[planning.outcome].measures}
         save = _replacing(lambda old, measure: old.replace(measure=measure, margin=None))
         controls.bound(
             st.selectbox, "Measure", "planning-measure", planning.measure, save, **controls.named_choices(measures)
@@ -144,12 +145,12 @@ def _analysis_inputs(planning: Planning) -> None:
     _decimal("Confidence level", "confidence", 0.01)
     weights = {name: method.label for name, method in METHODS.items() if method.is_refitted}
     _input(st.selectbox, "Weights", "propensity", **controls.named_choices(weights))
-    if planning.outcome != "survival":
+    if KINDS[planning.outcome].can_augment:
         _input(st.selectbox, "Estimator", "estimator", options=["weighting", "augmented"], format_func=str.capitalize)
 
 
 def cancellable(text: str, work: Callable[[Progress], Result]) -> Result:
-    """Clicking Cancel reruns the page, which stops `work` at its next report of progress."""
+    """The result of `work`. Clicking Cancel reruns the page, which stops it at its next report of progress."""
     slot = st.empty()
     slot.button("Cancel", icon=":material/stop:")
     try:

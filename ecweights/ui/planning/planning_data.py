@@ -1,7 +1,7 @@
 """What the Trial design page takes from the loaded files, and keeping its settings in step with them."""
 
 from collections.abc import Hashable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -9,7 +9,8 @@ from ecweights.cohort.build import Cohort
 from ecweights.cohort.guessing.guess import values_of
 from ecweights.cohort.sources import find_column
 from ecweights.errors import InputError
-from ecweights.plan import OutcomeKind, Plan, Stage
+from ecweights.kinds import BINARY, CONTINUOUS, Kind, possible_kinds
+from ecweights.plan import Plan, Stage
 from ecweights.simulation.planning.registry import guess_registry, registry_cohort
 from ecweights.simulation.planning.settings import Planning
 from ecweights.simulation.planning.start import starting_point
@@ -37,7 +38,7 @@ def registry_table() -> pd.DataFrame:
 
 
 def data_key(planning: Planning) -> Hashable:
-    """Changes when the patients that `planning` draws on may."""
+    """A key that changes when the patients that `planning` draws on may."""
     work = workspace()
     if planning.registry:
         return repr((work.files.get("external"), planning.registry, work.plan.filters, work.outcomes_hidden))
@@ -45,7 +46,7 @@ def data_key(planning: Planning) -> Hashable:
 
 
 def cohort_for(planning: Planning) -> Cohort | None:
-    """None if there are no external controls to draw on."""
+    """The patients that `planning` draws on, or None if there are no external controls."""
     work = workspace()
     if registry := planning.registry:
         visible = registry.without_outcome() if work.outcomes_hidden else registry
@@ -54,7 +55,10 @@ def cohort_for(planning: Planning) -> Cohort | None:
 
 
 def follow_data() -> Cohort | None:
-    """New files start the settings afresh, unless these came with a loaded or locked plan."""
+    """Bring the settings into step with the data, and return the cohort that they draw on.
+
+    New files start the settings afresh, unless these came with a loaded or locked plan.
+    """
     work = workspace()
     old, files = work.views.get(_START, Start()), stages.files_key()
     is_fixed = work.pinned and work.simulated is not None
@@ -66,7 +70,7 @@ def follow_data() -> Cohort | None:
     if (cohort := cohort_for(work.planning)) is None or is_fixed:
         return cohort
     plan = work.planning.registry or work.plan
-    new = starting_point(cohort, plan, _kind(cohort, plan), has_trial=not work.planning.registry)
+    new = starting_point(cohort, plan, _kind(cohort, plan).name, has_trial=not work.planning.registry)
     # What hiding the outcomes has reset must not pass for the user's own edit.
     suggested = old.planning if work.planning.from_outcomes else old.planning.without_outcomes()
     work.planning = work.planning.following(suggested, new)
@@ -75,14 +79,15 @@ def follow_data() -> Cohort | None:
     return cohort
 
 
-def _kind(cohort: Cohort, plan: Plan) -> OutcomeKind:
-    """While outcomes are hidden, no more is looked at than whether their column holds many different numbers."""
+def _kind(cohort: Cohort, plan: Plan) -> Kind:
+    """The kind of outcome. While it is hidden, all that is looked at is whether it holds many different numbers."""
     if cohort.outcome:
-        return cast(OutcomeKind, cohort.outcome.kind.name)
-    if plan.event or not plan.outcome:
-        return "survival" if plan.event else "continuous"
+        return cohort.outcome.kind
+    kinds = possible_kinds(plan)
+    if BINARY not in kinds or not plan.outcome:
+        return kinds[0]
     frame = registry_table() if has_registry_alone() else stages.frames()[0]
     column = find_column(frame, plan.outcome)
     is_yes_no = column and (values_of(frame, column, 2) or not pd.to_numeric(frame[column], "coerce").notna().any())
     is_binary = plan.event_value is not None or (is_yes_no and plan.types.get(plan.outcome) != "numeric")
-    return "binary" if is_binary else "continuous"
+    return BINARY if is_binary else CONTINUOUS

@@ -11,11 +11,13 @@ from ecweights.core.arrays import Floats
 from ecweights.present.formats import decimals_for, number
 
 _FAR = 1e6  # In pixels: where an infinite value is put, for clipping to deal with.
+_MOST_STEPS = 7  # Between ticks. More would crowd their labels.
+_CROWDED_DECADES = 3  # From so many on, a log axis has room for the powers of ten only.
 
 
 @dataclass
 class Axis:
-    """`settings` are Plotly's. `span` is the range, in logarithms on a log axis, and `pixels` where its ends land."""
+    """An axis with Plotly's `settings`. `span` is its range (logarithms on a log axis), which lands on `pixels`."""
 
     settings: Any
     span: tuple[float, float] = (0, 1)
@@ -25,10 +27,12 @@ class Axis:
     def of(cls, settings: Any, values: Floats) -> "Axis":
         axis = cls(settings)
         seen = axis.linear(values)
-        seen = np.append(seen[np.isfinite(seen)], [0] * (settings.rangemode == "tozero"))
+        seen, includes_zero = seen[np.isfinite(seen)], settings.rangemode == "tozero"
+        if includes_zero:
+            seen = np.append(seen, 0)
         low, high = (seen.min(), seen.max()) if len(seen) else (0.0, 1.0)
         room = 0.05 * (high - low or 1)
-        axis.span = low - room * bool(low or settings.rangemode != "tozero"), high + room
+        axis.span = (low if includes_zero and low == 0 else low - room), high + room
         given = np.array(settings.range or [np.nan] * 2, dtype=float)
         if np.isfinite(given).all() and given[0] != given[1]:
             axis.span = given[0], given[1]
@@ -80,9 +84,13 @@ class Axis:
 
     def _round_values(self, low: float, high: float) -> Floats:
         if self.is_log:
-            return np.outer(10 ** np.arange(np.floor(low), high + 1), [1, 2, 5] if high - low < 3 else [1]).ravel()
-        least = (high - low) / 7
-        step = next(each for each in 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10]) if each >= least)
+            return np.outer(
+                10 ** np.arange(np.floor(low), high + 1), [1, 2, 5] if high - low < _CROWDED_DECADES else [1]
+            ).ravel()
+        least = (high - low) / _MOST_STEPS
+        step = next(
+            candidate for candidate in 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10]) if candidate >= least
+        )
         return np.asarray(step * np.arange(np.floor(low / step), high / step + 1))
 
     def _labels(self, values: Floats) -> list[str]:

@@ -15,18 +15,22 @@ from ecweights.present.documents.office.text import INK
 
 _LABELS_SHARE = 0.68
 _GRID = "#e3e6eb"
-_GAP, _LEGEND_ROW, _TITLE_SIZE = 8, 22, 14
+_OPPOSITE = {"left": "right", "right": "left", "top": "bottom", "bottom": "top"}
+_PADDING, _LEGEND_ROW, _TITLE_SIZE = 8, 22, 14
 
 
 def draw(figure: go.Figure, width: float, height: float) -> list[Shape]:
     """The shapes from back to front, all within `width` by `height` pixels."""
     plot = _Plot(figure, width, height)
     frame = Path([rectangle(0, 0, width, height)])
-    return [frame, *(_kept_within(each, width, height) if isinstance(each, Text) else each for each in plot.shapes())]
+    return [
+        frame,
+        *(_kept_within(shape, width, height) if isinstance(shape, Text) else shape for shape in plot.shapes()),
+    ]
 
 
 def _kept_within(text: Text, width: float, height: float) -> Text:
-    """Text that is too long for the drawing shrinks, and text that sticks out of it moves in."""
+    """The text, shrunk if it is too long for the drawing and moved in if it sticks out."""
     *_, across, down = text.box
     text = replace(text, size=text.size * min(1, (width - 4) / across, (height - 4) / down))
     left, top, across, down = text.box
@@ -36,18 +40,31 @@ def _kept_within(text: Text, width: float, height: float) -> Text:
 
 def _label_room(axis: Axis, is_upright: bool) -> float:
     labels = [Text(label, 0, 0, axis.label_size) for _, label in axis.ticks if label]
-    return _GAP + max((each.width if is_upright else each.height for each in labels), default=0)
+    return _PADDING + max((label.width if is_upright else label.height for label in labels), default=0)
+
+
+def _tick_labels(axis: Axis, side: str, position: float) -> Iterator[Text]:
+    """The labels along one side of a plot. Crowded ones shrink on an upright axis, and are skipped on a level one."""
+    labels = sorted((float(axis.at(value)), label) for value, label in axis.ticks if label)
+    row_height, last_end = np.diff([at for at, _ in labels]).min(initial=np.inf), -np.inf
+    for at, label in labels:
+        if side in ("left", "right"):
+            text = Text(label, position, at, axis.label_size, align=_OPPOSITE[side])
+            yield replace(text, size=text.size * np.clip(row_height / text.height, 0.4, 1))
+        elif (text := Text(label, at, position, axis.label_size, anchor=_OPPOSITE[side])).box[0] > last_end:
+            last_end = text.box[0] + text.width
+            yield text
 
 
 def _title(axis: Axis, room: float) -> Text:
-    """On one line where there is room."""
+    """The axis's title, on one line where there is room."""
     wrapped = Text(axis.settings.title.text or "", 0, 0, _TITLE_SIZE)
     whole = replace(wrapped, markup=wrapped.markup.replace("<br>", " "))
     return whole if whole.width <= room else wrapped
 
 
 class _Plot:
-    """`axes` go by Plotly's short names: x, y, y2 and so on."""
+    """A figure's layout in pixels. `axes` go by Plotly's short names: x, y, y2 and so on."""
 
     def __init__(self, figure: go.Figure, width: float, height: float) -> None:
         self.layout, self.traces = figure.layout, figure.data
@@ -56,9 +73,9 @@ class _Plot:
         self.axes = {name: Axis.of(self.layout[f"{name[0]}axis{name[1:]}"], values) for name, values in self._values()}
         self.width, self.legend = width, list(self._legend(width))
         self.below_legend = max(
-            (each.y + 0.7 * _LEGEND_ROW for each in self.legend if isinstance(each, Text)), default=0
+            (entry.y + 0.7 * _LEGEND_ROW for entry in self.legend if isinstance(entry, Text)), default=0
         )
-        headings = [Text(each.text, 0, 0).height for each in self.layout.annotations if _is_heading(each)]
+        headings = [Text(note.text, 0, 0).height for note in self.layout.annotations if _is_heading(note)]
         headings += [2 * _TITLE_SIZE for name, axis in self.axes.items() if name[0] == "y" and axis.settings.title.text]
         above = self.below_legend + max(headings, default=0)
         self._shrink_row_labels()
@@ -83,27 +100,27 @@ class _Plot:
         return ((name, np.array(values, dtype=float)) for name, values in sorted(held.items()))
 
     def _extents(self, bar: Any) -> tuple[Floats, Floats]:
-        return traces.bar_extents(bar, [each for each in self.traces if each.type == "bar"], self.layout.barmode)
+        return traces.bar_extents(bar, [trace for trace in self.traces if trace.type == "bar"], self.layout.barmode)
 
     def _side(self, name: str) -> str:
         return self.axes[name].settings.side or {"x": "bottom", "y": "left"}[name[0]]
 
     def _margin(self, letter: str, side: str) -> float:
-        own = [axis for name, axis in self.axes.items() if name[0] == letter and self._side(name) == side]
+        axes = [axis for name, axis in self.axes.items() if name[0] == letter and self._side(name) == side]
         if letter == "y":
-            return max((_label_room(axis, True) for axis in own), default=2 * _GAP)
-        titles = [_GAP + _title(axis, self.width).height for axis in own if axis.settings.title.text]
-        return max((_label_room(axis, False) for axis in own), default=_GAP) + max(titles, default=0)
+            return max((_label_room(axis, True) for axis in axes), default=2 * _PADDING)
+        titles = [_PADDING + _title(axis, self.width).height for axis in axes if axis.settings.title.text]
+        return max((_label_room(axis, False) for axis in axes), default=_PADDING) + max(titles, default=0)
 
     def _shrink_row_labels(self) -> None:
-        """Long labels give way before the plot does."""
+        """Shrink long labels, so that they give way before the plot does."""
         scale = np.clip(_LABELS_SHARE * self.width / (self._margin("y", "left") + self._margin("y", "right")), 0.6, 1)
         for axis in (axis for name, axis in self.axes.items() if name[0] == "y"):
             axis.label_size *= scale
 
     def _legend(self, width: float) -> Iterator[Shape]:
-        entries = [each for each in self.traces if each.name and each.showlegend is not False]
-        entries += [each for each in self.layout.shapes if each.showlegend]
+        entries = [trace for trace in self.traces if trace.name and trace.showlegend is not False]
+        entries += [shape for shape in self.layout.shapes if shape.showlegend]
         x, y = 0.0, _LEGEND_ROW / 2
         for entry in entries if self.layout.showlegend is not False else ():
             text = Text(entry.name.replace("<br>", " "), 0, 0, align="left")
@@ -136,29 +153,22 @@ class _Plot:
         other = self.axes.get(axis.settings.anchor) or self.axes["x" if is_upright else "y"]
         outwards = 1 if side in ("right", "bottom") else -1
         edge = max(other.pixels) if outwards > 0 else min(other.pixels)
-        ticks = [(float(axis.at(value)), label) for value, label in axis.ticks]
-        # A grid runs across every panel that shares the axis.
-        ends = self.paper["x" if is_upright else "y"].pixels
-        if ticks and axis.settings.showgrid is not False and not axis.settings.overlaying:
-            yield Path([np.array([(end, at) if is_upright else (at, end) for end in ends]) for at, _ in ticks], _GRID)
-        facing = {"left": "right", "right": "left", "top": "bottom", "bottom": "top"}[side]
-        near, last = edge + outwards * _GAP / 2, -np.inf
-        labels = sorted(each for each in ticks if each[1])
-        row_height = np.diff([at for at, _ in labels]).min(initial=np.inf)
-        for at, label in labels:
-            if is_upright:
-                text = Text(label, near, at, axis.label_size, align=facing)
-                yield replace(text, size=text.size * np.clip(row_height / text.height, 0.4, 1))
-            elif (text := Text(label, at, near, axis.label_size, anchor=facing)).box[0] > last:
-                last = text.box[0] + text.width
-                yield text
+        yield from self._grid(axis, is_upright)
+        yield from _tick_labels(axis, side, edge + outwards * _PADDING / 2)
         if axis.settings.title.text and is_upright:
             # Above the axis and level, since LibreOffice does not turn text in a Word drawing.
             x = 0 if side == "left" else self.width
             yield replace(_title(axis, np.inf), x=x, y=self.below_legend, align=side, anchor="top")
         elif axis.settings.title.text:
-            far = edge + outwards * (_label_room(axis, is_upright) + _GAP / 2)
-            yield replace(_title(axis, self.width), x=float(axis.at_share(0.5)), y=far, anchor=facing)
+            far = edge + outwards * (_label_room(axis, is_upright) + _PADDING / 2)
+            yield replace(_title(axis, self.width), x=float(axis.at_share(0.5)), y=far, anchor=_OPPOSITE[side])
+
+    def _grid(self, axis: Axis, is_upright: bool) -> Iterator[Path]:
+        """A line at each tick, across every panel that shares the axis."""
+        places = [float(axis.at(value)) for value, _ in axis.ticks]
+        ends = self.paper["x" if is_upright else "y"].pixels
+        if places and axis.settings.showgrid is not False and not axis.settings.overlaying:
+            yield Path([np.array([(end, at) if is_upright else (at, end) for end in ends]) for at in places], _GRID)
 
     def _place(self, reference: str | None, letter: str, values: Any, is_linear: bool = False) -> Floats:
         """Where values land that are given on an axis, as shares of one ("x domain"), or of the whole plot."""

@@ -28,19 +28,20 @@ def colour_code(colour: str) -> tuple[str, float]:
 def fill_xml(colour: str | None, opacity: float = 1) -> str:
     if colour is None:
         return "<a:noFill/>"
-    code, own = colour_code(colour)
-    alpha = f'<a:alpha val="{round(own * opacity * 1e5)}"/>' * (own * opacity < 1)
+    code, colour_opacity = colour_code(colour)
+    opacity *= colour_opacity
+    alpha = f'<a:alpha val="{round(opacity * 1e5)}"/>' if opacity < 1 else ""
     return f'<a:solidFill><a:srgbClr val="{code}">{alpha}</a:srgbClr></a:solidFill>'
 
 
 def _place_xml(left: float, top: float, width: float, height: float) -> str:
-    x, y, across, down = (round(each * EMU) for each in (left, top, width, height))
+    x, y, across, down = (round(pixels * EMU) for pixels in (left, top, width, height))
     return f'<a:xfrm><a:off x="{x}" y="{y}"/><a:ext cx="{across}" cy="{down}"/></a:xfrm>'
 
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """Each of the `pieces` is a run of (x, y) points. One that ends where it began is closed."""
+    """Lines or areas. Each of the `pieces` is a run of (x, y) points, and one that ends where it began is closed."""
 
     pieces: Sequence[Floats]
     stroke: str | None = None
@@ -55,8 +56,9 @@ class Path:
         steps = []
         for piece in self.pieces:
             first, *rest = (f'<a:pt x="{x}" y="{y}"/>' for x, y in np.rint((zoom * piece - corner) * EMU).astype(int))
-            steps += [f"<a:moveTo>{first}</a:moveTo>", *(f"<a:lnTo>{each}</a:lnTo>" for each in rest)]
-            steps += ["<a:close/>"] * (rest[-1:] == [first])
+            steps += [f"<a:moveTo>{first}</a:moveTo>", *(f"<a:lnTo>{point}</a:lnTo>" for point in rest)]
+            if rest[-1:] == [first]:
+                steps.append("<a:close/>")
         across, down = np.rint(size * EMU).astype(int)
         return (
             f"{_place_xml(*corner, *size)}<a:custGeom><a:avLst/><a:gdLst/><a:ahLst/><a:cxnLst/>"
@@ -112,7 +114,7 @@ class Text:
         return left, self.y - height * {"top": 0, "bottom": 1}.get(self.anchor, 0.5), width, height
 
     def properties_xml(self, zoom: float) -> str:
-        place = _place_xml(*(zoom * each for each in self.box))
+        place = _place_xml(*(zoom * pixels for pixels in self.box))
         return f'{place}<a:prstGeom prst="rect"><a:avLst/></a:prstGeom><a:noFill/><a:ln><a:noFill/></a:ln>'
 
 

@@ -37,6 +37,7 @@ _SIDE_WIDTH, _INDENT = 390, 24
 _SENTENCE_SIZES, _POINT_SIZES, _TABLE_SIZES, _SMALL = (23, 20, 17), (21, 19, 17, 15), (20, 17, 14), 14
 # Within these, any paragraph or row fits on an empty slide.
 _LONGEST_PARAGRAPH, _LONGEST_CELL, _MOST_LINES_IN_CELL = 900, 300, 6
+_LEAST_TABLE_HEIGHT = 200  # With less room, a table starts on a new slide.
 _TITLE_ONLY = 5  # Its place among the default template's layouts.
 _LIGHT_TABLE = "{3B4B98B0-60AC-42C2-AFA5-B58CD77FA1E5}"  # PowerPoint's "Light Style 1, Accent 1".
 _NAMESPACES = nsdecls("p", "a")
@@ -69,15 +70,15 @@ def slides(sections: Sequence[Section], title: str, footer: str) -> bytes:
 
 
 def _emu(*pixels: float) -> list[Emu]:
-    return [Emu(round(each * EMU)) for each in pixels]
+    return [Emu(round(length * EMU)) for length in pixels]
 
 
 def _widen(deck: Any) -> None:
-    """The default template is 4:3. Titles are styled on its master, so that slides added later match."""
+    """Make the 4:3 template 16:9. Titles are styled on its master, so that slides added later match."""
     stretch = 1280 * EMU / deck.slide_width
     deck.slide_width, deck.slide_height = _emu(1280, 720)
     for holder in (deck.slide_master, *deck.slide_layouts):
-        for shape in (each for each in holder.placeholders if each.element.spPr.xfrm is not None):
+        for shape in (placeholder for placeholder in holder.placeholders if placeholder.element.spPr.xfrm is not None):
             shape.left, shape.width = round(shape.left * stretch), round(shape.width * stretch)
     title = deck.slide_master.placeholders[0]
     title.left, title.top, title.width, title.height = _emu(_LEFT, 28, _WIDTH, _TOP - 36)
@@ -92,7 +93,7 @@ def _widen(deck: Any) -> None:
 
 
 def _list_notes_master(deck: Any) -> None:
-    """python-pptx links the notes master without listing it, and Keynote is reported to refuse such a file."""
+    """List the notes master. python-pptx only links it, and Keynote is reported to refuse such a file."""
     link = deck.part.relate_to(deck.notes_master.part, RELATIONSHIP_TYPE.NOTES_MASTER)
     listing = f'<p:notesMasterIdLst {nsdecls("p", "r")}><p:notesMasterId r:id="{link}"/></p:notesMasterIdLst>'
     deck.element.sldMasterIdLst.addnext(parse_xml(listing))
@@ -105,7 +106,7 @@ def _add_slide(deck: Any, title: str) -> Any:
 
 
 def _add_section(deck: Any, section: Section) -> None:
-    """A figure takes the place of the section's tables. The notes hold its sentences, however long."""
+    """Add a section's slides. A figure takes the place of its tables, and the notes hold its sentences in full."""
     slide, top, bottom = _add_slide(deck, section.title), float(_TOP), float(_BOTTOM)
     notes = (section.sentence, *section.warnings, *section.points, section.remark)
     slide.notes_slide.notes_text_frame.text = printable("\n".join(filter(None, notes)))
@@ -116,10 +117,10 @@ def _add_section(deck: Any, section: Section) -> None:
         remark = [_Paragraph(section.remark, FAINT_INK)]
         bottom -= _height(remark, _SMALL, _WIDTH)
         _add_text(slide, remark, _SMALL, _LEFT, bottom + 6, _WIDTH)
-    waiting = [_Paragraph(each, WARNING_INK, "⚠") for each in section.warnings]
-    waiting += [_Paragraph(each, INK, "•") for each in section.points]
+    waiting = [_Paragraph(warning, WARNING_INK, "⚠") for warning in section.warnings]
+    waiting += [_Paragraph(point, INK, "•") for point in section.points]
     if section.figure:
-        width = _WIDTH - (_SIDE_WIDTH + 24) * bool(waiting)
+        width = _WIDTH - _SIDE_WIDTH - 24 if waiting else _WIDTH
         _add_figure(slide, section.figure, section, top, width, bottom - top)
         waiting = _pour(slide, waiting, _LEFT + _WIDTH - _SIDE_WIDTH, top + 8, _SIDE_WIDTH, bottom)[0]
     else:
@@ -130,20 +131,22 @@ def _add_section(deck: Any, section: Section) -> None:
     for table in () if section.figure else section.tables:
         head, *rows = ([_cell_text(cell) for cell in row] for row in cells_of(table))
         while rows:
-            if bottom - top < 200:
+            if bottom - top < _LEAST_TABLE_HEIGHT:
                 slide, top, bottom = _add_slide(deck, f"{section.title} (continued)"), _TOP, _BOTTOM
             rows, top = _add_table(slide, table, head, rows, top, bottom)
             top = bottom if rows else top
 
 
 def _cell_text(text: str) -> str:
-    """The last line takes the text of any further ones."""
+    """The text cut to fit a cell. The last line takes the text of any further ones."""
     lines = shortened(text, _LONGEST_CELL).split("\n", _MOST_LINES_IN_CELL - 1)
     return "\n".join(line.replace("\n", " ") for line in lines)
 
 
 def _height(paragraphs: Sequence[_Paragraph], size: float, width: float) -> float:
-    lines = sum(line_count(each.shown, size, width - _INDENT * bool(each.bullet)) for each in paragraphs)
+    lines = sum(
+        line_count(paragraph.shown, size, width - _INDENT if paragraph.bullet else width) for paragraph in paragraphs
+    )
     return size * (LINE_HEIGHT * lines + 0.6 * len(paragraphs))
 
 

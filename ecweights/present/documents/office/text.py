@@ -52,7 +52,7 @@ def column_widths(rows: Sequence[Sequence[str]], size: float, total: float) -> l
     wanted = np.array([widest("\n".join(cells[1:]).split("\n")) for cells in columns])
     extra = np.clip(wanted - least, 0, total / 2)
     widths = least + extra * np.clip((total - least.sum()) / (extra.sum() or 1), 0, 1)
-    return [float(each) for each in widths * total / widths.sum()]
+    return [float(width) for width in widths * total / widths.sum()]
 
 
 def cells_of(table: Table) -> list[list[str]]:

@@ -10,6 +10,7 @@ from ecweights.present.documents.office.axes import Axis
 from ecweights.present.documents.office.shapes import Path, Shape, Text, rectangle
 from ecweights.present.documents.office.text import INK
 
+_ROUNDING = 1e-3  # In pixels: a point this near to the plot is inside it.
 # Corners, the angle of the first in degrees, and the radii that they take in turn.
 _SYMBOLS: dict[str, tuple[int, float, tuple[float, ...]]] = {
     "circle": (24, 0, (1,)),
@@ -25,14 +26,16 @@ _SYMBOLS: dict[str, tuple[int, float, tuple[float, ...]]] = {
 
 
 def coordinates(trace: Any) -> tuple[Floats, Floats]:
-    """A coordinate that is left out counts the points."""
-    count = max((len(each) for each in (trace.x, trace.y) if each is not None), default=0)
-    x, y = (np.arange(count, dtype=float) if each is None else np.array(each, float) for each in (trace.x, trace.y))
+    """A trace's x and y. One that is left out counts the points."""
+    count = max((len(values) for values in (trace.x, trace.y) if values is not None), default=0)
+    x, y = (
+        np.arange(count, dtype=float) if values is None else np.array(values, float) for values in (trace.x, trace.y)
+    )
     return x, y
 
 
 def _of_point(setting: Any, index: int) -> Any:
-    """Plotly takes one value for all the points, or one for each."""
+    """A setting's value for one point. Plotly takes one value for all the points, or one for each."""
     return setting[index] if isinstance(setting, tuple | np.ndarray) else setting
 
 
@@ -48,10 +51,10 @@ def marker(trace: Any, index: int, point: Floats) -> Path:
     symbol, colour = _of_point(trace.marker.symbol, index) or "circle", _colour(trace, index)
     corners, start, radii = _SYMBOLS.get(symbol.removesuffix("-open"), _SYMBOLS["circle"])
     angles = np.radians(start + 360 * np.arange(corners) / corners)
-    reach = np.resize(radii, corners) * (_of_point(trace.marker.size, index) or 6) / 2
-    outline = point + np.column_stack([reach * np.cos(angles), reach * np.sin(angles)])
+    distances = np.resize(radii, corners) * (_of_point(trace.marker.size, index) or 6) / 2
+    outline = point + np.column_stack([distances * np.cos(angles), distances * np.sin(angles)])
     is_open = symbol.endswith("-open")
-    return Path([np.vstack([outline, outline[0]])], colour, "white" if is_open else colour, 2 * is_open)
+    return Path([np.vstack([outline, outline[0]])], colour, "white" if is_open else colour, 2 if is_open else 0)
 
 
 def line(style: Any, pieces: list[Floats]) -> Path:
@@ -98,7 +101,7 @@ def visible_pieces(points: Floats, x: Axis, y: Axis) -> list[Floats]:
     if len(points) < 2:
         return []
     points, pressed = _clamped(points, x, y)
-    is_inside = np.abs(points - pressed).max(axis=1) < 1e-3
+    is_inside = np.abs(points - pressed).max(axis=1) < _ROUNDING
     runs = np.split(np.arange(len(points)), np.flatnonzero(np.diff(is_inside)) + 1)
     return [points[run] for run in runs if is_inside[run[0]] and len(run) > 1]
 
@@ -114,7 +117,7 @@ def _area(trace: Any, before: Any, x: Axis, y: Axis) -> Iterator[Path]:
 
 
 def scatter(trace: Any, before: Any, x: Axis, y: Axis) -> Iterator[Shape]:
-    """`before` is the trace that this one may be filled down to."""
+    """A scatter trace's area, line and points. `before` is the trace that it may be filled down to."""
     if trace.fill not in (None, "none"):
         yield from _area(trace, before, x, y)
     if _has(trace, "lines") and trace.line.width != 0 and (pieces := visible_pieces(_route(trace, x, y), x, y)):
@@ -138,10 +141,11 @@ def scatter(trace: Any, before: Any, x: Axis, y: Axis) -> Iterator[Shape]:
 
 def _label(trace: Any, index: int, text: str, point: Floats) -> Text:
     vertical, horizontal = (_of_point(trace.textposition, index) or "middle center").split()
-    gap = 2 + (_of_point(trace.marker.size, index) or 6) / 2 * _has(trace, "markers")
-    align, right = {"left": ("right", -gap), "right": ("left", gap)}.get(horizontal, ("center", 0))
-    anchor, down = {"top": ("bottom", -gap), "bottom": ("top", gap)}.get(vertical, ("middle", 0))
-    size, colour = (_of_point(each, index) for each in (trace.textfont.size, trace.textfont.color))
+    radius = (_of_point(trace.marker.size, index) or 6) / 2 if _has(trace, "markers") else 0
+    offset = 2 + radius
+    align, right = {"left": ("right", -offset), "right": ("left", offset)}.get(horizontal, ("center", 0))
+    anchor, down = {"top": ("bottom", -offset), "bottom": ("top", offset)}.get(vertical, ("middle", 0))
+    size, colour = (_of_point(setting, index) for setting in (trace.textfont.size, trace.textfont.color))
     return Text(text, point[0] + right, point[1] + down, size or 13, align, anchor, colour or INK)
 
 
@@ -149,13 +153,13 @@ def bar_extents(trace: Any, every: Sequence[Any], mode: str | None) -> tuple[Flo
     """The two x and the two y that bound each bar, where `every` bar trace is grouped, stacked or overlaid."""
     order = -1 if trace.orientation == "h" else 1
     places, lengths = coordinates(trace)[::order]
-    position = next(position for position, each in enumerate(every) if each is trace)
-    gaps = np.diff(np.unique(places))
-    width = np.reshape(0.9 * (gaps.min() if len(gaps) else 1) if trace.width is None else trace.width, (-1, 1))
+    position = next(position for position, bar in enumerate(every) if bar is trace)
+    spacings = np.diff(np.unique(places))
+    width = np.reshape(0.9 * (spacings.min() if len(spacings) else 1) if trace.width is None else trace.width, (-1, 1))
     slot = np.array([position, position + 1]) / len(every) if mode in (None, "group") else np.array([0, 1])
     base = np.zeros(len(places)) + (0 if trace.base is None else trace.base)
     if mode == "stack":
-        base += sum(np.nan_to_num(coordinates(each)[::order][1]) for each in every[:position])
+        base += sum(np.nan_to_num(coordinates(bar)[::order][1]) for bar in every[:position])
     sides, ends = places[:, None] + width * (slot - 0.5), np.column_stack([base, base + lengths])
     return (sides, ends) if order == 1 else (ends, sides)
 

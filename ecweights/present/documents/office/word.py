@@ -31,6 +31,7 @@ from ecweights.present.section import Section, Table
 
 _WIDTH, _TALLEST_FIGURE = 657, 860  # In pixels, on A4 with margins of 18 mm.
 _FIGURE_ZOOM = 0.82
+_MOST_ROWS_KEPT_TOGETHER = 12  # Moving a longer table whole would leave much of a page blank.
 _OFFICE = "http://schemas.microsoft.com/office/word/2010"
 # The size in points, the colour, and the space before and after.
 _STYLES = {
@@ -55,7 +56,7 @@ _TABLE_STYLE = (
 
 
 def word_document(chapters: Mapping[str, Sequence[Section]], title: str, footer: str) -> bytes:
-    """The first chapter has a page to itself."""
+    """The report as a .docx file. The first chapter has a page to itself."""
     writer = _Writer(title, footer)
     for position, (heading, sections) in enumerate(chapters.items()):
         writer.paragraph(heading, "Heading 1").paragraph_format.page_break_before = position == 1
@@ -125,7 +126,7 @@ class _Writer:
             self.paragraph(table.footnote, "Remark")
 
     def table(self, table: Table) -> None:
-        """The heading repeats on each page, and a short table stays on one."""
+        """Add a table. The heading repeats on each page, and a short table stays on one."""
         rows, sides = cells_of(table), table.alignments()
         grid = self.document.add_table(0, len(sides), "Ruled")
         grid.autofit = False
@@ -136,9 +137,11 @@ class _Writer:
         # As text, because python-docx takes a millisecond for each cell.
         for position, texts in enumerate(rows):
             style = f'<w:pStyle w:val="{self.style_ids["Table Text"]}"/>'
-            style += "<w:keepNext/>" * (not position or len(rows) <= 12)
-            cells = "".join(map(partial(_cell_xml, style, not position), texts, sides))
-            repeated = "<w:tblHeader/>" * (not position)
+            is_heading = position == 0
+            if is_heading or len(rows) <= _MOST_ROWS_KEPT_TOGETHER:
+                style += "<w:keepNext/>"
+            cells = "".join(map(partial(_cell_xml, style, is_heading), texts, sides))
+            repeated = "<w:tblHeader/>" if is_heading else ""
             grid._tbl.append(parse_xml(f"<w:tr {nsdecls('w')}><w:trPr><w:cantSplit/>{repeated}</w:trPr>{cells}</w:tr>"))
 
     def figure(self, figure: go.Figure, description: str) -> None:
@@ -160,7 +163,8 @@ class _Writer:
 
 def _cell_xml(style: str, is_bold: bool, text: str, side: str) -> str:
     lines = "<w:br/>".join(f'<w:t xml:space="preserve">{escape(line)}</w:t>' for line in text.split("\n"))
-    run = f"<w:r>{'<w:rPr><w:b/></w:rPr>' * is_bold}{lines}</w:r>"
+    bold = "<w:rPr><w:b/></w:rPr>" if is_bold else ""
+    run = f"<w:r>{bold}{lines}</w:r>"
     return f'<w:tc><w:p><w:pPr>{style}<w:jc w:val="{side}"/></w:pPr>{run}</w:p></w:tc>'
 
 
@@ -181,7 +185,8 @@ def _shape_xml(shape: Shape, number: int) -> Iterator[str]:
     for line in shape.lines:
         yield f'<w:p><w:pPr>{spacing}<w:jc w:val="{side}"/></w:pPr>'
         for text, is_bold in line:
-            yield f'<w:r><w:rPr>{"<w:b/>" * is_bold}<w:color w:val="{colour_code(shape.colour)[0]}"/>'
+            bold = "<w:b/>" if is_bold else ""
+            yield f'<w:r><w:rPr>{bold}<w:color w:val="{colour_code(shape.colour)[0]}"/>'
             yield f'<w:sz w:val="{half_points}"/></w:rPr><w:t xml:space="preserve">{escape(text)}</w:t></w:r>'
         yield "</w:p>"
     yield f"</w:txbxContent></wps:txbx><wps:bodyPr {TEXT_BODY}><a:noAutofit/></wps:bodyPr></wps:wsp>"
