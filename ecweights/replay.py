@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ecweights import limits
 from ecweights.analysis.pipeline import run_pipeline
+from ecweights.cohort.build import Cohort
 from ecweights.cohort.join import Files, one_table
 from ecweights.errors import InputError, quoted
 from ecweights.findings import cautions
@@ -17,8 +18,9 @@ from ecweights.present.estimates.alternatives import Digest
 from ecweights.present.formats import joined
 from ecweights.reading import load_table
 from ecweights.saved_plan import LARGEST_FILE, FileRecord, SavedPlan, load_plan, match_files, other_data_notices
-from ecweights.simulation.planning.outlook import plan_from_data
+from ecweights.simulation.planning.outlook import Outlook, plan_from_data
 from ecweights.simulation.planning.registry import registry_cohort
+from ecweights.simulation.planning.settings import Planning
 from ecweights.writing import write_files
 
 _FILES = ("report.html", "report.docx", "slides.pptx", "tables.xlsx")
@@ -45,6 +47,14 @@ def _load(paths: Sequence[Path], source: Source, saved: SavedPlan) -> tuple[File
     return Files(frames, chosen_ids), FileRecord.of_source(list(records.values()))
 
 
+def _outlook(planning: Planning, saved: SavedPlan, cohort: Cohort, external: Files | None, plan: Plan) -> Outlook:
+    """The saved trial design, simulated again from the cohort or from the registry that it names."""
+    if registry := planning.registry:
+        table = one_table(external, "external", plan)
+        cohort = registry_cohort(table, registry.without_outcome() if saved.outcomes_hidden else registry)
+    return plan_from_data(planning, cohort, saved.plan)
+
+
 def replay(plan_path: Path, rct: Sequence[Path], ec: Sequence[Path], out: Path) -> None:
     saved = load_plan(_read(plan_path, LARGEST_FILE))
     plan = saved.plan.without_outcome() if saved.outcomes_hidden else saved.plan
@@ -54,16 +64,12 @@ def replay(plan_path: Path, rct: Sequence[Path], ec: Sequence[Path], out: Path) 
         frames[source], files[source] = _load(paths[source], source, saved)
     notices = list(other_data_notices(saved.files, files, saved.plan))
     results = run_pipeline(frames["trial"], frames.get("external"), plan)
-    outlook, planning = None, saved.trial_design
-    kind = kind_of(planning.registry or saved.plan) if planning else None
-    if kind and not kind.can_simulate:
-        notices.append(f"The saved trial design is left out: simulation is not available for {kind.words.label}.")
-    elif planning:
-        cohort, registry = results.eligible, planning.registry
-        if registry:
-            table = one_table(frames.get("external"), "external", plan)
-            cohort = registry_cohort(table, registry.without_outcome() if saved.outcomes_hidden else registry)
-        outlook = plan_from_data(planning, cohort, saved.plan)
+    outlook = None
+    if planning := saved.trial_design:
+        if (kind := kind_of(planning.registry or saved.plan)).can_simulate:
+            outlook = _outlook(planning, saved, results.eligible, frames.get("external"), plan)
+        else:
+            notices.append(f"The saved trial design is left out: simulation is not available for {kind.words.label}.")
 
     def digest(other: Plan) -> Digest:
         visible = other.without_outcome() if saved.outcomes_hidden else other

@@ -113,6 +113,6 @@ def test_too_few_controls_are_refused_in_words(borrowing, controls, words):
 @pytest.mark.parametrize("is_hidden", [False, True])
 def test_a_kind_that_cannot_be_simulated_is_refused(monkeypatch, is_hidden):
     monkeypatch.setitem(vars(SURVIVAL), "can_simulate", False)
-    app = opened(TIMED, is_hidden=is_hidden).app
-    assert any("simulation is not available for a time to event" in notice.value for notice in app.info)
-    assert next(button for button in app.button if button.label == "Simulate").disabled
+    session = opened(TIMED, is_hidden=is_hidden)
+    assert "simulation is not available for a time to event" in session.html
+    assert session.widget("button", "Simulate").disabled
