@@ -2,5 +2,5 @@ from pathlib import Path
 
 from ecweights.ui import navigation, workspace
 
-workspace.forget_what_came_from_them()
+workspace.forget_hidden_outcomes()
 navigation.run(Path(__file__).resolve().parent)

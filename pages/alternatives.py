@@ -4,8 +4,8 @@ import streamlit as st
 
 from ecweights.analysis.alternatives import differing, with_analysis_of
 from ecweights.present.estimates.alternatives import PRESENT, alternatives_section
-from ecweights.ui import controls, display, navigation, stages
-from ecweights.ui.results import alternatives, effects, remedies
+from ecweights.ui import controls, display, navigation, stages, undo
+from ecweights.ui.results import alternatives, effects
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -24,7 +24,7 @@ else:
         for text in (*work.other_data(), *work.moved_pins()):
             display.notice(text)
         sentence, digests = st.container(), alternatives.digests()
-        measures = {name: each.scale.measure.label for name, each in digests[PRESENT].effects.items()}
+        measures = {name: effect.scale.measure.label for name, effect in digests[PRESENT].effects.items()}
         with st.container(horizontal=True, gap="medium"):
             estimand = effects.choose_estimand()
             measure = controls.view(st.segmented_control, "Measure", "measure", measures) if len(measures) > 1 else ""
@@ -37,10 +37,10 @@ else:
         chosen = controls.view(st.selectbox, "Pinned analysis", "pinned", names, width=300)
         st.button(
             "Go back to it",
-            on_click=remedies.change_to,
+            on_click=undo.change_to,
             args=(with_analysis_of(work.plan, work.alternatives[chosen]),),
             disabled=not differing(work.plan, work.alternatives[chosen]),
         )
         st.button("Remove it", on_click=work.unpin, args=(chosen,))
-    remedies.undo_button()
+    undo.undo_button()
 navigation.link("Report")

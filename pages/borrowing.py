@@ -4,6 +4,7 @@ from functools import partial
 import streamlit as st
 
 from ecweights.analysis.borrowing.rules_compared import bound_to_show
+from ecweights.kinds import possible_kinds
 from ecweights.plan import Stage
 from ecweights.present import outcome_words
 from ecweights.present.borrowing.rule import rule_timing
@@ -26,7 +27,7 @@ if cohort.outcome is None:
     with picture:
         estimand, design = effects.choose_estimand(), stages.design()
     with beside:
-        if not work.plan.event:
+        if len(possible_kinds(work.plan)) > 1:
             options.measure_selector(cohort)  # It tells the unit of the bound.
         expected = borrowing.expected_rates(design, estimand)
     with picture:

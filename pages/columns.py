@@ -5,6 +5,7 @@ import streamlit as st
 
 from ecweights.errors import InputError
 from ecweights.findings import cautions
+from ecweights.kinds import kind_of
 from ecweights.present.design import cohort as present
 from ecweights.ui import display, navigation, stages
 from ecweights.ui.columns import filters, missing, outcome_roles, reconcile, roles
@@ -31,7 +32,7 @@ with st.container(gap="xsmall"):
 with st.container(horizontal=True):
     if cohort and cohort.outcome:
         outcome_roles.outcome_words(cohort.outcome.kind)
-    if cohort and work.plan.event:
+    if cohort and kind_of(work.plan).is_timed:
         options.horizon_input(cohort)
     if work.plan.entry:
         outcome_roles.entry_selector()
@@ -55,16 +56,14 @@ with top:
     elif analysed:
         outcome = "Outcomes are hidden." if work.outcomes_hidden else present.outcome_sentence(analysed, work.plan)
         display.answer(f"{present.cohort_sentence(analysed)} {outcome}")
-unasked = dict.fromkeys(str(each) for each in cautions(log.findings) if each.question not in below)
+unasked = dict.fromkeys(str(finding) for finding in cautions(log.findings) if finding.question not in below)
 for text in (*work.notices(), *unasked):
     display.notice(text)
 
 if analysed:
     display.section(replace(present.patients_section(analysed), sentence=""))
     if work.outcomes_hidden:
-        is_imputed = work.plan.missing == "impute" and not work.plan.event
-        fate = "have it imputed" if is_imputed else "leave"
-        display.small(f"Patients whose outcome is missing will {fate} when outcomes are revealed.")
+        display.small(missing.hidden_outcome_sentence(work.plan))
 # Too few complete patients is the one refusal that another treatment of missing values can mend.
 may_matter = not log.errors if isinstance(found, InputError) else found.missingness["missing"].any()
 if may_matter or work.plan.missing != "exclude":
@@ -74,13 +73,13 @@ with st.expander("Types, labels, units and levels"):
     column_details(trial, external, cohort)
     with st.container(horizontal=True):
         patient_id_selector(trial)
-        if work.plan.event and not work.plan.entry:
+        if "entry" in kind_of(work.plan).settings and not work.plan.entry:
             outcome_roles.entry_selector()
 with st.expander(
     "Row filters and eligibility criteria", expanded=bool(work.plan.filters) or navigation.is_opened("options")
 ):
     filters.filter_editor(trial, external)
-if analysed and (notes := [each.message for each in analysed.findings if each.severity == "note"]):
+if analysed and (notes := [finding.message for finding in analysed.findings if finding.severity == "note"]):
     with st.expander("Everything that was recoded or excluded"):
         display.points(notes)
 if cohort and not work.guessed_roles():

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import streamlit as st
 
+from ecweights.kinds import kind_of
 from ecweights.present.documents.methods import assumptions_section
 from ecweights.present.estimates import checklist, side_by_side
 from ecweights.ui import display, navigation, stages
@@ -30,7 +31,7 @@ if in_view:
             results, names = stages.results(), effects.shown_estimands()
         with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
             view = effects.choose_measure(results)
-            if work.plan.event:
+            if kind_of(work.plan).is_timed:
                 options.horizon_input(cohort)
         first = stages.section(side_by_side.estimates_section, view, names)
         display.section(replace(first, tables=(), warnings=()), heading=False, top=sentence)

@@ -12,8 +12,8 @@ st.title("Who is in each target population?")
 with st.spinner("Weighting"):
     results = stages.design()
 weighting, names, key = results.weighting, effects.shown_estimands(), stages.key(Stage.WEIGHTS)
-covariates = {each.name: each for each in weighting.covariates}
-labels = {name: each.label for name, each in covariates.items()}
+covariates = {covariate.name: covariate for covariate in weighting.covariates}
+labels = {name: covariate.label for name, covariate in covariates.items()}
 usual = work.remember("most different", (key, *names), lambda: populations.most_different(weighting, names).name)
 
 top = st.container()

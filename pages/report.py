@@ -15,7 +15,8 @@ from ecweights.ui.results import alternatives, decision, effects
 from ecweights.ui.workspace import workspace
 
 # Slides that take more refitting than this wait to be asked for.
-MOST_REFITTED_ROWS, MOST_RESAMPLED_ROWS = 50_000, 5_000_000
+MOST_REFITTED_ROWS = 50_000
+MOST_RESAMPLED_ROWS = 5_000_000
 
 work = workspace()
 st.title("What do we take away from the meeting?")

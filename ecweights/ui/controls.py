@@ -30,7 +30,7 @@ def bound(
 
 
 def announce(text: str) -> None:
-    """Tell the user what else a change has changed. `text` is our own, and is read as Markdown."""
+    """Tell the user what else a change has changed. `text` is never a user's, and is read as Markdown."""
     st.toast(text, icon=":material/info:", duration="long")
 
 
@@ -47,7 +47,7 @@ def select(
     listed = list(dict.fromkeys([*choices, *([] if value is None else [value])]))
     if none:
         text = options.pop("format_func", str)
-        options["format_func"] = lambda each: none if each == "" else text(each)
+        options["format_func"] = lambda choice: none if choice == "" else text(choice)
         bound(
             st.selectbox,
             label,
@@ -81,7 +81,8 @@ def view(
 ) -> Choice:
     """A choice of what to look at. It is no part of the plan, and changes no result."""
     views = workspace().views
-    value: Choice = next(each for each in (views.get(name), default, *choices) if each is not None and each in choices)
+    preferred = (views.get(name), default, *choices)
+    value: Choice = next(choice for choice in preferred if choice is not None and choice in choices)
     if widget == st.segmented_control:
         options["required"] = True
     bound(

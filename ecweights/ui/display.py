@@ -96,7 +96,7 @@ def figure(drawn: go.Figure, name: str) -> None:
 
 
 def section(shown: "Section", heading: bool = True, top: Any = None) -> None:
-    """The heading and the sentence go into the container `top`, if one stands above the section's controls."""
+    """Show a section. Its heading and sentence go into the container `top`, if one stands above its controls."""
     with top or st.container():
         if heading:
             st.header(shown.title)
@@ -110,13 +110,13 @@ def section(shown: "Section", heading: bool = True, top: Any = None) -> None:
     if not shown.tables:
         return
     with st.expander("The numbers") if shown.figure else st.container():
-        for each in shown.tables:
-            table(each, heading=len(shown.tables) > 1)
+        for numbers in shown.tables:
+            table(numbers, heading=len(shown.tables) > 1)
 
 
 @contextmanager
 def progress_bar(text: str) -> Iterator[Progress]:
-    """Each update is also where Streamlit stops the work if the user has clicked on something else."""
+    """A bar for slow work. Each update is also where Streamlit stops it if the user has clicked on something else."""
     slot, started = st.empty(), time.monotonic()
 
     def update(done: float) -> None:

@@ -77,13 +77,13 @@ def _sidebar() -> None:
         if work.example:
             display.small(f"Example: {work.example.summary}")
         elif work.files:
-            display.small(" and ".join(record.name for files in work.files.values() for record in files.each))
+            display.small(" and ".join(record.name for source in work.files for record in work.records(source)))
         if work.lock:
             display.small(f"Plan locked {work.lock.at}. Departures: {len(work.saved().departures())}.")
 
 
 def link(title: str, label: str = "", opening: str = "") -> None:
-    """`opening` names an expander on that page which should be open on arrival."""
+    """Draw a link to a page. `opening` names an expander there which should be open on arrival."""
     query = {"open": opening} if opening else None
     st.page_link(_script(title), label=label or f"Next: {title}", icon=":material/arrow_forward:", query_params=query)
 
@@ -102,8 +102,8 @@ def explaining_refusals() -> Iterator[None]:
         display.notice(f"{error.cause} {error.remedy}", "error" if is_fault else "info")
         title = _PAGE_FOR_SETTING.get(error.field, "Columns")
         if title != st.session_state["page"]:
-            link(title, f"Go to {title}", "options" * is_fault)
+            link(title, f"Go to {title}", "options" if is_fault else "")
         if workspace().views.get("changes"):
-            from ecweights.ui.results.remedies import undo_button  # Not before: the first page does without pandas.
+            from ecweights.ui.undo import undo_button  # Not before: the first page does without pandas.
 
             undo_button("undo-refused")

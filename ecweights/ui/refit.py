@@ -9,11 +9,12 @@ from ecweights.cohort.guessing.guess import guess_plan
 from ecweights.cohort.join import Joined, redcap
 from ecweights.cohort.sources import find_column
 from ecweights.errors import InputError, quoted
-from ecweights.plan import Plan, ReadOptions, Source, as_list
+from ecweights.plan import Plan, ReadOptions, Source, Tag, as_list
 from ecweights.reading import FileTable, load_table
 from ecweights.ui.workspace import Workspace
 
-_GUESSED = ("source", "trial", "outcome", "start", "event", "treatment", "treated", "control", "covariates")
+_GUESSED_COLUMNS = [role for role in Plan.tagged(Tag.COLUMN) if role != "entry"]  # Late entry is never guessed.
+_GUESSED = (*_GUESSED_COLUMNS, "trial", "treated", "control", "covariates")
 _LAYOUT = ("encoding", "separator", "decimal", "header_row", "sheet")
 
 
@@ -22,7 +23,7 @@ def fit_plan(work: Workspace, sources: Sequence[Joined], trial_tables: Sequence[
     refit, before = work.refit, work.plan
     refit.note_codings(before)
     chosen = refit.choices_in(before)
-    choosing = [rule for each in sources for repeats in each.repeats for rule in repeats.filters]
+    choosing = [rule for source in sources for repeats in source.repeats for rule in repeats.filters]
     filters = [rule for rule in work.plan.filters if rule in choosing]
     guess = _first_plan(trial, external).replace(labels=_labels(trial, trial_tables), filters=filters)
     frames = trial.frame, external.frame if external else None
@@ -36,20 +37,20 @@ def fit_plan(work: Workspace, sources: Sequence[Joined], trial_tables: Sequence[
 
 
 def _mark_to_check(work: Workspace, columns: Sequence[str]) -> None:
-    """A column that has lost an answer waits, like a guess, for the user to confirm it."""
+    """Mark as guesses the roles of columns that have lost an answer, so that the user confirms them."""
     for name in columns:
-        roles = (role for role in ("source", "treatment", "event", "outcome") if getattr(work.plan, role) == name)
+        roles = (role for role in _GUESSED_COLUMNS if getattr(work.plan, role) == name)
         role = next(roles, "covariates")
         work.refit.guesses[role] = getattr(work.plan, role)
 
 
 def _mark_guesses(work: Workspace, columns: frozenset[str]) -> None:
-    """A role is a guess if it was one, or if the new files brought it. A new column may hold a trial's arms."""
+    """Mark the roles that were guesses, or that the new files brought. A new column may hold a trial's arms."""
     refit, plan = work.refit, work.plan
     guesses = {}
     for role in _GUESSED:
         value, known = getattr(plan, role), as_list(getattr(refit.chosen, role))
-        if role in refit.guesses or any(each not in known for each in as_list(value)):
+        if role in refit.guesses or any(item not in known for item in as_list(value)):
             guesses[role] = refit.guesses[role] if role in refit.guesses and as_list(value) == known else value
     if plan.treatment is None and (refit.chosen.treatment or not columns <= refit.trial_columns):
         guesses["treatment"] = None
@@ -65,8 +66,8 @@ def _labels(trial: Joined, tables: Sequence[FileTable]) -> dict[str, str]:
 
 
 def _first_plan(trial: Joined, external: Joined | None) -> Plan:
-    """A covariate that REDCap holds for several visits starts as its value at the first."""
-    plain = [redcap.own_fields(each.frame) if each else None for each in (trial, external)]
+    """The plan guessed from the files. A REDCap covariate with several visits starts as its value at the first."""
+    plain = [redcap.own_fields(source.frame) if source else None for source in (trial, external)]
     plan = guess_plan(*plain)
     covariates, pairs = [], {}
     for name in plan.covariates:
@@ -82,7 +83,7 @@ def _first_plan(trial: Joined, external: Joined | None) -> Plan:
 
 
 def try_reading_options(work: Workspace, source: Source, position: int) -> None:
-    """The replaced file's layout is kept for the new one, unless detection finds more of the plan's columns."""
+    """Keep the replaced file's layout for the new one, unless detection finds more of the plan's columns."""
     upload = work.uploads[source][position]
     name, inherited = upload.record.name, upload.record.reading
     detected = inherited.replace(**dict.fromkeys(_LAYOUT))
@@ -99,6 +100,6 @@ def try_reading_options(work: Workspace, source: Source, position: int) -> None:
     fits = inherited == detected or columns_found(inherited) >= columns_found(detected)
     work.change_file(source, position, reading=inherited if fits else detected)
     if not fits:
-        options = ", ".join(each.replace("_", " ") for each in _LAYOUT if getattr(inherited, each) is not None)
+        options = ", ".join(option.replace("_", " ") for option in _LAYOUT if getattr(inherited, option) is not None)
         sentence = f"What you chose for the old file ({options}) does not fit {quoted(name)}, and is detected afresh."
         work.refit.dropped.setdefault(source, []).append(sentence)

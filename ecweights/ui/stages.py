@@ -33,7 +33,7 @@ def files_key() -> Hashable:
 
 
 def key(stage: Stage) -> Hashable:
-    """Changes exactly when the stage's result may."""
+    """A key that changes exactly when the stage's result may."""
     return files_key(), workspace().visible_plan.stage_key(stage)
 
 
@@ -47,17 +47,18 @@ def table(source: Source, position: int = 0) -> FileTable:
 
 
 def files(source: Source) -> Files:
-    """What `run_pipeline` takes, for a plan other than the workspace's."""
+    """The source's tables before they are joined, as `run_pipeline` takes them."""
     records = workspace().records(source)
-    return Files([table(source, each).frame for each in range(len(records))], [each.patient_id for each in records])
+    tables = [table(source, position).frame for position in range(len(records))]
+    return Files(tables, [record.patient_id for record in records])
 
 
 def joined(source: Source) -> Joined:
     """The source's files as one table, with a row for each patient."""
-    work, own = workspace(), files(source)
+    work, given = workspace(), files(source)
     settings = work.plan.model_dump_json(include=Plan.fields_up_to(Stage.COHORT) - {"covariates", "labels"})
     key = work.files[source].model_dump_json(), settings
-    return work.remember(f"{source}-joined", key, lambda: join_files(own.frames, source, work.plan, own.chosen_ids))
+    return work.remember(f"{source}-joined", key, lambda: join_files(given.frames, source, work.plan, given.chosen_ids))
 
 
 def frames() -> tuple[pd.DataFrame, pd.DataFrame | None]:
@@ -70,19 +71,23 @@ def frames() -> tuple[pd.DataFrame, pd.DataFrame | None]:
         sources = [_with_rows_chosen(source) for source in work.sources]
     except InputError as error:
         raise InputError(error.cause, error.remedy, "files") from None
-    identity = tuple(
-        (tuple(each.frame.columns), *((record.sha256, record.reading.sheet) for record in work.records(each.source)))
-        for each in sources
-    )
-    if identity != work.mapped_to and not work.pinned and not (work.example and work.mapped_to is None):
+    identity = tuple(_identity(source) for source in sources)
+    has_example_plan = work.example and work.mapped_to is None
+    if identity != work.mapped_to and not work.pinned and not has_example_plan:
         refit.fit_plan(work, sources, [table("trial", position) for position in range(len(work.uploads["trial"]))])
     work.mapped_to = identity
-    trial, *external = (each.table() for each in sources)
+    trial, *external = (source.table() for source in sources)
     return trial, external[0] if external else None
 
 
+def _identity(found: Joined) -> Hashable:
+    """What a plan is fitted to: the source's columns, and each file's contents and sheet."""
+    records = workspace().records(found.source)
+    return tuple(found.frame.columns), *((record.sha256, record.reading.sheet) for record in records)
+
+
 def _with_rows_chosen(source: Source) -> Joined:
-    """A pinned plan has already settled which columns it does without."""
+    """The joined source, unless a choice of rows is waiting. A pinned plan has settled what it does without."""
     work, found = workspace(), joined(source)
     may_skip = work.pinned or source in work.skips_repeats
     for repeats in found.repeats:
@@ -124,7 +129,7 @@ def check_room_for(patients: Cohort, plan: Plan) -> None:
 
 
 def design() -> Results:
-    """Everything up to the weights."""
+    """The results up to the weights."""
     patients, work = cohort(), workspace()
     plan = work.visible_plan
     if not work.holds("weighting", key(Stage.WEIGHTS)):
@@ -135,7 +140,7 @@ def design() -> Results:
 
 
 def results() -> Results:
-    """With effects, if there is an outcome in view."""
+    """The results, with effects if there is an outcome in view."""
     before, work = design(), workspace()
     plan = before.plan
     if before.eligible.outcome is None:

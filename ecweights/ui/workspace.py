@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Callable, Collection, Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -12,83 +12,32 @@ from ecweights.cohort.outcome.change import for_its_endpoint
 from ecweights.errors import InputError, listed
 from ecweights.examples import Example
 from ecweights.plan import Plan, Source, as_list
-from ecweights.saved_plan import FileRecord, Lock, SavedPlan, match_files, other_data_notices
+from ecweights.saved_plan import Lock, SavedPlan, other_data_notices
 from ecweights.simulation.planning.settings import Planning
+from ecweights.ui.loaded_files import LoadedFiles, Refit
 from ecweights.ui.server import sessions
 
 if TYPE_CHECKING:
-    from ecweights.cohort.guessing.coding import Codings
     from ecweights.simulation.planning.outlook import Outlook
 Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
-class Upload:
-    """`is_on_trial` while the reading options are those of a file that this one replaced, and are yet to be tried."""
-
-    data: bytes = field(repr=False)
-    record: FileRecord
-    is_on_trial: bool = False
-
-
 @dataclass
-class Refit:
-    """The plan that the user had `chosen` when the files last changed, and how it was `fitted` to the new ones.
+class Workspace(LoadedFiles):
+    """A session's files, its plan, and the results that it remembers.
 
-    Until the user edits it, the next change starts from `chosen` again, so uploading a wrong file costs nothing.
-    `dropped` names the choices that did not apply: the plan's under "plan", and reading options under their source.
-    `guesses` holds each role that was guessed and is not confirmed yet, with the guess.
-    `codings` describe the columns that `chosen` was about. `read_codings` describes the present files, until they go.
-    """
-
-    chosen: Plan = field(default_factory=Plan)
-    fitted: Plan = field(default_factory=Plan)
-    dropped: dict[str, list[str]] = field(default_factory=dict)
-    guesses: dict[str, Any] = field(default_factory=dict)
-    trial_columns: frozenset[str] = frozenset()
-    codings: "Codings" = field(default_factory=dict)
-    read_codings: Callable[[Plan], "Codings"] | None = None
-
-    def note_codings(self, plan: Plan) -> None:
-        """Before the files change: only now is it known which of their columns the answers are about."""
-        if self.read_codings:
-            chosen = self.choices_in(plan)
-            present, is_edited = self.read_codings(chosen), chosen is plan
-            self.codings = self.codings | present if is_edited else present | self.codings
-            self.read_codings = None
-
-    def choices_in(self, plan: Plan) -> Plan:
-        """Choosing a file's rows on the Data page does not count as an edit."""
-        if plan.replace(filters=self.fitted.filters) != self.fitted:
-            return plan
-        return self.chosen if plan.filters == self.fitted.filters else self.chosen.replace(filters=plan.filters)
-
-    def sentences(self) -> list[str]:
-        return [sentence for sentences in self.dropped.values() for sentence in sentences]
-
-
-@dataclass
-class Workspace:
-    """`mapped_to` identifies the files that the plan was made for. A `pinned` plan, loaded or locked, outlives them.
-
-    For the sources in `skips_repeats`, the user does without the columns in which a patient has several values.
+    `mapped_to` identifies the files that the plan was made for. A `pinned` plan, loaded or locked, outlives them.
     `seen_files` has the SHA-256 of each earlier file whose outcomes were shown, and outlives clearing the data.
     `pinned_on` has the SHA-256 of the files on which an alternative was pinned, once those have been changed.
-    `next_layout` is a choice of `combined` that waits for an upload, since it would undo an example or a saved plan.
     """
 
-    uploads: dict[Source, list[Upload]] = field(default_factory=dict)
-    combined: bool = False
-    next_layout: bool | None = None
     example: Example | None = None
     plan: Plan = field(default_factory=Plan)
     alternatives: dict[str, Plan] = field(default_factory=dict)
     pinned_on: dict[str, frozenset[str]] = field(default_factory=dict)
     mapped_to: Hashable = None
     refit: Refit = field(default_factory=Refit)
-    skips_repeats: set[Source] = field(default_factory=set)
     pinned: bool = False
-    expected: dict[Source, FileRecord] = field(default_factory=dict)
     lock: Lock | None = None
     outcomes_hidden: bool = False
     outcomes_seen: bool = False
@@ -99,25 +48,6 @@ class Workspace:
     refusal: InputError | None = None
     views: dict[str, Any] = field(default_factory=dict)
     memory: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
-
-    @property
-    def sources(self) -> tuple[Source, ...]:
-        return ("trial",) if self.combined else ("trial", "external")
-
-    @property
-    def uploads_combined(self) -> bool:
-        """The layout of the uploaders."""
-        return self.combined if self.next_layout is None else self.next_layout
-
-    @property
-    def files(self) -> dict[Source, FileRecord]:
-        return {source: FileRecord.of_source(self.records(source)) for source in self.sources if source in self.uploads}
-
-    def records(self, source: Source) -> list[FileRecord]:
-        return [upload.record for upload in self.uploads.get(source, [])]
-
-    def expected_records(self, source: Source) -> list[FileRecord]:
-        return self.expected[source].each if source in self.expected else []
 
     @property
     def is_empty(self) -> bool:
@@ -149,7 +79,7 @@ class Workspace:
         return key in self.memory.get(name, {})
 
     def guessed_roles(self) -> list[str]:
-        """Those that the user has neither changed nor confirmed. A list is a guess while it holds a guessed item."""
+        """The roles that the user has neither changed nor confirmed. A list counts while it holds a guessed item."""
         plan, guesses = self.plan, self.refit.guesses
         return [
             role
@@ -159,14 +89,13 @@ class Workspace:
 
     @property
     def lacks_arms(self) -> bool:
-        """No treatment column was found, and the user has not said that the trial is single-arm."""
+        """Whether no treatment column was found, and the user has not said that the trial is single-arm."""
         return self.plan.treatment is None and "treatment" in self.guessed_roles()
 
     def confirm_roles(self) -> None:
-        """What is confirmed counts as chosen when a file is next replaced."""
-        from ecweights.cohort.guessing.carry_over import (
-            follow_answers,  # Not before: the first page does without pandas.
-        )
+        """Accept the guesses. They then count as chosen when a file is next replaced."""
+        # Not before: the first page does without pandas.
+        from ecweights.cohort.guessing.carry_over import follow_answers
 
         refit, pins = self.refit, self.alternatives
         pins |= {name: follow_answers(pins[name], refit.fitted, self.plan) for name in self.pinned_on.keys() & pins}
@@ -183,18 +112,13 @@ class Workspace:
     def set_entry(self, setting: str, column: str, value: Any) -> None:
         """Set one column's entry in a per-column setting; None removes it."""
         entries = {**getattr(self.plan, setting), column: value}
-        self.change(**{setting: {name: each for name, each in entries.items() if each is not None}})
+        self.change(**{setting: {name: entry for name, entry in entries.items() if entry is not None}})
 
     def note_shown(self, plan: Plan) -> None:
-        """To be called wherever estimates from `plan` are shown."""
+        """Record that estimates from `plan` were shown. Every page that shows some must call it."""
         self.outcomes_seen = True
         if self.lock:
             self.lock = self.lock.after_showing(self.lock.variant(plan, self.files))
-
-    @property
-    def fingerprints(self) -> frozenset[str]:
-        records = (record for files in (self.files or self.expected).values() for record in files.each)
-        return frozenset(record.sha256 for record in records if record.sha256)
 
     def _note_seen_files(self) -> None:
         if self.outcomes_seen:
@@ -208,7 +132,7 @@ class Workspace:
         return fresh
 
     def _leave_example(self) -> None:
-        """The user's own file is never paired with half of an example, nor with a plan made for one."""
+        """Drop a loaded example, so that a user's file is never paired with half of one, nor with its plan."""
         if self.example:
             self._note_seen_files()
             self.uploads, self.expected, self.example, self.lock = {}, {}, None, None
@@ -235,34 +159,21 @@ class Workspace:
             self.pinned_on = dict.fromkeys(self.alternatives, self.fingerprints) | self.pinned_on
 
     def add_file(self, source: Source, name: str, data: bytes) -> None:
-        """In place of whatever the source has."""
+        """Add a file in place of whatever the source has."""
         self.add_files(source, [(name, data)], range(len(self.records(source))))
 
     def add_files(self, source: Source, files: Sequence[tuple[str, bytes]], replacing: Collection[int] = ()) -> None:
-        """Files take the options of those that they replace, or of those that a loaded plan is waiting for."""
+        """Add files to a source, and remove those at the positions in `replacing`."""
         self._leave_example()
         self._before_files_change()
         if self.next_layout is not None:
             self._take_layout(self.next_layout)
-        before, expected = self.records(source), self.expected_records(source)
-        kept = [upload for position, upload in enumerate(self.uploads.get(source, [])) if position not in replacing]
-        uploads = [*kept, *(Upload(data, FileRecord().of_file(name, data)) for name, data in files)]
-        is_complete = {upload.record.sha256 for upload in uploads} == {record.sha256 for record in expected}
-        is_awaited = bool(files) and (len(before) < len(expected) or is_complete)
-        self._arrange(source, uploads, expected if is_awaited else before)
-        known = {record.sha256 for record in before}
-        if not is_awaited:
-            self.uploads[source] = [
-                replace(upload, is_on_trial=upload.record.sha256 not in known) for upload in self.uploads[source]
-            ]
-        if not uploads:
-            del self.uploads[source]
-        if len(uploads) == len(before) and not self.refit.chosen.covariates:
+        before = self.records(source)
+        self._store(source, files, replacing)
+        if len(self.records(source)) == len(before) and not self.refit.chosen.covariates:
             self.refit.chosen = self.refit.fitted  # A guess that the user has seen and left is a choice too.
         self.refit.dropped.pop(source, None)
-        if len(uploads) != len(before):
-            self.skips_repeats.discard(source)
-        self._after_files_change(is_replaced=not known <= self.fingerprints)
+        self._after_files_change(is_replaced=not {record.sha256 for record in before} <= self.fingerprints)
 
     def _after_files_change(self, is_replaced: bool) -> None:
         self.outcomes_seen |= bool(self.seen_files & self.fingerprints)
@@ -272,21 +183,12 @@ class Workspace:
         self.memory.clear()
 
     def _unpin_plan_without_columns(self) -> None:
-        """One that was saved before there was a trial file leaves that file's roles to be guessed and confirmed."""
+        """Release a plan that was saved before there was a trial file, so that the file's roles are guessed."""
         if self.pinned and "trial" in self.uploads and not (self.lock or self.plan.covariates or self.plan.outcome):
             self.pinned, self.expected, self.mapped_to = False, {}, None
 
-    def _arrange(self, source: Source, uploads: Sequence[Upload], known: Sequence[FileRecord]) -> None:
-        records = match_files(known, [upload.record for upload in uploads])
-        self.uploads[source] = [Upload(uploads[position].data, record) for position, record in records.items()]
-
-    def change_file(self, source: Source, position: int, **fields: Any) -> None:
-        """Set a file's `reading` options or its `patient_id`."""
-        upload = self.uploads[source][position]
-        self.uploads[source][position] = Upload(upload.data, upload.record.replace(**fields))
-
     def restore(self, saved: SavedPlan) -> None:
-        """Hidden outcomes stay hidden. An earlier copy of the locked plan does not erase what was shown since."""
+        """Load a saved plan. Hidden outcomes stay hidden, and an earlier copy of the lock erases nothing shown."""
         lock = saved.lock
         if lock and self.lock and (lock.at, lock.plan) == (self.lock.at, self.lock.plan):
             for variant in self.lock.shown or []:
@@ -315,7 +217,7 @@ class Workspace:
         )
 
     def notices(self) -> list[str]:
-        """What a new file undid is said until the user has edited the plan since."""
+        """Notices about changed files. What a new file undid is said until the user edits the plan."""
         dropped = self.refit.sentences() if self.plan == self.refit.fitted else []
         return [*self.other_data(), *dropped]
 
@@ -333,7 +235,7 @@ class Workspace:
         self.pinned_on.pop(name, None)
 
     def lock_plan(self, horizon: float | None = None) -> None:
-        """A horizon that was only proposed becomes part of the plan."""
+        """Lock the plan and its files. A horizon that was only proposed becomes part of the plan."""
         self.change(horizon=self.plan.horizon or horizon)
         at = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
         lock = Lock(at=at, plan=self.plan, files=self.files, outcomes_seen=self.outcomes_seen, shown=[])
@@ -367,8 +269,8 @@ def load_example(example: Example) -> None:
         work.restore(waiting)
 
 
-def forget_what_came_from_them() -> None:
-    """Call it before every page, since any page can hide outcomes or bring in a plan."""
+def forget_hidden_outcomes() -> None:
+    """Drop the planning inputs that came from outcomes now hidden. Any page can hide them, so it runs before each."""
     work = workspace()
     if work.outcomes_hidden:
         work.planning = work.planning.without_outcomes()

@@ -21,16 +21,16 @@ def test_a_click_that_arrives_twice_counts_once():
     def script():
         import streamlit as st
 
-        from ecweights.ui.results import remedies
+        from ecweights.ui import undo
         from ecweights.ui.workspace import workspace
 
         work = workspace()
         for plan in work.plan.replace(borrowing=0.0), work.plan.replace(borrowing="ess"):
-            remedies.change_to(plan)
-            remedies.change_to(plan)
+            undo.change_to(plan)
+            undo.change_to(plan)
         last = work.views["changes"][-1]
-        remedies._undo(last)
-        remedies._undo(last)
+        undo._undo(last)
+        undo._undo(last)
         st.text(f"{work.plan.borrowing} {len(work.views['changes'])}")
 
     assert AppTest.from_function(script, default_timeout=90).run().text[0].value == "0.0 1"

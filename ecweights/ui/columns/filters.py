@@ -16,7 +16,7 @@ from ecweights.plan import Filter
 from ecweights.ui import controls, display
 from ecweights.ui.workspace import workspace
 
-_FEW_NUMBERS = 8
+_FEW_NUMBERS = 8  # A column with more distinct numbers is a measurement, and is filtered by its range.
 
 
 def _values(name: str, columns: list[pd.Series]) -> list[str]:
@@ -31,6 +31,7 @@ def _values(name: str, columns: list[pd.Series]) -> list[str]:
 
 
 def rule_fields(name: str, columns: list[pd.Series]) -> dict[str, Any]:
+    """Draw the inputs that suit a column's values, and return them as fields of a `Filter`."""
     if looks_like_dates(columns[0]):
         span: dict[str, Any] = {"min_value": date(1901, 1, 1), "max_value": date(2099, 12, 31), "format": "YYYY-MM-DD"}
         return {
@@ -49,6 +50,28 @@ def rule_fields(name: str, columns: list[pd.Series]) -> dict[str, Any]:
     }
 
 
+def _filterable(trial: pd.DataFrame, external: pd.DataFrame) -> list[str]:
+    """The columns of either source, each under one name, less those of a hidden outcome."""
+    work = workspace()
+    paired = set(work.plan.external_columns.values())
+    external_only = [name for name in external.columns if not find_column(trial, name) and name not in paired]
+    hidden = work.plan.outcome_columns if work.outcomes_hidden else []
+    return [name for name in (*trial.columns, *external_only) if name not in hidden]
+
+
+def _filter_fields(column: str, trial: pd.DataFrame, external: pd.DataFrame) -> dict[str, Any]:
+    """Draw the inputs of a new filter on `column`, and return its fields."""
+    cells = {}
+    if found := find_column(trial, column):
+        cells["trial"] = trial[found]
+    if found := find_column(external, workspace().plan.external_columns.get(column, column)):
+        cells["external"] = external[found]
+    scopes = {"both": "Both sources"} if len(cells) > 1 else {}
+    scopes |= {source: f"{source.capitalize()} rows" for source in cells}
+    source = controls.view(st.selectbox, "In", "filter_source", scopes)
+    return {"column": column, "source": source, **rule_fields(column, list(cells.values()))}
+
+
 def filter_editor(trial: pd.DataFrame, external: pd.DataFrame | None) -> None:
     work = workspace()
     plan = work.plan
@@ -63,30 +86,11 @@ def filter_editor(trial: pd.DataFrame, external: pd.DataFrame | None) -> None:
             st.button("Remove", key=f"remove-filter-{index}", on_click=work.change, kwargs={"filters": others})
 
     other = trial if external is None else external
-    paired = set(plan.external_columns.values())
-    names = [*trial.columns, *(name for name in other.columns if not find_column(trial, name) and name not in paired)]
-    hidden = work.plan.outcome_columns if work.outcomes_hidden else []
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        column = controls.view(
-            st.selectbox,
-            "Filter on",
-            "filter_column",
-            {"": "Choose a column"} | {name: name for name in names if name not in hidden},
-        )
-        if not column:
+        columns = {"": "Choose a column"} | {name: name for name in _filterable(trial, other)}
+        if not (column := controls.view(st.selectbox, "Filter on", "filter_column", columns)):
             return
-        holders = {
-            "trial": find_column(trial, column),
-            "external": find_column(other, plan.external_columns.get(column, column)),
-        }
-        scopes = {"both": "Both sources"} if all(holders.values()) else {}
-        scopes |= {source: f"{source.capitalize()} rows" for source, found in holders.items() if found}
-        fields: dict[str, Any] = {
-            "column": column,
-            "source": controls.view(st.selectbox, "In", "filter_source", scopes),
-        }
-        sides = zip((trial, other), holders.values(), strict=True)
-        fields |= rule_fields(column, [frame[found] for frame, found in sides if found])
+        fields = _filter_fields(column, trial, other)
         clicked = st.button("Add filter")
     if clicked:
         try:

@@ -5,20 +5,37 @@ from typing import Any
 
 import streamlit as st
 
+from ecweights.cohort.build import Cohort
 from ecweights.cohort.guessing import guess
 from ecweights.cohort.log import Log
 from ecweights.cohort.sources import find_column
 from ecweights.cohort.values import dates
 from ecweights.findings import Question
-from ecweights.kinds import Kind
-from ecweights.plan import as_list
+from ecweights.kinds import MEASURES, Kind, kind_of, possible_kinds
+from ecweights.plan import Plan, as_list
 from ecweights.ui import controls, display, stages
-from ecweights.ui.columns.role_widgets import UNANSWERED, assign, marked, several, spelled
+from ecweights.ui.columns.role_widgets import ROLES, UNANSWERED, kind_columns, marked, several, spelled
 from ecweights.ui.workspace import workspace
+
+
+def known_kind(cohort: Cohort | None, plan: Plan) -> Kind | None:
+    """The outcome's kind, if it is known. While it is hidden, the roles or else the primary measure tell."""
+    if cohort and cohort.outcome:
+        return cohort.outcome.kind
+    possible = possible_kinds(plan)
+    if len(possible) == 1:
+        return possible[0]
+    return next((kind for kind in possible if MEASURES.get(plan.primary_measure or "") in kind.measures), None)
 
 
 def _is_date(name: str | None) -> bool:
     return name is not None and name != workspace().plan.start and dates.looks_like_dates(stages.frames()[0][name])
+
+
+def _outcome_label(plan: Plan) -> str:
+    if plan.start:
+        return "End date (Y)"
+    return "Follow-up time (Y)" if kind_of(plan).is_timed else "Outcome (Y)"
 
 
 def outcome_selectors(columns: list[str]) -> None:
@@ -31,21 +48,19 @@ def outcome_selectors(columns: list[str]) -> None:
         is_end_date = _is_date(name)
         if event is None or event != plan.event:
             set_event(event)
-        assign("outcome", name, start=plan.start if is_end_date else None)
+        ROLES.assign("outcome", name, start=plan.start if is_end_date else None)
 
     def set_event(name: str | None) -> None:
         of_a_time = {"estimator": "weighting", "interval": None} if name or plan.event else {}
-        assign("event", name, entry=name and plan.entry, **of_a_time, **fresh)
+        ROLES.assign("event", name, entry=name and plan.entry, **of_a_time, **fresh)
 
-    label = "End date (Y)" if plan.start else "Follow-up time (Y)" if plan.event else "Outcome (Y)"
-    controls.select(marked(label, "outcome"), "outcome", plan.outcome, columns, set_outcome, "None yet")
+    ROLES.select(_outcome_label(plan), "outcome", columns, set_outcome, "None yet")
     if plan.start:
         start_selector("role")
     if plan.outcome:
-        controls.select(
-            marked("Event column", "event"),
+        ROLES.select(
+            "Event column",
             "event",
-            plan.event,
             [name for name in columns if name != plan.outcome],
             set_event,
             "Not time to event",
@@ -60,9 +75,10 @@ def event_value_selector(log: Log) -> None:
 
 
 def event_selector(question: Question, label: str, widget: Callable[..., Any], default: int | None = None) -> None:
-    """Each value with the number of events that it gives. `widget` is for a choice between two."""
+    """Offer each value with the number of events that it gives. `widget` is for a choice between two."""
     work, setting = workspace(), question.setting
-    names, given = {each.label: str(each) for each in question.answers}, as_list(getattr(work.plan, setting))
+    names = {answer.label: str(answer) for answer in question.answers}
+    given = as_list(getattr(work.plan, setting))
 
     def save(value: Any) -> None:
         work.change(**{setting: value})
@@ -73,7 +89,7 @@ def event_selector(question: Question, label: str, widget: Callable[..., Any], d
     if (value := spelled(given[0] if given else default, list(names))) is not None:
         names.setdefault(value, value)
     if widget == st.radio:
-        names = {each: display.plain(text) for each, text in names.items()}
+        names = {value: display.plain(text) for value, text in names.items()}
     layout = {"horizontal": True, **UNANSWERED} if widget == st.radio else {}
     controls.bound(widget, label, f"{setting}-{default}", value, save, **controls.named_choices(names), **layout)
 
@@ -81,7 +97,7 @@ def event_selector(question: Question, label: str, widget: Callable[..., Any], d
 def start_selector(place: str) -> None:
     work, trial = workspace(), stages.frames()[0]
     plan = work.plan
-    names = [name for name in trial.columns if name not in (plan.outcome, plan.event, plan.treatment, plan.source)]
+    names = [name for name in trial.columns if name not in (*kind_columns(plan), plan.treatment, plan.source)]
 
     def save(name: str | None) -> None:
         work.set_entry("external_factors", plan.outcome or "", None)
@@ -97,7 +113,7 @@ def entry_selector() -> None:
     work, (trial, external) = workspace(), stages.frames()
     plan = work.plan
     others = [] if external is None else [name for name in external.columns if not find_column(trial, name)]
-    taken = (plan.outcome, plan.start, plan.event, plan.treatment, plan.source, plan.patient_id)
+    taken = (*kind_columns(plan), plan.start, plan.treatment, plan.source, plan.patient_id)
     controls.select(
         "Late entry",
         "entry",

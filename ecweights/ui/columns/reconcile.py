@@ -11,7 +11,7 @@ from ecweights.cohort.values import levels
 from ecweights.findings import Answer, Finding, Question
 from ecweights.ui import controls, display
 from ecweights.ui.columns import outcome_roles
-from ecweights.ui.columns.role_widgets import UNANSWERED, spelled
+from ecweights.ui.columns.role_widgets import UNANSWERED, event_column, spelled
 from ecweights.ui.workspace import workspace
 
 
@@ -35,13 +35,13 @@ def questions(log: Log) -> None:
 
 
 def _state(finding: Finding, log: Log) -> None:
-    """Both files may have raised the same question."""
-    alike = (each for each in log.findings if each.question == finding.question)
-    for each in {each.message: each for each in (*alike, finding)}.values():
-        if each.severity != "note":
-            display.notice(str(each), "error" if each in log.errors.values() else "warning")
-        elif each.code != "column_absent":
-            display.small(each.message)
+    """Show what was found, once for each message: both files may have raised the same question."""
+    alike = (other for other in log.findings if other.question == finding.question)
+    for shown in {other.message: other for other in (*alike, finding)}.values():
+        if shown.severity != "note":
+            display.notice(str(shown), "error" if shown in log.errors.values() else "warning")
+        elif shown.code != "column_absent":
+            display.small(shown.message)
 
 
 def _entry_saver(question: Question) -> Callable[[object], None]:
@@ -56,7 +56,7 @@ def pair_column(question: Question, place: str = "ask") -> None:
         for setting in ("external_levels", "external_factors"):
             work.set_entry(setting, name, None)
         work.set_entry("external_columns", name, paired)
-        if name == (work.plan.event or work.plan.outcome):
+        if name == event_column(work.plan):
             work.change(external_event_value=None)
 
     label = f"External column for {display.plain(name)}"
@@ -68,7 +68,7 @@ def pair_column(question: Question, place: str = "ask") -> None:
 def pair_levels(question: Question, place: str = "ask") -> None:
     work, name = workspace(), question.column
     pairs = work.plan.external_levels.get(name, {})
-    is_arm = name == work.plan.treatment
+    unmatched = "A control" if name == work.plan.treatment else "A level of its own"
 
     def save(level: str, target: str | None) -> None:
         kept = {old: new for old, new in pairs.items() if levels.key(old) != levels.key(level)}
@@ -77,7 +77,6 @@ def pair_levels(question: Question, place: str = "ask") -> None:
     for level in question.choices:
         target = next((new for old, new in pairs.items() if levels.key(old) == levels.key(level)), None)
         alike = spelled(level, question.targets)
-        own = "A control" if is_arm else "A level of its own"
         controls.select(
             f"External {display.plain(name)} {display.plain(f'“{level}”')} is",
             f"{place}-level-{name}-{level}",
@@ -85,7 +84,7 @@ def pair_levels(question: Question, place: str = "ask") -> None:
             [*question.targets, *([] if alike in question.targets else [level])],
             partial(save, level),
             f"{alike} (matched)" if alike in question.targets and not level.isdigit() else "Not paired",
-            format_func=partial(lambda own, each: each if each in question.targets else own, own),
+            format_func=lambda choice: choice if choice in question.targets else unmatched,
             width=210,
         )
 
@@ -134,7 +133,7 @@ def _choose(question: Question) -> None:
 
 
 def _act(question: Question) -> None:
-    """Answers that end the question: the choice then shows, and is undone, among the roles or the filters."""
+    """A button for each answer that ends the question. The choice is then undone among the roles or the filters."""
     for number, answer in enumerate(question.answers):
         if "confirmed" not in answer.changes:
             key = f"act-{question.column}-{question.choices}-{number}"
@@ -146,7 +145,10 @@ def _confirm(question: Question, code: str) -> None:
     codes = work.plan.confirmed.get(name, [])
 
     def save(is_right: bool) -> None:
-        work.set_entry("confirmed", name, [each for each in codes if each != code] + [code] * is_right or None)
+        confirmed = [other for other in codes if other != code]
+        if is_right:
+            confirmed.append(code)
+        work.set_entry("confirmed", name, confirmed or None)
 
     for answer in question.answers:
         if code in answer.changes.get("confirmed", {}).get(name, ()):
@@ -154,7 +156,7 @@ def _confirm(question: Question, code: str) -> None:
 
 
 def _blanks(question: Question) -> None:
-    """A flag has its two answers. A blank time can stand for any."""
+    """Ask what a blank means: one of two answers for a flag, and any value for a time."""
     if len(question.answers) > 1:
         _choose(question)
         return

@@ -13,10 +13,11 @@ from ecweights.errors import listed
 from ecweights.plan import Stage, as_list
 from ecweights.ui import controls, display, stages
 from ecweights.ui.columns.outcome_roles import event_value_selector, outcome_selectors
-from ecweights.ui.columns.role_widgets import UNANSWERED, assign, marked, several, spelled
+from ecweights.ui.columns.role_widgets import ROLES, UNANSWERED, kind_columns, marked, several, spelled
 from ecweights.ui.workspace import workspace
 
 _MOST_OFFERED = 30  # The list of covariates has the rest.
+_MOST_SOURCE_VALUES = 100  # Enough for a column that names each registry or site.
 
 
 def _arms(trial: pd.DataFrame, column: str) -> list[str]:
@@ -27,11 +28,11 @@ def _arms(trial: pd.DataFrame, column: str) -> list[str]:
 
 def role_selectors(trial: pd.DataFrame, external: pd.DataFrame | None) -> None:
     work, columns = workspace(), list(trial.columns)
-    outcomes = (work.plan.outcome, work.plan.event)
+    outcomes = kind_columns(work.plan)
     others = [name for name in columns if name not in outcomes]
     if work.combined:
         _source_selectors(trial, others)
-    widths = [3, 2] if work.plan.event else [1, 1]
+    widths = [3, 2] if len(outcomes) > 1 else [1, 1]
     has_many_arms = work.plan.treatment and len(_arms(trial, work.plan.treatment)) > 2
     left, right = (st.container(), st.container()) if has_many_arms else st.columns(widths, gap="medium")
     with left:
@@ -41,15 +42,9 @@ def role_selectors(trial: pd.DataFrame, external: pd.DataFrame | None) -> None:
     with right, st.container(horizontal=True):
         _treatment_selectors(trial, others)
 
-    plan = work.plan
-    taken = (*outcomes, plan.treatment, plan.source, plan.patient_id)
-    controls.bound(
-        st.multiselect,
-        marked("Covariates (X): baseline characteristics that predict the outcome", "covariates"),
-        "covariates",
-        plan.covariates,
-        lambda chosen: setattr(work, "plan", work.plan.with_covariates(chosen)),
-        options=list(dict.fromkeys([*(name for name in columns if name not in taken), *plan.covariates])),
+    ROLES.select_covariates(
+        "Covariates (X): baseline characteristics that predict the outcome",
+        columns,
         help="Only what was measured before treatment began. The sources are balanced on these and nothing else.",
         wrap=True,
     )
@@ -62,7 +57,7 @@ def _other_covariates(trial: pd.DataFrame, external: pd.DataFrame | None) -> Non
     """One click for each column that could be a covariate, if the user knows it to be from baseline."""
     work = workspace()
     plan = work.plan
-    key = (stages.files_key(), plan.source, plan.trial, plan.treatment, plan.outcome, plan.event, plan.start)
+    key = (stages.files_key(), plan.source, plan.trial, plan.treatment, plan.start, *kind_columns(plan))
     possible = work.remember("possible covariates", key, lambda: guess.possible_covariates(trial, external, plan))
     others = [name for name in possible if name not in (*plan.covariates, plan.entry, plan.patient_id)]
     if not others or work.example:
@@ -104,18 +99,9 @@ def confirmation(is_ready: bool) -> None:
 
 
 def unpaired_sentence(trial: pd.DataFrame, external: pd.DataFrame | None) -> str:
-    """A covariate under another name in the external file cannot be guessed, and is easily overlooked."""
+    """A sentence naming the unused columns that only the trial has. One may be a covariate under another name."""
     plan = workspace().plan
-    used = (
-        plan.outcome,
-        plan.start,
-        plan.entry,
-        plan.event,
-        plan.treatment,
-        *plan.covariates,
-        *filter(is_id_name, trial),
-        plan.patient_id,
-    )
+    used = (*plan.columns, *filter(is_id_name, trial), plan.patient_id)
     absent = [name for name in trial if external is not None and name not in used and not find_column(external, name)]
     if not absent:
         return ""
@@ -126,15 +112,14 @@ def _source_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
     work = workspace()
     plan = work.plan
     with st.container(horizontal=True):
-        controls.select(
-            marked("Source (Z)", "source"),
+        ROLES.select(
+            "Source (Z)",
             "source",
-            plan.source,
             columns,
-            lambda name: assign("source", name, trial=guess.guess_trial_value(trial, name or "")),
+            lambda name: ROLES.assign("source", name, trial=guess.guess_trial_value(trial, name or "")),
         )
         if plan.source:
-            values = guess.values_of(trial, plan.source, 100)
+            values = guess.values_of(trial, plan.source, _MOST_SOURCE_VALUES)
             controls.select(
                 marked("Value for trial patients", "trial"),
                 "trial",
@@ -152,11 +137,7 @@ def _treatment_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
     def set_treatment(name: str | None) -> None:
         arms = _arms(trial, name) if name else []
         work.refit.guesses.pop("treatment", None)
-        assign("treatment", name, treated=guess.guess_treated(arms, name), control=guess.guess_control(arms))
-
-    def set_treated(treated: Any) -> None:
-        control = levels.others(map(levels.as_text, as_list(plan.control)), as_list(treated))
-        work.change(treated=treated, control=plan.control if len(control) == len(as_list(plan.control)) else None)
+        ROLES.assign("treatment", name, treated=guess.guess_treated(arms, name), control=guess.guess_control(arms))
 
     controls.bound(
         st.selectbox,
@@ -170,9 +151,18 @@ def _treatment_selectors(trial: pd.DataFrame, columns: list[str]) -> None:
         **(UNANSWERED if work.lacks_arms else {}),
         help="Only the trial's file needs it: external patients are all controls.",
     )
-    if not plan.treatment:
-        return
-    arms = _arms(trial, plan.treatment)
+    if plan.treatment:
+        _arm_selectors(_arms(trial, plan.treatment))
+
+
+def _arm_selectors(arms: list[str]) -> None:
+    work = workspace()
+    plan = work.plan
+
+    def set_treated(treated: Any) -> None:
+        control = levels.others(map(levels.as_text, as_list(plan.control)), as_list(treated))
+        work.change(treated=treated, control=plan.control if len(control) == len(as_list(plan.control)) else None)
+
     treated = as_list(plan.treated)
     if len(arms) <= 2 and len(treated) <= 1:
         label = marked("Treated arm", "treated")

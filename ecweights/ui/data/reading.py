@@ -13,11 +13,11 @@ from ecweights.reading import ENCODINGS, SEPARATORS, FileTable
 from ecweights.ui import controls, display, stages
 from ecweights.ui.workspace import workspace
 
-_MOST_TOKEN_COLUMNS = 30
+_MOST_TOKEN_COLUMNS = 30  # Each gets a widget, and a wide file would fill the page with them.
 
 
 def file_report(source: Source, position: int) -> None:
-    """What was read and how. After a refusal the reading options are open, since one of them may be the remedy."""
+    """Show what was read and how. After a refusal the reading options are open, since one may be the remedy."""
     work = workspace()
     table = None
     with st.container(border=True):
@@ -66,13 +66,13 @@ def _reading_options(source: Source, position: int, table: FileTable | None) -> 
             list(choices),
             partial(save, name),
             "Detect",
-            format_func=lambda each: choices.get(each, each),
+            format_func=lambda choice: choices.get(choice, choice),
             **options,
         )
 
     with st.container(horizontal=True):
         if encodings := table.encodings if table else ENCODINGS:
-            choose("Encoding", "encoding", {each: each for each in encodings})
+            choose("Encoding", "encoding", {encoding: encoding for encoding in encodings})
         if table is None or table.format == "CSV":
             choose("Separator", "separator", dict(SEPARATORS))
         choose("Decimal mark", "decimal", {".": "Point (1.5)", ",": "Comma (1,5)"})
@@ -91,7 +91,7 @@ def _reading_options(source: Source, position: int, table: FileTable | None) -> 
             choose(
                 "Sheet",
                 "sheet",
-                {each: each for each in table.sheets} if table else {},
+                {sheet: sheet for sheet in table.sheets} if table else {},
                 accept_new_options=table is None,
             )
     controls.bound(
@@ -99,11 +99,15 @@ def _reading_options(source: Source, position: int, table: FileTable | None) -> 
         "Text that means missing, separated by semicolons",
         f"{file}-missing",
         "; ".join(given.missing or []),
-        lambda text: save("missing", [each.strip() for each in text.split(";") if each.strip()] or None),
+        lambda text: save("missing", _tokens_in(text) or None),
         placeholder="Detect",
     )
     if table:
         _token_choices(file, table, given, partial(save, "missing_by_column"))
+
+
+def _tokens_in(text: str) -> list[str]:
+    return [token.strip() for token in text.split(";") if token.strip()]
 
 
 def _token_choices(file: str, table: FileTable, given: ReadOptions, save: Callable[[Any], None]) -> None:

@@ -39,7 +39,7 @@ def notices() -> None:
 
 
 def _join_report(source: Source) -> None:
-    """A source that is one file with a row for each patient shows nothing."""
+    """Show how a source's rows were joined, unless it is one file with a row for each patient."""
     work = workspace()
     count = len(work.uploads[source])
     joined = None
@@ -48,15 +48,15 @@ def _join_report(source: Source) -> None:
     except InputError as error:
         refusals = [InputError(*error.args)]
     else:
-        unanswerable = [each.refusal() for each in joined.repeats if each.waiting and not each.choices]
+        unanswerable = [repeats.refusal() for repeats in joined.repeats if repeats.waiting and not repeats.choices]
         refusals = [*joined.filter_errors, *unanswerable]
     if count == 1 and not (joined and joined.id_columns):
         return
     with st.container(border=True):
         role = "Combined" if work.combined else source.capitalize()
         display.answer(f"{role}: one row for each patient")
-        for each in refusals:
-            display.notice(f"{each.cause} {each.remedy}", "error")
+        for refusal in refusals:
+            display.notice(f"{refusal.cause} {refusal.remedy}", "error")
         if joined:
             _account(joined)
         if count > 1:
@@ -79,7 +79,7 @@ def _row_choice(source: Source, key: str, repeats: Repeats) -> None:
     for index, rule in enumerate(repeats.filters):
         with st.container(horizontal=True, vertical_alignment="center"):
             display.answer(f"Using the rows where {describe_filter(rule.replace(source='both'))}")
-            others = [each for each in work.plan.filters if each != rule]
+            others = [other for other in work.plan.filters if other != rule]
             st.button("Change", key=f"change-{key}-{index}", on_click=work.change, kwargs={"filters": others})
     outcomes = work.plan.outcome_columns if work.outcomes_hidden else []
     columns = {name: name for name in repeats.choices if name not in outcomes}

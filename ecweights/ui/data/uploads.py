@@ -22,7 +22,7 @@ _LEAST_SHARED = 0.5  # Of the columns in either of two files, for one to pass fo
 
 
 def _uploader(label: str, name: str, take: Callable[[Files], None], **options: Any) -> None:
-    """Hands the bytes over and comes back empty, so the workspace holds the only copy."""
+    """An uploader that hands the bytes over and comes back empty, so the workspace holds the only copy."""
     key = f"{name}-{st.session_state.get(f'{name}-uploads', 0)}"
 
     def changed() -> None:
@@ -65,7 +65,7 @@ def _versions_of(source: Source, name: str, data: bytes) -> list[int]:
 
 
 def _take_files(source: Source, files: Files, place: int) -> None:
-    """A file that is like none of several is joined to them, which loses nothing."""
+    """Add uploaded files at `place`. One that is like none of several is joined to them, which loses nothing."""
     work = workspace()
     names = [record.name for record in work.records(source)]
     replacing: Sequence[int]
@@ -105,7 +105,8 @@ def file_uploader(source: Source) -> None:
 
 def pinned_plan_notice(has_files: bool) -> None:
     work = workspace()
-    names = joined([quoted(record.name) for files in work.expected.values() for record in files.each if record.name])
+    records = [record for source in work.expected for record in work.expected_records(source)]
+    names = joined([quoted(record.name) for record in records if record.name])
     if has_files:
         is_checked = work.expected and all(record.sha256 for record in work.expected.values())
         more = " These are the files that it was made with." if is_checked and not work.other_data() else ""

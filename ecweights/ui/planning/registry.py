@@ -16,55 +16,53 @@ from ecweights.present.formats import significant
 from ecweights.simulation.planning.registry import features, registry_covariates
 from ecweights.ui import controls, display
 from ecweights.ui.columns.filters import rule_fields
+from ecweights.ui.columns.role_widgets import Roles, event_column
 from ecweights.ui.planning import planning_data
 from ecweights.ui.workspace import workspace
 
 
+class _RegistryRoles(Roles):
+    """The same widgets for the registry's plan, in which nothing is marked as a guess."""
+
+    key_prefix = "registry-"
+
+    @property
+    def plan(self) -> Plan:
+        return workspace().planning.registry or Plan()
+
+    def change(self, **fields: Any) -> None:
+        work = workspace()
+        work.planning = work.planning.replace(registry=self.plan.replace(**fields))
+
+    def label(self, text: str, role: str) -> str:
+        return text
+
+
 def registry_inputs(plan: Plan, cohort: Cohort | None) -> None:
-    table, work = planning_data.registry_table(), workspace()
-
-    def change(**fields: Any) -> None:
-        work.planning = work.planning.replace(registry=plan.replace(**fields))
-
-    _roles(table, plan, change)
+    table, work, roles = planning_data.registry_table(), workspace(), _RegistryRoles()
+    _role_selectors(table, roles)
     hidden = work.plan.outcome_columns if work.outcomes_hidden else []
-    _eligibility(table[[name for name in table.columns if name not in hidden]], plan.filters, change)
+    _eligibility(table[[name for name in table.columns if name not in hidden]], plan.filters, roles.change)
     if cohort:
         _shifts(cohort)
 
 
-def _roles(table: pd.DataFrame, plan: Plan, change: Callable[..., None]) -> None:
-    def assign(role: str, name: str | None) -> None:
-        change(**{role: name}, event_value=None, covariates=[each for each in plan.covariates if each != name])
-
-    names, flag = list(table.columns), plan.event or plan.outcome
+def _role_selectors(table: pd.DataFrame, roles: Roles) -> None:
+    columns, marker = list(table.columns), event_column(roles.plan)
     with st.container(horizontal=True):
         for role, label in ("outcome", "Outcome or time column"), ("event", "Event column, for a time"):
-            controls.select(label, f"registry-{role}", getattr(plan, role), names, partial(assign, role), "None")
-        if flag and not workspace().outcomes_hidden and (values := values_of(table, flag)):
-            controls.select(
-                "Value that marks the event",
-                "registry-event-value",
-                plan.event_value,
-                values,
-                lambda value: change(event_value=value),
-                "Detect it",
-            )
-    controls.bound(
-        st.multiselect,
-        "Covariates",
-        "registry-covariates",
-        plan.covariates,
-        lambda chosen: change(covariates=chosen),
-        options=list(dict.fromkeys([*plan.covariates, *(n for n in names if n not in (plan.outcome, plan.event))])),
-    )
+            roles.select(label, role, columns, partial(roles.assign, role, event_value=None), "None")
+        if marker and not workspace().outcomes_hidden and (values := values_of(table, marker)):
+            label = "Value that marks the event"
+            roles.select(label, "event_value", values, lambda value: roles.change(event_value=value), "Detect it")
+    roles.select_covariates("Covariates", columns)
 
 
 def _eligibility(table: pd.DataFrame, filters: Sequence[Filter], change: Callable[..., None]) -> None:
     for rule in filters:
         with st.container(horizontal=True, vertical_alignment="center"):
             display.answer(f"Eligible: {describe_filter(rule)}")
-            others = [each for each in filters if each != rule]
+            others = [other for other in filters if other != rule]
             st.button("Remove", key=f"ineligible-{rule!r}", on_click=change, kwargs={"filters": others})
     with st.container(horizontal=True, vertical_alignment="bottom"):
         columns = {"": "Choose a column"} | {name: name for name in table.columns}
@@ -78,15 +76,15 @@ def _eligibility(table: pd.DataFrame, filters: Sequence[Filter], change: Callabl
         except InputError as error:
             display.notice(error.cause, "error")
         else:
-            change(filters=[*(each for each in filters if each != rule), rule])
+            change(filters=[*(other for other in filters if other != rule), rule])
             workspace().views["criterion"] = ""
             st.rerun()
 
 
 def _shifts(cohort: Cohort) -> None:
     work = workspace()
-    means = work.planning.trial_means
-    own = {name: float(f"{values.mean():.3g}") for name, values in features(registry_covariates(cohort)).items()}
+    means, columns = work.planning.trial_means, features(registry_covariates(cohort))
+    averages = {name: float(f"{values.mean():.3g}") for name, values in columns.items()}
 
     def save(new: dict[str, float]) -> None:
         work.planning = work.planning.replace(trial_means=new)
@@ -99,13 +97,13 @@ def _shifts(cohort: Cohort) -> None:
         "The trial's patients will differ in",
         "registry-shifted",
         list(means),
-        lambda names: save({name: (own | means)[name] for name in names}),
-        options=list(own | means),
+        lambda names: save({name: (averages | means)[name] for name in names}),
+        options=list(averages | means),
         placeholder="Nothing: they are like the eligible registry patients",
     )
     with st.container(horizontal=True):
         for name, mean in means.items():
-            if name in own:
-                label = f"Trial average of {display.plain(name)} (registry: {significant(own[name])})"
+            if name in averages:
+                label = f"Trial average of {display.plain(name)} (registry: {significant(averages[name])})"
                 save_mean = partial(set_mean, name)
                 controls.bound(st.number_input, label, f"registry-mean-{name}", mean, save_mean, format="%g")

@@ -57,7 +57,7 @@ def _add(plans: dict[str, Plan]) -> None:
 
 def _unused(name: str) -> str:
     names = (f"{name} {number}" if number > 1 else name for number in range(1, MOST_ALTERNATIVES + 2))
-    return next(each for each in names if each not in workspace().alternatives)
+    return next(numbered for numbered in names if numbered not in workspace().alternatives)
 
 
 def _pin() -> None:

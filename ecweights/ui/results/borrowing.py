@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 from functools import partial
+from math import sqrt
 
-import numpy as np
 import streamlit as st
 
 from ecweights.analysis.borrowing.rules_compared import Bound, Precision, example_bound, rule_of
@@ -11,13 +11,14 @@ from ecweights.analysis.estimates.rule import comparison_under
 from ecweights.analysis.pipeline import Results
 from ecweights.core.measures import Measure
 from ecweights.errors import InputError
-from ecweights.kinds import BINARY, MEASURES
-from ecweights.plan import Plan
+from ecweights.kinds import MEASURES, kind_of
+from ecweights.plan import Plan, Tag
 from ecweights.present.borrowing.rule import RULES
 from ecweights.present.borrowing.rules_compared import expected_error_rates
 from ecweights.present.formats import in_sentence
 from ecweights.present.section import Section
 from ecweights.ui import controls, display
+from ecweights.ui.columns.outcome_roles import known_kind
 from ecweights.ui.workspace import workspace
 
 _MEANINGS = {
@@ -28,13 +29,14 @@ _MEANINGS = {
     "adaptive": "borrows while the control groups agree, and lets go when they do not",
     "bounded": "borrows as much as is worthwhile if their bias may be as large as the bound",
 }
-_FIRST_SHARE = 0.5
+_FIRST_SHARE = 0.5  # Where the fixed rule starts.
+_USUAL_PERCENTAGE = 50  # An expected risk or share with the event, until the user gives one.
 _optional_number = partial(st.number_input, value=None, format="%g")  # Only with that default can it be emptied.
 
 
 def _endpoint(plan: Plan) -> str:
-    """Identifies what a bound or a guess was given for. A row filter can choose another endpoint in the same column."""
-    return plan.model_dump_json(include={"outcome", "event", "start", "filters"})
+    """A key for the endpoint that a bound or a guess was given for. A row filter can change it; late entry cannot."""
+    return plan.model_dump_json(include={*Plan.tagged(Tag.COLUMN, Tag.OUTCOME), "filters"} - {"entry"})
 
 
 def current_bound() -> Bound | None:
@@ -65,7 +67,7 @@ def clear_bound() -> None:
 
 
 def _choose_rule(example: float | None, rule: str) -> None:
-    """The bounded rule takes the `example` until a bound is stated. No other rule inherits that."""
+    """Set the rule. The bounded one takes the `example` until a bound is stated, and no other inherits that."""
     work, current = workspace(), current_bound()
     stated = current.value if current and current.is_stated else None
     bound = None if rule == "adaptive" else stated
@@ -81,7 +83,7 @@ def _choose_rule(example: float | None, rule: str) -> None:
 
 
 def rule_input(has_concurrent: bool, example: float | None) -> None:
-    """`example` is the bound that the picture shows until one is stated, if there is one."""
+    """Draw the choice of rule. `example` is the bound that the picture shows until one is stated, if there is one."""
     work = workspace()
     plan = work.plan
     if not has_concurrent:
@@ -109,8 +111,27 @@ def _percentage(label: str, field: str, low: float, high: float, **options: str)
     )
 
 
+def _with_unit(label: str, unit: str) -> str:
+    return f"{label} ({display.plain(unit)})" if unit else label
+
+
+def _typed_factor(measure: Measure | None) -> int:
+    """What a value is multiplied by to be typed: a difference in risk is typed in percentage points."""
+    return 100 if measure and measure.is_probability else 1
+
+
+def _save_bound(scale: Measure | None, has_concurrent: bool, typed: float | None) -> None:
+    work = workspace()
+    if typed is not None and scale and scale.is_probability and typed >= 100:
+        raise InputError("The bound on the bias must be below 100 percentage points.", "Enter a smaller one.")
+    changed = work.plan.replace(bias_bound=None if typed is None else typed / _typed_factor(scale))
+    comparison_under("ATT", changed, scale or MEASURES["mean_difference"], has_concurrent)  # It may refuse.
+    work.change(bias_bound=changed.bias_bound)
+    work.views.pop("example bound", None)
+
+
 def bound_input(scale: Measure | None, unit: str, has_concurrent: bool) -> None:
-    """In the outcome's own units. `scale` is None while it is not known whether the outcome is a number or yes/no."""
+    """Draw the bound's input, in the outcome's units. `scale` is None while the kind of outcome is not known."""
     work = workspace()
     plan = work.plan
     if plan.borrowing == "adaptive" and plan.bias_bound is None:
@@ -118,7 +139,7 @@ def bound_input(scale: Measure | None, unit: str, has_concurrent: bool) -> None:
     if scale is None and plan.bias_bound is None:
         display.small("To state a bound on the bias, first choose the primary measure.")
         return
-    factor, shown, least = 100 if scale and scale.is_probability else 1, plan.bias_bound, 0.0
+    shown, least = plan.bias_bound, 0.0
     meaning = "How far the external controls' outcome may be from that of randomised controls like them, either way."
     if scale is None:
         meaning += " Choose the primary measure to see its unit."
@@ -128,20 +149,12 @@ def bound_input(scale: Measure | None, unit: str, has_concurrent: bool) -> None:
     elif scale.is_probability:
         unit = "points"
 
-    def save(typed: float | None) -> None:
-        if typed is not None and scale and scale.is_probability and typed >= 100:
-            raise InputError("The bound on the bias must be below 100 percentage points.", "Enter a smaller one.")
-        changed = plan.replace(bias_bound=None if typed is None else typed / factor)
-        comparison_under("ATT", changed, scale or MEASURES["mean_difference"], has_concurrent)  # It may refuse.
-        work.change(bias_bound=changed.bias_bound)
-        work.views.pop("example bound", None)
-
     controls.bound(
         _optional_number,
-        "Largest plausible bias" + f" ({display.plain(unit)})" * bool(unit),
+        _with_unit("Largest plausible bias", unit),
         "bias_bound",
-        None if shown is None else round(factor * shown, 12),
-        save,
+        None if shown is None else round(_typed_factor(scale) * shown, 12),
+        partial(_save_bound, scale, has_concurrent),
         min_value=least,
         step=0.05 if scale is None or scale.is_ratio else 1.0,
         placeholder="No bound",
@@ -162,43 +175,61 @@ def _assumption(label: str, name: str, **options: object) -> float | None:
 
 
 def effect_input(measure: Measure, unit: str) -> float | None:
-    factor = 100 if measure.is_probability else 1
     typed = _assumption(
-        f"Power at a {in_sentence(measure.label)} of" + f" ({display.plain(unit)})" * bool(unit),
+        _with_unit(f"Power at a {in_sentence(measure.label)} of", unit),
         f"effect-{measure.name}",
         min_value=0.01 if measure.is_ratio else None,
         step=0.05 if measure.is_ratio else 1.0,
         placeholder="An example",
     )
-    return None if typed is None else typed / factor
+    return None if typed is None else typed / _typed_factor(measure)
+
+
+def _expected_percentage(label: str, name: str, least: float, most: float) -> float:
+    """Ask for a percentage, and return it as a share."""
+    typed = _assumption(label, name, min_value=least, max_value=most, step=5.0, placeholder=str(_USUAL_PERCENTAGE))
+    return (typed or _USUAL_PERCENTAGE) / 100
+
+
+def _expected_sd(measure: Measure) -> float | None:
+    """Ask how much the outcome will vary, and return one patient's standard deviation on the measure's scale."""
+    if measure.is_ratio:  # Only events inform a log hazard ratio (Schoenfeld, 1983).
+        return 1 / sqrt(_expected_percentage("Expected to have the event (%)", "event-share", 1.0, 100.0))
+    if measure.is_probability:
+        risk = _expected_percentage("Expected risk on control (%)", "control-risk", 0.1, 99.9)
+        return sqrt(risk * (1 - risk))
+    meaning = "For a yes/no outcome it is 0.5 at a risk of 50%, 0.4 at 20% and 0.3 at 10%."
+    return _assumption("Expected standard deviation", "sd", min_value=0.0, placeholder="Not known", help=meaning)
+
+
+def _margin_on(measure: Measure, plan: Plan) -> float | None:
+    """The plan's margin, if it is a value of this measure."""
+    if measure.is_ratio and (plan.margin or 0) <= 0:
+        return None
+    is_primary = plan.primary_measure == measure.name
+    is_implied = plan.primary_measure is None and _is_in_outcome_units(measure)
+    return plan.margin if is_primary or is_implied else None
+
+
+def _is_in_outcome_units(measure: Measure) -> bool:
+    return not (measure.is_ratio or measure.is_probability)
 
 
 def expected_rates(design: Results, estimand: str) -> Section:
-    """The controls and the picture while outcomes are hidden, from a guess at how much the outcome varies."""
+    """The picture while outcomes are hidden, from a guess at how much the outcome varies. It draws its controls."""
     plan = workspace().plan
-    has_concurrent, current, unit = bool(design.cohort.sizes.concurrent), current_bound(), plan.outcome_unit
-    measure = replace(MEASURES["hazard_ratio" if plan.event else "mean_difference"], confidence=plan.confidence)
-    is_yes_no = plan.primary_measure in [each.name for each in BINARY.measures]
-    if is_yes_no and not plan.event:
-        measure, unit = replace(MEASURES["risk_difference"], confidence=plan.confidence), "points"
-    rule_input(has_concurrent, example_bound(measure, 1).value if plan.event or is_yes_no else None)
-    bound_input(measure if plan.event or plan.primary_measure else None, unit, has_concurrent)
-    if plan.event:
-        limits = {"min_value": 1.0, "max_value": 100.0, "step": 5.0, "placeholder": "50"}
-        sd = 1 / np.sqrt((_assumption("Expected to have the event (%)", "event-share", **limits) or 50) / 100)
-        has_margin = plan.primary_measure == measure.name and (plan.margin or 0) > 0
-    elif is_yes_no:
-        limits = {"min_value": 0.1, "max_value": 99.9, "step": 5.0, "placeholder": "50"}
-        risk = (_assumption("Expected risk on control (%)", "control-risk", **limits) or 50) / 100
-        sd, has_margin = np.sqrt(risk * (1 - risk)), plan.primary_measure == measure.name
+    has_concurrent, current = bool(design.cohort.sizes.concurrent), current_bound()
+    kind = known_kind(None, plan)
+    measure = replace((kind or kind_of(plan)).bias_measure, confidence=plan.confidence)
+    unit = "points" if measure.is_probability else plan.outcome_unit
+    rule_input(has_concurrent, None if _is_in_outcome_units(measure) else example_bound(measure, 1).value)
+    bound_input(measure if kind or plan.primary_measure else None, unit, has_concurrent)
+    if sd := _expected_sd(measure):
+        measure = replace(measure, margin=_margin_on(measure, plan))
+    elif current is None:
+        sd, unit = 1.0, "SD"
     else:
-        meaning = "For a yes/no outcome it is 0.5 at a risk of 50%, 0.4 at 20% and 0.3 at 10%."
-        guess = _assumption("Expected standard deviation", "sd", min_value=0.0, placeholder="Not known", help=meaning)
-        if not guess and current is not None:
-            return Section("", "Enter the outcome's expected standard deviation to see what this bound does.")
-        sd, unit = guess or 1.0, unit if guess else "SD"
-        has_margin = bool(guess) and plan.primary_measure in (None, measure.name)
-    measure = replace(measure, margin=plan.margin if has_margin else None)
+        return Section("", "Enter the outcome's expected standard deviation to see what this bound does.")
     bound = current or example_bound(measure, sd)
-    effect = effect_input(measure, "" if plan.event else unit)
+    effect = effect_input(measure, "" if measure.is_ratio else unit)
     return expected_error_rates(Precision.expected(design, estimand, measure, sd), plan, bound, effect, unit)

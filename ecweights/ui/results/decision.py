@@ -8,6 +8,7 @@ import streamlit as st
 from ecweights.analysis.pipeline import Results
 from ecweights.cohort.build import Cohort
 from ecweights.core.estimator import ESTIMANDS
+from ecweights.kinds import kind_of
 from ecweights.present.design.comparability import COLUMNS, QUESTIONS, comparability_section
 from ecweights.present.documents import methods
 from ecweights.present.formats import joined
@@ -31,13 +32,13 @@ def choose_primary(names: Sequence[str]) -> None:
 def record_decision(with_estimand: bool = True) -> None:
     work = workspace()
     plan = work.plan
-    found = stages.review()[0]
+    found, is_timed = stages.review()[0], kind_of(plan).is_timed
     cohort = found if isinstance(found, Cohort) else None
     with st.container(horizontal=True):
         if with_estimand:
             choose_primary(list(ESTIMANDS))
         options.measure_selector(cohort)
-        horizon = options.horizon_input(cohort) if plan.event else None
+        horizon = options.horizon_input(cohort) if is_timed else None
     controls.setting(st.text_input, "Why this population?", "rationale", max_chars=2000)
     controls.setting(
         st.text_input,
@@ -51,7 +52,7 @@ def record_decision(with_estimand: bool = True) -> None:
             steps = {
                 "confirm the columns": not work.guessed_roles(),
                 "choose the primary population": plan.primary_estimand,
-                "fix the horizon": horizon or not plan.event,
+                "fix the horizon": horizon or not is_timed,
                 "give the reason (press Enter)": plan.rationale.strip(),
             }
             left = joined([step for step, is_done in steps.items() if not is_done])
@@ -84,7 +85,7 @@ def reveal_button() -> None:
 def _write(topic: str, column: str, text: str) -> None:
     work = workspace()
     cells = {**work.plan.comparability.get(topic, {}), column: text.strip()}
-    work.set_entry("comparability", topic, {name: each for name, each in cells.items() if each} or None)
+    work.set_entry("comparability", topic, {name: cell for name, cell in cells.items() if cell} or None)
 
 
 def editor(results: Results) -> None:

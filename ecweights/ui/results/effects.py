@@ -11,6 +11,7 @@ from ecweights.present.design import cohort
 from ecweights.present.style import WHO, weights_name
 from ecweights.present.view import EffectView, leading_measure
 from ecweights.ui import controls, display, navigation, stages
+from ecweights.ui.columns import missing
 from ecweights.ui.results import decision
 from ecweights.ui.workspace import workspace
 
@@ -42,7 +43,7 @@ def choose_estimand() -> str:
 
 
 def outcomes_in_view() -> bool:
-    """If they are not, say why and offer the way on."""
+    """Whether outcomes are in view. If they are not, say why and offer the way on."""
     stages.cohort()
     work = workspace()
     if work.plan.outcome is None:
@@ -64,12 +65,10 @@ def choose_measure(results: Results) -> EffectView:
     offered = {measure.name: measure for measure in results.measures}
     name = leading_measure(results).name
     if len(offered) > 1:
-        name = controls.view(
-            st.segmented_control, "Measure", "measure", {key: each.label for key, each in offered.items()}, name
-        )
+        labels = {measure.name: measure.label for measure in results.measures}
+        name = controls.view(st.segmented_control, "Measure", "measure", labels, name)
     return EffectView(results, offered[name])
 
 
 def who_is_analysed(results: Results) -> None:
-    imputed = f" Missing values are imputed {results.plan.imputations} times." * results.weighting.is_imputed
-    display.small(cohort.who_is_analysed(results.cohort) + imputed)
+    display.small(f"{cohort.who_is_analysed(results.cohort)} {missing.imputation_sentence(results)}".strip())

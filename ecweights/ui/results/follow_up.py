@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import streamlit as st
 
+from ecweights.kinds import kind_of
 from ecweights.present.survival.curves import curves_section
 from ecweights.present.survival.follow_up import follow_up_section
 from ecweights.present.survival.hazards import hazards_section
@@ -15,9 +16,9 @@ _CENSORING = {"independent": "Unrelated to prognosis", "weighted": "Depends on t
 
 
 def censoring_option() -> None:
-    """It stays on show without an event column for as long as it would have to be undone."""
+    """Draw the choice about loss to follow-up, if the outcome takes one or a choice must still be undone."""
     plan = workspace().plan
-    if plan.event or plan.censoring == "weighted":
+    if "censoring" in kind_of(plan).settings or plan.censoring == "weighted":
         controls.setting(
             st.radio,
             "Loss to follow-up",
@@ -29,8 +30,10 @@ def censoring_option() -> None:
 
 
 def panel(view: EffectView, names: Sequence[str]) -> None:
+    """Draw the survival curves and the sections about them, for a kind of outcome that has them."""
     results = view.results
-    if not results.plan.event:
+    sections = kind_of(results.plan).sections
+    if "curves" not in sections:
         return
     st.header("Survival curves")
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
@@ -38,13 +41,16 @@ def panel(view: EffectView, names: Sequence[str]) -> None:
         name = controls.view(
             st.segmented_control, "Population", "curves", choices, results.plan.primary_estimand or "ATT"
         )
-        apart = bool(results.cohort.sizes.concurrent) and controls.switch("Draw the two control groups apart", "apart")
+        has_concurrent = bool(results.cohort.sizes.concurrent)
+        by_group = has_concurrent and controls.switch("Draw the two control groups apart", "apart")
     with st.spinner("Drawing the bands"):
-        curves = stages.section(curves_section, view, name, apart)
+        curves = stages.section(curves_section, view, name, by_group)
     display.section(curves, heading=False)
-    with display.folded("How long were patients followed?") as is_open:
-        if is_open:
-            display.section(stages.section(follow_up_section, view), heading=False)
-    with display.folded("Is the hazard ratio constant over time?") as is_open:
-        if is_open:
-            display.section(stages.section(hazards_section, view, name), heading=False)
+    if "follow_up" in sections:
+        with display.folded("How long were patients followed?") as is_open:
+            if is_open:
+                display.section(stages.section(follow_up_section, view), heading=False)
+    if "hazards" in sections:
+        with display.folded("Is the hazard ratio constant over time?") as is_open:
+            if is_open:
+                display.section(stages.section(hazards_section, view, name), heading=False)

@@ -14,40 +14,36 @@ from ecweights.cohort.screening.units import time_unit
 from ecweights.core.measures import Measure
 from ecweights.core.weights.methods import METHODS
 from ecweights.errors import InputError
-from ecweights.kinds import BINARY, MEASURES, Kind, possible_kinds
+from ecweights.kinds import MEASURES, Kind, kind_of, possible_kinds
 from ecweights.plan import Plan
 from ecweights.present import outcome_words
 from ecweights.present.estimates.margin import better_side, margin_meaning
 from ecweights.present.formats import Scale, in_sentence
 from ecweights.ui import controls, display
+from ecweights.ui.columns import missing
+from ecweights.ui.columns.outcome_roles import known_kind
 from ecweights.ui.results import borrowing, follow_up
 from ecweights.ui.workspace import workspace
 
 _FORMS = {"log": "Logarithm of", "square": "Add the square of", "spline": "Smooth curve (spline) for"}
 _MODELS = {name: method.label for name, method in METHODS.items()}
-_MOST_FOR_INTERACTIONS = 40
+_MOST_FOR_INTERACTIONS = 40  # Covariates, whose pairs already make a list of 780.
 _CLEARABLE_NUMBER = partial(st.number_input, value=None)
-_BETTER = {
-    "continuous": {"higher": "A higher value", "lower": "A lower value"},
-    "binary": {"higher": "Having the event", "lower": "Not having the event"},
-    "survival": {"higher": "A longer time to the event", "lower": "A shorter time to the event"},
-    None: {"higher": "A higher value, or having the event", "lower": "A lower value, or not having the event"},
-}
 
 
 def model_options(cohort: Cohort) -> None:
     work = workspace()
     plan = work.plan
-    numeric = [each.name for each in cohort.covariates if not each.levels]
+    numeric = [covariate.name for covariate in cohort.covariates if not covariate.levels]
 
     def set_form(form: str, names: list[str]) -> None:
-        others = {name: each for name, each in plan.transforms.items() if each != form}
+        others = {name: other for name, other in plan.transforms.items() if other != form}
         work.change(transforms=others | dict.fromkeys(names, form))
 
     display.small("A richer model can mend imbalance. It cannot create overlap where there is none.")
     with st.container(horizontal=True):
         for form, label in _FORMS.items():
-            chosen = [name for name, each in plan.transforms.items() if each == form]
+            chosen = [name for name, given in plan.transforms.items() if given == form]
             choices = list(dict.fromkeys([*numeric, *chosen]))
             controls.bound(
                 st.multiselect,
@@ -91,32 +87,30 @@ def model_options(cohort: Cohort) -> None:
 def estimate_options(cohort: Cohort) -> None:
     work = workspace()
     plan = work.plan
-    columns = st.columns(3)
+    kind, columns = kind_of(plan), st.columns(3)
     with columns[0]:
         _confidence_input()
         _better_input(cohort)
         _margin_input(cohort)
-    if not plan.event or plan.estimator == "augmented":
+    if kind.can_augment or plan.estimator == "augmented":
         with columns[1]:
             controls.setting(
                 st.radio,
                 "Estimator",
                 "estimator",
-                **controls.named_choices(
-                    {"weighting": "WeightedCohort", "augmented": "Augmented with an outcome model"}
-                ),
+                **controls.named_choices({"weighting": "Weighting", "augmented": "Augmented with an outcome model"}),
                 help="Augmenting corrects for the imbalance that weighting leaves, by extrapolating a regression.",
             )
     with columns[1]:
         follow_up.censoring_option()
     with columns[2]:
-        if not plan.event or plan.interval == "sandwich":
+        if kind.has_sandwich or plan.interval == "sandwich":
             controls.bound(
                 st.radio,
                 "Interval",
                 "interval",
                 plan.interval or "sandwich",
-                lambda kind: work.change(interval=None if kind == "sandwich" else kind),
+                lambda interval: work.change(interval=None if interval == "sandwich" else interval),
                 **controls.named_choices({"sandwich": "Sandwich (instant)", "bootstrap": "Bootstrap"}),
             )
         if uses_bootstrap(plan):
@@ -128,7 +122,7 @@ def estimate_options(cohort: Cohort) -> None:
                 max_value=limits.BOOTSTRAP_REPLICATES,
                 step=500,
             )
-        if uses_bootstrap(plan) or METHODS[plan.propensity].is_random or plan.missing == "impute":
+        if uses_bootstrap(plan) or METHODS[plan.propensity].is_random or missing.needs_seed(plan):
             controls.setting(st.number_input, "Seed", "seed", min_value=0, max_value=2**32 - 1)
 
 
@@ -148,28 +142,18 @@ def _confidence_input() -> None:
     )
 
 
-def _outcome_kind(cohort: Cohort | None, plan: Plan) -> Kind | None:
-    """The outcome's kind, if it is known. While it is hidden, the roles or else the primary measure tell."""
-    if cohort and cohort.outcome:
-        return cohort.outcome.kind
-    possible = possible_kinds(plan)
-    if len(possible) == 1:
-        return possible[0]
-    return next((kind for kind in possible if MEASURES.get(plan.primary_measure or "") in kind.measures), None)
-
-
 def _margin_measure(cohort: Cohort | None, plan: Plan) -> Measure | None:
     """The measure of which a margin is a value, if that is known."""
     if plan.primary_measure:
         return MEASURES[plan.primary_measure]
-    kind = _outcome_kind(cohort, plan)
+    kind = known_kind(cohort, plan)
     return kind.measures[0] if kind else None
 
 
 def measure_selector(cohort: Cohort | None) -> None:
-    """While the outcome is hidden, it is not known whether it is continuous or binary."""
+    """Draw the choice of the primary measure. A hidden outcome is offered those of every kind that it may be."""
     plan = workspace().plan
-    kind = _outcome_kind(cohort, plan.replace(primary_measure=None))
+    kind = known_kind(cohort, plan.replace(primary_measure=None))
     offered = [measure for possible in ([kind] if kind else possible_kinds(plan)) for measure in possible.measures]
     if len(offered) > 1 or plan.primary_measure:
         controls.select(
@@ -184,7 +168,7 @@ def measure_selector(cohort: Cohort | None) -> None:
 
 
 def _change_measure(cohort: Cohort | None, name: str | None) -> None:
-    """A margin is on its measure's scale and a bound on the outcome's. Each is cleared if that scale changes."""
+    """Set the primary measure, and clear a margin or a bound on the bias whose scale has changed with it."""
     work = workspace()
     before, after = work.plan, work.plan.replace(primary_measure=name)
     work.plan = after
@@ -192,18 +176,28 @@ def _change_measure(cohort: Cohort | None, name: str | None) -> None:
     if before.margin is not None and _margin_measure(cohort, before) != _margin_measure(cohort, after):
         work.change(margin=None)
         controls.announce("The margin was cleared, since it was a value of another measure.")
-    old_kind, new_kind = _outcome_kind(cohort, before), _outcome_kind(cohort, after)
+    old_kind, new_kind = known_kind(cohort, before), known_kind(cohort, after)
     is_beyond_a_risk = new_kind and new_kind.bias_measure.is_probability and (before.bias_bound or 0) >= 1
     if old_kind not in (None, new_kind) or is_beyond_a_risk:
         borrowing.clear_bound()
 
 
+def _better_answers(kind: Kind | None) -> dict[str, str]:
+    """What "higher" and "lower" mean for a kind of outcome, or for one whose kind is not known yet."""
+    if kind is None:
+        return {"higher": "A higher value, or having the event", "lower": "A lower value, or not having the event"}
+    if kind.is_timed:
+        return {"higher": "A longer time to the event", "lower": "A shorter time to the event"}
+    if kind.words.named_by == "event_value":
+        return {"higher": "Having the event", "lower": "Not having the event"}
+    return {"higher": "A higher value", "lower": "A lower value"}
+
+
 def _better_input(cohort: Cohort) -> None:
     work = workspace()
-    kind = _outcome_kind(cohort, work.plan)
-    answers = _BETTER[kind.name if kind else None]
+    answers = _better_answers(known_kind(cohort, work.plan))
     meaning = "It names the two sides of the forest plot, and the verdict on a margin."
-    if cohort.outcome and cohort.outcome.kind is BINARY:
+    if cohort.outcome and cohort.outcome.kind.words.named_by == "event_value":
         meaning += f" The event is {display.plain(outcome_words.name(cohort.outcome, work.plan))}."
     controls.select(
         "Which is better for a patient?",
@@ -218,7 +212,7 @@ def _better_input(cohort: Cohort) -> None:
 
 
 def _margin_input(cohort: Cohort) -> None:
-    """The margin is typed as it is shown, so a difference in risk is in percentage points."""
+    """Draw the margin's input. It is typed as it is shown, so a difference in risk is in percentage points."""
     work = workspace()
     plan = work.plan
     if (measure := _margin_measure(cohort, plan)) is None:
@@ -251,7 +245,7 @@ def _margin_input(cohort: Cohort) -> None:
 
 
 def horizon_input(cohort: Cohort | None) -> float | None:
-    """While outcomes are hidden there is nothing to propose from, but the team can still fix one."""
+    """Draw the horizon's input, and return the one fixed or proposed. None is proposed while outcomes are hidden."""
     work = workspace()
     proposed = propose_horizon(cohort.outcome, cohort.sizes) if cohort and cohort.outcome else None
     unit = outcome_words.unit(cohort.outcome, work.plan) if cohort and cohort.outcome else work.plan.outcome_unit

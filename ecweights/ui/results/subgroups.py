@@ -15,7 +15,7 @@ from ecweights.ui import controls, display, navigation, stages
 from ecweights.ui.results import effects
 from ecweights.ui.workspace import workspace
 
-_QUICK_TO_REFIT = 50_000
+_QUICK_TO_REFIT = 50_000  # Patients. With more, the refitting waits to be asked for.
 
 
 def why_they_differ(view: EffectView, names: Sequence[str]) -> None:
@@ -31,7 +31,7 @@ def why_they_differ(view: EffectView, names: Sequence[str]) -> None:
 
 
 def choose(cohort: Cohort) -> None:
-    """Possible while outcomes are hidden, so that subgroups can be fixed in advance."""
+    """Draw the choice of subgroups. It works while outcomes are hidden, so that they can be fixed in advance."""
     work = workspace()
     plan = work.plan
     offered = list(dict.fromkeys([*plan.covariates, *plan.subgroups]))
@@ -44,13 +44,15 @@ def choose(cohort: Cohort) -> None:
         format_func=lambda name: display.plain(plan.label(name)),
     )
     with st.container(horizontal=True):
-        for variable in (each for each in cohort.covariates if each.name in plan.subgroups and not each.levels):
+        for variable in cohort.covariates:
+            if variable.levels or variable.name not in plan.subgroups:
+                continue
             cuts = plan.subgroup_cuts.get(variable.name) or cut_points(variable, cohort)
             controls.bound(
                 st.text_input,
                 f"Cut {display.plain(variable.label)} at",
                 f"cuts-{variable.name}",
-                "; ".join(f"{each:.12g}" for each in cuts),
+                "; ".join(f"{cut:.12g}" for cut in cuts),
                 partial(_set_cuts, variable.name),
                 width=260,
                 help="Numbers with semicolons between them. Left empty, it is the trial's median.",
@@ -59,7 +61,7 @@ def choose(cohort: Cohort) -> None:
 
 def _set_cuts(name: str, text: str) -> None:
     try:
-        cuts = [float(each) for each in text.replace(";", " ").replace("−", "-").split()]
+        cuts = [float(number) for number in text.replace(";", " ").replace("−", "-").split()]
     except ValueError:
         raise InputError(f"{quoted(text)} is not a list of numbers.", "Write them like this: 50; 62.5") from None
     workspace().set_entry("subgroup_cuts", name, cuts or None)
