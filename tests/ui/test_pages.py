@@ -229,7 +229,7 @@ def test_a_loss_of_precision_is_put_down_to_its_cause():
 
 def test_the_first_page_does_not_wait_for_pandas():
     script = (
-        "import sys; from streamlit.testing.v1 import AppTest; from ecweights.ui import preload;"
+        "import sys; from streamlit.testing.v1 import AppTest; from ecweights.ui.server import preload;"
         "preload.for_later_pages = lambda: None;"
         f"app = AppTest.from_file({str(ROOT / 'pages/_router.py')!r}, default_timeout=90).run();"
         "print(app.button[0].label, 'pandas' in sys.modules)"
