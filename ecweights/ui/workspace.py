@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import streamlit as st
 
-from ecweights.cohort.outcome.change import for_its_endpoint
 from ecweights.errors import InputError, listed
 from ecweights.examples import Example
 from ecweights.plan import Plan, Source, as_list
@@ -107,6 +106,9 @@ class Workspace(LoadedFiles):
             raise InputError("The columns' roles are still guesses.", remedy, "roles")
 
     def change(self, **fields: Any) -> None:
+        # Not before: the first page does without pandas.
+        from ecweights.cohort.outcome.change import for_its_endpoint
+
         self.plan = for_its_endpoint(self.plan, self.plan.replace(**fields))
 
     def set_entry(self, setting: str, column: str, value: Any) -> None:
