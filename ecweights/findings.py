@@ -14,6 +14,7 @@ class Basis(Flag):
     """What an estimate can rest on. A finding about any of that applies to the estimate."""
 
     TRIAL = auto()  # The trial's patients, arms and outcomes, which every estimate uses.
+    ARMS_ALIKE = auto()  # That the trial's arms are alike, where nothing adjusts for how they differ.
     COVARIATES = auto()  # Their values, which weights and outcome models both read.
     WEIGHTS = auto()  # The weights, and who the external patients are.
     BORROWED = auto()  # The external controls' outcomes.

@@ -41,7 +41,6 @@ class Kind:
     sections: tuple[str, ...] = ()  # Those of its own, beside the estimates.
     counts_events: bool = False
     has_sandwich: bool = True
-    can_augment: bool = True
     can_impute: bool = True  # The outcome itself, that is. Covariates always can be.
     can_simulate: bool = True
 
@@ -115,7 +114,6 @@ SURVIVAL = Kind(
     sections=("curves", "follow_up", "hazards"),
     counts_events=True,
     has_sandwich=False,
-    can_augment=False,
     can_impute=False,
 )
 
@@ -125,7 +123,7 @@ MEASURES = {measure.name: measure for kind in KINDS.values() for measure in kind
 
 def possible_kinds(plan: Plan) -> list[Kind]:
     """The kinds that the plan's roles allow. Only the data tell a measurement from a yes/no outcome."""
-    fitting = [kind for kind in KINDS.values() if all(getattr(plan, role) is not None for role in kind.roles)]
+    fitting = [kind for kind in KINDS.values() if all(getattr(plan, role) not in (None, "") for role in kind.roles)]
     most_roles = max(len(kind.roles) for kind in fitting)
     return [kind for kind in fitting if len(kind.roles) == most_roles]
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ecweights.analysis.borrowing.sites import site_table
 from ecweights.analysis.pipeline import Results, run_pipeline
 from ecweights.analysis.subgroups import planned_splits, subgroup_table
 from ecweights.core.arrays import GROUP_NOUNS, GROUPS
@@ -39,6 +40,7 @@ class Analysis:
     notes: list[str]
     findings: pd.DataFrame = field(default_factory=pd.DataFrame)
     subgroups: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sites: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def baseline(
         self, estimand: str | None = None, *, by_arm: bool = False, medians: bool = False, formatted: bool = False
@@ -146,6 +148,7 @@ def analyze(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> Analysis:
     # Copies, so that editing a table in a notebook cannot change a later figure or report.
     estimates, balance = results.estimates.copy(), results.weighting.balance.copy()
     subgroups = subgroup_table(planned_splits(results))
-    analysis = Analysis(estimates, balance, results.weights(), results.notes, results.table(), subgroups)
+    sites = site_table(results, plan.primary_estimand or "ATT")
+    analysis = Analysis(estimates, balance, results.weights(), results.notes, results.table(), subgroups, sites)
     vars(analysis)["_fitted"] = results
     return analysis

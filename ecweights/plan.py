@@ -15,7 +15,7 @@ Values = Value | Annotated[list[Value], Field(min_length=1)]
 Code = Annotated[float | str, Field(union_mode="left_to_right")]
 DateOrder = Literal["day_first", "month_first", "year_first"]
 Share = Annotated[float, Field(ge=0, le=1)]
-Borrowing = Literal["size", "ess", "adaptive", "bounded"] | Share
+Borrowing = Literal["size", "ess", "adaptive", "bounded", "hierarchical"] | Share
 Estimator = Literal["weighting", "augmented"]
 Source = Literal["trial", "external"]
 OutcomeKind = Literal["continuous", "binary", "survival"]
@@ -155,6 +155,11 @@ class Method(Settings):
     def borrows_nothing(self) -> bool:
         return self.borrowing == 0
 
+    @property
+    def is_bayesian(self) -> bool:
+        """Whether the rule judges the bias from the data, and so gives credible intervals and takes no bound."""
+        return self.borrowing in ("adaptive", "hierarchical")
+
     def method(self) -> "Method":
         """These settings alone, without those of a subclass."""
         return Method(**{name: getattr(self, name) for name in Method.model_fields})
@@ -180,6 +185,7 @@ class Plan(Method):
     start: OutcomeColumn = None
     patient_id: ForCohort[str | None] = None
     entry: OutcomeColumn = None
+    external_site: Annotated[ForCohort[str | None], Tag.COLUMN] = None
 
     # Reconciling the two files
     external_columns: ForCohort[dict[str, str]] = Field(default_factory=dict)
@@ -207,6 +213,7 @@ class Plan(Method):
 
     # The estimate
     horizon: Annotated[ForFit[Annotated[float, Field(gt=0)] | None], Tag.OUTCOME, Tag.ENDPOINT] = None
+    site_spread: Annotated[ForEstimates[Annotated[float, Field(gt=0)] | None], Tag.RULE] = None
     censoring: ForFit[Literal["independent", "weighted"]] = "independent"
     interval: ForFit[Literal["sandwich", "bootstrap"] | None] = None
     replicates: ForFit[Annotated[int, Field(ge=20, le=limits.BOOTSTRAP_REPLICATES)]] = 1000

@@ -2,7 +2,6 @@
 
 from ecweights.analysis.pipeline import Results
 from ecweights.checks.weights import advised_trim
-from ecweights.kinds import kind_of
 from ecweights.plan import Plan, Stage, Tag
 
 
@@ -27,8 +26,7 @@ def sensitivity_set(design: Results, plan: Plan) -> dict[str, Plan]:
         changes["No borrowing"] = plan.replace(borrowing=0.0, bias_bound=None)
         changes["Borrowing by effective size"] = plan.replace(borrowing="ess")
     changes["Exact balance"] = plan.replace(propensity="entropy")
-    if kind_of(plan).can_augment:
-        changes["With an outcome model"] = plan.replace(estimator="augmented")
+    changes["With an outcome model"] = plan.replace(estimator="augmented")
     if trim := None if plan.trim else advised_trim(design.weighting):
         changes["Extreme scores trimmed"] = plan.replace(trim=trim)
     if plan.trim:

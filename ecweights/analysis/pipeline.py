@@ -1,17 +1,20 @@
 """The pipeline: tables → cohort → weights → effects → findings."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ecweights.analysis.design.weigh import WeightedCohort
+from ecweights.analysis.estimates.outcome import fit_adjusted_trial
 from ecweights.analysis.estimates.results import UngradedResults, estimate_effects
 from ecweights.analysis.estimates.stages import fit_outcomes, fit_weights, imputes
 from ecweights.checks import run_checks
 from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.join import Files, one_table
 from ecweights.core.arrays import GROUPS
+from ecweights.core.comparison import ADJUSTED_TRIAL
 from ecweights.core.measures import Interval
 from ecweights.findings import Finding, cautions, grade
 from ecweights.parallel import Progress, no_progress, part_of
@@ -41,6 +44,21 @@ class Results(UngradedResults):
     @cached_property
     def findings(self) -> list[Finding]:
         return run_checks(self)
+
+    @cached_property
+    def with_yardstick(self) -> "Results":
+        """These results with the adjusted trial alone beside them. It is fitted only once something shows it."""
+        if self.effects is None or ADJUSTED_TRIAL in self.fits:
+            return self
+        yardstick = fit_outcomes(self.eligible, self.weighting, self.plan, fit_table=fit_adjusted_trial)
+        return replace(self, effects=estimate_effects(self.fits | yardstick, self.plan)) if yardstick else self
+
+    def notes_on(self, code: str, name: str, measure: str = "") -> list[Finding]:
+        """The findings with this code, of any severity, that apply to one estimate."""
+        basis = self.basis(name)
+        return [
+            finding for finding in self.findings if finding.code == code and finding.applies_to(name, measure, basis)
+        ]
 
     def cautions(self, name: str, measure: str = "") -> list[Finding]:
         """The cautions that apply to one estimate, the gravest first."""

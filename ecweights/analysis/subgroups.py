@@ -15,6 +15,7 @@ from ecweights.cohort.build import Cohort
 from ecweights.cohort.values.numbers import few_values
 from ecweights.cohort.variables import Variable
 from ecweights.core.arrays import EXTERNAL, GROUP_NOUNS, Flags, Floats, Sizes
+from ecweights.core.comparison import ADJUSTED_TRIAL
 from ecweights.core.intervals import cochran_p
 from ecweights.errors import InputError, counted, quoted
 from ecweights.findings import Basis, Finding, cautions
@@ -174,7 +175,8 @@ def _estimates(results: Results, within: Cohort, plan: Plan, progress: Progress)
         own = analyse_cohort(within, plan, progress)
     except InputError as error:
         numbers, caution = dict.fromkeys(COLUMNS[2:7], np.nan), f"Not estimable. {error.cause}"
-        return results.estimates.assign(**numbers, caution=caution, grade="unreliable", is_tested=False)
+        rows = results.estimates[results.estimates["estimand"] != ADJUSTED_TRIAL]
+        return rows.assign(**numbers, caution=caution, grade="unreliable", is_tested=False)
     is_tested = [not has_uniform_arm(own, name, measure) for name in own.fits for measure in own.measures]
     rows = own.estimates.assign(is_tested=is_tested)
     rows.loc[~rows["is_tested"] & rows["se"].notna(), "caution"] += " It is left out of the test of interaction."

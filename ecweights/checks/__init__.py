@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from ecweights.analysis.estimates.results import UngradedResults
-from ecweights.checks import follow_up, intervals, missing, outcomes, weights
+from ecweights.checks import borrowing, follow_up, intervals, missing, outcomes, weights
 from ecweights.findings import Finding, cautions
 
 # An estimate's cautions keep this order, within each severity.
@@ -16,9 +16,11 @@ CHECKS: tuple[Callable[[UngradedResults], Iterator[Finding]], ...] = (
     follow_up.dependent_censoring,
     follow_up.extreme_censoring_weights,
     outcomes.controls_disagree,
+    borrowing.sites_differ,
     weights.few_patients,
     weights.model_misfit,
     weights.imbalance,
+    weights.remaining_imbalance,
     weights.not_adjusted,
     missing.many_missing,
     missing.left_out_differ,
@@ -29,9 +31,12 @@ CHECKS: tuple[Callable[[UngradedResults], Iterator[Finding]], ...] = (
     weights.many_terms,
     outcomes.few_events,
     follow_up.non_proportional_hazards,
+    borrowing.depends_on_borrowing,
+    borrowing.site_notes,
     missing.imputation_notes,
     weights.design_notes,
     outcomes.method_notes,
+    outcomes.yardstick_notes,
     intervals.replicate_notes,
 )
 _OF_POOR_OVERLAP = ("imbalance", "extreme_weights", "no_counterpart", "out_of_reach")

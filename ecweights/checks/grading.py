@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from ecweights.analysis.design.terms import PATIENTS_PER_TERM
 from ecweights.checks import thresholds
 from ecweights.core.arrays import CONCURRENT, EXTERNAL, Floats, Integers, Sizes
-from ecweights.core.comparison import NAIVE_POOLING, Comparison, Groups
+from ecweights.core.comparison import ADJUSTED, NAIVE_POOLING, Comparison, Groups
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.fit import OutcomeFit
 from ecweights.core.measures import Measure
+from ecweights.core.outcomes.calibrated import CalibratedSample
 
 CAUTION, UNRELIABLE = 1, 2
 
@@ -71,6 +72,14 @@ def pooling_grades(smd: ArrayLike) -> Integers:
     return np.minimum(thresholds.SMD.grades(smd), CAUTION)
 
 
+def calibration_smds(fit: OutcomeFit, comparison: Comparison) -> Floats:
+    """How far calibrated weights leave each term from the target, (batch, terms). The groups count by their shares."""
+    if not isinstance(fit.sample, CalibratedSample) or comparison.estimand not in ADJUSTED:
+        return np.zeros((1, 1))
+    arms = np.nan_to_num(comparison.arms(fit.sample.weighted(comparison.estimand)))
+    return np.asarray((arms @ fit.sample.remaining_smds(comparison.estimand)).max(axis=1))
+
+
 def has_many_terms(terms: int, sizes: Sizes) -> bool:
     return terms * PATIENTS_PER_TERM > min(sizes.trial, sizes.external)
 
@@ -80,7 +89,7 @@ def event_counts(fit: OutcomeFit, comparison: Comparison, measure: Measure, chos
     name, sizes = comparison.estimand, fit.sample.sizes
     weighted = fit.sample.weighted(name)
     arms = np.nan_to_num(comparison.arms(weighted))
-    augmentation = fit.endpoint.augmentation if name in ESTIMANDS else None
+    augmentation = fit.endpoint.augmentation if name in ADJUSTED and fit.endpoint.regresses else None
     for noun, flags in fit.endpoint.tallies(measure).items():
         by_arm = np.vecdot(arms, sizes.products(fit.sample.shares(name), flags)[:, None])
         worth = np.vecdot(comparison.arm_sizes(weighted), by_arm)  # In effective patients.
@@ -111,6 +120,7 @@ def worst_grades(
     grades += [count.grades for count in event_counts(fit, comparison, measure, chose_share)]
     if name == "ATT" and comparison.borrowing != 0:  # Where exact balance fails, some rules borrow nothing.
         grades.append(groups.ess[:, EXTERNAL] == 0)
+    grades.append(thresholds.SMD.grades(calibration_smds(fit, comparison).max(axis=1, initial=0)))
     if name == NAIVE_POOLING:
         grades.append(pooling_grades(balance.terms))
     if name in ESTIMANDS:

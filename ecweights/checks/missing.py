@@ -73,7 +73,7 @@ def many_missing(results: UngradedResults) -> Iterator[Finding]:
     if plan.missing == "impute":
         no_outcome, no_covariate = nobody if results.kind.can_impute else no_outcome, nobody
     for name in results.names:
-        needs_covariates = name != TRIAL_ONLY if is_excluded else Basis.WEIGHTS in results.basis(name)
+        needs_covariates = name != TRIAL_ONLY if is_excluded else Basis.COVARIATES in results.basis(name)
         lacking = no_covariate if needs_covariates else nobody
         shares = {group: (no_outcome[group] + lacking[group]) / eligible[group] for group in _groups(results, name)}
         group = max(shares, key=shares.__getitem__)
@@ -95,7 +95,7 @@ def much_imputed(results: UngradedResults) -> Iterator[Finding]:
         is_outcome, shares, nouns = isinstance(variable, Outcome), counts / np.maximum(sizes, 1), list(GROUP_NOUNS)
         if not is_outcome:  # It is imputed from both arms together.
             shares[:EXTERNAL], nouns[:EXTERNAL] = counts[:EXTERNAL].sum() / sizes.trial, ["trial patients"] * 2
-        for name in (name for name in results.names if is_outcome or Basis.WEIGHTS in results.basis(name)):
+        for name in (name for name in results.names if is_outcome or Basis.COVARIATES in results.basis(name)):
             groups = _groups(results, name)
             if is_outcome and Basis.BORROWED not in results.basis(name):
                 groups = [group for group in groups if group != EXTERNAL]

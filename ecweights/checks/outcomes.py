@@ -15,6 +15,7 @@ from ecweights.analysis.estimates.rule import describe_bound
 from ecweights.checks import thresholds
 from ecweights.checks.grading import EventCount, event_counts
 from ecweights.core.arrays import Sizes
+from ecweights.core.comparison import ADJUSTED_TRIAL
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.measures import Measure
 from ecweights.core.outcomes.augmented import Augmentation
@@ -41,7 +42,7 @@ def few_events(results: UngradedResults) -> Iterator[Finding]:
         for measure in results.measures:
             for count in event_counts(results.fits[name], results.comparison(name, measure.name), measure, chose_share):
                 if severity := thresholds.severity_of(count.grades):
-                    finding = Finding(count.code, severity, *_event_words(results, count, measure), estimand=name)
+                    finding = Finding(count.code, severity, *_event_words(results, name, count, measure), estimand=name)
                     measures_with.setdefault(finding, []).append(measure.name)
         for finding, measures in measures_with.items():
             for measure_name in [""] if len(measures) == len(results.measures) else measures:
@@ -49,7 +50,7 @@ def few_events(results: UngradedResults) -> Iterator[Finding]:
 
 
 def _event_words(
-    results: UngradedResults, count: EventCount, measure: Measure
+    results: UngradedResults, name: str, count: EventCount, measure: Measure
 ) -> tuple[str, str, dict[str, Any] | None]:
     """The message, the remedy and the fix."""
     if count.code == "weightless_events":
@@ -59,9 +60,11 @@ def _event_words(
     if results.horizon and not measure.is_ratio:
         events += " up to the horizon"
     if count.code == "outcome_model_overfit":
-        augmentation = results.fits["ATT"].endpoint.augmentation
+        augmentation = results.fits[name].endpoint.augmentation
         assert augmentation is not None
         message = f"The {count.whose} arm's outcome model fits {augmentation.coefficients - 1} terms to {events}."
+        if name == ADJUSTED_TRIAL:
+            return message, "Read the adjusted interval as rough.", None
         return message, "Use fewer covariates, or the weighting estimator.", {"estimator": "weighting"}
     if count.whose in ("treated", "control"):
         return f"The {count.whose} arm has {events}.", "With so few, read the interval as rough.", None
@@ -82,8 +85,8 @@ def controls_disagree(results: UngradedResults) -> Iterator[Finding]:
         rule = results.rule(name)
         if not (do_controls_differ(results, name, measure) and results.reads_external_outcomes(name, measure.name)):
             continue
-        if rule.borrowing == "adaptive":
-            yield found("note", f"{differ}. The adaptive rule borrows less for that.")
+        if rule.is_bayesian:
+            yield found("note", f"{differ}. The {rule.borrowing} rule borrows less for that.")
         elif severity := thresholds.DISAGREEMENT_P.severity(disagreement_p(results, name, measure, rule.bound)):
             message = f"{differ}, by more than the bound allows for." if rule.bound else f"{differ}."
             remedy = "Compare the rules on the Borrowing page, or borrow nothing."
@@ -98,10 +101,17 @@ def do_controls_differ(results: UngradedResults, estimand: str, measure: Measure
 
 def _rule_notes(results: UngradedResults) -> Iterator[Finding]:
     plan, found = results.plan, partial(Finding, severity="note", about=Basis.BORROWED)
-    if plan.borrowing == "adaptive":
+    if plan.borrowing == "hierarchical" and not results.cohort.sizes.concurrent:
         message = (
-            "The adaptive rule gives credible intervals. They do not hold the type I error: a moderate bias in the "
-            "external controls, too small to be seen, makes them miss more often than their level says."
+            "The hierarchical rule gives credible intervals, which allow for the spread among the sites. In a "
+            "single-arm trial it cannot see a bias that all the sites share, such as an earlier era or another way to "
+            "measure the outcome."
+        )
+        yield found("credible_interval", message=message)
+    elif plan.is_bayesian:
+        message = (
+            f"The {plan.borrowing} rule gives credible intervals. They do not hold the type I error: a moderate bias "
+            "in the external controls, too small to be seen, makes them miss more often than their level says."
         )
         yield found("credible_interval", message=message)
     if plan.bias_bound is not None and results.rule("ATT").bound:
@@ -149,15 +159,22 @@ def method_notes(results: UngradedResults) -> Iterator[Finding]:
     if results.horizon and plan.horizon is None:
         message = f"No horizon was chosen, so {results.horizon:g} is used: a round time that the data support."
         yield Finding("horizon_proposed", "note", message)
-    if not sizes.concurrent and plan.borrowing not in ("size", "ess", 1):
+    if not sizes.concurrent and plan.borrowing not in ("size", "ess", "hierarchical", 1):
         message = "A single-arm trial has only external controls, so the borrowing setting is not used."
         yield Finding("borrowing_unused", "note", message)
     yield from _rule_notes(results)
     if plan.trim and results.fits["ATT"].sandwich:
         message = "The sandwich interval takes the trimmed population as given; the bootstrap repeats the trimming."
         yield Finding("trimming_as_given", "note", message)
-    if augmentation := results.effects.endpoint.augmentation:
+    if results.effects.endpoint.regresses and (augmentation := results.effects.endpoint.augmentation):
         yield from _outcome_model_notes(augmentation, sizes)
+
+
+def yardstick_notes(results: UngradedResults) -> Iterator[Finding]:
+    """That the adjusted trial's arms share one model, where they do."""
+    if (fit := results.fits.get(ADJUSTED_TRIAL)) and fit.endpoint.regresses and fit.endpoint.augmentation:
+        for finding in _outcome_model_notes(fit.endpoint.augmentation, fit.sample.sizes):
+            yield replace(finding, estimand=ADJUSTED_TRIAL)
 
 
 def _outcome_model_notes(augmentation: Augmentation, sizes: Sizes) -> Iterator[Finding]:

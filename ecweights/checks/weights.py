@@ -11,19 +11,19 @@ from ecweights.analysis.design.balance import balance_table
 from ecweights.analysis.design.propensity import Obstacle, Unmatched, obstacle
 from ecweights.analysis.design.terms import PATIENTS_PER_TERM
 from ecweights.analysis.design.weigh import WeightedCohort, describe_trimming, weigh
+from ecweights.analysis.estimates.outcome import follow_up_model
 from ecweights.analysis.estimates.results import UngradedResults
 from ecweights.checks import thresholds
-from ecweights.checks.grading import has_many_terms, imbalance_grades, pooling_grades, size_grades
+from ecweights.checks.grading import calibration_smds, has_many_terms, imbalance_grades, pooling_grades, size_grades
 from ecweights.cohort.variables import MISSING_LEVEL
 from ecweights.core.arrays import EXTERNAL, GROUP_NOUNS
-from ecweights.core.comparison import NAIVE_POOLING
+from ecweights.core.comparison import ADJUSTED_TRIAL, NAIVE_POOLING
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.weights.balance import smd
 from ecweights.core.weights.entropy import entropy_weights
 from ecweights.core.weights.model import WeightModel, least_variance_trim
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis, Finding
-from ecweights.kinds import kind_of
 from ecweights.plan import Filter, Plan
 
 _Remedy = tuple[str, dict[str, Any] | None]
@@ -45,6 +45,22 @@ def imbalance(results: UngradedResults) -> Iterator[Finding]:
                 message += f" That bears only on the borrowed {results.omega(name):.0%} of the control arm."
             remedy = _against_imbalance(results, name, worst["covariate"], worst["level"], exact)
             yield Finding("imbalance", severity, message, *remedy, Basis.WEIGHTS, name)
+
+
+def remaining_imbalance(results: UngradedResults) -> Iterator[Finding]:
+    """Groups that calibration could not bring to the target population, being small or far from it."""
+    for name, fit in results.fits.items():
+        smds = calibration_smds(fit.tables[0], results.comparison(name))[0]
+        if severity := thresholds.SMD.severity(smds.max(initial=0)):
+            weighting = results.weighting
+            everyone = weighting.untrimmed_covariates, results.eligible.sizes, weighting.untrimmed
+            kept = weighting.covariates, weighting.sizes, weighting.propensity
+            term = follow_up_model(*(everyone if name == ADJUSTED_TRIAL else kept), results.plan).terms[smds.argmax()]
+            difference = f"{quoted(term.label)} (SMD {smds.max():.2f})"
+            message = f"After augmenting, an arm still differs from the population in {difference}."
+            yield Finding(
+                "imbalance", severity, message, "Use fewer covariates, or narrow the eligibility.", estimand=name
+            )
 
 
 def not_adjusted(results: UngradedResults) -> Iterator[Finding]:
@@ -84,7 +100,7 @@ def _against_imbalance(
             return "Filter out the patients who have no counterpart.", _without(unmatched, plan)
     if plan.propensity != "entropy" and all(_would_balance(plan, name, *pair) for pair in exact.items()):
         return "Use exact balance.", {"propensity": "entropy"}
-    if kind_of(plan).can_augment and plan.estimator == "weighting":
+    if plan.estimator == "weighting":
         return "Adjust for it with the augmented estimator.", {"estimator": "augmented"}
     return "Try a richer propensity model.", None
 

@@ -16,6 +16,7 @@ from ecweights.cohort.outcome.read import Outcome, read_outcome
 from ecweights.cohort.rows import FLOW_GROUPS, NO_SOURCE, SOURCES, Cause, CohortRows, Exclusion
 from ecweights.cohort.screening.identifiers import read_identifiers
 from ecweights.cohort.screening.leakage import check_leakage
+from ecweights.cohort.sites import read_sites
 from ecweights.cohort.sources import split_sources
 from ecweights.cohort.variables import Variable, read_covariate
 from ecweights.core.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Flags, Floats, Integers, Sizes
@@ -48,6 +49,7 @@ class Cohort:
     exclusions: tuple[Exclusion, ...]
     missingness: pd.DataFrame
     findings: tuple[Finding, ...]
+    sites: tuple[Variable, ...] = ()  # The plan's site column, or else the unused columns that may be one.
     _wider: "Cohort | None" = None
     _widest: "Cohort | None" = None
     rebuild: Callable[[Plan], "Cohort"] | None = None  # From the same tables, under another plan.
@@ -99,6 +101,7 @@ class Cohort:
             sizes=self.sizes.among(keep),
             covariates=tuple(covariate.take(keep) for covariate in self.covariates),
             outcome=self.outcome.take(keep) if self.outcome else None,
+            sites=tuple(column.take(keep) for column in self.sites),
             rows=self.rows[keep],
             identifiers=None if self.identifiers is None else self.identifiers[keep],
             exclusions=(*self.exclusions, *leaving),
@@ -125,6 +128,8 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
         with log.carrying_on():
             covariates.append(read_covariate(table.column(name, Basis.COVARIATES)))
     with log.carrying_on():
+        sites = read_sites(table)
+    with log.carrying_on():
         roles.check_pairs(table)
     log.stop_at_errors()
     identifiers = read_identifiers(table, covariates, outcome)
@@ -146,6 +151,7 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
         exclusions=exclusions,
         missingness=_missingness(required | optional, sizes, plan),
         findings=(*log.findings, *(exclusion.finding() for exclusion in exclusions)),
+        sites=tuple(column.take(order) for column in sites),
         rebuild=partial(build_cohort, rct, ec),
     )
     cohort = _ever_at_risk(_complete_cases(eligible, required, optional, plan))

@@ -41,6 +41,7 @@ class Bootstrap:
     """Seeded resamples of one data set, with the effects that have been drawn from them.
 
     `endpoint` and `weights` hold everyone. `trimming` is the scores to keep, and the weights to refit after that.
+    With the external controls `left_out`, the trial's patients are drawn just as they are in the whole study.
     """
 
     endpoint: Endpoint
@@ -48,6 +49,7 @@ class Bootstrap:
     seed: int
     weights: WeightModel | None = None
     trimming: tuple[tuple[float, float], WeightModel] | None = None
+    left_out: int = 0
     _summaries: dict[str, list[Summary]] = field(default_factory=dict, init=False)
     _draws: dict[tuple[str, Comparison], Floats] = field(default_factory=dict, init=False)
 
@@ -109,8 +111,13 @@ class Bootstrap:
     def _batch(self, work: Work[Result], names: Sequence[str], replicates: range) -> Result:
         sizes = self.endpoint.sizes
         # Replicate r always gets the same stretch of one random stream, however the work is divided.
-        stream = np.random.PCG64(self.seed).advance(replicates.start * sizes.total)
-        counts = draw_counts(np.random.Generator(stream).random((len(replicates), sizes.total)), sizes)
+        stream = np.random.PCG64(self.seed).advance(replicates.start * (sizes.total + self.left_out))
+        uniforms = np.empty((len(replicates), sizes.total))
+        random = np.random.Generator(stream)
+        for rows in uniforms if self.left_out else [uniforms]:
+            random.random(out=rows)
+            stream.advance(self.left_out)
+        counts = draw_counts(uniforms, sizes)
         estimands = [name for name in names if name in ESTIMANDS]
         weighted = self._reweighed(counts) if estimands else Sample(sizes, counts)
         if not self.trimming:

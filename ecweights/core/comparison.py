@@ -1,17 +1,27 @@
 """Which groups an estimate compares, and the external controls' share ω of its control arm."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ecweights.core.arrays import CONCURRENT, EXTERNAL, TREATED, Floats, ratio
-from ecweights.core.estimator import external_share
+from ecweights.core.estimator import ESTIMANDS, external_share
 
 HEADLINE = ("ATI", "ATT", "ATO")
 TRIAL_ONLY = "Trial only"
 NAIVE_POOLING = "Naive pooling"
-_OWN_RULES: dict[str, str | float] = {TRIAL_ONLY: 0.0, NAIVE_POOLING: "size"}
+ADJUSTED_TRIAL = "Trial only, adjusted"  # For its own covariates: the yardstick by which borrowing is judged.
+ADJUSTED = (*ESTIMANDS, ADJUSTED_TRIAL)  # Those that read the covariates.
+RULES_THAT_CHOOSE = ("adaptive", "bounded", "hierarchical")
+_OWN_RULES: dict[str, str | float] = {TRIAL_ONLY: 0.0, ADJUSTED_TRIAL: 0.0, NAIVE_POOLING: "size"}
+
+
+class BiasPrior(NamedTuple):
+    """A mixture of normal distributions around 0, for the external controls' bias on its own scale."""
+
+    probabilities: tuple[float, ...]
+    variances: tuple[float, ...]
 
 
 class Groups(Protocol):
@@ -28,7 +38,8 @@ class Comparison:
     """Treated against pooled controls under one estimand's weights; with `of_controls`, external against concurrent.
 
     `bias` is taken out of the external outcomes first: a shift in mean or risk, or a log hazard multiplier.
-    `bound` is the largest bias, on the same scale, that the interval allows for.
+    `bound` is the largest bias, on the same scale, that the interval allows for. `site_prior` is what the spread
+    among the sites says of it.
     """
 
     estimand: str
@@ -37,15 +48,21 @@ class Comparison:
     of_controls: bool = False
     bound: float = 0.0
     prior_agreement: float = 0.5
+    site_prior: BiasPrior | None = None
 
     @property
     def chooses_share(self) -> bool:
         """Whether ω depends on the outcomes. If so, only a `BorrowingLine` can tell it."""
-        return self.borrowing in ("adaptive", "bounded") and self.estimand not in _OWN_RULES
+        return self.borrowing in RULES_THAT_CHOOSE and self.estimand not in _OWN_RULES
 
     @property
     def uses_line(self) -> bool:
-        return self.chooses_share or self.bound > 0
+        return self.chooses_share or self.bound > 0 or self.is_bayesian
+
+    @property
+    def is_bayesian(self) -> bool:
+        """Whether its interval is a credible one."""
+        return self.borrowing == "adaptive" or self.site_prior is not None
 
     @property
     def anchors(self) -> list["Comparison"]:

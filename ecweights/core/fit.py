@@ -36,13 +36,17 @@ class OutcomeFit:
 
     def has_percentiles(self, comparison: Comparison) -> bool:
         """Whether the interval comes from the bootstrap's percentiles, and not from a variance."""
-        return self.bootstrap is not None and len(self.tables) == 1 and not comparison.chooses_share
+        return (
+            self.bootstrap is not None
+            and len(self.tables) == 1
+            and not (comparison.chooses_share or comparison.is_bayesian)
+        )
 
     def interval(self, measure: Measure, comparison: Comparison) -> Interval:
         if not comparison.uses_line:
             return self.plain_interval(measure, comparison)
         interval = rule_interval(self.line(measure, comparison), measure, comparison)
-        if self.bootstrap and not comparison.chooses_share:
+        if self.bootstrap and not (comparison.chooses_share or comparison.is_bayesian):
             # A percentile interval can be lopsided, and allowing for bias must never narrow either side of it.
             return enclosing(interval, self.plain_interval(measure, comparison.anchors[0]))
         return interval
@@ -94,6 +98,7 @@ def anchors_of(comparisons: Sequence[Comparison]) -> list[Comparison]:
 def fit_each(
     names: Sequence[str], sample: Sample, endpoint: Endpoint, bootstrap: Bootstrap | None
 ) -> dict[str, OutcomeFit]:
+    sample = endpoint.adjusted(sample)
     summaries = endpoint.summaries(sample, names)
     sandwiches = {} if bootstrap else endpoint.sandwiches(sample, names)
     return {name: OutcomeFit(sample, endpoint, summaries[name], sandwiches.get(name), bootstrap) for name in names}

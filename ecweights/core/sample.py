@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ecweights.core.arrays import Floats, Sizes, ratio
-from ecweights.core.comparison import Comparison
+from ecweights.core.comparison import ADJUSTED_TRIAL, Comparison
 from ecweights.core.estimator import ESTIMANDS
-from ecweights.core.weights.balance import effective_size
+from ecweights.core.weights.balance import effective_size, shares
 from ecweights.core.weights.model import WeightModel
 
 
@@ -55,6 +55,20 @@ class Sample:
         """u: the weights scaled to sum to 1 within each group."""
         weighted = self.weighted(name)
         return weighted.w * np.repeat(ratio(np.ones(1), weighted.totals), self.sizes, axis=1)
+
+    def target_counts(self, name: str) -> Floats | None:
+        """How much each patient counts in a population that is the sources as they are. None if it needs the scores."""
+        if name == ADJUSTED_TRIAL:
+            return self.sizes.in_trial().astype(float)
+        assert self.weights is not None
+        return self.weights.members(name)
+
+    def target_shares(self, name: str) -> Floats:
+        """t: each patient's share of the target population."""
+        if (counted := self.target_counts(name)) is None:
+            assert self.weights is not None
+            counted = ESTIMANDS[name].h(self.weights.pi)
+        return shares(self.counts * counted)
 
     def analysis_weights(self, comparison: Comparison, factors: Floats | float = 1.0) -> Floats:
         """Weights that reproduce one data set's estimate anywhere: u times the group's share of its arm.

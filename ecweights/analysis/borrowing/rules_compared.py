@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ecweights.analysis.borrowing.controls import bias_measure, curve_comparisons
+from ecweights.analysis.borrowing.sites import site_table
 from ecweights.analysis.estimates.results import UngradedResults
-from ecweights.analysis.estimates.rule import comparison_under
+from ecweights.analysis.estimates.rule import FEWEST_SITES, comparison_under, count_sites, planned
 from ecweights.analysis.estimates.stages import fits_under
 from ecweights.cohort.outcome.read import Outcome
 from ecweights.core.arrays import CONCURRENT, Floats
-from ecweights.core.borrowing.error_rates import adaptive_rates, rates_at_share
-from ecweights.core.borrowing.line import BorrowingLine
+from ecweights.core.borrowing.error_rates import bayesian_rates, rates_at_share
+from ecweights.core.borrowing.line import BorrowingLine, bias_slope
 from ecweights.core.borrowing.rules import shortest_share
-from ecweights.core.comparison import Comparison, Groups
+from ecweights.core.borrowing.sites import predictive_prior, site_prior, usual_spread
+from ecweights.core.comparison import BiasPrior, Comparison, Groups
 from ecweights.core.fit import anchors_of
 from ecweights.core.measures import Measure
 from ecweights.kinds import MEASURES
@@ -47,12 +49,12 @@ def bound_to_show(outcome: Outcome, stated: float | None) -> Bound:
 
 def rule_of(plan: Plan, has_concurrent: bool) -> str:
     """Which of `rule_choices` the plan has made."""
-    if not has_concurrent:
+    if not has_concurrent and plan.borrowing != "hierarchical":
         return "trusting" if plan.bias_bound is None else "allowing"
     return plan.borrowing if isinstance(plan.borrowing, str) else "fixed" if plan.borrowing else "none"
 
 
-def rule_choices(plan: Plan, has_concurrent: bool, bound: Bound) -> dict[str, Plan]:
+def rule_choices(plan: Plan, has_concurrent: bool, bound: Bound, has_sites: bool = False) -> dict[str, Plan]:
     """The plan under each rule that this study can use. A stated bound widens the fixed rules too."""
     stated = bound.value if bound.is_stated else None
     choices: dict[str, tuple[str | float, float | None]] = {
@@ -64,29 +66,26 @@ def rule_choices(plan: Plan, has_concurrent: bool, bound: Bound) -> dict[str, Pl
         if rule_of(plan, has_concurrent) == "fixed":
             choices["fixed"] = plan.borrowing, stated
         choices |= {"adaptive": ("adaptive", None), "bounded": ("bounded", bound.value)}
+    if has_sites:
+        choices["hierarchical"] = "hierarchical", None
     return {name: plan.replace(borrowing=rule, bias_bound=own) for name, (rule, own) in choices.items()}
-
-
-def _comparisons(
-    plan: Plan, estimand: str, scale: Measure, has_concurrent: bool, bound: Bound
-) -> dict[str, Comparison]:
-    plans = rule_choices(plan, has_concurrent, bound)
-    return {rule: comparison_under(estimand, choice, scale, has_concurrent) for rule, choice in plans.items()}
 
 
 def estimates_by_rule(
     results: UngradedResults, estimand: str, measure: Measure, bound: Bound, progress: Progress = no_progress
 ) -> pd.DataFrame:
+    """A row for each rule that this study can use, with the share that it borrows and its interval."""
     fit, has_concurrent = results.fits[estimand], bool(results.cohort.sizes.concurrent)
-    comparisons = _comparisons(results.plan, estimand, bias_measure(results), has_concurrent, bound)
+    plans = rule_choices(results.plan, has_concurrent, bound, count_sites(fit) >= FEWEST_SITES)
+    fits = {rule: fits_under(results, plan)[estimand] for rule, plan in plans.items()}
+    comparisons = {rule: planned(estimand, plan, fits[rule]) for rule, plan in plans.items()}
     if fit.bootstrap and has_concurrent:  # One pass through the resamples serves the borrowing curve too.
         wanted = anchors_of([*comparisons.values(), *curve_comparisons(fit, estimand)])
         fit.bootstrap.prepare([measure], wanted, progress)
-    rows = []
-    for rule, plan in rule_choices(results.plan, has_concurrent, bound).items():
-        own, comparison = fits_under(results, plan)[estimand], comparisons[rule]
-        rows.append({"rule": rule, "omega": own.share(measure, comparison), **own.interval(measure, comparison).row()})
-    return pd.DataFrame(rows)
+    return pd.DataFrame(
+        {"rule": rule, "omega": fits[rule].share(measure, comparison), **fits[rule].interval(measure, comparison).row()}
+        for rule, comparison in comparisons.items()
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +99,7 @@ class Precision:
     line: BorrowingLine
     slope: float
     bias_limits: tuple[float, float] = (-np.inf, np.inf)
+    site_prior: BiasPrior | None = None
 
     @classmethod
     def measured(cls, results: UngradedResults, estimand: str, measure: Measure) -> "Precision":
@@ -107,10 +107,9 @@ class Precision:
         line = fit.line(measure, Comparison(estimand, "adaptive" if fit.sample.sizes.concurrent else "size"))
         limits = fit.endpoint.bias_limits(fit.summary)
         step = 1e-4 if np.isfinite(limits[1]) else float(np.nan_to_num(np.sqrt(line.v0[0]), nan=1.0))
-        low, high = (
-            float(fit.summary.effects([measure], Comparison(estimand, 1.0, bias))[0][0]) for bias in (-step, step)
-        )
-        return cls(estimand, measure, bias_measure(results), fit.summary, line, (high - low) / (2 * step), limits)
+        slope = float(bias_slope(fit.summary, measure, Comparison(estimand, 1.0), step)[0])
+        prior = site_prior(fit, estimand, results.plan.site_spread) if count_sites(fit) >= FEWEST_SITES else None
+        return cls(estimand, measure, bias_measure(results), fit.summary, line, slope, limits, prior)
 
     @classmethod
     def expected(cls, results: UngradedResults, estimand: str, measure: Measure, sd: float) -> "Precision":
@@ -118,10 +117,14 @@ class Precision:
         groups = results.sample(estimand).weighted(estimand)
         treated, concurrent, external = sd**2 / np.where(groups.ess > 0, groups.ess, np.nan).T
         zero, endless = np.zeros(1), np.array([np.inf])
-        line = BorrowingLine(zero, zero, treated + external, zero, zero, zero, zero, endless)
+        line = BorrowingLine(zero, zero, treated + external, zero, zero, zero, zero, endless, zero)
         if results.cohort.sizes.concurrent:
             line = line._replace(v0=treated + concurrent, vG=concurrent + external, c=concurrent, s2=zero + sd**2)
-        return cls(estimand, measure, MEASURES[measure.name], groups, line, 1.0)
+        prior, scale = None, MEASURES[measure.name]
+        if len(shares := site_table(results, estimand)["share"].to_numpy()) >= FEWEST_SITES:
+            spread = (results.plan.site_spread or usual_spread(scale)) * (1.0 if scale.is_ratio else sd)
+            prior = predictive_prior(shares, spread, contrasts=np.zeros(0), variances=np.zeros(0))
+        return cls(estimand, measure, scale, groups, line, 1.0, site_prior=prior)
 
     @property
     def has_concurrent(self) -> bool:
@@ -152,7 +155,10 @@ class Precision:
 
     def error_rates(self, plan: Plan, bound: Bound, effect: float) -> pd.DataFrame:
         """A row per rule and bias. Type I error counts either direction, and power only that of the `effect`."""
-        comparisons = _comparisons(plan, self.estimand, self.bias_measure, self.has_concurrent, bound)
+        comparisons = {
+            rule: comparison_under(self.estimand, choice, self.bias_measure, self.has_concurrent, self.site_prior)
+            for rule, choice in rule_choices(plan, self.has_concurrent, bound, self.site_prior is not None).items()
+        }
         size = max(comparison.bound for comparison in comparisons.values())
         span = max(4.5 * self.difference_se / abs(self.slope), 1.5 * size)
         biases = np.union1d(np.clip(span * np.linspace(-1, 1, _STEPS), *self.bias_limits).round(12), [-size, 0, size])
@@ -170,11 +176,9 @@ class Precision:
         return pd.concat(tables, ignore_index=True)
 
     def _rates(self, comparison: Comparison, distance: float, biases: Floats) -> Floats:
-        line, true_differences = (
-            self.line._replace(M=np.array([abs(self.slope) * comparison.bound])),
-            self.slope * biases,
-        )
-        if comparison.borrowing == "adaptive":
-            return adaptive_rates(line, comparison.prior_agreement, self.measure, distance, true_differences)
+        line = self.line._replace(M=np.array([abs(self.slope) * comparison.bound]), slope=np.array([self.slope]))
+        true_differences = self.slope * biases
+        if comparison.is_bayesian:
+            return bayesian_rates(line, comparison, self.measure, distance, true_differences)
         omega = shortest_share(line, self.measure) if comparison.chooses_share else comparison.omega(self.groups)
         return rates_at_share(line, omega, self.measure, distance, true_differences)

@@ -11,7 +11,6 @@ from ecweights.cohort.variables import Variable
 from ecweights.core.arrays import GROUPS, Floats
 from ecweights.core.imputation.rubin import pool
 from ecweights.core.weights.balance import area_under_curve, effective_size, moments, shares
-from ecweights.core.weights.model import members
 
 
 def odds_ratios(weighting: WeightedCohort, confidence: float = 0.95) -> pd.DataFrame:
@@ -67,7 +66,7 @@ def _weight_summary(weighting: WeightedCohort) -> pd.DataFrame:
 
 def population_weights(weighting: WeightedCohort, estimand: str) -> Floats:
     """The weights that describe a target population in a baseline table."""
-    observed = members(estimand, weighting.sizes)
+    observed = weighting.sample.target_counts(estimand)
     return weighting.weights[estimand] if observed is None else observed
 
 

@@ -13,7 +13,7 @@ from ecweights.core.weights.balance import shares
 from ecweights.core.weights.entropy import EntropyWeights, fit_tilt
 from ecweights.core.weights.logistic import Design
 from ecweights.core.weights.methods import METHODS
-from ecweights.core.weights.model import WeightModel, members
+from ecweights.core.weights.model import WeightModel
 from ecweights.core.weights.propensity import LogisticWeights, logistic_weights
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Plan
@@ -151,7 +151,7 @@ def obstacle(propensity: Propensity, estimand: str) -> Obstacle | None:
     weights, logistic, terms = propensity.weights, propensity.logistic, propensity.model.terms
     if weights.is_feasible(estimand)[0]:
         return None
-    target = members(estimand, weights.sizes)
+    target = weights.members(estimand)
     assert isinstance(weights, EntropyWeights)
     assert target is not None
     for unmatched in propensity.unmatched:

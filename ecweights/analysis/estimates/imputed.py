@@ -1,6 +1,6 @@
 """Weights and fits in each completed table, joined so that they answer what those of one table do."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,17 +9,19 @@ import pandas as pd
 
 from ecweights.analysis.design.impute import completed_cohorts
 from ecweights.analysis.design.weigh import WeightedCohort, mean_table, relabelled, weigh
-from ecweights.analysis.estimates.outcome import fit_outcome
 from ecweights.analysis.estimates.results import UngradedResults
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.rows import SOURCES
 from ecweights.cohort.variables import Variable
+from ecweights.core.comparison import ADJUSTED
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.fit import OutcomeFit
 from ecweights.core.imputation.pooled import PooledFit, PooledSample, pool_fits, pooled_like
 from ecweights.core.sample import Sample
 from ecweights.parallel import Progress
 from ecweights.plan import Plan
+
+FitTable = Callable[[Cohort, WeightedCohort, Plan], dict[str, OutcomeFit]]
 
 _BALANCE_KEYS = ["estimand", "covariate", "label", "level"]
 _FEWEST_REPLICATES = 20  # In each table.
@@ -75,21 +77,23 @@ def replicates_per_table(plan: Plan) -> int:
     return max(-(-plan.replicates // plan.imputations), _FEWEST_REPLICATES)
 
 
-def fit_imputed(weighting: ImputedCohorts, plan: Plan, progress: Progress) -> dict[str, OutcomeFit]:
+def fit_imputed(
+    weighting: ImputedCohorts, plan: Plan, progress: Progress, fit_table: FitTable
+) -> dict[str, OutcomeFit]:
     """The pooled fits. An unweighted comparison that reads no imputed value is fitted as it is without imputing."""
     seeds, tables = np.random.SeedSequence(plan.seed).generate_state(plan.imputations).tolist(), []
     for step, (cohort, own) in enumerate(zip(weighting.cohorts, weighting.members, strict=True)):
         progress(step / plan.imputations)
-        tables.append(fit_outcome(cohort, own, plan.replace(replicates=replicates_per_table(plan), seed=seeds[step])))
-    plain = fit_outcome(weighting.cohorts[0], weighting.members[0], plan)
+        tables.append(fit_table(cohort, own, plan.replace(replicates=replicates_per_table(plan), seed=seeds[step])))
+    if not all(tables):
+        return {}
+    plain = fit_table(weighting.cohorts[0], weighting.members[0], plan)
 
     def is_untouched(name: str) -> bool:
         levels = plain[name].summary.levels()
         return all(np.array_equal(table[name].summary.levels(), levels, equal_nan=True) for table in tables)
 
-    return pool_fits(tables) | {
-        name: fit for name, fit in plain.items() if name not in ESTIMANDS and is_untouched(name)
-    }
+    return pool_fits(tables) | {name: fit for name, fit in plain.items() if name not in ADJUSTED and is_untouched(name)}
 
 
 def missing_shares(results: UngradedResults) -> dict[tuple[str, str], float]:

@@ -12,7 +12,7 @@ from ecweights.analysis.estimates.rule import planned
 from ecweights.cohort.build import Cohort
 from ecweights.core.arrays import GROUPS
 from ecweights.core.borrowing.sensitivity import Tipping
-from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY, Comparison
+from ecweights.core.comparison import ADJUSTED_TRIAL, NAIVE_POOLING, TRIAL_ONLY, Comparison
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.fit import OutcomeFit, anchors_of
 from ecweights.core.measures import Measure
@@ -34,6 +34,7 @@ class EffectEstimates:
     """
 
     fits: dict[str, OutcomeFit]
+    rules: dict[str, Comparison]
     measures: tuple[Measure, ...]
     rows: dict[tuple[str, str], dict[str, float]]
     control_differences: dict[tuple[str, str], dict[str, float]]
@@ -49,7 +50,8 @@ class EffectEstimates:
 
 def estimate_effects(fits: dict[str, OutcomeFit], plan: Plan, progress: Progress = no_progress) -> EffectEstimates:
     measures = judged_measures(fits["ATT"].endpoint.measures, plan)
-    effects = [planned(name, plan, fits["ATT"].endpoint) for name in fits]
+    rules = {name: planned(name, plan, fit) for name, fit in fits.items()}
+    effects = list(rules.values())
     control_differences = [Comparison(name, of_controls=True) for name in ESTIMANDS if TRIAL_ONLY in fits]
     if bootstrap := fits["ATT"].bootstrap:
         shared = [
@@ -73,7 +75,7 @@ def estimate_effects(fits: dict[str, OutcomeFit], plan: Plan, progress: Progress
         for measure in measures
     }
     unjudged = [replace(measure, margin=None) for measure in measures]
-    return EffectEstimates(fits, measures, rows(effects, measures), rows(control_differences, unjudged), shares)
+    return EffectEstimates(fits, rules, measures, rows(effects, measures), rows(control_differences, unjudged), shares)
 
 
 def judged_measures(measures: Sequence[Measure], plan: Plan) -> tuple[Measure, ...]:
@@ -111,6 +113,8 @@ class UngradedResults:
     @property
     def names(self) -> list[str]:
         """The estimands, and then the unweighted comparisons that this study has."""
+        if self.effects:
+            return list(self.effects.fits)
         unweighted = [TRIAL_ONLY, NAIVE_POOLING] if self.eligible.sizes.concurrent else [NAIVE_POOLING]
         return [*ESTIMANDS, *unweighted]
 
@@ -133,7 +137,8 @@ class UngradedResults:
 
     def rule(self, name: str) -> Comparison:
         """The comparison as planned, which is what an interval is asked for. It needs an outcome."""
-        return planned(name, self.plan, self.fits["ATT"].endpoint)
+        assert self.effects is not None
+        return self.effects.rules[name]
 
     def comparison(self, name: str, measure: str = "") -> Comparison:
         """The comparison at the share that was borrowed, for weights, curves and sizes.
@@ -142,6 +147,8 @@ class UngradedResults:
         are outcomes, the share by effective size stands in: about the most that such a rule borrows.
         """
         comparison = Comparison(name, self.plan.borrowing if name in ESTIMANDS else "size")
+        if not self.eligible.sizes.concurrent:
+            return comparison.fixed_at("size")
         if not comparison.chooses_share:
             return comparison
         if self.effects is None:
@@ -170,11 +177,13 @@ class UngradedResults:
         basis = Basis.TRIAL
         if any(self.reads_external_outcomes(name, measure) for measure in measures):
             basis |= Basis.BORROWED
+        is_augmented = name == ADJUSTED_TRIAL or (name in ESTIMANDS and self.plan.estimator == "augmented")
+        basis |= Basis.COVARIATES if is_augmented else Basis.ARMS_ALIKE
         if name not in ESTIMANDS:
             return basis
         if name != "ATT" or any(self.omega(name, measure) > 0 for measure in measures):
             return basis | Basis.WEIGHTS | Basis.COVARIATES
-        return basis | Basis.COVARIATES if self.plan.estimator == "augmented" else basis
+        return basis
 
     @cached_property
     def groups(self) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from ecweights.analysis.design.impute import absences
 from ecweights.analysis.design.weigh import WeightedCohort, weigh
-from ecweights.analysis.estimates.imputed import ImputedCohorts, fit_imputed, weigh_imputed
+from ecweights.analysis.estimates.imputed import FitTable, ImputedCohorts, fit_imputed, weigh_imputed
 from ecweights.analysis.estimates.outcome import fit_outcome
 from ecweights.analysis.estimates.results import UngradedResults
 from ecweights.cohort.build import Cohort
@@ -22,11 +22,16 @@ def fit_weights(cohort: Cohort, plan: Plan, progress: Progress = no_progress) ->
 
 
 def fit_outcomes(
-    cohort: Cohort, weighting: WeightedCohort, plan: Plan, progress: Progress = no_progress
+    cohort: Cohort,
+    weighting: WeightedCohort,
+    plan: Plan,
+    progress: Progress = no_progress,
+    fit_table: FitTable = fit_outcome,
 ) -> dict[str, OutcomeFit]:
+    """What `fit_table` gives for the cohort, or for its imputed tables together."""
     if isinstance(weighting, ImputedCohorts):
-        return fit_imputed(weighting, plan, progress)
-    return fit_outcome(cohort, weighting, plan)
+        return fit_imputed(weighting, plan, progress, fit_table)
+    return fit_table(cohort, weighting, plan)
 
 
 def fits_under(results: UngradedResults, plan: Plan) -> dict[str, OutcomeFit]:

@@ -1,7 +1,6 @@
 """Covariates that seem to date from after treatment began, or on which the trial's arms differ beyond chance."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
@@ -14,8 +13,7 @@ from ecweights.cohort.variables import Variable
 from ecweights.core.arrays import CONCURRENT, TREATED, Floats, Integers
 from ecweights.core.weights.balance import area_under_curve, ranks
 from ecweights.errors import quoted
-from ecweights.findings import Answer, Basis, Finding
-from ecweights.kinds import kind_of
+from ecweights.findings import Answer, Basis
 
 _FEWEST_PATIENTS, _MOST_IN_A_GROUP = 30, 1000
 _DETERMINES, _SEPARATES = 0.9, 0.975  # A correlation, and an area under the ROC curve.
@@ -23,7 +21,6 @@ _FALSE_ALARMS = 0.002  # For all the covariates of a randomised trial together.
 _BIAS_IN_SE = 0.9  # An imbalance of z moves the effect by about z standard errors times the correlation.
 _FEWEST_PER_LEVEL, _FEWEST_PER_RESULT = 20, 10  # Patients, for a pattern not to be chance.
 _NO_SPREAD, _NO_VARIANCE = 1e-6, 1e-9  # Rounding error.
-_UNADJUSTED = ("Trial only", "Naive pooling")
 _REMEDY = "If it was measured after treatment began, remove it from the covariates."
 
 
@@ -86,17 +83,11 @@ def _warn_of_imbalance(table: CohortRows, name: str) -> None:
         "Either the allocation depended on it, as when strata have different ratios, or it was measured after "
         "treatment began."
     )
-    finding = Finding("arms_imbalanced", "caution", message)
-    if not kind_of(plan).can_augment:
-        remedy = "If it is from baseline, analyse each stratum by itself, with a row filter."
-        table.log.on(Basis.TRIAL).add(replace(finding, remedy=remedy))
-    elif plan.estimator != "augmented":
-        remedy = "If it is from baseline, keep it, and adjust for it with the augmented estimator."
-        table.log.on(Basis.TRIAL).add(replace(finding, remedy=remedy, fix={"estimator": "augmented"}))
-    else:
-        remedy = "This estimate is not adjusted for it. The ATT with no borrowing is the adjusted trial alone."
-        for estimand in _UNADJUSTED:
-            table.log.on(Basis.TRIAL).add(replace(finding, remedy=remedy, estimand=estimand))
+    remedy = "If it is from baseline, keep it, and adjust for it with the augmented estimator."
+    fix: dict[str, str] | None = {"estimator": "augmented"}
+    if plan.estimator == "augmented":
+        remedy, fix = "This estimate is not adjusted for it, so read one that is.", None
+    table.log.on(Basis.ARMS_ALIKE).warn("arms_imbalanced", message, remedy, fix=fix)
     message = f"The covariate {quoted(name)} differs between the trial's arms, as a later measurement would."
     table.log.on(Basis.COVARIATES).doubt(plan, name, "covariate_after_treatment", message, _REMEDY, severity="caution")
 

@@ -11,6 +11,8 @@ from ecweights.core.intervals import FEWEST_DRAWS
 from ecweights.core.measures import NOISE, Measure
 from ecweights.core.outcomes.endpoint import Summary
 
+_SMALL_STEP = 1e-4  # For a derivative, as a share of the largest bias that is likely.
+
 
 class BorrowingLine(NamedTuple):
     """The line θ(ω) = θ₀ − ωG, on the log scale for a ratio. Each field is (batch,).
@@ -27,6 +29,7 @@ class BorrowingLine(NamedTuple):
     s2: Floats  # The variance that one concurrent control would give.
     M: Floats  # The most that a bias within the bound moves θ(ω = 1).
     df: Floats  # The degrees of freedom of v₀, infinite for a bootstrap.
+    slope: Floats  # ∂θ(ω = 1) / ∂bias, where a rule needs it.
 
     @classmethod
     def of(
@@ -55,7 +58,11 @@ class BorrowingLine(NamedTuple):
         # θ₀ and G have only the concurrent controls' error in common, so c is the variance of their estimate.
         s2 = np.maximum(c, 0) * summary.ess[:, CONCURRENT]
         v0 = np.where(np.isnan(theta0), np.nan, v0)
-        return cls(*np.broadcast_arrays(theta0, G, v0, np.maximum(vG, 0), c, s2, M, df))
+        slope = np.zeros_like(G)
+        if comparison.site_prior:
+            step = _SMALL_STEP * (np.sqrt(max(comparison.site_prior.variances)) or 1.0)
+            slope = np.where(has_slope, bias_slope(summary, measure, anchors[-1], step), 0.0)
+        return cls(*np.broadcast_arrays(theta0, G, v0, np.maximum(vG, 0), c, s2, M, df, slope))
 
     def through(self, theta0: Floats, theta1: Floats) -> "BorrowingLine":
         """The line through other estimates at ω = 0 and 1, with the same variances."""
@@ -71,6 +78,15 @@ class BorrowingLine(NamedTuple):
 
     def worst_bias(self, omega: Floats) -> Floats:
         return omega * np.where(omega > 0, self.M, 0.0)
+
+
+def bias_slope(summary: Summary, measure: Measure, comparison: Comparison, step: float) -> Floats:
+    """∂θ / ∂bias for a plain comparison, by central differences."""
+    low, high = (
+        summary.effects([measure], replace(comparison, bias=comparison.bias + move))[0] for move in (-step, step)
+    )
+    with np.errstate(invalid="ignore"):
+        return np.asarray((high - low) / (2 * step))
 
 
 def covariance_of_draws(draws: Floats) -> Floats:

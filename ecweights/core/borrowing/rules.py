@@ -13,30 +13,33 @@ from ecweights.core.measures import Interval, Measure
 
 _SHARES = np.linspace(0, 1, 101)[:, None]
 _BIASES = np.linspace(0, 3, 601)  # In standard errors. Beyond them, κ − bias no longer changes.
+VAGUE_SHARE = 0.2  # Of the hierarchical prior, for a bias that all the sites share.
 _MOST_STEPS = 100
 _TOLERANCE = 1e-9
 
 
 def rule_interval(line: BorrowingLine, measure: Measure, comparison: Comparison) -> Interval:
     """The interval of any comparison that `uses_line`."""
-    if comparison.borrowing == "adaptive":
-        return Posterior.of(line, comparison.prior_agreement).interval(measure)
+    if comparison.is_bayesian:
+        return Posterior.of(line, comparison).interval(measure)
     omega = shortest_share(line, measure) if comparison.chooses_share else np.ones_like(line.G)
     return bounded_interval(line, omega, measure)
 
 
 def share_borrowed(line: BorrowingLine, measure: Measure, comparison: Comparison) -> Floats:
     """ω, for a comparison that `chooses_share`. It is 0 where there is no estimate."""
-    if comparison.borrowing == "adaptive":
-        return np.nan_to_num(Posterior.of(line, comparison.prior_agreement).share)
+    if comparison.is_bayesian:
+        return np.nan_to_num(Posterior.of(line, comparison).share)
     return shortest_share(line, measure)
 
 
 class Posterior(NamedTuple):
-    """θ under a robust mixture prior on the true G (Schmidli et al. 2014): 0 with probability p, else N(0, s²).
+    """θ when the true G has a mixture of N(0, s²) as its prior. Each field is (parts of the mixture, batch).
 
-    Each field is (2, batch): first if the control groups agree, then if they do not. The two parts are Student's t
-    rather than normal, so that a small trial that borrows nothing keeps the interval that it has alone.
+        q ∝ prior · N(G; 0, vG + s²)        ω = c / (vG + s²)        θ ~ N(θ₀ − ωG, v(ω) + ω²s²)
+
+    The parts are Student's t rather than normal, so that a small trial that borrows nothing keeps the interval that it
+    has alone.
     """
 
     probabilities: Floats
@@ -46,22 +49,23 @@ class Posterior(NamedTuple):
     df: Floats
 
     @classmethod
-    def of(cls, line: BorrowingLine, prior_agreement: float) -> "Posterior":
-        from scipy.special import expit, logit
+    def of(cls, line: BorrowingLine, comparison: Comparison) -> "Posterior":
+        from scipy.special import softmax
 
-        spreads = np.stack([line.vG, line.vG + line.s2])
-        log_likelihoods = -(ratio(line.G**2, spreads) + np.log(np.where(line.vG > 0, spreads, 1.0))) / 2
-        log_odds = logit(prior_agreement) + log_likelihoods[0] - log_likelihoods[1]
-        omegas = np.clip(ratio(line.c, spreads), 0, 1)
-        variances = line.variance(omegas)
-        variances[1] += omegas[1] ** 2 * line.s2
-        probabilities = expit(np.stack([log_odds, -log_odds]))
+        prior, s2 = _prior_of_g(line, comparison)
+        spreads = line.vG + s2
+        log_likelihoods = -(ratio(line.G**2, spreads) + np.log(np.where(spreads > 0, spreads, 1.0))) / 2
+        with np.errstate(divide="ignore"):
+            probabilities = softmax(np.log(prior) + np.where(line.vG > 0, log_likelihoods, 0.0), axis=0)
+        # A single-arm trial has no G, and borrows its whole control arm.
+        omegas = np.clip(ratio(line.c, spreads), 0, 1) if comparison.chooses_share else np.ones_like(spreads)
+        variances = line.variance(omegas) + omegas**2 * s2
         return cls(probabilities, omegas, line.effect(omegas), np.sqrt(variances), line.df)
 
     @property
     def agreement(self) -> Floats:
-        """The probability that the control groups agree."""
-        return np.asarray(self.probabilities[0])
+        """The probability that the control groups do not differ by the vague part of the prior."""
+        return np.asarray(self.probabilities[:-1].sum(axis=0))
 
     @property
     def share(self) -> Floats:
@@ -88,6 +92,22 @@ class Posterior(NamedTuple):
         null = measure.theta([measure.null])
         p_value = 2 * np.minimum(self.below(null), self._replace(means=-self.means).below(-null))
         return Interval(measure.natural(mean), sd, measure.natural(low), measure.natural(high), p_value)
+
+
+def _prior_of_g(line: BorrowingLine, comparison: Comparison) -> tuple[Floats, Floats]:
+    """The parts' probabilities, (parts, 1), and their variances s², (parts, batch). Any vague part comes last.
+
+    The adaptive rule's is the robust prior of Schmidli et al. (2014): 0, or else as wide as one patient's outcome.
+    The hierarchical rule puts the meta-analytic-predictive prior (Neuenschwander et al. 2010) in the place of that 0.
+    """
+    if comparison.site_prior is None:
+        agreement = comparison.prior_agreement
+        return np.array([[agreement], [1 - agreement]]), np.stack([np.zeros_like(line.s2), line.s2])
+    probabilities, variances = np.array(comparison.site_prior)[:, :, None]
+    s2 = variances * line.slope**2
+    if not comparison.chooses_share:
+        return probabilities, s2
+    return np.vstack([(1 - VAGUE_SHARE) * probabilities, [VAGUE_SHARE]]), np.vstack([s2, line.s2])
 
 
 def bounded_interval(line: BorrowingLine, omega: Floats, measure: Measure) -> Interval:

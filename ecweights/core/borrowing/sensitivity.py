@@ -55,7 +55,9 @@ def tipping_point(fit: OutcomeFit, comparison: Comparison, measure: Measure, pla
     widest = float(np.abs(plausible).max(initial=0))
     low, high = _searched_biases(fit, comparison, measure, widest)
     biases = _either_side(low, high)
-    if comparison.borrowing == "adaptive" and len(plausible):  # There the rule turns quickly from trust to doubt.
+    if (
+        comparison.is_bayesian and comparison.chooses_share and len(plausible)
+    ):  # There the rule turns quickly from trust to doubt.
         around = plausible.mean() + np.ptp(plausible) * np.linspace(-1, 1, _STEPS)
         biases = np.union1d(biases, np.clip(around, low, high))
     curve = corrected(fit, comparison, measure, biases)
@@ -81,7 +83,7 @@ def _searched_biases(fit: OutcomeFit, comparison: Comparison, measure: Measure, 
     farthest = np.nan_to_num(
         np.abs(np.subtract([interval.ci_low, interval.ci_high], measure.null)).max(), nan=1.0, posinf=1.0
     )
-    if comparison.borrowing == "adaptive":  # Beyond this the rule has let go.
+    if comparison.is_bayesian and comparison.chooses_share:  # Beyond this the rule has let go.
         span = 3 * (widest or farthest)
     else:
         span = max(1.3 * farthest / (fit.share(measure, comparison) or 1.0), 1.1 * widest)

@@ -23,7 +23,8 @@ Joint = TypeVar("Joint")
 
 def pooled_like(kind: Callable[..., Joint], members: Sequence[Any], **changes: Any) -> Joint:
     """A `kind` that holds `members`, and is otherwise like the first of them."""
-    first = {part.name: getattr(members[0], part.name) for part in fields(members[0]) if part.init}
+    wanted = [part.name for part in fields(kind) if part.init and part.name != "members"]  # type: ignore[arg-type]
+    first = {name: getattr(members[0], name) for name in wanted if name not in changes}
     return kind(**first | changes, members=tuple(members))
 
 

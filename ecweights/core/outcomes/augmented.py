@@ -13,13 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecweights.core.arrays import CONCURRENT, EXTERNAL, TREATED, Floats, Sizes
-from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.group_means import GroupMeans, group_means
 from ecweights.core.sample import Sample
 from ecweights.core.sandwich import mean_influence
-from ecweights.core.weights.balance import shares
 from ecweights.core.weights.logistic import Design, fit_logistic, invert, probability, solve
-from ecweights.core.weights.model import members
 
 # A level that one arm lacks gets a coefficient of 0 there. This is large enough to do that in spite of rounding.
 _RIDGE = 1e-10
@@ -116,14 +113,8 @@ def residuals(sample: Sample, Y: Floats, models: list[Regression]) -> Floats:
     return Y - np.hstack([model.m[:, group] for model, group in zip(models, sample.sizes.slices, strict=True)])
 
 
-def _target_shares(sample: Sample, estimand: str) -> Floats:
-    assert sample.weights is not None
-    observed = members(estimand, sample.sizes)
-    return shares(sample.counts * (ESTIMANDS[estimand].h(sample.weights.pi) if observed is None else observed))
-
-
 def augmented_means(sample: Sample, estimand: str, Y: Floats, models: list[Regression]) -> GroupMeans:
-    t, corrections = _target_shares(sample, estimand), group_means(sample, estimand, residuals(sample, Y, models))
+    t, corrections = sample.target_shares(estimand), group_means(sample, estimand, residuals(sample, Y, models))
     mu = np.stack([np.vecdot(t, model.m) for model in models], axis=1) + corrections.mu
     if models[CONCURRENT].patients.stop <= sample.sizes.trial:
         return corrections._replace(mu=mu)
@@ -138,10 +129,10 @@ def augmented_means(sample: Sample, estimand: str, Y: Floats, models: list[Regre
 
 def augmented_influence(sample: Sample, estimand: str, Y: Floats, models: list[Regression]) -> Floats:
     """A patient has influence as one of the target population, through their residual, and through the regression."""
-    t, u = _target_shares(sample, estimand), sample.sizes.by_group(sample.shares(estimand))
+    t, u = sample.target_shares(estimand), sample.sizes.by_group(sample.shares(estimand))
     e = residuals(sample, Y, models)
     as_target = np.stack([t * (model.m - np.vecdot(t, model.m)[:, None]) for model in models], axis=1)
-    by_log_tilt = as_target if members(estimand, sample.sizes) is None else None
+    by_log_tilt = as_target if sample.target_counts(estimand) is None else None
     through_regression = np.zeros_like(as_target)
     for group, model in enumerate(models):
         deleted = e[:, model.patients] / (1 - model.leverages)

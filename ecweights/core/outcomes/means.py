@@ -5,13 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ecweights.core.arrays import EXTERNAL, Floats, Sizes
-from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY, Comparison
-from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.arrays import EXTERNAL, Floats, Integers, Sizes
+from ecweights.core.comparison import ADJUSTED, NAIVE_POOLING, TRIAL_ONLY, Comparison
 from ecweights.core.group_means import GroupMeans, group_means
 from ecweights.core.measures import Measure
 from ecweights.core.outcomes.augmented import Regression, augmented_influence, augmented_means, regressions, residuals
 from ecweights.core.outcomes.endpoint import Endpoint, Summary
+from ecweights.core.outcomes.site_effects import SiteRegression, least_squares
 from ecweights.core.sample import Sample
 from ecweights.core.sandwich import Sandwich, mean_influence
 
@@ -25,15 +25,16 @@ class Continuous(Endpoint):
     measures: ClassVar[tuple[Measure, ...]] = (MEAN_DIFFERENCE,)
     bias_measure = MEAN_DIFFERENCE
     is_mean = True
+    regresses = True
     has_logistic_regressions: ClassVar[bool] = False
 
     def _regressions(self, sample: Sample, names: Sequence[str]) -> list[Regression]:
-        if self.augmentation is None or ESTIMANDS.keys().isdisjoint(names):
+        if self.augmentation is None or set(ADJUSTED).isdisjoint(names):
             return []
         return regressions(self.augmentation, self.values, sample, self.has_logistic_regressions)
 
     def _means(self, sample: Sample, name: str, models: list[Regression]) -> GroupMeans:
-        if models and name in ESTIMANDS:
+        if models and name in ADJUSTED:
             return augmented_means(sample, name, self.values, models)
         return group_means(sample, name, self.values)
 
@@ -47,7 +48,7 @@ class Continuous(Endpoint):
         found = {}
         for name in names:
             own = as_one_control_group if name == NAIVE_POOLING else sample
-            is_augmented = models and name in ESTIMANDS
+            is_augmented = models and name in ADJUSTED
             influence = augmented_influence(own, name, Y, models) if is_augmented else mean_influence(own, name, Y)
             found[name] = Sandwich.of(self._means(own, name, models), influence, own.sizes)
         return found
@@ -59,6 +60,9 @@ class Continuous(Endpoint):
         models, external = self._regressions(sample, [estimand]), self.sizes.slices[EXTERNAL]
         values = residuals(sample, self.values, models) if models else self.values
         return np.asarray(values[0, external] - group_means(sample, estimand, values).mu[0, EXTERNAL])
+
+    def regress_on_sites(self, terms: Floats, sites: Integers) -> SiteRegression:
+        return least_squares(terms, sites, self.values[0, self.sizes.slices[EXTERNAL]])
 
     def bias_limits(self, summary: Summary) -> tuple[float, float]:
         return -np.inf, np.inf

@@ -11,7 +11,7 @@ import numpy as np
 from ecweights.core.arrays import Flags, Floats, ratio
 from ecweights.core.weights.balance import shares
 from ecweights.core.weights.logistic import Design, invert, solve
-from ecweights.core.weights.model import WeightModel, members
+from ecweights.core.weights.model import WeightModel
 from ecweights.core.weights.propensity import LogisticWeights
 
 # The largest difference that is left between a mean and its target, in SDs.
@@ -34,25 +34,33 @@ class Tilt(NamedTuple):
     is_feasible: Flags
 
 
-def fit_tilt(design: Design, counts: Floats, target: Floats, start: Floats | None, tolerance: float = _EXACT) -> Tilt:
+def fit_tilt(
+    design: Design,
+    counts: Floats,
+    target: Floats,
+    start: Floats | None,
+    tolerance: float = _EXACT,
+    ridge: Floats | None = None,
+) -> Tilt:
     """One source's tilt, by Newton's method with step halving.
 
     `target` is (batch, terms), and `counts` (batch or 1, patients).
     If any weights reach the target, the minimum is their entropy, which cannot be negative. So a negative value
-    proves that none do.
+    proves that none do. A `ridge`, (batch,), adds ridge · |λ|² / 2, which always leaves a minimum near the target.
     """
     batch = len(target)
     coefficients = np.zeros_like(target) + (0 if start is None else start)
     steps, lowest = np.zeros_like(target), np.full(batch, np.inf)
     weights, is_feasible = np.zeros((batch, counts.shape[1])), np.zeros(batch, dtype=bool)
-    active = np.arange(batch)
+    active, penalty = np.arange(batch), np.zeros(batch) if ridge is None else ridge
     for _ in range(_MOST_STEPS):
         w, log_total = _softmax(design.predict(coefficients[active]), counts)
-        value, mass = log_total - np.vecdot(coefficients[active], target[active]), w * counts
-        shortfall = target[active] - design.totals(mass)
+        pull, mass = penalty[active, None] * coefficients[active], w * counts
+        value = log_total - np.vecdot(coefficients[active], target[active] - pull / 2)
+        shortfall = target[active] - design.totals(mass) - pull
         is_balanced = (np.abs(shortfall).max(axis=1) < tolerance) & np.isfinite(value)
         weights[active[is_balanced]], is_feasible[active[is_balanced]] = w[is_balanced], True
-        going = ~is_balanced & (value > -_CLOSE_ENOUGH)
+        going = ~is_balanced & (value > -_CLOSE_ENOUGH if ridge is None else np.isfinite(value))
         if not going.any():
             break
         if not going.all():
@@ -60,7 +68,9 @@ def fit_tilt(design: Design, counts: Floats, target: Floats, start: Floats | Non
             counts = counts if len(counts) == 1 else counts[going]
             design = design if len(design.matrix) == 1 else Design(design.matrix[going])
 
-        step = solve(design.information(mass), shortfall)
+        information = design.information(mass)
+        np.einsum("btt->bt", information)[:, 1:] += penalty[active, None]
+        step = solve(information, shortfall)
         step[:, 0] = 0  # The intercept only scales the weights.
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
         overshot, halved = (value > lowest[active] + _ROUNDING)[:, None], steps[active] / 2
@@ -96,7 +106,7 @@ class EntropyWeights(WeightModel):
 
     def tilts(self, estimand: str) -> dict[int, Tilt]:
         """Each source's tilt. One that is the target itself needs no tilt."""
-        if (target := members(estimand, self.sizes)) is None:
+        if (target := self.members(estimand)) is None:
             return {}
         if estimand not in self._tilts:
             self._tilts[estimand] = {
@@ -119,7 +129,7 @@ class EntropyWeights(WeightModel):
 
     def of(self, estimand: str) -> Floats:
         """Weights that sum to the target's size in each source. Those that need a tilt are 0 if any falls short."""
-        if (target := members(estimand, self.sizes)) is None:
+        if (target := self.members(estimand)) is None:
             return self.logistic.of(estimand)
         size = (self.counts @ target) * self.is_feasible(estimand)
         weights = np.ones((len(size), self.sizes.total))
@@ -140,7 +150,7 @@ class EntropyWeights(WeightModel):
 
         The last term takes the patient's own part out of b: q is xᵀH⁻¹x less 1 / Σ w, and u their share of the group.
         """
-        if (target := members(estimand, self.sizes)) is None:
+        if (target := self.members(estimand)) is None:
             return self.logistic.influence(estimand, by_log_weight, by_log_tilt)
         weights, influence = self.of(estimand), np.zeros_like(by_log_weight)
         u = ratio(weights, np.repeat(self.sizes.sums(weights), self.sizes, axis=1))

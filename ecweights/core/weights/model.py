@@ -23,6 +23,11 @@ class WeightModel:
     def of(self, estimand: str) -> Floats:
         return balancing_weights(ESTIMANDS[estimand], self.pi, self.sizes)
 
+    def members(self, estimand: str) -> Floats | None:
+        """How much each patient counts in a population of one or both sources. None for ATO, which needs the scores."""
+        at_own_source = ESTIMANDS[estimand].h(self.sizes.in_trial().astype(float))
+        return at_own_source if at_own_source.any() else None
+
     def is_feasible(self, estimand: str) -> Flags:
         """Whether the method has any weights for this population. Where it has none, they are 0."""
         return np.ones_like(self.usable)
@@ -52,12 +57,6 @@ class WeightModel:
 def scores_from(log_odds: Floats, sizes: Sizes, fitted: Flags) -> Floats:
     """The scores π. Patients who are not `fitted` take the limit: 1 in the trial and 0 outside it."""
     return probability(log_odds) if fitted.all() else np.where(fitted, probability(log_odds), sizes.in_trial())
-
-
-def members(estimand: str, sizes: Sizes) -> Floats | None:
-    """1 for those in a population that is one or both sources as they are. None for ATO, which needs the scores."""
-    at_own_source = ESTIMANDS[estimand].h(sizes.in_trial().astype(float))
-    return at_own_source if at_own_source.any() else None
 
 
 def least_variance_trim(pi: Floats) -> float:

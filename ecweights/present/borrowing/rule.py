@@ -22,6 +22,7 @@ RULES = {
     "fixed": "A fixed share",
     "adaptive": "Adaptive",
     "bounded": "Bounded",
+    "hierarchical": "Hierarchical",
     "trusting": "Assuming no bias",
     "allowing": "Allowing for bias",
 }
@@ -46,7 +47,7 @@ def probability(value: float) -> str:
 
 
 def posterior(results: Results, estimand: str, measure: Measure) -> Posterior:
-    return Posterior.of(results.fits[estimand].line(measure, results.rule(estimand)), results.plan.prior_agreement)
+    return Posterior.of(results.fits[estimand].line(measure, results.rule(estimand)), results.rule(estimand))
 
 
 def rule_sentence(view: EffectView, estimand: str) -> str:

@@ -24,6 +24,7 @@ _LINES = {
     "fixed": ("#a0785a", "longdash"),
     "adaptive": (COLOURS["treated"], "dash"),
     "bounded": ("#dc267f", "dashdot"),
+    "hierarchical": ("#117733", "longdashdot"),
     "trusting": (COLOURS["external"], "solid"),
     "allowing": ("#dc267f", "dashdot"),
 }

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from ecweights import InputError
 from ecweights.analysis.borrowing.rules_compared import Precision
 from ecweights.analysis.estimates.leave_out import leave_out
-from ecweights.core.borrowing.error_rates import adaptive_rates, rates_at_share
+from ecweights.core.borrowing.error_rates import bayesian_rates, rates_at_share
 from ecweights.core.borrowing.line import BorrowingLine
 from ecweights.core.borrowing.rules import Posterior, bounded_interval, rule_interval, share_borrowed, shortest_share
 from ecweights.core.comparison import Comparison
@@ -24,7 +24,7 @@ V0, VG, C, S2 = 0.06, 0.05, 0.04, 2.0
 
 
 def gap(theta0=0.5, G=0.0, M=0.0, df=np.inf):
-    return BorrowingLine(*np.broadcast_arrays(*map(np.atleast_1d, (theta0, G, V0, VG, C, S2, M, df))))
+    return BorrowingLine(*np.broadcast_arrays(*map(np.atleast_1d, (theta0, G, V0, VG, C, S2, M, df, 0.0))))
 
 
 def drawn_gaps(effect, true_gap, M=0.0, trials=40_000):
@@ -44,7 +44,7 @@ def test_the_posterior_is_that_of_numerical_integration(G, prior):
     below = integrate.cumulative_trapezoid(density, theta, initial=0)
     mean = integrate.trapezoid(theta * density, theta)
 
-    posterior = Posterior.of(gap(G=G), prior)
+    posterior = Posterior.of(gap(G=G), Comparison("ATT", "adaptive", prior_agreement=prior))
     found = posterior.interval(Measure("", "", "", confidence=0.9, margin=0.1)).row()
     assert posterior.agreement[0] == pytest.approx(integrate.trapezoid(agreeing, theta) / total, abs=1e-6)
     assert [found[each] for each in LIMITS] == pytest.approx([mean, *np.interp([0.05, 0.95], below, theta)], abs=1e-4)
@@ -90,7 +90,7 @@ def test_p_is_alpha_at_each_limit_however_far_apart_the_groups_are(rule, confide
 def test_the_error_rates_are_those_of_simulated_estimates(effect, bias):
     drawn, true_gap = drawn_gaps(effect, bias, M=0.3), np.array([bias])
     expected = {
-        ADAPTIVE: adaptive_rates(gap(), 0.5, MEAN, effect, true_gap),
+        ADAPTIVE: bayesian_rates(gap(), ADAPTIVE, MEAN, effect, true_gap),
         BOUNDED: rates_at_share(gap(M=0.3), shortest_share(gap(M=0.3), MEAN), MEAN, effect, true_gap),
     }
     for rule, rates in expected.items():
@@ -115,7 +115,7 @@ def test_the_sandwich_and_the_bootstrap_see_the_same_gap(estimand):
     first, second = (
         each.fits[estimand].line(MEASURES["odds_ratio"], each.rule(estimand)) for each in (by_formula, by_resampling)
     )
-    np.testing.assert_allclose(first[:-1], second[:-1], rtol=0.2)
+    np.testing.assert_allclose(first[:-2], second[:-2], rtol=0.2)
 
 
 def test_the_gap_of_like_sources_is_that_of_three_plain_means():

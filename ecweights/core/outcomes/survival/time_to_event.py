@@ -7,19 +7,22 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from ecweights.core.arrays import EXTERNAL, Floats, ratio
-from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.arrays import EXTERNAL, Floats, Integers, ratio
+from ecweights.core.comparison import ADJUSTED
 from ecweights.core.measures import Measure
 from ecweights.core.outcomes.endpoint import Endpoint, Summary
+from ecweights.core.outcomes.site_effects import SiteRegression
+from ecweights.core.outcomes.survival.cox import CoxModel
 from ecweights.core.outcomes.survival.follow_up import FollowUp
 from ecweights.core.outcomes.survival.risk_table import Arrivals, RiskTable, Timeline, snapped
 from ecweights.core.sample import GroupWeights, Sample
-from ecweights.core.weights.logistic import Design
+from ecweights.core.weights.logistic import Design, invert
 
 SURVIVAL_DIFFERENCE = Measure("survival_difference", "Survival difference", "event-free share", is_probability=True)
 RMST_DIFFERENCE = Measure("rmst_difference", "RMST difference", "mean event-free time")
 HAZARD_RATIO = Measure("hazard_ratio", "Hazard ratio", "hazard", "log")
 _LARGEST_HAZARD_MULTIPLIER = 10.0
+_INDICATOR = 10.0  # A site's term, in place of 1: the ridge then allows its log hazard ratio an SD of 10.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,6 @@ class TimeToEvent(Endpoint):
 
     events: Floats
     horizon: float
-    terms: Design | None = None
     entries: Floats | None = None
     weighs_censoring: bool = False
 
@@ -61,7 +63,8 @@ class TimeToEvent(Endpoint):
 
     def summaries(self, sample: Sample, names: Sequence[str]) -> dict[str, Summary]:
         # The unweighted comparisons differ only in how they pool the groups, so they share a table.
-        keys = {name: name if name in ESTIMANDS else "" for name in names}
+        keys = {name: name if name in ADJUSTED else "" for name in names}
+        sample = self.adjusted(sample)
         weights = {key: sample.weighted(key) for key in keys.values()}
         arrivals: dict[str, list[Arrivals]] = {key: [] for key in weights}
         if self.entry_times.any():
@@ -126,6 +129,19 @@ class TimeToEvent(Endpoint):
         entries = self.entry_times[external]
         at_entry = hazard[self.timeline.step_at(entries)] * (entries > 0)
         return np.asarray(self.events[0, external] - hazard[self.timeline.cells[0, external] % len(hazard)] + at_entry)
+
+    def regress_on_sites(self, terms: Floats, sites: Integers) -> SiteRegression:
+        """Cox's model. Its ridge settles the level that the sites' indicators share, and hardly shrinks them."""
+        external, count = self.sizes.slices[EXTERNAL], sites.max() + 1
+        if count == 1:
+            return SiteRegression(np.zeros(1), np.zeros((1, 1)), 1.0)
+        order = np.argsort(-self.values[0, external], kind="stable")
+        indicators = _INDICATOR * (sites[order] == np.arange(count)[:, None])
+        design = Design(np.vstack([indicators, terms[:, order] - terms.mean(axis=1, keepdims=True)])[None])
+        patients = (array[external][order] for array in (self.entry_times, self.values[0], self.events[0]))
+        fit = CoxModel(design, *patients).fit
+        covariance = invert(fit.information)[0, :count, :count]
+        return SiteRegression(_INDICATOR * fit.coefficients[0, :count], _INDICATOR**2 * covariance, 1.0)
 
     def bias_limits(self, summary: Summary) -> tuple[float, float]:
         return -np.log(_LARGEST_HAZARD_MULTIPLIER), np.log(_LARGEST_HAZARD_MULTIPLIER)
