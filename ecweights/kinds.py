@@ -1,13 +1,14 @@
 """The kinds of outcome. One record says all that differs between them, and other code asks the record."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from ecweights.core.measures import Measure
 from ecweights.core.outcomes.endpoint import Endpoint
 from ecweights.core.outcomes.means import Binary, Continuous
-from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
+from ecweights.core.outcomes.rates import Rate
+from ecweights.core.outcomes.survival.time_to_event import CompetingRisks, TimeToEvent
 from ecweights.plan import Plan
 
 
@@ -23,7 +24,7 @@ class Words:
     description: str  # To follow "The outcome is".
     quantities: Mapping[str, str] = field(hash=False)  # What each measure compares, to follow "the".
     named_by: Literal["label", "event_value", "nothing"]  # Where its name comes from, until the user gives one.
-    unit_from: Literal["brackets", "time", "nothing"]  # And its unit.
+    unit_from: Literal["brackets", "time", "exposure", "nothing"]  # And its unit.
     outcome_model: str = ""  # The augmented estimator's, for the methods.
     no_ratio: tuple[str, str] = ("", "")  # Why a ratio may not be estimable, and what to read instead.
 
@@ -35,7 +36,7 @@ class Kind:
     name: str
     endpoint: type[Endpoint]  # Its arithmetic, its measures and the scale of its bias.
     words: Words
-    reader: Literal["number_or_event", "time_to_event"]
+    reader: Literal["number_or_event", "time_to_event", "count"]
     roles: tuple[str, ...] = ()  # The plan's fields that, beside `outcome`, make an outcome this kind.
     settings: tuple[str, ...] = ()  # The plan's fields that only some kinds take.
     sections: tuple[str, ...] = ()  # Those of its own, beside the estimates.
@@ -116,8 +117,42 @@ SURVIVAL = Kind(
     has_sandwich=False,
     can_impute=False,
 )
+COMPETING_RISKS = replace(
+    SURVIVAL,
+    name="competing_risks",
+    endpoint=CompetingRisks,
+    words=replace(
+        SURVIVAL.words,
+        label="a time to event with competing risks",
+        quantities={
+            "incidence_difference": "chance of {name} by {horizon}",
+            "time_lost_difference": "mean time lost to {name} up to {horizon}",
+            "hazard_ratio": "cause-specific hazard of {name}",
+        },
+        no_ratio=(SURVIVAL.words.no_ratio[0], "Read the incidence difference."),
+    ),
+    roles=("event", "any_competing_value"),
+    can_simulate=False,
+)
+RATE = Kind(
+    "rate",
+    Rate,
+    Words(
+        label="a count over a time at risk",
+        description="the number of {name}, as a rate{in_unit}",
+        quantities={"rate_ratio": "rate of {name}", "rate_difference": "rate of {name}"},
+        named_by="label",
+        unit_from="exposure",
+        no_ratio=("one arm has no event", "Read the rate difference."),
+    ),
+    reader="count",
+    roles=("exposure",),
+    counts_events=True,
+    can_impute=False,
+    can_simulate=False,
+)
 
-KINDS = {kind.name: kind for kind in (CONTINUOUS, BINARY, SURVIVAL)}
+KINDS = {kind.name: kind for kind in (CONTINUOUS, BINARY, SURVIVAL, COMPETING_RISKS, RATE)}
 MEASURES = {measure.name: measure for kind in KINDS.values() for measure in kind.measures}
 
 

@@ -18,7 +18,6 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Borrowing = Literal["size", "ess", "adaptive", "bounded", "hierarchical"] | Share
 Estimator = Literal["weighting", "augmented"]
 Source = Literal["trial", "external"]
-OutcomeKind = Literal["continuous", "binary", "survival"]
 MeasureName = Literal[
     "mean_difference",
     "risk_difference",
@@ -27,6 +26,10 @@ MeasureName = Literal[
     "survival_difference",
     "rmst_difference",
     "hazard_ratio",
+    "incidence_difference",
+    "time_lost_difference",
+    "rate_ratio",
+    "rate_difference",
 ]
 
 
@@ -182,6 +185,9 @@ class Plan(Method):
     event: OutcomeColumn = None
     event_value: OutcomeValues = None
     external_event_value: OutcomeValues = None
+    competing_value: OutcomeValues = None
+    external_competing_value: OutcomeValues = None
+    exposure: OutcomeColumn = None
     start: OutcomeColumn = None
     patient_id: ForCohort[str | None] = None
     entry: OutcomeColumn = None
@@ -209,6 +215,7 @@ class Plan(Method):
     # The propensity model
     transforms: ForWeights[dict[str, Literal["log", "square", "spline"]]] = Field(default_factory=dict)
     interactions: ForWeights[list[tuple[str, str]]] = Field(default_factory=list)
+    trial_share: ForWeights[Share | None] = None
     trim: ForWeights[tuple[Share, Share] | None] = None
 
     # The estimate
@@ -231,7 +238,16 @@ class Plan(Method):
     outcome_name: Annotated[ForReport[str], Tag.ENDPOINT] = ""
     outcome_unit: Annotated[ForReport[str], Tag.ENDPOINT] = ""
 
-    @field_validator("treated", "control", "trial", "event_value", "external_event_value", mode="before")
+    @field_validator(
+        "treated",
+        "control",
+        "trial",
+        "event_value",
+        "external_event_value",
+        "competing_value",
+        "external_competing_value",
+        mode="before",
+    )
     @classmethod
     def _unwrap_numpy(cls, value: Any) -> Any:
         if isinstance(value, list | tuple):
@@ -306,6 +322,18 @@ class Plan(Method):
     def event_values(self, source: Source) -> list[Value]:
         own = self.external_event_value if source == "external" else None
         return as_list(self.event_value if own is None else own)
+
+    @property
+    def any_competing_value(self) -> Values | None:
+        return self.external_competing_value if self.competing_value is None else self.competing_value
+
+    def competing_values(self, source: Source) -> list[Value]:
+        """The values that mark a competing event. A file that has its own code for the event inherits none."""
+        if source == "trial":
+            return as_list(self.competing_value)
+        shares_codes = self.event_values("external") == self.event_values("trial")
+        inherited = self.competing_value if shares_codes else None
+        return as_list(inherited if self.external_competing_value is None else self.external_competing_value)
 
     def without_outcome(self) -> Self:
         """The same plan for the design stage, which reads no outcome."""

@@ -17,6 +17,8 @@ SURVIVAL = ALBUMIN.replace(
 CONTINUOUS = Plan(outcome="y", treatment="arm", covariates=["x1", "x2"])
 BINARY = CONTINUOUS.replace(outcome="responded")
 TIMED = CONTINUOUS.replace(outcome="time", event="event", horizon=1, replicates=200)
+COMPETING = TIMED.replace(event="status", event_value=1, competing_value=2)
+RATES = CONTINUOUS.replace(outcome="count", exposure="years")
 
 
 def pbc():
@@ -42,6 +44,26 @@ def simulated(seed=0, sizes=(80, 60, 200), shift=0.6):
         }
     )
     return table[group < 2].copy(), table[group == 2].drop(columns="arm").reset_index(drop=True)
+
+
+def with_competing_events(seed=0, sizes=(80, 60, 200), prognosis=0.5):
+    """Simulated sources whose `status` is 0 if censored, 1 for the event and 2 for a competing one."""
+    random, frames = np.random.default_rng(seed + 1000), []
+    for table in simulated(seed, sizes):
+        own = np.exp(prognosis * table["x2"] - 0.6 * table.get("arm", 0))
+        times = random.exponential(size=(len(table), 3)) / np.column_stack(np.broadcast_arrays(0.3, own, 0.7))
+        frames.append(table.drop(columns="event").assign(time=times.min(axis=1), status=times.argmin(axis=1)))
+    return frames
+
+
+def with_counts(seed=0, sizes=(80, 60, 200)):
+    """Simulated sources with an overdispersed `count` over `years`, which are more outside the trial."""
+    random, frames = np.random.default_rng(seed + 1000), []
+    for table, longest in zip(simulated(seed, sizes), (1.5, 3), strict=True):
+        years = random.uniform(0.5, longest, len(table))
+        rate = 2 * np.exp(0.3 * table["x2"] - 0.5 * table.get("arm", 0)) * random.gamma(2, 0.5, len(table))
+        frames.append(table.assign(years=years, count=random.poisson(rate * years)))
+    return frames
 
 
 def estimates(trial, external, plan, **changes):

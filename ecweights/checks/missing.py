@@ -34,7 +34,7 @@ def left_out_differ(results: UngradedResults) -> Iterator[Finding]:
     plan, everyone = results.plan, results.eligible.with_incomplete
     if (outcome := everyone.outcome) is None or not outcome.kind.counts_events:
         return
-    events = outcome.values if outcome.events is None else outcome.events
+    events = np.minimum(outcome.values, 1) if outcome.events is None else outcome.events
     untimed = np.isnan(outcome.values if outcome.entries is None else outcome.values + outcome.entries)
     incomplete = np.logical_or.reduce([np.isnan(covariate.values) for covariate in everyone.covariates])
     for name in results.names:

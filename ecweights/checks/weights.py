@@ -96,7 +96,9 @@ def _against_imbalance(
 ) -> _Remedy:
     plan = results.plan
     for unmatched in results.weighting.propensity.unmatched:
-        if (unmatched.covariates, unmatched.level) == ((covariate,), level) and name in _populations_with(unmatched):
+        if (unmatched.covariates, unmatched.level) == ((covariate,), level) and name in _populations_with(
+            unmatched, results.weighting
+        ):
             return "Filter out the patients who have no counterpart.", _without(unmatched, plan)
     if plan.propensity != "entropy" and all(_would_balance(plan, name, *pair) for pair in exact.items()):
         return "Use exact balance.", {"propensity": "entropy"}
@@ -205,14 +207,15 @@ def no_counterpart(results: UngradedResults) -> Iterator[Finding]:
         yield Finding("one_source_only", "note", message, about=Basis.WEIGHTS)
         message = f"{unmatched.sentence(results.plan)}, so nobody in the other source can stand for them."
         remedy = "Filter these patients out."
-        for name in _populations_with(unmatched):
+        for name in _populations_with(unmatched, results.weighting):
             yield Finding(
                 "no_counterpart", "caution", message, remedy, _without(unmatched, results.plan), Basis.WEIGHTS, name
             )
 
 
-def _populations_with(unmatched: Unmatched) -> list[str]:
-    return [name for name, estimand in ESTIMANDS.items() if estimand.h(np.array(float(unmatched.in_trial))) > 0]
+def _populations_with(unmatched: Unmatched, weighting: WeightedCohort) -> list[str]:
+    weights, score = weighting.propensity.weights, np.array(float(unmatched.in_trial))
+    return [name for name in ESTIMANDS if weights.estimand(name).h(score) > 0]
 
 
 def _without(unmatched: Unmatched, plan: Plan) -> dict[str, Any] | None:

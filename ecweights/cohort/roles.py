@@ -60,6 +60,12 @@ def _distinct_roles(plan: Plan) -> dict[str, str]:
 
 def _check_follow_up_roles(plan: Plan, taken: dict[str, str]) -> None:
     kind = kind_of(plan)
+    if plan.exposure and (not plan.outcome or plan.start or kind.is_timed):
+        cause = "A time at risk goes with a count, and not with an event column or a start date."
+        raise InputError(cause, "Choose the count as the outcome, or remove the time at risk.", "exposure")
+    if plan.any_competing_value is not None and not kind.is_timed:
+        cause = "Only a time to an event has a competing event."
+        raise InputError(cause, "Choose the event column, or no competing value.", "competing_value")
     if kind.is_timed and not plan.outcome:
         raise InputError("There is an event column but no time.", "Choose the follow-up time.", "outcome")
     if plan.start and (not plan.outcome or name_key(plan.start) in taken):

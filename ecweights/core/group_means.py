@@ -26,6 +26,10 @@ class GroupMeans(NamedTuple):
     def without(self, bias: float) -> Floats:
         return self.mu - bias * self.shift
 
+    def slopes(self, bias: float) -> Floats:
+        """How each mean `without` the bias moves with the mean itself."""
+        return np.ones_like(self.mu)
+
     def effects(self, measures: Sequence[Measure], comparison: Comparison) -> list[Floats]:
         mu, omega = self.without(comparison.bias)[:, comparison.groups], comparison.omega(self)
         lacks_a_group = np.isnan(comparison.arms(self)).any(axis=(1, 2))

@@ -24,6 +24,7 @@ class Measure:
     level: str  # What it compares between the arms, such as "hazard".
     link: Literal["identity", "log", "logit"] = "identity"
     is_probability: bool = False
+    falls_with_outcome: bool = False  # As a hazard does when the times are longer.
     confidence: float = 0.95
     margin: float | None = None
 

@@ -18,15 +18,17 @@ from ecweights.core.measures import NOISE, Interval, Measure
 from ecweights.core.sample import Sample
 
 
-def mean_influence(sample: Sample, name: str, Y: Floats, by_log_tilt: Floats | None = None) -> Floats:
+def mean_influence(
+    sample: Sample, name: str, Y: Floats, by_log_tilt: Floats | None = None, leverages: Floats | None = None
+) -> Floats:
     """Each patient's influence on the three means, (batch, 3, patients).
 
     It is d / (1 − u), with d = u (Y − μ), plus their influence by way of the fitted weights. Dividing by 1 − u allows
-    for a heavy patient's effect on their own mean.
+    for a heavy patient's effect on their own mean; other `leverages` take the place of u there.
     """
     sizes, u = sample.sizes, sample.shares(name)
     d = u * (Y - np.repeat(sizes.products(u, Y), sizes, axis=1))
-    direct = sizes.by_group(d / np.maximum(1 - u, 1e-12))
+    direct = sizes.by_group(d / np.maximum(1 - (u if leverages is None else leverages), 1e-12))
     if sample.weights is None or name not in ESTIMANDS:
         return direct
     return direct + sample.weights.influence(name, sizes.by_group(d), by_log_tilt)
@@ -53,6 +55,7 @@ class Sandwich(NamedTuple):
         slopes = measure.slope(np.vecdot(arms, self.means.without(comparison.bias)[:, None]))
         with np.errstate(invalid="ignore"):
             gradient = slopes[:, :1] * arms[:, 0] - slopes[:, 1:] * arms[:, 1]
+            gradient = gradient * self.means.slopes(comparison.bias)
         return np.where(np.isfinite(gradient).all(axis=1, keepdims=True), gradient, 0)
 
     def variance_parts(self, gradient: Floats) -> Floats:

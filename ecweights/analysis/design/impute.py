@@ -12,7 +12,6 @@ from ecweights.cohort.outcome.read import Outcome
 from ecweights.cohort.variables import Variable
 from ecweights.core.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Floats
 from ecweights.core.imputation.chained import Field, complete
-from ecweights.core.outcomes.survival.risk_table import nelson_aalen
 from ecweights.errors import InputError, quoted
 from ecweights.plan import Plan
 
@@ -45,7 +44,7 @@ def completed_cohorts(cohort: Cohort, plan: Plan) -> Iterator[Cohort]:
         by_name = {
             covariate.name: _completed(covariate, values) for covariate, values in zip(covariates, filled, strict=False)
         }
-        if outcome and np.isnan(outcome.values).any():
+        if outcome and np.isnan(outcome.values).any():  # Only a kind whose last field is its value gets this far.
             cohort = replace(cohort, outcome=replace(outcome, values=filled[-1]))
         yield replace(cohort, covariates=tuple(by_name[covariate.name] for covariate in cohort.covariates))
 
@@ -53,26 +52,20 @@ def completed_cohorts(cohort: Cohort, plan: Plan) -> Iterator[Cohort]:
 def _with_covariates_completed(fields: list[Field], covariates: int, random: np.random.Generator) -> list[Field]:
     """The fields, of which the first so many are imputed from each other alone."""
     completed = complete(fields[:covariates], random)
-    return [field._replace(values=values) for field, values in zip(fields, completed, strict=False)] + fields[
-        covariates:
-    ]
+    filled = [field._replace(values=values) for field, values in zip(fields, completed, strict=False)]
+    return filled + fields[covariates:]
 
 
 def _fields(cohort: Cohort, covariates: list[Variable], source: slice) -> list[Field]:
     """The covariates, the arm and the outcome, whose relation to the covariates may differ between the arms."""
     groups, outcome = cohort.sizes.groups()[source], cohort.outcome
     arms = [slice(*np.searchsorted(groups, [group, group + 1])) for group in np.unique(groups)]
-    fields = [Field(covariate.values[source], bool(covariate.levels)) for covariate in covariates] + [
-        Field(groups.astype(float))
-    ]
+    fields = [Field(covariate.values[source], bool(covariate.levels)) for covariate in covariates]
+    fields.append(Field(groups.astype(float)))
     if outcome is None:
         return fields
-    if outcome.events is None:
-        return [*fields, Field(outcome.values[source], strata=arms)]
-    times, events = outcome.values[source], outcome.events[source]
-    entry = np.zeros_like(times) if outcome.entries is None else outcome.entries[source]
-    hazard = np.concatenate([nelson_aalen(entry[arm], times[arm], events[arm]) for arm in arms])
-    return [*fields, Field(entry), Field(events, strata=arms), Field(hazard, strata=arms)]
+    arrays = {name: values[source] for name, values in outcome.arrays().items()}
+    return fields + outcome.kind.endpoint.imputation_fields(arrays, arms)
 
 
 def _completed(variable: Variable, values: Floats) -> Variable:

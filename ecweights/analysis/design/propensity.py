@@ -13,7 +13,7 @@ from ecweights.core.weights.balance import shares
 from ecweights.core.weights.entropy import EntropyWeights, fit_tilt
 from ecweights.core.weights.logistic import Design
 from ecweights.core.weights.methods import METHODS
-from ecweights.core.weights.model import WeightModel
+from ecweights.core.weights.model import Mixture, WeightModel
 from ecweights.core.weights.propensity import LogisticWeights, logistic_weights
 from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.plan import Plan
@@ -75,6 +75,8 @@ def fit_propensity(covariates: Sequence[Variable], sizes: Sizes, plan: Plan) -> 
         for source in (True, False):
             if count := int((escaping & (in_trial == source)).sum()):
                 unmatched.append(Unmatched(source, count, tuple(culprit.name for culprit in culprits)))
+    if plan.trial_share is not None:
+        logistic = replace(logistic, mixture=Mixture.of(plan.trial_share, sizes))
     method = METHODS[plan.propensity]
     if (fewest := method.fewest_patients) and (
         min(fitted[source].sum() for source in sizes.sources) < fewest or not model.terms

@@ -25,8 +25,7 @@ def unweighted_curve(outcome: Outcome, members: slice, events: Floats) -> tuple[
 
 def still_followed(outcome: Outcome, members: slice) -> tuple[Floats, Floats]:
     """The reverse Kaplan–Meier curve and its times: the share still in follow-up, had nobody had the event."""
-    assert outcome.events is not None
-    return unweighted_curve(outcome, members, 1 - outcome.events)
+    return unweighted_curve(outcome, members, outcome.censored)
 
 
 def summarise_follow_up(outcome: Outcome, sizes: Sizes) -> pd.DataFrame:

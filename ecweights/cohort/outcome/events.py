@@ -44,6 +44,10 @@ def read_events(column: Column, times: Floats | None = None) -> tuple[Floats, st
             "Choose a column with a value for the event, such as 0/1 or Yes/No.",
             "event" if kind_of(column.plan).is_timed else "event_value",
         )
+    trial, external = (
+        levels.others(values, column.plan.competing_values(cells.side.source)) or values
+        for values, cells in zip((trial, external), column, strict=True)
+    )
     spans = (None, None) if times is None else np.split(times, [len(column.parts[0].blank)])
     backwards = [_ends_with_events(cells, span) for cells, span in zip(column, spans, strict=True)]
     chosen = _trial_event(column, trial, external, backwards[0])

@@ -164,7 +164,7 @@ def check_censoring_ignored(column: Column) -> None:
             and len(levels.distinct_values(status, _MOST_STATUSES) or ()) > 1
             and not (cells.numbers < 0).any()
         ):
-            changes = {"event": name, "estimator": "weighting", "interval": None, "primary_measure": None}
+            changes = {"event": name, "interval": None, "primary_measure": None}
             cells.doubt(
                 "censoring_ignored",
                 f"{quoted(column.name)} is averaged, though {quoted(name)} suggests that some times are censored.",

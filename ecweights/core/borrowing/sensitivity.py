@@ -120,7 +120,7 @@ def equivalent_controls(trial_alone: OutcomeFit, measure: Measure, se_ratio: flo
 def e_values(fit: OutcomeFit, comparison: Comparison, measure: Measure) -> tuple[float, float]:
     """VanderWeele and Ding's (2017) E-value for a ratio, and for the limit of its interval nearer to the null."""
     row, u = fit.interval(measure, comparison).row(), fit.sample.shares(comparison.estimand)
-    is_common = (u * fit.endpoint.tallies(measure)["event"]).sum() / u.sum() > _COMMON_OUTCOME
+    is_common = (u * next(iter(fit.endpoint.tallies(measure).values()))).sum() / u.sum() > _COMMON_OUTCOME
 
     def as_risk_ratio(ratio: float) -> float:
         if is_common and measure.name == "hazard_ratio":
@@ -145,9 +145,7 @@ def sparse_p(endpoint: Endpoint, sample: Sample, estimand: str, measure: Measure
     from scipy.special import betainc
 
     sizes, u, ess = sample.sizes, sample.shares(estimand), sample.weighted(estimand).ess
-    follow_up = np.ones_like(endpoint.values)
-    if endpoint.horizon is not None:
-        follow_up = np.minimum(endpoint.values, np.inf if measure.is_ratio else endpoint.horizon)
+    follow_up = endpoint.time_at_risk(measure)
     p = np.zeros(max(len(u), len(endpoint.values)))
     for flags in endpoint.tallies(measure).values():
         is_sparse = sizes.sums(flags * (u > 0))[:, CONCURRENT:].min(axis=1) < _FEW_EVENTS

@@ -11,8 +11,9 @@ import numpy as np
 from ecweights.core.arrays import Floats, ratio
 from ecweights.core.comparison import ADJUSTED
 from ecweights.core.sample import GroupWeights, Sample
+from ecweights.core.sandwich import mean_influence
 from ecweights.core.weights.entropy import fit_tilt
-from ecweights.core.weights.logistic import Design
+from ecweights.core.weights.logistic import Design, invert, solve
 
 # In patients, on each standardised term. It leaves a small group a solution; benchmarks/worth.py compares other values.
 RIDGE = 5.0
@@ -48,6 +49,25 @@ class CalibratedSample(Sample):
         totals = self.sizes.sums(w)
         ess = ratio(totals**2, self.sizes.products(w, ratio(w, self.counts))) * (before.ess > 0)
         return GroupWeights(w, totals, np.broadcast_to(before.patients, totals.shape), ess)
+
+    def influence(self, name: str, Y: Floats) -> Floats:
+        """Each patient's influence on the three calibrated means of Y, (batch, 3, patients).
+
+        It is that of the regression which calibration equals: a patient counts as one of the target population, and by
+        their residual from their group's weighted ridge regression.
+        """
+        t, u, before = self.target_shares(name), self.shares(name), super().weighted(name)
+        as_target, residuals, leverages = np.zeros((len(u), 3, self.sizes.total)), np.zeros_like(u), np.zeros_like(u)
+        for group, (x, patients) in enumerate(zip(self.group_designs, self.sizes.slices, strict=True)):
+            information = x.information(u[:, patients])
+            np.einsum("btt->bt", information)[:, 1:] += _ridge(before, group)[:, None]
+            m = self.design.predict(solve(information, x.totals(u[:, patients] * Y[:, patients])))
+            as_target[:, group] = t * (m - np.vecdot(t, m)[:, None])
+            residuals[:, patients] = Y[:, patients] - m[:, patients]
+            if self.sizes[group]:
+                leverages[:, patients] = x.leverages(invert(information), u[:, patients])
+        by_log_tilt = as_target if self.target_counts(name) is None else None
+        return as_target + mean_influence(self, name, residuals, by_log_tilt, leverages)
 
     def remaining_smds(self, name: str) -> Floats:
         """How far each group's mean of each term still lies from the target's, in SDs: (batch, 3, terms)."""

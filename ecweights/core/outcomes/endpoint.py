@@ -1,7 +1,7 @@
 """The one protocol for kinds of outcome. All that differs between a mean, a risk and a time to event is behind it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 
 from ecweights.core.arrays import EXTERNAL, Floats, Integers, Sizes
-from ecweights.core.comparison import Comparison, Groups
+from ecweights.core.comparison import ADJUSTED_TRIAL, TRIAL_ONLY, Comparison, Groups
+from ecweights.core.imputation.chained import Field
 from ecweights.core.measures import Measure
 from ecweights.core.outcomes.augmented import Augmentation
 from ecweights.core.outcomes.calibrated import CalibratedSample
@@ -48,6 +49,11 @@ class Endpoint(ABC):
     bias_measure: ClassVar[Measure]  # The scale on which external controls are said to be biased.
     is_mean: ClassVar[bool]  # Whether a group is summed up in one number, which has a sandwich.
     regresses: ClassVar[bool] = False  # Whether it is augmented by a regression, or else by calibrated weights.
+
+    @classmethod
+    def imputation_fields(cls, outcome: Mapping[str, Floats], arms: Sequence[slice]) -> list[Field]:
+        """What imputation knows of one source's outcomes, whose relation to the covariates may differ by arm."""
+        return [Field(outcome["values"], strata=arms)]
 
     @property
     def regresses_on_external(self) -> bool:
@@ -90,7 +96,7 @@ class Endpoint(ABC):
         assert self.terms is not None
         assert self.sites is not None
         external = self.sizes.slices[EXTERNAL]
-        events = self.tallies(self.bias_measure).get("event")
+        events = next(iter(self.tallies(self.bias_measure).values()), None)
         merged = merged_sites(self.sites, None if events is None else events[0, external])
         return SiteEffects(merged, *self.regress_on_sites(self.terms.matrix[0, 1:, external], merged[self.sites]))
 
@@ -109,7 +115,11 @@ class Endpoint(ABC):
 
     @abstractmethod
     def tallies(self, measure: Measure) -> dict[str, Floats]:
-        """Who has an event or a non-event that enters the measure, where too few of them make an interval rough."""
+        """Who has an event that enters the measure, and then who has none, where too few make an interval rough."""
+
+    def time_at_risk(self, measure: Measure) -> Floats:
+        """How long each patient could have an event that enters the measure. It is 1 where all had the same chance."""
+        return np.ones_like(self.values)
 
     @abstractmethod
     def external_residuals(self, sample: Sample, estimand: str) -> Floats:
@@ -123,6 +133,8 @@ class Endpoint(ABC):
     def bias_limits(self, summary: Summary) -> tuple[float, float]:
         """The range of biases that can be taken out of the external outcomes."""
 
-    @abstractmethod
     def variance_parts(self, sample: Sample, measure: Measure) -> Floats:
-        """Each group's part in the variance of the trial's own estimate, up to a factor."""
+        """Each group's part in the variance of the trial's own estimate, adjusted if it can be, up to a factor."""
+        name = ADJUSTED_TRIAL if self.augmentation and not self.sizes.external else TRIAL_ONLY
+        sandwich = self.sandwiches(sample, [name])[name]
+        return sandwich.variance_parts(sandwich.gradient(measure, Comparison(name)))

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ecweights.core.arrays import EXTERNAL, Floats, Integers, Sizes
-from ecweights.core.comparison import ADJUSTED, NAIVE_POOLING, TRIAL_ONLY, Comparison
+from ecweights.core.comparison import ADJUSTED, NAIVE_POOLING
 from ecweights.core.group_means import GroupMeans, group_means
 from ecweights.core.measures import Measure
 from ecweights.core.outcomes.augmented import Regression, augmented_influence, augmented_means, regressions, residuals
@@ -66,10 +66,6 @@ class Continuous(Endpoint):
 
     def bias_limits(self, summary: Summary) -> tuple[float, float]:
         return -np.inf, np.inf
-
-    def variance_parts(self, sample: Sample, measure: Measure) -> Floats:
-        sandwich = self.sandwiches(sample, [TRIAL_ONLY])[TRIAL_ONLY]
-        return sandwich.variance_parts(sandwich.gradient(measure, Comparison(TRIAL_ONLY)))
 
 
 class Binary(Continuous):

@@ -9,6 +9,9 @@ from ecweights.core.weights.logistic import independent_rows
 
 FEWEST_PATIENTS = 10  # A site with fewer has no effect of its own in the regression.
 _MOST_SITES = 200  # Beyond them the smallest are merged too, which keeps the regression small.
+_MOST_STEPS = 50
+_SETTLED = 1e-10  # The last step's fall in deviance.
+_FEWEST_EXPECTED = 1e-8  # Keeps a level without events from a rate of 0.
 _NO_SPREAD = 1e-9  # A term that the sites determine, such as a region, has no more variance within them.
 
 
@@ -60,12 +63,31 @@ def merged_sites(sites: Integers, events: Floats | None) -> Integers:
     return positions
 
 
-def least_squares(terms: Floats, sites: Integers, y: Floats, weights: Floats | None = None) -> SiteRegression:
-    """The regression of y on (terms, patients) and the sites, with one dispersion.
+def least_squares(terms: Floats, sites: Integers, y: Floats) -> SiteRegression:
+    """The regression of y on (terms, patients) and the sites, with one dispersion."""
+    return _weighted_least_squares(terms, sites, y, np.ones_like(y))[0]
+
+
+def quasi_poisson(terms: Floats, sites: Integers, counts: Floats, exposure: Floats) -> SiteRegression:
+    """Poisson regression with one dispersion, by iteratively reweighted least squares."""
+    log_rates = np.log((counts + 0.5) / exposure)
+    for _ in range(_MOST_STEPS):
+        expected = np.maximum(exposure * np.exp(log_rates), _FEWEST_EXPECTED)
+        regression, fitted = _weighted_least_squares(terms, sites, log_rates + counts / expected - 1, expected)
+        has_settled = expected @ (fitted - log_rates) ** 2 < _SETTLED
+        log_rates = fitted
+        if has_settled:
+            break
+    return regression._replace(unit=1.0)
+
+
+def _weighted_least_squares(
+    terms: Floats, sites: Integers, y: Floats, weights: Floats
+) -> tuple[SiteRegression, Floats]:
+    """The regression and its fitted values.
 
     The slopes β come from the differences within sites, so that no indicator need be built. Then δ = ȳ − x̄ᵀβ.
     """
-    weights = np.ones_like(y) if weights is None else weights
     totals = np.bincount(sites, weights)
     means = np.array([np.bincount(sites, weights * row) for row in (y, *terms)]) / totals
     y_within, x_within = y - means[0, sites], terms - means[1:, sites]
@@ -76,4 +98,4 @@ def least_squares(terms: Floats, sites: Integers, y: Floats, weights: Floats | N
     residuals = y_within - slopes @ x_within
     dispersion = float(weights @ residuals**2) / max(len(y) - len(totals) - len(slopes), 1)
     covariance = dispersion * (np.diag(1 / totals) + x_means.T @ inverse @ x_means)
-    return SiteRegression(means[0] - slopes @ x_means, covariance, float(np.sqrt(dispersion)))
+    return SiteRegression(means[0] - slopes @ x_means, covariance, float(np.sqrt(dispersion))), y - residuals

@@ -3,7 +3,7 @@
 In each source, w ∝ exp(λᵀx), where λ minimises log Σ exp(λᵀ(x − m)) and m holds the target population's means.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -168,13 +168,17 @@ class EntropyWeights(WeightModel):
 
     def refitted(self, counts: Floats) -> "EntropyWeights":
         logistic = self.logistic.refitted(counts)
-        return EntropyWeights(self.sizes, logistic.pi, logistic.usable, logistic, counts, self.designs, self)
+        return EntropyWeights(
+            self.sizes, logistic.pi, logistic.usable, logistic, counts, self.designs, self, mixture=self.mixture
+        )
 
     def after_trimming(self, kept: Flags, trimmed: WeightModel) -> WeightModel:
-        return self
+        return replace(self, mixture=trimmed.mixture)
 
 
 def entropy_weights(logistic: LogisticWeights) -> EntropyWeights:
     sizes = logistic.sizes
     designs = tuple(logistic.design.part(source) for source in sizes.sources)
-    return EntropyWeights(sizes, logistic.pi, logistic.usable, logistic, np.ones((1, sizes.total)), designs)
+    return EntropyWeights(
+        sizes, logistic.pi, logistic.usable, logistic, np.ones((1, sizes.total)), designs, mixture=logistic.mixture
+    )

@@ -29,7 +29,7 @@ def boosted_weights(logistic: LogisticWeights, seed: int) -> WeightModel:
     # OpenMP threads spin while they wait, which is many times slower when other users share the cores.
     with threadpool_limits(1, "openmp"):
         log_odds[0, fitted] = cross_val_predict(trees, X, Z, cv=folds, method="decision_function")
-    return WeightModel(sizes, scores_from(log_odds, sizes, fitted), np.array([True]))
+    return WeightModel(sizes, scores_from(log_odds, sizes, fitted), np.array([True]), mixture=logistic.mixture)
 
 
 @dataclass(frozen=True)

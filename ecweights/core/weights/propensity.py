@@ -48,7 +48,9 @@ class LogisticWeights(WeightModel):
     def influence(self, estimand: str, by_log_weight: Floats, by_log_tilt: Floats | None = None) -> Floats:
         """The influence by way of the scores: (Z − π) / (1 − ℓ) · xᵀb, with b = H⁻¹ Σ (∂ statistic / ∂η) x."""
         x = self.design.matrix
-        tilt_slope = _TILT_SLOPES[estimand](self.pi)
+        tilt_slope = (self.mixture.tilt_slope if self.mixture and estimand == "ATI" else _TILT_SLOPES[estimand])(
+            self.pi
+        )
         by_log_odds = by_log_weight * (tilt_slope - self.residuals)[:, None]  # Since w = h / Pr(own source).
         if by_log_tilt is not None:
             by_log_odds = by_log_odds + by_log_tilt * tilt_slope[:, None]
@@ -70,7 +72,7 @@ class LogisticWeights(WeightModel):
         return replace(self, pi=pi, usable=usable, coefficients=coefficients)
 
     def after_trimming(self, kept: Flags, trimmed: WeightModel) -> WeightModel:
-        return self
+        return replace(self, mixture=trimmed.mixture)
 
 
 def logistic_weights(

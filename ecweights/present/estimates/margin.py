@@ -23,7 +23,7 @@ def better_side(measure: Measure, better: str | None) -> int:
     `better` is about the outcome. For a time to an event that is the time, which is longer at a lower hazard.
     """
     side = {"higher": 1, "lower": -1, None: 0}[better]
-    return -side if measure.level == "hazard" else side
+    return -side if measure.falls_with_outcome else side
 
 
 def hypothesis(scale: Scale) -> str:

@@ -10,7 +10,7 @@ from ecweights.core.bootstrap import Bootstrap
 from ecweights.core.comparison import Comparison
 from ecweights.core.fit import OutcomeFit
 from ecweights.core.outcomes.endpoint import Summary
-from ecweights.core.outcomes.survival.risk_table import RiskTable, kaplan_meier, median_time, patients_at_risk
+from ecweights.core.outcomes.survival.risk_table import RiskSets, RiskTable, median_time, patients_at_risk
 from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
 
 CURVES = ("treated", "control", "external", "concurrent")
@@ -42,19 +42,22 @@ class Curve:
         return patients_at_risk(self.late_entries, self.follow_up, times)
 
 
-def _all_curves(table: RiskTable, comparison: Comparison) -> Floats:
-    """The survival curves, (batch, curves, steps), in the order of `CURVES`."""
-    _, at_risk, events = table.arms(comparison)
-    groups = kaplan_meier(table.at_risk[:, :0:-1], table.events[:, :0:-1])
-    return np.concatenate([kaplan_meier(at_risk, events), np.where(table.ess[:, :0:-1, None] > 0, groups, np.nan)], 1)
+def _all_sets(table: RiskTable, comparison: Comparison) -> RiskSets:
+    """The risk sets, (batch, curves, steps), in the order of `CURVES`. A group without weight has NaN."""
+    is_empty = table.ess[:, :0:-1, None] == 0
+    groups = table.groups.mapped(lambda weight: np.where(is_empty, np.nan, weight[:, :0:-1]))
+    pairs = zip(table.arms(comparison), groups, strict=True)
+    return RiskSets(*(np.concatenate([arms, own], axis=1) for arms, own in pairs if arms is not None))
 
 
-def _limits(bootstrap: Bootstrap | None, comparison: Comparison, times: Floats, alpha: float) -> Floats:
+def _limits(
+    bootstrap: Bootstrap | None, comparison: Comparison, times: Floats, alpha: float, of_competing: bool
+) -> Floats:
     """The bootstrap's limits: (curves, low and high, the survival at each time and then the median)."""
 
     def at_times(summaries: dict[str, Summary]) -> Floats:
         table = cast(RiskTable, summaries[comparison.estimand])
-        curves = _all_curves(table, comparison)
+        curves = _all_sets(table.of_competing_event() if of_competing else table, comparison).free_of_event()
         medians = np.nan_to_num(median_time(table.timeline.times[0], curves), nan=np.inf)
         return np.dstack([curves[:, :, table.timeline.step_at(times)], medians])
 
@@ -67,12 +70,14 @@ def _limits(bootstrap: Bootstrap | None, comparison: Comparison, times: Floats, 
     return limits
 
 
-def banded_curves(fit: OutcomeFit, comparison: Comparison, alpha: float = 0.05) -> dict[str, Curve]:
+def banded_curves(
+    fit: OutcomeFit, comparison: Comparison, alpha: float = 0.05, of_competing: bool = False
+) -> dict[str, Curve]:
     """The curves with their bands. Several tables give their mean curve, and a band from all their resamples."""
-    banded = describe_curves(fit, comparison, fit.bootstrap, alpha)
+    banded = describe_curves(fit, comparison, fit.bootstrap, alpha, of_competing)
     if len(fit.tables) == 1:
         return banded
-    tables = [describe_curves(table, comparison) for table in fit.tables]
+    tables = [describe_curves(table, comparison, of_competing=of_competing) for table in fit.tables]
     return {
         name: _mean_curve(curve, [table[name] for table in tables if name in table]) for name, curve in banded.items()
     }
@@ -92,17 +97,27 @@ def _mean_curve(banded: Curve, tables: list[Curve]) -> Curve:
 
 
 def describe_curves(
-    fit: OutcomeFit, comparison: Comparison, bootstrap: Bootstrap | None = None, alpha: float = 0.05
+    fit: OutcomeFit,
+    comparison: Comparison,
+    bootstrap: Bootstrap | None = None,
+    alpha: float = 0.05,
+    of_competing: bool = False,
 ) -> dict[str, Curve]:
-    """The curve of each arm and control group in one table, unless nobody carries weight in it."""
+    """The curve of each arm and control group in one table, unless nobody carries weight in it.
+
+    It is the share free of the event, or `of_competing` event: under competing risks, 1 less the cumulative incidence.
+    """
     endpoint, sample = cast(TimeToEvent, fit.endpoint), fit.sample
     entries, times, events = endpoint.entry_times, endpoint.values[0], endpoint.events[0]
     table = endpoint.table(sample, comparison.estimand)
-    curves, steps = _all_curves(table, comparison), table.timeline.times[0]
+    if of_competing:
+        table, events = table.of_competing_event(), endpoint.ended[0] - events
+    sets, steps = _all_sets(table, comparison), table.timeline.times[0]
+    curves = sets.free_of_event()
     shares = np.concatenate([comparison.arms(table)[0], np.eye(3)[:0:-1]])
-    surviving, mean_time = (values[0] for values in table.at_horizon(curves, shares))
+    surviving, mean_time = (values[0] for values in table.at_horizon(sets, shares))
     drawn = np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(int))
-    limits = _limits(bootstrap, comparison, steps[drawn], alpha)
+    limits = _limits(bootstrap, comparison, steps[drawn], alpha, of_competing)
     has_weight = sample.weighted(comparison.estimand).w[0] > 0
     described = {}
     for index, name in enumerate(CURVES):

@@ -40,7 +40,7 @@ def _compared_events(at_risk: Floats, events: Floats) -> Floats:
 
 def hazard_trend(table: RiskTable, comparison: Comparison) -> Trend:
     """Grambsch and Therneau's score test of β(t) = β + slope · g(t), where g is the share of events before t."""
-    _, at_risk, events = table.arms(comparison)
+    at_risk, events, _ = table.arms(comparison)
     beta, deaths = log_hazard_ratio(at_risk, events)[:, None], _compared_events(at_risk, events)
     first = at_risk[:, 0] * np.exp(np.where(np.isfinite(beta), beta, np.nan))
     share = ratio(first, first + at_risk[:, 1])
@@ -66,7 +66,7 @@ def trend_p_value(table: RiskTable, comparison: Comparison, bootstrap: Bootstrap
 
 def hazard_ratios(table: RiskTable, comparison: Comparison, bootstrap: Bootstrap, alpha: float) -> Periods | None:
     """The hazard ratio in two to four periods that hold equal shares of the events. None if they do not fill two."""
-    _, at_risk, events = table.arms(comparison)
+    at_risk, events, _ = table.arms(comparison)
     deaths = _compared_events(at_risk, events)[0]
     if not deaths.sum() > 0:
         return None
@@ -76,7 +76,7 @@ def hazard_ratios(table: RiskTable, comparison: Comparison, bootstrap: Bootstrap
         return None
 
     def by_period(summaries: dict[str, Summary]) -> Floats:
-        _, *tables = cast(RiskTable, summaries[comparison.estimand]).arms(comparison)
+        *tables, _ = cast(RiskTable, summaries[comparison.estimand]).arms(comparison)
         parts = (np.split(table, last_steps + 1, axis=2)[:-1] for table in tables)
         return np.column_stack([log_hazard_ratio(*period) for period in zip(*parts, strict=True)])
 

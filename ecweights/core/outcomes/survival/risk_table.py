@@ -1,7 +1,7 @@
-"""Weighted Kaplan–Meier curves and their contrasts, for a batch of data sets at once."""
+"""Weighted risk sets, the curves that follow from them and their contrasts, for a batch of data sets at once."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,18 +27,20 @@ class Timeline:
     cells: Integers
     horizon: float
     reaches_horizon: Floats
+    endings: int  # The ways in which follow-up can end.
 
     @classmethod
-    def of(cls, times: Floats, events: Floats, sizes: Sizes, horizon: float) -> "Timeline":
+    def of(cls, times: Floats, status: Floats, sizes: Sizes, horizon: float, endings: int = 2) -> "Timeline":
+        """The timeline of patients whose `status` is 0 if censored, 1 for the event and 2 for a competing event."""
         times = snapped(times, horizon)
         if len(times) == 1:
-            steps = np.unique(np.append(times[events == 1], 0.0))[None]
+            steps = np.unique(np.append(times[status > 0], 0.0))[None]
             last_step = np.searchsorted(steps[0], times, side="right") - 1
         else:  # Simulated event times have no ties, so each patient is a step.
             order = np.argsort(times, axis=1)
             steps, last_step = np.take_along_axis(times, order, axis=1), np.argsort(order, axis=1)
-        cells = (2 * sizes.groups() + events.astype(np.intp)) * steps.shape[1] + last_step
-        return cls(steps, cells, horizon, (times >= horizon).astype(float))
+        cells = (endings * sizes.groups() + status.astype(np.intp)) * steps.shape[1] + last_step
+        return cls(steps, cells, horizon, (times >= horizon).astype(float), endings)
 
     def step_at(self, times: Floats) -> Integers:
         """The last step at or before each time, in one data set."""
@@ -53,6 +55,37 @@ class Arrivals(NamedTuple):
     mass: Floats
 
 
+class RiskSets(NamedTuple):
+    """Weight at risk, of events and of any competing events, each (batch, groups or arms, steps)."""
+
+    at_risk: Floats
+    events: Floats
+    competing: Floats | None = None
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "RiskSets":
+        competing = None if self.competing is None else change(self.competing)
+        return RiskSets(change(self.at_risk), change(self.events), competing)
+
+    def free_of_both(self) -> Floats:
+        """S(t): the share who have had neither event."""
+        return kaplan_meier(self.at_risk, self.events if self.competing is None else self.events + self.competing)
+
+    def free_of_event(self) -> Floats:
+        """1 − F(t), where F(t) = Σ S(t−) · events / at risk is Aalen and Johansen's (1978) cumulative incidence.
+
+        Without a competing event, that is S(t).
+
+        >>> RiskSets(np.array([4.0, 2.0]), events=np.array([1.0, 1.0]), competing=np.array([1.0, 0.0])).free_of_event()
+        array([0.75, 0.5 ])
+        """
+        surviving = self.free_of_both()
+        if self.competing is None:
+            return surviving
+        jumps = ratio(self.events, self.at_risk)
+        jumps[..., 1:] *= surviving[..., :-1]
+        return np.asarray(1 - jumps.cumsum(axis=-1))
+
+
 @dataclass(frozen=True, eq=False)
 class RiskTable:
     """Weight at risk and weight of events, each (batch, 3, steps), with every group's weight at entry summing to 1."""
@@ -63,6 +96,7 @@ class RiskTable:
     patients: Floats
     ess: Floats
     followed: Flags
+    competing: Floats | None = None
 
     @classmethod
     def of(
@@ -70,57 +104,86 @@ class RiskTable:
     ) -> "RiskTable":
         """The table of patients who weigh `weights.w` on leaving. Without `arrivals`, they do so from the start."""
         batch, steps = max(len(weights.w), len(timeline.cells)), timeline.times.shape[1]
-        table = _tally(timeline.cells, weights.w, 6 * steps).reshape(batch, 3, 2, steps)
+        table = _tally(timeline.cells, weights.w, 3 * timeline.endings * steps).reshape(batch, 3, -1, steps)
         scale = ratio(np.ones(1), weights.totals)[:, :, None]
-        at_risk, events = _from_the_end(table[:, :, 0] + table[:, :, 1]), table[:, :, 1]
+        events, competing = table[:, :, 1], table[:, :, 2] if timeline.endings > 2 else None
+        ended = events if competing is None else events + competing
+        at_risk = _from_the_end(table[:, :, 0] + ended)
         for group, times, mass in arrivals:
             own = at_risk[:, group]
             left = own - _from_the_end(_tally(timeline.step_at(times), mass, steps))
             # Where nobody has entered yet, the subtraction leaves rounding error in place of 0.
-            at_risk[:, group] = np.maximum(np.where(left > _ZERO * own, left, 0), events[:, group])
+            at_risk[:, group] = np.maximum(np.where(left > _ZERO * own, left, 0), ended[:, group])
         followed = sizes.products(weights.w, timeline.reaches_horizon) > 0
         patients, ess = (np.broadcast_to(per_group, (batch, 3)) for per_group in (weights.patients, weights.ess))
-        return cls(timeline, at_risk * scale, events * scale, patients, ess, followed)
+        sets = RiskSets(at_risk, events, competing).mapped(lambda weight: weight * scale)
+        return cls(timeline, sets.at_risk, sets.events, patients, ess, followed, sets.competing)
 
-    def arms(self, comparison: Comparison) -> tuple[Floats, Floats, Floats]:
-        """The two arms' shares of the groups, and their tables under the analysis weights, (batch, 2, steps)."""
-        arms = comparison.arms(self)
-        arm_ess = comparison.arm_sizes(self)[:, :, None]
-        at_risk, events = self._without_bias(comparison.bias) if comparison.bias else (self.at_risk, self.events)
-        return arms, (arms * arm_ess) @ at_risk, (arms * arm_ess) @ events
+    @property
+    def groups(self) -> RiskSets:
+        return RiskSets(self.at_risk, self.events, self.competing)
 
-    def _without_bias(self, log_multiplier: float) -> tuple[Floats, Floats]:
-        """The table had the external hazard been divided by the multiplier, censoring being as it was."""
-        at_risk, events = self.at_risk.copy(), self.events.copy()
-        staying = np.clip(1 - ratio(events[:, EXTERNAL], at_risk[:, EXTERNAL]), 0, 1)
-        corrected = staying ** np.exp(-log_multiplier)
-        at_risk[:, EXTERNAL, 1:] *= np.where(staying > _ZERO, ratio(corrected, staying), 1).cumprod(axis=1)[:, :-1]
-        events[:, EXTERNAL] = at_risk[:, EXTERNAL] * (1 - corrected)
-        return at_risk, events
+    def of_competing_event(self) -> "RiskTable":
+        """The same table, with the event and the competing event in each other's place."""
+        assert self.competing is not None
+        return replace(self, events=self.competing, competing=self.events)
+
+    def arms(self, comparison: Comparison) -> RiskSets:
+        """The two arms' risk sets under the analysis weights, (batch, 2, steps)."""
+        weights = comparison.arms(self) * comparison.arm_sizes(self)[:, :, None]
+        groups = self._without_bias(comparison.bias) if comparison.bias else self.groups
+        return groups.mapped(lambda weight: weights @ weight)
+
+    def _without_bias(self, log_multiplier: float) -> RiskSets:
+        """The risk sets had the external hazard of the event been divided by the multiplier, and all else as it was."""
+        groups = self.groups.mapped(np.copy)
+        at_risk, events, competing = groups.mapped(lambda weight: weight[:, EXTERNAL])
+        other_hazard = 0.0 if competing is None else ratio(competing, at_risk)
+        escaping = np.clip(1 - ratio(events, at_risk), 0, 1)
+        corrected = np.maximum(escaping ** np.exp(-log_multiplier), other_hazard)
+        staying = escaping - other_hazard
+        at_risk[:, 1:] *= np.where(staying > _ZERO, ratio(corrected - other_hazard, staying), 1).cumprod(axis=1)[:, :-1]
+        events[:] = at_risk * (1 - corrected)
+        if competing is not None:
+            competing[:] = at_risk * other_hazard
+        return groups
 
     def effects(self, measures: Sequence[Measure], comparison: Comparison) -> list[Floats]:
-        arms, at_risk, events = self.arms(comparison)
-        found = {}
+        arms, at_horizon = self.arms(comparison), {}
         if not all(measure.is_ratio for measure in measures):
-            needed = np.s_[..., : (self.timeline.times <= self.timeline.horizon).sum(axis=1).max(initial=1)]
-            surviving, mean_time = self.at_horizon(kaplan_meier(at_risk[needed], events[needed]), arms)
-            found["survival_difference"] = surviving[:, 0] - surviving[:, 1]
-            found["rmst_difference"] = mean_time[:, 0] - mean_time[:, 1]
-        return [log_hazard_ratio(at_risk, events) if measure.is_ratio else found[measure.name] for measure in measures]
+            share, area = map(self._as_reported, self.at_horizon(arms, comparison.arms(self)))
+            at_horizon = {True: share[:, 0] - share[:, 1], False: area[:, 0] - area[:, 1]}
+        return [
+            log_hazard_ratio(arms.at_risk, arms.events) if measure.is_ratio else at_horizon[measure.is_probability]
+            for measure in measures
+        ]
+
+    def _as_reported(self, event_free: Floats) -> Floats:
+        """Under competing risks the measures are of incidence, whose differences have the opposite sign."""
+        return event_free if self.competing is None else -event_free
 
     def levels(self) -> Floats:
-        return self.at_horizon(kaplan_meier(self.at_risk, self.events), np.eye(3))[0]
+        """Each group's survival at the horizon, or under competing risks its incidence of the event."""
+        event_free = self.at_horizon(self.groups, np.eye(3))[0]
+        return event_free if self.competing is None else 1 - event_free
 
-    def at_horizon(self, curves: Floats, shares: Floats) -> tuple[Floats, Floats]:
-        """S(τ) and the restricted mean ∫ S(t) dt up to the horizon τ, for curves that pool the groups in `shares`."""
-        times, horizon = self.timeline.times[:, : curves.shape[2]], self.timeline.horizon
-        steps = np.minimum(times, horizon)
-        last = (times <= horizon).sum(axis=1)[:, None, None] - 1
-        surviving = np.where(last < 0, 1.0, np.take_along_axis(curves, np.maximum(last, 0), axis=2))[:, :, 0]
-        mean_time = steps[:, :1] + np.vecdot(curves, np.diff(steps, axis=1, append=horizon)[:, None])
-        # A curve says nothing beyond its follow-up, unless it has already fallen to zero.
-        known = ((shares > 0) & self.followed[:, None]).any(axis=2) | (surviving < _ZERO)
-        return np.where(known, surviving, np.nan), np.where(known, mean_time, np.nan)
+    def at_horizon(self, sets: RiskSets, shares: Floats) -> tuple[Floats, Floats]:
+        """The share free of the event at the horizon, and the area under that curve, where `shares` pool the groups."""
+        horizon = self.timeline.horizon
+        last = (self.timeline.times <= horizon).sum(axis=1)[:, None, None] - 1
+        needed = np.s_[..., : last.max(initial=0) + 1]
+        sets, steps = sets.mapped(lambda weight: weight[needed]), np.minimum(self.timeline.times[needed], horizon)
+
+        def at_last(curves: Floats) -> Floats:
+            return np.where(last < 0, 1.0, np.take_along_axis(curves, np.maximum(last, 0), axis=2))[:, :, 0]
+
+        curves = sets.free_of_event()
+        share = at_last(curves)
+        area = steps[:, :1] + np.vecdot(curves, np.diff(steps, axis=1, append=horizon)[:, None])
+        # A curve says nothing beyond its follow-up, unless nobody is left by then.
+        left = share if sets.competing is None else at_last(sets.free_of_both())
+        known = ((shares > 0) & self.followed[:, None]).any(axis=2) | (left < _ZERO)
+        return np.where(known, share, np.nan), np.where(known, area, np.nan)
 
 
 def _tally(cells: Integers, mass: Floats, size: int) -> Floats:

@@ -1,6 +1,6 @@
 """A time to an event, with any late entry and any weighting for loss to follow-up."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, cast
@@ -9,18 +9,25 @@ import numpy as np
 
 from ecweights.core.arrays import EXTERNAL, Floats, Integers, ratio
 from ecweights.core.comparison import ADJUSTED
+from ecweights.core.imputation.chained import Field
 from ecweights.core.measures import Measure
 from ecweights.core.outcomes.endpoint import Endpoint, Summary
 from ecweights.core.outcomes.site_effects import SiteRegression
 from ecweights.core.outcomes.survival.cox import CoxModel
 from ecweights.core.outcomes.survival.follow_up import FollowUp
-from ecweights.core.outcomes.survival.risk_table import Arrivals, RiskTable, Timeline, snapped
+from ecweights.core.outcomes.survival.risk_table import Arrivals, RiskTable, Timeline, nelson_aalen, snapped
 from ecweights.core.sample import GroupWeights, Sample
 from ecweights.core.weights.logistic import Design, invert
 
 SURVIVAL_DIFFERENCE = Measure("survival_difference", "Survival difference", "event-free share", is_probability=True)
 RMST_DIFFERENCE = Measure("rmst_difference", "RMST difference", "mean event-free time")
-HAZARD_RATIO = Measure("hazard_ratio", "Hazard ratio", "hazard", "log")
+HAZARD_RATIO = Measure("hazard_ratio", "Hazard ratio", "hazard", "log", falls_with_outcome=True)
+INCIDENCE_DIFFERENCE = Measure(
+    "incidence_difference", "Incidence difference", "cumulative incidence", is_probability=True, falls_with_outcome=True
+)
+TIME_LOST_DIFFERENCE = Measure(
+    "time_lost_difference", "Time lost difference", "mean time lost", falls_with_outcome=True
+)
 _LARGEST_HAZARD_MULTIPLIER = 10.0
 _INDICATOR = 10.0  # A site's term, in place of 1: the ridge then allows its log hazard ratio an SD of 10.
 
@@ -38,6 +45,22 @@ class TimeToEvent(Endpoint):
     bias_measure = HAZARD_RATIO
     is_mean = False
 
+    @classmethod
+    def imputation_fields(cls, outcome: Mapping[str, Floats], arms: Sequence[slice]) -> list[Field]:
+        """The entry, and each cause's indicator and cumulative hazard (White and Royston 2009)."""
+        times = outcome["values"]
+        entries = outcome.get("entries", np.zeros_like(times))
+        fields = [Field(entries)]
+        for events in (outcome[cause] for cause in ("events", "competing") if cause in outcome):
+            hazard = np.concatenate([nelson_aalen(entries[arm], times[arm], events[arm]) for arm in arms])
+            fields += [Field(events, strata=arms), Field(hazard, strata=arms)]
+        return fields
+
+    @property
+    def ended(self) -> Floats:
+        """Whose follow-up ended in an event of any kind, and so was not censored."""
+        return self.events
+
     @cached_property
     def timeline(self) -> Timeline:
         return Timeline.of(self.values, self.events, self.sizes, self.horizon)
@@ -52,14 +75,14 @@ class TimeToEvent(Endpoint):
         assert self.terms is not None
         times = snapped(self.values[0], self.horizon)
         return {
-            group: FollowUp.of(members, self.terms, self.entry_times, times, self.events[0], self.horizon)
+            group: FollowUp.of(members, self.terms, self.entry_times, times, self.ended[0], self.horizon)
             for group, members in enumerate(self.sizes.slices)
             if self.sizes[group]
         }
 
     @property
     def summary_size(self) -> int:
-        return 6 * self.timeline.times.size
+        return 3 * self.timeline.endings * self.timeline.times.size
 
     def summaries(self, sample: Sample, names: Sequence[str]) -> dict[str, Summary]:
         # The unweighted comparisons differ only in how they pool the groups, so they share a table.
@@ -122,6 +145,9 @@ class TimeToEvent(Endpoint):
             return {"event": self.events}
         return {"event": self.events * (snapped(self.values, self.horizon) <= self.horizon)}
 
+    def time_at_risk(self, measure: Measure) -> Floats:
+        return self.values if measure.is_ratio else np.minimum(self.values, self.horizon)
+
     def external_residuals(self, sample: Sample, estimand: str) -> Floats:
         """The martingale residual: the event less the cumulative hazard while at risk."""
         table, external = self.table(sample, estimand), self.sizes.slices[EXTERNAL]
@@ -149,3 +175,20 @@ class TimeToEvent(Endpoint):
     def variance_parts(self, sample: Sample, measure: Measure) -> Floats:
         """A log hazard ratio's variance goes with 1/events; for the others, equal variance per patient is assumed."""
         return 1 / np.maximum(self.sizes.sums(self.events) if measure.is_ratio else sample.patients, 1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CompetingRisks(TimeToEvent):
+    """A time to an event that a `competing` one can rule out. The hazard ratio, and so the bias, is the event's own."""
+
+    competing: Floats
+
+    measures = (INCIDENCE_DIFFERENCE, TIME_LOST_DIFFERENCE, HAZARD_RATIO)
+
+    @property
+    def ended(self) -> Floats:
+        return self.events + self.competing
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline.of(self.values, self.events + 2 * self.competing, self.sizes, self.horizon, endings=3)
