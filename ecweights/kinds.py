@@ -1,7 +1,7 @@
 """The kinds of outcome. One record says all that differs between them, and other code asks the record."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from ecweights.core.measures import Measure
@@ -12,7 +12,7 @@ from ecweights.core.outcomes.survival.time_to_event import CompetingRisks, TimeT
 from ecweights.plan import Plan
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Words:
     """What pages and reports call a kind of outcome.
 
@@ -22,14 +22,14 @@ class Words:
 
     label: str  # For a sentence such as "... is not available for a time to event".
     description: str  # To follow "The outcome is".
-    quantities: Mapping[str, str] = field(hash=False)  # What each measure compares, to follow "the".
+    quantities: Mapping[str, str]  # What each measure compares, to follow "the".
     named_by: Literal["label", "event_value", "nothing"]  # Where its name comes from, until the user gives one.
     unit_from: Literal["brackets", "time", "exposure", "nothing"]  # And its unit.
     outcome_model: str = ""  # The augmented estimator's, for the methods.
     no_ratio: tuple[str, str] = ("", "")  # Why a ratio may not be estimable, and what to read instead.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Kind:
     """A kind of outcome. Higher layers hold its reader and its sections, under the names that stand here."""
 
@@ -37,7 +37,8 @@ class Kind:
     endpoint: type[Endpoint]  # Its arithmetic, its measures and the scale of its bias.
     words: Words
     reader: Literal["number_or_event", "time_to_event", "count"]
-    roles: tuple[str, ...] = ()  # The plan's fields that, beside `outcome`, make an outcome this kind.
+    roles: tuple[str, ...] = ()  # The plan's fields for the columns that it needs beside `outcome`.
+    marks: tuple[str, ...] = ()  # What else the plan must state for an outcome to be of this kind.
     settings: tuple[str, ...] = ()  # The plan's fields that only some kinds take.
     sections: tuple[str, ...] = ()  # Those of its own, beside the estimates.
     counts_events: bool = False
@@ -131,7 +132,7 @@ COMPETING_RISKS = replace(
         },
         no_ratio=(SURVIVAL.words.no_ratio[0], "Read the incidence difference."),
     ),
-    roles=("event", "any_competing_value"),
+    marks=("any_competing_value",),
     can_simulate=False,
 )
 RATE = Kind(
@@ -158,9 +159,10 @@ MEASURES = {measure.name: measure for kind in KINDS.values() for measure in kind
 
 def possible_kinds(plan: Plan) -> list[Kind]:
     """The kinds that the plan's roles allow. Only the data tell a measurement from a yes/no outcome."""
-    fitting = [kind for kind in KINDS.values() if all(getattr(plan, role) not in (None, "") for role in kind.roles)]
-    most_roles = max(len(kind.roles) for kind in fitting)
-    return [kind for kind in fitting if len(kind.roles) == most_roles]
+    needs = {kind: (*kind.roles, *kind.marks) for kind in KINDS.values()}
+    fitting = [kind for kind, fields in needs.items() if all(getattr(plan, name) not in (None, "") for name in fields)]
+    most = max(len(needs[kind]) for kind in fitting)
+    return [kind for kind in fitting if len(needs[kind]) == most]
 
 
 def kind_of(plan: Plan) -> Kind:

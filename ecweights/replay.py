@@ -41,7 +41,7 @@ def _load(paths: Sequence[Path], source: Source, saved: SavedPlan) -> tuple[File
     """A source's tables and the record of its files, which may be given in any order."""
     contents = [_read(path, limits.FILE_BYTES) for path in paths]
     given = [FileRecord().of_file(path.name, data) for path, data in zip(paths, contents, strict=True)]
-    records = match_files(saved.files[source].each if source in saved.files else [], given)
+    records = match_files(saved.files[source].every_file if source in saved.files else [], given)
     frames = [load_table(contents[position], record.name, record.reading).frame for position, record in records.items()]
     chosen_ids = [record.patient_id for record in records.values()]
     return Files(frames, chosen_ids), FileRecord.of_source(list(records.values()))

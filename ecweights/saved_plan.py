@@ -41,7 +41,7 @@ class FileRecord(Settings):
         return records[0].replace(joined=list(records[1:]))
 
     @property
-    def each(self) -> list["FileRecord"]:
+    def every_file(self) -> list["FileRecord"]:
         """All the source's files, in order."""
         return [self.replace(joined=[]), *self.joined]
 
@@ -154,7 +154,7 @@ def _files_departures(
 ) -> list[tuple[str, Any, Any]]:
     changes: list[tuple[str, Any, Any]] = []
     for source in sorted({*locked, *present}, reverse=True):
-        before, after = (files.get(source, FileRecord()).each for files in (locked, present))
+        before, after = (files.get(source, FileRecord()).every_file for files in (locked, present))
         for number, pair in enumerate(zip_longest(before, after, fillvalue=FileRecord()), 1):
             changes += _file_departures(f"{source} file{f' {number}' if number > 1 else ''}", *pair)
     return changes
@@ -225,7 +225,7 @@ def _answers_on_coding(plan: Plan) -> Iterator[str]:
 
 def _other_files(expected: Mapping[Source, FileRecord], present: Mapping[Source, FileRecord]) -> Iterator[str]:
     for source in (name for name in present if name in expected):
-        before, after = expected[source].each, present[source].each
+        before, after = expected[source].every_file, present[source].every_file
         if before[0].sha256 and len(before) != len(after):
             files = counted(len(before), f"{source} file")
             yield f"The plan was made with {files}, not {len(after)}: results may differ."

@@ -3,6 +3,7 @@ from functools import partial
 import streamlit as st
 
 from ecweights.analysis.estimates.outcome import uses_bootstrap
+from ecweights.kinds import kind_of
 from ecweights.parallel import Progress
 from ecweights.plan import Stage
 from ecweights.present.documents import methods
@@ -45,7 +46,9 @@ contents = Contents(results, saved, notices, digests, credit)
 
 
 def build(progress: Progress) -> Report:
-    outlook = planner.latest_outlook() or (planner.run_planning(work.simulated) if work.simulated else None)
+    outlook, planning = planner.latest_outlook(), work.simulated
+    if outlook is None and planning and kind_of(planning.registry or work.plan).can_simulate:
+        outlook = planner.run_planning(planning)
     return contents.report(outlook, progress)
 
 

@@ -44,4 +44,4 @@ def test_every_kind_of_outcome_has_words_for_measures_that_a_plan_can_name():
     assert set(MEASURES) == set(get_args(MeasureName))
     for kind in KINDS.values():
         assert set(kind.words.quantities) == {measure.name for measure in kind.measures}
-        assert all(hasattr(Plan(), role) for role in kind.roles)
+        assert set(kind.roles) <= set(Plan.tagged(Tag.COLUMN, Tag.OUTCOME))

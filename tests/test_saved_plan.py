@@ -35,7 +35,7 @@ def test_a_version_1_plan_opens_whole():
 def test_a_version_1_plan_becomes_version_3_with_one_file_a_source():
     saved = load_plan(VERSION_1)
     assert json.loads(saved.to_json())["format_version"] == 3
-    assert [record.name for files in saved.lock.files.values() for record in files.each] == [
+    assert [record.name for files in saved.lock.files.values() for record in files.every_file] == [
         "trial.xlsx",
         "registry.csv",
     ]
@@ -45,7 +45,7 @@ def test_a_version_1_plan_becomes_version_3_with_one_file_a_source():
 def test_a_version_2_plan_opens_whole():
     saved = load_plan(VERSION_2)
     assert holds(json.loads(saved.to_json()), json.loads(VERSION_2))
-    _, second = saved.files["trial"].each
+    _, second = saved.files["trial"].every_file
     assert (second.name, second.patient_id, second.reading.separator) == ("adsl.txt", "SUBJECT", "\t")
     assert saved.departures() == [("borrowing", "size", "ess")]
 
@@ -90,7 +90,7 @@ def test_departures_are_in_words():
 
 def test_a_joined_file_that_changes_or_goes_is_a_notice_and_a_departure():
     saved = load_plan(VERSION_2)
-    first, second = saved.files["trial"].each
+    first, second = saved.files["trial"].every_file
     for joined, notice in (
         ([second.of_file("new.txt", b"")], "“new.txt” is not the one"),
         ([], "2 trial files, not 1"),

@@ -58,7 +58,7 @@ def assign_arms(table: CohortRows) -> tuple[Integers, ArmNames]:
     if arms is None:
         raise InputError(f"{quoted(name)} has too many values to be the arm.", "Choose another.", "treatment")
     if not arms and plan.source:
-        cause = f"{quoted(name)} is blank in all {cells.side.title}."
+        cause = f"{quoted(name)} is blank in all {cells.origin.title}."
         raise InputError(cause, "Check the value that marks trial patients, and the treatment column.", "trial")
     treated, control = _choose_arms(name, arms, plan, table.log)
     blank = np.zeros_like(eligible)
@@ -99,7 +99,7 @@ def _is_arm_name(name: str) -> bool:
 
 def _check_single_arm(table: CohortRows) -> None:
     """Looks for treatment that the files record although no column is chosen for it."""
-    for name, typed in table.side("trial").unmapped(_is_arm_name):
+    for name, typed in table.origin("trial").unmapped(_is_arm_name):
         values = [] if name in table.plan.covariates else levels.distinct_values(typed, _MOST_UNCHOSEN_ARMS) or []
         if len(values) > 1:
             remedy = "If these are arms, choose it as the treatment column."
@@ -113,7 +113,7 @@ def _check_single_arm(table: CohortRows) -> None:
 
 
 def _look_for_treated(table: CohortRows, treated: list[str], remedy: str, question: Question | None = None) -> None:
-    external = table.side("external")
+    external = table.origin("external")
     used = [external.find(name) for name in table.plan.covariates]
     for name, cells in external.unmapped(_is_arm_name):
         if name not in used and (count := int(levels.cells_among(cells, treated)[0].sum())):
@@ -191,7 +191,7 @@ def _treated_externals(cells: Cells, arms: list[str], control: list[str], plan: 
     if unknown and len(set(levels.keys_of(texts))) == 1 and levels.key(unknown[0]) not in levels.YES:
         take_as_controls(f"The external patients' {quoted(name)} is {listed(unknown)}", means_control(unknown[0]))
     elif unknown or levels.among(typed, pairs):
-        cause = f"{quoted(name)} is {listed(arms)} in the trial but {listed(typed)} in {cells.side.title}."
+        cause = f"{quoted(name)} is {listed(arms)} in the trial but {listed(typed)} in {cells.origin.title}."
         question = Question("external_levels", name, tuple(typed[: limits.LEVELS]), tuple(arms))
         log.ask("arms_differ", cause, "Say which arm each external value stands for.", question, answered=not unknown)
     active: Flags = np.append(is_active, False)[codes]
@@ -201,8 +201,8 @@ def _treated_externals(cells: Cells, arms: list[str], control: list[str], plan: 
 def _exclude_treated(table: CohortRows, cells: Cells, active: Flags) -> None:
     if active.any():
         cause = (
-            f"By {quoted(cells.name)}, {counted(int(active.sum()), 'patient')} in {cells.side.title} had a trial "
-            f"treatment ({cells.side.name_rows(active)}). Treated patients cannot be external controls."
+            f"By {quoted(cells.name)}, {counted(int(active.sum()), 'patient')} in {cells.origin.title} had a trial "
+            f"treatment ({cells.origin.name_rows(active)}). Treated patients cannot be external controls."
         )
         remedy, answer = "Exclude them, or check that this is the right file.", table.plan.treated_externals
         question = Question("treated_externals", cells.name)

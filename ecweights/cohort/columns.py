@@ -26,7 +26,7 @@ class Cells:
     """One source's part of a column."""
 
     name: str
-    side: SourceRows
+    origin: SourceRows
     plan: Plan
     log: Log
     typed: pd.Series  # As the file has them.
@@ -43,7 +43,7 @@ class Cells:
 
     @property
     def where(self) -> str:
-        return f"{quoted(self.name)} in {self.side.title}"
+        return f"{quoted(self.name)} in {self.origin.title}"
 
     def is_confirmed(self, code: str) -> bool:
         return code in self.plan.confirmed.get(self.name, ())
@@ -61,7 +61,7 @@ class Cells:
         if keep.all():
             return self
         rows = {name: getattr(self, name)[keep] for name in ("typed", "values", "blank", "written", "stray", "numbers")}
-        return replace(self, side=self.side.keeping(keep), **rows)
+        return replace(self, origin=self.origin.keeping(keep), **rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,24 +90,24 @@ class Column:
         return all(levels.distinct_values(cells.values, count) is not None for cells in self)
 
 
-def _recoded(typed: pd.Series, name: str, side: SourceRows, plan: Plan, log: Log) -> pd.Series:
+def _recoded(typed: pd.Series, name: str, origin: SourceRows, plan: Plan, log: Log) -> pd.Series:
     """The cells with their levels paired and merged. Codes for missing stay as they are."""
     kept_codes = {levels.as_text(code): code for code in plan.missing_codes.get(name, [])}
-    paired = plan.external_levels.get(name) if side.source == "external" else None
+    paired = plan.external_levels.get(name) if origin.source == "external" else None
     values = typed
     for pairs in (paired, plan.merged_levels.get(name)):
         values, changes = levels.recoded(values, pairs | kept_codes if pairs else {})
         if changes:
-            log.note("levels_recoded", f"{quoted(name)} in {side.title} is recoded: {', '.join(changes)}.")
+            log.note("levels_recoded", f"{quoted(name)} in {origin.title} is recoded: {', '.join(changes)}.")
     return values
 
 
-def harmonise(name: str, side: SourceRows, plan: Plan, log: Log) -> Cells:
+def harmonise(name: str, origin: SourceRows, plan: Plan, log: Log) -> Cells:
     """One source's cells of a column, with all that the plan says about them applied."""
-    typed, is_external = side.cells(name, log), side.source == "external"
-    where, codes = f"{quoted(name)} in {side.title}", plan.missing_codes.get(name, [])
-    values = _recoded(typed, name, side, plan, log)
-    written, stray = parse(values, side.decimal)
+    typed, is_external = origin.cells(name, log), origin.source == "external"
+    where, codes = f"{quoted(name)} in {origin.title}", plan.missing_codes.get(name, [])
+    values = _recoded(typed, name, origin, plan, log)
+    written, stray = parse(values, origin.decimal)
     blank = np.isnan(written) & ~stray
 
     def rewrite(rows: Flags, value: float | str, code: str, what: str) -> None:
@@ -134,4 +134,4 @@ def harmonise(name: str, side: SourceRows, plan: Plan, log: Log) -> Cells:
     numbers = np.where(stray, np.nan, written) if stray.any() and plan.stray_text.get(name) != "number" else written
     if is_external and name in plan.external_factors:  # What a blank means is in the trial's units already.
         numbers = np.where(blank, numbers, scaled(numbers, plan.external_factors[name]))
-    return Cells(name, side, plan, log, typed, values, blank, before, stray, numbers)
+    return Cells(name, origin, plan, log, typed, values, blank, before, stray, numbers)

@@ -39,17 +39,17 @@ def apply_filters(table: CohortRows) -> None:
 
 def missed_visits(table: CohortRows, source: Source) -> list[visits.MissedVisits]:
     """Who lacks the visit that the filters choose. They stay, so that they count among those with missing values."""
-    side = table.uploaded[source]
-    found = side.frame.attrs.get("ecweights", {}).get("missed_visits")  # A join has found them already.
+    origin = table.uploaded[source]
+    found = origin.frame.attrs.get("ecweights", {}).get("missed_visits")  # A join has found them already.
     if found is None:
         found = _missed_in_one_file(table, source)
     kept = []
     for missed in found:
         rules = [rule for rule in missed.filters if rule.source in ("both", source)]
         # A visit that nobody has is a mistake in the filter, which is then refused.
-        if rules and 0 < (count := int(missed.rows[side.rows].sum())) < len(side.rows):
+        if rules and 0 < (count := int(missed.rows[origin.rows].sum())) < len(origin.rows):
             visit = " and ".join(describe_filter(rule.replace(source="both")) for rule in rules)
-            message = f"In {side.title}, there is no row where {visit} for {counted(count, 'patient')}."
+            message = f"In {origin.title}, there is no row where {visit} for {counted(count, 'patient')}."
             table.log.note("visit_missed", f"{message} What that row would hold counts as missing.")
             kept.append(missed)
     return kept
@@ -60,9 +60,9 @@ def _missed_in_one_file(table: CohortRows, source: Source) -> list[visits.Missed
 
     The first row of such a patient stands for them, less the outcome and whatever changes between visits.
     """
-    side, plan = table.uploaded[source], table.plan
+    origin, plan = table.uploaded[source], table.plan
     rules = [rule for rule in plan.filters if rule.source in ("both", source)]
-    if not rules or (patients := visits.patients_of_rows(side, plan)) is None:
+    if not rules or (patients := visits.patients_of_rows(origin, plan)) is None:
         return []
     try:
         verdicts = _judge_visits(table, source, rules, patients)
@@ -71,9 +71,9 @@ def _missed_in_one_file(table: CohortRows, source: Source) -> list[visits.Missed
     if not verdicts or not (chosen := np.logical_and.reduce([passes for _, passes in verdicts])).any():
         return []
     numbers, first_rows = np.unique(patients, return_index=True)
-    rows = np.zeros(len(side.frame), dtype=bool)
-    rows[side.rows[first_rows[(numbers >= 0) & ~np.isin(numbers, patients[chosen])]]] = True
-    unknown = _columns_of_a_visit(side, plan, rules, patients)
+    rows = np.zeros(len(origin.frame), dtype=bool)
+    rows[origin.rows[first_rows[(numbers >= 0) & ~np.isin(numbers, patients[chosen])]]] = True
+    unknown = _columns_of_a_visit(origin, plan, rules, patients)
     return [visits.MissedVisits(tuple(rule for rule, _ in verdicts), rows, unknown)]
 
 
@@ -91,18 +91,18 @@ def _judge_visits(
     return verdicts
 
 
-def _columns_of_a_visit(side: SourceRows, plan: Plan, rules: list[Filter], patients: Integers) -> frozenset[str]:
+def _columns_of_a_visit(origin: SourceRows, plan: Plan, rules: list[Filter], patients: Integers) -> frozenset[str]:
     """The columns in use for which one of a patient's rows cannot stand in for another."""
     filtered = [rule.column for rule in rules]
-    read = {side.find(name) for name in (*plan.covariates, *filtered, *plan.outcome_columns) if name}
-    changing = {name for name, values in side.unmapped(read.__contains__) if visits.varies(values, patients)}
-    results = {side.find(name) or name for name in roles.result_columns(plan)}
+    read = {origin.find(name) for name in (*plan.covariates, *filtered, *plan.outcome_columns) if name}
+    changing = {name for name, values in origin.unmapped(read.__contains__) if visits.varies(values, patients)}
+    results = {origin.find(name) or name for name in roles.result_columns(plan)}
     return frozenset(changing | results)
 
 
 def _lack_the_visit(table: CohortRows, source: Source, rule: Filter) -> Flags:
     """Which of the source's remaining rows stand for patients who lack the visit that this filter chooses."""
-    rows = table.side(source).rows
+    rows = table.origin(source).rows
     lacking = [missed.rows[rows] for missed in table.missed.get(source, ()) if rule in missed.filters]
     return np.asarray(np.logical_or.reduce([np.zeros(len(rows), dtype=bool), *lacking]))
 

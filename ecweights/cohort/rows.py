@@ -38,13 +38,13 @@ class CohortRows:
     _harmonised: dict[tuple[str, Source], Cells] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.in_trial: Flags = np.repeat([True, False], [len(side.rows) for side in self.uploaded.values()])
+        self.in_trial: Flags = np.repeat([True, False], [len(origin.rows) for origin in self.uploaded.values()])
         self.remaining: Flags = np.ones_like(self.in_trial)
 
     def kept(self, source: Source) -> Flags:
         return self.remaining[self.in_trial if source == "trial" else ~self.in_trial]
 
-    def side(self, source: Source) -> SourceRows:
+    def origin(self, source: Source) -> SourceRows:
         return self.uploaded[source].keeping(self.kept(source))
 
     def all_cells(self, name: str, source: Source) -> Cells:
@@ -52,7 +52,7 @@ class CohortRows:
             cells = harmonise(name, self.uploaded[source], self.plan, self.log)
             for missed in self.missed.get(source, ()):
                 if cells.heading in missed.columns:
-                    cells = _unrecorded(cells, missed.rows[cells.side.rows])
+                    cells = _unrecorded(cells, missed.rows[cells.origin.rows])
             self._harmonised[name, source] = cells
         return self._harmonised[name, source]
 

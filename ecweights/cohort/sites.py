@@ -45,7 +45,7 @@ def read_sites(table: CohortRows) -> list[Variable]:
 
 
 def _unused_sites(table: CohortRows) -> list[Variable]:
-    external = table.side("external")
+    external = table.origin("external")
     used = {external.find(name) for name in table.plan.columns if name != table.plan.source}
     most = min(len(external.rows) // _PATIENTS_PER_SITE, _MOST_SITES)
 

@@ -100,13 +100,13 @@ def _holds_dates(column: Column, declared: str | None) -> bool:
 def _check_recorded(column: Column) -> None:
     for cells in column:
         if len(cells.values) and cells.values.isna().all():
-            cause = f"{quoted(column.name)} is missing for every patient in {cells.side.title}."
+            cause = f"{quoted(column.name)} is missing for every patient in {cells.origin.title}."
             raise InputError(cause, "Remove it from the covariates.", "covariates")
 
 
 def _check_visit(column: Column) -> None:
     for cells in column:
-        if first := cells.side.later.get(cells.heading):
+        if first := cells.origin.later.get(cells.heading):
             message = f"{cells.where} is read at the filtered visit, which is not the first."
             remedy = f"A covariate must date from before treatment, so use {quoted(first)} instead."
             cells.doubt("covariate_after_baseline", message, remedy)

@@ -68,17 +68,17 @@ def restarting_site(frame: pd.DataFrame, id_column: str) -> str | None:
     return next((site for site in sites if not rows.duplicated([*key, site]).any()), None)
 
 
-def patients_of_rows(side: SourceRows, plan: Plan) -> Integers | None:
+def patients_of_rows(origin: SourceRows, plan: Plan) -> Integers | None:
     """A number for each row's patient, if an ID shows that some have several rows. A row without an ID has -1."""
-    obvious = [*names.named("usubjid", side.frame.columns), *filter(names.is_id_name, side.frame.columns)]
-    planned = side.find(plan.patient_id) if plan.patient_id else None
-    found = dict(side.unmapped({planned, *obvious}.__contains__))
+    obvious = [*names.named("usubjid", origin.frame.columns), *filter(names.is_id_name, origin.frame.columns)]
+    planned = origin.find(plan.patient_id) if plan.patient_id else None
+    found = dict(origin.unmapped({planned, *obvious}.__contains__))
     # A unique "id" may only number the rows, but a unique USUBJID settles it.
     telling = (name for name in found if names.is_named("usubjid", name) or not found[name].dropna().is_unique)
     name = min(telling, key=[planned, *obvious].index, default=None)
     if name is None or found[name].dropna().is_unique:
         return None
-    if side.frame.columns.is_unique and (site := restarting_site(rows := side.frame.iloc[side.rows], name)):
+    if origin.frame.columns.is_unique and (site := restarting_site(rows := origin.frame.iloc[origin.rows], name)):
         return np.asarray(rows.groupby([site, name]).ngroup().fillna(-1), dtype=np.intp)
     return np.asarray(pd.factorize(found[name])[0])
 

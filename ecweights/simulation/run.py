@@ -137,9 +137,6 @@ def _check_run(scenarios: list[Scenario], replicates: int, methods: Sequence[Met
 
 
 def _check_augmented(scenarios: list[Scenario], population: Population) -> None:
-    for scenario in scenarios:
-        if not (kind := KINDS[scenario.outcome]).can_augment:
-            raise InputError(f"The augmented estimator is not available for {kind.words.label}.", "Use weighting.")
     smallest = min(min(scenario.n_treated, scenario.n_control + scenario.n_external) for scenario in scenarios)
     if smallest < (needed := len(population.indicators) + 3):
         raise InputError(f"The augmented estimator needs {needed} patients in each arm.", "Use larger groups.")

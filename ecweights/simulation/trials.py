@@ -141,6 +141,7 @@ def _fits_by_method(
 
 
 def _fits(endpoint: Endpoint, sample: Sample, resamples: list[Sample], names: tuple[str, ...]) -> dict[str, BatchFit]:
+    sample = endpoint.adjusted(sample)
     if sandwiches := endpoint.sandwiches(sample, names):
         return {
             name: BatchFit(sample, endpoint, sandwich.means, sandwich, None) for name, sandwich in sandwiches.items()

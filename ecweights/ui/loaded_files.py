@@ -87,11 +87,11 @@ class LoadedFiles:
         return [upload.record for upload in self.uploads.get(source, [])]
 
     def expected_records(self, source: Source) -> list[FileRecord]:
-        return self.expected[source].each if source in self.expected else []
+        return self.expected[source].every_file if source in self.expected else []
 
     @property
     def fingerprints(self) -> frozenset[str]:
-        records = (record for files in (self.files or self.expected).values() for record in files.each)
+        records = (record for files in (self.files or self.expected).values() for record in files.every_file)
         return frozenset(record.sha256 for record in records if record.sha256)
 
     def _store(self, source: Source, files: Sequence[tuple[str, bytes]], replacing: Collection[int]) -> None:

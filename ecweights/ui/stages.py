@@ -9,7 +9,7 @@ import pandas as pd
 
 from ecweights.analysis.design.weigh import WeightedCohort
 from ecweights.analysis.estimates.results import estimate_effects
-from ecweights.analysis.estimates.stages import fit_outcomes, fit_weights, imputes
+from ecweights.analysis.estimates.stages import check_room_for, fit_outcomes, fit_weights
 from ecweights.analysis.pipeline import Results
 from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.join import Files, Joined, join_files
@@ -121,11 +121,6 @@ def cohort() -> Cohort:
         raise InputError(*found.args)
     workspace().require_confirmed_roles()
     return found
-
-
-def check_room_for(patients: Cohort, plan: Plan) -> None:
-    columns = sum(len(variable.levels) or 1 for variable in patients.covariates)
-    check_room(patients.sizes.total, columns, plan.imputations if imputes(patients, plan) else 0)
 
 
 def design() -> Results:

@@ -204,7 +204,7 @@ class Workspace(LoadedFiles):
         self.outcomes_seen = self.outcomes_seen or saved.outcomes_seen
         self.planning, self.simulated = saved.trial_design or self.planning, saved.trial_design
         for source in saved.files.keys() & self.uploads.keys():
-            self._arrange(source, self.uploads[source], saved.files[source].each)
+            self._arrange(source, self.uploads[source], saved.files[source].every_file)
         self._unpin_plan_without_columns()
 
     def saved(self) -> SavedPlan:

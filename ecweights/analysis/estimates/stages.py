@@ -7,12 +7,18 @@ from ecweights.analysis.estimates.outcome import fit_outcome
 from ecweights.analysis.estimates.results import UngradedResults
 from ecweights.cohort.build import Cohort
 from ecweights.core.fit import OutcomeFit
+from ecweights.memory import check_room
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan, Stage
 
 
 def imputes(cohort: Cohort, plan: Plan) -> bool:
     return plan.missing == "impute" and bool(absences(cohort))
+
+
+def check_room_for(patients: Cohort, plan: Plan) -> None:
+    columns = sum(len(variable.levels) or 1 for variable in patients.covariates)
+    check_room(patients.sizes.total, columns, plan.imputations if imputes(patients, plan) else 0)
 
 
 def fit_weights(cohort: Cohort, plan: Plan, progress: Progress = no_progress) -> WeightedCohort:

@@ -21,7 +21,7 @@ def read_competing(column: Column, events: Floats) -> tuple[Floats | None, str]:
     """0/1 per patient and the competing event in words, or None if the plan names none."""
     plan, parts = column.plan, []
     for cells, had_event in zip(column, np.split(events, [len(column.parts[0].blank)]), strict=True):
-        values = plan.competing_values(cells.side.source)
+        values = plan.competing_values(cells.origin.source)
         competes = levels.cells_among(cells.values, values)[0]
         if (competes & (had_event == 1)).any():
             cause = (
@@ -43,7 +43,7 @@ def _setting(cells: Cells) -> str:
     has_own_codes = plan.external_competing_value is not None or plan.event_values("external") != plan.event_values(
         "trial"
     )
-    return "external_competing_value" if cells.side.source == "external" and has_own_codes else "competing_value"
+    return "external_competing_value" if cells.origin.source == "external" and has_own_codes else "competing_value"
 
 
 def _ask_about_the_rest(cells: Cells, had_event: Flags, competes: Flags) -> None:
@@ -56,7 +56,7 @@ def _ask_about_the_rest(cells: Cells, had_event: Flags, competes: Flags) -> None
     # A censoring flag's further codes are reasons for censoring, as in CDISC's CNSR.
     if not doubtful or names.is_named(names.CENSORING, cells.heading):
         return
-    chosen, answers = cells.plan.competing_values(cells.side.source), []
+    chosen, answers = cells.plan.competing_values(cells.origin.source), []
     for value in doubtful:
         count = counted(int(levels.cells_among(cells.values, [value])[0].sum()), "patient")
         answers.append(Answer(f"{quoted(value)} competes", count, {_setting(cells): [*chosen, value]}))

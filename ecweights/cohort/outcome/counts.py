@@ -53,7 +53,7 @@ def read_exposure(column: Column, counts: Floats) -> Floats:
 
 def _refuse_rows(cells: Cells, rows: Flags, fault: str, remedy: str) -> None:
     if rows.any():
-        raise InputError(f"{fault} in {cells.side.name_rows(rows)} of {cells.side.title}.", remedy)
+        raise InputError(f"{fault} in {cells.origin.name_rows(rows)} of {cells.origin.title}.", remedy)
 
 
 def look_like_counts(column: Column) -> bool:
@@ -66,7 +66,7 @@ def look_like_counts(column: Column) -> bool:
 
 def check_equal_follow_up(outcome: Column, are_counts: bool) -> None:
     """Doubts a count or a yes/no outcome beside an unused time of follow-up that differs between the sources."""
-    plan, (trial, external) = outcome.plan, (cells.side for cells in outcome)
+    plan, (trial, external) = outcome.plan, (cells.origin for cells in outcome)
 
     def may_be_follow_up(name: str) -> bool:
         return name not in plan.columns and (is_follow_up(name) or is_named(_TIME_AT_RISK, words(name)))

@@ -36,7 +36,7 @@ def read_entries(table: CohortRows, follow_up: Column, events: Floats) -> Floats
         raise InputError(f"Neither file has an entry time in {quoted(name)}.", "Choose another column.", "entry")
     parts, in_trial = [], table.in_trial[table.remaining]
     for time, in_source in zip(follow_up, (in_trial, ~in_trial), strict=True):
-        source = time.side.source
+        source = time.origin.source
         if name and source in holders:
             parts.append(_entries(table, table.column(name, Basis.BORROWED, (source,)), time))
             continue
@@ -47,13 +47,13 @@ def read_entries(table: CohortRows, follow_up: Column, events: Floats) -> Floats
             _check_first_event(follow_up.parts[1], early)
         parts.append(np.zeros(len(time.numbers)))
         if name:
-            time.log.note("no_entry", f"With no {quoted(name)} in {time.side.title}, its patients enter at time 0.")
+            time.log.note("no_entry", f"With no {quoted(name)} in {time.origin.title}, its patients enter at time 0.")
     return np.concatenate(parts) if name else None
 
 
 def _has_entries(table: CohortRows, name: str, source: Source) -> bool:
-    side = table.uploaded[source]
-    if not (side.find(name) or name in side.pairs):
+    origin = table.uploaded[source]
+    if not (origin.find(name) or name in origin.pairs):
         return False
     return not table.all_cells(name, source).blank[table.kept(source)].all()
 
@@ -72,7 +72,7 @@ def _entries(table: CohortRows, column: Column, time: Cells) -> Floats:
         else:
             cells.log.note("entry_before_start", message)
     if (late := entries > time.numbers * (1 + times.TIED)).any():
-        where = f"{cells.side.name_rows(late)} of {cells.side.title}"
+        where = f"{cells.origin.name_rows(late)} of {cells.origin.title}"
         raise InputError(
             f"The entry {quoted(cells.name)} is after the end of follow-up in {where}.",
             "Count both from the same start and in the same unit, correct the file, or filter those rows out.",
@@ -91,7 +91,7 @@ def _ask_about_blanks(cells: Cells) -> Flags:
             Answer("Observed from the start", f"{patients} enter at time 0", plan.with_item("blanks_mean", name, 0)),
             Answer("The entry is unknown", f"{patients} excluded", plan.with_item("blanks_mean", name, None)),
         )
-        message = f"The entry {cells.where} is blank in {cells.side.name_rows(cells.blank)}."
+        message = f"The entry {cells.where} is blank in {cells.origin.name_rows(cells.blank)}."
         question = Question("blanks_mean", name, answers=answers)
         cells.log.ask("blank_entry", message, "Say what a blank means.", question, answered=name in plan.blanks_mean)
     return cells.blank & (levels.key(plan.blanks_mean.get(name)) == "0")
@@ -101,14 +101,14 @@ def _since_start(table: CohortRows, column: Column, time: Cells, rows: Flags) ->
     """The entries as times. A date counts from the start date; a number is in its file's unit for the time."""
     plan, (cells,) = table.plan, column.parts
     if plan.start:
-        (start,) = table.column(plan.start, Basis.BORROWED, (cells.side.source,))
+        (start,) = table.column(plan.start, Basis.BORROWED, (cells.origin.source,))
         if _is_on_calendar(cells, start := start.keeping(rows)):
             return times.days_from(start, cells)
     elif dates.looks_like_dates(cells.values):
         remedy = "Give the follow-up as a start and an end date too, or the entry as a time."
         raise InputError(f"The entry {cells.where} holds dates, but there is no start date.", remedy, "entry")
     entries = numbers.as_numbers(column, has_ceiling=True).numbers
-    is_external = cells.side.source == "external"
+    is_external = cells.origin.source == "external"
     if is_external and cells.name in plan.external_factors:
         return entries
     entry_unit = units.time_unit(cells.heading)
@@ -131,16 +131,16 @@ def _is_on_calendar(entry: Cells, start: Cells) -> bool:
 
 def _unused_entry(table: CohortRows, time: Cells, early: EarlyEvents) -> tuple[str, int] | None:
     """A column that looks like a time of entry, by its name or else its shape, and how many would enter late by it."""
-    plan, side = table.plan, time.side
-    used = [side.find(name) for name in plan.outcome_columns]
+    plan, origin = table.plan, time.origin
+    used = [origin.find(name) for name in plan.outcome_columns]
     unused = [
-        name for name, _ in side.unmapped(lambda name: name not in used and names.is_entry_name(name, time.heading))
+        name for name, _ in origin.unmapped(lambda name: name not in used and names.is_entry_name(name, time.heading))
     ]
     for name in unused:
         if _may_be_entries(entries := _as_entries(table, name, time), time.numbers):
             return name, int((entries > 0).sum())
     sample = time.keeping(np.arange(len(time.numbers)) % (len(time.numbers) // MOST_PATIENTS + 1) == 0)
-    for name, _ in sample.side.unmapped(lambda name: name not in used):
+    for name, _ in sample.origin.unmapped(lambda name: name not in used):
         if _is_immortal_time(name, _as_entries(table, name, sample), sample.numbers, early):
             return name, int((_as_entries(table, name, time) > 0).sum())
     return None
@@ -149,15 +149,15 @@ def _unused_entry(table: CohortRows, time: Cells, early: EarlyEvents) -> tuple[s
 def _as_entries(table: CohortRows, name: str, time: Cells) -> Floats:
     """A column that the plan does not use, read as entries without a question. All NaN if it is a flag."""
     quiet = CohortRows(table.uploaded, table.plan, Log())
-    cells = harmonise(name, replace(time.side, pairs={}), table.plan, quiet.log)
+    cells = harmonise(name, replace(time.origin, pairs={}), table.plan, quiet.log)
     entries, known = np.full(len(cells.blank), np.nan), ~cells.blank
     if levels.distinct_values(cells.values, 2) is not None:
         return entries
     if not (table.plan.start or table.plan.external_factors):
         return cells.numbers
     quiet.remaining = np.zeros_like(table.remaining)
-    in_source = table.in_trial if time.side.source == "trial" else ~table.in_trial
-    quiet.remaining[in_source] = np.isin(table.uploaded[time.side.source].rows, time.side.rows)
+    in_source = table.in_trial if time.origin.source == "trial" else ~table.in_trial
+    quiet.remaining[in_source] = np.isin(table.uploaded[time.origin.source].rows, time.origin.rows)
     try:
         entries[known] = _since_start(quiet, Column(name, (cells.keeping(known),), table.plan, quiet.log), time, known)
     except InputError:
@@ -192,10 +192,10 @@ def _is_immortal_time(name: str, waits: Floats, ends: Floats, early: EarlyEvents
 
 def _doubt_unused_entry(time: Cells, name: str, count: int) -> None:
     """Offers the column as the entry. Counting time in which nobody could have had the event flatters survival."""
-    plan, side = time.plan, time.side
+    plan, origin = time.plan, time.origin
     if not plan.entry:
         changes: dict[str, Any] = {"entry": name}
-    elif side.source == "external":
+    elif origin.source == "external":
         changes = plan.with_item("external_columns", plan.entry, name)
     else:
         outside = plan.external_columns.get(plan.entry, plan.entry)
@@ -204,7 +204,7 @@ def _doubt_unused_entry(time: Cells, name: str, count: int) -> None:
         plan,
         name,
         "entry_ignored",
-        f"{quoted(name)} in {side.title} looks like a time of entry, but everyone is counted from time 0.",
+        f"{quoted(name)} in {origin.title} looks like a time of entry, but everyone is counted from time 0.",
         "If patients had to survive until then to be in the data, use it as the entry.",
         Answer("It is the time of entry", f"{counted(count, 'patient')} enter late", changes),
         severity="caution",

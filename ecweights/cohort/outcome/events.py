@@ -25,7 +25,7 @@ def without_unknowns(column: Column) -> Column:
     parts = []
     for cells in column:
         values = levels.distinct_values(cells.values, MOST_VALUES) or []
-        unknown = levels.others(filter(levels.is_unknown, values), column.plan.event_values(cells.side.source))
+        unknown = levels.others(filter(levels.is_unknown, values), column.plan.event_values(cells.origin.source))
         if unknown and len(values) - len(unknown) <= 2:
             rows = levels.cells_among(cells.values, unknown)[0]
             message = f"{cells.where}: {listed(unknown)} is read as missing ({counted(int(rows.sum()), 'cell')})."
@@ -44,10 +44,7 @@ def read_events(column: Column, times: Floats | None = None) -> tuple[Floats, st
             "Choose a column with a value for the event, such as 0/1 or Yes/No.",
             "event" if kind_of(column.plan).is_timed else "event_value",
         )
-    trial, external = (
-        levels.others(values, column.plan.competing_values(cells.side.source)) or values
-        for values, cells in zip((trial, external), column, strict=True)
-    )
+    trial, external = (_less_competing(values, cells) for values, cells in zip((trial, external), column, strict=True))
     spans = (None, None) if times is None else np.split(times, [len(column.parts[0].blank)])
     backwards = [_ends_with_events(cells, span) for cells, span in zip(column, spans, strict=True)]
     chosen = _trial_event(column, trial, external, backwards[0])
@@ -55,6 +52,13 @@ def read_events(column: Column, times: Floats | None = None) -> tuple[Floats, st
     events = [_happened(column.parts[0], trial, chosen, trial), _happened(column.parts[1], external, outside, trial)]
     shown = levels.among(trial, chosen) or list(map(levels.as_text, chosen))
     return np.concatenate(events), f"{column.label} = {' or '.join(shown)}"
+
+
+def _less_competing(values: list[str], cells: Cells) -> list[str]:
+    """The values that the plan does not give to a competing event."""
+    plan, source = cells.plan, cells.origin.source
+    competing = levels.others(map(levels.as_text, plan.competing_values(source)), plan.event_values(source))
+    return levels.others(values, competing) or values
 
 
 def _question(setting: str, parts: tuple[Cells, ...], values: list[str], where: str = "") -> Question:
@@ -84,7 +88,7 @@ def _trial_event(column: Column, trial: list[str], external: list[str], is_backw
         question = _question("event_value", column.parts, offered)
     else:
         question = _question("event_value", (cells,), offered, " in the trial")
-    message = f"{quoted(column.name)} holds {listed(trial)} in {cells.side.title}."
+    message = f"{quoted(column.name)} holds {listed(trial)} in {cells.origin.title}."
     has_default = levels.is_yes_no(trial) or {"0", "1"} <= set(trial)
     doubt, stops = _doubt_about_default(cells, trial, has_default, is_backwards)
     is_plain = has_default and not doubt
@@ -143,7 +147,7 @@ def _external_event(
     if stops or is_doubtful or plan.external_event_value is not None:
         message = (
             f"{quoted(column.name)} holds {listed(trial)} in the trial, and {quoted(cells.heading)} holds "
-            f"{listed(external)} in {cells.side.title}. They may be coded differently."
+            f"{listed(external)} in {cells.origin.title}. They may be coded differently."
         )
         remedy = "Choose the value that marks the event in the external controls."
         question = _question("external_event_value", (cells,), external)
@@ -156,7 +160,7 @@ def _happened(cells: Cells, values: list[str], chosen: list[Value], trial: list[
     happened, blank = levels.cells_among(cells.values, chosen)
     rest, event = levels.others(values, chosen), listed(map(levels.as_text, chosen))
     if len(rest) > 1 and not happened.any():
-        setting = "event_value" if cells.side.source == "trial" else "external_event_value"
+        setting = "event_value" if cells.origin.source == "trial" else "external_event_value"
         cause = f"{cells.where} holds {listed(values)}, never the event {event}."
         raise InputError(cause, "Choose the value that marks the event there.", setting)
     otherwise = "censored" if kind_of(cells.plan).is_timed else "no event"

@@ -131,7 +131,7 @@ def _ask_if_only_words(column: Column) -> None:
 def _check_not_binary(column: Column) -> None:
     for cells in column:
         if levels.distinct_values(cells.values, 2) is not None:
-            title = cells.side.title
+            title = cells.origin.title
             message = f"{quoted(column.name)} is analysed as a number, but has at most two values in {title}."
             remedy = "If it is binary, choose the event value or correct the other values."
             column.log.on(Basis.TRIAL).warn("outcome_may_be_binary", message, remedy)

@@ -51,8 +51,8 @@ def days_between(start: Column, end: Column) -> Column:
     for first, last in zip(start, end, strict=True):
         days = days_from(first, last)
         if (early := days < 0).any():
-            cause = f"{quoted(last.name)} is before {quoted(first.name)} in {last.side.name_rows(early)}"
-            raise InputError(f"{cause} of {last.side.title}.", "Correct the file, or filter those rows out.")
+            cause = f"{quoted(last.name)} is before {quoted(first.name)} in {last.origin.name_rows(early)}"
+            raise InputError(f"{cause} of {last.origin.title}.", "Correct the file, or filter those rows out.")
         undated = int(first.values.isna().sum())
         rest = f" It is missing for {counted(undated, 'patient')} with no start." if undated else ""
         last.log.note("duration", f"{last.where} is counted in days from {quoted(first.name)}.{rest}")
@@ -78,7 +78,7 @@ def _check_far_dates(cells: Cells, days: Floats) -> None:
         found = levels.encode(cells.values[far])[1]
         cells.doubt(
             "far_date",
-            f"{cells.where} holds {listed(found)}, many years from its other dates ({cells.side.name_rows(far)}).",
+            f"{cells.where} holds {listed(found)}, many years from its other dates ({cells.origin.name_rows(far)}).",
             "If that stands for no date, say so; if it is mistyped, correct the file.",
             cells.missing_answer(map(levels.as_cell, found), int(far.sum())),
         )
@@ -93,7 +93,7 @@ def as_durations(column: Column) -> Column:
     column = numbers.as_numbers(column, has_ceiling=True)
     for cells in column:
         if (negative := cells.numbers < 0).any():
-            where = f"{cells.side.name_rows(negative)} of {cells.side.title}"
+            where = f"{cells.origin.name_rows(negative)} of {cells.origin.title}"
             cause = f"The time {quoted(column.name)} is negative in {where}."
             raise InputError(cause, "Correct the file, or filter those rows out.")
     return column
@@ -154,9 +154,9 @@ def check_censoring_ignored(column: Column) -> None:
     """Doubts a time whose event column stands unused beside it, and is averaged as if everyone had had the event."""
     plan, cells = column.plan, column.parts[0]
     is_time = bool(plan.start) or names.is_follow_up(cells.heading)
-    unused = [name for name in cells.side.frame.columns if name not in (*plan.covariates, cells.heading)]
+    unused = [name for name in cells.origin.frame.columns if name not in (*plan.covariates, cells.heading)]
     suspects = {*names.event_names(unused), *filter(names.may_end_follow_up, unused if is_time else ())}
-    for name, status in cells.side.unmapped(suspects.__contains__):
+    for name, status in cells.origin.unmapped(suspects.__contains__):
         is_cdisc = names.is_named("aval", cells.heading) and names.is_named(names.CENSORING, name)
         is_paired = is_cdisc or is_time or names.belong_together(cells.heading, name)
         if (

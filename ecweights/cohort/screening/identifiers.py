@@ -20,7 +20,7 @@ _COUNTER = r"[A-Za-z]*[-_ \d]{1,9}"  # 17, P017 or 01-017, which any two studies
 
 def read_identifiers(table: CohortRows, covariates: Sequence[Variable], outcome: Outcome | None) -> pd.Series | None:
     """The IDs as text, if the plan names them. If not, an obvious ID column is still checked."""
-    name, sources = table.plan.patient_id, [table.side(source) for source in SOURCES]
+    name, sources = table.plan.patient_id, [table.origin(source) for source in SOURCES]
     mapped = [_planned_ids(table, rows) for rows in sources]
     trial, external = (_obvious_ids(rows) if ids is None else ids for rows, ids in zip(sources, mapped, strict=True))
     results = [array for array in (outcome.values, outcome.events) if array is not None] if outcome else []

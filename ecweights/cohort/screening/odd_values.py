@@ -224,7 +224,7 @@ def ask_about_codes(column: Column, has_ceiling: bool) -> None:
     earlier = column.log.questions.get(("missing_codes", name))
     choices = list(map(float, earlier.question.choices if earlier and earlier.question else ()))
     choices = list(dict.fromkeys(choices + [code for codes in found.values() for code in codes]))
-    places = " and ".join(f"{_listed(codes)} in {cells.side.title}" for cells, codes in found.items())
+    places = " and ".join(f"{_listed(codes)} in {cells.origin.title}" for cells, codes in found.items())
     question = Question("missing_codes", name, tuple(map(levels.as_text, choices)), (), _answers(column, choices))
     log = column.log.on(next(iter(found)).log.about | list(found)[-1].log.about)
     message = f"{quoted(name)} holds {places}, far from its other values."
@@ -242,7 +242,7 @@ def _suspected_codes(column: Column, cells: Cells, has_ceiling: bool) -> tuple[l
     outlying += outside_the_run(values, is_outcome=column.name == column.plan.outcome)
     if not has_ceiling:
         trial_has_zeros = len(column.parts) < 2 or bool((column.parts[0].written == 0).any())
-        outlying += among_amounts(values, may_be_zero=cells.side.source == "trial" or trial_has_zeros)
+        outlying += among_amounts(values, may_be_zero=cells.origin.source == "trial" or trial_has_zeros)
     return sorted({*outlying, *familiar}), is_familiar
 
 

@@ -57,9 +57,9 @@ def check_overlap(column: Column) -> None:
         # A rare value is absent from the smaller source by chance.
         if min(patients, patients * other.sum() / max(count.sum(), 1)) >= _FEWEST_PATIENTS:
             message = (
-                f"{name} is {listed(map(levels.as_text, codes[alone]))} only in {cells.side.title} "
+                f"{name} is {listed(map(levels.as_text, codes[alone]))} only in {cells.origin.title} "
                 f"({counted(patients, 'patient')}), so nobody in the other source can stand for them."
             )
             finding = Finding("code_in_one_source", "caution", message, "Filter these patients out, or choose ATO.")
-            for estimand in _NEEDED_BY[cells.side.source]:
+            for estimand in _NEEDED_BY[cells.origin.source]:
                 column.log.on(Basis.WEIGHTS).add(replace(finding, estimand=estimand))

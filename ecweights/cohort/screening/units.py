@@ -69,9 +69,9 @@ def check_conversion(column: Column) -> None:
     factor = column.plan.external_factors.get(column.name, 1)
     for cells in column:
         if (endless := np.abs(cells.numbers) > _LARGEST).any():
-            cause = f"{cells.where} is infinite or too large in {cells.side.name_rows(endless)}."
+            cause = f"{cells.where} is infinite or too large in {cells.origin.name_rows(endless)}."
             raise InputError(cause, "Correct or blank those cells.")
-        if cells.side.source == "external" and factor != 1:
+        if cells.origin.source == "external" and factor != 1:
             how = f"multiplied by {factor:g}"
             if divisor := divisor_meant(factor):
                 how = f"divided by {divisor:g}, which the factor {factor:g} is taken to mean"
@@ -82,7 +82,7 @@ def ask_for_factor(column: Column, trial: str, external: str, factor: float | No
     """Ask how to convert the external values, for files that say what their units are."""
     plan, name = column.plan, column.name
     message = (
-        f"{quoted(name)} is in {quoted(trial)} in the trial but {quoted(external)} in {column.parts[1].side.title}"
+        f"{quoted(name)} is in {quoted(trial)} in the trial but {quoted(external)} in {column.parts[1].origin.title}"
     )
     if name != (heading := column.parts[1].heading):
         message += f" ({quoted(heading)})"
@@ -120,7 +120,7 @@ def check_units(column: Column, controls: Flags | None = None, events: Floats | 
 def _stated_units(cells: Cells) -> list[str]:
     """The distinct units in a column beside this one, such as AVALU or weight_unit."""
     pattern = rf"{re.escape(name_key(cells.heading))}(u|_?units?|_uom)"
-    for _, found in cells.side.unmapped(lambda name: re.fullmatch(pattern, name_key(name))):
+    for _, found in cells.origin.unmapped(lambda name: re.fullmatch(pattern, name_key(name))):
         values = levels.distinct_values(found[~np.isnan(cells.numbers)], _MOST_STATED_UNITS) or []
         return [unit for at, unit in enumerate(values) if not any(_are_one_unit(unit, one) for one in values[:at])]
     return []

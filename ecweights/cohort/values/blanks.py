@@ -46,7 +46,7 @@ def ask_about_flags(column: Column, role: Literal["event", "arm", "covariate"]) 
             plan.with_item("blanks_mean", name, None),
         ),
     )
-    places = " and ".join(f"{listed(marks)} or blank in {cells.side.title}" for cells, marks in flags.items())
+    places = " and ".join(f"{listed(marks)} or blank in {cells.origin.title}" for cells, marks in flags.items())
     is_plain = levels.key(mark) in _TICKS if role == "covariate" else levels.key(mark) not in levels.NO
     loses_many = any(cells.blank.mean() >= _MANY for cells in flags)
     is_kept = role == "covariate" and plan.missing != "exclude"
@@ -86,7 +86,7 @@ def _marks(cells: Cells, role: str) -> list[str]:
         return []
     values = levels.distinct_values(cells.values[~cells.blank], _MOST_MARKS) or []
     marks = [value for value in values if not levels.is_unknown(value)]
-    events = cells.plan.event_values(cells.side.source) if role == "event" else []
+    events = cells.plan.event_values(cells.origin.source) if role == "event" else []
     if not marks or (len(marks) > 1 and levels.others(marks, events)):
         return []
     # Everyone may honestly have one value, or no event, with a few left blank.
@@ -131,9 +131,9 @@ def _skipped_by(cells: Cells) -> tuple[str, list[str]] | None:
         return None
     sample = cells.keeping(np.arange(len(cells.blank)) % (len(cells.blank) // _MOST_SEARCHED + 1) == 0)
     plan = cells.plan
-    passed_over = [cells.side.find(name) for name in (cells.name, plan.source, *roles.result_columns(plan)) if name]
-    covariates = [cells.side.find(name) for name in plan.covariates]
-    others = sample.side.unmapped(lambda name: name not in passed_over)
+    passed_over = [cells.origin.find(name) for name in (cells.name, plan.source, *roles.result_columns(plan)) if name]
+    covariates = [cells.origin.find(name) for name in plan.covariates]
+    others = sample.origin.unmapped(lambda name: name not in passed_over)
     for heading, other in sorted(others, key=lambda pair: pair[0] not in covariates):
         if names.is_named(_WHERE_OR_WHEN, heading) or len(levels.distinct_values(other, _MOST_ANSWERS) or ()) < 2:
             continue
@@ -151,11 +151,11 @@ def _doubt_other_blanks(cells: Cells, skipped_by: tuple[str, list[str]] | None) 
     unexplained = cells.blank
     if skipped_by:
         heading, values = skipped_by
-        unexplained = unexplained & ~levels.cells_among(cells.side.frame[heading].iloc[cells.side.rows], values)[0]
+        unexplained = unexplained & ~levels.cells_among(cells.origin.frame[heading].iloc[cells.origin.rows], values)[0]
     if unexplained.any():
         cells.doubt(
             "blanks_differ",
-            f"{cells.where} is also blank for patients to whom it may apply ({cells.side.name_rows(unexplained)}), "
+            f"{cells.where} is also blank for patients to whom it may apply ({cells.origin.name_rows(unexplained)}), "
             f"and is read as {quoted(cells.plan.blanks_mean[cells.name])} for them too.",
             "If those values are missing, fill in the others in the file, and leave only those blank.",
         )
@@ -164,18 +164,18 @@ def _doubt_other_blanks(cells: Cells, skipped_by: tuple[str, list[str]] | None) 
 def check_checkboxes(column: Column) -> None:
     """Doubts the 0 that REDCap exports for every box of an unfilled form. A form's status follows its fields."""
     for cells in column:
-        frame, heading = cells.side.frame, cells.heading
+        frame, heading = cells.origin.frame, cells.heading
         stems = frame.columns.str.extract(_CHECKBOX, expand=False)
         position = list(frame.columns).index(heading)
         statuses = names.named(_FORM_STATUS, frame.columns[position:])
         if not isinstance(stem := stems[position], str) or not statuses:
             continue
-        rows = frame.iloc[cells.side.rows]
+        rows = frame.iloc[cells.origin.rows]
         ticked = np.logical_or.reduce([levels.cells_among(rows[box], [1])[0] for box in frame.columns[stems == stem]])
         states = levels.among(levels.encode(rows[statuses[0]])[1], [0, "Incomplete"])
         unfinished = np.logical_or(*levels.cells_among(rows[statuses[0]], states))
         if _has_too_few(ticked, unfinished):
-            rule = Filter(column=statuses[0], source=cells.side.source, drop=[*states, None])
+            rule = Filter(column=statuses[0], source=cells.origin.source, drop=[*states, None])
             leaving = f"{counted(int(unfinished.sum()), 'patient')} excluded"
             cells.doubt(
                 "unfilled_checkboxes",

@@ -158,8 +158,8 @@ def _fitting_orders(readings: list[_Readings]) -> list[DateOrder]:
 
 def _is_in_doubt_elsewhere(cells: Cells) -> bool:
     """Whether another of the source's joined files has dates of unknown order too, which need not be in the same."""
-    files = cells.side.frame.attrs.get("ecweights", {}).get("file_of", {})
-    others = cells.side.unmapped(lambda name: files.get(name) != files.get(cells.heading) and name in files)
+    files = cells.origin.frame.attrs.get("ecweights", {}).get("file_of", {})
+    others = cells.origin.unmapped(lambda name: files.get(name) != files.get(cells.heading) and name in files)
     dated = (_texts(values.dropna()).unique() for _, values in others if looks_like_dates(values))
     return any(len(_fitting_orders([*map(_readings, texts)])) > 1 for texts in dated)
 
@@ -171,7 +171,7 @@ def _choose_order(cells: Cells, readings: list[_Readings]) -> DateOrder:
     """
     if len(fits := _fitting_orders(readings)) == 1:
         return fits[0]
-    plan, source, is_by_column = cells.plan, cells.side.source, _is_in_doubt_elsewhere(cells)
+    plan, source, is_by_column = cells.plan, cells.origin.source, _is_in_doubt_elsewhere(cells)
     answers = tuple(_order_answer(cells, order, readings, is_by_column) for order in fits or _ORDERS[:2])
     problem = "can be read in more than one order" if fits else "have the day first in some rows and not in others"
     message = f"The dates of {cells.where}, such as {listed(cells.values.dropna().unique()[:2])}, {problem}."
@@ -191,7 +191,7 @@ def _choose_order(cells: Cells, readings: list[_Readings]) -> DateOrder:
 
 def _order_code(cells: Cells, order: DateOrder) -> str:
     """The code under which the plan confirms an order for this column alone."""
-    return f"{cells.side.source}_{order}"
+    return f"{cells.origin.source}_{order}"
 
 
 def _order_answer(cells: Cells, order: DateOrder, readings: list[_Readings], is_by_column: bool) -> Answer:
@@ -203,14 +203,14 @@ def _order_answer(cells: Cells, order: DateOrder, readings: list[_Readings], is_
         other_codes = [code for code in cells.plan.confirmed.get(cells.name, ()) if code not in order_codes]
         changes = cells.plan.with_item("confirmed", cells.name, [*other_codes, _order_code(cells, order)])
     else:
-        changes = cells.plan.with_item("date_order", cells.side.source, order)
+        changes = cells.plan.with_item("date_order", cells.origin.source, order)
     return Answer(order.replace("_", " ").capitalize(), effect, changes)
 
 
 def _settle_stray_text(cells: Cells, stray: Flags, halfway: Floats) -> str:
     """The plan's answer on the cells that are no whole dates. Without one, the user is asked."""
     plan, name, count = cells.plan, cells.name, int(stray.sum())
-    examples = f"{listed(cells.values[stray].unique(), 3)} ({cells.side.name_rows(stray)})"
+    examples = f"{listed(cells.values[stray].unique(), 3)} ({cells.origin.name_rows(stray)})"
     message = f"{cells.where} must be whole dates, but holds {examples}."
     partial = int((stray & ~np.isnan(halfway)).sum())
     if count == cells.values.notna().sum() and not partial:

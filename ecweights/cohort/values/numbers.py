@@ -58,7 +58,7 @@ def _settle_stray_text(cells: Cells) -> list[str]:
     if not cells.stray.any():
         return []
     texts, count = cells.values[cells.stray], int(cells.stray.sum())
-    examples = f"{listed(texts.dropna().unique(), 3)} ({cells.side.name_rows(cells.stray)})"
+    examples = f"{listed(texts.dropna().unique(), 3)} ({cells.origin.name_rows(cells.stray)})"
     cause = f"{cells.where} must be numbers, but holds text such as {examples}."
     remedy = "Treat those cells as missing, use the number inside each, or correct the file."
     plan, name, lost = cells.plan, cells.name, int(np.isnan(cells.written[cells.stray]).sum())
@@ -71,7 +71,7 @@ def _settle_stray_text(cells: Cells) -> list[str]:
     if answer == "missing":
         cells.log.note("text_missing", f"{cells.where}: text in {counted(count, 'cell')} is read as missing.")
         return []
-    if len(found := units_in(texts, cells.side.decimal)) > 1:
+    if len(found := units_in(texts, cells.origin.decimal)) > 1:
         cause = f"{cells.where} mixes the units {listed(found)}, so its numbers cannot be compared."
         raise InputError(cause, "Convert them to one unit in the file, or treat those cells as missing.", "stray_text")
     rest = f", and text without one is read as missing in {lost:,}" if lost else ""

@@ -23,6 +23,7 @@ from ecweights.core.sandwich import Sandwich, mean_influence
 RATE_RATIO = Measure("rate_ratio", "Rate ratio", "rate", "log")
 RATE_DIFFERENCE = Measure("rate_difference", "Rate difference", "rate")
 _LARGEST_RATE_MULTIPLIER = 10.0
+_MOST_OF_A_RATE = 0.9  # That one patient is taken to account for. With all of it, the logarithm would be infinite.
 
 
 class GroupRates(GroupMeans):
@@ -67,7 +68,7 @@ class Rate(Endpoint):
                 influence = sample.influence(name, errors)
             else:
                 influence = mean_influence(sample, name, errors, leverages=ratio(u * self.exposure, mean_time))
-            found[name] = Sandwich.of(rates, influence, self.sizes)
+            found[name] = Sandwich.of(rates, _on_log_scale(influence, rates.mu), self.sizes)
         return found
 
     def _excess(self, rates: GroupRates) -> Floats:
@@ -90,3 +91,12 @@ class Rate(Endpoint):
 
     def bias_limits(self, summary: Summary) -> tuple[float, float]:
         return -np.log(_LARGEST_RATE_MULTIPLIER), np.log(_LARGEST_RATE_MULTIPLIER)
+
+
+def _on_log_scale(influence: Floats, rates: Floats) -> Floats:
+    """−r log(1 − I / r): r times what leaving the patient out does to log r, as in the jackknife.
+
+    It is I to first order, but more for a patient who has a large part of a group's few events.
+    """
+    r = rates[:, :, None]
+    return -r * np.log1p(-np.minimum(ratio(influence, r), _MOST_OF_A_RATE))

@@ -10,7 +10,7 @@ from ecweights.analysis.pipeline import Results
 from ecweights.cohort.rows import describe_filter
 from ecweights.errors import quoted
 from ecweights.kinds import MEASURES, kind_of
-from ecweights.plan import Plan, Tag
+from ecweights.plan import Plan
 from ecweights.present import outcome_words
 from ecweights.present.borrowing.rule import rule_in_methods
 from ecweights.present.design.missing import imputation_assumptions, intervals_in_methods, missing_sentence
@@ -70,7 +70,7 @@ def _variable(results: Results, plan: Plan) -> str:
     kind = kind_of(plan)
     if not kind.is_timed:
         return plan.label(plan.outcome)
-    columns = [getattr(plan, role) for role in kind.roles if role in Plan.tagged(Tag.COLUMN)]
+    columns = [getattr(plan, role) for role in kind.roles]
     return f"The time to the event in {joined([quoted(plan.label(column)) for column in columns])}"
 
 
@@ -246,7 +246,7 @@ def provenance_table(saved: SavedPlan) -> Table:
     rows: list[tuple[str, ...]] = [
         (f"{source.capitalize()} file", f"{record.name}\nSHA-256 {record.sha256}")
         for source, files in saved.files.items()
-        for record in files.each
+        for record in files.every_file
     ]
     rows += [
         ("Seed", str(saved.plan.seed)),

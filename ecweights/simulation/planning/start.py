@@ -44,8 +44,6 @@ def _analysis(plan: Plan, kind: Kind, horizon: float | None) -> dict[str, Any]:
     settings = plan.model_dump(include=set(Method.model_fields) - {"margin"})
     if not METHODS[plan.propensity].is_refitted:
         del settings["propensity"]
-    if not kind.can_augment:
-        del settings["estimator"]
     names = [measure.name for measure in kind.measures]
     if plan.primary_measure in names or (plan.primary_measure is None and plan.margin is not None):
         measure, margin = plan.primary_measure or names[0], plan.margin

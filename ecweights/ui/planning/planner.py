@@ -145,8 +145,7 @@ def _analysis_inputs(planning: Planning) -> None:
     _decimal("Confidence level", "confidence", 0.01)
     weights = {name: method.label for name, method in METHODS.items() if method.is_refitted}
     _input(st.selectbox, "Weights", "propensity", **controls.named_choices(weights))
-    if KINDS[planning.outcome].can_augment:
-        _input(st.selectbox, "Estimator", "estimator", options=["weighting", "augmented"], format_func=str.capitalize)
+    _input(st.selectbox, "Estimator", "estimator", options=["weighting", "augmented"], format_func=str.capitalize)
 
 
 def cancellable(text: str, work: Callable[[Progress], Result]) -> Result:

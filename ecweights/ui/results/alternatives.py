@@ -5,6 +5,7 @@ from functools import partial
 import streamlit as st
 
 from ecweights.analysis.alternatives import differing, sensitivity_set
+from ecweights.analysis.estimates.stages import check_room_for
 from ecweights.analysis.pipeline import Results, analyse_cohort
 from ecweights.cohort.build import build_cohort
 from ecweights.cohort.join import one_table
@@ -26,7 +27,7 @@ def digest(plan: Plan, with_outcomes: bool = True) -> Digest:
             return stages.results()
         external = None if work.combined else one_table(stages.files("external"), "external", visible)
         patients = build_cohort(one_table(stages.files("trial"), "trial", visible), external, visible)
-        stages.check_room_for(patients, visible)
+        check_room_for(patients, visible)
         with display.progress_bar("Running an alternative") as progress:
             return analyse_cohort(patients, visible, progress)
 

@@ -92,15 +92,14 @@ def estimate_options(cohort: Cohort) -> None:
         _confidence_input()
         _better_input(cohort)
         _margin_input(cohort)
-    if kind.can_augment or plan.estimator == "augmented":
-        with columns[1]:
-            controls.setting(
-                st.radio,
-                "Estimator",
-                "estimator",
-                **controls.named_choices({"weighting": "Weighting", "augmented": "Augmented with an outcome model"}),
-                help="Augmenting corrects for the imbalance that weighting leaves, by extrapolating a regression.",
-            )
+    with columns[1]:
+        controls.setting(
+            st.radio,
+            "Estimator",
+            "estimator",
+            **controls.named_choices({"weighting": "Weighting", "augmented": "Augmented with an outcome model"}),
+            help="Augmenting corrects for the imbalance that weighting leaves, by extrapolating a regression.",
+        )
     with columns[1]:
         follow_up.censoring_option()
     with columns[2]:

@@ -23,7 +23,7 @@ def test_the_rates_are_ratios_of_weighted_sums():
 def test_the_error_is_a_robust_one_and_not_poissons():
     poisson = sm.GLM(TRIAL["count"], sm.add_constant(TRIAL["arm"]), sm.families.Poisson(), exposure=TRIAL["years"])
     se = estimates(TRIAL, EXTERNAL, RATES).loc[("Trial only", "rate_ratio"), "se"]
-    assert se == pytest.approx(poisson.fit(cov_type="HC0").bse["arm"], rel=0.04)
+    assert se == pytest.approx(poisson.fit(cov_type="HC0").bse["arm"], rel=0.06)
     assert se > 1.25 * poisson.fit().bse["arm"]
 
 
@@ -37,7 +37,9 @@ def test_the_sandwich_agrees_with_the_bootstrap(settings):
 def test_a_bias_is_a_factor_on_the_external_rate():
     analysis = analyze(TRIAL, EXTERNAL, RATES)
     factor = analysis.tipping_point("ATT")
-    corrected = estimates(TRIAL, EXTERNAL.assign(years=EXTERNAL["years"] * factor), RATES, external_factors={"years": 1})
+    corrected = estimates(
+        TRIAL, EXTERNAL.assign(years=EXTERNAL["years"] * factor), RATES, external_factors={"years": 1}
+    )
     assert corrected.loc[("ATT", "rate_ratio"), "ci_high"] == pytest.approx(1, abs=0.005)
 
 

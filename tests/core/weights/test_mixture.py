@@ -22,7 +22,8 @@ def test_a_share_between_is_the_papers_tilt_and_its_error_is_the_bootstraps():
     tilt = 0.7 * table["score"] / p + 0.3 * (1 - table["score"]) / (1 - p)
     table["mixed"] = tilt / np.where(table["z"], table["score"], 1 - table["score"])
     sandwich, bootstrap = (
-        estimates(*FRAMES, CONTINUOUS, trial_share=0.7, interval=kind).loc["ATI"].iloc[0] for kind in (None, "bootstrap")
+        estimates(*FRAMES, CONTINUOUS, trial_share=0.7, interval=kind).loc["ATI"].iloc[0]
+        for kind in (None, "bootstrap")
     )
     assert sandwich["estimate"] == pytest.approx(effect_by_hand(table, "mixed"))
     assert sandwich["se"] == pytest.approx(bootstrap["se"], rel=0.08)
