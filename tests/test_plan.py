@@ -37,7 +37,7 @@ def test_no_stage_reads_a_field_that_is_declared_for_a_later_one(plan, monkeypat
 def test_the_design_stage_names_no_column_of_the_outcome():
     roles = {role: f"column of {role}" for role in Plan.tagged(Tag.COLUMN)}
     hidden = Plan(**roles, horizon=3, event_value=2).without_outcome()
-    assert hidden == Plan(treatment=roles["treatment"], source=roles["source"])
+    assert hidden == Plan(**{role: roles[role] for role in ("treatment", "source", "external_site")})
 
 
 def test_every_kind_of_outcome_has_words_for_measures_that_a_plan_can_name():

@@ -4,6 +4,7 @@ from typing import Any
 
 from ecweights.cohort.names import is_named, words
 from ecweights.cohort.roles import result_columns
+from ecweights.kinds import possible_kinds
 from ecweights.plan import Filter, Plan, Stage, Tag
 
 # The columns by which a long file says what each row measures, and when.
@@ -25,6 +26,9 @@ def for_its_endpoint(old: Plan, new: Plan) -> Plan:
     """
     if old.outcome is None:
         return new
+    measures = [measure.name for kind in possible_kinds(new) for measure in kind.measures]
+    if possible_kinds(new) != possible_kinds(old) and new.primary_measure not in measures:
+        new = _without(("primary_measure", "margin"), old, new)  # Another kind of outcome has other measures.
     dropped = [rule for rule in old.filters if rule not in new.filters]
     if any(_chooses_endpoint(rule, old) for rule in dropped):
         return _without(_OF_THE_ENDPOINT, old, _without_column_settings(new, old.outcome))

@@ -2,7 +2,6 @@
 
 from functools import partial
 from operator import eq
-from typing import Any
 
 import numpy as np
 
@@ -93,16 +92,12 @@ def _doubt(outcome: Column, name: str, means: list[float], are_counts: bool) -> 
         f"{quoted(name)} averages {rounded(means[0])} in the trial and {rounded(means[1])} in the external controls. "
         f"Patients who are followed for longer have more events, but {quoted(outcome.name)} takes no account of that."
     )
-    on_the_old_scale = ("primary_measure", "margin", "bias_bound", "better")
-    fix: dict[str, Any] = {field: None for field in on_the_old_scale if getattr(plan, field) is not None}
-    if plan.borrowing == "bounded":
-        fix["borrowing"] = "size"
     if are_counts:
-        answer = Answer(f"Count the events per unit of {quoted(name)}", "", {**fix, "exposure": name})
+        answer = Answer(f"Count the events per unit of {quoted(name)}", "", {"exposure": name})
         remedy = "If it is the time over which the events were counted, analyse them as rates."
     else:
-        roles = {"outcome": name, "event": outcome.name, **({"interval": None} if plan.interval else {})}
-        answer = Answer(f"Analyse {quoted(name)} as the time to this event", "", fix | roles)
+        roles = {"outcome": name, "event": outcome.name}
+        answer = Answer(f"Analyse {quoted(name)} as the time to this event", "", roles)
         remedy = "If it ends at the event or at the last contact, analyse it as a time to an event."
     outcome.log.doubt(
         plan, outcome.name, "unequal_follow_up", message, remedy, answer, severity="caution", fix=answer.changes

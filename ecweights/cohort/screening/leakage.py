@@ -83,11 +83,8 @@ def _warn_of_imbalance(table: CohortRows, name: str) -> None:
         "Either the allocation depended on it, as when strata have different ratios, or it was measured after "
         "treatment began."
     )
-    remedy = "If it is from baseline, keep it, and adjust for it with the augmented estimator."
-    fix: dict[str, str] | None = {"estimator": "augmented"}
-    if plan.estimator == "augmented":
-        remedy, fix = "This estimate is not adjusted for it, so read one that is.", None
-    table.log.on(Basis.ARMS_ALIKE).warn("arms_imbalanced", message, remedy, fix=fix)
+    remedy = "If it is from baseline, keep it, and read an estimate that the augmented estimator adjusts for it."
+    table.log.on(Basis.ARMS_ALIKE).warn("arms_imbalanced", message, remedy, fix={"estimator": "augmented"})
     message = f"The covariate {quoted(name)} differs between the trial's arms, as a later measurement would."
     table.log.on(Basis.COVARIATES).doubt(plan, name, "covariate_after_treatment", message, _REMEDY, severity="caution")
 
