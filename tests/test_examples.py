@@ -1,4 +1,4 @@
-"""The real example that the tutorial follows, and a plan from an example that is no longer shipped."""
+"""The real examples, and a plan from an example that is no longer shipped."""
 
 import json
 import subprocess
@@ -6,16 +6,33 @@ import subprocess
 import pytest
 
 from ecweights import analyze, read_table
-from ecweights.examples import BREAST_FILES, EXAMPLES
+from ecweights.examples import BREAST_FILES, CGD_FILES, EXAMPLES, TRANSPLANT_FILES
 from ecweights.saved_plan import load_plan
 from tests.browser.driver import ROOT
 from tests.ui.test_pages import Session
 
 
-def test_the_script_makes_the_breast_cancer_files(tmp_path):
-    subprocess.run(["Rscript", ROOT / "ecweights/examples/breast.R"], cwd=tmp_path, check=True)
-    for path in BREAST_FILES:
+@pytest.mark.parametrize(
+    ("script", "files"), [("breast.R", BREAST_FILES), ("cgd.R", CGD_FILES), ("pbc_transplants.R", TRANSPLANT_FILES)]
+)
+def test_a_script_makes_the_files(tmp_path, script, files):
+    subprocess.run(["Rscript", ROOT / "ecweights/examples" / script], cwd=tmp_path, check=True)
+    for path in files:
         assert (tmp_path / path.name).read_text() == path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("title", "files", "measure", "from_r"),
+    [
+        ("Infections", CGD_FILES, "rate_ratio", 0.348473),  # svyratio
+        ("Competing risks", TRANSPLANT_FILES, "incidence_difference", -0.00704),  # survfit
+    ],
+)
+def test_an_example_agrees_with_r(title, files, measure, from_r):
+    estimates = analyze(*map(read_table, files), EXAMPLES[title].plan.replace(replicates=50)).estimates
+    assert estimates.set_index(["estimand", "measure"]).loc[("ATT", measure), "estimate"] == pytest.approx(
+        from_r, abs=1e-4
+    )
 
 
 def test_the_breast_cancer_example_is_balanced_and_its_trial_agrees_with_r():

@@ -27,9 +27,9 @@ def _simulated_files(study: str) -> list[bytes]:
     return [frame.to_csv(index=False, lineterminator="\n").encode() for frame in frames]
 
 
-PBC_FILES, BREAST_FILES = (
+PBC_FILES, BREAST_FILES, TRANSPLANT_FILES, CGD_FILES = (
     [Path(__file__).with_name(f"{study}_{source}.csv") for source in ("trial", "external")]
-    for study in ("pbc", "breast")
+    for study in ("pbc", "breast", "pbc_transplants", "cgd")
 )
 _SIMULATED = "Simulated data: no row is a real patient."
 _COPD = Plan(
@@ -147,6 +147,59 @@ EXAMPLES = {
                     "nodes": "Positive nodes",
                     "pgr": "Progesterone receptors",
                     "er": "Oestrogen receptors",
+                },
+            ),
+        ),
+        Example(
+            "Competing risks",
+            "Real data: the PBC trial again, with transplant competing with death.",
+            "Mayo Clinic trial in primary biliary cholangitis, from Therneau and Grambsch (2000), as in R's survival "
+            "package (LGPL). Eligible patients who did not enrol are taken as untreated.",
+            "pbc_transplants",
+            lambda: [path.read_bytes() for path in TRANSPLANT_FILES],
+            Plan(
+                outcome="years",
+                event="status",
+                event_value="Death",
+                competing_value="Transplant",
+                horizon=5,
+                outcome_name="death",
+                treatment="arm",
+                treated="D-penicillamine",
+                patient_id="id",
+                covariates=["age", "sex", "bilirubin", "albumin"],
+                labels={
+                    "years": "Years",
+                    "status": "Status",
+                    "age": "Age (years)",
+                    "sex": "Sex",
+                    "bilirubin": "Bilirubin (mg/dL)",
+                    "albumin": "Albumin (g/dL)",
+                },
+            ),
+        ),
+        Example(
+            "Infections",
+            "Real data: a rate, in chronic granulomatous disease.",
+            "Interferon gamma in chronic granulomatous disease, from Fleming and Harrington (1991), as in R's survival "
+            "package (LGPL). The external controls are the same trial's placebo patients from four other centres.",
+            "cgd",
+            lambda: [path.read_bytes() for path in CGD_FILES],
+            Plan(
+                outcome="infections",
+                exposure="years",
+                outcome_name="serious infections",
+                treatment="arm",
+                treated="Interferon gamma",
+                patient_id="patient_id",
+                covariates=["age", "sex", "inheritance", "antibiotics"],
+                labels={
+                    "infections": "Serious infections",
+                    "years": "Years",
+                    "age": "Age (years)",
+                    "sex": "Sex",
+                    "inheritance": "Inheritance",
+                    "antibiotics": "Prophylactic antibiotics",
                 },
             ),
         ),
