@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import plotly.graph_objects as go
 
-from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
+from ecweights.core.comparison import ADJUSTED_TRIAL, NAIVE_POOLING, TRIAL_ONLY
 
 if TYPE_CHECKING:
     from ecweights.cohort.arms import ArmNames
@@ -29,6 +29,11 @@ IN_BRIEF = {
     "ATO": "where the two overlap",
     "ATEC": "patients like the external ones",
 }
+REFERENCES = {
+    ADJUSTED_TRIAL: "no external controls",
+    TRIAL_ONLY: "no external controls",
+    NAIVE_POOLING: "all controls, unweighted",
+}
 SIGNS = {"ok": "✓", "caution": "⚠", "unreliable": "✕"}
 GRADE_WORDS = {"ok": "✓ no caution", "caution": "⚠ caution", "unreliable": "✕ unreliable"}
 UNWEIGHTED = "Unweighted"
@@ -39,6 +44,7 @@ COLOURS = {
     "ATT": "#1781c2",
     "ATO": "#009e73",
     "ATEC": "#cc79a7",
+    ADJUSTED_TRIAL: "#5c636d",
     TRIAL_ONLY: "#6f7680",
     NAIVE_POOLING: "#9aa0a8",
     "trial": "#648fff",
@@ -52,14 +58,16 @@ MARKERS = {
     "ATT": "circle",
     "ATO": "diamond",
     "ATEC": "triangle-up",
-    TRIAL_ONLY: "star",
+    ADJUSTED_TRIAL: "star",
+    TRIAL_ONLY: "hexagram",
     NAIVE_POOLING: "x",
 }
 DASHES = {
     "ATI": "dash",
     "ATT": "dot",
     "ATEC": "dashdot",
-    TRIAL_ONLY: "longdash",
+    ADJUSTED_TRIAL: "longdash",
+    TRIAL_ONLY: "longdashdot",
     "control": "dash",
     "concurrent": "dash",
     "external": "dot",
@@ -85,8 +93,7 @@ def full_name(name: str) -> str:
 
 def row_name(name: str) -> str:
     """For a figure's axis."""
-    words = {**IN_BRIEF, TRIAL_ONLY: "no external controls", NAIVE_POOLING: "all controls, unweighted"}[name]
-    return f"<b>{name}</b><br>{words}"
+    return f"<b>{name}</b><br>{(IN_BRIEF | REFERENCES)[name]}"
 
 
 def weights_name(name: str) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 from ecweights.analysis.pipeline import Results
 from ecweights.cohort.arms import ArmNames
 from ecweights.cohort.outcome.read import Outcome
-from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
+from ecweights.core.comparison import ADJUSTED_TRIAL, NAIVE_POOLING, TRIAL_ONLY
 from ecweights.core.intervals import bootstrap_p
 from ecweights.core.measures import Measure
 from ecweights.findings import Finding
@@ -49,7 +49,7 @@ class EffectView:
             self.measure,
             self.rows["se"],
             outcome_unit=outcome_words.unit(self.outcome, plan),
-            interval_kind="credible interval" if plan.borrowing == "adaptive" else "CI",
+            interval_kind="credible interval" if plan.is_bayesian else "CI",
             second_smallest_p=bootstrap_p(1, plan.replicates) if counts_replicates else 0,
             better_side=better_side(self.measure, plan.better),
             arms=(self.arms.treated, self.arms.control),
@@ -60,6 +60,11 @@ class EffectView:
 
     def with_references(self, names: Sequence[str]) -> list[str]:
         return [*names, *(name for name in (TRIAL_ONLY, NAIVE_POOLING) if name in self.rows.index)]
+
+    @property
+    def yardstick(self) -> str | None:
+        """The row by which borrowing is judged: the trial alone, adjusted if it can be. A single-arm trial has none."""
+        return next((name for name in (ADJUSTED_TRIAL, TRIAL_ONLY) if name in self.rows.index), None)
 
     def title(self, name: str) -> str:
         return f"{full_name(name)} (primary)" if name == self.results.plan.primary_estimand else full_name(name)

@@ -8,12 +8,16 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from ecweights.analysis.design.weigh import WeightedCohort
+from ecweights.analysis.estimates.outcome import fit_adjusted_trial
 from ecweights.analysis.estimates.results import estimate_effects
+from ecweights.analysis.estimates.rule import adjusted_trial_plan
 from ecweights.analysis.estimates.stages import check_room_for, fit_outcomes, fit_weights
 from ecweights.analysis.pipeline import Results
 from ecweights.cohort.build import Cohort, build_cohort
 from ecweights.cohort.join import Files, Joined, join_files
 from ecweights.cohort.log import Log
+from ecweights.core.comparison import Comparison
+from ecweights.core.fit import OutcomeFit
 from ecweights.errors import InputError
 from ecweights.memory import check_room
 from ecweights.parallel import Progress
@@ -26,6 +30,7 @@ from ecweights.ui.display import progress_bar
 from ecweights.ui.workspace import workspace
 
 Value = TypeVar("Value")
+_VIEWS_KEPT = 2  # The choices for the external controls, besides the plan's own.
 
 
 def files_key() -> Hashable:
@@ -123,30 +128,56 @@ def cohort() -> Cohort:
     return found
 
 
-def design() -> Results:
-    """The results up to the weights."""
-    patients, work = cohort(), workspace()
-    plan = work.visible_plan
-    if not work.holds("weighting", key(Stage.WEIGHTS)):
+def _remember(name: str, stage: Stage, plan: Plan, compute: Callable[[], Value]) -> Value:
+    """A stage's value under `plan`. A plan that is only viewed shares the stages that it leaves alone."""
+    work, identity = workspace(), (files_key(), plan.stage_key(stage))
+    if identity == key(stage):
+        return work.remember(name, identity, compute)
+    return work.remember(f"viewed-{name}", identity, compute, keep=_VIEWS_KEPT)
+
+
+def design(viewed: Plan | None = None) -> Results:
+    """The results up to the weights, under the session's plan or a `viewed` one that has the same cohort."""
+    patients, plan = cohort(), viewed or workspace().visible_plan
+
+    identity = files_key(), plan.stage_key(Stage.WEIGHTS)
+    if not any(workspace().holds(name, identity) for name in ("weighting", "viewed-weighting")):
         check_room_for(patients, plan)
     with progress_bar(f"Imputing and weighting {plan.imputations} tables") as progress:
-        weighting = work.remember("weighting", key(Stage.WEIGHTS), lambda: fit_weights(patients, plan, progress))
-    return work.remember("design", key(Stage.REPORT), lambda: Results(plan, patients, weighting.relabelled(plan), None))
+        weighting = _remember("weighting", Stage.WEIGHTS, plan, lambda: fit_weights(patients, plan, progress))
+    return _remember("design", Stage.REPORT, plan, lambda: Results(plan, patients, weighting.relabelled(plan), None))
 
 
-def results() -> Results:
-    """The results, with effects if there is an outcome in view."""
-    before, work = design(), workspace()
+def results(viewed: Plan | None = None) -> Results:
+    """`design(viewed)`, with the effects and the adjusted trial alone if there is an outcome in view."""
+    before = design(viewed)
     plan = before.plan
     if before.eligible.outcome is None:
         return before
     patients, weighting = before.eligible, before.weighting
     with progress_bar(f"Estimating in {plan.imputations} imputed tables") as progress:
-        fits = work.remember("fit", key(Stage.FIT), lambda: fit_outcomes(patients, weighting, plan, progress))
+        fits = _remember("fit", Stage.FIT, plan, lambda: fit_outcomes(patients, weighting, plan, progress))
+    fits = fits | _adjusted_trial(before)
     with progress_bar(f"Bootstrapping {plan.replicates:,} replicates") as progress:
-        effects = work.remember("effects", key(Stage.ESTIMATES), lambda: estimate_effects(fits, plan, progress))
-    work.note_shown(plan)
-    return work.remember("results", key(Stage.REPORT), lambda: replace(before, effects=effects))
+        effects = _remember("effects", Stage.ESTIMATES, plan, lambda: estimate_effects(fits, plan, progress))
+    workspace().note_shown(plan)
+    return _remember("results", Stage.REPORT, plan, lambda: replace(before, effects=effects))
+
+
+def _adjusted_trial(before: Results) -> dict[str, OutcomeFit]:
+    """The fit of the adjusted trial alone, with its bootstrap done. No borrowing rule or estimator changes it."""
+    plan = before.plan
+
+    def fit(progress: Progress) -> dict[str, OutcomeFit]:
+        fits = fit_outcomes(before.eligible, before.weighting, plan, progress, fit_adjusted_trial)
+        for name, fitted in fits.items():
+            if fitted.bootstrap:
+                fitted.bootstrap.prepare(fitted.endpoint.measures, Comparison(name).anchors, progress)
+        return fits
+
+    identity = files_key(), plan.stage_key(Stage.WEIGHTS), adjusted_trial_plan(plan).stage_key(Stage.FIT)
+    with progress_bar("Adjusting the trial alone") as progress:
+        return workspace().remember("adjusted-trial", identity, partial(fit, progress), keep=_VIEWS_KEPT)
 
 
 def further(name: str, identity: Hashable, doing: str, compute: Callable[[Progress], Value], keep: int = 1) -> Value:
