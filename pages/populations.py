@@ -2,7 +2,7 @@ import streamlit as st
 
 from ecweights.plan import Stage
 from ecweights.present.design import balance, baseline, populations
-from ecweights.ui import controls, display, navigation, stages
+from ecweights.ui import controls, display, navigation, stages, trial_share
 from ecweights.ui.columns import missing
 from ecweights.ui.results import decision, effects
 from ecweights.ui.workspace import workspace
@@ -22,6 +22,7 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
     axes = labels | {populations.SCORE: "Propensity score"}
     along = controls.view(st.selectbox, "Show along", "along", axes, usual, width=300)
 display.section(stages.section(populations.picture_section, weighting, names, along), False, top)
+trial_share.slider(weighting.sizes)
 effects.who_is_analysed(results)
 
 st.header("The populations side by side")

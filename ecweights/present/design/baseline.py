@@ -16,8 +16,9 @@ from ecweights.core.weights.balance import effective_size
 from ecweights.errors import quoted
 from ecweights.present.design.missing import averaging_note
 from ecweights.present.formats import decimals_for, effective, number, percent, row_label
+from ecweights.present.mixture import in_brief, who
 from ecweights.present.section import Section, Table
-from ecweights.present.style import POPULATIONS, SOURCE_NAMES, WHO, full_name, group_names
+from ecweights.present.style import POPULATIONS, SOURCE_NAMES, full_name, group_names
 
 _Columns = Callable[[WeightedCohort], Mapping[str, Floats]]  # The weights of each column, in one table.
 
@@ -103,7 +104,9 @@ def baseline_table(results: Results, estimand: str, by_arm: bool = False, median
 
 
 def populations_table(weighting: WeightedCohort, names: Sequence[str], medians: bool = False) -> Table:
-    footnote = "ATI is both sources pooled, ATT the trial as enrolled, and ATO both sources under overlap weights."
+    plan = weighting.plan
+    mixture = "both sources pooled" if plan.trial_share is None else f"a chosen mixture ({in_brief('ATI', plan)})"
+    footnote = f"ATI is {mixture}, ATT the trial as enrolled, and ATO both sources under overlap weights."
     if "ATEC" in names:
         footnote += " ATEC is the external controls as they are."
     shown, data = _tabulate(weighting, _populations(names), medians)
@@ -125,8 +128,9 @@ def portrait(weighting: WeightedCohort, estimand: str) -> str:
 
 
 def populations_section(weighting: WeightedCohort, names: Sequence[str], medians: bool = False) -> Section:
-    who = [f"{full_name(name)}. {WHO[name].capitalize()}. {portrait(weighting, name)}" for name in names]
-    return Section("Target populations", tables=[populations_table(weighting, names, medians)], points=who)
+    plan = weighting.plan
+    points = [f"{full_name(name)}. {who(name, plan).capitalize()}. {portrait(weighting, name)}" for name in names]
+    return Section("Target populations", tables=[populations_table(weighting, names, medians)], points=points)
 
 
 def baseline_section(results: Results, estimand: str, by_arm: bool = False, medians: bool = False) -> Section:

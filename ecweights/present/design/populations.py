@@ -12,8 +12,9 @@ from ecweights.cohort.variables import Variable
 from ecweights.core.arrays import Floats
 from ecweights.errors import quoted
 from ecweights.present.formats import decimals_for, joined, number, percent
+from ecweights.present.mixture import in_brief
 from ecweights.present.section import Section
-from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, literal, row_name, translucent
+from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, literal, translucent
 
 SCORE = ""  # In place of a covariate's name.
 _ALIKE_SDS = 0.1  # The usual limit for a negligible standardised difference.
@@ -56,11 +57,12 @@ def picture_section(weighting: WeightedCohort, names: Sequence[str], along: str 
     covariate = next(
         (covariate for covariate in populations.all_covariates(weighting) if covariate.name == along), None
     )
-    ridges = partial(_ridges, weights=weights, names=names, tables=len(weighting.tables))
+    rows = {name: f"<b>{name}</b><br>{in_brief(name, weighting.plan)}" for name in names}
+    ridges = partial(_ridges, weights=weights, rows=rows, tables=len(weighting.tables))
     if covariate is None:
         figure = ridges(populations.all_scores(weighting), "Propensity score: probability of being in the trial")
     elif covariate.levels or len(np.unique(covariate.values[~np.isnan(covariate.values)])) <= _FEW_VALUES:
-        figure = _stacks(covariate, weights)
+        figure = _stacks(covariate, weights, rows)
     else:
         figure = ridges(covariate.values, covariate.label)
     sentence = difference_sentence(weighting, names, along)
@@ -71,11 +73,11 @@ def picture_section(weighting: WeightedCohort, names: Sequence[str], along: str 
     return Section("Who is in each population?", sentence, figure)
 
 
-def _ridges(values: Floats, title: str, weights: Mapping[str, Floats], names: Sequence[str], tables: int) -> go.Figure:
+def _ridges(values: Floats, title: str, weights: Mapping[str, Floats], rows: dict[str, str], tables: int) -> go.Figure:
     """A row for each population: its shape filled in, over the outlines of the two sources."""
     x, heights = populations.densities(values, weights, tables)
     figure, tallest = go.Figure(), max(density.max() for density in heights.values()) / 0.88
-    for floor, name in enumerate(reversed(names)):
+    for floor, name in enumerate(reversed(rows)):
         outline = {"mode": "lines", "hoverinfo": "skip"}
         figure.add_scatter(
             x=[x[0], *x, x[-1]],
@@ -95,12 +97,12 @@ def _ridges(values: Floats, title: str, weights: Mapping[str, Floats], names: Se
             text = f"mean <b>{_average(average, '', float(np.nanstd(values)))}</b>"
             figure.add_annotation(x=1, xref="x domain", xanchor="right", y=floor + 0.7, text=text, showarrow=False)
     framed(figure, _HEIGHT, title)
-    ticks = {"tickvals": np.arange(len(names)) + 0.4, "ticktext": [row_name(name) for name in reversed(names)]}
-    figure.layout.yaxis.update(**ticks, range=[-0.05, len(names)], showgrid=False, tickfont={"size": 15})
+    ticks = {"tickvals": np.arange(len(rows)) + 0.4, "ticktext": list(reversed(rows.values()))}
+    figure.layout.yaxis.update(**ticks, range=[-0.05, len(rows)], showgrid=False, tickfont={"size": 15})
     return figure
 
 
-def _stacks(covariate: Variable, weights: Mapping[str, Floats]) -> go.Figure:
+def _stacks(covariate: Variable, weights: Mapping[str, Floats], rows: dict[str, str]) -> go.Figure:
     """A bar for each source and population, divided by level."""
     members = dict(covariate.indicators())
     if not covariate.levels:
@@ -121,7 +123,7 @@ def _stacks(covariate: Variable, weights: Mapping[str, Floats]) -> go.Figure:
             hoverinfo="name+text",
         )
     framed(figure, _HEIGHT, f"{covariate.label}: share of patients")
-    labels = [SOURCE_NAMES.get(name) or row_name(name) for name in weights]
+    labels = [SOURCE_NAMES.get(name) or rows[name] for name in weights]
     figure.layout.yaxis.update(
         tickvals=list(range(len(labels))), ticktext=labels, range=[len(labels) - 0.5, -0.5], tickfont={"size": 15}
     )
