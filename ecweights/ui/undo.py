@@ -15,12 +15,22 @@ class Change(NamedTuple):
     before: Plan
     after: Plan
 
+    def stands_in(self, plan: Plan) -> bool:
+        """Whether nothing that it changed has been changed again."""
+        return set(differing(self.before, self.after)).isdisjoint(differing(self.after, plan))
+
+    def undone(self, plan: Plan) -> Plan:
+        """The plan without this change, but with whatever else was changed since."""
+        since = {name: getattr(plan, name) for name in differing(self.after, plan)}
+        earlier = self.before.replace(**since)
+        return with_analysis_of(plan, earlier.with_covariates(earlier.covariates))
+
 
 def history() -> list[Change]:
-    """The changes that led to the present analysis, with none made by hand since."""
+    """The changes that led to the present analysis and can still be taken back."""
     work = workspace()
     changes: list[Change] = work.views.setdefault("changes", [])
-    if changes and differing(changes[-1].after, work.plan):
+    if changes and not changes[-1].stands_in(work.plan):
         changes.clear()
     return changes
 
@@ -41,7 +51,7 @@ def _undo(change: Change) -> None:
     changes = history()
     if changes and changes[-1] is change:
         work = workspace()
-        work.plan = with_analysis_of(work.plan, changes.pop().before)
+        work.plan = changes.pop().undone(work.plan)
 
 
 def undo_button(key: str = "undo") -> None:

@@ -1,5 +1,7 @@
 """Remedies, subgroups and alternatives on the pages."""
 
+import re
+
 import numpy as np
 
 from benchmarks.grades import PLAN, tables
@@ -25,19 +27,33 @@ WIDER = tables(np.random.default_rng(0), mean=0, sd=1.5, curve=0.5)
 def test_a_remedy_shows_before_and_after_and_can_be_undone():
     session = opened(WIDER, PLAN)
     assert "None of the estimates should be quoted" in session.go("Estimates")
-    page = session.set("button", "` Add the square of x")
+    assert "It will add the square of x." in session.html
+    page = session.set("button", "Repair the ATT")
     assert session.work.plan.transforms == {"x": "square"}
     assert page.index(att(WIDER, PLAN)) < page.index(att(WIDER, session.work.plan))
     assert "changed the population" not in page
-    session.set("button_group", "Split by", ["x"])
+    session.work.change(subgroups=["x"], confidence=0.9)
+    session.go("Estimates")
     assert "None of the estimates should be quoted" in session.set("button", "Undo")
-    assert session.work.plan == PLAN.replace(subgroups=["x"])
+    assert session.work.plan == PLAN.replace(subgroups=["x"], confidence=0.9)
+
+
+def test_a_repair_works_while_outcomes_are_hidden_and_is_forgotten_once_overwritten():
+    session = opened(WIDER, PLAN, hidden=True)
+    session.go("Propensity")
+    assert "Done: add the square of x" in session.set("button", "Repair the ATT")
+    assert not session.work.outcomes_seen
+    session.work.change(transforms={"x": "spline"})
+    assert "Done:" not in session.go("Propensity")
 
 
 def test_a_remedy_at_the_design_stage_shows_no_estimate_and_says_if_the_population_changes():
     session = opened(simulated(sizes=(60, 60, 1500), shift=2.5), CONTINUOUS)
-    session.go("Propensity")
+    session.app.session_state["folded-each-caution-and-what-to-do-about-it"] = True
+    warned = re.search(r"This drops \d+ of the 120 randomised patients. .*? the (\d+) who", session.go("Propensity"))
+    session.app.session_state["folded-each-caution-and-what-to-do-about-it"] = True
     page = session.set("button", "` Trim the scores")
+    assert f"Now: {warned[1]} of 120 trial patients" in page
     assert "This changed the population" in page
     assert "Largest SMD" in page
     assert ">Estimate<" not in page

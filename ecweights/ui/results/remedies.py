@@ -1,22 +1,46 @@
-"""Cautions with their remedies. A remedy is one click, shows what it changed, and can be undone."""
+"""The cautions in one box, one button to repair the weights, and the other remedies folded beneath."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
+from html import escape
 
 import streamlit as st
 
 from ecweights.analysis.pipeline import Results
-from ecweights.findings import Finding
+from ecweights.analysis.repair import find_repair, model_faults, without_outcome
+from ecweights.errors import InputError
+from ecweights.findings import Finding, grade
+from ecweights.parallel import Progress
+from ecweights.plan import Plan, Stage
+from ecweights.present.design.repair import dropping_text, repair_text
 from ecweights.present.estimates.alternatives import before_and_after
 from ecweights.present.estimates.side_by_side import reach
 from ecweights.present.formats import capitalised, joined
 from ecweights.present.settings import changes_text
-from ecweights.ui import display, navigation, undo
+from ecweights.present.style import SIGNS
+from ecweights.ui import display, navigation, stages, undo
 from ecweights.ui.results import alternatives
 from ecweights.ui.workspace import workspace
 
 # Where a remedy that takes judgement is carried out.
 _PAGES = {"controls_disagree": "Borrowing", "imbalance": "Propensity", "extreme_weights": "Propensity"}
 _ICON = ":material/build:"
+_MOST_LINES = 3  # Of the box. Every caution is in the fold beneath it.
+
+
+def cautions(results: Results, names: Sequence[str], measure: str = "") -> None:
+    """Show the cautions about these estimates, what can be done about them, and what was last done."""
+    leading = (results.plan.primary_estimand, "ATT")
+    by_interest = sorted(names, key=lambda name: leading.index(name) if name in leading else len(leading))
+    _last_change(names, measure)
+    if not (affected := reach(results, by_interest, measure)):
+        return
+    _box(affected, by_interest)
+    if faulty := [name for name in by_interest if model_faults(results, name)]:
+        _repair(results, faulty[0], by_interest)
+    with display.folded("Each caution, and what to do about it") as is_open:
+        if is_open:
+            _each_remedy(results, affected)
 
 
 def _last_change(names: Sequence[str], measure: str) -> None:
@@ -24,47 +48,83 @@ def _last_change(names: Sequence[str], measure: str) -> None:
     if not (history := undo.history()):
         return
     undo.undo_button()
-    before, after = (alternatives.digest(plan, workspace().outcomes_seen) for plan in history[-1])
+    work = workspace()
+    before, after = (
+        alternatives.digest(plan, work.outcomes_seen) for plan in (history[-1].undone(work.plan), work.plan)
+    )
     if before.design and before.who != after.who:
         was, now = (digest.who.removeprefix("Analysed: ") for digest in (before, after))
         display.notice(f"This changed the population. Before: {was} Now: {now}")
-    display.table(before_and_after(before, after, names, measure), download=False)
+    with st.expander("Before and after"):
+        display.table(before_and_after(before, after, names, measure), download=False)
 
 
-def cautions(results: Results, names: Sequence[str], measure: str = "") -> None:
-    """Show the cautions about these estimands. Findings that share a remedy stand together, with one button."""
-    affected = reach(results, names, measure)
-    if affected or undo.history():
-        st.header("Cautions and remedies")
-    _last_change(names, measure)
-    groups: dict[tuple[str, str, str], dict[Finding, list[str]]] = {}
-    for finding, whom in affected.items():
-        groups.setdefault((finding.code, finding.remedy, repr(finding.fix)), {})[finding] = whom
-    for position, group in enumerate(groups.values()):
-        first, by_message = next(iter(group)), dict[tuple[str, str], list[str]]()
-        for finding, whom in group.items():
-            by_message.setdefault((finding.severity, finding.message), []).extend(whom)
+def _box(affected: Mapping[Finding, list[str]], by_interest: Sequence[str]) -> None:
+    """Show a line for each kind of caution, in the words of the estimate that matters most."""
+    by_code: dict[str, list[Finding]] = {}
+    for finding in sorted(affected, key=lambda finding: by_interest.index(affected[finding][0])):
+        by_code.setdefault(finding.code, []).append(finding)
+    lines = []
+    for first, *others in list(by_code.values())[:_MOST_LINES]:
+        also = dict.fromkeys(name for other in others for name in affected[other] if name not in affected[first])
+        line = f"{SIGNS[first.severity]} {joined(affected[first])}: {first.message}"
+        lines.append(f"{line} Likewise {joined(list(also))}." if also else line)
+    if len(by_code) > _MOST_LINES:
+        lines.append(f"And {len(by_code) - _MOST_LINES} more, listed below.")
+    tone = "error" if grade(affected) == "unreliable" else "warning"
+    st.html(f'<p class="notice {tone}" role="note">{"<br>".join(map(escape, lines))}</p>')
+
+
+def _repair(results: Results, estimand: str, names: Sequence[str]) -> None:
+    identity = stages.files_key(), results.plan.without_outcome().stage_key(Stage.ESTIMATES), estimand
+    repair = stages.further("repair", identity, "Looking for a repair", partial(find_repair, results, estimand))
+    if not repair.changes:
+        return
+    with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
+        _button(f"Repair the {estimand}", "repair", workspace().plan.replace(**repair.changes))
+        display.small(repair_text(repair, names))
+
+
+def _each_remedy(results: Results, affected: Mapping[Finding, list[str]]) -> None:
+    """Show every caution. Those that share a remedy stand together, with one button."""
+    by_remedy: dict[tuple[str, str, str], list[Finding]] = {}
+    for finding in affected:
+        by_remedy.setdefault((finding.code, finding.remedy, repr(finding.fix)), []).append(finding)
+    for position, group in enumerate(by_remedy.values()):
         with st.container(gap="xsmall"):
-            for (severity, message), whom in by_message.items():
-                display.notice(f"{joined(whom)}: {message}", "error" if severity == "unreliable" else "warning")
+            display.points([f"{SIGNS[found.severity]} {joined(affected[found])}: {found.message}" for found in group])
             with st.container(horizontal=True, vertical_alignment="center"):
-                _remedy(first, position)
+                _remedy(results, group[0], f"fix-{position}")
 
 
-def _remedy(finding: Finding, position: int) -> None:
-    work = workspace()
-    label = ""
+def _remedy(results: Results, finding: Finding, key: str) -> None:
+    plan = workspace().plan
     if finding.fix:
-        fixed = work.plan.replace(**finding.fix)
-        label = capitalised(changes_text(work.plan, fixed) or "apply")
-        st.button(
-            display.plain(label),
-            key=undo.button_key(f"fix-{position}"),
-            on_click=undo.change_to,
-            args=(fixed,),
-            icon=_ICON,
-        )
-    display.small(finding.remedy.removeprefix(f"{label}.").strip())
+        fixed = plan.replace(**finding.fix)
+        label = capitalised(changes_text(plan, fixed) or "apply")
+        _button(display.plain(label), key, fixed)
+        display.small(f"{finding.remedy.removeprefix(f'{label}.')} {_who_is_dropped(results, fixed)}".strip())
+    else:
+        display.small(finding.remedy)
     page = "Columns" if finding.question else _PAGES.get(finding.code)
     if page and page != st.session_state["page"] and (not finding.fix or page == "Borrowing"):
         navigation.link(page, f"Go to {page}", "options")
+
+
+def _who_is_dropped(results: Results, fixed: Plan) -> str:
+    plan = workspace().plan
+    if (fixed.filters, fixed.trim) == (plan.filters, plan.trim):
+        return ""
+
+    def count(progress: Progress) -> str:
+        try:
+            return dropping_text(*(without_outcome(results, either, progress) for either in (plan, fixed)))
+        except InputError as error:
+            return error.cause
+
+    identity = stages.files_key(), plan.stage_key(Stage.WEIGHTS), fixed.stage_key(Stage.WEIGHTS)
+    return stages.further("dropped", identity, "Counting who would remain", count, keep=4)
+
+
+def _button(label: str, key: str, plan: Plan) -> None:
+    st.button(label, key=undo.button_key(key), on_click=undo.change_to, args=(plan,), icon=_ICON)

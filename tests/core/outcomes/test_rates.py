@@ -83,5 +83,6 @@ def test_unequal_follow_up_is_a_caution_whose_fix_uses_it(outcome, fix):
 
 def test_the_fix_clears_what_was_said_of_the_count_as_a_number():
     plan = RATES.replace(exposure=None, margin=0.5, primary_measure="mean_difference")
-    fix = analyze(TRIAL, EXTERNAL, plan).findings.query("code == 'unequal_follow_up'")["fix"].iloc[0]
+    trial, external = (table.drop(columns=["time", "event"]) for table in (TRIAL, EXTERNAL))
+    fix = analyze(trial, external, plan).findings.query("code == 'unequal_follow_up'")["fix"].iloc[0]
     assert plan.replace(**fix) == RATES
