@@ -51,8 +51,7 @@ def test_the_outcome_has_no_say_even_through_imputation():
 
 
 def test_an_estimand_that_loses_its_weights_is_named():
-    trial, external = simulated(sizes=(60, 60, 3000), shift=0)
-    external["x2"] += 5 * (external.index >= 500)  # Most of the registry lies beyond every trial patient.
+    trial, external = simulated(sizes=(60, 60, 6000), shift=3)  # The registry's mean is beyond every trial patient.
     found = find_repair(run_pipeline(trial, external, CONTINUOUS), "ATT")
     assert found.changes["propensity"] == "entropy"
     assert not found.after.weighting.is_feasible("ATI")
