@@ -7,10 +7,12 @@ from ecweights.analysis.borrowing.rules_compared import bound_to_show
 from ecweights.kinds import possible_kinds
 from ecweights.plan import Stage
 from ecweights.present import outcome_words
+from ecweights.present.borrowing.gain import GAIN, gain_section
 from ecweights.present.borrowing.rule import rule_timing
 from ecweights.present.borrowing.rules_compared import ERROR_RATES, ESTIMATES, measured_error_rates, rules_section
+from ecweights.present.borrowing.sites import site_shares_section, sites_section
 from ecweights.present.borrowing.tipping import tipping_section
-from ecweights.present.borrowing.worth import GAIN, agreement_section, gain_section
+from ecweights.present.borrowing.worth import agreement_section
 from ecweights.present.estimates import leave_out
 from ecweights.present.estimates.checklist import trust_in_each
 from ecweights.ui import controls, display, navigation, stages
@@ -32,6 +34,8 @@ if cohort.outcome is None:
         expected = borrowing.expected_rates(design, estimand)
     with picture:
         display.section(expected, heading=False)
+    if work.plan.external_site:
+        display.section(stages.section(site_shares_section, design, estimand))
     effects.outcomes_in_view()
 elif effects.outcomes_in_view():
     top = st.container(horizontal=True, gap="medium")
@@ -66,6 +70,9 @@ elif effects.outcomes_in_view():
     display.section(stages.section(tipping_section, view, estimand))
     if has_concurrent:
         display.section(stages.section(agreement_section, view, estimand))
+    if work.plan.external_site:
+        display.section(stages.section(sites_section, view, estimand))
+    if has_concurrent:
         with st.expander(GAIN):
             display.section(stages.section(gain_section, view, estimand), heading=False)
     with display.folded(leave_out.TITLE) as is_open:

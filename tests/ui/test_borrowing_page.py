@@ -6,21 +6,35 @@ import numpy as np
 import pytest
 
 from ecweights.analysis.borrowing.rules_compared import Bound, Precision
+from ecweights.present.borrowing.gain import gain_section
 from ecweights.present.borrowing.rule import rule_in_methods, rule_sentence, rule_timing
 from ecweights.present.borrowing.rules_compared import rules_section
+from ecweights.present.borrowing.sites import sites_section
 from ecweights.present.borrowing.tipping import overturning_bias, tipping_bias, tipping_section
-from ecweights.present.borrowing.worth import agreement_section, borrowing_sections, gain_section
+from ecweights.present.borrowing.worth import agreement_section, borrowing_sections
+from ecweights.present.documents.methods import methods_paragraph
 from ecweights.present.view import EffectView, leading_measure
 from ecweights.saved_plan import Lock, SavedPlan
-from tests.data import BINARY, CONTINUOUS, TIMED, estimates, results, simulated
+from tests.data import (
+    BINARY,
+    COMPETING,
+    CONTINUOUS,
+    RATES,
+    TIMED,
+    estimates,
+    results,
+    simulated,
+    with_competing_events,
+    with_counts,
+)
 from tests.ui.test_pages import Session
 
 TRIAL, EXTERNAL = simulated()
 
 
-def view(plan=CONTINUOUS, bias=0.0, effect=0.0, trial=TRIAL, **settings):
-    trial, external = trial.assign(y=trial["y"] + effect * trial["arm"]), EXTERNAL.assign(y=EXTERNAL["y"] + bias)
-    found = results(trial, external, plan, **settings)
+def view(plan=CONTINUOUS, bias=0.0, effect=0.0, trial=TRIAL, external=EXTERNAL, **settings):
+    trial, external = trial.assign(y=trial["y"] + effect * trial["arm"]), external.assign(y=external["y"] + bias)
+    found = results(trial, external, plan, **settings).with_yardstick
     return EffectView(found, leading_measure(found))
 
 
@@ -89,13 +103,17 @@ def test_borrowed_controls_are_never_worth_more_than_their_number():
     precise = TRIAL.assign(y=5 * TRIAL["x2"] + 0.1 * TRIAL["y"]), EXTERNAL.assign(y=5 * EXTERNAL["x2"])
     found = results(*precise, CONTINUOUS, estimator="augmented")
     assert "all 260 controls would not gain" in gain_section(EffectView(found, found.measures[0]), "ATT").sentence
-    assert 60 < int(re.search(r"about (\d+) randomised", gain_section(view(), "ATT").sentence)[1]) <= 260
+    sentence = gain_section(view(estimator="augmented"), "ATT").sentence
+    assert 60 < int(re.search(r"about (\d+) randomised", sentence)[1]) <= 260
 
 
 @pytest.mark.parametrize(("plan", "bound"), [(BINARY, 0.04), (TIMED, 1.3)])
 def test_each_rule_is_drawn_as_choosing_it_would_give_it(plan, bound):
     shown = view(plan, bias_bound=bound)
     rows = rules_section(shown, "ATO", Bound(bound, True)).tables[0].data.set_index("rule")
+    alone = estimates(TRIAL, EXTERNAL, plan, borrowing=0, estimator="augmented").loc["ATT", shown.measure.name]
+    assert rows.loc["Trial only, adjusted", "estimate"] == pytest.approx(alone["estimate"])
+    rows = rows.drop("Trial only, adjusted")
     for rule, row in rows.iterrows():
         settings = {"borrowing": 0 if rule == "none" else rule, "bias_bound": None if rule == "adaptive" else bound}
         chosen = estimates(TRIAL, EXTERNAL, plan, **settings).loc["ATO", shown.measure.name]
@@ -157,9 +175,10 @@ def test_only_a_rule_locked_before_the_outcomes_goes_unmarked():
     assert "after outcomes were seen" in timing(None)
 
 
-def opened(plan, trial=TRIAL):
-    session = Session(trial=trial, external=EXTERNAL)
-    session.work.restore(SavedPlan(plan=plan))
+def opened(plan, trial=TRIAL, external=EXTERNAL, hidden=False):
+    session = Session(trial=trial, external=external)
+    session.work.restore(SavedPlan(plan=plan, outcomes_hidden=hidden))
+    session.work.outcomes_seen = False
     session.go("Borrowing")
     return session
 
@@ -249,3 +268,124 @@ def test_a_single_arm_trial_is_offered_the_bound_alone_and_a_way_out_of_a_rule_t
     assert "this trial has none" in session.html
     assert "Allowing for bias" in session.set("button", "Borrow by size")
     assert not session.app.radio
+
+
+def with_sites(external, names="ABCD"):
+    return external.assign(site=np.resize(list(names), len(external)))
+
+
+def verdict_of(shown):
+    return rules_section(shown, "ATT", Bound(0.2, False)).sentence
+
+
+def test_the_verdict_on_borrowing_is_measured_against_the_adjusted_trial():
+    trial, external = simulated(sizes=(200, 30, 600))
+    shown = view(trial=trial, external=external, estimator="augmented")
+    widths = shown.rows["ci_high"] - shown.rows["ci_low"]
+    gain = 1 - widths["ATT"] / widths["Trial only, adjusted"]
+    assert verdict_of(shown).startswith("Borrowing looks worth it here")
+    assert f"adjusted trial alone, the ATT interval is {gain:.0%} narrower by size" in verdict_of(shown)
+    strained = view(bias=0.3, trial=trial, external=external)
+    assert "only if the external controls have no bias" in verdict_of(strained)
+    assert "not worth it here: the control groups disagree" in verdict_of(view(bias=2))
+    assert "rests wholly" in verdict_of(view(trial=TRIAL[:80], treatment=None))
+
+
+def test_a_gain_that_adjusting_alone_would_give_is_not_credited_to_borrowing():
+    trial, external = (table.assign(y=table["y"] + 3 * table["x2"]) for table in (TRIAL, EXTERNAL))
+    shown = view(trial=trial, external=external)
+    assert shown.rows.loc["ATT", "se"] < shown.rows.loc["Trial only", "se"]
+    assert "not worth it here" in verdict_of(shown)
+    assert "larger than that of the adjusted trial alone" in gain_section(shown, "ATT").sentence
+
+
+def test_a_conclusion_that_depends_on_borrowing_says_so():
+    trial, external = simulated(sizes=(200, 30, 600))
+    lowest = view(trial=trial, external=external).rows.loc["ATT", "ci_low"]
+    barely, clearly = (view(effect=spare - lowest, trial=trial, external=external) for spare in (0.001, 2))
+    for shown in barely, clearly:
+        for sentence in verdict_of(shown), tipping_section(shown, "ATT").sentence:
+            assert ("clear only if the external controls are unbiased" in sentence) == (shown is barely)
+
+
+@pytest.mark.parametrize(
+    ("effect", "change", "direction"),
+    [
+        (0, "The effect would no longer be significant", "too low"),
+        (-2.5, "The effect would no longer be significant", "too high"),
+        (-0.6, "The mean y would be significantly higher with treatment", "too high"),
+        (-1.3, "The mean y would be significantly lower with treatment", "too low"),
+    ],
+)
+def test_the_tipping_point_says_what_would_change_and_in_which_direction(effect, change, direction):
+    sentence = tipping_section(view(effect=effect), "ATT").sentence
+    assert f"{change} if the external controls' mean y were {direction} by" in sentence
+
+
+def test_the_sites_are_drawn_with_the_small_ones_together():
+    external = with_sites(EXTERNAL)
+    external.loc[:11, "site"] = ["<b>E", "F"] * 6
+    external["y"] += 2 * (external["site"] == "C")
+    section = sites_section(view(external=external, external_site="site"), "ATT")
+    assert re.search("come from 6 sites.*differ by more than chance", section.sentence)
+    assert section.tables[0].data.set_index("site").loc["C", "estimate"] == pytest.approx(2, abs=0.4)
+    assert section.figure.layout.yaxis.ticktext[-1].startswith("2 sites together")
+    assert len(section.figure.layout.yaxis.ticktext) == 5
+    assert "one site" in sites_section(view(external=with_sites(EXTERNAL, "A"), external_site="site"), "ATT").sentence
+
+
+@pytest.mark.parametrize("is_single_arm", [False, True])
+@pytest.mark.parametrize(
+    ("plan", "sources", "noun"),
+    [(RATES, with_counts, "rate"), (COMPETING, with_competing_events, "hazard")],
+)
+def test_rates_and_competing_risks_have_every_section_under_the_hierarchical_rule(plan, sources, noun, is_single_arm):
+    trial, external = sources()
+    if is_single_arm:
+        trial, plan = trial[:80], plan.replace(treatment=None)
+    settings = {"external_site": "site", "borrowing": "hierarchical", "estimator": "augmented", "trial_share": 0.5}
+    shown = view(plan, trial=trial, external=with_sites(external), **settings)
+    sections, methods = borrowing_sections(shown, "ATT"), methods_paragraph(shown.results)
+    text = " ".join(section.sentence + section.remark for section in sections)
+    assert all(section.figure for section in sections)
+    assert sections[-1].title == "Do the sites agree?"
+    assert f"a factor of 1.2 in the {noun}" in text
+    assert ("hazard" in text) == (noun == "hazard")
+    assert ("a bias that they all share" in text) == is_single_arm
+    assert not re.search(r"\b(nan|inf)\b", text)
+    for words in f"0.4 on the log {noun}", "calibrated weights", "under a ridge of", "50% of the integrated":
+        assert words in methods
+    assert ("adjusted trial alone" in methods) != is_single_arm
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+@pytest.mark.parametrize("is_single_arm", [False, True])
+def test_the_hierarchical_rule_is_offered_where_sites_are_named(is_single_arm, hidden):
+    trial, external = with_counts()
+    plan = RATES.replace(external_site="site", bias_bound=1.3, treatment=None if is_single_arm else "arm")
+    session = opened(plan, trial[:80] if is_single_arm else trial, with_sites(external), hidden)
+    assert "a factor of 1.3 in the rate" in session.html
+    assert "come from 4 sites" in session.set("radio", "Rule", "hierarchical")
+    session.set("number_input", "Prior spread of the sites", 0.8)
+    assert session.work.plan == plan.replace(borrowing="hierarchical", bias_bound=None, site_spread=0.8)
+    assert ("outcomes do not clearly differ" in session.html) == session.work.outcomes_seen == (not hidden)
+    session.set("radio", "Rule", "size")
+    assert session.work.plan.bias_bound == 1.3
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+def test_the_hierarchical_rule_can_be_left_when_there_is_one_site(hidden):
+    plan = CONTINUOUS.replace(external_site="site", borrowing="hierarchical")
+    session = opened(plan, external=with_sites(EXTERNAL, "A"), hidden=hidden)
+    assert "two sites" in session.html
+    assert "come from one site" in session.set("radio", "Rule", "size")
+    assert "Hierarchical" not in opened(CONTINUOUS).app.radio[0].options
+
+
+def test_a_hidden_rate_has_less_power_the_more_its_counts_vary():
+    session = opened(RATES, *with_counts(), hidden=True)
+    session.set("radio", "Rule", "none")
+    session.set("number_input", "Power at a rate ratio", 0.6)
+    # The log ratio's variance is dispersion / mean × (1/80 + 1/60), so z is 2.99 and then 1.50.
+    assert "power is 85%" in session.set("number_input", "Their variance over their mean", 1.0)
+    assert "power is 32%" in session.set("number_input", "Their variance over their mean", 4.0)

@@ -7,11 +7,21 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ecweights.analysis.borrowing.rules_compared import Bound, Precision, estimates_by_rule, rule_of
+from ecweights.core.measures import Interval
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
-from ecweights.present.borrowing.rule import RULES, bias_scale, bound_words, probability, rule_sentence
+from ecweights.present.borrowing.gain import verdict_on_borrowing
+from ecweights.present.borrowing.rule import (
+    RULES,
+    bias_axis_title,
+    bias_scale,
+    bound_words,
+    dependence_sentence,
+    probability,
+    rule_sentence,
+)
 from ecweights.present.forest import forest
-from ecweights.present.formats import Scale, in_sentence, level, percent, with_unit
+from ecweights.present.formats import Scale, in_sentence, joined, level, percent
 from ecweights.present.section import Section, Table
 from ecweights.present.style import COLOURS, GREY, framed, literal, ratio_axis
 from ecweights.present.view import EffectView
@@ -32,41 +42,54 @@ _HIGHEST_ERROR_DRAWN = 0.5
 
 
 def rules_section(view: EffectView, estimand: str, bound: Bound, progress: Progress = no_progress) -> Section:
-    results, scale = view.results, view.scale
-    has_concurrent = bool(results.cohort.sizes.concurrent)
-    rows = estimates_by_rule(results, estimand, view.measure, bound, progress)
-    is_chosen = rows["rule"] == rule_of(results.plan, has_concurrent)
-    names = rows["rule"].map(RULES)
+    """Whether borrowing is worth it, over the estimate under each rule. The yardstick comes first."""
+    rows = estimates_by_rule(view.results, estimand, view.measure, bound, progress)
+    chosen = rule_of(view.results.plan, bool(view.results.cohort.sizes.concurrent))
+    sentence = f"{verdict_on_borrowing(view, estimand, rows.set_index('rule'))} {dependence_sentence(view, estimand)}"
+    if view.yardstick:
+        alone = view.rows.loc[view.yardstick, list(Interval._fields)]
+        rows = pd.DataFrame([{"rule": view.yardstick, "omega": 0.0, **alone}, *rows.to_dict("records")])
+    names = rows["rule"].replace(RULES) + np.where(rows["rule"] == chosen, " (chosen)", "")
+    styles = {chosen: estimand, view.yardstick: view.yardstick}
     drawn = rows.assign(
-        style=np.where(is_chosen, estimand, "control"),
-        markup=[f"<b>{name}</b><br>chosen" if chosen else name for name, chosen in zip(names, is_chosen, strict=True)],
-        remark=[_remark(rule, omega, bound) for rule, omega in zip(rows["rule"], rows["omega"], strict=True)],
+        style=[styles.get(rule, "control") for rule in rows["rule"]],
+        markup=names.mask(rows["rule"] == chosen, "<b>" + names + "</b>"),
+        remark=[_remark(view, rule, omega, bound) for rule, omega in zip(rows["rule"], rows["omega"], strict=True)],
     )
     interval = f"{level(view.measure.confidence)} interval"
-    figure = forest(drawn, scale, f"{view.contrast}, {estimand}, with {interval}", min(260 // len(rows), 70))
+    row_height = int(np.clip(260 // len(rows), 42, 70))
+    figure = forest(drawn, view.scale, f"{view.contrast}, {estimand}, with {interval}", row_height)
     shown = pd.DataFrame(
         {
-            "Rule": names + np.where(is_chosen, " (chosen)", ""),
+            "Rule": names,
             "External share (ω)": [percent(omega, 0) for omega in rows["omega"]],
-            "Estimate": rows["estimate"].map(scale),
-            interval: [scale.limits(row) for _, row in rows.iterrows()],
+            "Estimate": rows["estimate"].map(view.scale),
+            interval: [view.scale.limits(row) for _, row in rows.iterrows()],
         }
     )
-    words = bound_words(bound.value, bias_scale(view))
-    remark = f"The bound on bias is {words}{'' if bound.is_stated else ', as an example'}."
-    if has_concurrent:
-        remark += " The adaptive interval is a credible one, and does not hold the type I error."
     table = Table(f"{ESTIMATES}, {estimand}", shown, rows, f"{view.contrast}.")
-    return Section(ESTIMATES, rule_sentence(view, estimand), figure, [table], remark)
+    return Section(ESTIMATES, sentence.strip(), figure, [table], _rules_remark(view, estimand, rows["rule"], bound))
 
 
-def _remark(rule: str, omega: float, bound: Bound) -> str:
-    if rule in ("none", "trusting"):
-        return ""
-    parts = [] if rule == "allowing" else [f"{percent(omega, 0)} external"]
-    if rule != "adaptive" and (bound.is_stated or rule in ("bounded", "allowing")):
+def _remark(view: EffectView, rule: str, omega: float, bound: Bound) -> str:
+    if rule == view.yardstick:
+        return "the yardstick"
+    parts = [f"{percent(omega, 0)} external"] if view.yardstick and rule != "none" else []
+    if rule in ("bounded", "allowing") or (bound.is_stated and rule in ("size", "ess", "fixed")):
         parts.append("with the bound" if bound.is_stated else "example bound")
     return ", ".join(parts)
+
+
+def _rules_remark(view: EffectView, estimand: str, rules: pd.Series, bound: Bound) -> str:
+    words = bound_words(bound.value, bias_scale(view))
+    sentences = [
+        rule_sentence(view, estimand),
+        f"The bound on bias is {words}{'' if bound.is_stated else ', as an example'}.",
+    ]
+    if bayesian := [rule for rule in rules if rule in ("adaptive", "hierarchical")]:
+        verb = "rule gives" if len(bayesian) == 1 else "rules give"
+        sentences.append(f"The {joined(bayesian)} {verb} credible intervals, which do not hold the type I error.")
+    return " ".join(sentences).strip()
 
 
 def error_rates_section(
@@ -80,6 +103,8 @@ def error_rates_section(
         return Section(
             ERROR_RATES, "These cannot be worked out: a control group alone gives no estimate with an error."
         )
+    if plan.borrowing == "hierarchical" and precision.site_prior is None:
+        return Section(ERROR_RATES, "The hierarchical rule needs external controls from two sites. Choose another.")
     effect = precision.telling_effect if effect is None else effect
     rates, chosen = precision.error_rates(plan, bound, effect), rule_of(plan, precision.has_concurrent)
     unbiased = rates[rates["bias"] == of_bias.measure.no_effect].set_index("rule")
@@ -112,6 +137,8 @@ def error_rates_section(
         f"{shaded}. The curves are normal approximations for "
         f"{precision.estimand} in this study, and the type I error is two-sided."
     )
+    if precision.site_prior is not None:
+        remark += " The hierarchical rule's curves take the spread among the sites as given."
     figure = _error_figure(rates, chosen, alpha, of_bias)
     return Section(ERROR_RATES, sentence, figure, [Table(f"{ERROR_RATES}, {precision.estimand}", shown, rates)], remark)
 
@@ -125,11 +152,6 @@ def expected_error_rates(precision: Precision, plan: Plan, bound: Bound, effect:
     """While outcomes are hidden."""
     scale = Scale.of(precision.measure, np.sqrt(precision.line.v0), outcome_unit=unit)
     return error_rates_section(precision, plan, bound, effect, scale, replace(scale, measure=precision.bias_measure))
-
-
-def bias_axis_title(scale: Scale) -> str:
-    unit = f"{scale.measure.level} multiplier" if scale.measure.is_ratio else scale.unit.strip()
-    return with_unit("Bias of the external controls", unit)
 
 
 def _error_figure(rates: pd.DataFrame, chosen: str, alpha: float, scale: Scale) -> go.Figure:

@@ -9,8 +9,7 @@ import plotly.graph_objects as go
 from ecweights.analysis.borrowing.controls import bias_measure, has_sparse_controls, observed_bias, tipping
 from ecweights.checks.outcomes import do_controls_differ
 from ecweights.core.borrowing import sensitivity
-from ecweights.present.borrowing.rule import bias_scale, bias_view
-from ecweights.present.borrowing.rules_compared import bias_axis_title
+from ecweights.present.borrowing.rule import bias_axis_title, bias_scale, bias_view, dependence_sentence
 from ecweights.present.estimates.margin import hypothesis, margin_words, verdict
 from ecweights.present.estimates.verdict import POSITIONS
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, level, percent, with_unit
@@ -23,7 +22,7 @@ _LIMITS = ["estimate", "ci_low", "ci_high"]
 
 
 def tipping_bias(view: EffectView, estimand: str) -> float:
-    """A shift or a hazard multiplier. NaN if nothing is borrowed, there is no interval, or no bias would tip it."""
+    """A shift or a factor. NaN if nothing is borrowed, there is no interval, or no bias would tip it."""
     if not _can_tip(view, estimand):
         return np.nan
     return float(bias_measure(view.results).natural(np.array(tipping(view.results, estimand, view.measure).bias)))
@@ -65,15 +64,16 @@ def overturning_bias(view: EffectView, estimand: str) -> str:
         return f"not {change} by any bias tried"
     what, size = "external outcomes are", scale.short(abs(bias))
     if scale.measure.is_ratio:
-        what, size = "the external hazard is", percent(abs(bias - 1), int(abs(bias - 1) < 0.01))
+        what, size = f"the external {scale.measure.level} is", percent(abs(bias - 1), int(abs(bias - 1) < 0.01))
     words = f"{what} {size} too {'high' if bias > scale.measure.no_effect else 'low'}"
     return f"{change.removeprefix('made ')} if {words}{_bound_clause(view, estimand)}"
 
 
 def bias_words(bias: float, scale: Scale) -> str:
+    direction = "too high" if bias > scale.measure.no_effect else "too low"
     if scale.measure.is_ratio:
-        return f"{scale(bias)} times what it should be"
-    return f"too {'high' if bias > 0 else 'low'} by {scale(abs(bias))}{scale.unit}"
+        return f"{direction}, at {scale(bias)} times what it should be"
+    return f"{direction} by {scale(abs(bias))}{scale.unit}"
 
 
 def tipping_section(view: EffectView, estimand: str) -> Section:
@@ -87,16 +87,20 @@ def tipping_section(view: EffectView, estimand: str) -> Section:
     curve, bias = _curve(view, estimand), _total_bias(view, estimand)
     if np.isnan(bias):
         ends = " to ".join(scale(end) for end in curve["bias"].iloc[[0, -1]])
-        kind = "factor on the external controls' hazard" if scale.measure.is_ratio else "bias in the external controls"
+        kind = "bias in the external controls"
+        if scale.measure.is_ratio:
+            kind = f"factor on the external controls' {scale.measure.level}"
         change = f"No {kind} from {ends}{scale.unit} would change that."
     else:
         size = bias_words(bias, scale) + _bound_clause(view, estimand)
         change = f"{_change(view, estimand)} if the external controls' {bias_view(view).quantity} were {size}."
     evidence = _evidence(view, estimand, float(scale.measure.theta(bias)))
-    sentence = " ".join(filter(None, [_conclusion(view, estimand), change, evidence]))
+    sentence = " ".join(
+        filter(None, [_conclusion(view, estimand), dependence_sentence(view, estimand), change, evidence])
+    )
     listed = curve.iloc[:: len(curve) // 8 or 1]
     table = curve_table(view, f"Estimate by assumed bias, {estimand}", "Assumed bias", listed["bias"].map(scale), curve)
-    remark = _e_value(view, estimand)
+    remark = f"Too high or too low means against randomised controls like them. {_e_value(view, estimand)}"
     if _absorbed_bias(view, estimand):
         remark = f"The interval already allows for a bias within the bound, so the curve is level there. {remark}"
     return Section(TITLE, sentence, _figure(view, estimand, curve, bias), [table], remark.rstrip())
@@ -113,23 +117,41 @@ def _curve(view: EffectView, estimand: str) -> pd.DataFrame:
     return curve.assign(bias=bias_measure(view.results).natural(curve["bias"].to_numpy()))
 
 
+def _is_judged_by_significance(view: EffectView) -> bool:
+    return view.measure.margin is None and not view.results.plan.is_bayesian
+
+
+def _has_verdict(view: EffectView, estimand: str) -> bool:
+    return bool(hypothesis(view.scale)) and view.rows.loc[estimand, "grade"] != "unreliable"
+
+
+def _null_words(view: EffectView) -> str:
+    return f"{view.measure.null:g}" if view.measure.margin is None else margin_words(view.scale)
+
+
 def _change(view: EffectView, estimand: str) -> str:
-    """What would change at the tipping point. An open verdict can close either way, so the new one is named."""
-    if not hypothesis(view.scale) or view.scale.side(view.rows.loc[estimand]):
-        return "That would change"
-    found = tipping(view.results, estimand, view.measure)
-    side = 1 if np.interp(found.bias, found.biases, found.curve.estimate) > view.measure.null else -1
-    return f"The verdict would be “{verdict(view.scale, side)}”"
+    """What the conclusion would be at the tipping point. An open one can close on either side."""
+    side = 0
+    if not view.scale.side(view.rows.loc[estimand]):
+        found = tipping(view.results, estimand, view.measure)
+        side = 1 if np.interp(found.bias, found.biases, found.curve.estimate) > view.measure.null else -1
+    if _has_verdict(view, estimand):
+        return f"The verdict would be “{verdict(view.scale, side)}”"
+    if not _is_judged_by_significance(view):
+        position = {1: "lie above", 0: "include", -1: "lie below"}[side]
+        return f"The interval would {position} {_null_words(view)}"
+    if not side:
+        return "The effect would no longer be significant"
+    return f"The {view.quantity} would be significantly {'higher' if side > 0 else 'lower'} with {view.arms.treated}"
 
 
 def _conclusion(view: EffectView, estimand: str) -> str:
     scale, measure = view.scale, view.measure
     side = scale.side(view.rows.loc[estimand])
-    if measure.margin is None and view.results.plan.borrowing != "adaptive":
+    if _is_judged_by_significance(view):
         return f"The {estimand} effect is {'' if side else 'not '}statistically significant at {level(measure.alpha)}."
-    null = f"{measure.null:g}" if measure.margin is None else margin_words(scale)
-    position = f"The {estimand} {scale.interval_name} {POSITIONS[side]} {null}"
-    if hypothesis(scale) and view.rows.loc[estimand, "grade"] != "unreliable":
+    position = f"The {estimand} {scale.interval_name} {POSITIONS[side]} {_null_words(view)}"
+    if _has_verdict(view, estimand):
         return f"{position}: {verdict(scale, side)}."
     return f"{position}."
 

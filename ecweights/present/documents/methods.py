@@ -8,6 +8,8 @@ import pandas as pd
 
 from ecweights.analysis.pipeline import Results
 from ecweights.cohort.rows import describe_filter
+from ecweights.core.comparison import ADJUSTED_TRIAL
+from ecweights.core.outcomes.calibrated import RIDGE
 from ecweights.errors import quoted
 from ecweights.kinds import MEASURES, kind_of
 from ecweights.plan import Plan
@@ -16,7 +18,7 @@ from ecweights.present.borrowing.rule import rule_in_methods
 from ecweights.present.design.missing import imputation_assumptions, intervals_in_methods, missing_sentence
 from ecweights.present.documents.kind_sections import kind_sections
 from ecweights.present.estimates.margin import margin_meaning, margin_words
-from ecweights.present.formats import capitalised, in_sentence, joined
+from ecweights.present.formats import capitalised, in_sentence, joined, level
 from ecweights.present.section import Section, Table
 from ecweights.present.settings import changes_text, value_text
 from ecweights.present.style import WHO, full_name
@@ -68,10 +70,10 @@ def _variable(results: Results, plan: Plan) -> str:
     if results.cohort.outcome is not None:
         return capitalised(outcome_words.description(results.cohort.outcome, plan))
     kind = kind_of(plan)
-    if not kind.is_timed:
+    if not kind.roles:
         return plan.label(plan.outcome)
-    columns = [getattr(plan, role) for role in kind.roles]
-    return f"The time to the event in {joined([quoted(plan.label(column)) for column in columns])}"
+    columns = [quoted(plan.label(column)) for column in plan.outcome_columns]
+    return f"{capitalised(kind.words.label)}, read from {joined(columns)}"
 
 
 def _summary_measure(results: Results, plan: Plan) -> str:
@@ -223,6 +225,11 @@ def _weighting_sentences(results: Results) -> Iterator[str]:
         "Balancing weights targeted the integrated (ATI), trial (ATT) and overlap (ATO) populations, following Wang, "
         "Hong, Jeon and Thomas. Balance was judged by standardised mean differences with unweighted variances."
     )
+    if plan.trial_share is not None:
+        yield (
+            f"The trial made up {level(plan.trial_share)} of the integrated population by choice (λ), in place of its "
+            "share of the patients."
+        )
 
 
 def _effect_sentences(results: Results) -> Iterator[str]:
@@ -231,12 +238,29 @@ def _effect_sentences(results: Results) -> Iterator[str]:
     for section in kind_sections(results):
         yield from section.in_methods(results)
     if plan.estimator == "augmented":
-        model = results.kind.words.outcome_model
-        yield f"The estimator was augmented with a {model} outcome model for each arm, on the same terms."
+        yield f"The estimator was augmented with {_adjustment(results, 'ATT')}."
+    if ADJUSTED_TRIAL in results.fits:
+        yield (
+            "Borrowing was judged against the adjusted trial alone, which was not trimmed and read no external "
+            f"outcome. It standardised both arms to the whole trial with {_adjustment(results, ADJUSTED_TRIAL)}."
+        )
     yield intervals_in_methods(results)
     if plan.margin is not None:
         yield f"The {in_sentence(view.measure.label)} was judged against {margin_words(view.scale)}."
         yield margin_meaning(view.scale)
+
+
+def _adjustment(results: Results, name: str) -> str:
+    """How an augmented estimate uses the covariates, to follow "with"."""
+    endpoint, model = results.fits[name].endpoint, results.kind.words.outcome_model
+    if not endpoint.regresses:
+        return (
+            "calibrated weights, which tilt each group towards the target population's means of the same terms "
+            f"(Deville and Särndal 1992), under a ridge of {RIDGE:g} patients on each standardised term"
+        )
+    if endpoint.augmentation and endpoint.augmentation.shares_one_model(endpoint.sizes):
+        return f"one {model} outcome model, on the same terms and the arm, since an arm was too small for its own"
+    return f"a {model} outcome model for each arm, on the same terms"
 
 
 def provenance_table(saved: SavedPlan) -> Table:
@@ -255,6 +279,12 @@ def provenance_table(saved: SavedPlan) -> Table:
     return _text_table("Files and versions", rows, ["Item", "Record"])
 
 
+def _model_assumption(results: Results) -> str:
+    if results.plan.estimator == "augmented" and results.kind.endpoint.regresses:
+        return "The propensity model is right, or else the outcome model (not enough for ATO)."
+    return "The propensity model is right."
+
+
 def assumptions_section(results: Results) -> Section:
     listed = [
         "Given the covariates, external controls fare as the trial's patients would on control. "
@@ -263,8 +293,7 @@ def assumptions_section(results: Results) -> Section:
         "with the same covariates.",
         "Every kind of patient in the target population could appear in either source (overlap).",
         "The outcome is defined and measured alike in both sources, from the same starting point.",
-        "The propensity model is right"
-        + (", or else the outcome model (not enough for ATO)." if results.plan.estimator == "augmented" else "."),
+        _model_assumption(results),
     ]
     listed += imputation_assumptions(results.weighting)
     if results.cohort.exclusions:

@@ -9,6 +9,7 @@ import streamlit as st
 from ecweights.analysis.borrowing.rules_compared import Bound, Precision, example_bound, rule_of
 from ecweights.analysis.estimates.rule import comparison_under
 from ecweights.analysis.pipeline import Results
+from ecweights.core.borrowing.sites import usual_spread
 from ecweights.core.measures import Measure
 from ecweights.errors import InputError
 from ecweights.kinds import MEASURES, kind_of
@@ -28,9 +29,11 @@ _MEANINGS = {
     "fixed": "gives them a share of the control arm that you set",
     "adaptive": "borrows while the control groups agree, and lets go when they do not",
     "bounded": "borrows as much as is worthwhile if their bias may be as large as the bound",
+    "hierarchical": "allows the trial to differ from the external sites as much as they differ from each other",
 }
 _FIRST_SHARE = 0.5  # Where the fixed rule starts.
 _USUAL_PERCENTAGE = 50  # An expected risk or share with the event, until the user gives one.
+_USUAL_EVENTS, _USUAL_DISPERSION = 1.0, 2.0  # The same for a count: its mean, and its variance over that.
 _optional_number = partial(st.number_input, value=None, format="%g")  # Only with that default can it be emptied.
 
 
@@ -40,7 +43,7 @@ def _endpoint(plan: Plan) -> str:
 
 
 def current_bound() -> Bound | None:
-    """The plan's bound, which may be only an example. Under the adaptive rule, the one that was set aside for it."""
+    """The plan's bound, which may be only an example. Under a Bayesian rule, the one that was set aside for it."""
     work = workspace()
     plan = work.plan
     if plan.bias_bound is not None:
@@ -48,7 +51,7 @@ def current_bound() -> Bound | None:
         is_example = plan.borrowing in ("bounded", 0) and plan.bias_bound == work.views.get("example bound")
         return Bound(plan.bias_bound, is_stated=not is_example)
     endpoint, value = work.views.get("bound set aside", (None, None))
-    is_set_aside = plan.borrowing == "adaptive" and endpoint == _endpoint(plan) and value is not None
+    is_set_aside = plan.is_bayesian and endpoint == _endpoint(plan) and value is not None
     return Bound(value, is_stated=True) if is_set_aside else None
 
 
@@ -70,36 +73,67 @@ def _choose_rule(example: float | None, rule: str) -> None:
     """Set the rule. The bounded one takes the `example` until a bound is stated, and no other inherits that."""
     work, current = workspace(), current_bound()
     stated = current.value if current and current.is_stated else None
-    bound = None if rule == "adaptive" else stated
+    borrowing = {"none": 0.0, "fixed": _FIRST_SHARE}.get(rule, rule)
+    is_bayesian = work.plan.replace(borrowing=borrowing).is_bayesian
+    bound = None if is_bayesian else stated
     if rule == "bounded" and stated is None:
         if example is None:
             raise InputError("The bounded rule needs a bound on the bias.", "Enter the largest plausible bias first.")
         bound = example
-    if rule == "adaptive" and stated is not None:
-        controls.announce("The adaptive rule takes no bound, so yours is set aside until you choose another rule.")
+    if is_bayesian and stated is not None:
+        controls.announce(f"The {rule} rule takes no bound, so yours is set aside until you choose another rule.")
     work.views["example bound"] = bound if stated is None else None
     work.views["bound set aside"] = _endpoint(work.plan), stated
-    work.change(borrowing={"none": 0.0, "fixed": _FIRST_SHARE}.get(rule, rule), bias_bound=bound)
+    work.change(borrowing=borrowing, bias_bound=bound)
 
 
 def rule_input(has_concurrent: bool, example: float | None) -> None:
     """Draw the choice of rule. `example` is the bound that the picture shows until one is stated, if there is one."""
     work = workspace()
     plan = work.plan
+    chosen, names = rule_of(plan, has_concurrent), {rule: RULES[rule] for rule in _MEANINGS}
     if not has_concurrent:
         if plan.borrowing in ("adaptive", "bounded"):
             st.button("Borrow by size", on_click=lambda: work.change(borrowing="size"))
+            return
+        chosen = "hierarchical" if plan.is_bayesian else "size"
+        names = {
+            "size": RULES["trusting" if current_bound() is None else "allowing"],
+            "hierarchical": RULES["hierarchical"],
+        }
+    if plan.external_site is None and chosen != "hierarchical":
+        del names["hierarchical"]
+    if len(names) == 1:
         return
-    choose = partial(_choose_rule, example)
-    chosen = rule_of(plan, has_concurrent)
-    meanings = "\n\n".join(f"**{RULES[rule]}** {meaning}." for rule, meaning in _MEANINGS.items())
-    choices = controls.named_choices({rule: RULES[rule] for rule in _MEANINGS})
+    explained = _MEANINGS if has_concurrent else ["hierarchical"]
+    meanings = "\n\n".join(f"**{RULES[rule]}** {_MEANINGS[rule]}." for rule in explained if rule in names)
+    choose, choices = partial(_choose_rule, example), controls.named_choices(names)
     controls.bound(st.radio, "Rule", "borrowing-rule", chosen, choose, help=meanings, **choices)
     if chosen == "fixed":
         _percentage("External share (%)", "borrowing", 0.0, 100.0)
     elif chosen == "adaptive":
         meaning = "How likely the team thinks it, before seeing outcomes, that the external controls have no bias."
         _percentage("Prior chance of no bias (%)", "prior_agreement", 1.0, 99.0, help=meaning)
+    elif chosen == "hierarchical":
+        with st.expander("Advanced", expanded=plan.site_spread is not None):
+            _site_spread_input()
+
+
+def _site_spread_input() -> None:
+    work = workspace()
+    scale = kind_of(work.plan).bias_measure
+    controls.bound(
+        _optional_number,
+        _with_unit("Prior spread of the sites", f"log {scale.level}" if scale.is_ratio else "SDs"),
+        "site_spread",
+        work.plan.site_spread,
+        lambda spread: work.change(site_spread=spread),
+        min_value=min(0.01, work.plan.site_spread or 1),
+        step=0.05,
+        placeholder=f"{usual_spread(scale):g}",
+        help="How much sites are expected to differ, given the covariates: the scale of a half-normal prior on their "
+        "standard deviation. A larger one borrows less. It matters most when there are few sites.",
+    )
 
 
 def _percentage(label: str, field: str, low: float, high: float, **options: str) -> None:
@@ -134,7 +168,7 @@ def bound_input(scale: Measure | None, unit: str, has_concurrent: bool) -> None:
     """Draw the bound's input, in the outcome's units. `scale` is None while the kind of outcome is not known."""
     work = workspace()
     plan = work.plan
-    if plan.borrowing == "adaptive" and plan.bias_bound is None:
+    if plan.is_bayesian and plan.bias_bound is None:
         return
     if scale is None and plan.bias_bound is None:
         display.small("To state a bound on the bias, first choose the primary measure.")
@@ -144,7 +178,8 @@ def bound_input(scale: Measure | None, unit: str, has_concurrent: bool) -> None:
     if scale is None:
         meaning += " Choose the primary measure to see its unit."
     elif scale.is_ratio:
-        unit, meaning = "× hazard", f"{meaning} 1.25 allows for a hazard from 0.8 to 1.25 times the right one."
+        unit = f"× {scale.level}"
+        meaning += f" 1.25 allows for a {scale.level} from 0.8 to 1.25 times the right one."
         shown, least = max(shown, 1 / shown) if shown else None, 1.0
     elif scale.is_probability:
         unit = "points"
@@ -191,8 +226,18 @@ def _expected_percentage(label: str, name: str, least: float, most: float) -> fl
     return (typed or _USUAL_PERCENTAGE) / 100
 
 
+def _expected_sd_of_log_rate() -> float:
+    ask = partial(_assumption, min_value=0.01, step=0.5)
+    events = ask("Expected events per patient", "events", placeholder=f"{_USUAL_EVENTS:g}")
+    meaning = "It is 1 if events strike all patients alike, and more if some patients have many."
+    dispersion = ask("Their variance over their mean", "dispersion", placeholder=f"{_USUAL_DISPERSION:g}", help=meaning)
+    return sqrt((dispersion or _USUAL_DISPERSION) / (events or _USUAL_EVENTS))
+
+
 def _expected_sd(measure: Measure) -> float | None:
     """Ask how much the outcome will vary, and return one patient's standard deviation on the measure's scale."""
+    if measure.level == "rate":
+        return _expected_sd_of_log_rate()
     if measure.is_ratio:  # Only events inform a log hazard ratio (Schoenfeld, 1983).
         return 1 / sqrt(_expected_percentage("Expected to have the event (%)", "event-share", 1.0, 100.0))
     if measure.is_probability:
@@ -206,9 +251,8 @@ def _margin_on(measure: Measure, plan: Plan) -> float | None:
     """The plan's margin, if it is a value of this measure."""
     if measure.is_ratio and (plan.margin or 0) <= 0:
         return None
-    is_primary = plan.primary_measure == measure.name
-    is_implied = plan.primary_measure is None and _is_in_outcome_units(measure)
-    return plan.margin if is_primary or is_implied else None
+    primary = plan.primary_measure or kind_of(plan).measures[0].name
+    return plan.margin if primary == measure.name else None
 
 
 def _is_in_outcome_units(measure: Measure) -> bool:
