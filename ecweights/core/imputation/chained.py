@@ -1,6 +1,6 @@
 """Imputation by chained equations, with predictive mean matching for numbers and categories alike.
 
-scikit-learn's and statsmodels' imputers treat a category as a number; docs/missing-values.md says more.
+It is written here because scikit-learn's and statsmodels' imputers treat a category as a number.
 """
 
 from collections.abc import Sequence
