@@ -5,7 +5,18 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("reading", "bootstrap", "registry", "follow_up", "imputation", "replay", "simulator", "pages")
+NAMES = (
+    "reading",
+    "bootstrap",
+    "registry",
+    "follow_up",
+    "kinds",
+    "cautious",
+    "imputation",
+    "replay",
+    "simulator",
+    "pages",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"No benchmark is called {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")

@@ -24,10 +24,10 @@ def refit_in_a_loop(in_trial: np.ndarray, design: np.ndarray) -> None:
         Logit(in_trial[drawn], design[drawn]).fit(disp=0)
 
 
-def seconds_in_r(trial: pd.DataFrame, external: pd.DataFrame, horizon: float) -> float:
+def seconds_in_r(trial: pd.DataFrame, external: pd.DataFrame, horizon: float, script: str = "survival_loop.R") -> float:
     groups = np.where(trial["arm"], "treated", "concurrent")
     table = pd.concat([trial.assign(group=groups), external.assign(group="external")]).to_csv(index=False)
-    command = ["Rscript", Path(__file__).with_name("survival_loop.R"), "/dev/stdin", str(horizon), str(REPLICATES)]
+    command = ["Rscript", Path(__file__).with_name(script), "/dev/stdin", str(horizon), str(REPLICATES)]
     return float(subprocess.run(command, input=table, capture_output=True, text=True, check=True).stdout)
 
 

@@ -95,7 +95,8 @@ def odds_against(log_odds: Floats) -> Floats:
 
 def probability(log_odds: Floats) -> Floats:
     """1 / (1 + exp(−η)), short of 1 by enough that a weight of 1 / (1 − π) is finite."""
-    odds = odds_against(np.minimum(log_odds, _NEARLY_CERTAIN))
+    odds = np.clip(log_odds, -_LARGEST_LOG_ODDS, _NEARLY_CERTAIN)
+    np.exp(np.negative(odds, out=odds), out=odds)
     odds += 1
     return np.reciprocal(odds, out=odds)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecweights.core.arrays import Flags, Floats, Sizes
 from ecweights.core.estimator import Formula
-from ecweights.core.weights.logistic import CLOSE_ENOUGH, EXACT, Design, LogisticFit, fit_logistic, invert, odds_against
+from ecweights.core.weights.logistic import CLOSE_ENOUGH, EXACT, Design, LogisticFit, fit_logistic, invert
 from ecweights.core.weights.model import WeightModel, scores_from
 
 _PERFECT_FIT = 0.5  # With fewer expected misses than this, no patient is misclassified.
@@ -115,7 +115,9 @@ def quick_refit(
         if not going.all():
             active, counts = active[going], counts[going]
         previous = decrement[going]
-        divisors = odds_against(design.predict(coefficients[active]))
+        divisors = design.predict(-coefficients[active])
+        with np.errstate(over="ignore"):  # Infinite odds against give a score of 0, which is right.
+            np.exp(divisors, out=divisors)
         divisors += 1
         gradient = observed[active] - design.totals(np.divide(counts, divisors, out=divisors))
     return coefficients, settled

@@ -134,7 +134,7 @@ def test_it_is_the_fix_for_imbalance_only_where_it_reaches_the_target():
     trial, external = simulated()
     external = external[external["x2"] > 0.3]
     fixes = findings(analyze(trial, external, TIMED), "imbalance")["fix"]
-    assert fixes["ATT"] is None
+    assert fixes["ATT"] == {"estimator": "augmented"}
     assert fixes["ATI"] == {"propensity": "entropy"}
     assert findings(analyze(trial, external, TIMED.replace(**fixes["ATI"])), "imbalance").empty
     assert findings(analyze(trial, external, TIMED.replace(primary_estimand="ATT")), "imbalance")["fix"].isna().all()
