@@ -14,7 +14,7 @@ from ecweights.errors import listed, quoted
 from ecweights.findings import Basis, Finding
 from ecweights.plan import Plan, Tag
 
-_SITES_P = 0.05
+SITES_P = 0.05
 
 
 def assumes_no_bias(results: UngradedResults, name: str) -> bool:
@@ -66,7 +66,7 @@ def sites_differ(results: UngradedResults) -> Iterator[Finding]:
     plan = results.plan
     trusting = [name for name in results.fits if assumes_no_bias(results, name)]
     for sites in results.eligible.sites if trusting else ():
-        if sites_p_value(results, sites) >= _SITES_P:
+        if sites_p_value(results, sites) >= SITES_P:
             continue
         message = (
             f"The external controls' outcomes differ by {quoted(sites.name)} more than chance and the covariates "

@@ -96,8 +96,9 @@ def _bound(plan: Method, bias_measure: Measure) -> float:
     if plan.bias_bound is None:
         return 0.0
     if bias_measure.is_ratio and plan.bias_bound == 0:
-        cause = "For a time to event, the bound on the bias multiplies the hazard, so it cannot be 0."
-        raise InputError(cause, "Give 1.25 for a hazard that may be 25% too high, or 1 for no bias.", "bias_bound")
+        cause = f"For this outcome, the bound on the bias multiplies the {bias_measure.level}, so it cannot be 0."
+        remedy = f"Give 1.25 for a {bias_measure.level} that may be 25% too high, or 1 for no bias."
+        raise InputError(cause, remedy, "bias_bound")
     if bias_measure.is_probability and plan.bias_bound >= 1:
         cause = "For a yes/no outcome, the bound on the bias is a difference in risk, so it must be below 100 points."
         raise InputError(cause, "State a smaller one. In code, give 5 percentage points as 0.05.", "bias_bound")

@@ -1,4 +1,4 @@
-"""Intervals that allow for biased external controls, from a batch of lines. docs/borrowing.md has the formulas."""
+"""Intervals that allow for biased external controls, from a batch of lines. docs/method.md has the formulas."""
 
 from collections.abc import Callable
 from functools import lru_cache

@@ -137,4 +137,5 @@ def test_it_is_the_fix_for_imbalance_only_where_it_reaches_the_target():
     assert fixes["ATT"] == {"estimator": "augmented"}
     assert fixes["ATI"] == {"propensity": "entropy"}
     assert findings(analyze(trial, external, TIMED.replace(**fixes["ATI"])), "imbalance").empty
-    assert findings(analyze(trial, external, TIMED.replace(primary_estimand="ATT")), "imbalance")["fix"].isna().all()
+    with_a_primary = findings(analyze(trial, external, TIMED.replace(primary_estimand="ATT")), "imbalance")
+    assert with_a_primary["fix"]["ATI"] == {"estimator": "augmented"}
