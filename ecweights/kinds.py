@@ -16,8 +16,8 @@ from ecweights.plan import Plan
 class Words:
     """What pages and reports call a kind of outcome.
 
-    The templates may hold {name}, the outcome's own name; {in_unit}, such as " in days"; {event}, the value that marks
-    the event; {from_start}, such as " from diagnosis"; and {horizon}.
+    The templates may hold {name}, the outcome's own name; {unit}; {in_unit}, such as " in days"; {event} and
+    {competing}, the values that mark those events; {from_start}, such as " from diagnosis"; and {horizon}.
     """
 
     label: str  # For a sentence such as "... is not available for a time to event".
@@ -27,6 +27,10 @@ class Words:
     unit_from: Literal["brackets", "time", "exposure", "nothing"]  # And its unit.
     outcome_model: str = ""  # The augmented estimator's, for the methods.
     no_ratio: tuple[str, str] = ("", "")  # Why a ratio may not be estimable, and what to read instead.
+    predictors: tuple[str, ...] = ("the outcome",)  # What stands for it when covariates are imputed.
+    curves: str = ""  # The title of its curves.
+    curves_in_methods: str = ""
+    ending: str = "the event"  # What ends a patient's follow-up without censoring it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,7 @@ class Kind:
     settings: tuple[str, ...] = ()  # The plan's fields that only some kinds take.
     sections: tuple[str, ...] = ()  # Those of its own, beside the estimates.
     counts_events: bool = False
+    has_competing_event: bool = False  # Its curves then rise, as cumulative incidence, and there are two sets.
     has_sandwich: bool = True
     can_impute: bool = True  # The outcome itself, that is. Covariates always can be.
     can_simulate: bool = True
@@ -109,6 +114,10 @@ SURVIVAL = Kind(
         named_by="nothing",
         unit_from="time",
         no_ratio=("one arm has no event while the other is still followed", "Read the survival difference."),
+        predictors=("the event indicator", "the Nelson–Aalen cumulative hazard"),
+        curves="Survival curves",
+        curves_in_methods="Survival, its median and restricted mean survival time came from weighted Kaplan–Meier "
+        "curves, and the hazard ratio from a weighted Cox model with Breslow's ties.",
     ),
     reader="time_to_event",
     roles=("event",),
@@ -125,14 +134,22 @@ COMPETING_RISKS = replace(
     words=replace(
         SURVIVAL.words,
         label="a time to event with competing risks",
+        description=SURVIVAL.words.description + ", with {competing} as a competing event",
         quantities={
             "incidence_difference": "chance of {name} by {horizon}",
             "time_lost_difference": "mean time lost to {name} up to {horizon}",
             "hazard_ratio": "cause-specific hazard of {name}",
         },
         no_ratio=(SURVIVAL.words.no_ratio[0], "Read the incidence difference."),
+        predictors=("each event's indicator", "each event's Nelson–Aalen cumulative hazard"),
+        curves="Cumulative incidence",
+        curves_in_methods="The cumulative incidence of the event and of the competing event came from weighted "
+        "Aalen–Johansen curves, and the time lost to the event from the area under its curve. The cause-specific "
+        "hazard ratio came from a weighted Cox model with Breslow's ties, among patients who had had neither event.",
+        ending="either event",
     ),
     marks=("any_competing_value",),
+    has_competing_event=True,
     can_simulate=False,
 )
 RATE = Kind(
@@ -140,14 +157,16 @@ RATE = Kind(
     Rate,
     Words(
         label="a count over a time at risk",
-        description="the number of {name}, as a rate{in_unit}",
+        description="the number of {name}, as a rate {unit}",
         quantities={"rate_ratio": "rate of {name}", "rate_difference": "rate of {name}"},
         named_by="label",
         unit_from="exposure",
         no_ratio=("one arm has no event", "Read the rate difference."),
+        predictors=("the count", "the time at risk"),
     ),
     reader="count",
     roles=("exposure",),
+    sections=("counts",),
     counts_events=True,
     can_impute=False,
     can_simulate=False,

@@ -29,7 +29,9 @@ def test_a_script_makes_the_files(tmp_path, script, files):
     ],
 )
 def test_an_example_agrees_with_r(title, files, measure, from_r):
-    estimates = analyze(*map(read_table, files), EXAMPLES[title].plan.replace(replicates=50)).estimates
+    plan = EXAMPLES[title].plan
+    plan = plan.replace(replicates=50, covariates=sorted({*plan.covariates, "sex"}))  # As in R's model.
+    estimates = analyze(*map(read_table, files), plan).estimates
     assert estimates.set_index(["estimand", "measure"]).loc[("ATT", measure), "estimate"] == pytest.approx(
         from_r, abs=1e-4
     )

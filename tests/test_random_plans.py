@@ -18,7 +18,7 @@ from ecweights.saved_plan import SavedPlan, load_plan
 from tests.data import simulated
 from tests.ui.test_pages import Session
 
-SEEDS = range(int(os.environ.get("PLANS", "24")))
+SEEDS = range(int(os.environ.get("PLANS", "30")))
 NUMBERS = ["estimate", "se", "ci_low", "ci_high", "p_value"]
 BARE_NAN = re.compile(r"\b(nan|NaN|inf|None)\b(?! of | is recorded)")
 
@@ -36,28 +36,46 @@ def study(seed):
         for each in simulated(seed, sizes, shift=pick(0.5, 0, 2.5))
     )
     external["entered"] = external["time"] * random.uniform(0, 0.6, len(external))
+    external["registry"] = random.choice(["North", "South", "East"], len(external), p=[0.6, 0.35, 0.05])
     for frame in trial, external:
+        frame["status"] = frame["event"] * random.choice([1, 2], len(frame), p=[0.7, 0.3])
+        frame["count"] = random.poisson(frame["time"] * random.gamma(2, pick(1, 0.05), len(frame)))
         column = pick("x2", "y", "responded", "site")
         frame[column] = frame[column].mask(random.random(len(frame)) < pick(0, 0.05, 0.3, chance=0.5))
-    kind = seed % 3
+    timed = {
+        "outcome": "time",
+        "horizon": pick(None, 0.5, 50.0),
+        "entry": pick(None, "entered"),
+        "censoring": pick("independent", "weighted"),
+        "bias_bound": pick(None, 1.25),
+    }
     settings = [
         {"outcome": "y", "margin": pick(None, -0.5), "bias_bound": pick(None, 0.3)},
         {"outcome": "responded", "margin": pick(None, -0.1), "bias_bound": pick(None, 0.05)},
+        {**timed, "event": "event", "primary_measure": pick(None, "hazard_ratio", "rmst_difference")},
         {
-            "outcome": "time",
-            "event": "event",
-            "horizon": pick(None, 0.5, 50.0),
-            "entry": pick(None, "entered"),
-            "censoring": pick("independent", "weighted"),
-            "primary_measure": pick(None, "hazard_ratio", "rmst_difference"),
+            **timed,
+            "event": "status",
+            "event_value": 1,
+            "competing_value": 2,
+            "primary_measure": pick(None, "hazard_ratio", "time_lost_difference"),
+        },
+        {
+            "outcome": "count",
+            "exposure": "time",
+            "primary_measure": pick(None, "rate_difference"),
             "bias_bound": pick(None, 1.25),
         },
-    ][kind]
-    if kind < 2:
-        settings |= {"estimator": pick("weighting", "augmented"), "interval": pick(None, "bootstrap")}
-    rules = ["ess", 0.0, 0.4, 1.0, "bounded" if settings["bias_bound"] else "adaptive"]
+    ][seed % 5]
+    if "event" not in settings:
+        settings["interval"] = pick(None, "bootstrap")
+    sites = pick(None, "registry", chance=0.4)
+    rules = ["ess", 0.0, 0.4, 1.0, "bounded" if settings["bias_bound"] else "hierarchical" if sites else "adaptive"]
     plan = Plan(
         **settings,
+        estimator=pick("weighting", "augmented"),
+        external_site=sites,
+        trial_share=pick(None, 0.2, 1.0),
         treatment="arm" if sizes[1] else None,
         covariates=pick(["x1", "x2"], ["x2"], ["x1", "x2", "site"], chance=0.5),
         transforms=pick({}, {"x2": "square"}, {"x2": "spline"}),
@@ -110,7 +128,7 @@ def test_a_plan_gives_numbers_or_says_why_not_and_replays(seed):
 
 
 def test_most_of_the_plans_can_be_analysed():
-    assert sum(not isinstance(attempt(*study(seed)), InputError) for seed in range(9)) >= 6
+    assert sum(not isinstance(attempt(*study(seed)), InputError) for seed in range(10)) >= 6
 
 
 def office_text(data):
@@ -121,7 +139,7 @@ def office_text(data):
     return unescape(" ".join(re.sub("<[^>]+>", "", re.sub("</[aw]:p>", " ", part)) for part in parts))
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 8])
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 6])
 def test_the_pages_and_the_exports_agree(seed):
     trial, external, plan = study(seed)
     session = Session(trial=trial, external=external)

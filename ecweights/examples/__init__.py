@@ -119,7 +119,7 @@ EXAMPLES = {
         ),
         Example(
             "Breast cancer",
-            "Real data: hormone therapy in a German study, with Dutch controls.",
+            "Real data: a German study, with Dutch controls.",
             "German Breast Cancer Study Group, with controls from the Rotterdam tumour bank, from Royston and Altman "
             "(2013), as in R's survival package (LGPL). Not all of the German patients were randomised.",
             "breast",
@@ -152,7 +152,7 @@ EXAMPLES = {
         ),
         Example(
             "Competing risks",
-            "Real data: the PBC trial again, with transplant competing with death.",
+            "Real data: PBC again, with death or a transplant.",
             "Mayo Clinic trial in primary biliary cholangitis, from Therneau and Grambsch (2000), as in R's survival "
             "package (LGPL). Eligible patients who did not enrol are taken as untreated.",
             "pbc_transplants",
@@ -180,7 +180,7 @@ EXAMPLES = {
         ),
         Example(
             "Infections",
-            "Real data: a rate, in chronic granulomatous disease.",
+            "Real data: a rate in a rare immune disease (CGD).",
             "Interferon gamma in chronic granulomatous disease, from Fleming and Harrington (1991), as in R's survival "
             "package (LGPL). The external controls are the same trial's placebo patients from four other centres.",
             "cgd",
@@ -192,7 +192,7 @@ EXAMPLES = {
                 treatment="arm",
                 treated="Interferon gamma",
                 patient_id="patient_id",
-                covariates=["age", "sex", "inheritance", "antibiotics"],
+                covariates=["age", "inheritance", "antibiotics"],
                 labels={
                     "infections": "Serious infections",
                     "years": "Years",

@@ -12,14 +12,25 @@ _IN_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^()\[\]\s]{1,12})[)\]]")
 
 
 def unit(outcome: Outcome, plan: Plan) -> str:
-    """The unit of the outcome's column, or nothing if it is not known."""
+    """The unit of the outcome's column, or nothing if it is not known. A rate's is per unit of its time at risk."""
     origin = outcome.kind.words.unit_from
+    if origin == "exposure":
+        return _rate_unit(plan)
     if plan.outcome_unit or origin == "nothing":
         return plan.outcome_unit.strip()
     if origin == "time":
         return time_unit(outcome.label)
     found = _IN_BRACKETS.fullmatch(outcome.label)
     return found[2] if found else ""
+
+
+def _rate_unit(plan: Plan) -> str:
+    """Such as "per patient-year". The user may have written the unit of time, or the whole phrase."""
+    stated, label = plan.outcome_unit.strip(), plan.label(plan.exposure or "")
+    if "per" in stated.casefold().split():
+        return stated
+    period = time_unit(stated) or stated or time_unit(label) or time_unit(plan.exposure or "")
+    return f"per patient-{period.removesuffix('s')}" if period else f"per unit of {quoted(label)}"
 
 
 def name(outcome: Outcome, plan: Plan) -> str:
@@ -52,7 +63,9 @@ def description(outcome: Outcome, plan: Plan) -> str:
     unnamed = quoted(name(outcome, plan)) if words.named_by == "label" else "an event"
     return words.description.format(
         name=plan.outcome_name.strip() or unnamed,
+        unit=own_unit,
         in_unit=f" in {own_unit}" if own_unit else "",
         from_start=f" from {quoted(plan.label(plan.start))}" if plan.start else "",
         event=quoted(outcome.event_text),
+        competing=quoted(outcome.competing_text),
     )

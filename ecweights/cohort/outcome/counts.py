@@ -1,5 +1,6 @@
 """A count of events with its time at risk, and outcomes that need such a time but have none."""
 
+from collections.abc import Iterable
 from functools import partial
 from operator import eq
 
@@ -22,6 +23,7 @@ _TIME_AT_RISK = (
 _COUNT = (
     r"(.*_)?(n|no|num|number|count|events|episodes)(_.*)?|.*(ations|tions|ssions|apses|ures|eeds|acks|ares|isits|alls)"
 )
+_BARE_UNITS = ("days", "weeks", "months", "years")
 _UNEQUAL = 1.15  # The ratio of the sources' mean follow-up. A count is biased by about as much.
 _BEYOND_CHANCE = 3  # Standard errors.
 
@@ -63,12 +65,23 @@ def look_like_counts(column: Column) -> bool:
     return not values.min() or is_named(_COUNT, words(column.name))
 
 
+def _may_be_time_at_risk(name: str) -> bool:
+    return is_follow_up(name) or is_named(_TIME_AT_RISK, words(name))
+
+
+def suggests_a_rate(outcome: str, columns: Iterable[str]) -> bool:
+    """Whether the names alone tell of a count beside a time at risk, so that no outcome need be read."""
+    others = [name for name in columns if name != outcome]
+    has_time = any(_may_be_time_at_risk(name) or words(name) in _BARE_UNITS for name in others)
+    return has_time and is_named(_COUNT, words(outcome))
+
+
 def check_equal_follow_up(outcome: Column, are_counts: bool) -> None:
     """Doubts a count or a yes/no outcome beside an unused time of follow-up that differs between the sources."""
     plan, (trial, external) = outcome.plan, (cells.origin for cells in outcome)
 
     def may_be_follow_up(name: str) -> bool:
-        return name not in plan.columns and (is_follow_up(name) or is_named(_TIME_AT_RISK, words(name)))
+        return name not in plan.columns and _may_be_time_at_risk(name)
 
     for name, in_trial in trial.unmapped(may_be_follow_up):
         for _, outside in external.unmapped(partial(eq, external.find(name))):
@@ -93,10 +106,11 @@ def _doubt(outcome: Column, name: str, means: list[float], are_counts: bool) -> 
         f"Patients who are followed for longer have more events, but {quoted(outcome.name)} takes no account of that."
     )
     if are_counts:
-        answer = Answer(f"Count the events per unit of {quoted(name)}", "", {"exposure": name})
+        changes = {"exposure": name} | ({"outcome_unit": ""} if plan.outcome_unit else {})
+        answer = Answer(f"Count the events per unit of {quoted(name)}", "", changes)
         remedy = "If it is the time over which the events were counted, analyse them as rates."
     else:
-        roles = {"outcome": name, "event": outcome.name}
+        roles = {"outcome": name, "event": outcome.name} | ({"interval": None} if plan.interval else {})
         answer = Answer(f"Analyse {quoted(name)} as the time to this event", "", roles)
         remedy = "If it ends at the event or at the last contact, analyse it as a time to an event."
     outcome.log.doubt(

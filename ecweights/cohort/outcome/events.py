@@ -88,7 +88,8 @@ def _trial_event(column: Column, trial: list[str], external: list[str], is_backw
         question = _question("event_value", column.parts, offered)
     else:
         question = _question("event_value", (cells,), offered, " in the trial")
-    message = f"{quoted(column.name)} holds {listed(trial)} in {cells.origin.title}."
+    besides = ", besides the competing event" if plan.competing_values("trial") else ""
+    message = f"{quoted(column.name)} holds {listed(trial)} in {cells.origin.title}{besides}."
     has_default = levels.is_yes_no(trial) or {"0", "1"} <= set(trial)
     doubt, stops = _doubt_about_default(cells, trial, has_default, is_backwards)
     is_plain = has_default and not doubt

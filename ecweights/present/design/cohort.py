@@ -5,9 +5,10 @@ import pandas as pd
 
 from ecweights.analysis.estimates.follow_up import summarise_follow_up
 from ecweights.cohort.build import Cohort
+from ecweights.cohort.outcome.read import Outcome
 from ecweights.cohort.rows import FLOW_GROUPS, NO_SOURCE, Cause
 from ecweights.cohort.values import levels
-from ecweights.core.arrays import EXTERNAL, GROUPS
+from ecweights.core.arrays import EXTERNAL, GROUPS, Flags, Floats, Sizes
 from ecweights.errors import counted
 from ecweights.plan import Plan
 from ecweights.present import outcome_words
@@ -128,30 +129,57 @@ def types_sentence(cohort: Cohort) -> str:
     )
 
 
-def events_table(cohort: Cohort) -> Table | None:
-    """The events in each group: enough to notice a reversed coding, or another unit of time."""
-    outcome, sizes = cohort.outcome, cohort.sizes
-    if outcome is None or not outcome.kind.counts_events:
-        return None
+def count_events(outcome: Outcome, sizes: Sizes) -> pd.DataFrame:
+    """Each group's patients and events, unweighted, with any follow-up, competing events and time at risk."""
+    groups = [members for members, size in zip(sizes.slices, sizes, strict=True) if size]
+
+    def totals(values: Floats | Flags) -> Floats:
+        return np.array([np.nansum(values[members]) for members in groups])
+
     if outcome.kind.is_timed:
         data = summarise_follow_up(outcome, sizes)
     else:
-        known, events = sizes.among(~np.isnan(outcome.values)), sizes.among(outcome.values == 1)
-        data = pd.DataFrame({"group": GROUPS, "patients": known, "events": events})
-        data = data[data["patients"] > 0]
+        data = pd.DataFrame({"group": [group for group, size in zip(GROUPS, sizes, strict=True) if size]})
+        data = data.assign(patients=totals(~np.isnan(outcome.values)), events=totals(outcome.values).astype(int))
+    if outcome.competing is not None:
+        data["competing_events"] = totals(outcome.competing).astype(int)
+    if outcome.exposure is not None:
+        data["time_at_risk"] = totals(outcome.exposure)
+        data["rate"] = data["events"] / data["time_at_risk"]
+    return data[data["patients"] > 0]
+
+
+def with_share(data: pd.DataFrame, column: str) -> list[str]:
+    """A column's counts, each with its share of the row's patients."""
+    return [f"{part:,} ({percent(part / whole, 0)})" for part, whole in data[[column, "patients"]].to_numpy()]
+
+
+def events_table(cohort: Cohort) -> Table | None:
+    """The events in each group: enough to notice a reversed coding, or another unit of time."""
+    outcome = cohort.outcome
+    if outcome is None or not outcome.kind.counts_events:
+        return None
+    data = count_events(outcome, cohort.sizes)
     shown = pd.DataFrame(
-        {
-            "Group": data["group"].map(group_names(cohort.arms)),
-            "Patients": data["patients"].map("{:,}".format),
-            "Events": [f"{row.events:,} ({percent(row.events / row.patients, 0)})" for row in data.itertuples()],
-        }
+        {"Group": data["group"].map(group_names(cohort.arms)), "Patients": data["patients"].map("{:,}".format)}
     )
+    if "rate" in data:
+        shown["Events"] = data["events"].map("{:,}".format)
+        shown["Total time at risk"] = data["time_at_risk"].map(significant)
+        shown["Mean time"] = (data["time_at_risk"] / data["patients"]).map(significant)
+        shown["Rate"] = data["rate"].map(significant)
+        footnote = f"Events: {outcome.label}. The rate is the events over the total time at risk. Unweighted."
+        return Table("Events and time at risk", shown, data, footnote)
+    shown["Events"] = with_share(data, "events")
     footnote = f"Event: {outcome.event_text}. Unweighted."
     if not outcome.kind.is_timed:
         if np.isnan(outcome.values).any():
             footnote += " Patients whose outcome is imputed are not counted."
         return Table("Events", shown, data, footnote)
-    shown["Censored"] = (data["patients"] - data["events"]).map("{:,}".format)
+    if "competing_events" in data:
+        shown["Competing events"] = with_share(data, "competing_events")
+        footnote = f"Event: {outcome.event_text}. Competing event: {outcome.competing_text}. Unweighted."
+    shown["Censored"] = (data["patients"] - data["events"] - data.get("competing_events", 0)).map("{:,}".format)
     shown["Median follow-up"] = [
         "not reached" if np.isnan(median) else significant(median) for median in data["median_follow_up"]
     ]

@@ -9,16 +9,16 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from ecweights.analysis.estimates.follow_up import summarise_follow_up
 from ecweights.analysis.pipeline import Results
 from ecweights.cohort.rows import describe_filter
 from ecweights.cohort.variables import Variable
 from ecweights.core.arrays import GROUPS
 from ecweights.core.comparison import NAIVE_POOLING
-from ecweights.errors import quoted
+from ecweights.errors import counted, quoted
 from ecweights.plan import Source
 from ecweights.present import outcome_words
-from ecweights.present.formats import decimals_for, joined, number, percent
+from ecweights.present.design.cohort import count_events
+from ecweights.present.formats import decimals_for, joined, number, percent, significant
 from ecweights.present.section import Section, Table
 from ecweights.present.style import SOURCE_NAMES, group_names
 
@@ -152,13 +152,22 @@ def _outcome(results: Results, source: Source) -> Iterator[str]:
     if not outcome.kind.counts_events:
         decimals = decimals_for(sd := values.std(ddof=1))
         yield f"{who}: mean {outcome.label} {number(values.mean(), decimals)} (SD {number(sd, decimals)})."
-    elif not outcome.kind.is_timed:
-        yield f"{who}: {outcome.event_text} in {values.sum():,.0f} of {len(values):,} ({percent(values.mean(), 0)})."
+        return
+    row = count_events(outcome, sizes).set_index("group").loc[group]
+    if "rate" in row:
+        rate = f"{significant(row['rate'])} {outcome_words.unit(outcome, results.plan)}"
+        events, time = counted(int(row["events"]), "event"), significant(row["time_at_risk"])
+        yield f"{who}: {events} in {len(values):,} patients, over a total time at risk of {time} ({rate})."
+        return
+    events = f"{outcome.event_text} in {row['events']:,.0f} of {len(values):,}"
+    if "competing_events" in row:
+        events += f", and {outcome.competing_text} (competing) in {row['competing_events']:,.0f}"
+    if outcome.kind.is_timed:
+        median = float(f"{row['median_follow_up']:.3g}")
+        time = "not reached" if np.isnan(median) else outcome_words.time(median, outcome, results.plan)
+        yield f"{who}: {events}; median follow-up {time}."
     else:
-        row = summarise_follow_up(outcome, sizes).set_index("group").loc[group]
-        time = float(f"{row['median_follow_up']:.3g}")
-        median = "not reached" if np.isnan(time) else outcome_words.time(time, outcome, results.plan)
-        yield f"{who}: {outcome.event_text} in {row['events']:,.0f} of {len(values):,}; median follow-up {median}."
+        yield f"{who}: {events} ({percent(values.mean(), 0)})."
 
 
 def _missing(results: Results, source: Source) -> Iterator[str]:

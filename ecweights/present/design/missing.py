@@ -186,10 +186,8 @@ def missing_sentence(results: Results) -> str:
     predictors = ["the covariates"]
     if results.eligible.sizes.concurrent:
         predictors.append("the arm")
-    if outcome and outcome.kind.is_timed:
-        predictors += ["the event indicator", "the Nelson–Aalen cumulative hazard"]
-    elif outcome:
-        predictors.append("the outcome")
+    if outcome:
+        predictors += outcome.kind.words.predictors
     labels = joined([quoted(variable.label) for variable in incomplete])
     sentences = [
         f"Missing values of {labels} were imputed {plan.imputations} times "

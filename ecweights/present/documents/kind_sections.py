@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from ecweights.analysis.pipeline import Results
+from ecweights.present.estimates import counts
 from ecweights.present.section import Section
 from ecweights.present.survival import curves, follow_up, hazards
 from ecweights.present.view import EffectView
@@ -22,14 +23,25 @@ class KindSection:
 
 KIND_SECTIONS = {
     "curves": KindSection(
-        curves.curves_section, is_per_population=True, is_on_slides=True, in_methods=lambda _: [curves.IN_METHODS]
+        curves.curves_section,
+        is_per_population=True,
+        is_on_slides=True,
+        in_methods=lambda results: [results.kind.words.curves_in_methods],
+        assumptions=lambda results: [curves.COMPETING_ASSUMPTION] if results.kind.has_competing_event else [],
     ),
     "follow_up": KindSection(
         lambda view, _: follow_up.follow_up_section(view),
         in_methods=follow_up.follow_up_in_methods,
         assumptions=follow_up.follow_up_assumptions,
     ),
-    "hazards": KindSection(hazards.hazards_section, assumptions=lambda _: [hazards.ASSUMPTION]),
+    "hazards": KindSection(
+        hazards.hazards_section, in_methods=lambda _: [hazards.IN_METHODS], assumptions=lambda _: [hazards.ASSUMPTION]
+    ),
+    "counts": KindSection(
+        lambda view, _: counts.counts_section(view),
+        in_methods=lambda _: [counts.IN_METHODS],
+        assumptions=lambda _: [counts.ASSUMPTION],
+    ),
 }
 
 

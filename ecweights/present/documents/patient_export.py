@@ -3,6 +3,7 @@
 import io
 import json
 from textwrap import wrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,10 @@ import pandas as pd
 from ecweights.analysis.estimates.imputed import tables_of
 from ecweights.analysis.estimates.outcome import endpoint_of
 from ecweights.analysis.pipeline import Results
+from ecweights.cohort.outcome.read import Outcome
 from ecweights.core.comparison import TRIAL_ONLY
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
-from ecweights.kinds import BINARY
 from ecweights.parallel import Progress, no_progress
 from ecweights.present.documents.report import render
 from ecweights.present.formats import joined
@@ -49,9 +50,7 @@ def _patient_table(results: Results) -> pd.DataFrame:
         for name in ESTIMANDS:
             columns[f"{name}_analysis_weight"] = weighting.sample.analysis_weights(results.comparison(name), chances)
         if cohort.outcome and eligible.outcome:
-            columns["outcome"] = cohort.outcome.values
-            if cohort.outcome.events is not None:
-                columns["event"] = cohort.outcome.events.astype(np.intp)
+            columns |= _outcome_columns(cohort.outcome)
             if (is_imputed := np.isnan(eligible.outcome.values)).any():
                 columns["outcome_imputed"] = is_imputed[weighting.kept].astype(np.intp)
         parts.append(pd.DataFrame(columns))
@@ -59,6 +58,13 @@ def _patient_table(results: Results) -> pd.DataFrame:
     if "patient_id" in table:
         table.insert(table.columns.get_loc("row") + 1, "patient_id", table.pop("patient_id"))
     return table
+
+
+def _outcome_columns(outcome: Outcome) -> dict[str, Any]:
+    flags = {"event": outcome.events, "competing_event": outcome.competing}
+    columns = {name: values.astype(np.intp) for name, values in flags.items() if values is not None}
+    exposure = {} if outcome.exposure is None else {"exposure": outcome.exposure}
+    return {"outcome": outcome.values, **columns, **exposure}
 
 
 def _has_late_entry(results: Results) -> bool:
@@ -82,7 +88,9 @@ def check_script(results: Results, file_name: str) -> str:
         is_imputed=results.weighting.is_imputed,
         has_late_entry=_has_late_entry(results),
         horizon=results.horizon,
-        is_binary=results.cohort.outcome.kind is BINARY,
+        trial_share=plan.trial_share,
+        columns=list(_outcome_columns(results.cohort.outcome)),
+        measures=[measure.name for measure in results.measures],
     )
 
 
@@ -97,7 +105,7 @@ def scripts_sentence(results: Results) -> str:
         given.append("each patient's chance of living to enter")
     if rule.chooses_share:
         given.append(f"the share that the {plan.borrowing} rule borrows")
-    kind = "credible intervals" if plan.borrowing == "adaptive" else "intervals"
+    kind = "credible intervals" if plan.is_bayesian else "intervals"
     widening = " with their allowance for bias" if rule.bound else ""
     left = [f"the {100 * plan.confidence:g}% {kind}{widening}", "the unweighted comparisons"]
     sentences = [
@@ -119,7 +127,8 @@ def scripts_sentence(results: Results) -> str:
 def _difference(results: Results) -> str:
     """Why the scripts' estimates differ, if they do: a model needs the covariates, which the file does not hold."""
     if results.plan.estimator == "augmented":
-        return "The augmented estimator's outcome model is left out, so these estimates differ from the report's."
+        part = "outcome model" if results.kind.words.outcome_model else "calibration of the weights"
+        return f"The augmented estimator's {part} is left out, so these estimates differ from the report's."
     if results.plan.censoring == "weighted":
         return "The weights for loss to follow-up are left out, so these estimates differ from the report's."
     return ""

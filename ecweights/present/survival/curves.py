@@ -1,4 +1,6 @@
-"""Weighted Kaplan–Meier curves with numbers at risk, and their summaries."""
+"""Weighted curves of survival or of cumulative incidence, with numbers at risk, and their summaries."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,28 +10,36 @@ from ecweights.core.arrays import Floats
 from ecweights.core.comparison import TRIAL_ONLY
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.outcomes.survival.curves import Curve, banded_curves
+from ecweights.errors import quoted
 from ecweights.present import outcome_words
-from ecweights.present.formats import NOT_ESTIMABLE, decimals_for, level, number, percent
+from ecweights.present.formats import NOT_ESTIMABLE, capitalised, decimals_for, level, number, percent
 from ecweights.present.section import Section, Table
 from ecweights.present.style import add_band, framed, full_name, group_names, line_style, literal, mark_x
 from ecweights.present.view import EffectView
 
-IN_METHODS = (
-    "Survival, its median and restricted mean survival time came from weighted Kaplan–Meier curves, and the hazard "
-    "ratio from a weighted Cox model with Breslow's ties. Proportional hazards were checked by a test of trend in "
-    "the hazard ratio, with a bootstrap standard error."
-)
 _MOST_TICKS = 8  # The numbers at risk stand under each, and need the room.
+_COMPETING_SHARE, _PANEL_GAP = 0.33, 0.1  # Of the height that the curves have.
+COMPETING_ASSUMPTION = (
+    "A competing event rules the event out, so a treatment can make the event rarer by making the competing event "
+    "commoner. Read the two together."
+)
 
 
 def curves_section(view: EffectView, estimand: str, by_source: bool = False) -> Section:
     """Each arm's weighted curve. With `by_source`, the concurrent and the external controls have one each."""
-    results, title = view.results, f"Survival curves, {full_name(estimand)}"
-    curves = banded_curves(results.fits[estimand], results.comparison(estimand), view.measure.alpha)
+    results, kind = view.results, view.outcome.kind
+    title = f"{kind.words.curves}, {full_name(estimand)}"
+    curves_of = partial(banded_curves, results.fits[estimand], results.comparison(estimand), view.measure.alpha)
+    curves = curves_of()
     if not {"treated", "control"} <= curves.keys():
         return Section(title, f"There are no curves for {estimand}, because one of its arms has no weight.")
-    figure, table = _figure(view, estimand, curves, by_source), _table(view, estimand, curves)
-    return Section(title, _medians(view, curves), figure, [table], _remark(view, estimand, curves))
+    competing = curves_of(of_competing=True) if kind.has_competing_event else {}
+    if competing:
+        sentence, table = _incidences(view, curves, competing), _incidence_table(view, estimand, curves, competing)
+    else:
+        sentence, table = _medians(view, curves), _table(view, estimand, curves)
+    figure = _figure(view, estimand, curves, competing, by_source)
+    return Section(title, sentence, figure, [table], _remark(view, estimand, curves))
 
 
 def time_axis(view: EffectView) -> str:
@@ -65,6 +75,18 @@ def _medians(view: EffectView, curves: dict[str, Curve]) -> str:
     return f"The median time to {event} is {parts[0]}, and {parts[1]}."
 
 
+def _incidences(view: EffectView, curves: dict[str, Curve], competing: dict[str, Curve]) -> str:
+    def by_arm(of_event: dict[str, Curve]) -> str:
+        treated, control = (percent(1 - of_event[arm].at_horizon) for arm in ("treated", "control"))
+        return f"{treated} with {view.arms.treated} and {control} with {view.arms.control}"
+
+    event = outcome_words.name(view.outcome, view.results.plan)
+    return (
+        f"By {view.horizon}, the chance of {event} is {by_arm(curves)}. "
+        f"That of the competing event, {quoted(view.outcome.competing_text)}, is {by_arm(competing)}."
+    )
+
+
 def _remark(view: EffectView, estimand: str, curves: dict[str, Curve]) -> str:
     rule = view.results.rule(estimand)
     remarks = {
@@ -72,6 +94,7 @@ def _remark(view: EffectView, estimand: str, curves: dict[str, Curve]) -> str:
         "They take the share borrowed as fixed, and allow for no bias.": rule.uses_line,
         "Numbers at risk count patients, not weights.": True,
         "They can rise, because patients enter late.": any(len(curve.late_entries) for curve in curves.values()),
+        "Those at risk have had neither event. Each panel has its own scale.": view.outcome.kind.has_competing_event,
         "The curves are weighted for loss to follow-up.": view.results.plan.censoring == "weighted",
     }
     return " ".join(text for text, applies in remarks.items() if applies)
@@ -91,7 +114,30 @@ def _time_ticks(end: float) -> Floats:
     return np.arange(0, end * 1.0001, step, dtype=float)
 
 
-def _figure(view: EffectView, estimand: str, every: dict[str, Curve], by_source: bool) -> go.Figure:
+def _add_curve(figure: go.Figure, curve: Curve, group: str, name: str, rises: bool, axis: str = "y") -> None:
+    """Draw a curve with its band. One that `rises` is a cumulative incidence."""
+    times = np.concatenate([[0], curve.times, curve.follow_up[-1:]])
+    free = np.array([[1, *values, *values[-1:]] for values in (curve.survival, curve.low, curve.high)])
+    heights, low, high = 1 - free[[0, 2, 1]] if rises else free
+    drawn = len(figure.data)
+    add_band(figure, times, low, high, group, "hv")
+    figure.add_scatter(
+        x=times,
+        y=heights,
+        mode="lines",
+        line={**line_style(group), "shape": "hv"},
+        name=literal(name),
+        showlegend=axis == "y",
+        hovertemplate="%{x}: %{y:.1%}",
+    )
+    for trace in figure.data[drawn:]:
+        trace.yaxis = axis
+
+
+def _figure(
+    view: EffectView, estimand: str, every: dict[str, Curve], competing: dict[str, Curve], by_source: bool
+) -> go.Figure:
+    """The curves above their numbers at risk. Those of a `competing` event have a panel in between."""
     names, horizon = _curve_names(view, estimand), view.results.horizon or 1.0
     by_source = by_source and estimand != TRIAL_ONLY
     wanted = ("treated", "concurrent", "external") if by_source else ("treated", "control")
@@ -101,15 +147,9 @@ def _figure(view: EffectView, estimand: str, every: dict[str, Curve], by_source:
 
     figure = go.Figure()
     for row, (group, curve) in enumerate(curves.items()):
-        times = np.concatenate([[0], curve.times, curve.follow_up[-1:]])
-        survival, low, high = (
-            np.concatenate([[1], values, values[-1:]]) for values in (curve.survival, curve.low, curve.high)
-        )
-        add_band(figure, times, low, high, group, "hv")
-        line = {**line_style(group), "shape": "hv"}
-        figure.add_scatter(
-            x=times, y=survival, mode="lines", line=line, name=literal(names[group]), hovertemplate="%{x}: %{y:.1%}"
-        )
+        _add_curve(figure, curve, group, names[group], rises=bool(competing))
+        if competing:
+            _add_curve(figure, competing[group], group, names[group], rises=True, axis="y3")
         counts = [f"{count:,}" for count in curve.at_risk(ticks)]
         figure.add_scatter(
             x=ticks,
@@ -124,9 +164,10 @@ def _figure(view: EffectView, estimand: str, every: dict[str, Curve], by_source:
     mark_x(figure, horizon, "Horizon", "solid")
     event = view.results.plan.outcome_name.strip()
     weighted = f", {estimand}-weighted" if estimand in ESTIMANDS else ", unweighted"
+    bottom = 0.12 + 0.055 * len(curves)
     figure.update_layout(
         xaxis={"tickvals": ticks, "range": [-0.03 * end, 1.03 * end], "anchor": "y2"},
-        yaxis={"domain": [0.12 + 0.055 * len(curves), 1], "range": [0, 1.02], "tickformat": ".0%"},
+        yaxis={"domain": [bottom, 1], "range": [0, 1.02], "tickformat": ".0%"},
         yaxis2={
             "domain": [0, 0.06 + 0.055 * len(curves)],
             "range": [len(curves) + 0.6, -0.6],
@@ -135,7 +176,52 @@ def _figure(view: EffectView, estimand: str, every: dict[str, Curve], by_source:
             "showgrid": False,
         },
     )
-    return framed(figure, 470, time_axis(view), (f"Free of {event}" if event else "Event-free") + weighted)
+    if not competing:
+        return framed(figure, 470, time_axis(view), (f"Free of {event}" if event else "Event-free") + weighted)
+    split = bottom + _COMPETING_SHARE * (1 - bottom)
+    figure.layout.yaxis = _incidence_axis(list(curves.values()), [split + _PANEL_GAP, 1])
+    lower = _incidence_axis([competing[group] for group in curves], [bottom, split])
+    figure.update_layout(yaxis3=lower | {"title": {"text": "Competing event", "font": {"size": 14}}})
+    figure.add_shape(figure.layout.shapes[0], yref="y3 domain", showlegend=False)
+    return framed(figure, 560, time_axis(view), capitalised(event or "the event") + weighted)
+
+
+def _incidence_axis(curves: list[Curve], domain: list[float]) -> dict[str, object]:
+    """An axis from 0 to the next tenth above the curves and their bands."""
+    highest = 1 - min(np.nanmin([1, *curve.survival, *curve.low]) for curve in curves)
+    return {"domain": domain, "range": [0, min(np.floor(10 * highest + 1) / 10, 1.02)], "tickformat": ".0%"}
+
+
+def _incidence_table(view: EffectView, name: str, curves: dict[str, Curve], competing: dict[str, Curve]) -> Table:
+    data = pd.DataFrame(
+        {
+            "estimand": name,
+            "arm": _curve_names(view, name)[arm],
+            "patients": len(curves[arm].follow_up),
+            "events": curves[arm].events,
+            "incidence": 1 - curves[arm].at_horizon,
+            "time_lost": (view.results.horizon or 0) - curves[arm].restricted_mean,
+            "competing_events": competing[arm].events,
+            "competing_incidence": 1 - competing[arm].at_horizon,
+        }
+        for arm in ("treated", "control")
+    )
+    shown = pd.DataFrame(
+        {
+            "Arm": data["arm"],
+            "Patients": data["patients"].map("{:,}".format),
+            "Events": data["events"].map("{:,}".format),
+            "Incidence": data["incidence"].map(percent),
+            "Time lost": [NOT_ESTIMABLE if np.isnan(lost) else time_text(view, lost) for lost in data["time_lost"]],
+            "Competing events": data["competing_events"].map("{:,}".format),
+            "Their incidence": data["competing_incidence"].map(percent),
+        }
+    )
+    footnote = (
+        f"Cumulative incidences and the mean time lost to the event are at {view.horizon}, and weighted. "
+        "Patients and events are plain counts, over all of follow-up."
+    )
+    return Table(f"Cumulative incidence by arm, {name}", shown, data, footnote)
 
 
 def _table(view: EffectView, name: str, curves: dict[str, Curve]) -> Table:

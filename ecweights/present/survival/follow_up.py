@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.analysis.estimates.follow_up import still_followed, summarise_follow_up
+from ecweights.analysis.estimates.follow_up import still_followed
 from ecweights.analysis.pipeline import Results
 from ecweights.core.arrays import GROUPS
 from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
+from ecweights.present.design.cohort import count_events, with_share
 from ecweights.present.design.missing import first_table_note
 from ecweights.present.formats import number, p_value, percent
 from ecweights.present.section import Section, Table
@@ -32,16 +33,16 @@ def _has_late_entry(results: Results) -> bool:
 
 
 def follow_up_section(view: EffectView) -> Section:
-    results, data = view.results, _summary(view)
+    results, data, ending = view.results, _summary(view), view.outcome.kind.words.ending
     trial, external = data[data["group"] != "external"], data[data["group"] == "external"]
     shares = [
         percent(source["censored_before_horizon"].sum() / source["patients"].sum(), 0) for source in (trial, external)
     ]
     sentence = (
-        f"Before {view.horizon}, follow-up ends without the event for {shares[0]} of the trial's patients and "
+        f"Before {view.horizon}, follow-up ends without {ending} for {shares[0]} of the trial's patients and "
         f"{shares[1]} of the external controls. {_verdict(results)}"
     )
-    remark = "Unweighted reverse Kaplan–Meier curves: the share who would still be followed, had nobody had the event."
+    remark = f"Unweighted reverse Kaplan–Meier curves: the share who would still be followed, had nobody had {ending}."
     points = _LATE_ENTRY if _has_late_entry(results) else ()
     return Section(
         "How long were patients followed?", sentence, _figure(view), [_table(view, data)], remark, (), points
@@ -71,25 +72,24 @@ def _summary(view: EffectView) -> pd.DataFrame:
         if endpoint.weighs_censoring:
             row["largest_censoring_weight"] = follow_up.largest_censoring_weight(follow_up.horizon)
         rows.append(row)
-    return summarise_follow_up(view.outcome, view.results.cohort.sizes).join(pd.DataFrame(rows))
+    return count_events(view.outcome, view.results.cohort.sizes).join(pd.DataFrame(rows))
 
 
 def _table(view: EffectView, data: pd.DataFrame) -> Table:
-    def with_share(column: str) -> list[str]:
-        return [f"{part:,} ({percent(part / whole, 0)})" for part, whole in data[[column, "patients"]].to_numpy()]
-
     shown = pd.DataFrame(
         {
             "Group": data["group"].map(group_names(view.results.cohort.arms)),
             "Patients": data["patients"].map("{:,}".format),
             "Events": data["events"].map("{:,}".format),
             "Median follow-up": [time_text(view, median) for median in data["median_follow_up"]],
-            "Censored early": with_share("censored_before_horizon"),
+            "Censored early": with_share(data, "censored_before_horizon"),
             "Depends on covariates?": ["–" if np.isnan(p) else p_value(p) for p in data["p_depends_on_covariates"]],
         }
     )
+    if "competing_events" in data:
+        shown.insert(3, "Competing events", data["competing_events"].map("{:,}".format))
     if "entered_late" in data:
-        shown["Entered late"] = with_share("entered_late")
+        shown["Entered late"] = with_share(data, "entered_late")
         shown["Their median entry"] = ["–" if np.isnan(t) else time_text(view, t) for t in data["median_late_entry"]]
     if "largest_censoring_weight" in data:
         shown["Largest weight"] = [number(weight, 1) for weight in data["largest_censoring_weight"]]
@@ -118,11 +118,12 @@ def _figure(view: EffectView) -> go.Figure:
 
 
 def follow_up_in_methods(results: Results) -> Iterator[str]:
+    ending = results.kind.words.ending
     models = "in each group (on the propensity model's terms, with a light ridge penalty, refitted in each resample)"
     if _has_late_entry(results):
         yield (
             "Patients who entered late were at risk from their entry, and each balancing weight was multiplied by the "
-            f"patient's chance of surviving to entry, from a Cox model of the event {models}."
+            f"patient's chance of surviving to entry, from a Cox model of {ending} {models}."
         )
     if results.plan.censoring == "weighted":
         yield (
@@ -132,10 +133,11 @@ def follow_up_in_methods(results: Results) -> Iterator[str]:
 
 
 def follow_up_assumptions(results: Results) -> Iterator[str]:
+    ending = results.kind.words.ending
     if results.plan.censoring == "weighted":
-        yield "Given the covariates, loss to follow-up is unrelated to the event, and its Cox model is right."
+        yield f"Given the covariates, loss to follow-up is unrelated to {ending}, and its Cox model is right."
     else:
-        yield "Within each arm, loss to follow-up is unrelated to the event."
+        yield f"Within each arm, loss to follow-up is unrelated to {ending}."
     if _has_late_entry(results):
         yield (
             "When a patient enters is unrelated to their prognosis. If entry follows a worsening, such as a test "

@@ -10,12 +10,13 @@ import plotly.graph_objects as go
 from ecweights.core.outcomes.survival.hazards import Periods, hazard_ratios, hazard_trend, trend_p_value
 from ecweights.core.outcomes.survival.time_to_event import TimeToEvent
 from ecweights.present.design.missing import first_table_note
-from ecweights.present.formats import level, p_value
+from ecweights.present.formats import in_sentence, level, p_value
 from ecweights.present.section import Section, Table
 from ecweights.present.style import add_band, framed, line_style, mark_y, ratio_axis
 from ecweights.present.survival.curves import time_axis, time_text
 from ecweights.present.view import EffectView
 
+IN_METHODS = "Proportional hazards were checked by a test of trend, with a bootstrap standard error."
 ASSUMPTION = "The hazard ratio averages over all follow-up, and is hard to read if the curves cross."
 _WIDEST = 30.0  # How far from 1 the axis may extend, as a factor.
 _NARROWEST = (0.8, 1.25)  # So that a trivial change does not fill the figure.
@@ -34,7 +35,8 @@ def hazards_section(view: EffectView, name: str) -> Section:
         return Section(title, "There are too few events to tell whether the hazard ratio changes over time.")
     verb, test = "rise" if hazard_trend(table, comparison).slope[0] > 0 else "fall", f"test of trend, {p_value(p)}"
     if any(finding.code == "non_proportional_hazards" for finding in view.cautions(name)):
-        sentence = f"The hazard ratio {verb}s over time ({test}), so read the RMST difference and the curves instead."
+        area = in_sentence(results.measures[1].label)
+        sentence = f"The hazard ratio {verb}s over time ({test}), so read the {area} and the curves instead."
     elif p < view.measure.alpha:
         sentence = f"The hazard ratio may {verb} over time ({test}), but not so clearly or so far as to need a caution."
     else:

@@ -1,4 +1,4 @@
-"""The columns and words of the outcome: its value or time, the event, the start and late entry."""
+"""The columns and words of the outcome: its value or time, the event, the start, late entry and the time at risk."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,14 +8,21 @@ import streamlit as st
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.guessing import guess
 from ecweights.cohort.log import Log
+from ecweights.cohort.outcome.counts import suggests_a_rate
 from ecweights.cohort.sources import find_column
-from ecweights.cohort.values import dates
+from ecweights.cohort.values import dates, levels
 from ecweights.findings import Question
 from ecweights.kinds import MEASURES, Kind, kind_of, possible_kinds
 from ecweights.plan import Plan, as_list
 from ecweights.ui import controls, display, stages
 from ecweights.ui.columns.role_widgets import ROLES, UNANSWERED, kind_columns, marked, several, spelled
 from ecweights.ui.workspace import workspace
+
+_UNIT_PROMPTS = {
+    "brackets": ("Unit", "mL"),
+    "time": ("Unit of time", "months"),
+    "exposure": ("Unit of the time at risk", "years"),
+}
 
 
 def known_kind(cohort: Cohort | None, plan: Plan) -> Kind | None:
@@ -35,29 +42,34 @@ def _is_date(name: str | None) -> bool:
 def _outcome_label(plan: Plan) -> str:
     if plan.start:
         return "End date (Y)"
+    if plan.exposure:
+        return "Number of events (Y)"
     return "Follow-up time (Y)" if kind_of(plan).is_timed else "Outcome (Y)"
 
 
 def outcome_selectors(columns: list[str]) -> None:
     work = workspace()
     plan = work.plan
-    fresh = {"event_value": None, "external_event_value": None}
+    fresh = dict.fromkeys(["event_value", "external_event_value", "competing_value", "external_competing_value"])
 
     def set_outcome(name: str | None) -> None:
         event = guess.guess_event(stages.frames()[0], name) if name else None
         is_end_date = _is_date(name)
         if event is None or event != plan.event:
             set_event(event)
-        ROLES.assign("outcome", name, start=plan.start if is_end_date else None)
+        exposure = plan.exposure if name and not event and suggests_a_rate(name, columns) else None
+        ROLES.assign("outcome", name, start=plan.start if is_end_date else None, exposure=exposure)
 
     def set_event(name: str | None) -> None:
-        of_a_time = {"estimator": "weighting", "interval": None} if name or plan.event else {}
+        of_a_time = {"interval": None} if name or plan.event else {}
         ROLES.assign("event", name, entry=name and plan.entry, **of_a_time, **fresh)
 
     ROLES.select(_outcome_label(plan), "outcome", columns, set_outcome, "None yet")
     if plan.start:
         start_selector("role")
-    if plan.outcome:
+    if _is_exposure_on_main_path():
+        _exposure_selector()
+    if plan.outcome and (plan.event or not plan.exposure):
         ROLES.select(
             "Event column",
             "event",
@@ -66,6 +78,52 @@ def outcome_selectors(columns: list[str]) -> None:
             "Not time to event",
             help="For a time to event: the column that says whether the event happened, such as a status or CNSR.",
         )
+
+
+def _is_exposure_on_main_path() -> bool:
+    plan = workspace().plan
+    if plan.exposure:
+        return True
+    return plan.outcome is not None and not plan.event and suggests_a_rate(plan.outcome, stages.frames()[0].columns)
+
+
+def _exposure_selector(**layout: Any) -> None:
+    plan = workspace().plan
+    taken = (plan.outcome, plan.treatment, plan.source, plan.patient_id)
+    ROLES.select(
+        "Time at risk",
+        "exposure",
+        [name for name in stages.frames()[0].columns if name not in taken],
+        lambda name: ROLES.assign("exposure", name, outcome_unit="", event_value=None, external_event_value=None),
+        "None: not a rate",
+        help="For a number of events: the time over which each patient's were counted. The arms' rates are compared.",
+        **layout,
+    )
+
+
+def _competing_selector(event: str) -> None:
+    work = workspace()
+    values = levels.others(guess.values_of(stages.frames()[0], event), work.plan.event_values("trial") or [1])
+    if len(values) > 1:
+        several(
+            "Competing events",
+            "competing_value",
+            {value: value for value in values},
+            lambda chosen: work.change(competing_value=chosen),
+            help="The values after which the event cannot happen, such as a death from another cause.",
+            width=250,
+        )
+
+
+def folded_selectors() -> None:
+    """The outcome's roles that the data do not call for, and that therefore stay off the main path."""
+    plan = workspace().plan
+    if "entry" in kind_of(plan).settings and not plan.entry:
+        entry_selector()
+    if plan.event:
+        _competing_selector(plan.event)
+    elif plan.outcome and not plan.start and not _is_exposure_on_main_path():
+        _exposure_selector(width=250)
 
 
 def event_value_selector(log: Log) -> None:
@@ -128,11 +186,9 @@ def entry_selector() -> None:
 
 
 def outcome_words(kind: Kind) -> None:
-    label, name = (
-        ("Name of the outcome", "FEV1 change") if kind.words.named_by == "label" else ("Name of the event", "relapse")
-    )
+    label, name = ("Name of the event", "relapse") if kind.counts_events else ("Name of the outcome", "FEV1 change")
     options = {"max_chars": 60, "width": 250, "help": "Optional. Sentences, figures and reports use it."}
     controls.setting(st.text_input, label, "outcome_name", placeholder=f"Such as {name}", **options)
     if kind.words.unit_from != "nothing" and not workspace().plan.start:
-        label, unit = ("Unit of time", "months") if kind.words.unit_from == "time" else ("Unit", "mL")
+        label, unit = _UNIT_PROMPTS[kind.words.unit_from]
         controls.setting(st.text_input, label, "outcome_unit", placeholder=f"Such as {unit}", **options)

@@ -14,6 +14,8 @@ from ecweights.ui.columns import outcome_roles
 from ecweights.ui.columns.role_widgets import UNANSWERED, event_column, spelled
 from ecweights.ui.workspace import workspace
 
+_FURTHER_VALUE = {0: "Competes: the event cannot follow it", 1: "Censors: the event may still happen, unseen"}
+
 
 def asked(log: Log) -> list[tuple[Finding, Question]]:
     """The questions that have their control here. A plain yes or no event has its own beside the outcome."""
@@ -57,7 +59,7 @@ def pair_column(question: Question, place: str = "ask") -> None:
             work.set_entry(setting, name, None)
         work.set_entry("external_columns", name, paired)
         if name == event_column(work.plan):
-            work.change(external_event_value=None)
+            work.change(external_event_value=None, external_competing_value=None)
 
     label = f"External column for {display.plain(name)}"
     unpaired = "Same name" if name_key(name) in map(name_key, question.choices) else "Choose a column"
@@ -176,6 +178,30 @@ def _event(question: Question) -> None:
     outcome_roles.event_selector(question, f"Event value{where}", st.radio)
 
 
+def _further_values(question: Question) -> None:
+    """Ask of each further status whether it competes or censors. The answers come in pairs, in that order."""
+    work = workspace()
+    competing = work.plan.competing_values("external" if question.setting.startswith("external") else "trial")
+
+    def save(answers: tuple[Answer, ...], chosen: int) -> None:
+        work.change(**answers[chosen].changes)
+
+    with st.container():
+        for number, value in enumerate(question.choices):
+            answers = question.answers[2 * number : 2 * number + 2]
+            chosen = 0 if levels.among([value], competing) else 1
+            controls.bound(
+                st.radio,
+                display.plain(f"“{value}” ({answers[0].effect})"),
+                f"further-{question.setting}-{value}",
+                None if value in question.targets else chosen,
+                partial(save, answers),
+                **controls.named_choices(_FURTHER_VALUE),
+                horizontal=True,
+                **UNANSWERED,
+            )
+
+
 def _treated_externals(_: Question) -> None:
     work = workspace()
     controls.bound(
@@ -194,6 +220,8 @@ _CONTROLS: dict[str, Callable[[Question], None]] = {
     "blanks_mean": _blanks,
     "event_value": _event,
     "external_event_value": _event,
+    "competing_value": _further_values,
+    "external_competing_value": _further_values,
     "start": lambda _: outcome_roles.start_selector("ask"),
     "confirmed": _act,
     "filters": _act,

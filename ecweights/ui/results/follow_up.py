@@ -1,10 +1,11 @@
-"""What the Estimates page adds for a time to an event."""
+"""What the Estimates page adds for a time to an event, or for a count."""
 
 from collections.abc import Sequence
 
 import streamlit as st
 
 from ecweights.kinds import kind_of
+from ecweights.present.estimates import counts
 from ecweights.present.survival.curves import curves_section
 from ecweights.present.survival.follow_up import follow_up_section
 from ecweights.present.survival.hazards import hazards_section
@@ -30,12 +31,16 @@ def censoring_option() -> None:
 
 
 def panel(view: EffectView, names: Sequence[str]) -> None:
-    """Draw the survival curves and the sections about them, for a kind of outcome that has them."""
+    """Draw the sections that this kind of outcome has of its own."""
     results = view.results
     sections = kind_of(results.plan).sections
+    if "counts" in sections:
+        with display.folded(counts.TITLE) as is_open:
+            if is_open:
+                display.section(counts.counts_section(view), heading=False)
     if "curves" not in sections:
         return
-    st.header("Survival curves")
+    st.header(results.kind.words.curves)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         choices = {name: name for name in view.with_references(names)}
         name = controls.view(

@@ -158,7 +158,8 @@ class _Plot:
         if axis.settings.title.text and is_upright:
             # Above the axis and level, since LibreOffice does not turn text in a Word drawing.
             x = 0 if side == "left" else self.width
-            yield replace(_title(axis, np.inf), x=x, y=self.below_legend, align=side, anchor="top")
+            y = self.below_legend + min(axis.pixels) - min(self.paper["y"].pixels)  # A lower panel has its own.
+            yield replace(_title(axis, np.inf), x=x, y=y, align=side, anchor="top")
         elif axis.settings.title.text:
             far = edge + outwards * (_label_room(axis, is_upright) + _PADDING / 2)
             yield replace(_title(axis, self.width), x=float(axis.at_share(0.5)), y=far, anchor=_OPPOSITE[side])
