@@ -39,10 +39,9 @@ STUDIES = {
 LARGEST_COUNTRIES = 11
 
 RIDGES, ARM_SIZES, TERMS = (0.5, 2, 5, 10, 20), (25, 60), (3, 10)
-MOST_EVENTS = 20  # A far larger count would be queried as a code for missing.
 # Each simulated outcome's settings, and its number of trials.
 OUTCOMES = {
-    "Rate ratio": ({"outcome": "count", "exposure": "years"}, 400),
+    "Rate ratio": ({"outcome": "count", "exposure": "years", "missing_codes": {"count": []}}, 400),
     "Survival difference": ({"outcome": "time", "event": "event", "horizon": 0.7, "replicates": 200}, 150),
 }
 
@@ -124,7 +123,7 @@ def simulated_study(arm_size: int, terms: int, seed: int) -> tuple[pd.DataFrame,
     risk = np.exp(0.45 * (table["x0"] + table["x1"] + table["x2"]))
     years, death, loss = random.uniform(0.5, 1.5, count), random.exponential(1 / risk), random.exponential(3, count)
     events = random.poisson(2 * risk * years * random.gamma(2, 0.5, count))
-    table = table.assign(years=years, count=np.minimum(events, MOST_EVENTS))
+    table = table.assign(years=years, count=events)
     table = table.assign(time=np.minimum(death, loss), event=(death <= loss).astype(int))
     return table[arm_size:].assign(arm=np.repeat([1, 0], arm_size)), table[:arm_size]
 

@@ -8,7 +8,7 @@ import pytest
 from ecweights.analysis.borrowing.rules_compared import Bound, Precision
 from ecweights.present.borrowing.gain import gain_section
 from ecweights.present.borrowing.rule import rule_in_methods, rule_sentence, rule_timing
-from ecweights.present.borrowing.rules_compared import rules_section
+from ecweights.present.borrowing.rules_compared import measured_error_rates, rules_section
 from ecweights.present.borrowing.sites import sites_section
 from ecweights.present.borrowing.tipping import overturning_bias, tipping_bias, tipping_section
 from ecweights.present.borrowing.worth import agreement_section, borrowing_sections
@@ -299,6 +299,13 @@ def test_a_gain_that_adjusting_alone_would_give_is_not_credited_to_borrowing():
     assert "larger than that of the adjusted trial alone" in gain_section(shown, "ATT").sentence
 
 
+def test_power_is_set_against_that_of_the_adjusted_trial():
+    shown = view()
+    effect = (1.96 + 0.8416) * shown.rows.loc["Trial only, adjusted", "se"]
+    sentence = measured_error_rates(shown, "ATT", Bound(0.2, False), -effect).sentence
+    assert "against 80% for the adjusted trial alone" in sentence
+
+
 def test_a_conclusion_that_depends_on_borrowing_says_so():
     trial, external = simulated(sizes=(200, 30, 600))
     lowest = view(trial=trial, external=external).rows.loc["ATT", "ci_low"]
@@ -329,6 +336,8 @@ def test_the_sites_are_drawn_with_the_small_ones_together():
     section = sites_section(view(external=external, external_site="site"), "ATT")
     assert re.search("come from 6 sites.*differ by more than chance", section.sentence)
     assert section.tables[0].data.set_index("site").loc["C", "estimate"] == pytest.approx(2, abs=0.4)
+    external["y"] -= 2 * (external["site"] == "D")
+    assert "the sites disagree" in verdict_of(view(external=external, external_site="site"))
     assert section.figure.layout.yaxis.ticktext[-1].startswith("2 sites together")
     assert len(section.figure.layout.yaxis.ticktext) == 5
     assert "one site" in sites_section(view(external=with_sites(EXTERNAL, "A"), external_site="site"), "ATT").sentence

@@ -10,6 +10,7 @@ from ecweights.core.comparison import ADJUSTED_TRIAL
 from ecweights.core.measures import Measure
 from ecweights.parallel import Progress, no_progress
 from ecweights.present.borrowing.rule import RULES
+from ecweights.present.borrowing.sites import do_sites_differ
 from ecweights.present.borrowing.tipping import curve_figure, curve_table
 from ecweights.present.formats import percent
 from ecweights.present.section import Section
@@ -49,6 +50,8 @@ def verdict_on_borrowing(view: EffectView, estimand: str, by_rule: pd.DataFrame)
         verdict = "Borrowing is not worth it here: the control groups disagree."
     elif careful / alone <= _WORTHWHILE_RATIO:
         verdict = "Borrowing looks worth it here."
+    elif boldest == "size" and do_sites_differ(view.results):
+        verdict = "Borrowing is not worth it here: the sites disagree, and allowing for that leaves little gain."
     elif bold / alone <= _WORTHWHILE_RATIO:
         bias = "have no bias" if boldest == "size" else "have no bias beyond the bound"
         verdict = f"Borrowing is worth it here only if the external controls {bias}."

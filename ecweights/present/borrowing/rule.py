@@ -83,7 +83,7 @@ def _bias_sentence(results: Results, estimand: str, found: Posterior) -> str:
     if results.rule(estimand).site_prior is None:
         return f"The probability that the control groups agree is {agreement}."
     if results.cohort.sizes.concurrent:
-        return f"The probability that the trial differs from the {sites} sites only as one site would is {agreement}."
+        return f"The probability that the spread among the {sites} sites explains the bias, if any, is {agreement}."
     return f"The interval allows for the spread among the {sites} sites, but not for a bias that they all share."
 
 

@@ -7,6 +7,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ecweights.analysis.borrowing.rules_compared import Bound, Precision, estimates_by_rule, rule_of
+from ecweights.core.borrowing.error_rates import rates_at_share
+from ecweights.core.comparison import ADJUSTED_TRIAL
 from ecweights.core.measures import Interval
 from ecweights.parallel import Progress, no_progress
 from ecweights.plan import Plan
@@ -93,11 +95,18 @@ def _rules_remark(view: EffectView, estimand: str, rules: pd.Series, bound: Boun
 
 
 def error_rates_section(
-    precision: Precision, plan: Plan, bound: Bound, effect: float | None, scale: Scale, of_bias: Scale
+    precision: Precision,
+    plan: Plan,
+    bound: Bound,
+    effect: float | None,
+    scale: Scale,
+    of_bias: Scale,
+    adjusted_se: float = np.nan,
 ) -> Section:
     """Each rule's type I error and power against the bias.
 
     `effect` is the true effect at which power is shown. `scale` is the effect's, and `of_bias` that of the bias.
+    `adjusted_se` is the standard error of the adjusted trial alone, where that is known.
     """
     if not precision.is_known:
         return Section(
@@ -115,6 +124,10 @@ def error_rates_section(
         sentence = f"Without borrowing, {power}, and a bias in the external controls does no harm."
     else:
         alone = f", against {probability(unbiased.loc['none', 'power'])} without borrowing" if "none" in worst else ""
+        if adjusted_se > 0:
+            alone = (
+                f", against {probability(_power_alone(precision, adjusted_se, effect))} for the adjusted trial alone"
+            )
         sentence = (
             f"If the external controls have no bias, this rule's {power}{alone}. With a bias of up to {words}, its "
             f"type I error reaches {percent(worst[chosen])}, against the intended {level(alpha)}."
@@ -143,9 +156,18 @@ def error_rates_section(
     return Section(ERROR_RATES, sentence, figure, [Table(f"{ERROR_RATES}, {precision.estimand}", shown, rates)], remark)
 
 
+def _power_alone(precision: Precision, se: float, effect: float) -> float:
+    """The power of an estimate that borrows nothing and has this standard error."""
+    measure, zero = precision.measure, np.zeros(1)
+    distance = abs(float(measure.theta(effect) - measure.theta(measure.null)))
+    _, above = rates_at_share(precision.line._replace(v0=zero + se**2), zero, measure, distance, zero)
+    return float(above[0])
+
+
 def measured_error_rates(view: EffectView, estimand: str, bound: Bound, effect: float | None = None) -> Section:
     precision = Precision.measured(view.results, estimand, view.measure)
-    return error_rates_section(precision, view.results.plan, bound, effect, view.scale, bias_scale(view))
+    adjusted_se = view.rows["se"].get(ADJUSTED_TRIAL, np.nan)
+    return error_rates_section(precision, view.results.plan, bound, effect, view.scale, bias_scale(view), adjusted_se)
 
 
 def expected_error_rates(precision: Precision, plan: Plan, bound: Bound, effect: float | None, unit: str) -> Section:

@@ -28,7 +28,7 @@ def sites_section(view: EffectView, estimand: str) -> Section:
     sites = site_table(results, estimand).rename(columns={"difference": "estimate"})
     if sites["estimate"].isna().all():
         return site_shares_section(results, estimand)
-    p = sites_p_value(results, results.eligible.sites[0])
+    p = _p_value(results)
     finding = "differ by more than chance and the covariates explain" if p < _SITES_P else "do not clearly differ"
     sentence = f"{_shares_sentence(sites, estimand)} The sites' outcomes {finding} ({p_value(p)})."
     direction = f"each site {'over' if scale.measure.is_ratio else 'minus'} the others"
@@ -38,6 +38,14 @@ def sites_section(view: EffectView, estimand: str) -> Section:
     if sites["merged"].any():
         remark += f" {listed(sites.query('merged')['site'])} count as one, for want of patients or events."
     return Section("Do the sites agree?", sentence, _figure(sites, scale, title), [table], remark)
+
+
+def _p_value(results: Results) -> float:
+    return sites_p_value(results, results.eligible.sites[0])
+
+
+def do_sites_differ(results: Results) -> bool:
+    return results.plan.external_site is not None and _p_value(results) < _SITES_P
 
 
 def _shares_sentence(sites: pd.DataFrame, estimand: str) -> str:

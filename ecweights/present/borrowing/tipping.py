@@ -100,7 +100,7 @@ def tipping_section(view: EffectView, estimand: str) -> Section:
     )
     listed = curve.iloc[:: len(curve) // 8 or 1]
     table = curve_table(view, f"Estimate by assumed bias, {estimand}", "Assumed bias", listed["bias"].map(scale), curve)
-    remark = f"Too high or too low means against randomised controls like them. {_e_value(view, estimand)}"
+    remark = f"A bias is measured against randomised controls with the same covariates. {_e_value(view, estimand)}"
     if _absorbed_bias(view, estimand):
         remark = f"The interval already allows for a bias within the bound, so the curve is level there. {remark}"
     return Section(TITLE, sentence, _figure(view, estimand, curve, bias), [table], remark.rstrip())
