@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ecweights.analysis.borrowing.sites import site_table
+from ecweights.analysis.endpoints import endpoint_table, primary_name, run_endpoints
 from ecweights.analysis.pipeline import Results, run_pipeline
 from ecweights.analysis.subgroups import planned_splits, subgroup_table
 from ecweights.core.arrays import GROUP_NOUNS, GROUPS
@@ -41,6 +42,7 @@ class Analysis:
     findings: pd.DataFrame = field(default_factory=pd.DataFrame)
     subgroups: pd.DataFrame = field(default_factory=pd.DataFrame)
     sites: pd.DataFrame = field(default_factory=pd.DataFrame)
+    endpoints: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def baseline(
         self, estimand: str | None = None, *, by_arm: bool = False, medians: bool = False, formatted: bool = False
@@ -52,7 +54,7 @@ class Analysis:
         return table.shown if formatted else table.data
 
     def figure(self, name: str = "forest", estimand: str | None = None, measure: str | None = None) -> "go.Figure":
-        """One of "forest", "overlap", "populations", "balance", "survival", "subgroups" and "tipping_point"."""
+        """A figure by its name, such as "forest". docs/library.md lists them."""
         from ecweights.present.borrowing import tipping
         from ecweights.present.design import balance, populations
         from ecweights.present.estimates import side_by_side, subgroups
@@ -62,6 +64,7 @@ class Analysis:
         names = list(dict.fromkeys([*contents.names, chosen]))
         sections: dict[str, Callable[[], Section]] = {
             "forest": lambda: side_by_side.estimates_section(self._view(measure), names),
+            "endpoints": lambda: contents.endpoints(chosen)[0],
             "overlap": lambda: contents.overlap(estimand),
             "populations": lambda: populations.picture_section(results.weighting, names),
             "balance": lambda: balance.balance_section(results.weighting, names),
@@ -72,7 +75,7 @@ class Analysis:
             "tipping_point": lambda: tipping.tipping_section(self._view(measure), chosen),
         }
         _check_among("figure", name, sections)
-        needed = {"survival": "event", "subgroups": "subgroups"}.get(name)
+        needed = {"survival": "event", "subgroups": "subgroups", "endpoints": "endpoints"}.get(name)
         if needed and not getattr(results.plan, needed):
             raise InputError(f"The {name} figure needs `{needed}` in the plan.", "Set it and analyse again.", needed)
         section = sections[name]()
@@ -107,7 +110,7 @@ class Analysis:
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the tables, and not the patients' data that the methods work from."""
-        return {name: value for name, value in vars(self).items() if name != "_fitted"}
+        return {name: value for name, value in vars(self).items() if name not in ("_fitted", "_further")}
 
     @property
     def _results(self) -> Results:
@@ -117,9 +120,12 @@ class Analysis:
 
     def _contents(self) -> "Contents":
         from ecweights.present.documents.contents import Contents
+        from ecweights.present.estimates.alternatives import Digest
         from ecweights.saved_plan import SavedPlan
 
-        return Contents(self._results, SavedPlan(plan=self._results.plan))
+        results = self._results
+        further = {name: Digest.of_results(own) for name, own in vars(self)["_further"].items()}
+        return Contents(results, SavedPlan(plan=results.plan), further=further)
 
     def _estimand(self, name: str | None) -> str:
         return self._contents().main if name is None else _check_among("estimand", name, ESTIMANDS)
@@ -144,11 +150,17 @@ def analyze(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> Analysis:
     """
     if not isinstance(plan, Plan):
         raise InputError("The plan is not a Plan.", "Build one with ecweights.Plan(...).")
+    if plan.endpoints and not plan.outcome:
+        raise InputError("There are further endpoints, but no primary one.", "Name the plan's own outcome.", "outcome")
     results = run_pipeline(rct, ec, plan)
+    further = run_endpoints(plan, lambda own: run_pipeline(rct, ec, own))
     # Copies, so that editing a table in a notebook cannot change a later figure or report.
     estimates, balance = results.estimates.copy(), results.weighting.balance.copy()
     subgroups = subgroup_table(planned_splits(results))
     sites = site_table(results, plan.primary_estimand or "ATT")
-    analysis = Analysis(estimates, balance, results.weights(), results.notes, results.table(), subgroups, sites)
-    vars(analysis)["_fitted"] = results
+    endpoints = endpoint_table({name: own.estimates for name, own in {primary_name(plan): results, **further}.items()})
+    analysis = Analysis(
+        estimates, balance, results.weights(), results.notes, results.table(), subgroups, sites, endpoints
+    )
+    vars(analysis).update(_fitted=results, _further=further)
     return analysis

@@ -1,6 +1,6 @@
 """Every choice of an analysis, validated and frozen."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from enum import Enum, IntEnum, auto
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from ecweights import limits
-from ecweights.errors import InputError
+from ecweights.errors import InputError, quoted
 
 Value = str | bool | int | float
 Values = Value | Annotated[list[Value], Field(min_length=1)]
@@ -18,6 +18,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Borrowing = Literal["size", "ess", "adaptive", "bounded", "hierarchical"] | Share
 Estimator = Literal["weighting", "augmented"]
 Source = Literal["trial", "external"]
+Changes = dict[str, Any]  # The fields in which one plan differs from another.
 MeasureName = Literal[
     "mean_difference",
     "risk_difference",
@@ -31,6 +32,28 @@ MeasureName = Literal[
     "rate_ratio",
     "rate_difference",
 ]
+MOST_ENDPOINTS = 12
+# What a value must be, by the start of the name that Pydantic gives to the fault. The first that fits is used.
+_REQUIREMENTS = {
+    "greater_than_equal": "at least {ge:,.15g}",
+    "greater_than": "above {gt:,.15g}",
+    "less_than_equal": "at most {le:,.15g}",
+    "less_than": "below {lt:,.15g}",
+    "literal": "{expected}",
+    "too_short": "a list of at least {min_length}",
+    "too_long": "a list of at most {max_length}",
+    "missing": "given in full",
+    "finite": "a finite number",
+    "float": "a number",
+    "int": "a whole number",
+    "bool": "true or false",
+    "string": "text",
+    "date": "a date such as 2020-12-31",
+    "list": "a list",
+    "tuple": "a list",
+    "dict": "a set of names, each with its value",
+    "model": "a set of names, each with its value",
+}
 
 
 def as_list(values: Values | None) -> list[Value]:
@@ -46,7 +69,7 @@ class Settings(BaseModel):
         try:
             super().__init__(**fields)
         except ValidationError as error:
-            raise InputError(f"{type(self).__name__}: {_describe(error)}.", "Correct it and try again.") from None
+            raise _describe(error) from None
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
         """The settings that differ from their defaults, which are all that a repr needs."""
@@ -59,17 +82,33 @@ class Settings(BaseModel):
         return type(self)(**{**dict(self), **changes})
 
 
-def _describe(error: ValidationError) -> str:
-    faults: dict[str, list[str]] = {}
+def _describe(error: ValidationError) -> InputError:
+    """The validator's faults as plain sentences, with the first field at fault."""
+    by_field: dict[str, list[Any]] = {}
     for fault in error.errors():
-        inner = fault.get("ctx", {}).get("error")
-        message = inner.cause.rstrip(".") if isinstance(inner, InputError) else str(inner or fault["msg"])
-        if fault["type"] == "extra_forbidden":
-            message = "there is no such setting"
-        faults.setdefault(str(fault["loc"][0]) if fault["loc"] else "", []).append(message[0].lower() + message[1:])
-    return "; ".join(
-        (f"{field}: " if field else "") + ", or ".join(dict.fromkeys(messages)) for field, messages in faults.items()
-    )
+        by_field.setdefault(str(fault["loc"][0]) if fault["loc"] else "", []).append(fault)
+    field, faults = next(iter(by_field.items()))
+    if not field and isinstance(inner := faults[0].get("ctx", {}).get("error"), InputError):
+        return InputError(*inner.args)
+    sentences = [_sentence(name, faults) for name, faults in by_field.items()]
+    return InputError(" ".join(sentences), "Correct it and try again.", field)
+
+
+def _sentence(field: str, faults: list[Any]) -> str:
+    """What is wrong with one field. A field that takes several types has a fault for each."""
+    setting, fault = quoted(field.replace("_", " ")), faults[0]
+    if fault["type"] == "extra_forbidden":
+        return f"There is no such setting as {quoted(field)}."
+    if fault["type"] != "value_error":
+        return f"The setting {setting} must be {', or '.join(dict.fromkeys(map(_requirement, faults)))}."
+    inner = fault["ctx"]["error"]
+    text = (inner.cause if isinstance(inner, InputError) else str(inner)).rstrip(".")
+    return f"In {setting}, {text[0].lower()}{text[1:]}." if field else f"{text[0].upper()}{text[1:]}."
+
+
+def _requirement(fault: Any) -> str:
+    known = (words for start, words in _REQUIREMENTS.items() if fault["type"].startswith(start))
+    return next(known, "of another form").format(**fault.get("ctx", {}))
 
 
 class ReadOptions(Settings):
@@ -131,6 +170,7 @@ class Tag(Enum):
     ENDPOINT = auto()  # It means something for one outcome only, as a margin does.
     RULE = auto()  # It belongs to the borrowing rule.
     LABEL = auto()  # It only changes what something is called.
+    READING = auto()  # It says what the files' cells mean, so a change to it is a correction and not an alternative.
 
 
 Setting = TypeVar("Setting")
@@ -139,6 +179,7 @@ ForWeights = Annotated[Setting, Stage.WEIGHTS]
 ForFit = Annotated[Setting, Stage.FIT]
 ForEstimates = Annotated[Setting, Stage.ESTIMATES]
 ForReport = Annotated[Setting, Stage.REPORT]
+Reading = Annotated[Setting, Stage.COHORT, Tag.READING]
 OutcomeColumn = Annotated[ForCohort[str | None], Tag.COLUMN, Tag.OUTCOME, Tag.ENDPOINT]
 OutcomeValues = Annotated[ForCohort[Values | None], Tag.OUTCOME, Tag.ENDPOINT]
 
@@ -194,17 +235,17 @@ class Plan(Method):
     external_site: Annotated[ForCohort[str | None], Tag.COLUMN] = None
 
     # Reconciling the two files
-    external_columns: ForCohort[dict[str, str]] = Field(default_factory=dict)
-    external_levels: ForCohort[dict[str, dict[str, Value]]] = Field(default_factory=dict)
-    external_factors: ForCohort[dict[str, Annotated[float, Field(gt=0)]]] = Field(default_factory=dict)
+    external_columns: Reading[dict[str, str]] = Field(default_factory=dict)
+    external_levels: Reading[dict[str, dict[str, Value]]] = Field(default_factory=dict)
+    external_factors: Reading[dict[str, Annotated[float, Field(gt=0)]]] = Field(default_factory=dict)
     types: ForCohort[dict[str, Literal["numeric", "categorical"]]] = Field(default_factory=dict)
     labels: Annotated[ForCohort[dict[str, str]], Tag.LABEL] = Field(default_factory=dict)
-    missing_codes: ForCohort[dict[str, list[Code]]] = Field(default_factory=dict)
-    stray_text: ForCohort[dict[str, Literal["missing", "number"]]] = Field(default_factory=dict)
+    missing_codes: Reading[dict[str, list[Code]]] = Field(default_factory=dict)
+    stray_text: Reading[dict[str, Literal["missing", "number"]]] = Field(default_factory=dict)
     blanks_mean: ForCohort[dict[str, Value | None]] = Field(default_factory=dict)
     merged_levels: ForCohort[dict[str, dict[str, Value]]] = Field(default_factory=dict)
-    date_order: ForCohort[dict[Source, DateOrder]] = Field(default_factory=dict)
-    confirmed: ForCohort[dict[str, list[str]]] = Field(default_factory=dict)
+    date_order: Reading[dict[Source, DateOrder]] = Field(default_factory=dict)
+    confirmed: Reading[dict[str, list[str]]] = Field(default_factory=dict)
 
     # Who is analysed
     filters: ForCohort[list[Filter]] = Field(default_factory=list)
@@ -228,6 +269,9 @@ class Plan(Method):
     better: Annotated[ForReport[Literal["higher", "lower"] | None], Tag.ENDPOINT] = None
     subgroups: ForReport[list[str]] = Field(default_factory=list)
     subgroup_cuts: ForReport[dict[str, list[float]]] = Field(default_factory=dict)
+    endpoints: Annotated[ForReport[dict[str, Changes]], Tag.OUTCOME] = Field(
+        default_factory=dict, max_length=MOST_ENDPOINTS
+    )
 
     # The team's decision
     primary_estimand: ForReport[Literal["ATI", "ATT", "ATO", "ATEC"] | None] = None
@@ -269,6 +313,43 @@ class Plan(Method):
             raise ValueError("the lowest score to keep must be below the highest")
         return trim
 
+    @field_validator("endpoints")
+    @classmethod
+    def _endpoints_are_plans(cls, endpoints: dict[str, Changes]) -> dict[str, Changes]:
+        """Each endpoint's fields, checked and in the form in which they are saved."""
+        checked = {}
+        for name, fields in endpoints.items():
+            if not name.strip():
+                raise ValueError("each endpoint needs a name")
+            if not fields.get("outcome") or fields.get("endpoints"):
+                raise ValueError(f"{quoted(name)} must name its own outcome, and cannot have further endpoints")
+            try:
+                checked[name] = Plan(**fields).model_dump(mode="json", include=set(fields) - {"endpoints"})
+            except InputError as error:
+                raise ValueError(f"{quoted(name)} has a fault. {error.cause}") from None
+        return checked
+
+    @model_validator(mode="after")
+    def _no_endpoint_is_a_covariate(self) -> Self:
+        """Checked here, since the design stage reads the covariates and is not told of the endpoints."""
+        for name, fields in self.endpoints.items():
+            results = {fields[role].casefold() for role in self.result_roles() if fields.get(role)}
+            further = (column for other in self.endpoints.values() for column in other.get("covariates", []))
+            for column in (*self.covariates, *further):
+                if column.casefold() in results:
+                    cause = f"{quoted(column)} is read for the endpoint {quoted(name)}, and cannot be a covariate."
+                    raise InputError(cause, "Remove the covariate or that endpoint.", "covariates")
+            for column in fields.get("covariates", []):
+                if column in (getattr(self, role) for role in self.result_roles()):
+                    cause = f"{quoted(column)} is read for the primary endpoint, and cannot be a covariate."
+                    raise InputError(cause, f"Remove it from the covariates of {quoted(name)}.", "endpoints")
+        return self
+
+    @classmethod
+    def result_roles(cls) -> list[str]:
+        """The roles of the columns that say what happened. A start or an entry may be known at baseline."""
+        return [role for role in cls.tagged(Tag.COLUMN, Tag.OUTCOME) if role not in ("start", "entry")]
+
     @classmethod
     def fields_up_to(cls, stage: Stage) -> set[str]:
         """The fields on which a stage's result depends."""
@@ -290,8 +371,9 @@ class Plan(Method):
 
     @property
     def outcome_columns(self) -> list[str]:
-        """Every column from which the outcome is read."""
-        return [column for role in self.tagged(Tag.COLUMN, Tag.OUTCOME) if (column := getattr(self, role))]
+        """Every column from which an outcome is read, the further endpoints' included."""
+        roles = self.tagged(Tag.COLUMN, Tag.OUTCOME)
+        return [fields[role] for fields in (vars(self), *self.endpoints.values()) for role in roles if fields.get(role)]
 
     @property
     def columns(self) -> list[str]:
@@ -334,6 +416,15 @@ class Plan(Method):
         shares_codes = self.event_values("external") == self.event_values("trial")
         inherited = self.competing_value if shares_codes else None
         return as_list(inherited if self.external_competing_value is None else self.external_competing_value)
+
+    def variant(self, changes: Mapping[str, Any]) -> Self:
+        """Another analysis of the same files: this plan with some changes, and with no further endpoints."""
+        return self.replace(**{**changes, "endpoints": {}})
+
+    def changes_from(self, base: "Plan") -> Changes:
+        """The changes that make this plan a variant of `base`, in the form in which they are saved."""
+        own, theirs = (plan.model_dump(mode="json", exclude={"endpoints"}) for plan in (self, base))
+        return {name: value for name, value in own.items() if value != theirs[name]}
 
     def without_outcome(self) -> Self:
         """The same plan for the design stage, which reads no outcome."""

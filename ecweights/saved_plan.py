@@ -9,10 +9,11 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from ecweights.errors import InputError, counted, listed, quoted
-from ecweights.plan import Plan, ReadOptions, Settings, Source, Stage, Tag, as_list
+from ecweights.plan import Changes, Plan, ReadOptions, Settings, Source, Stage, Tag, as_list
 from ecweights.simulation.planning.settings import Planning
 
 FORMAT_VERSION = 3
+_FIRST_WITH_CHANGES = 3  # Earlier formats hold each alternative as a whole plan.
 LARGEST_FILE = 2**20
 MOST_ALTERNATIVES = 16
 MOST_SHOWN = 200
@@ -76,15 +77,15 @@ def match_files(known: Sequence[FileRecord], given: Sequence[FileRecord]) -> dic
 class Variant(Settings):
     """An analysis, by the settings in which it differs from the locked one. Files read otherwise are `other_files`."""
 
-    changes: dict[str, Any] = Field(default_factory=dict)
+    changes: Changes = Field(default_factory=dict)
     other_files: bool = False
 
 
 class Lock(Settings):
     """The plan as it stood when the team fixed it, and whether the dashboard had shown any outcome by then.
 
-    `planned` are the analyses that were pinned by then, and `shown` any others whose estimates were shown afterwards.
-    Both are None in a lock from before format 3, which kept no such record.
+    `planned` are the pins and further endpoints at that time, and `shown` any other analyses whose estimates were shown
+    afterwards. Both are None in a lock from before format 3, which kept no such record.
     """
 
     at: str
@@ -97,12 +98,11 @@ class Lock(Settings):
     @model_validator(mode="after")
     def _variants_are_plans(self) -> Self:
         for variant in self.shown or []:
-            self.plan.replace(**variant.changes)
+            self.plan.variant(variant.changes)
         return self
 
     def variant(self, plan: Plan, files: Mapping[Source, FileRecord] | None = None) -> Variant:
-        locked, other = self.plan.model_dump(mode="json"), plan.model_dump(mode="json", include=_SHAPING_ESTIMATES)
-        changes = {name: value for name, value in other.items() if value != locked[name]}
+        changes = {name: value for name, value in plan.changes_from(self.plan).items() if name in _SHAPING_ESTIMATES}
         return Variant(changes=changes, other_files=files is not None and bool(_files_departures(self.files, files)))
 
     def is_unplanned(self, variant: Variant) -> bool:
@@ -118,7 +118,8 @@ class Lock(Settings):
 class SavedPlan(Settings):
     """A plan with the record of its files, its lock, its trial design and its alternatives.
 
-    In the file, the plan's fields stand at the top level, so that a hand-written one needs nothing else.
+    In the file, the plan's fields stand at the top level, so that a hand-written one needs nothing else. An alternative
+    stands there as the fields in which it differs from the plan.
     """
 
     plan: Plan
@@ -132,6 +133,7 @@ class SavedPlan(Settings):
     def to_json(self) -> str:
         """The file's text. Defaults are written out too, so that it says all there is to say."""
         record = self.model_dump(mode="json")
+        record["alternatives"] = {name: plan.changes_from(self.plan) for name, plan in self.alternatives.items()}
         return json.dumps(
             {"format_version": FORMAT_VERSION, **record.pop("plan"), **record}, indent=2, ensure_ascii=False
         )
@@ -145,8 +147,15 @@ class SavedPlan(Settings):
         return changes + _files_departures(self.lock.files, self.files)
 
     def pinned_after_lock(self) -> list[str]:
-        lock = self.lock
-        return [name for name, plan in self.alternatives.items() if lock and lock.is_unplanned(lock.variant(plan))]
+        """The alternatives whose choices were not planned. A later correction to the reading of a file is no choice."""
+        if (lock := self.lock) is None or lock.planned is None:
+            return []
+
+        def choices(variant: Variant) -> Changes:
+            return {name: value for name, value in variant.changes.items() if name not in Plan.tagged(Tag.READING)}
+
+        planned = [{}, *map(choices, lock.planned)]
+        return [name for name, plan in self.alternatives.items() if choices(lock.variant(plan)) not in planned]
 
 
 def _files_departures(
@@ -189,11 +198,17 @@ def load_plan(data: bytes) -> SavedPlan:
             f"This plan is in format version {version}, from a newer ecweights; this one reads up to {FORMAT_VERSION}.",
             "Upgrade ecweights to open it.",
         )
-    # Each format only adds to the one before, so the defaults of what it adds are the whole migration.
+    # What a format adds takes its default in an earlier one.
     around = {name: record.pop(name) for name in SavedPlan.model_fields if name != "plan" and name in record}
     if isinstance(design := around.get("trial_design"), dict):  # An earlier plan does not say where its values began.
         design.setdefault("from_outcomes", bool(around.get("outcomes_seen") and not around.get("outcomes_hidden")))
-    return SavedPlan(plan=Plan(**record), **around)
+    plan = Plan(**record)
+    if version >= _FIRST_WITH_CHANGES and isinstance(pins := around.get("alternatives"), dict):
+        around["alternatives"] = {
+            name: {**dict(plan.variant({})), **changes} if isinstance(changes, dict) else changes
+            for name, changes in pins.items()
+        }
+    return SavedPlan(plan=plan, **around)
 
 
 def other_data_notices(

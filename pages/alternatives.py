@@ -5,7 +5,7 @@ import streamlit as st
 from ecweights.analysis.alternatives import differing, with_analysis_of
 from ecweights.present.estimates.alternatives import PRESENT, alternatives_section
 from ecweights.ui import controls, display, navigation, stages, undo
-from ecweights.ui.results import alternatives, effects
+from ecweights.ui.results import alternatives, effects, endpoints
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -43,4 +43,6 @@ else:
         )
         st.button("Remove it", on_click=work.unpin, args=(chosen,))
     undo.undo_button()
+with st.expander("Several endpoints", expanded=bool(work.plan.endpoints)):
+    endpoints.editor()
 navigation.link("Report")

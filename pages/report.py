@@ -12,7 +12,7 @@ from ecweights.present.documents.patient_export import ROWS_AT_ONCE, check_scrip
 from ecweights.present.documents.report import Report
 from ecweights.ui import controls, display, navigation, stages
 from ecweights.ui.planning import planner
-from ecweights.ui.results import alternatives, decision, effects
+from ecweights.ui.results import alternatives, decision, effects, endpoints
 from ecweights.ui.workspace import workspace
 
 # Slides that take more refitting than this wait to be asked for.
@@ -38,11 +38,12 @@ finally:
         display.download_button("Save the plan", plan_file, "plan.json", "application/json", disabled=is_guess)
 with top:
     digests = {name: alternatives.digest(plan) for name, plan in work.alternatives.items()}
+    further = endpoints.digests()
 # After the digests, which the lock records as shown.
 saved, notices, credit = work.saved(), work.notices(), work.example.credit if work.example else ""
-key = saved.to_json(), *notices, *(digest.who for digest in digests.values())
+key = saved.to_json(), *notices, *(digest.who for digest in (*digests.values(), *further.values()))
 rows = results.weighting.sizes.total * len(results.weighting.tables)
-contents = Contents(results, saved, notices, digests, credit)
+contents = Contents(results, saved, notices, digests, credit, further)
 
 
 def build(progress: Progress) -> Report:

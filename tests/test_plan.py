@@ -2,7 +2,7 @@ from typing import get_args
 
 import pytest
 
-from ecweights import Plan
+from ecweights import InputError, Plan
 from ecweights.analysis.design.weigh import weigh
 from ecweights.analysis.estimates.outcome import fit_outcome
 from ecweights.analysis.estimates.results import estimate_effects
@@ -26,6 +26,7 @@ def test_no_stage_reads_a_field_that_is_declared_for_a_later_one(plan, monkeypat
         fields = read & set(Plan.model_fields)
         if plan.stage_key(stage) != plan.replace(borrowing=0).stage_key(stage):
             fields.discard("borrowing")  # Whether anything is borrowed is part of this stage's key.
+        fields.discard("endpoints")  # Only to know their columns.
         assert set() < fields <= Plan.fields_up_to(stage)
         return result
 
@@ -45,3 +46,18 @@ def test_every_kind_of_outcome_has_words_for_measures_that_a_plan_can_name():
     for kind in KINDS.values():
         assert set(kind.words.quantities) == {measure.name for measure in kind.measures}
         assert set(kind.roles) <= set(Plan.tagged(Tag.COLUMN, Tag.OUTCOME))
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"horizon": 0}, "The setting “horizon” must be above 0."),
+        ({"replicates": 2.5}, "The setting “replicates” must be a whole number."),
+        ({"bias_bound": -1}, "The setting “bias bound” must be at least 0."),
+        ({"trim": (0.9, 0.1)}, "In “trim”, the lowest score to keep must be below the highest."),
+    ],
+)
+def test_a_bad_setting_gets_a_plain_sentence_and_names_its_field(fields, cause):
+    with pytest.raises(InputError) as raised:
+        Plan(**fields)
+    assert (raised.value.cause, [raised.value.field]) == (cause, list(fields))

@@ -120,10 +120,10 @@ def test_values_keep_their_type(value):
         (b"\xff\xfe\x00", "not a JSON text"),
         (b"[" * 100_000, "not a JSON text"),
         (b"[1]", "JSON object"),
-        (b'{"covariate": ["age"]}', "covariate: there is no such setting"),
+        (b'{"covariate": ["age"]}', "no such setting as “covariate”"),
         (b'{"horizon": NaN}', "horizon"),
         (b'{"lock": {"at": 3}}', "lock"),
-        (VERSION_3.replace(b'"adaptive"', b'"often"', 1), "lock: .*borrowing"),
+        (VERSION_3.replace(b'"adaptive"', b'"often"', 1), "lock.*borrowing"),
         (b'{"filters": [{"column": "age"}]}', "values to keep"),
         (b'{"files": {"trial": ' + b'{"joined": [' * 300 + b"]}" * 300 + b"}}", "under its first"),
         (b" " * 2**21, "too large"),
@@ -141,3 +141,20 @@ def test_other_data_is_a_notice_and_a_departure():
     assert not list(other_data_notices(saved.files, saved.files))
     assert "trial file is not the one" in next(other_data_notices(saved.files, files))
     assert "trial file (SHA-256)" in [name for name, _, _ in saved.replace(files=files).departures()]
+
+
+def test_an_earlier_formats_alternative_is_a_whole_plan_and_is_saved_again_as_what_differs():
+    record = json.loads(VERSION_2)
+    whole = {"outcome": "y", "covariates": ["age"], "external_factors": {"age": 12.0}}
+    saved = load_plan(json.dumps(record | {"alternatives": {"Old": whole}}).encode())
+    assert saved.alternatives == {"Old": Plan(**whole)}
+    changes = json.loads(saved.to_json())["alternatives"]["Old"]
+    assert (changes["external_factors"], changes["trim"], "imputations" in changes) == ({"age": 12.0}, None, False)
+    assert load_plan(saved.to_json().encode()) == saved
+
+
+def test_a_unit_that_is_corrected_in_the_file_reaches_its_alternatives():
+    saved = load_plan(VERSION_3.replace(b"0.45359237", b"0.001", 1))
+    assert saved.alternatives["No borrowing"] == saved.plan.variant({"borrowing": 0})
+    assert saved.alternatives["No borrowing"].external_factors == {"weight": 0.001}
+    assert saved.pinned_after_lock() == ["Adaptive"]

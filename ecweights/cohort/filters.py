@@ -94,7 +94,7 @@ def _judge_visits(
 def _columns_of_a_visit(origin: SourceRows, plan: Plan, rules: list[Filter], patients: Integers) -> frozenset[str]:
     """The columns in use for which one of a patient's rows cannot stand in for another."""
     filtered = [rule.column for rule in rules]
-    read = {origin.find(name) for name in (*plan.covariates, *filtered, *plan.outcome_columns) if name}
+    read = {origin.find(name) for name in (*plan.covariates, *filtered, *plan.variant({}).outcome_columns) if name}
     changing = {name for name, values in origin.unmapped(read.__contains__) if visits.varies(values, patients)}
     results = {origin.find(name) or name for name in roles.result_columns(plan)}
     return frozenset(changing | results)

@@ -5,10 +5,9 @@ from ecweights.cohort.rows import CohortRows
 from ecweights.errors import InputError, quoted
 from ecweights.findings import Basis
 from ecweights.kinds import kind_of
-from ecweights.plan import Plan, Tag
+from ecweights.plan import Plan
 
-_ORIGIN_ROLES = ("start", "entry")  # They say when follow-up began, so they may be known at baseline.
-_RESULT_ROLES = [role for role in Plan.tagged(Tag.COLUMN, Tag.OUTCOME) if role not in _ORIGIN_ROLES]
+_RESULT_ROLES = Plan.result_roles()
 _MAY_SHARE = ("treatment", "source")  # In a single-arm trial, one column can say "Drug" or "External".
 _BY_COLUMN = (
     "external_columns",

@@ -5,7 +5,6 @@ from typing import Any
 from ecweights.analysis.alternatives import differing
 from ecweights.cohort.rows import describe_filter
 from ecweights.core.weights.methods import METHODS
-from ecweights.errors import quoted
 from ecweights.kinds import MEASURES
 from ecweights.plan import Filter, Plan
 from ecweights.present.formats import in_sentence, joined
@@ -16,6 +15,7 @@ _ORDERS: dict[tuple[str, str | float], str] = {
     ("borrowing", "ess"): "borrow by effective size",
     ("borrowing", "adaptive"): "borrow adaptively",
     ("borrowing", "bounded"): "borrow within the bias bound",
+    ("borrowing", "hierarchical"): "borrow hierarchically, allowing for the spread among the sites",
     ("borrowing", 0): "borrow nothing",
     ("estimator", "augmented"): "use the augmented estimator",
     ("estimator", "weighting"): "use weighting alone",
@@ -23,7 +23,23 @@ _ORDERS: dict[tuple[str, str | float], str] = {
     ("missing", "exclude"): "exclude incomplete patients",
     ("missing", "indicator"): "use missing-value indicators",
     ("censoring", "weighted"): "weight for loss to follow-up",
+    ("censoring", "independent"): "do not weight for loss to follow-up",
     **{("propensity", name): f"use {method.label.lower()}" for name, method in METHODS.items()},
+}
+
+# For each setting, the order that gives it a value and the one that clears it.
+_SET_OR_CLEAR = {
+    "entry": ("use “{}” as the time of entry", "ignore late entry"),
+    "external_site": ("use “{}” as the external controls' site", "ignore the sites"),
+    "site_spread": ("expect a spread of {} among the sites", "expect the usual spread among the sites"),
+    "exposure": ("use “{}” as the time at risk", "ignore the time at risk"),
+    "competing_value": ("treat “{}” as a competing event", "treat no event as competing"),
+    "external_competing_value": (
+        "treat “{}” as a competing event in the external file",
+        "give the external file no competing event of its own",
+    ),
+    "trial_share": ("make the trial {} of the ATI's population", "mix the ATI's population by the sources' sizes"),
+    "bias_bound": ("allow for a bias of up to {}", "allow for no bias"),
 }
 
 
@@ -36,9 +52,17 @@ def value_text(setting: str, value: Any) -> str:
         return "; ".join(describe_filter(Filter(**rule)) for rule in value)
     if setting == "interactions":
         return ", ".join(" × ".join(pair) for pair in value)
+    if setting == "trial_share":
+        return f"{100 * value:.4g}%"
+    if setting == "endpoints":
+        return "; ".join(f"{name} ({_fields_text(fields)})" for name, fields in value.items())
     if setting == "trim":
         return f"{value[0]:g} to {value[1]:g}"
     return _in_words(value)
+
+
+def _fields_text(fields: dict[str, Any]) -> str:
+    return ", ".join(f"{name.replace('_', ' ')}: {value_text(name, value)}" for name, value in fields.items())
 
 
 def _in_words(value: Any) -> str:
@@ -81,8 +105,9 @@ def changes_text(before: Plan, after: Plan) -> str:
 def _order(setting: str, value: Any) -> str:
     if setting == "trim":
         return f"trim the scores to {value[0]:g}–{value[1]:g}" if value else "do not trim"
-    if setting == "entry" and value:
-        return f"use {quoted(value)} as the time of entry"
+    if setting in _SET_OR_CLEAR:
+        setting_it, clearing_it = _SET_OR_CLEAR[setting]
+        return clearing_it if value is None else setting_it.format(value_text(setting, value))
     if isinstance(value, str | float) and (setting, value) in _ORDERS:
         return _ORDERS[setting, value]
     name = setting.replace("_", " ")

@@ -48,6 +48,18 @@ class Workspace(LoadedFiles):
     views: dict[str, Any] = field(default_factory=dict)
     memory: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        """However the plan is changed, a corrected unit or code reaches its pins and its further endpoints."""
+        if name == "plan" and "alternatives" in vars(self) and (self.alternatives or value.endpoints):
+            # Not before: the first page does without pandas.
+            from ecweights.analysis.alternatives import with_corrections, with_endpoints_kept
+
+            if value.endpoints and value.endpoints == self.plan.endpoints:
+                value = with_endpoints_kept(self.plan, value)
+            pins = self.alternatives.items()
+            self.alternatives = {title: with_corrections(pin, self.plan, value) for title, pin in pins}
+        super().__setattr__(name, value)
+
     @property
     def is_empty(self) -> bool:
         return not (self.uploads or self.pinned or self.simulated) and self.planning == Planning()
@@ -197,7 +209,8 @@ class Workspace(LoadedFiles):
                 lock = lock.after_showing(variant)
         if list(other_data_notices(saved.files, self.files)) or not saved.files:
             self._leave_example()
-        self.plan, self.expected, self.lock, self.pinned = saved.plan, saved.files, lock, True
+        vars(self)["plan"] = saved.plan  # It replaces the present plan, and is no change to it.
+        self.expected, self.lock, self.pinned = saved.files, lock, True
         self.refit, self.alternatives, self.pinned_on = Refit(), dict(saved.alternatives), {}
         self.combined, self.next_layout = saved.plan.source is not None, None
         self.outcomes_hidden = self.outcomes_hidden or saved.outcomes_hidden
@@ -238,10 +251,14 @@ class Workspace(LoadedFiles):
 
     def lock_plan(self, horizon: float | None = None) -> None:
         """Lock the plan and its files. A horizon that was only proposed becomes part of the plan."""
+        # Not before: the first page does without pandas.
+        from ecweights.analysis.endpoints import endpoint_plans
+
         self.change(horizon=self.plan.horizon or horizon)
         at = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
         lock = Lock(at=at, plan=self.plan, files=self.files, outcomes_seen=self.outcomes_seen, shown=[])
-        self.lock = lock.replace(planned=[lock.variant(plan) for plan in self.alternatives.values()])
+        planned = [*self.alternatives.values(), *endpoint_plans(self.plan).values()]
+        self.lock = lock.replace(planned=[lock.variant(plan) for plan in planned])
         self.expected, self.pinned = self.files, True
 
 

@@ -22,6 +22,7 @@ from ecweights.present.documents.kind_sections import KindSection, kind_sections
 from ecweights.present.documents.report import Report, planning_report
 from ecweights.present.estimates import subgroups
 from ecweights.present.estimates.alternatives import PRESENT, Digest, alternatives_section
+from ecweights.present.estimates.endpoints import endpoints_section
 from ecweights.present.estimates.leave_out import leave_out_section
 from ecweights.present.estimates.side_by_side import estimates_section, groups_section
 from ecweights.present.section import Section
@@ -37,7 +38,8 @@ _COVARIATES_ON_A_SLIDE = 12
 class Contents:
     """The sections of one analysis, as a report or as slides.
 
-    `digests` are those of the pinned alternatives. A section that takes refits is built once, for both files.
+    `digests` are those of the pinned alternatives, and `further` those of the further endpoints. A section that takes
+    refits is built once, for both files.
     """
 
     def __init__(
@@ -47,7 +49,9 @@ class Contents:
         notices: Sequence[str] = (),
         digests: Mapping[str, Digest] | None = None,
         credit: str = "",
+        further: Mapping[str, Digest] | None = None,
     ) -> None:
+        self.further = further or {}
         self.results, self.saved, self.digests, self.credit = results, saved, digests or {}, credit
         # Without a lock, the summary says already that the whole analysis is exploratory.
         self.notices = [*notices, *(summary.timing(results, saved) if saved.lock else ())]
@@ -78,6 +82,7 @@ class Contents:
             ],
             "Missing values": imputation_sections(results, names),
             "Estimates": [*effects, *self._beside_estimates(self.views[0], part_of(progress, 0, 3))] if effects else [],
+            "Endpoints": self.endpoints(),
             "Subgroups": list(self._subgroups(self.examined, part_of(progress, 1, 3))),
             "Checks": [summary.trust_section(results, names)],
             "Alternatives": self.alternatives(self.examined),
@@ -131,6 +136,7 @@ class Contents:
     def _effect_slides(self, view: EffectView, progress: Progress) -> Iterator[Section]:
         effects, tipping = estimates_section(view, self.names), tipping_section(view, self.main)
         yield replace(effects, title="What is the effect in each population?", warnings=())
+        yield from (replace(section, warnings=()) for section in self.endpoints())
         for section in kind_sections(self.results):
             if section.is_on_slides:
                 yield self._kind_section(section, self.main)
@@ -165,10 +171,15 @@ class Contents:
             section = subgroups.subgroups_section(self.views[0], splits, name, self.saved)
             yield replace(section, title=f"Subgroups, {name}")
 
+    def endpoints(self, name: str = "") -> list[Section]:
+        if not (self.further and self.views):
+            return []
+        return [endpoints_section(self.results.plan, Digest.of_results(self.results), self.further, name or self.main)]
+
     def alternatives(self, wanted: Sequence[str]) -> list[Section]:
         if not self.digests:
             return []
-        saved, digests = self.saved, {PRESENT: Digest.of(lambda: self.results), **self.digests}
+        saved, digests = self.saved, {PRESENT: Digest.of_results(self.results), **self.digests}
         measure = self.views[0].measure.name if self.views else ""
         after_lock = saved.pinned_after_lock()
         sections = {

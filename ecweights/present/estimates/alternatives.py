@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from ecweights.analysis.alternatives import has_same_outcome
 from ecweights.analysis.pipeline import Results
 from ecweights.core.estimator import ESTIMANDS
-from ecweights.errors import InputError
+from ecweights.errors import InputError, listed
 from ecweights.findings import grade
 from ecweights.plan import Plan
 from ecweights.present.design.cohort import who_is_analysed
@@ -50,10 +51,14 @@ class Digest:
             results = analyse()
         except InputError as error:
             return cls(f"Refused: {error.cause}")
+        return cls.of_results(results)
+
+    @classmethod
+    def of_results(cls, results: Results) -> "Digest":
         weighting = results.weighting
         design: dict[str, dict[str, float | str]] = {
             name: {
-                "external_ess": weighting.effective_sizes(name)[2],
+                "external_ess": np.nan if results.plan.borrows_nothing else weighting.effective_sizes(name)[2],
                 "largest_smd": abs(weighting.worst_balance(name)["smd"]),
                 "grade": grade(results.cautions(name)),
             }
@@ -75,8 +80,9 @@ class Digest:
         if not self.design:
             return {}
         row, effect = self.row(estimand, measure), self.effect(measure)
+        external_ess = float(row["external_ess"])
         cells = {
-            "External ESS": effective(float(row["external_ess"])),
+            "External ESS": "none borrowed" if np.isnan(external_ess) else effective(external_ess),
             "Largest SMD": number(float(row["largest_smd"]), 2),
         }
         if effect:
@@ -107,35 +113,44 @@ def alternatives_section(
     changes = {PRESENT: "", **{name: changes_text(plan, other) or "the same" for name, other in plans.items()}}
     changes |= {name: f"{changes[name]} (pinned after the lock)" for name in after_lock}
     first = digests[PRESENT].effect(measure)
+    other_outcomes = [name for name, other in plans.items() if not has_same_outcome(plan, other)]
     alike = {
         name: effect.rows.loc[estimand]
         for name, digest in digests.items()
         if first
+        and name not in other_outcomes
         and (effect := digest.effect(measure))
         and (effect.quantity, effect.contrast) == (first.quantity, first.contrast)
     }
-    table = _table(digests, changes, alike.keys(), estimand, measure)
+    table = _table(digests, changes, alike.keys(), other_outcomes, estimand, measure)
     if first is None:
         return Section("Alternatives", _design_sentence(digests, estimand), tables=[table])
     rows = pd.DataFrame(alike.values()).assign(label=list(alike), style=estimand)
     sentence = _sentence(rows, first.scale, estimand)
+    if other_outcomes:
+        sentence += f" Left out, for being about another outcome: {listed(other_outcomes)}."
     if after_lock:
         sentence += f" {len(after_lock)} {'was' if len(after_lock) == 1 else 'were'} pinned after the lock."
     return Section("Alternatives", sentence, _forest(rows, first, estimand), [table])
 
 
 def _table(
-    digests: Mapping[str, Digest], changes: Mapping[str, str], alike: Container[str], estimand: str, measure: str
+    digests: Mapping[str, Digest],
+    changes: Mapping[str, str],
+    alike: Container[str],
+    other_outcomes: Container[str],
+    estimand: str,
+    measure: str,
 ) -> Table:
     """A row for each analysis. Those that are not `alike` estimate something other than the present one does."""
     shown, data = [], []
     for name, digest in digests.items():
         cells, effect = digest.cells(estimand, measure), digest.effect(measure)
         if effect and name not in alike:
-            cells["Estimate"] += f", for the {effect.quantity}"
+            cells["Estimate"] += ", for another outcome" if name in other_outcomes else f", for the {effect.quantity}"
         head = {"Analysis": name, "How it differs": changes[name], "Who": digest.who.removeprefix("Analysed: ")}
         is_as_present = name != PRESENT and digest.design and digest.who == digests[PRESENT].who
-        shown.append(head | ({"Who": "the same numbers"} if is_as_present else {}) | cells)
+        shown.append(head | ({"Who": "as many patients"} if is_as_present else {}) | cells)
         data.append({**head, **digest.row(estimand, measure)})
     footnote = "ESS: the effective number of external controls. SMD: the largest imbalance left after weighting."
     return Table(f"Alternatives, {estimand}", pd.DataFrame(shown).fillna(""), pd.DataFrame(data), footnote)

@@ -10,7 +10,7 @@ from ecweights.analysis.pipeline import Results, analyse_cohort
 from ecweights.cohort.build import build_cohort
 from ecweights.cohort.join import one_table
 from ecweights.errors import InputError, quoted
-from ecweights.plan import Plan, Stage
+from ecweights.plan import MOST_ENDPOINTS, Plan, Stage
 from ecweights.present.estimates.alternatives import PRESENT, Digest
 from ecweights.saved_plan import MOST_ALTERNATIVES
 from ecweights.ui import display, stages
@@ -23,17 +23,17 @@ def digest(plan: Plan, with_outcomes: bool = True) -> Digest:
     visible = plan if with_outcomes else plan.without_outcome()
 
     def analyse() -> Results:
-        if visible == work.visible_plan:
+        if not visible.changes_from(work.visible_plan):
             return stages.results()
         external = None if work.combined else one_table(stages.files("external"), "external", visible)
         patients = build_cohort(one_table(stages.files("trial"), "trial", visible), external, visible)
         check_room_for(patients, visible)
-        with display.progress_bar("Running an alternative") as progress:
+        with display.progress_bar("Running another analysis") as progress:
             return analyse_cohort(patients, visible, progress)
 
     settings = Plan.fields_up_to(Stage.ESTIMATES) | {"outcome_name", "outcome_unit", "better"}
     key = stages.files_key(), visible.model_dump_json(include=settings)
-    found = work.remember("digest", key, partial(Digest.of, analyse), keep=2 * MOST_ALTERNATIVES)
+    found = work.remember("digest", key, partial(Digest.of, analyse), keep=2 * MOST_ALTERNATIVES + MOST_ENDPOINTS)
     if not found.design:  # It may have been refused for lack of memory, which passes.
         work.memory["digest"].pop(key, None)
     if found.effects:
@@ -62,7 +62,11 @@ def _unused(name: str) -> str:
 
 
 def _pin() -> None:
-    _add({" ".join(st.session_state["pin-name"].split()) or _unused("Analysis"): workspace().plan})
+    work, name = workspace(), " ".join(st.session_state["pin-name"].split())
+    same = [title for title, plan in work.alternatives.items() if not differing(plan, work.plan)]
+    if same and name in ("", *same):  # Enter has pinned it already, and Pin was clicked as well.
+        return
+    _add({name or _unused("Analysis"): work.plan.variant({})})
 
 
 def pin_control() -> None:

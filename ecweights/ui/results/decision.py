@@ -13,7 +13,7 @@ from ecweights.present.design.comparability import COLUMNS, QUESTIONS, comparabi
 from ecweights.present.documents import methods
 from ecweights.present.formats import joined
 from ecweights.ui import controls, display, stages
-from ecweights.ui.results import options
+from ecweights.ui.results import endpoints, options
 from ecweights.ui.workspace import workspace
 
 
@@ -53,6 +53,7 @@ def record_decision(with_estimand: bool = True) -> None:
                 "confirm the columns": not work.guessed_roles(),
                 "choose the primary population": plan.primary_estimand,
                 "fix the horizon": horizon or not is_timed,
+                "fix each further endpoint's horizon on Alternatives": not endpoints.without_horizon(plan),
                 "give the reason (press Enter)": plan.rationale.strip(),
             }
             left = joined([step for step, is_done in steps.items() if not is_done])
