@@ -89,6 +89,12 @@ class Analysis:
 
         return tipping_bias(self._view(measure), self._estimand(estimand))
 
+    def repair(self, estimand: str | None = None) -> Plan:
+        """The plan with the propensity model that mends one estimand's weights, or the same plan if none does."""
+        from ecweights.analysis.repair import repair
+
+        return repair(self._results, self._estimand(estimand))
+
     def write(self, *paths: str | os.PathLike[str]) -> None:
         """Write the report (.html or .docx), the slides (.pptx) or all the tables (.xlsx), as each name ends."""
         from ecweights.present.documents.contents import ENDINGS
@@ -128,7 +134,8 @@ class Analysis:
         return Contents(results, SavedPlan(plan=results.plan), further=further)
 
     def _estimand(self, name: str | None) -> str:
-        return self._contents().main if name is None else _check_among("estimand", name, ESTIMANDS)
+        primary = self._results.plan.primary_estimand or "ATT"
+        return primary if name is None else _check_among("estimand", name, ESTIMANDS)
 
     def _view(self, measure: str | None) -> "EffectView":
         views = {view.measure.name: view for view in self._contents().views}

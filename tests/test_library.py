@@ -9,8 +9,11 @@ import numpy as np
 import openpyxl
 import pytest
 
+from benchmarks.grades import PLAN as MISFITTING
+from benchmarks.grades import tables
 from ecweights import Analysis, InputError, analyze
 from ecweights.cli import main
+from ecweights.core.comparison import ADJUSTED_TRIAL
 from ecweights.examples import PBC_FILES
 from tests.browser.driver import ROOT, as_csv
 from tests.data import CONTINUOUS, TIMED, by_hand, simulated
@@ -128,3 +131,17 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("".join(blocks).replace("horizon=1826", "horizon=1826, replicates=20"), {})
     assert word_tables((tmp_path / "report.docx").read_bytes())
+
+
+def test_repair_returns_a_plan_that_clears_the_findings():
+    frames = tables(np.random.default_rng(0), mean=0, sd=1.5, curve=0.5)
+    before = analyze(*frames, MISFITTING)
+    after = analyze(*frames, before.repair("ATT"))
+    faults = "estimand in ('', 'ATT') and code in ('imbalance', 'model_misfit')"
+    assert (before.findings.query(faults).empty, after.findings.query(faults).empty) == (False, True)
+
+
+def test_the_adjusted_trial_alone_is_in_the_figure_and_not_in_the_tables(analysis):
+    assert ADJUSTED_TRIAL in analysis._view(None).rows.index
+    for table in (analysis.estimates, analysis.endpoints, analysis.findings):
+        assert ADJUSTED_TRIAL not in set(table["estimand"])

@@ -41,7 +41,8 @@ def answered(kind):
 
 def upload(session, label, name, frame):
     session.go("Data")
-    return session.set("file_uploader", label, [(name, as_csv(frame), "text/csv")])
+    page = session.set("file_uploader", label, [(name, as_csv(frame), "text/csv")])
+    return session.set("button", "Replace") if "may hold different patients" in page else page
 
 
 def combined(trial, external):

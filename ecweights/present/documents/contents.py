@@ -51,7 +51,7 @@ class Contents:
         credit: str = "",
         further: Mapping[str, Digest] | None = None,
     ) -> None:
-        self.further = further or {}
+        results, self.further = results.with_yardstick, further or {}
         self.results, self.saved, self.digests, self.credit = results, saved, digests or {}, credit
         # Without a lock, the summary says already that the whole analysis is exploratory.
         self.notices = [*notices, *(summary.timing(results, saved) if saved.lock else ())]

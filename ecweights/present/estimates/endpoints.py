@@ -7,6 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ecweights.analysis.endpoints import endpoint_plans, endpoint_table, primary_name
+from ecweights.core.comparison import ADJUSTED_TRIAL
 from ecweights.errors import quoted
 from ecweights.plan import Plan, Tag
 from ecweights.present.estimates.alternatives import Digest, Effect
@@ -34,9 +35,7 @@ def endpoints_section(plan: Plan, primary: Digest, further: Mapping[str, Digest]
         {"Endpoint": labels[name], **_cells(effect, estimand), **_basis(plan, plans[name], primary, digests[name])}
         for name, effect in effects.items()
     ]
-    estimates = {
-        name: pd.concat(effect.rows for effect in digests[name].effects.values()).reset_index() for name in effects
-    }
+    estimates = {name: _estimates(digests[name]) for name in effects}
     table = Table(title, pd.DataFrame(rows).fillna(""), endpoint_table(estimates), MULTIPLICITY)
     cautions = {name: effect.rows.loc[estimand, "caution"] for name, effect in effects.items() if name in further}
     return Section(
@@ -50,6 +49,12 @@ def endpoints_section(plan: Plan, primary: Digest, further: Mapping[str, Digest]
 
 def _primary_label(plan: Plan) -> str:
     return f"{primary_name(plan).removesuffix(' (primary)')} (primary)"
+
+
+def _estimates(digest: Digest) -> pd.DataFrame:
+    """The rows that `Analysis.estimates` would have."""
+    rows = pd.concat(effect.rows for effect in digest.effects.values())
+    return rows.drop(ADJUSTED_TRIAL, errors="ignore").reset_index()
 
 
 def _cells(effect: Effect, estimand: str) -> dict[str, str]:
