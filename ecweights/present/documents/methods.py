@@ -19,9 +19,10 @@ from ecweights.present.design.missing import imputation_assumptions, intervals_i
 from ecweights.present.documents.kind_sections import kind_sections
 from ecweights.present.estimates.margin import margin_meaning, margin_words
 from ecweights.present.formats import capitalised, in_sentence, joined, level
+from ecweights.present.mixture import who
 from ecweights.present.section import Section, Table
 from ecweights.present.settings import changes_text, value_text
-from ecweights.present.style import WHO, full_name
+from ecweights.present.style import full_name
 from ecweights.present.view import EffectView, leading_measure
 from ecweights.saved_plan import MOST_SHOWN, Lock, SavedPlan, Variant
 from ecweights.version import __version__
@@ -43,7 +44,7 @@ def estimand_table(results: Results, saved: SavedPlan) -> Table:
     plan, cohort = saved.plan, results.cohort
     population = "No primary estimand is recorded; ATI, ATT and ATO are reported side by side."
     if plan.primary_estimand:
-        population = f"{full_name(plan.primary_estimand)}, that is, {WHO[plan.primary_estimand]}."
+        population = f"{full_name(plan.primary_estimand)}, that is, {who(plan.primary_estimand, plan)}."
     if plan.filters:
         population += f" Restricted to rows where {joined([describe_filter(rule) for rule in plan.filters])}."
     if plan.trim:
@@ -240,9 +241,12 @@ def _effect_sentences(results: Results) -> Iterator[str]:
     if plan.estimator == "augmented":
         yield f"The estimator was augmented with {_adjustment(results, 'ATT')}."
     if ADJUSTED_TRIAL in results.fits:
+        how = f"with {_adjustment(results, ADJUSTED_TRIAL)}"
+        if plan.estimator == "augmented" and _adjustment(results, ADJUSTED_TRIAL) == _adjustment(results, "ATT"):
+            how = "in the same way"
         yield (
             "Borrowing was judged against the adjusted trial alone, which was not trimmed and read no external "
-            f"outcome. It standardised both arms to the whole trial with {_adjustment(results, ADJUSTED_TRIAL)}."
+            f"outcome. It standardised both arms to the whole trial {how}."
         )
     yield intervals_in_methods(results)
     if plan.margin is not None:

@@ -87,28 +87,37 @@ def _choose_rule(example: float | None, rule: str) -> None:
     work.change(borrowing=borrowing, bias_bound=bound)
 
 
+def _offered_rules(plan: Plan, has_concurrent: bool) -> dict[str, str]:
+    """Each rule's name. The hierarchical one is offered where sites are named, or where the plan already has it."""
+    names = {rule: RULES[rule] for rule in _MEANINGS if rule != "hierarchical"}
+    if not has_concurrent:
+        names = {"size": RULES["trusting" if current_bound() is None else "allowing"]}
+    if plan.external_site or plan.borrowing == "hierarchical":
+        names["hierarchical"] = RULES["hierarchical"]
+    return names
+
+
 def rule_input(has_concurrent: bool, example: float | None) -> None:
     """Draw the choice of rule. `example` is the bound that the picture shows until one is stated, if there is one."""
     work = workspace()
     plan = work.plan
-    chosen, names = rule_of(plan, has_concurrent), {rule: RULES[rule] for rule in _MEANINGS}
-    if not has_concurrent:
-        if plan.borrowing in ("adaptive", "bounded"):
-            st.button("Borrow by size", on_click=lambda: work.change(borrowing="size"))
-            return
-        chosen = "hierarchical" if plan.is_bayesian else "size"
-        names = {
-            "size": RULES["trusting" if current_bound() is None else "allowing"],
-            "hierarchical": RULES["hierarchical"],
-        }
-    if plan.external_site is None and chosen != "hierarchical":
-        del names["hierarchical"]
+    if not has_concurrent and plan.borrowing in ("adaptive", "bounded"):
+        st.button("Borrow by size", on_click=lambda: work.change(borrowing="size"))
+        return
+    names, chosen = _offered_rules(plan, has_concurrent), rule_of(plan, has_concurrent)
+    if chosen not in names:  # A single-arm trial borrows all of its control arm, with a bound or without.
+        chosen = "size"
     if len(names) == 1:
         return
     explained = _MEANINGS if has_concurrent else ["hierarchical"]
     meanings = "\n\n".join(f"**{RULES[rule]}** {_MEANINGS[rule]}." for rule in explained if rule in names)
     choose, choices = partial(_choose_rule, example), controls.named_choices(names)
     controls.bound(st.radio, "Rule", "borrowing-rule", chosen, choose, help=meanings, **choices)
+    _rule_setting(chosen, plan)
+
+
+def _rule_setting(chosen: str, plan: Plan) -> None:
+    """Draw the one number that a rule takes, if it takes any."""
     if chosen == "fixed":
         _percentage("External share (%)", "borrowing", 0.0, 100.0)
     elif chosen == "adaptive":
