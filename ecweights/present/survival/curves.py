@@ -19,6 +19,7 @@ from ecweights.present.view import EffectView
 
 _MOST_TICKS = 8  # The numbers at risk stand under each, and need the room.
 _COMPETING_SHARE, _PANEL_GAP = 0.33, 0.1  # Of the height that the curves have.
+_PANEL_TITLE_WIDTH = 26  # In characters.
 COMPETING_ASSUMPTION = (
     "A competing event rules the event out, so a treatment can make the event rarer by making the competing event "
     "commoner. Read the two together."
@@ -183,7 +184,9 @@ def _figure(
     lower = _incidence_axis([competing[group] for group in curves], [bottom, split])
     figure.update_layout(yaxis3=lower | {"title": {"text": "Competing event", "font": {"size": 14}}})
     figure.add_shape(figure.layout.shapes[0], yref="y3 domain", showlegend=False)
-    return framed(figure, 560, time_axis(view), capitalised(event or "the event") + weighted)
+    framed(figure, 560, time_axis(view))
+    figure.layout.yaxis.title.text = literal(capitalised(event or "the event") + weighted, _PANEL_TITLE_WIDTH)
+    return figure
 
 
 def _incidence_axis(curves: list[Curve], domain: list[float]) -> dict[str, object]:

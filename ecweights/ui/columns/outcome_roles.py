@@ -120,9 +120,9 @@ def folded_selectors() -> None:
     plan = workspace().plan
     if "entry" in kind_of(plan).settings and not plan.entry:
         entry_selector()
-    if plan.event:
+    if plan.event and not workspace().outcomes_hidden:
         _competing_selector(plan.event)
-    elif plan.outcome and not plan.start and not _is_exposure_on_main_path():
+    if plan.outcome and not (plan.event or plan.start or _is_exposure_on_main_path()):
         _exposure_selector(width=250)
 
 
