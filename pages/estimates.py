@@ -1,13 +1,12 @@
-from dataclasses import replace
-
 import streamlit as st
 
 from ecweights.kinds import kind_of
 from ecweights.present.documents.methods import assumptions_section
 from ecweights.present.estimates import checklist, side_by_side
+from ecweights.present.style import explain_terms
 from ecweights.ui import display, navigation, stages
 from ecweights.ui.columns import missing
-from ecweights.ui.results import alternatives, effects, follow_up, options, remedies, subgroups
+from ecweights.ui.results import alternatives, effects, external_controls, follow_up, options, remedies, subgroups
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -15,9 +14,10 @@ st.title("What is the effect in each population?")
 in_view = effects.outcomes_in_view()
 cohort = stages.cohort()
 is_opened = navigation.is_opened("options") or not in_view
-top, middle = st.container(), st.container()
+top = st.container(gap="xsmall")
+below, folds = (st.container(key=f"flow-{part}", gap="xsmall") for part in ("below", "folds"))
 # Drawn before the fit, so that an option which makes it fail can still be undone.
-with (top if is_opened else middle).expander("Analysis options", expanded=is_opened):
+with (top if is_opened else folds).expander("Analysis options", expanded=is_opened):
     options.measure_selector(cohort)
     options.estimate_options(cohort)
     if not in_view:
@@ -28,30 +28,38 @@ if in_view:
     with top:
         sentence = st.container()
         with sentence:
-            results, names = stages.results(), effects.shown_estimands()
-        with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+            planned, names = stages.results(), effects.shown_estimands()
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            results = external_controls.choose(planned)
             view = effects.choose_measure(results)
             if kind_of(work.plan).is_timed:
                 options.horizon_input(cohort)
         first = stages.section(side_by_side.estimates_section, view, names)
-        display.section(replace(first, tables=(), warnings=()), heading=False, top=sentence)
-        effects.who_is_analysed(results)
+        with sentence:
+            display.answer(first.sentence)
+        effects.forest_plot(first)
+        external_controls.offer_as_plan(results)
+        effects.who_is_analysed(results, first.remark, explain_terms(measure.label for measure in results.measures))
         for text in work.notices():
             display.notice(text)
-    remedies.cautions(results, view.with_references(names)[:-1], view.measure.name)
-    subgroups.why_they_differ(view, names)
-    follow_up.panel(view, names)
-    display.section(checklist.checklist_section(results, names, view.measure.name))
-    missing.panel(results, names)
-    subgroups.panel(view)
-    with st.expander("All the estimates, and each group's outcome", key="all-estimates"):
-        display.table(first.tables[0], heading=True)
-        display.table(side_by_side.groups_section(view, names).tables[0], heading=True)
-        effects.atec_switch()
-    with st.expander("What this assumes"):
-        display.section(assumptions_section(results), heading=False)
-    alternatives.pin_control()
-    with st.container(horizontal=True):
+    with below:
+        remedies.cautions(results, side_by_side.drawn_names(view, names), view.measure.name)
+        display.small(explain_terms(first.warnings))
+        follow_up.panel(view, names)
+    with folds:
+        subgroups.why_they_differ(view, names)
+        with st.expander("Subgroups", expanded=bool(work.plan.subgroups)):
+            subgroups.panel(view)
+        missing.panel(results, names)
+        with st.expander("All the estimates, checks and assumptions", key="all-estimates"):
+            display.table(first.tables[0], heading=True)
+            effects.atec_switch()
+            display.table(side_by_side.groups_section(view, names).tables[0], heading=True)
+            display.section(checklist.checklist_section(results, names, view.measure.name))
+            display.section(assumptions_section(results))
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        if results.plan == work.plan:  # A pin would keep the plan, and not the view.
+            alternatives.pin_control()
         navigation.link("Report")
         navigation.link("Borrowing", "How much to borrow")
         navigation.link("Alternatives", "Compare alternatives")

@@ -13,12 +13,16 @@ from ecweights.present.style import COLOURS, GRADE_WORDS, MARKERS, framed, liter
 _GRADES = {grade: words if grade == "ok" else f"<b>{words}</b>" for grade, words in GRADE_WORDS.items()}
 _SIDES_HEIGHT = 22  # Pixels below the last row, for the names of the two sides.
 _LONGEST_ARM_NAME = 20
+_STACKED_ROW_HEIGHT = 74
 
 
-def forest(rows: pd.DataFrame, scale: Scale, title: str, row_height: int = 50) -> go.Figure:
+def forest(
+    rows: pd.DataFrame, scale: Scale, title: str, row_height: int = 50, sides: tuple[str, str] | None = None
+) -> go.Figure:
     """A forest plot. Each of `rows` has an interval, a `label` and the estimand whose `style` it takes.
 
-    It may have a `grade`, a `remark` to go below the numbers, and `markup` of our own in place of the label.
+    It may have a `grade`, a `note` to go beside that, a `remark` to go below the numbers, and `markup` of our own in
+    place of the label. `sides` names the two sides of no effect, unless the scale knows which is the better.
     """
     figure, measure, records = go.Figure(), scale.measure, rows.to_dict("records")
     values = scale.factor * rows[["estimate", "ci_low", "ci_high"]].to_numpy(dtype=float)
@@ -32,7 +36,8 @@ def forest(rows: pd.DataFrame, scale: Scale, title: str, row_height: int = 50) -
         figure.add_scatter(x=[low, high], y=[position] * 2, mode="lines", line=line, hoverinfo="skip")
         figure.add_scatter(x=[estimate], y=[position], mode="markers", marker=marker, hoverinfo="skip")
     figure.add_scatter(x=[None], y=[None], yaxis="y2")  # An axis is drawn only if it has a trace.
-    spare_rows = _SIDES_HEIGHT / row_height if scale.better_side else 0
+    side_names = _side_names(scale, sides)
+    spare_rows = _SIDES_HEIGHT / row_height if side_names else 0
     axis = {"tickvals": list(range(len(rows))), "range": [len(rows) - 0.5 + spare_rows, -0.5], "showgrid": False}
     layout = figure.layout
     layout.yaxis = {**axis, "ticktext": [row.get("markup") or literal(row["label"], 30) for row in records]}
@@ -50,23 +55,49 @@ def forest(rows: pd.DataFrame, scale: Scale, title: str, row_height: int = 50) -
             text=f"{hypothesis(scale)} margin {scale(measure.null)}".strip().capitalize(),
             showarrow=False,
         )
-    if scale.better_side:
+    if side_names:
         figure.update_shapes(y0=spare_rows / (len(rows) + spare_rows))  # So that no rule crosses the names.
-        _name_sides(figure, scale)
+        _name_sides(figure, *side_names)
     framed(figure, 90 + round(row_height * (len(rows) + spare_rows)), title)
     layout.showlegend, layout.margin.t = False, 8 if measure.margin is None else 24
     layout.yaxis.tickfont = layout.yaxis2.tickfont = {"size": 15 if row_height < 70 else 17}
     return figure
 
 
-def _name_sides(figure: go.Figure, scale: Scale) -> None:
-    """Says which arm each side of no effect favours."""
+def stacked(wide: go.Figure) -> go.Figure:
+    """A forest plot for a narrow screen: each row's name and numbers stand above its interval."""
+    figure = go.Figure(wide)
+    layout = figure.layout
+    half_width = max(map(abs, layout.xaxis.range))
+    layout.xaxis.range = -half_width, half_width  # No effect in the middle leaves room to name both sides.
+    rules, layout.shapes = layout.shapes, []
+    labels = zip(layout.yaxis.ticktext, layout.yaxis2.ticktext, strict=True)
+    for position, (label, numbers) in enumerate(labels):
+        text = f"{label.replace('<br>', ': ')}<br>{numbers.partition('<br>')[0]}".replace("font-size:14px", "")
+        place = {"x": 0, "xref": "x domain", "xanchor": "left", "y": position, "yanchor": "bottom", "yshift": 9}
+        figure.add_annotation(text=text, align="left", showarrow=False, **place)
+        for rule in rules:  # In pieces, so as to cross no text.
+            figure.add_shape(rule, yref="y", y0=position - 0.12, y1=position + 0.3)
+    layout.yaxis.showticklabels = layout.yaxis2.showticklabels = False
+    layout.yaxis.range = layout.yaxis.range[0], -0.7
+    layout.height = 110 + _STACKED_ROW_HEIGHT * len(layout.yaxis.ticktext)
+    return figure
+
+
+def _side_names(scale: Scale, sides: tuple[str, str] | None) -> tuple[str, str] | None:
+    """The names of the left and right sides of no effect: the arm that each favours, if that is known."""
+    if not scale.better_side:
+        return sides
     arms = scale.arms if max(map(len, scale.arms)) <= _LONGEST_ARM_NAME else ("treatment", "control")
     right, left = arms if scale.better_side > 0 else arms[::-1]
+    return f"Favours {left}", f"Favours {right}"
+
+
+def _name_sides(figure: go.Figure, left: str, right: str) -> None:
     # No effect is at 0 on a log axis too, where an annotation is placed by its logarithm.
     place = {"x": 0, "y": 0, "yref": "y domain", "yanchor": "bottom", "showarrow": False}
-    figure.add_annotation(text=f"← Favours {literal(left)}", xanchor="right", xshift=-6, **place)
-    figure.add_annotation(text=f"Favours {literal(right)} →", xanchor="left", xshift=6, **place)
+    figure.add_annotation(text=f"← {literal(left)}", xanchor="right", xshift=-6, **place)
+    figure.add_annotation(text=f"{literal(right)} →", xanchor="left", xshift=6, **place)
 
 
 def _line_and_marker(style: str, grade: str) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -82,6 +113,8 @@ def _beside(row: Any, scale: Scale) -> str:
     if pd.notna(estimate := row["estimate"]):
         text = f"<b>{literal(scale.short(estimate))}</b> ({scale.limits(row)})"
     grade, remark = _GRADES.get(row.get("grade"), ""), literal(row.get("remark", ""), 70)
+    if note := row.get("note"):  # In place of "no caution", which would read as a denial of it.
+        grade = f"<b>{note}</b>" if row["grade"] == "ok" else f"{grade}, {note}"
     return "<br>".join(filter(None, [f"{text}  {_small(grade)}".rstrip(), _small(remark)]))
 
 

@@ -1,5 +1,7 @@
 """One colour, marker and name for each estimand and group, and the frame that every figure shares."""
 
+import re
+from collections.abc import Iterable
 from html import escape
 from textwrap import wrap
 from typing import TYPE_CHECKING, Any
@@ -34,21 +36,27 @@ REFERENCES = {
     TRIAL_ONLY: "no external controls",
     NAIVE_POOLING: "all controls, unweighted",
 }
+TERMS = {
+    "SMD": "An SMD (standardised mean difference) is how far apart two groups are, in standard deviations.",
+    "ESS": "The ESS (effective sample size) is how many unweighted patients would give as much information.",
+    "RMST": "RMST is the mean event-free time up to the horizon.",
+}
 SIGNS = {"ok": "✓", "caution": "⚠", "unreliable": "✕"}
 GRADE_WORDS = {"ok": "✓ no caution", "caution": "⚠ caution", "unreliable": "✕ unreliable"}
 UNWEIGHTED = "Unweighted"
 GREY = "#858b94"
-# Okabe and Ito's and IBM's colour-blind-safe palettes. Markers and dashes repeat what the colours say.
+# Blue is the trial's and orange the external source's, so nothing else has them. Markers and dashes repeat what the
+# colours say, for readers who cannot tell them apart.
 COLOURS = {
-    "ATI": "#d55e00",
-    "ATT": "#1781c2",
+    "ATI": "#cc3377",
+    "ATT": "#8e52c9",
     "ATO": "#009e73",
-    "ATEC": "#cc79a7",
-    ADJUSTED_TRIAL: "#5c636d",
+    "ATEC": "#8f7a3d",
+    ADJUSTED_TRIAL: "#6f7680",
     TRIAL_ONLY: "#6f7680",
     NAIVE_POOLING: "#9aa0a8",
     "trial": "#648fff",
-    "treated": "#785ef0",
+    "treated": "#0f8b8d",
     "control": GREY,
     "concurrent": "#56b4e9",
     "external": "#e69f00",
@@ -94,6 +102,12 @@ def full_name(name: str) -> str:
 def row_name(name: str) -> str:
     """For a figure's axis."""
     return f"<b>{name}</b><br>{(IN_BRIEF | REFERENCES)[name]}"
+
+
+def explain_terms(texts: Iterable[str]) -> str:
+    """A sentence on each abbreviation that these texts use."""
+    words = set(re.findall(r"\w+", " ".join(texts)))
+    return " ".join(meaning for term, meaning in TERMS.items() if term in words)
 
 
 def weights_name(name: str) -> str:

@@ -62,6 +62,11 @@ class EffectView:
         return [*names, *(name for name in (TRIAL_ONLY, NAIVE_POOLING) if name in self.rows.index)]
 
     @property
+    def main(self) -> str:
+        """The population to speak of where there is room for one. It is never chosen by its result."""
+        return self.results.plan.primary_estimand or "ATT"
+
+    @property
     def yardstick(self) -> str | None:
         """The row by which borrowing is judged: the trial alone, adjusted if it can be. A single-arm trial has none."""
         return next((name for name in (ADJUSTED_TRIAL, TRIAL_ONLY) if name in self.rows.index), None)
@@ -90,6 +95,15 @@ class EffectView:
         return f"{arms.treated} {'over' if self.measure.is_ratio else 'minus'} {arms.control}"
 
     @property
+    def sides(self) -> tuple[str, str]:
+        """What values below and above no effect mean, in words that take neither for the better."""
+        kind = self.outcome.kind
+        if not kind.counts_events:
+            return "Lower", "Higher"
+        measures_freedom = kind.is_timed and not self.measure.falls_with_outcome
+        return ("More events", "Fewer events") if measures_freedom else ("Fewer events", "More events")
+
+    @property
     def contrast(self) -> str:
         return with_unit(f"{self.measure.label}, {self.direction}", self.scale.unit)
 
@@ -102,6 +116,6 @@ class EffectView:
 
 
 def effect_views(results: Results) -> list[EffectView]:
-    """A view of each measure, with the leading one first."""
+    """A view of each measure, with the leading one first. They have the adjusted trial alone."""
     measures = sorted(results.measures, key=lambda measure: measure != leading_measure(results))
-    return [EffectView(results, measure) for measure in measures]
+    return [EffectView(results.with_yardstick, measure) for measure in measures]

@@ -51,9 +51,9 @@ def points(texts: Sequence[str]) -> None:
 
 
 @contextmanager
-def folded(title: str) -> Iterator[bool]:
+def folded(title: str, is_open: bool = False) -> Iterator[bool]:
     """An expander that says whether it is open, so that what it holds is worked out only then."""
-    with (box := st.expander(title, key=f"folded-{_slug(title)}", on_change="rerun")):
+    with (box := st.expander(title, is_open, key=f"folded-{_slug(title)}", on_change="rerun")):
         yield bool(box.open)
 
 

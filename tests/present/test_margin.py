@@ -60,8 +60,8 @@ def test_without_a_primary_estimand_each_has_its_own_verdict():
     lows = view().rows.loc[NAMES, "ci_low"].sort_values()
     trial = TRIAL.assign(y=TRIAL["y"] - (1 + lows.iloc[:2].mean()) * TRIAL["arm"])
     text = sentence(CONTINUOUS, trial, margin=-1, better="higher")
-    assert f"non-inferiority not shown for {lows.index[0]}" in text
-    assert f"non-inferior for {' and '.join(name for name in NAMES if name != lows.index[0])}" in text
+    assert "Verdict on treatment: non-inferiority not shown." in text
+    assert "For ATI and ATO, the verdict is “non-inferior”." in text
 
 
 @pytest.mark.parametrize("primary", [None, "ATT"])
@@ -71,7 +71,7 @@ def test_without_a_direction_there_is_no_verdict(primary):
     for text in section.sentence, printout(shown.results, []):
         assert "there is no verdict on the margin" in text
         assert not any(word in text for word in ("clearly", "inferior", "superior"))
-    assert labels(section.figure) == ["Margin 3.00"]
+    assert labels(section.figure) == ["Margin 3.00", "← Lower", "Higher →"]
 
 
 def test_an_unreliable_estimate_gets_no_verdict():

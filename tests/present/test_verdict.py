@@ -6,13 +6,15 @@ from ecweights.kinds import MEASURES
 from ecweights.present.borrowing.tipping import overturning_bias
 from ecweights.present.design.overlap import overlap_section
 from ecweights.present.documents.methods import estimand_table, methods_paragraph
+from ecweights.present.documents.printout import printout
 from ecweights.present.estimates.checklist import checklist_section
-from ecweights.present.estimates.side_by_side import estimates_section
+from ecweights.present.estimates.side_by_side import estimates_section, groups_section
 from ecweights.present.formats import Scale, p_value
 from ecweights.present.settings import changes_text
-from ecweights.present.view import EffectView, leading_measure
+from ecweights.present.view import EffectView, effect_views, leading_measure
 from ecweights.saved_plan import SavedPlan
 from tests.data import BINARY, CONTINUOUS, TIMED, results, simulated
+from tests.present.files import contents_of, texts
 
 TRIAL, EXTERNAL = simulated()
 NAMES = ["ATI", "ATT", "ATO"]
@@ -35,8 +37,8 @@ def test_the_primary_effect_has_its_name_unit_level_and_direction():
     settings = {"primary_estimand": "ATO", "outcome_name": "weight gain", "outcome_unit": "kg", "confidence": 0.9}
     row = view(**settings).rows.loc["ATO"]
     assert sentence(**settings).startswith(
-        f"In the overlap population (ATO), the mean weight gain is {row['estimate']:.2f} kg higher with treatment than "
-        f"with control (90% CI {row['ci_low']:.2f} to {row['ci_high']:.2f})."
+        f"Where the two sources overlap (ATO), the mean weight gain is {row['estimate']:.2f} kg higher with "
+        f"treatment than with control (90% CI {row['ci_low']:.2f} to {row['ci_high']:.2f})."
     )
     assert "kg lower with treatment" in sentence(
         CONTINUOUS, TRIAL.assign(y=-TRIAL["y"]), EXTERNAL.assign(y=-EXTERNAL["y"]), **settings
@@ -48,12 +50,63 @@ def test_the_verdict_is_against_the_margin(margin, words):
     assert f"The interval {words} the margin of {margin:.2f}." in sentence(primary_estimand="ATT", margin=margin)
 
 
-def test_without_a_primary_estimand_the_sentence_says_whether_the_stories_differ():
-    lows = view().rows.loc[NAMES, "ci_low"].sort_values()
-    assert sentence().startswith("The populations tell the same story")
+def test_without_a_primary_estimand_the_sentence_gives_the_att_and_any_other_conclusion():
+    rows = view().rows.loc[NAMES]
+    assert sentence().startswith("In patients like the trial's (ATT), the mean y is")
+    assert "For AT" not in sentence()
+    lows = rows["ci_low"].sort_values()
     between = TRIAL.assign(y=TRIAL["y"] - lows.iloc[:2].mean() * TRIAL["arm"])
-    assert f"but not clearly different for {lows.index[0]}." in sentence(CONTINUOUS, between)
-    assert sentence(CONTINUOUS, between).startswith("The estimates are close, but not equally clear")
+    assert sentence(CONTINUOUS, between).endswith("For ATI and ATO, the mean is clearly higher.")
+
+
+@pytest.mark.parametrize(
+    ("effect", "words"), [(-3, "{high:.2f} to {low:.2f} lower"), (-0.1, "{low:.2f} lower to {high:.2f} higher")]
+)
+def test_an_interval_below_zero_is_given_in_the_estimates_words(effect, words):
+    trial = TRIAL.assign(y=TRIAL["y"] + (effect - view().rows.loc["ATT", "estimate"]) * TRIAL["arm"])
+    low, high = view(CONTINUOUS, trial).rows.loc["ATT", ["ci_low", "ci_high"]].map(abs)
+    limits = words.format(low=low, high=high)
+    assert f"{-effect:.2f} lower with treatment than with control (95% CI {limits})" in sentence(CONTINUOUS, trial)
+
+
+def test_a_conclusion_that_depends_on_borrowing_says_so_wherever_it_stands():
+    share = len(EXTERNAL) / (len(EXTERNAL) + (TRIAL["arm"] == 0).sum())
+    assert f"are {share:.0%} of the control arm, and the conclusion holds under the cautious rule" in sentence()
+    barely = TRIAL.assign(y=TRIAL["y"] - (view().rows.loc["ATT", "ci_low"] - 1e-4) * TRIAL["arm"])
+    assert view(CONTINUOUS, barely, borrowing="adaptive").rows.loc["ATT", "ci_low"] < 0
+    found = results(barely, EXTERNAL, CONTINUOUS)
+    contents = contents_of(found)
+    for text in contents.report().html(), " ".join(texts(contents.slides())), printout(found, []):
+        assert "the result is clear only if they are unbiased" in text
+    assert "depends on borrowing" in estimates_section(contents.views[0], NAMES).figure.layout.yaxis2.ticktext[1]
+
+
+def test_a_single_arm_trial_rests_wholly_on_its_external_controls():
+    treated, sites = TRIAL.query("arm == 1"), EXTERNAL.assign(site=EXTERNAL.index % 4)
+    assert "rests wholly on the external ones" in sentence(CONTINUOUS, treated, treatment=None)
+    settings = {"treatment": None, "external_site": "site", "borrowing": "hierarchical"}
+    text = sentence(CONTINUOUS, treated, sites, **settings)
+    assert "95% credible interval" in text
+    assert "cannot see a bias that all share" in text
+
+
+def test_the_adjusted_trial_is_drawn_and_the_plain_one_is_in_the_table():
+    section = estimates_section(effect_views(view().results)[0], NAMES)
+    assert section.figure.layout.yaxis.ticktext[3:] == ("<b>Trial only, adjusted</b><br>no external controls",)
+    assert list(section.tables[0].shown["Estimand"][3:]) == ["Trial only, adjusted", "Trial only", "Naive pooling"]
+
+
+def test_the_sides_are_named_for_the_events_whatever_the_measure():
+    longer = results(TRIAL.assign(time=TRIAL["time"] * (1 + 2 * TRIAL["arm"])), EXTERNAL, TIMED)
+    for measure in longer.measures:
+        shown = EffectView(longer, measure)
+        assert shown.sides[int(shown.rows.loc["ATT", "estimate"] > measure.no_effect)] == "Fewer events"
+
+
+def test_an_analysis_that_borrows_nothing_shows_no_external_ess():
+    assert "Nothing is borrowed" in sentence(borrowing=0)
+    cells = groups_section(view(borrowing=0), NAMES).tables[0].shown["External controls"]
+    assert all(cell.endswith("(not borrowed)") for cell in cells[:3])
 
 
 def test_the_two_grades_are_worded_apart():
@@ -67,7 +120,7 @@ def test_the_two_grades_are_worded_apart():
 
 def test_a_warning_about_several_estimates_says_where_to_look():
     gappy = EXTERNAL.assign(x2=EXTERNAL["x2"][25:])
-    assert sentence(CONTINUOUS, TRIAL, gappy).endswith("and ATO with caution: see balance and missing values.")
+    assert sentence(CONTINUOUS, TRIAL, gappy).endswith("Read it with caution: see missing values.")
     half_missing = results(TRIAL, EXTERNAL.assign(x2=EXTERNAL["x2"][100:]), CONTINUOUS)
     assert "Do not quote ATI, ATT or ATO: see missing values." in overlap_section(half_missing, "ATT", False).sentence
 

@@ -1,16 +1,19 @@
 """The estimates as plain text, for the command line."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from ecweights.analysis.pipeline import Results
-from ecweights.core.comparison import NAIVE_POOLING
+from ecweights.core.comparison import ADJUSTED_TRIAL, HEADLINE, NAIVE_POOLING
+from ecweights.core.estimator import ESTIMANDS
 from ecweights.present.design.cohort import who_is_analysed
 from ecweights.present.estimates.margin import hypothesis, margin_meaning, verdict_on_row
-from ecweights.present.formats import NOT_ESTIMABLE
+from ecweights.present.estimates.verdict import depends_on_borrowing, headline
+from ecweights.present.formats import NOT_ESTIMABLE, joined
 from ecweights.present.section import Section
-from ecweights.present.view import EffectView
+from ecweights.present.view import EffectView, effect_views
 
 
 def printout(results: Results, alternatives: Sequence[Section]) -> str:
@@ -37,7 +40,24 @@ def _estimates(results: Results) -> str:
     cautions = dict.fromkeys(
         f"{key[0]}: {finding}" for key in results.effects.rows for finding in results.cautions(*key)
     )
-    return "\n".join([table, "", who, intervals, *margins, *(["", "Cautions", *cautions] if cautions else [])])
+    lines = [table, "", who, intervals, *margins, "", *_conclusion(effect_views(results))]
+    return "\n".join([*lines, "", "Cautions", *cautions] if cautions else lines)
+
+
+def _conclusion(views: Sequence[EffectView]) -> list[str]:
+    """The headline, the yardstick, and every conclusion in the table that depends on borrowing."""
+    leading = views[0]
+    lines = [headline(leading, HEADLINE)]
+    if leading.yardstick == ADJUSTED_TRIAL:
+        row, scale = leading.rows.loc[ADJUSTED_TRIAL], replace(leading.scale, interval_kind="CI")
+        lines.append(f"The trial alone, adjusted for its covariates, gives {scale.with_limits(row)}.")
+    for view in views:
+        if whom := [name for name in ESTIMANDS if depends_on_borrowing(view, name)]:
+            lines.append(
+                f"The {view.measure.name} for {joined(whom)} depends on borrowing: it is clear only if the external "
+                "controls are unbiased."
+            )
+    return lines
 
 
 def _margin(view: EffectView) -> str:

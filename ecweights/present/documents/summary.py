@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import accumulate
 
 from ecweights.analysis.pipeline import Results
-from ecweights.core.comparison import TRIAL_ONLY
+from ecweights.core.comparison import ADJUSTED_TRIAL, TRIAL_ONLY
 from ecweights.errors import counted
 from ecweights.findings import Finding
 from ecweights.present.borrowing.rule import rule_timing
@@ -61,6 +61,6 @@ def _measure(results: Results) -> str:
 
 
 def _graded_cautions(results: Results, names: Sequence[str]) -> dict[Finding, str]:
-    listed = [name for name in results.names if name in (*names, TRIAL_ONLY)]
+    listed = [name for name in results.names if name in (*names, ADJUSTED_TRIAL, TRIAL_ONLY)]
     affected = reach(results, listed, _measure(results))
     return {finding: graded(finding, whom) for finding, whom in affected.items()}

@@ -1,42 +1,52 @@
 """The estimates: as a forest plot and in tables."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 
 from ecweights.analysis.pipeline import Results
-from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
+from ecweights.core.comparison import ADJUSTED_TRIAL, NAIVE_POOLING, TRIAL_ONLY
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.findings import Finding, cautions
-from ecweights.present.borrowing.rule import bias_scale, bound_words, rule_sentence
+from ecweights.plan import Plan
+from ecweights.present.borrowing.rule import bias_scale, bound_words
 from ecweights.present.borrowing.tipping import overturning_bias
 from ecweights.present.design.missing import intervals_in_brief
 from ecweights.present.estimates.margin import hypothesis, margin_meaning, margin_words, verdict_on_row
-from ecweights.present.estimates.verdict import headline
+from ecweights.present.estimates.verdict import depends_on_borrowing, headline
 from ecweights.present.forest import forest
 from ecweights.present.formats import effective, joined, percent
+from ecweights.present.mixture import in_brief
 from ecweights.present.section import Section, Table
-from ecweights.present.style import GRADE_WORDS, full_name, group_names, row_name
+from ecweights.present.style import GRADE_WORDS, REFERENCES, TERMS, full_name, group_names
 from ecweights.present.view import EffectView
+
+_ROW_HEIGHT = 58
 
 
 def estimates_section(view: EffectView, names: Sequence[str]) -> Section:
     """The estimates of one measure. Naive pooling is only in the table: drawn, it would pass for a fair comparison."""
-    drawn = [name for name in view.with_references(names) if name != NAIVE_POOLING]
+    drawn = drawn_names(view, names)
     affected = reach(view.results, drawn, view.measure.name)
     warnings = [f"{graded(finding, whom)}: {finding}" for finding, whom in affected.items()]
     figure, table = _forest(view, drawn), estimates_table(view, names)
     return Section(view.measure.label, headline(view, names), figure, [table], _rule_remark(view), warnings)
 
 
+def drawn_names(view: EffectView, names: Sequence[str]) -> list[str]:
+    """The rows of the forest plot: the estimands, and the yardstick if there is one."""
+    return [*names, view.yardstick] if view.yardstick else list(names)
+
+
 def _rule_remark(view: EffectView) -> str:
     """A remark on the borrowing rule, where it changes what the intervals mean."""
     results, plan = view.results, view.results.plan
-    main = plan.primary_estimand or "ATT"
-    if plan.borrowing == "adaptive":
-        return (sentence := rule_sentence(view, main)) and f"{main}: {sentence}"
-    if plan.bias_bound is None or not results.rule(main).uses_line:
+    if plan.is_bayesian and results.cohort.sizes.concurrent:
+        remark = f"The {plan.borrowing} rule lets the data decide how much to borrow, and gives credible intervals."
+        return f"{remark} The trial alone has a confidence interval."
+    if plan.bias_bound is None or not results.rule(view.main).uses_line:
         return ""
     return f"The intervals allow for an external bias of up to {bound_words(plan.bias_bound, bias_scale(view))}."
 
@@ -58,27 +68,34 @@ def graded(finding: Finding, whom: Sequence[str]) -> str:
 
 def _remark(view: EffectView, name: str) -> str:
     results = view.results
-    if name == TRIAL_ONLY and (size := results.sample(name).sizes.trial) != results.cohort.sizes.trial:
+    if (
+        name in (TRIAL_ONLY, ADJUSTED_TRIAL)
+        and (size := results.sample(name).sizes.trial) != results.cohort.sizes.trial
+    ):
         return f"from {size:,} trial patients"
+    if name == ADJUSTED_TRIAL:
+        return "the yardstick for borrowing"
     return overturning_bias(view, name) if name in ESTIMANDS else ""
 
 
+def _row_name(name: str, plan: Plan) -> str:
+    title = f"{name} (primary)" if name == plan.primary_estimand else name
+    return f"<b>{title}</b><br>{REFERENCES.get(name) or in_brief(name, plan)}"
+
+
 def _forest(view: EffectView, names: Sequence[str]) -> go.Figure:
-    primary = view.results.plan.primary_estimand
     rows = view.rows.loc[list(names)].assign(
         style=names,
+        note=["depends on borrowing" if depends_on_borrowing(view, name) else "" for name in names],
         remark=[_remark(view, name) for name in names],
-        markup=[
-            row_name(name).replace("</b>", " (primary)</b>", 1) if name == primary else row_name(name) for name in names
-        ],
+        markup=[_row_name(name, view.results.plan) for name in names],
     )
-    return forest(
-        rows, view.scale, f"{view.contrast}, with {view.scale.interval_name}", max(312 // max(len(names), 4), 62)
-    )
+    return forest(rows, view.scale, f"{view.contrast}, with {view.scale.interval_name}", _ROW_HEIGHT, view.sides)
 
 
 def estimates_table(view: EffectView, names: Sequence[str]) -> Table:
-    rows, plan, scale = view.rows.loc[view.with_references(names)], view.results.plan, view.scale
+    listed = list(dict.fromkeys(view.with_references(drawn_names(view, names))))
+    rows, plan, scale = view.rows.loc[listed], view.results.plan, view.scale
     omegas = [view.results.omega(name, view.measure.name) for name in rows.index]
     shown = pd.DataFrame(
         {
@@ -102,9 +119,18 @@ def estimates_table(view: EffectView, names: Sequence[str]) -> Table:
         f"Intervals are {intervals_in_brief(view.results)}.{against} ω is the external controls' share of the control "
         "arm. Naive pooling uses all controls without weights, so it is biased whenever the sources differ."
     )
-    if plan.borrowing == "adaptive":
+    if ADJUSTED_TRIAL in listed:
+        footnote += " The adjusted trial alone allows for chance differences in its own arms' covariates."
+    if plan.is_bayesian:
         footnote += " The trial alone and naive pooling have confidence intervals."
     return Table(view.contrast, shown, rows.assign(omega=omegas).reset_index(), footnote)
+
+
+def _group_cell(view: EffectView, row: Any) -> str:
+    size = f"ESS {effective(row.ess)}"
+    if row.group == "external" and row.share == 0:
+        size = "not borrowed"
+    return f"{view.group_outcome(row.outcome)}  ({size})"
 
 
 def groups_section(view: EffectView, names: Sequence[str]) -> Section:
@@ -113,9 +139,9 @@ def groups_section(view: EffectView, names: Sequence[str]) -> Section:
     labels = group_names(results.cohort.arms)
     shown = pd.DataFrame({"Weights": [*map(full_name, names), "Unweighted"]})
     for group, rows in data.groupby("group", sort=False):
-        cells = [f"{view.group_outcome(row.outcome)}  (ESS {effective(row.ess)})" for row in rows.itertuples()]
+        cells = [_group_cell(view, row) for row in rows.itertuples()]
         shown.insert(shown.shape[1], labels[group], cells, allow_duplicates=True)
-    footnote = f"Each cell is the {view.group_quantity}, with the effective number of patients (ESS)."
+    footnote = f"Each cell is the {view.group_quantity}. {TERMS['ESS']}"
     if results.cohort.sizes.concurrent:
         footnote += " If borrowing is sound, the two control groups agree once they are weighted."
     if results.plan.estimator == "augmented":

@@ -94,7 +94,7 @@ def subgroups_section(view: EffectView, splits: Sequence[Split], estimand: str, 
         ],
         remark=("interaction " + rows["p_interaction"].map(p_value)).mask(rows["covariate"].duplicated(), ""),
     )
-    figure = forest(drawn, view.scale, f"{view.contrast}, with {view.scale.interval_name}")
+    figure = forest(drawn, view.scale, f"{view.contrast}, with {view.scale.interval_name}", sides=view.sides)
     remark = " ".join(
         f"{counted(split.unplaced, 'patient')} without a value of {split.variable.label} cannot be placed."
         for split in splits
@@ -150,6 +150,7 @@ def why_section(view: EffectView, names: Sequence[str], along: Split | None) -> 
         for test in along.tests.values()
     ]
     markup = [f"<b>{literal(label, 44)}</b><br>{share}" for label, share in zip(rows["label"], shares, strict=True)]
-    figure = forest(rows.assign(markup=markup, style="treated"), scale, f"{view.contrast}, with {scale.interval_name}")
+    title = f"{view.contrast}, with {scale.interval_name}"
+    figure = forest(rows.assign(markup=markup), scale, title, sides=view.sides)
     remark = f"Exploratory. Each row is weighted to its own overlap population. Interaction test: {p_value(p)}."
     return Section(WHY, sentence, figure, [_table(view, rows, f"The effect along {along.variable.label}")], remark)

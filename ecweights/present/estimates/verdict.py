@@ -1,43 +1,50 @@
 """The estimates in one breath: what the effect is, for whom, and how far to trust it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ecweights.core.comparison import TRIAL_ONLY
-from ecweights.present.estimates.checklist import topics_of, trust_in_each
+from ecweights.checks.borrowing import assumes_no_bias
+from ecweights.core.comparison import ADJUSTED_TRIAL
+from ecweights.present.borrowing.rule import bias_scale, bound_words
+from ecweights.present.estimates.checklist import topics_of
 from ecweights.present.estimates.margin import hypothesis, margin_caveat, margin_words, verdict
-from ecweights.present.formats import NOT_ESTIMABLE, in_sentence, joined
-from ecweights.present.style import POPULATIONS
+from ecweights.present.formats import NOT_ESTIMABLE, in_sentence, joined, percent
 from ecweights.present.view import EffectView
 
 POSITIONS = {1: "lies above", 0: "includes", -1: "lies below"}
+_WHERE = {
+    "ATI": "Across both sources",
+    "ATT": "In patients like the trial's",
+    "ATO": "Where the two sources overlap",
+    "ATEC": "In patients like the external ones",
+}
 
 
 def headline(view: EffectView, names: Sequence[str]) -> str:
-    """The result and how far to trust it. Without a primary estimand it speaks of all alike, and picks none."""
-    if primary := view.results.plan.primary_estimand:
-        result, trust = effect_sentence(view, primary), _trust_in_one(view, primary)
-    elif all(view.rows.loc[name, "grade"] == "unreliable" for name in names):
+    """The effect in the primary population, or else in the trial's; what it rests on; and any reason to doubt it."""
+    main, has_primary = view.main, view.results.plan.primary_estimand is not None
+    if not has_primary and (view.rows.loc[list(names), "grade"] == "unreliable").all():
         return _nothing_to_quote(view, names)
-    else:
-        result = _story(view, names)
-        trust = trust_in_each(view.results, names, view.measure.name) or "No check raised a caution."
-    return " ".join(filter(None, [result, margin_caveat(view.scale), trust]))
+    others = "" if has_primary else _other_conclusions(view, names)
+    sentences = effect_sentence(view, main), margin_caveat(view.scale), rests_on(view, main), _doubt(view, main), others
+    return " ".join(filter(None, sentences))
 
 
 def _nothing_to_quote(view: EffectView, names: Sequence[str]) -> str:
     grave = [finding for name in names for finding in view.cautions(name) if finding.severity == "unreliable"]
     sentence = f"None of the estimates should be quoted as it stands: see {joined(topics_of(grave))}."
-    if TRIAL_ONLY not in view.rows.index or view.rows.loc[TRIAL_ONLY, "grade"] == "unreliable":
+    if view.yardstick is None or view.rows.loc[view.yardstick, "grade"] == "unreliable":
         return sentence
-    alone = view.scale.with_limits(view.rows.loc[TRIAL_ONLY])
-    return f"{sentence} For the {view.quantity}, the trial alone gives {alone}, {view.direction}."
+    alone = replace(view.scale, interval_kind="CI").with_limits(view.rows.loc[view.yardstick])
+    trial = "the adjusted trial alone" if view.yardstick == ADJUSTED_TRIAL else "the trial alone"
+    return f"{sentence} For the {view.quantity}, {trial} gives {alone}, {view.direction}."
 
 
 def effect_sentence(view: EffectView, name: str) -> str:
     row, scale, arms, measure = view.rows.loc[name], view.scale, view.arms, view.measure
-    where = f"In the {POPULATIONS[name]} ({name})"
+    where = _where(view, name)
     if np.isnan(row["estimate"]):
         return f"{where}, the {in_sentence(measure.label)} is {NOT_ESTIMABLE}."
     if scale(row["estimate"]) == scale(measure.no_effect):
@@ -47,10 +54,33 @@ def effect_sentence(view: EffectView, name: str) -> str:
     else:
         direction = "higher" if row["estimate"] > 0 else "lower"
         size = f"{scale(abs(row['estimate']))}{scale.unit} {direction} with {arms.treated} than with {arms.control}"
-    # "3 lower" beside an interval of negative numbers needs the signed estimate between them.
-    signed = f"difference {scale(row['estimate'])}, " if row["estimate"] < 0 else ""
-    interval = f"{signed}{scale.interval_name} {scale.limits(row)}"
-    return f"{where}, the {view.quantity} {_verb(view)} {size} ({interval}).{_against_null(view, name)}"
+    return f"{where}, the {view.quantity} {_verb(view)} {size} ({_interval(view, name)}).{_against_null(view, name)}"
+
+
+def _where(view: EffectView, name: str) -> str:
+    """Whom an estimate is about. Trimming narrows that."""
+    results, where = view.results, _WHERE[name]
+    if name == "ATI" and results.plan.trial_share is not None:
+        where = f"In a mixture that is {percent(results.plan.trial_share, 0)} trial patients"
+    if results.weighting.kept.all():
+        return f"{where} ({name})"
+    left, eligible = results.cohort.sizes.trial, results.eligible.sizes.trial
+    if name == "ATT" and left < eligible:
+        return f"In patients like the {left:,} of the trial's {eligible:,} who remain after trimming (ATT)"
+    return f"{where} ({name}, after trimming)"
+
+
+def _interval(view: EffectView, name: str) -> str:
+    """The interval, to follow "3 lower". Its limits are in those words too, unless a signed margin comes next."""
+    row, scale = view.rows.loc[name], view.scale
+    limits = scale.limits(row)
+    if not row["ci_low"] < 0:
+        return f"{scale.interval_name} {limits}"
+    if view.measure.margin is not None:
+        return f"difference {scale(row['estimate'])}, {scale.interval_name} {limits}"
+    low, high = limits.replace("−", "").split(" to ")
+    words = f"{low} lower to {high} higher" if row["ci_high"] > 0 else f"{high} to {low} lower"
+    return f"{scale.interval_name} {words}"
 
 
 def _verb(view: EffectView) -> str:
@@ -70,58 +100,87 @@ def _against_null(view: EffectView, name: str) -> str:
     return f"{position}."
 
 
-def _story(view: EffectView, names: Sequence[str]) -> str:
-    """What the estimates that may be quoted say together."""
-    rows, scale = view.rows.loc[list(names)].dropna(subset=["estimate", "ci_low"]), view.scale
-    rows = rows[rows["grade"] != "unreliable"]
-    if rows.empty:
-        return f"The {in_sentence(view.measure.label)} has no interval in any population."
-    sides = {side: [name for name, row in rows.iterrows() if scale.side(row) == side] for side in (1, -1, 0)}
-    sides = {side: whom for side, whom in sides.items() if whom}
-    low, high = rows["estimate"].min(), rows["estimate"].max()
-    span = f"estimates {scale(low)} to" if scale(low) != scale(high) else "about"
-    estimates = f"{span} {scale.short(high)}"
-    if view.measure.margin is not None:
-        return _story_of_margin(view, sides, estimates)
-    is_one_size = rows["ci_low"].max() <= low and high <= rows["ci_high"].min()
-    return _story_of_direction(view, sides, estimates, is_one_size, are_all_quoted=len(rows) == len(names))
+def depends_on_borrowing(view: EffectView, name: str) -> bool:
+    """Whether this estimate reaches a conclusion that the cautious rule does not."""
+    return bool(view.results.notes_on("depends_on_borrowing", name, view.measure.name))
 
 
-def _story_of_direction(
-    view: EffectView, sides: Mapping[int, Sequence[str]], estimates: str, is_one_size: bool, are_all_quoted: bool
-) -> str:
-    """Which way the effect goes. `sides` has the estimands whose intervals lie on each side of no effect."""
-    arms = view.arms
-    subject = f"with {arms.treated}, the {view.quantity} {_verb(view)}"
-    words = {1: "higher", -1: "lower", 0: "not clearly different"}
-    that = "those" if _verb(view) == "are" else "that"
-    against = f"{f'from {that} with' if list(sides) == [0] else 'than with'} {arms.control}"
-    (first, whom), *others = sides.items()
-    if others:
-        rest = joined([f"{words[side]} for {joined(estimands)}" for side, estimands in others])
-        lead = "The estimates are close, but not equally clear" if is_one_size else "The stories differ"
-        return f"{lead}: {subject} {words[first]} {against} for {joined(whom)}, but {rest}."
-    lead = "The populations tell the same story" if is_one_size or 0 in sides else "The estimates vary only in size"
-    who = f"{lead}:" if are_all_quoted else f"For {joined(whom)},"
-    return f"{who} {subject} {words[first]} {against} ({estimates})."
+def rests_on(view: EffectView, name: str) -> str:
+    """How much of the control arm is borrowed, and what the conclusion owes to that."""
+    results, row = view.results, view.rows.loc[name]
+    if not results.cohort.sizes.concurrent:
+        return _single_arm(view, name)
+    if np.isnan(row["ci_low"]):
+        return ""
+    if not results.reads_external_outcomes(name, view.measure.name):
+        return "Nothing is borrowed: the control arm is the trial's own."
+    share = f"External patients are {_share(results.omega(name, view.measure.name))} of the control arm"
+    if depends_on_borrowing(view, name):
+        return f"{share}, and the result is clear only if they are unbiased."
+    if not assumes_no_bias(results, name):
+        return f"{share}, and the interval allows for {_bias_allowed(view)}."
+    if view.scale.side(row) and row["grade"] != "unreliable":
+        return f"{share}, and the conclusion holds under the cautious rule too."
+    return f"{share}, and are taken to be unbiased."
 
 
-def _story_of_margin(view: EffectView, sides: Mapping[int, Sequence[str]], estimates: str) -> str:
-    """The verdicts on the margin. `sides` has the estimands whose intervals lie on each side of it."""
-    scale = view.scale
-    contrast = f"{'ratio of' if view.measure.is_ratio else 'difference in'} the {view.quantity} ({estimates})"
-    opening = f"The {contrast} is judged against {margin_words(scale)}."
-    if hypothesis(scale):
-        verdicts = "; ".join(f"{verdict(scale, side)} for {joined(whom)}" for side, whom in sides.items())
-        return f"{opening} Verdict on {view.arms.treated}: {verdicts}."
-    positions = "; ".join(f"{POSITIONS[side]} it for {joined(whom)}" for side, whom in sides.items())
-    return f"{opening} The interval {positions}."
+def _share(omega: float) -> str:
+    """A share in percent, never rounded to none or all."""
+    return "under 1%" if 0 < omega < 0.01 else "over 99%" if 0.99 < omega < 1 else percent(omega, 0)
 
 
-def _trust_in_one(view: EffectView, name: str) -> str:
+def _bias_allowed(view: EffectView) -> str:
+    bound = view.results.plan.bias_bound
+    return "a bias in them" if bound is None else f"a bias of up to {bound_words(bound, bias_scale(view))}"
+
+
+def _single_arm(view: EffectView, name: str) -> str:
+    results = view.results
+    sentence = "The trial has no controls of its own, so this rests wholly on the external ones"
+    if results.rule(name).is_bayesian:
+        return f"{sentence}. The interval allows for their sites' differences, but cannot see a bias that all share."
+    if depends_on_borrowing(view, name):
+        return f"{sentence}, and the result is clear only if they are unbiased."
+    if results.rule(name).uses_line:
+        return f"{sentence}. The interval allows for {_bias_allowed(view)}."
+    return f"{sentence}."
+
+
+def _doubt(view: EffectView, name: str) -> str:
     topics = joined(topics_of(view.cautions(name)))
     return {
-        "ok": f"No check raised a caution for {name}.",
+        "ok": "",
         "caution": f"Read it with caution: see {topics}.",
         "unreliable": f"It is unreliable, so do not quote it: see {topics}.",
     }[view.rows.loc[name, "grade"]]
+
+
+def _sides(view: EffectView, names: Sequence[str]) -> dict[str, int]:
+    """On which side of the null each interval lies, for the estimates that may be quoted."""
+    rows = view.rows.loc[list(names)].dropna(subset=["estimate", "ci_low"])
+    return {str(name): view.scale.side(row) for name, row in rows.iterrows() if row["grade"] != "unreliable"}
+
+
+def _other_conclusions(view: EffectView, names: Sequence[str]) -> str:
+    """The populations in which the conclusion is another, so that the first sentence does not speak for all."""
+    sides = _sides(view, names)
+    if view.main not in sides:
+        return ""
+    by_side = {side: [name for name in sides if sides[name] == side] for side in POSITIONS if side != sides[view.main]}
+    return " ".join(f"For {joined(whom)}, {_conclusion(view, side)}." for side, whom in by_side.items() if whom)
+
+
+def _conclusion(view: EffectView, side: int) -> str:
+    if hypothesis(view.scale):
+        return f"the verdict is “{verdict(view.scale, side)}”"
+    if view.measure.margin is not None:
+        return f"the interval {POSITIONS[side]} the margin"
+    if not side:
+        return "there could be no effect"
+    return f"the {view.measure.level} {_verb(view)} clearly {'higher' if side > 0 else 'lower'}"
+
+
+def do_estimates_differ(view: EffectView, names: Sequence[str]) -> bool:
+    """Whether one population's estimate lies outside another's interval, among those that may be quoted."""
+    rows = view.rows.loc[list(_sides(view, names))]
+    return bool(rows["estimate"].min() < rows["ci_low"].max() or rows["estimate"].max() > rows["ci_high"].min())

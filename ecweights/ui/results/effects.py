@@ -8,7 +8,10 @@ from ecweights.analysis.pipeline import Results
 from ecweights.core.comparison import HEADLINE, NAIVE_POOLING
 from ecweights.errors import InputError
 from ecweights.present.design import cohort
-from ecweights.present.style import WHO, weights_name
+from ecweights.present.forest import stacked
+from ecweights.present.mixture import who
+from ecweights.present.section import Section
+from ecweights.present.style import weights_name
 from ecweights.present.view import EffectView, leading_measure
 from ecweights.ui import controls, display, navigation, stages
 from ecweights.ui.columns import missing
@@ -18,13 +21,13 @@ from ecweights.ui.workspace import workspace
 
 def shown_estimands() -> list[str]:
     work = workspace()
-    return [*HEADLINE, *(["ATEC"] if work.views.get("atec", work.plan.primary_estimand == "ATEC") else [])]
+    return [*HEADLINE, "ATEC"] if work.views.get("atec") or work.plan.primary_estimand == "ATEC" else list(HEADLINE)
 
 
 def atec_switch() -> None:
-    controls.switch(
-        "Show ATEC", "atec", "ATEC" in shown_estimands(), help="A fourth target: patients like the external controls."
-    )
+    """Draw the switch for the fourth population, unless that is the primary one and so cannot be hidden."""
+    if workspace().plan.primary_estimand != "ATEC":
+        controls.switch("Show ATEC, the effect in patients like the external controls", "atec")
 
 
 def choose_weights(names: Sequence[str]) -> str:
@@ -33,7 +36,7 @@ def choose_weights(names: Sequence[str]) -> str:
 
 
 def _meanings(names: Sequence[str]) -> str:
-    return "\n\n".join(f"**{name}**: {WHO[name]}." for name in names)
+    return "\n\n".join(f"**{name}**: {who(name, workspace().plan)}." for name in names)
 
 
 def choose_estimand() -> str:
@@ -70,5 +73,15 @@ def choose_measure(results: Results) -> EffectView:
     return EffectView(results, offered[name])
 
 
-def who_is_analysed(results: Results) -> None:
-    display.small(f"{cohort.who_is_analysed(results.cohort)} {missing.imputation_sentence(results)}".strip())
+def forest_plot(estimates: Section) -> None:
+    """Draw the forest plot for a wide screen and for a narrow one. The style sheet shows the one that fits."""
+    assert estimates.figure is not None
+    with st.container(key="wide-only"):
+        display.figure(estimates.figure, estimates.title)
+    with st.container(key="narrow-only"):
+        display.figure(stacked(estimates.figure), f"Stacked: {estimates.title}")
+
+
+def who_is_analysed(results: Results, *remarks: str) -> None:
+    sentences = cohort.who_is_analysed(results.cohort), missing.imputation_sentence(results), *remarks
+    display.small(" ".join(filter(None, sentences)))

@@ -258,7 +258,7 @@ def horizon_input(cohort: Cohort | None) -> float | None:
         lambda horizon: work.change(horizon=horizon),
         format="%g",
         step=1.0,
-        width=190,
+        width=150,
         placeholder="Not fixed",
         help="The time at which survival is compared." + (f" The data support {proposed:g}." if proposed else ""),
     )

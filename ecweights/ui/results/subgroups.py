@@ -1,6 +1,6 @@
 """The parts of Estimates that repeat the analysis within subgroups."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
 
 import streamlit as st
@@ -10,6 +10,7 @@ from ecweights.cohort.build import Cohort
 from ecweights.errors import InputError, quoted
 from ecweights.plan import Stage
 from ecweights.present.estimates import subgroups as present
+from ecweights.present.estimates.verdict import do_estimates_differ
 from ecweights.present.view import EffectView
 from ecweights.ui import controls, display, navigation, stages
 from ecweights.ui.results import effects
@@ -18,15 +19,21 @@ from ecweights.ui.workspace import workspace
 _QUICK_TO_REFIT = 50_000  # Patients. With more, the refitting waits to be asked for.
 
 
+def _key(view: EffectView) -> tuple[Hashable, ...]:
+    """A key for work on the results in view, which need not be the plan's."""
+    return stages.key(Stage.COHORT), view.results.plan.stage_key(Stage.ESTIMATES)
+
+
 def why_they_differ(view: EffectView, names: Sequence[str]) -> None:
-    work, key, results = workspace(), (stages.key(Stage.ESTIMATES), stages.key(Stage.COHORT), *names), view.results
-    st.header(present.WHY)
+    """Draw the effect along a covariate. It is worked out if the estimates differ and that is quick, or on request."""
+    results, differ = view.results, do_estimates_differ(view, names)
     is_quick = results.cohort.sizes.total <= _QUICK_TO_REFIT and results.weighting.method.is_refitted
-    if is_quick or work.holds("why", key) or st.button("Find out", icon=":material/play_arrow:"):
-        with navigation.explaining_refusals():
-            along = stages.further(
-                "why", key, "Estimating along the covariate", partial(present.why_split, view, names)
-            )
+    has_room = "curves" not in results.kind.sections  # Curves come first.
+    title = present.WHY if differ else "Why might they differ?"
+    with display.folded(title, differ and is_quick and has_room) as is_open, navigation.explaining_refusals():
+        if is_open:
+            compute = partial(present.why_split, view, names)
+            along = stages.further("why", (*_key(view), *names), "Estimating along the covariate", compute, keep=3)
             display.section(stages.section(present.why_section, view, names, along), heading=False)
 
 
@@ -69,7 +76,6 @@ def _set_cuts(name: str, text: str) -> None:
 
 def panel(view: EffectView) -> None:
     work, results = workspace(), view.results
-    st.header("Subgroups")
     choose(results.eligible)
     if not work.plan.subgroups:
         return
@@ -77,9 +83,6 @@ def panel(view: EffectView) -> None:
     with navigation.explaining_refusals():
         for name in work.plan.subgroups:
             cuts = work.plan.subgroup_cuts.get(name, [])
-            key, compute = (
-                (stages.key(Stage.ESTIMATES), stages.key(Stage.COHORT), name, *cuts),
-                partial(split, results, name, cuts),
-            )
+            key, compute = (*_key(view), name, *cuts), partial(split, results, name, cuts)
             splits.append(stages.further("split", key, "Estimating in each subgroup", compute, keep=12))
         display.section(present.subgroups_section(view, splits, estimand, work.saved()), heading=False)
