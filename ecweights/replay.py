@@ -7,7 +7,8 @@ from pathlib import Path
 from ecweights import limits
 from ecweights.analysis.pipeline import run_pipeline
 from ecweights.cohort.build import Cohort
-from ecweights.cohort.join import Files, one_table
+from ecweights.cohort.join import Files, alike, doubt_about, one_table, waiting_pair
+from ecweights.cohort.sources import FILE_COLUMN
 from ecweights.errors import InputError, quoted
 from ecweights.findings import cautions
 from ecweights.kinds import kind_of
@@ -47,6 +48,16 @@ def _load(paths: Sequence[Path], source: Source, saved: SavedPlan) -> tuple[File
     return Files(frames, chosen_ids), FileRecord.of_source(list(records.values()))
 
 
+def _require_answer(files: Files, source: Source, plan: Plan) -> None:
+    """Refuses files that may hold different patients, with the lines of a plan that say whether they do."""
+    if pair := waiting_pair(files, source, plan):
+        stacking = f'"confirmed": {{"{alike.answer_key(source)}": ["{alike.DIFFERENT}"]}}'
+        if source == "external" and plan.external_site is None:
+            stacking += f' and "external_site": "{FILE_COLUMN}"'
+        remedy = f'To stack them, give the plan {stacking}; to join them by patient ID, confirm "{alike.SAME}" instead.'
+        raise InputError(doubt_about(files.frames, source, pair), remedy)
+
+
 def _outlook(planning: Planning, saved: SavedPlan, cohort: Cohort, external: Files | None, plan: Plan) -> Outlook:
     """The saved trial design, simulated again from the cohort or from the registry that it names."""
     if registry := planning.registry:
@@ -62,6 +73,7 @@ def replay(plan_path: Path, rct: Sequence[Path], ec: Sequence[Path], out: Path) 
     frames, files = {}, {}
     for source in paths:
         frames[source], files[source] = _load(paths[source], source, saved)
+        _require_answer(frames[source], source, plan)
     notices = list(other_data_notices(saved.files, files, saved.plan))
     results = run_pipeline(frames["trial"], frames.get("external"), plan)
     outlook = None

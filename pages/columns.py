@@ -7,7 +7,7 @@ from ecweights.errors import InputError
 from ecweights.findings import cautions
 from ecweights.kinds import kind_of
 from ecweights.present.design import cohort as present
-from ecweights.ui import display, navigation, stages
+from ecweights.ui import display, navigation, site_selector, stages
 from ecweights.ui.columns import filters, missing, outcome_roles, reconcile, roles
 from ecweights.ui.columns.column_details import column_details, patient_id_selector
 from ecweights.ui.results import options
@@ -36,6 +36,8 @@ with st.container(horizontal=True):
         options.horizon_input(cohort)
     if work.plan.entry:
         outcome_roles.entry_selector()
+    if site_selector.is_called_for(cohort):
+        site_selector.site_selector(trial, external, cohort)
 roles.confirmation(is_ready=not work.lacks_arms)
 if cohort and not work.guessed_roles() and not cautions(log.findings):
     navigation.link("Propensity")
@@ -73,6 +75,8 @@ with st.expander("Types, labels, units and levels"):
     column_details(trial, external, cohort)
     with st.container(horizontal=True):
         patient_id_selector(trial)
+        if not site_selector.is_called_for(cohort):
+            site_selector.site_selector(trial, external, cohort)
         if "entry" in kind_of(work.plan).settings and not work.plan.entry:
             outcome_roles.entry_selector()
 with st.expander(

@@ -54,6 +54,7 @@ for source, column in zip(offered, st.columns(len(offered)), strict=True):
         uploads.file_uploader(source)
 with st.container():
     if work.files and not is_complete:
+        navigation.offer_trial_design()
         sources.reports()
 
 st.header("Or try an example")

@@ -16,8 +16,9 @@ from ecweights.cohort.outcome.read import Outcome, read_outcome
 from ecweights.cohort.rows import FLOW_GROUPS, NO_SOURCE, SOURCES, Cause, CohortRows, Exclusion
 from ecweights.cohort.screening.identifiers import read_identifiers
 from ecweights.cohort.screening.leakage import check_leakage
+from ecweights.cohort.screening.stacked import check_stacked_files
 from ecweights.cohort.sites import read_sites
-from ecweights.cohort.sources import split_sources
+from ecweights.cohort.sources import check_not_a_summary, split_sources
 from ecweights.cohort.variables import Variable, read_covariate
 from ecweights.core.arrays import CONCURRENT, EXTERNAL, GROUP_NOUNS, TREATED, Flags, Floats, Integers, Sizes
 from ecweights.errors import InputError, counted, quoted
@@ -112,6 +113,8 @@ class Cohort:
 def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Log | None = None) -> Cohort:
     """The patients to analyse. Pass a `log` to see every question that arose, even if one stops the build."""
     log = log or Log()
+    for frame, title in ((rct, "the trial file"), (ec, "the external file")):
+        check_not_a_summary(frame, title)  # First, since no choice of columns can mend it.
     roles.check_roles(plan)
     trial, external, unsourced = split_sources(rct, ec, plan, log)
     table = CohortRows({"trial": trial, "external": external}, plan, log)
@@ -131,6 +134,8 @@ def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Lo
         sites = read_sites(table)
     with log.carrying_on():
         roles.check_pairs(table)
+    with log.carrying_on():
+        check_stacked_files(table)
     log.stop_at_errors()
     identifiers = read_identifiers(table, covariates, outcome)
     if outcome:

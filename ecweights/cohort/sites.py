@@ -16,9 +16,13 @@ _MOST_UNUSED = 5  # Columns that are tried as sites when the plan names none.
 _PATIENTS_PER_SITE = 5  # On average. An unused column with fewer is an ID or free text.
 _PLACE = (
     r"(.*_)?(sites?|siteid|invid|cent(re|er)s?|hosp(ital)?|clinic|inst|institut(e|ion)|facility|practice|country"
-    r"|region|city|registry|database|study|studyid|trial|cohort|source)(_?(id|name|no|nr|num|number|code|n|gr\d))?"
+    r"|region|city|registry|database|study|studyid|trial|cohort|source(_file)?)(_?(id|name|no|nr|num|number|code|n|gr\d))?"
 )
 _OF_THE_BODY = r".*(tumou?r|primary|disease|lesion|metasta|anatom|injection|biopsy|infection|surgi|wound|body).*"
+
+
+def is_site_name(name: str) -> bool:
+    return is_named(_PLACE, words(name)) and not is_named(_OF_THE_BODY, words(name))
 
 
 def read_sites(table: CohortRows) -> list[Variable]:
@@ -50,7 +54,7 @@ def _unused_sites(table: CohortRows) -> list[Variable]:
     most = min(len(external.rows) // _PATIENTS_PER_SITE, _MOST_SITES)
 
     def may_be_site(name: str) -> bool:
-        return name not in used and is_named(_PLACE, words(name)) and not is_named(_OF_THE_BODY, words(name))
+        return name not in used and is_site_name(name)
 
     found = [
         _as_sites(table, name, cells)

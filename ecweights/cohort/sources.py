@@ -18,6 +18,7 @@ from ecweights.errors import InputError, counted, listed, quoted
 from ecweights.findings import Basis, Question
 from ecweights.plan import Plan, Source
 
+FILE_COLUMN = "source file"  # Added when a source's files are stacked.
 _MOST_ROWS_NAMED = 5
 _TRIAL_WORDS = frozenset({"trial", "rct"})
 _EXTERNAL_FLAG = r".*(extern|histor|regist|real_?world).*|(.*_)?(ec|ext|rwd|hist)(_.*)?"
@@ -29,6 +30,16 @@ def find_column(frame: pd.DataFrame, name: str) -> str | None:
         return name
     alike = [column for column in frame.columns if name_key(column) == name_key(name)]
     return alike[0] if len(alike) == 1 else None
+
+
+@dataclass(frozen=True)
+class StackedFile:
+    """One file of a stacked table: the number of its `first` row there, its `size`, and the columns it `lacks`."""
+
+    name: str
+    first: int
+    size: int
+    lacks: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +67,17 @@ class SourceRows:
     def row_numbers(self) -> Integers:
         """The rows' numbers, as the file counts its data rows. A joined table keeps them as its index."""
         return np.asarray(self.frame.index[self.rows] if self.frame.index.name == "data row" else self.rows + 1)
+
+    @property
+    def stacked_files(self) -> tuple[StackedFile, ...]:
+        return tuple(self.frame.attrs.get("ecweights", {}).get("stacked", ()))
+
+    def by_file(self) -> Iterator[tuple[StackedFile, Flags]]:
+        """Each stacked file that has some of the rows, and which those are."""
+        numbers = self.row_numbers
+        for file in self.stacked_files:
+            if (rows := (numbers >= file.first) & (numbers < file.first + file.size)).any():
+                yield file, rows
 
     def find(self, name: str) -> str | None:
         return find_column(self.frame, self.pairs.get(name, name))
@@ -95,11 +117,21 @@ class SourceRows:
         return replace(self, rows=self.rows[keep])
 
     def name_rows(self, chosen: Flags) -> str:
-        numbers = self.row_numbers[chosen]
-        named = ", ".join(map(str, numbers[:_MOST_ROWS_NAMED]))
-        if len(numbers) > _MOST_ROWS_NAMED:
-            named += f" and {len(numbers) - _MOST_ROWS_NAMED:,} more"
-        return f"data rows {named}" if len(numbers) > 1 else f"data row {named}"
+        """The chosen rows in words. Those of stacked files are counted within their own file."""
+        numbers = self.row_numbers
+        in_files = [
+            f"{_name_rows(numbers[chosen & rows] - file.first + 1)} of {quoted(file.name)}"
+            for file, rows in self.by_file()
+            if (chosen & rows).any()
+        ]
+        return " and ".join(in_files) or _name_rows(numbers[chosen])
+
+
+def _name_rows(numbers: Integers) -> str:
+    named = ", ".join(map(str, numbers[:_MOST_ROWS_NAMED]))
+    if len(numbers) > _MOST_ROWS_NAMED:
+        named += f" and {len(numbers) - _MOST_ROWS_NAMED:,} more"
+    return f"data rows {named}" if len(numbers) > 1 else f"data row {named}"
 
 
 def split_sources(
@@ -130,7 +162,9 @@ def _whole(source: Source, title: str, frame: pd.DataFrame, pairs: dict[str, str
         log.note("reading", f"{title.capitalize()}: {note}")
     for finding in reading.get("findings", ()):
         log.on(finding.about).add(finding)
-    if "name" in reading:
+    if "stacked" in reading:
+        title = f"{title}s"
+    elif "name" in reading:
         title = f"{title} {quoted(reading['name'])}"
     if frame.empty:
         raise InputError(f"There are no patients in {title}.", "Supply a file with one row per patient.")
@@ -139,6 +173,15 @@ def _whole(source: Source, title: str, frame: pd.DataFrame, pairs: dict[str, str
     return SourceRows(
         source, title, frame.set_axis(list(map(str, frame.columns)), axis=1), np.arange(len(frame)), pairs
     )
+
+
+def check_not_a_summary(frame: pd.DataFrame | None, title: str) -> None:
+    if isinstance(frame, pd.DataFrame) and len(frame) == 1:
+        raise InputError(
+            f"There is only one row in {title}. Weighting needs the patients themselves, not a summary of them.",
+            "Supply a file with one row per patient: published means or percentages cannot be used.",
+            "files",
+        )
 
 
 def trial_values(source: str, values: list[str]) -> list[str]:

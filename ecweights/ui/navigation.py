@@ -88,6 +88,13 @@ def link(title: str, label: str = "", opening: str = "") -> None:
     st.page_link(_script(title), label=label or f"Next: {title}", icon=":material/arrow_forward:", query_params=query)
 
 
+def offer_trial_design() -> None:
+    """With a registry and no trial, the one page that has something to show."""
+    work = workspace()
+    if not work.combined and set(work.uploads) == {"external"} and st.session_state["page"] != "Trial design":
+        link("Trial design", "No trial yet? Plan one from this registry on Trial design")
+
+
 def is_opened(name: str) -> bool:
     return st.query_params.get("open") == name
 
@@ -103,6 +110,7 @@ def explaining_refusals() -> Iterator[None]:
         title = _PAGE_FOR_SETTING.get(error.field, "Columns")
         if title != st.session_state["page"]:
             link(title, f"Go to {title}", "options" if is_fault else "")
+        offer_trial_design()
         if workspace().views.get("changes"):
             from ecweights.ui.undo import undo_button  # Not before: the first page does without pandas.
 

@@ -13,7 +13,7 @@ from ecweights.plan import Plan, ReadOptions, Source, Tag, as_list
 from ecweights.reading import FileTable, load_table
 from ecweights.ui.workspace import Workspace
 
-_GUESSED_COLUMNS = [role for role in Plan.tagged(Tag.COLUMN) if role != "entry"]  # Late entry is never guessed.
+_GUESSED_COLUMNS = [role for role in Plan.tagged(Tag.COLUMN) if role not in ("entry", "external_site")]
 _GUESSED = (*_GUESSED_COLUMNS, "trial", "treated", "control", "covariates")
 _LAYOUT = ("encoding", "separator", "decimal", "header_row", "sheet")
 
@@ -59,7 +59,7 @@ def _mark_guesses(work: Workspace, columns: frozenset[str]) -> None:
 
 
 def _labels(trial: Joined, tables: Sequence[FileTable]) -> dict[str, str]:
-    if not trial.id_columns:
+    if len(trial.names) <= 1:
         return tables[0].labels
     pairs = reversed(list(zip(tables, trial.names, strict=True)))
     return {names[name]: label for table, names in pairs for name, label in table.labels.items() if name in names}
@@ -77,7 +77,9 @@ def _first_plan(trial: Joined, external: Joined | None) -> Plan:
             found = find_column(external.frame, first)
             if bool(found) != (first in trial.frame):
                 pairs[covariates[-1]] = found or find_column(external.frame, name) or name
-    types = {new: plan.types[old] for old, new in zip(plan.covariates, covariates, strict=True) if old in plan.types}
+    types = plan.types | {
+        new: plan.types[old] for old, new in zip(plan.covariates, covariates, strict=True) if old in plan.types
+    }
     patient_id = trial.id_columns[0] if trial.id_columns else plan.patient_id
     return plan.replace(covariates=covariates, external_columns=pairs, types=types, patient_id=patient_id)
 

@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ecweights.cohort.guessing.coding import COLUMN_ANSWERS, Coding, Codings, codings
-from ecweights.cohort.rows import describe_filter
+from ecweights.cohort.join.alike import answer_key
+from ecweights.cohort.rows import SOURCES, describe_filter
 from ecweights.cohort.sources import find_column
 from ecweights.cohort.values import levels
 from ecweights.errors import listed, quoted
@@ -60,11 +61,11 @@ def carry_over(plan: Plan, guess: Plan, trial: pd.DataFrame, external: pd.DataFr
 
     A column that only the external file has lost stays in the plan, since it may be there under another name.
     """
-    used = plan.columns
+    used = plan.replace(external_site=None).columns  # The site is the external file's alone.
     fitting = _Fitting(plan, guess, trial, external)
     gone = [name for name in used if name != plan.entry and not find_column(trial, name)]
     if not used or (2 * len(gone) > len(used) and plan.outcome in (*gone, None)):
-        fitting.plan = guess if used else _filled_in(plan, guess)
+        fitting.plan = _started_again(plan, guess) if used else _filled_in(plan, guess)
         if used:
             fitting.dropped.append(f"The trial file lacks {listed(gone)}, so the choices start again from guesses.")
     else:
@@ -73,6 +74,7 @@ def carry_over(plan: Plan, guess: Plan, trial: pd.DataFrame, external: pd.DataFr
         fitting.fit_column_settings()
         fitting.fit_values()
         fitting.name_unpaired()
+    fitting.fit_site()
     fitting.fit_filters()
     return fitting.plan, fitting.dropped
 
@@ -160,6 +162,12 @@ def _kind_columns(plan: Plan) -> list[str]:
     return [getattr(plan, role) for role in kind_of(plan).roles]
 
 
+def _started_again(plan: Plan, guess: Plan) -> Plan:
+    """The guess, with the answers on which the present tables rest: whether their files are stacked, and the site."""
+    stacking = {key: plan.confirmed[key] for key in map(answer_key, SOURCES) if key in plan.confirmed}
+    return guess.replace(confirmed=stacking, external_site=plan.external_site)
+
+
 def _filled_in(plan: Plan, guess: Plan) -> Plan:
     return guess.replace(**{name: value for name, value in plan if value != getattr(Plan(), name)})
 
@@ -205,6 +213,14 @@ class _Fitting:
             instead = f": {quoted(guessed)} is a guess in its place" if guessed else ""
             also = f" Reset with it: {', '.join(reset)}." if reset else ""
             self.dropped.append(f"{gone}{instead}.{also}")
+
+    def fit_site(self) -> None:
+        site = self.plan.external_site
+        if site and self._cells(site, in_trial=False) is None:
+            self.dropped.append(f"The site {quoted(site)} is no longer in the external file, and is not used.")
+            self._change(external_site=None)
+        elif site in self.plan.covariates:
+            self.plan = self.plan.with_covariates([name for name in self.plan.covariates if name != site])
 
     def _is_unlike_guess(self, setting: str) -> bool:
         return getattr(self.plan, setting) not in (None, "", getattr(self.guess, setting))

@@ -10,6 +10,7 @@ from ecweights.cohort import names
 from ecweights.cohort.arms import is_no_arm, marks_controls, means_control
 from ecweights.cohort.guessing.timing import event_ending, is_from_baseline, is_time, seems_later
 from ecweights.cohort.names import is_id_name, is_named, name_key, named
+from ecweights.cohort.sites import is_site_name
 from ecweights.cohort.sources import are_unexplained_codes, find_column, trial_values
 from ecweights.cohort.values import dates, levels
 from ecweights.plan import Plan
@@ -111,7 +112,7 @@ def possible_covariates(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) 
 
 
 def _free(rct: pd.DataFrame, plan: Plan) -> list[str]:
-    taken = (plan.source, plan.treatment, plan.patient_id, *plan.outcome_columns)
+    taken = (plan.source, plan.treatment, plan.patient_id, plan.external_site, *plan.outcome_columns)
     return [name for name in rct.columns if name not in taken and not is_id_name(name)]
 
 
@@ -188,6 +189,8 @@ def _with_covariates(plan: Plan, rct: pd.DataFrame, ec: pd.DataFrame | None) -> 
     covariates = [name for name in filled if is_from_baseline(name, columns) or _is_repeated_later(name, rct)]
     covariates = covariates[:_MOST_COVARIATES]
     coded = [name for name in named(_CODES, covariates) if _is_numeric(rct[name])]
+    # A site is left free to be the external controls' site. Its type is kept, in case the user balances on it.
+    covariates = [name for name in covariates if not is_site_name(name)]
     return plan.replace(covariates=covariates, types=dict.fromkeys(coded, "categorical"))
 
 

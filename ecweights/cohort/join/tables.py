@@ -10,10 +10,11 @@ import pandas as pd
 
 from ecweights import limits
 from ecweights.cohort.filters import apply_filters
-from ecweights.cohort.join import keys, redcap
+from ecweights.cohort.join import alike, keys, redcap
 from ecweights.cohort.join.columns import disagree, merged, name_columns, shuffled_columns
 from ecweights.cohort.join.joined import Joined
 from ecweights.cohort.join.rows import PatientFile, reduce_rows
+from ecweights.cohort.join.stack import stack_files
 from ecweights.cohort.log import Log
 from ecweights.cohort.names import name_key
 from ecweights.cohort.rows import CohortRows
@@ -49,6 +50,10 @@ def join_files(
     """Every patient of any file gets one row, in order of first appearance. `chosen_ids` names a file's ID column."""
     joined = Joined(source, frames[0])
     planned = joined.own_name(plan.patient_id, plan) if plan.patient_id else None
+    if len(frames) > 1 and alike.answer_in(plan, source) == alike.DIFFERENT:
+        return _stacked(frames, source, plan, planned)
+    if pair := waiting_pair(Files(frames, chosen_ids), source, plan):
+        raise InputError(doubt_about(frames, source, pair), "Say on the Data page whether they do.", "files")
     joined.id_columns = _id_columns(frames, source, planned, chosen_ids or [None] * len(frames))
     if not joined.id_columns:
         return joined
@@ -72,6 +77,29 @@ def join_files(
         rows = np.where(file.first_rows(chosen) < 0, file.first_rows(file.every_row), file.first_rows(chosen))
         joined.frame.index = pd.Index(file.frame.index[rows] + 1, name="data row")
     joined.frame.attrs["ecweights"] = _reading(frames, source)
+    return joined
+
+
+def waiting_pair(files: Files, source: Source, plan: Plan) -> tuple[int, int] | None:
+    """The positions of two files that may hold different patients, unless the plan says whether they do."""
+    if alike.answer_in(plan, source):
+        return None
+    planned = plan.patient_id and Joined(source, files.frames[0]).own_name(plan.patient_id, plan)
+    return alike.pair_in_doubt(files.frames, files.chosen_ids, planned)
+
+
+def doubt_about(frames: Sequence[pd.DataFrame], source: Source, pair: tuple[int, int]) -> str:
+    first, second = (quoted(_file_names(frames, source)[position]) for position in pair)
+    return f"{first} and {second} have much the same columns, so they may hold different patients."
+
+
+def _stacked(frames: Sequence[pd.DataFrame], source: Source, plan: Plan, planned: str | None) -> Joined:
+    """The files as one, which may still have several rows a patient, as REDCap exports do."""
+    reading = _reading(frames, source)
+    frame, files, findings = stack_files(frames, _file_names(frames, source), source, planned, reading["decimal"])
+    frame.attrs["ecweights"] = reading | {"stacked": files, "findings": tuple(findings)}
+    joined = join_files([frame], source, plan)
+    joined.findings[:0] = findings
     return joined
 
 
@@ -145,13 +173,7 @@ def _check_fit(files: Sequence[PatientFile], joined: Joined) -> None:
     first = files[0]
     for file, id_column in zip(files[1:], joined.id_columns[1:], strict=True):
         pair = f"{quoted(first.name)} and {quoted(file.name)}"
-        is_shared = (first.present & file.present).any()
-        if not is_shared and set(map(name_key, first.frame)) == set(map(name_key, file.frame)):
-            raise InputError(
-                f"{pair} have the same columns and no patient in common, but a source's files are joined by patient.",
-                "To add more patients, put all their rows in one file.",
-            )
-        if not is_shared:
+        if not (first.present & file.present).any():
             ids = " and ".join(map(quoted, dict.fromkeys([joined.id_columns[0], id_column])))
             cause = f"{pair} have no patient in common, going by {ids}."
             raise InputError(cause, "Choose the columns that hold the same IDs in both.", "patient_id")

@@ -6,7 +6,8 @@ from typing import Any
 
 import streamlit as st
 
-from ecweights.errors import InputError, counted
+from ecweights.cohort.sources import check_not_a_summary
+from ecweights.errors import InputError, counted, quoted
 from ecweights.plan import ReadOptions, Source
 from ecweights.present.design.cohort import preview_table
 from ecweights.reading import ENCODINGS, SEPARATORS, FileTable
@@ -34,8 +35,16 @@ def file_report(source: Source, position: int) -> None:
             display.table(preview_table(table.frame, f"{role} preview", work.outcomes_hidden), download=False)
             display.small(" ".join([_how(table), *table.notes]))
             work.outcomes_seen = work.outcomes_seen or not work.outcomes_hidden
+            _summary_notice(table)
         with st.expander("Change how this file is read", expanded=table is None):
             _reading_options(source, position, table)
+
+
+def _summary_notice(table: FileTable) -> None:
+    try:
+        check_not_a_summary(table.frame, quoted(table.name))
+    except InputError as error:
+        display.notice(f"{error.cause} {error.remedy}", "error")
 
 
 def _how(table: FileTable) -> str:

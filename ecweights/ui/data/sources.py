@@ -5,12 +5,13 @@ from functools import partial
 
 import streamlit as st
 
-from ecweights.cohort.join import Joined
+from ecweights.cohort.join import Joined, alike
 from ecweights.cohort.join.rows import Repeats
 from ecweights.cohort.rows import describe_filter
 from ecweights.errors import InputError
 from ecweights.plan import Source
 from ecweights.ui import controls, display, stages
+from ecweights.ui.data import stacking
 from ecweights.ui.data.reading import file_report
 from ecweights.ui.workspace import workspace
 
@@ -55,14 +56,33 @@ def _join_report(source: Source) -> None:
     with st.container(border=True):
         role = "Combined" if work.combined else source.capitalize()
         display.answer(f"{role}: one row for each patient")
+        if joined is None and stacking.question(source):
+            return
+        if count > 1:
+            stacking.given_answer(source)
         for refusal in refusals:
             display.notice(f"{refusal.cause} {refusal.remedy}", "error")
         if joined:
             _account(joined)
         if count > 1:
-            with st.expander("Change the patient ID, or remove a file", expanded=joined is None):
-                for position in range(count):
-                    _file_controls(source, position, joined)
+            _file_controls(source, joined)
+
+
+def _file_controls(source: Source, joined: Joined | None) -> None:
+    work = workspace()
+    is_stacked = alike.answer_in(work.plan, source) == alike.DIFFERENT
+    title = "Remove a file" if is_stacked else "Change the patient ID, or remove a file"
+    with st.expander(title, expanded=joined is None):
+        for position, record in enumerate(work.records(source)):
+            with st.container(horizontal=True, vertical_alignment="bottom"):
+                if not is_stacked:
+                    _id_selector(source, position, joined)
+                st.button(
+                    f"Remove {display.plain(record.name)}",
+                    key=f"remove-{source}-{position}",
+                    on_click=partial(work.add_files, source, [], [position]),
+                    icon=":material/delete:",
+                )
 
 
 def _account(joined: Joined) -> None:
@@ -109,24 +129,17 @@ def _row_choice(source: Source, key: str, repeats: Repeats) -> None:
         st.button(label, f"skip-{key}", on_click=work.skips_repeats.add, args=(source,))
 
 
-def _file_controls(source: Source, position: int, joined: Joined | None) -> None:
+def _id_selector(source: Source, position: int, joined: Joined | None) -> None:
     work = workspace()
     record = work.records(source)[position]
     try:
         columns = list(stages.table(source, position).frame.columns)
     except InputError:
         columns = []
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        controls.select(
-            f"Patient ID in {display.plain(record.name)}",
-            f"{source}-{position}-patient_id",
-            joined.id_columns[position] if joined else record.patient_id,
-            columns,
-            lambda name: work.change_file(source, position, patient_id=name),
-        )
-        st.button(
-            "Remove this file",
-            key=f"remove-{source}-{position}",
-            on_click=partial(work.add_files, source, [], [position]),
-            icon=":material/delete:",
-        )
+    controls.select(
+        f"Patient ID in {display.plain(record.name)}",
+        f"{source}-{position}-patient_id",
+        joined.id_columns[position] if joined else record.patient_id,
+        columns,
+        lambda name: work.change_file(source, position, patient_id=name),
+    )

@@ -9,7 +9,7 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ecweights.errors import InputError, quoted
 from ecweights.examples import TEMPLATES
-from ecweights.plan import Source
+from ecweights.plan import ReadOptions, Source
 from ecweights.present.formats import joined
 from ecweights.saved_plan import load_plan
 from ecweights.ui import controls, display
@@ -17,7 +17,7 @@ from ecweights.ui.workspace import workspace
 
 Files = list[tuple[str, bytes]]
 _TITLES = {"trial": "Trial (RCT) file", "external": "External controls (EC) file"}
-_JOIN, _MOST_ALIKE = -1, -2
+_JOIN, _MOST_ALIKE, _ASK = -1, -2, -3
 _LEAST_SHARED = 0.5  # Of the columns in either of two files, for one to pass for a version of the other.
 
 
@@ -43,10 +43,12 @@ def _place_of_next_file(source: Source) -> int:
     records = [] if work.example or work.next_layout is not None else work.records(source)
     if not records:
         return _JOIN
-    places = {_MOST_ALIKE: "Replace the file with the same columns"} if len(records) > 1 else {}
+    places = {_ASK: "Replace, but ask if it may be another registry"} if source == "external" else {}
+    if len(records) > 1:
+        places[_MOST_ALIKE] = "Replace the file with the same columns"
     places |= {position: f"Replace {record.name}" for position, record in enumerate(records)}
     default = _JOIN if len(records) < len(work.expected_records(source)) else next(iter(places))
-    places[_JOIN] = "Join it by patient ID"
+    places[_JOIN] = "Add it: more columns, or more patients"
     return controls.view(st.selectbox, f"With the next {source} file", f"next-{source}", places, default)
 
 
@@ -64,6 +66,28 @@ def _versions_of(source: Source, name: str, data: bytes) -> list[int]:
     return [max(shares, key=shares.__getitem__)] if max(shares.values(), default=0) >= _LEAST_SHARED else []
 
 
+def _may_be_more_patients(source: Source, name: str, data: bytes) -> bool:
+    from ecweights.cohort.join import alike  # Not before: the first page does without pandas.
+    from ecweights.reading import load_table
+    from ecweights.ui import stages
+
+    try:
+        held, new = stages.files(source).frames, load_table(data, name, ReadOptions()).frame
+    except InputError:
+        return False
+    return any(alike.pair_in_doubt([frame, new]) for frame in held)
+
+
+def _ask_again(source: Source, count_before: int) -> None:
+    """Withdraw the answer on whose patients the files hold, unless it covers the files that are there now."""
+    from ecweights.cohort.join import alike
+
+    work = workspace()
+    is_one_more = len(work.records(source)) > max(count_before, len(work.expected_records(source)))
+    if is_one_more or (alike.answer_in(work.plan, source) == alike.SAME and not work.pinned):
+        work.change(**alike.answering(work.plan, source, None))
+
+
 def _take_files(source: Source, files: Files, place: int) -> None:
     """Add uploaded files at `place`. One that is like none of several is joined to them, which loses nothing."""
     work = workspace()
@@ -75,9 +99,14 @@ def _take_files(source: Source, files: Files, place: int) -> None:
         replacing = []
     elif files[0][0] in names:
         replacing = [names.index(files[0][0])]
+    elif place == _ASK and _may_be_more_patients(source, *files[0]):
+        replacing = []  # The page then asks, and replacing is one of the answers.
+    elif place in (_ASK, _MOST_ALIKE):
+        replacing = _versions_of(source, *files[0]) if len(names) > 1 else [0]
     else:
-        replacing = _versions_of(source, *files[0]) if place == _MOST_ALIKE else [place]
+        replacing = [place]
     work.add_files(source, files, replacing)
+    _ask_again(source, len(names))
     work.views.pop(f"next-{source}", None)
 
 
@@ -88,7 +117,8 @@ def file_uploader(source: Source) -> None:
         source,
         lambda files: _take_files(source, files, place),
         accept_multiple_files=True,
-        help="A CSV, Excel, SAS, Stata or SPSS file. Several at once, such as ADSL and ADTTE, are joined by patient.",
+        help="A CSV, Excel, SAS, Stata or SPSS file. Several at once, such as ADSL and ADTTE, are joined by patient. "
+        "Files of different patients, such as two registries, are stacked.",
     )
     place = _place_of_next_file(source)
     if source in work.uploads and not work.example:

@@ -123,7 +123,7 @@ def test_the_patients_id_is_preferred_to_row_numbers_and_never_guessed_from_them
     ("second", "cause"),
     [
         (adam(TRIAL, "E")[1], "no patient in common, going by “USUBJID”"),
-        (adam(TRIAL, "E")[0], "put all their rows in one file"),
+        (adam(TRIAL, "E")[0], "may hold different patients"),
         (VISITS.assign(USUBJID=None), "No row"),
     ],
 )
