@@ -6,6 +6,7 @@ import pytest
 from ecweights.saved_plan import load_plan
 from tests.browser.driver import as_csv
 from tests.cohort.join.test_stack import EXTERNAL, NORTH, SOUTH, TRIAL
+from tests.data import CONTINUOUS
 from tests.ui.test_pages import Session
 
 QUESTION = "may hold different patients"
@@ -67,7 +68,13 @@ def test_an_answer_can_be_changed_and_does_not_cover_a_further_file(asked):
     asked.set("button", "The same patients")
     assert QUESTION in asked.set("button", "Change this answer")
     asked.set("button", "Different patients")
-    assert QUESTION in upload(asked, east=SOUTH[:50])
+    assert QUESTION in upload(asked, east=SOUTH[::-1].assign(id=range(1, 101)))
+
+
+def test_a_revised_registry_replaces_its_own_earlier_version(asked):
+    asked.set("button", "Different patients")
+    assert QUESTION not in upload(asked, revised=SOUTH.assign(y=SOUTH["y"] + 1))
+    assert sites(asked) == ("external.csv", "revised.csv")
 
 
 def test_the_site_goes_with_the_second_file(asked):
@@ -101,6 +108,8 @@ def test_a_site_is_no_guessed_covariate_and_outlives_its_file():
 
 def test_the_remedy_for_differing_sites_names_the_site_and_then_allows_for_it():
     session = Session(trial=TRIAL, external=WITH_SITES)
+    session.go("Columns")
+    session.work.change(**dict(CONTINUOUS))
     assert "outcomes differ by “hospital”" in session.go("Estimates")
     for word in ("hospital", "ierarchical"):
         next(button for button in session.app.button if word in button.label).click().run()

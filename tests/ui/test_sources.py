@@ -4,6 +4,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from ecweights import analyze
+from ecweights.core.comparison import ADJUSTED_TRIAL
 from ecweights.saved_plan import load_plan
 from tests.browser.driver import as_csv
 from tests.cohort.exports import EXTERNAL, TRIAL, adam, longitudinal, repeating_form
@@ -22,7 +23,8 @@ def estimates(session):
     )
     app.session_state["workspace"] = session.work
     assert not app.run().exception
-    return pytest.approx(list(app.session_state["results"].estimates["estimate"]), rel=1e-9)
+    table = app.session_state["results"].estimates
+    return pytest.approx(list(table.loc[table["estimand"] != ADJUSTED_TRIAL, "estimate"]), rel=1e-9)
 
 
 def flat(trial=TRIAL, external=EXTERNAL, **changes):

@@ -63,7 +63,7 @@ def pair_in_doubt(
         if not are_alike(*pair):
             continue
         ids = keys.id_columns(pair, [chosen[earlier], chosen[later]], planned_id)
-        if _contents(pair[0]).keys() == _contents(pair[1]).keys() or not _agree_by_patient(pair, ids):
+        if not _agree_by_patient(pair, ids):
             return earlier, later
     return None
 
@@ -71,7 +71,7 @@ def pair_in_doubt(
 def _agree_by_patient(frames: Sequence[pd.DataFrame], id_columns: Sequence[str | None]) -> bool:
     """Whether most of the shared columns agree for each ID, as the covariates do that ADTTE repeats from ADSL."""
     names = [name for name in id_columns if name]
-    if len(names) < len(frames):
+    if len(names) < len(frames) or any(frame.empty for frame in frames):
         return False
     numbers = keys.number_patients([frame[name] for frame, name in zip(frames, names, strict=True)])
     if sites := keys.site_columns(frames, names):
@@ -81,6 +81,8 @@ def _agree_by_patient(frames: Sequence[pd.DataFrame], id_columns: Sequence[str |
         PatientFile("", frame[patients >= 0], patients[patients >= 0], count)
         for frame, patients in zip(frames, numbers, strict=True)
     )
+    if 2 * (first.present & second.present).sum() < min(first.present.sum(), second.present.sum()):
+        return False
     ours, theirs = map(_contents, frames)
     agreeing = []
     for key in ours.keys() & theirs.keys() - set(map(name_key, [*names, *sites])):

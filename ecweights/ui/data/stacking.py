@@ -36,11 +36,14 @@ def question(source: Source) -> bool:
     if not (pair := waiting_pair(files, source, work.plan)):
         return False
     display.notice(f"{doubt_about(files.frames, source, pair)} Do they?", "info")
-    earlier, later = (display.plain(work.records(source)[position].name) for position in pair)
+    names, later = [display.plain(record.name) for record in work.records(source)], pair[1]
     with st.container(horizontal=True):
         st.button("Different patients: stack them", f"stack-{source}", on_click=answer, args=(source, alike.DIFFERENT))
         st.button("The same patients: join them by ID", f"join-{source}", on_click=answer, args=(source, alike.SAME))
-        st.button(f"Replace {earlier} with {later}", f"replace-{source}", on_click=_replace, args=(source, *pair))
+        for earlier in range(later):
+            if alike.are_alike(files.frames[earlier], files.frames[later]):
+                label = f"Replace {names[earlier]} with {names[later]}"
+                st.button(label, f"replace-{source}-{earlier}", on_click=_replace, args=(source, earlier, later))
     if source == "external":
         display.small("Two registries are different patients, even if both number them from 1. Each becomes a site.")
     return True

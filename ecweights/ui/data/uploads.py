@@ -17,7 +17,7 @@ from ecweights.ui.workspace import workspace
 
 Files = list[tuple[str, bytes]]
 _TITLES = {"trial": "Trial (RCT) file", "external": "External controls (EC) file"}
-_JOIN, _MOST_ALIKE, _ASK = -1, -2, -3
+_JOIN, _MOST_ALIKE = -1, -2
 _LEAST_SHARED = 0.5  # Of the columns in either of two files, for one to pass for a version of the other.
 
 
@@ -43,39 +43,37 @@ def _place_of_next_file(source: Source) -> int:
     records = [] if work.example or work.next_layout is not None else work.records(source)
     if not records:
         return _JOIN
-    places = {_ASK: "Replace, but ask if it may be another registry"} if source == "external" else {}
-    if len(records) > 1:
-        places[_MOST_ALIKE] = "Replace the file with the same columns"
+    has_choice = len(records) > 1 or source == "external"
+    places = {_MOST_ALIKE: "Replace its earlier version, and ask if unsure"} if has_choice else {}
     places |= {position: f"Replace {record.name}" for position, record in enumerate(records)}
     default = _JOIN if len(records) < len(work.expected_records(source)) else next(iter(places))
     places[_JOIN] = "Add it: more columns, or more patients"
     return controls.view(st.selectbox, f"With the next {source} file", f"next-{source}", places, default)
 
 
-def _versions_of(source: Source, name: str, data: bytes) -> list[int]:
-    """The position of the file whose columns this one shares most, if any is like it."""
-    from ecweights.reading import load_table  # Not before: the first page does without pandas.
-    from ecweights.ui import stages
+def _replaced_by(source: Source, name: str, data: bytes) -> list[int]:
+    """The position of the file that this one is a version of. There is none if it may hold other patients.
 
-    shares = {}
-    for position, record in enumerate(workspace().records(source)):
-        with suppress(InputError):
-            old = set(stages.table(source, position).frame.columns)
-            new = set(load_table(data, name, record.reading).frame.columns)
-            shares[position] = len(old & new) / len(old | new)
-    return [max(shares, key=shares.__getitem__)] if max(shares.values(), default=0) >= _LEAST_SHARED else []
-
-
-def _may_be_more_patients(source: Source, name: str, data: bytes) -> bool:
+    Among several files, a version is one that shares most columns. Beside a single file, any other is.
+    """
     from ecweights.cohort.join import alike  # Not before: the first page does without pandas.
     from ecweights.reading import load_table
     from ecweights.ui import stages
 
-    try:
-        held, new = stages.files(source).frames, load_table(data, name, ReadOptions()).frame
-    except InputError:
-        return False
-    return any(alike.pair_in_doubt([frame, new]) for frame in held)
+    records, shares, is_in_doubt = workspace().records(source), {}, False
+    # One trial file is seldom the second of its kind, unless the trial has been given that way already.
+    may_be_more = source == "external" or alike.answer_in(workspace().plan, source) == alike.DIFFERENT
+    for position, record in enumerate(records):
+        with suppress(InputError):
+            old = stages.table(source, position).frame
+            new = load_table(data, name, record.reading if len(records) > 1 else ReadOptions()).frame
+            if may_be_more and alike.pair_in_doubt([old, new]):
+                is_in_doubt = True
+            else:
+                shares[position] = len(set(old) & set(new)) / len(set(old) | set(new))
+    if max(shares.values(), default=0) >= _LEAST_SHARED:
+        return [max(shares, key=shares.__getitem__)]
+    return [] if is_in_doubt or len(records) > 1 else [0]
 
 
 def _ask_again(source: Source, count_before: int) -> None:
@@ -89,7 +87,7 @@ def _ask_again(source: Source, count_before: int) -> None:
 
 
 def _take_files(source: Source, files: Files, place: int) -> None:
-    """Add uploaded files at `place`. One that is like none of several is joined to them, which loses nothing."""
+    """Add uploaded files at `place`. One that is no clear version of another is added, which loses nothing."""
     work = workspace()
     names = [record.name for record in work.records(source)]
     replacing: Sequence[int]
@@ -99,12 +97,8 @@ def _take_files(source: Source, files: Files, place: int) -> None:
         replacing = []
     elif files[0][0] in names:
         replacing = [names.index(files[0][0])]
-    elif place == _ASK and _may_be_more_patients(source, *files[0]):
-        replacing = []  # The page then asks, and replacing is one of the answers.
-    elif place in (_ASK, _MOST_ALIKE):
-        replacing = _versions_of(source, *files[0]) if len(names) > 1 else [0]
     else:
-        replacing = [place]
+        replacing = _replaced_by(source, *files[0]) if place == _MOST_ALIKE else [place]
     work.add_files(source, files, replacing)
     _ask_again(source, len(names))
     work.views.pop(f"next-{source}", None)

@@ -70,14 +70,16 @@ def test_plain_names_give_a_plan_that_runs(combined):
         for frame in (RCT, EC)
     )
     tables = (pd.concat([rct.assign(source="RCT"), ec.assign(source="EC")]), None) if combined else (rct, ec)
-    assert_same(run(*tables, guess_plan(*tables)))
+    plan = guess_plan(*tables)
+    assert "site" not in plan.covariates
+    assert_same(run(*tables, plan.with_covariates([*plan.covariates, "site"])))
 
 
 def test_nothing_measured_after_baseline_is_a_covariate():
     rct, ec = (frame.assign(fev1_week12=frame["fev1"], responder=frame["died"]) for frame in (RCT, EC))
     plan = guess_plan(rct, ec)
     assert (plan.outcome, plan.event) == ("days", "died")
-    assert plan.covariates == ["age", "weight", "sex", "smoker", "site", "fev1"]
+    assert plan.covariates == ["age", "weight", "sex", "smoker", "fev1"]
 
 
 def test_a_column_that_varies_only_outside_the_trial_is_a_covariate():

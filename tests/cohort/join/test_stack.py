@@ -37,7 +37,7 @@ def numbers(analysis):
     return pytest.approx(list(analysis.estimates["estimate"]))
 
 
-LIKE_SOUTH = [SOUTH, SOUTH.iloc[:, ::-1].rename(columns=str.upper), SOUTH.assign(a=1, b="x", c=2.5)]
+LIKE_SOUTH = [SOUTH, SOUTH.iloc[:, ::-1].rename(columns=str.upper), SOUTH.assign(height=170, ward="x", pulse=62.5)]
 
 
 @pytest.mark.parametrize("south", [*LIKE_SOUTH, SOUTH.drop(columns="id"), SOUTH.assign(id=SOUTH["id"] + 100)])
@@ -79,7 +79,9 @@ def test_files_that_agree_patient_by_patient_are_joined_unasked():
 
 
 def test_a_plan_that_reads_a_split_column_has_answered():
-    table = one_table(files(), "external", CONTINUOUS.replace(outcome="y (file 2)", covariates=["x2 (file 1)"]))
+    table = one_table(
+        files(), "external", CONTINUOUS.replace(outcome="y (file 2)", covariates=["x2 (file 1)"], patient_id="id")
+    )
     assert list(table["y (file 2)"]) == list(SOUTH["y"])
 
 
@@ -90,7 +92,7 @@ def test_a_repeat_within_a_file_is_named_by_its_own_file_and_row():
 
 def test_text_in_one_file_leaves_the_other_files_numbers_alone():
     south = SOUTH.assign(x2=SOUTH["x2"].astype("str").mask(SOUTH.index == 6, "pending"))
-    with pytest.raises(InputError, match="data row 7 of “south.csv”"):
+    with pytest.raises(InputError, match="data row 7 of “south"):
         cohort(south=south)
     x2 = cohort(STACKED.replace(stray_text={"x2": "missing"}), south=south).covariates[1]
     np.testing.assert_allclose(x2.values[len(TRIAL) :], EXTERNAL["x2"].drop(EXTERNAL.index[106]))
@@ -110,7 +112,7 @@ def test_files_that_do_not_fit_together_raise_a_caution(south, code):
 
 
 def test_what_a_blank_means_does_not_fill_a_column_that_a_file_lacks():
-    with pytest.raises(InputError, match="“x1” is not in “south.csv”"):
+    with pytest.raises(InputError, match="“x1” is not in “south"):
         cohort(STACKED.replace(blanks_mean={"x1": 0}), south=SOUTH.drop(columns="x1"))
 
 
