@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ecweights import limits
+from ecweights.analysis.endpoints import run_endpoints
 from ecweights.analysis.pipeline import run_pipeline
 from ecweights.cohort.build import Cohort
 from ecweights.cohort.join import Files, alike, doubt_about, one_table, waiting_pair
@@ -88,9 +89,11 @@ def replay(plan_path: Path, rct: Sequence[Path], ec: Sequence[Path], out: Path) 
         return Digest.of(lambda: run_pipeline(frames["trial"], frames.get("external"), visible))
 
     digests = {name: digest(other) for name, other in saved.alternatives.items()}
-    contents = Contents(results, saved.replace(files=files), notices, digests)
+    further = run_endpoints(plan, lambda own: run_pipeline(frames["trial"], frames.get("external"), own))
+    endpoints = {name: Digest.of_results(own) for name, own in further.items()}
+    contents = Contents(results, saved.replace(files=files), notices, digests, further=endpoints)
     write_files(contents.files([out / name for name in _FILES], outlook), "Choose another with --out.")
-    print(printout(results, contents.alternatives(contents.examined)))
+    print(printout(contents.results, [*contents.endpoints(), *contents.alternatives(contents.examined)]))
     for line in (
         *notices,
         *cautions(finding for finding in results.findings if not finding.estimand),

@@ -77,8 +77,7 @@ with st.expander("Types, labels, units and levels"):
         patient_id_selector(trial)
         if not site_selector.is_called_for(cohort):
             site_selector.site_selector(trial, external, cohort)
-        if "entry" in kind_of(work.plan).settings and not work.plan.entry:
-            outcome_roles.entry_selector()
+        outcome_roles.folded_selectors()
 with st.expander(
     "Row filters and eligibility criteria", expanded=bool(work.plan.filters) or navigation.is_opened("options")
 ):

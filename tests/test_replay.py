@@ -153,3 +153,11 @@ def test_a_trial_design_is_left_out_if_the_outcome_cannot_be_simulated(tmp_path,
     saved = SavedPlan(plan=SURVIVAL.replace(replicates=20), trial_design=Planning(replicates=2))
     assert replay(tmp_path, saved.to_json()) == 0
     assert "trial design is left out" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("is_hidden", [False, True])
+def test_a_run_reports_the_further_endpoints_unless_outcomes_are_hidden(tmp_path, capsys, is_hidden):
+    plan = ALBUMIN.replace(endpoints={"Clotting": {"outcome": "prothrombin_time"}})
+    assert replay(tmp_path, SavedPlan(plan=plan, outcomes_hidden=is_hidden).to_json()) == 0
+    for text in (capsys.readouterr().out, (tmp_path / "out/report.html").read_text()):
+        assert ("Clotting" in text, "not adjusted for multiplicity" in text) == (not is_hidden, not is_hidden)

@@ -113,6 +113,7 @@ class Cohort:
 def build_cohort(rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan, log: Log | None = None) -> Cohort:
     """The patients to analyse. Pass a `log` to see every question that arose, even if one stops the build."""
     log = log or Log()
+    plan = plan.variant({})  # Further endpoints have no bearing on this one's patients.
     for frame, title in ((rct, "the trial file"), (ec, "the external file")):
         check_not_a_summary(frame, title)  # First, since no choice of columns can mend it.
     roles.check_roles(plan)

@@ -111,8 +111,12 @@ def test_the_remedy_for_differing_sites_names_the_site_and_then_allows_for_it():
     session.go("Columns")
     session.work.change(**dict(CONTINUOUS))
     assert "outcomes differ by “hospital”" in session.go("Estimates")
+    fold = "folded-each-caution-and-what-to-do-about-it"
     for word in ("hospital", "ierarchical"):
-        next(button for button in session.app.button if word in button.label).click().run()
+        session.app.session_state[fold] = True
+        button = next(button for button in session.app.run().button if word in button.label)
+        session.app.session_state[fold] = True
+        button.click().run()
     assert (session.work.plan.external_site, session.work.plan.borrowing) == ("hospital", "hierarchical")
     assert "outcomes differ by" not in session.html
 
