@@ -24,7 +24,7 @@ from ecweights.kinds import KINDS
 from ecweights.present.borrowing.worth import borrowing_sections
 from ecweights.present.view import EffectView
 from ecweights.simulation.populations import PaperPopulation
-from ecweights.simulation.scenario import HORIZON, measure_of, sizes_of
+from ecweights.simulation.scenario import measure_of, sizes_of
 from ecweights.simulation.truth import OutcomeLaw
 
 TRIAL = Scenario(n_treated=100, n_control=50, n_external=300, ec_mean=0.5, effect=-0.5, covariate_effect=0.5)
@@ -70,7 +70,7 @@ def fits(law: OutcomeLaw, block: int) -> Iterator[dict[str, OutcomeFit]]:
         return
     for trial in range(BLOCK):
         weights = logistic_weights(Design(design.matrix[[trial]]), sizes)[0]
-        endpoint = kind(sizes, values[[trial]], events[[trial]], HORIZON)
+        endpoint = kind(sizes, values[[trial]], events[[trial]], law.scenario.horizon)
         yield fit_each(["ATT"], Sample.of(sizes, weights), endpoint, Bootstrap(endpoint, REPLICATES, trial, weights))
 
 

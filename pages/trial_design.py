@@ -5,7 +5,7 @@ import streamlit as st
 from ecweights.errors import InputError
 from ecweights.present.documents.report import planning_report
 from ecweights.present.planning import paper_study
-from ecweights.present.planning.planning_words import describe_start
+from ecweights.present.planning.planning_words import describe_start, not_simulated
 from ecweights.present.planning.trial_design import design_sections
 from ecweights.present.section import to_csv
 from ecweights.simulation import paper
@@ -58,6 +58,10 @@ if part == "plan":
             display.small("A run takes from some seconds to a few minutes, and can be cancelled.")
         if not refusal:
             display.small(describe_start(cohort, planning, work.plan))
+            for sentence in (
+                not_simulated(work.plan, bool(planning.n_control)) if cohort and not planning.registry else []
+            ):
+                display.notice(sentence, "info")
     if outlook:
         display.table(first.tables[0], heading=True)
         for section in others:
@@ -69,7 +73,8 @@ if part == "plan":
 else:
     display.answer(
         "Wang, Hong, Jeon and Thomas simulated 18 trial settings with each of 8 external populations (EC1 to EC8). "
-        "Run their 144 scenarios here, with two remedies beside their estimator."
+        "Run their 144 scenarios here, with two remedies beside their estimator: borrowing by effective sample size "
+        "(ESS), which is how many unweighted patients a weighted group is worth, and an outcome model (augmented)."
     )
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         sizes = {1000: "1,000 (as published; about a minute)", 200: "200", 50: "50 (a glimpse)"}

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ecweights import limits
-from ecweights.core.comparison import NAIVE_POOLING, TRIAL_ONLY
+from ecweights.core.comparison import ADJUSTED_TRIAL, NAIVE_POOLING, TRIAL_ONLY
 from ecweights.core.estimator import ESTIMANDS
+from ecweights.core.outcomes.augmented import SPARE_PATIENTS
 from ecweights.core.weights.methods import METHODS
 from ecweights.errors import InputError
 from ecweights.kinds import KINDS
 from ecweights.parallel import Progress, no_progress, run_tasks
 from ecweights.plan import Borrowing, Estimator, Method, Plan
 from ecweights.simulation.populations import PaperPopulation, Population
-from ecweights.simulation.scenario import Scenario, sizes_of
+from ecweights.simulation.scenario import Scenario, check_follow_up, sizes_of
 from ecweights.simulation.summary import joined, summarise
 from ecweights.simulation.trials import Block, BlockResult, judged_measure, run_block, typical_coefficients
 from ecweights.simulation.truth import OutcomeLaw
@@ -76,7 +77,7 @@ def run_scenarios(
     _check_run([scenario for scenario, _ in seeded], replicates, methods, population)
     families: dict[Hashable, list[int]] = {}
     for number, (scenario, seed) in enumerate(seeded):
-        patients = seed, sizes_of(scenario), scenario.ec_mean, scenario.ec_variance, scenario.outcome
+        patients = seed, sizes_of(scenario), scenario.ec_mean, scenario.ec_variance, scenario.outcome, scenario.horizon
         families.setdefault(patients, []).append(number)
     planned = [
         _blocks([seeded[number] for number in numbers], replicates, tuple(methods), names, population, is_graded)
@@ -92,6 +93,11 @@ def run_scenarios(
     return pd.DataFrame({"scenario": number, **row} for number in sorted(rows) for row in rows[number])
 
 
+def fewest_to_adjust(population: Population) -> int:
+    """The patients that a trial needs for one regression on the intercept, the arm and the terms."""
+    return 2 + len(population.indicators) + SPARE_PATIENTS
+
+
 def _blocks(
     family: Sequence[tuple[Scenario, int]],
     replicates: int,
@@ -103,7 +109,11 @@ def _blocks(
     first, seed = family[0]
     support, typical = population.support(first), typical_coefficients(first, population)
     laws = tuple(OutcomeLaw.of(scenario, support) for scenario, _ in family)
-    rows = tuple(name for name in names if name != TRIAL_ONLY or first.n_control)
+    is_possible = {
+        TRIAL_ONLY: first.n_control > 0,
+        ADJUSTED_TRIAL: first.n_control > 0 and sizes_of(first).trial >= fewest_to_adjust(population),
+    }
+    rows = tuple(name for name in names if is_possible.get(name, True))
     step = max(_BLOCK_CELLS // (sizes_of(first).total * (len(population.indicators) + 1)), 1)
     return [
         Block(laws, population, methods, rows, typical, seed, index, min(step, replicates - start), is_graded)
@@ -129,7 +139,12 @@ def _check_run(scenarios: list[Scenario], replicates: int, methods: Sequence[Met
             f"This run would simulate {total:,} patients; the limit is {limits.SIMULATED_TOTAL:,}.",
             "Use fewer replicates or smaller groups.",
         )
+    for scenario in scenarios:
+        check_follow_up(scenario)
     for method in methods:
+        if method.borrowing == "hierarchical":
+            cause = "The hierarchical rule learns from the external controls' sites, and the simulator has none."
+            raise InputError(cause, "Use the adaptive rule, which is its nearest.", "borrowing")
         if not (weighting := METHODS[method.propensity]).is_refitted:
             raise InputError(f"{weighting.label} is too slow to simulate.", "Use logistic regression or exact balance.")
     if any(method.estimator == "augmented" for method in methods):

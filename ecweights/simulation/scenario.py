@@ -13,9 +13,10 @@ from ecweights.plan import Settings
 
 SimulatedOutcome = Literal["continuous", "binary", "survival"]  # The kinds that the simulator has a model of.
 MOST_DROPOUT = 0.9
+MOST_SHIFT = 6
+VARIANCE_LIMITS = 0.04, 25
 LEVEL_LIMITS = 0.001, 0.999  # For a probability: at 0 or 1 no intercept would give it.
 Dropout = Annotated[float, Field(ge=0, le=MOST_DROPOUT)]
-HORIZON = 1.0
 TRIAL_MEAN_RISK, TRIAL_RISK_VARIANCE = 0.5, 1.25
 _LARGEST_LOG_RATIO = 10
 
@@ -31,8 +32,8 @@ class Scenario(Settings):
     n_control: Annotated[int, Field(ge=0)] = 100
     n_external: Annotated[int, Field(ge=2)] = 300
     phi: float = 0.0
-    ec_mean: Annotated[float, Field(ge=-6, le=6)] = 0.0
-    ec_variance: Annotated[float, Field(ge=0.04, le=25)] = 1.0
+    ec_mean: Annotated[float, Field(ge=-MOST_SHIFT, le=MOST_SHIFT)] = 0.0
+    ec_variance: Annotated[float, Field(ge=VARIANCE_LIMITS[0], le=VARIANCE_LIMITS[1])] = 1.0
     outcome: SimulatedOutcome = "continuous"
     measure: str | None = None
     control_level: float = 0.5
@@ -42,6 +43,9 @@ class Scenario(Settings):
     ec_bias: float = 0.0
     dropout: Dropout = 0.0
     ec_dropout: Dropout = 0.0
+    horizon: Annotated[float, Field(gt=0)] = 1.0
+    accrual: Annotated[float, Field(ge=0)] = 0.0
+    follow_up: Annotated[float, Field(ge=0)] | None = None
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -58,6 +62,25 @@ class Scenario(Settings):
             if max(map(abs, (self.effect, self.phi, self.covariate_effect, self.ec_bias))) > _LARGEST_LOG_RATIO:
                 raise ValueError(f"effects and bias are log ratios here, and must lie within ±{_LARGEST_LOG_RATIO}")
         return self
+
+
+def shortest_follow_up(scenario: Scenario) -> float:
+    """For how long the last patient to enter is followed."""
+    return scenario.horizon if scenario.follow_up is None else scenario.follow_up
+
+
+def check_follow_up(scenario: Scenario) -> None:
+    """Refuse a trial that would end too soon to estimate its measure."""
+    shortest, measure = shortest_follow_up(scenario), measure_of(scenario)
+    if not KINDS[scenario.outcome].is_timed or shortest >= scenario.horizon:
+        return
+    if not (longest := shortest + scenario.accrual):
+        raise InputError("With no accrual and no follow-up, no patient is followed.", "Lengthen one of them.")
+    if not measure.is_ratio and longest <= scenario.horizon:
+        raise InputError(
+            f"Accrual and follow-up add up to {longest:,g}, so nobody reaches the horizon of {scenario.horizon:,g}.",
+            "Lengthen them, or choose the hazard ratio, which needs no horizon.",
+        )
 
 
 def simulated_outcome(kind: Kind) -> SimulatedOutcome:

@@ -15,7 +15,7 @@ from ecweights.checks.grading import Balance, worst_grades
 from ecweights.core.arrays import Floats
 from ecweights.core.bootstrap import draw_counts
 from ecweights.core.borrowing.sensitivity import sparse_p
-from ecweights.core.comparison import Comparison
+from ecweights.core.comparison import ADJUSTED_TRIAL, Comparison
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.core.measures import Measure
 from ecweights.core.outcomes.augmented import Augmentation
@@ -28,11 +28,12 @@ from ecweights.kinds import KINDS
 from ecweights.plan import Method, Plan
 from ecweights.simulation.batch import BatchFit, Estimates, balances
 from ecweights.simulation.populations import Population
-from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
+from ecweights.simulation.scenario import Scenario, measure_of, sizes_of
 from ecweights.simulation.truth import OutcomeLaw
 
 _PILOT_TRIALS = 5
 _LARGEST_SETTLED_STEP = 0.3  # A pilot fit whose last step is larger may be separating, and is no guide.
+_LEAST_SD = 1e-6  # A term in which a trial's patients are all alike stays at 0.
 _FEWEST_RESAMPLES = 100  # In a block, for a rule that needs their variances.
 
 
@@ -90,10 +91,16 @@ def run_block(block: Block) -> list[BlockResult]:
     scenario, sizes = block.laws[0].scenario, sizes_of(block.laws[0].scenario)
     random = np.random.default_rng([block.seed, block.index])
     design, risk = block.population.draw(scenario, block.trials, random)
-    logistic = logistic_weights(design, sizes, start=block.start, tolerance=CLOSE_ENOUGH)[0]
     counts = [] if KINDS[scenario.outcome].endpoint.is_mean else list(_resample_counts(block, random))
-
     results: list[BlockResult] = [{} for _ in block.laws]
+    terms = design if KINDS[scenario.outcome].endpoint.regresses else _standardised(design)
+    if ADJUSTED_TRIAL in block.names:
+        results = _adjusted_trial(block, terms, risk, counts, random)
+        block = replace(block, names=tuple(name for name in block.names if name != ADJUSTED_TRIAL))
+    if not block.names:
+        return results
+
+    logistic = logistic_weights(design, sizes, start=block.start, tolerance=CLOSE_ENOUGH)[0]
     for propensity in dict.fromkeys(method.propensity for method in block.methods):
         weights = METHODS[propensity].fit(logistic, block.seed)
         sample, resamples = (
@@ -104,9 +111,38 @@ def run_block(block: Block) -> list[BlockResult]:
         methods = [method for method in block.methods if method.propensity == propensity]
         for law, found in zip(block.laws, results, strict=True):
             outcomes = law.draw(risk, deepcopy(random))
-            for method, fits in _fits_by_method(block, methods, design, outcomes, sample, resamples):
+            for method, fits in _fits_by_method(block, methods, terms, outcomes, sample, resamples):
                 for name, fit in fits.items():
                     found[method, name] = _analysed(block, law.scenario, method, name, fit, balance.get(name))
+    return results
+
+
+def _standardised(design: Design) -> Design:
+    """Each trial's terms in SDs from their means, as a real analysis has them. Calibration's ridge depends on that."""
+    x = design.matrix[:, 1:]
+    scaled = (x - x.mean(axis=2, keepdims=True)) / np.maximum(x.std(axis=2, keepdims=True), _LEAST_SD)
+    return Design(np.concatenate([design.matrix[:, :1], scaled], axis=1))
+
+
+def _adjusted_trial(
+    block: Block, terms: Design, risk: Floats, counts: list[Floats], random: np.random.Generator
+) -> list[BlockResult]:
+    """Each law's results for the adjusted trial alone. Laws that differ only in the external bias share them."""
+    fits: dict[Scenario, BatchFit] = {}
+    results = []
+    for law in block.laws:
+        if (unbiased := law.scenario.replace(ec_bias=0)) not in fits:
+            outcomes, augmentation = law.draw(risk, deepcopy(random)), Augmentation(terms, within_trial=True)
+            everyone = KINDS[unbiased.outcome].endpoint(sizes_of(unbiased), *outcomes, unbiased.horizon, augmentation)
+            endpoint = everyone.of_trial()
+            resamples = [Sample(endpoint.sizes, drawn[:, : endpoint.sizes.trial]) for drawn in counts]
+            fits[unbiased] = _fits(endpoint, Sample.of(endpoint.sizes), resamples, (ADJUSTED_TRIAL,))[ADJUSTED_TRIAL]
+        results.append(
+            {
+                (method, ADJUSTED_TRIAL): _analysed(block, unbiased, method, ADJUSTED_TRIAL, fits[unbiased], None)
+                for method in block.methods
+            }
+        )
     return results
 
 
@@ -129,13 +165,13 @@ def _fits_by_method(
     resamples: list[Sample],
 ) -> Iterator[tuple[Method, dict[str, BatchFit]]]:
     """Each method with its fit for every estimand. Methods with the same outcome model share their fits."""
-    kind, sizes = KINDS[block.laws[0].scenario.outcome], sample.sizes
+    scenario, sizes = block.laws[0].scenario, sample.sizes
     fits: dict[Augmentation | None, dict[str, BatchFit]] = {}
     for method in methods:
         within_trial = method.borrows_nothing and sizes.concurrent > 0
         augmentation = Augmentation(design, within_trial) if method.estimator == "augmented" else None
         if augmentation not in fits:
-            endpoint = kind.endpoint(sizes, *outcomes, HORIZON, augmentation)
+            endpoint = KINDS[scenario.outcome].endpoint(sizes, *outcomes, scenario.horizon, augmentation)
             fits[augmentation] = _fits(endpoint, sample, resamples, block.names)
         yield method, fits[augmentation]
 

@@ -10,7 +10,7 @@ from ecweights.core.measures import Measure
 from ecweights.core.outcomes.survival.risk_table import log_hazard_ratio
 from ecweights.errors import InputError
 from ecweights.simulation.populations import Support
-from ecweights.simulation.scenario import HORIZON, Scenario, measure_of, sizes_of
+from ecweights.simulation.scenario import Scenario, measure_of, shortest_follow_up, sizes_of
 
 _LARGEST_NULL = 5.0  # As a log odds ratio or log hazard ratio.
 _LARGEST_PREDICTOR = 50  # Beyond it a probability is 0 or 1 to rounding, and the exponential could overflow.
@@ -19,7 +19,7 @@ _CROWDING = 8  # Times are this power of the nodes, since the frailest patients'
 
 
 def _rate(predictor: Floats) -> Floats:
-    """The odds or the hazard."""
+    """The odds, or the cumulative hazard at the horizon."""
     return np.exp(np.clip(predictor, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR))
 
 
@@ -28,7 +28,7 @@ def _expected(scenario: Scenario, predictor: Floats) -> Floats:
     if scenario.outcome == "continuous":
         return predictor
     rate = _rate(predictor)
-    return rate / (1 + rate) if scenario.outcome == "binary" else np.exp(-rate * HORIZON)
+    return rate / (1 + rate) if scenario.outcome == "binary" else np.exp(-rate)
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class OutcomeLaw:
         return self.intercept + scenario.effect * treated + (scenario.covariate_effect + scenario.phi * treated) * risk
 
     def draw(self, risk: Floats, random: np.random.Generator) -> tuple[Floats, Floats | None]:
-        """Outcomes for (batch, patients) risks, with event flags if they are times. Follow-up ends at the horizon."""
+        """Outcomes for (batch, patients) risks, with event flags if they are times."""
         scenario, sizes = self.scenario, sizes_of(self.scenario)
         predictor = np.hstack(
             [self.predictor(risk[:, : sizes.treated], True), self.predictor(risk[:, sizes.treated :], False)]
@@ -64,10 +64,24 @@ class OutcomeLaw:
             return predictor + scenario.noise_sd * random.standard_normal(risk.shape), None
         if scenario.outcome == "binary":
             return (random.random(risk.shape) < _expected(scenario, predictor)).astype(float), None
-        event = random.standard_exponential(risk.shape) * _rate(-predictor)
-        loss_rate = -np.log1p(-np.where(sizes.in_trial(), scenario.dropout, scenario.ec_dropout)) / HORIZON
-        followed = np.minimum(random.standard_exponential(risk.shape) / np.maximum(loss_rate, 1e-12), HORIZON)
+        event = random.standard_exponential(risk.shape) * _rate(-predictor) * scenario.horizon
+        loss_rate = -np.log1p(-np.where(sizes.in_trial(), scenario.dropout, scenario.ec_dropout))
+        lost = random.standard_exponential(risk.shape) / np.maximum(loss_rate, 1e-12) * scenario.horizon
+        before_last_entry = scenario.accrual * random.random(risk.shape) if scenario.accrual else 0.0
+        followed = np.minimum(lost, before_last_entry + shortest_follow_up(scenario))
         return np.minimum(event, followed), (event <= followed).astype(float)
+
+    def expected_events(self, support: Support) -> float:
+        """How many of the trial's own patients are expected to have the event while they are followed."""
+        from scipy.special import exprel
+
+        scenario = self.scenario
+        hazards = _rate(np.stack([self.predictor(support.risk, treated) for treated in (True, False)]))
+        leaving = hazards - np.log1p(-scenario.dropout)
+        accrual, shortest = scenario.accrual / scenario.horizon, shortest_follow_up(scenario) / scenario.horizon
+        stays_to_the_end = np.exp(-leaving * shortest) * exprel(-leaving * accrual)  # Averaged over even entry.
+        chances = (hazards / leaving * (1 - stays_to_the_end)) @ support.shares("ATT")
+        return float(chances @ [scenario.n_treated, scenario.n_control])
 
     def true_effect(self, support: Support, name: str) -> float:
         """The estimand's value, on the log scale for a ratio. For the unweighted rows it is that of the ATT."""
@@ -76,10 +90,10 @@ class OutcomeLaw:
         measure, shares = measure_of(self.scenario), support.shares(name if name in ESTIMANDS else "ATT")
         predictors = np.stack([self.predictor(support.risk, treated) for treated in (True, False)])
         if measure.name == "hazard_ratio":
-            return _limiting_cox(_rate(predictors), shares)
+            return _limiting_cox(self.scenario, _rate(predictors), shares)
         if measure.name == "rmst_difference":
             rates = _rate(predictors)
-            means = -np.expm1(-rates * HORIZON) / rates @ shares
+            means = -np.expm1(-rates) * self.scenario.horizon / rates @ shares
         else:
             means = measure.linked(_expected(self.scenario, predictors) @ shares)
         return float(means[0] - means[1])
@@ -98,15 +112,19 @@ def at_null(scenario: Scenario, support: Support, name: str, measure: Measure) -
         return OutcomeLaw(even.replace(effect=effect), intercept).true_effect(support, name) - null
 
     if not excess(-_LARGEST_NULL) * excess(_LARGEST_NULL) < 0:
-        cause = f"With this control level, no treatment could have a {measure.label.lower()} of {measure.null:g}."
+        margin = f"{100 * measure.null:g} percentage points" if measure.is_probability else f"{measure.null:g}"
+        cause = f"With this control level, no treatment could have a {measure.label.lower()} of {margin}."
         raise InputError(cause, "Check the margin and its sign.")
     return even.replace(effect=brentq(excess, -_LARGEST_NULL, _LARGEST_NULL, xtol=1e-6))
 
 
-def _limiting_cox(rates: Floats, shares: Floats) -> float:
-    """What Cox's model would find in an endless 1:1 trial of this population, followed to the horizon."""
+def _limiting_cox(scenario: Scenario, rates: Floats, shares: Floats) -> float:
+    """What Cox's model would find in an endless 1:1 trial of this population, with its accrual and follow-up."""
     nodes, widths = np.polynomial.legendre.leggauss(_TIME_NODES)
     nodes = (nodes + 1) / 2
-    surviving = np.exp(-rates[:, None] * (HORIZON * nodes[:, None] ** _CROWDING))
-    events = (surviving * rates[:, None]) @ shares * widths * nodes ** (_CROWDING - 1)
+    longest = scenario.accrual + shortest_follow_up(scenario)
+    times = longest * nodes**_CROWDING
+    followed = np.minimum((longest - times) / scenario.accrual, 1) if scenario.accrual else 1.0
+    surviving = np.exp(-rates[:, None] * times[:, None] / scenario.horizon)
+    events = (surviving * rates[:, None]) @ shares * followed * widths * nodes ** (_CROWDING - 1)
     return float(log_hazard_ratio((surviving @ shares)[None], events[None])[0])

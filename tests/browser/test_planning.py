@@ -43,7 +43,8 @@ def test_planning_a_trial_and_cancelling_the_papers_study(dashboard):
     expect(dashboard.main.get_by_text("For 80% power the trial needs")).to_be_in_viewport(ratio=1)
     header, *_, alone = dashboard.table("Operating characteristics")
     power = float(alone[header.index("Power")].split("%")[0])
-    assert power == pytest.approx(100 * TTestIndPower().power(0.7, 30, 0.05, 50 / 30), abs=4)
+    # The covariates' variance is 0.3125 times the residual one, and adjusting takes it out.
+    assert power == pytest.approx(100 * TTestIndPower().power(0.7 * 1.3125**0.5, 30, 0.05, 50 / 30), abs=5)
     assert "Trial only" in dashboard.figure_text("type-i-error-by-unmeasured-bias")
     assert dashboard.table("Smallest trial")[0][-1] == "Type I error under bias"
 

@@ -49,7 +49,7 @@ def test_a_time_to_event_starts_from_kaplan_meier_at_the_horizon():
     found = start(plan, "survival")
     assert found.control_level == pytest.approx(free_of(CONTROLS, CONTROLS["event"]), abs=0.005)
     assert found.ec_dropout == pytest.approx(1 - free_of(EXTERNAL, 1 - EXTERNAL["event"]), abs=0.005)
-    assert found.margin == -0.25
+    assert (found.margin, found.horizon) == (-0.2, 0.8)
     late = EXTERNAL.assign(entry=0.15 * (EXTERNAL.index % 3)).query("time > entry")
     found = start(
         plan.replace(entry="entry", treatment=None), "survival", TRIAL.query("arm == 1").drop(columns="arm"), late
@@ -73,12 +73,14 @@ def test_a_registrys_trial_has_the_eligibility_and_the_averages_asked_for():
 
 
 def test_non_inferiority_is_sized_at_the_margin_and_the_level():
-    planning = Planning(n_treated=30, n_control=30, n_external=40, effect=0, margin=-0.6, confidence=0.9)
+    planning = Planning(n_treated=30, n_control=30, n_external=40, effect=0, margin=-0.6, confidence=0.9, prognosis=1)
     outlook = plan_trial(planning)
-    alone = outlook.smallest.set_index("estimand").loc["Trial only"]
-    assert alone["n_treated"] == pytest.approx(TTestIndPower().solve_power(0.6, None, 0.05, 0.8, 1, "larger"), rel=0.1)
+    alone = outlook.smallest.set_index("estimand").loc["Trial only, adjusted"]
+    in_residual_sds = 0.6 * np.sqrt(1 + 1.25)
+    by_t_test = TTestIndPower().solve_power(in_residual_sds, None, 0.05, 0.8, 1, "larger")
+    assert alone["n_treated"] == pytest.approx(by_t_test + 2, abs=2)  # Each of two covariates costs about a patient.
     assert [alone["type_one_error"], *outlook.summary["type_one_error"]] == pytest.approx([0.1] * 5, abs=0.03)
-    assert "two-sided at 10%, against the margin of -0.6" in design_sections(outlook)[0].tables[0].footnote
+    assert "two-sided at 10%, against the margin of −0.6" in design_sections(outlook)[0].tables[0].footnote
 
 
 @pytest.mark.parametrize(

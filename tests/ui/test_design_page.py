@@ -2,16 +2,15 @@
 
 import pytest
 
-from ecweights.kinds import SURVIVAL
 from ecweights.saved_plan import load_plan
-from tests.data import BINARY, CONTINUOUS, TIMED, simulated
+from tests.data import BINARY, COMPETING, CONTINUOUS, RATES, TIMED, simulated, with_competing_events, with_counts
 from tests.ui.test_pages import Session
 
 TRIAL, EXTERNAL = simulated()
 
 
-def opened(plan, trial=TRIAL, is_hidden=False):
-    session = Session(trial=trial, external=EXTERNAL)
+def opened(plan, trial=TRIAL, is_hidden=False, external=EXTERNAL):
+    session = Session(trial=trial, external=external)
     session.work.plan, session.work.pinned, session.work.outcomes_hidden = plan, True, is_hidden
     session.go("Trial design")
     return session
@@ -111,8 +110,66 @@ def test_too_few_controls_are_refused_in_words(borrowing, controls, words):
 
 
 @pytest.mark.parametrize("is_hidden", [False, True])
-def test_a_kind_that_cannot_be_simulated_is_refused(monkeypatch, is_hidden):
-    monkeypatch.setitem(vars(SURVIVAL), "can_simulate", False)
-    session = opened(TIMED, is_hidden=is_hidden)
-    assert "simulation is not available for a time to event" in session.html
+@pytest.mark.parametrize(
+    ("plan", "data", "words"),
+    [(COMPETING, with_competing_events, "with competing risks"), (RATES, with_counts, "a count")],
+)
+def test_a_kind_that_cannot_be_simulated_is_refused(plan, data, words, is_hidden):
+    trial, external = data()
+    session = opened(plan, trial, is_hidden, external)
+    assert "simulation is not available for" in session.html
+    assert words in session.html
     assert session.widget("button", "Simulate").disabled
+
+
+@pytest.mark.parametrize(
+    ("has_controls", "rule", "words"), [(True, "adaptive", "the adaptive"), (False, "size", "borrowing by")]
+)
+def test_what_the_simulator_cannot_take_from_the_plan_is_said(has_controls, rule, words):
+    plan = CONTINUOUS.replace(borrowing="hierarchical", external_site="site", trial_share=0.5)
+    trial = TRIAL if has_controls else TRIAL.query("arm == 1").drop(columns="arm")
+    external = EXTERNAL.assign(site=EXTERNAL.index % 4)
+    session = opened(plan.replace(treatment="arm" if has_controls else None), trial, external=external)
+    page = simulate(session)
+    assert session.work.simulated.borrowing == rule
+    assert f"in place of your hierarchical rule it starts from {words}" in page
+    assert "for the ATI is ignored" in page
+
+
+def test_the_margin_is_typed_in_points_and_judged_by_the_better_side():
+    session = opened(BINARY.replace(better="lower", margin=0.1))
+    assert (session.widget("number_input", "Margin (percentage points)").value, session.work.planning.effect) == (
+        10,
+        0.5,
+    )
+    assert "must lie below 15 points" in session.set("number_input", "Margin", 15)
+    assert session.work.planning.margin == 0.15
+    session.set("number_input", "Effect (", 1)
+    assert "against the non-inferiority margin of 15 points, the trial needs" in simulate(session)
+    session.set("number_input", "Margin", -15)
+    page = simulate(session)
+    assert "lies on the worse side" in page
+    assert "the trial needs" not in page
+
+
+def test_a_time_to_event_is_planned_in_the_datas_unit_and_gives_its_events():
+    session = opened(TIMED.replace(horizon=0.8))
+    assert session.widget("number_input", "At time").value == 0.8
+    session.set("number_input", "Accrual", 2)
+    session.set("number_input", "Follow-up", 0.5)
+    page = simulate(session)
+    assert f"At the size that you entered ({session.work.outlook[1].events:.0f} events)" in page
+    assert "horizon 0.8, accrual 2 and follow-up 0.5" in page
+
+
+@pytest.mark.parametrize("plan", [CONTINUOUS, BINARY, TIMED])
+def test_a_number_out_of_range_is_refused_by_its_label(plan):
+    session = opened(plan)
+    session.set("checkbox", "Resample", False)
+    before = session.work.planning
+    for label in [box.label for box in session.app.number_input if box.proto.format == "%g"]:
+        session.set("number_input", label, -1e13)
+        assert f"“{label}” must" in session.app.toast[0].value.replace("\\", "")
+    assert session.work.planning == before
+    session.set("number_input", "Treated patients", 150_000)
+    assert "Enter smaller groups" in simulate(session)

@@ -6,38 +6,42 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ecweights.core.comparison import TRIAL_ONLY
-from ecweights.core.measures import Measure
+from ecweights.core.comparison import ADJUSTED_TRIAL
+from ecweights.present.estimates.margin import margin_caveat, margin_words, verdict
 from ecweights.present.formats import (
     Scale,
     decimals_for,
     effective,
     in_sentence,
+    joined,
     level,
     number,
     percent,
     significant,
 )
-from ecweights.present.planning.planning_words import RATIO_NAMES, describe_planning
+from ecweights.present.planning.planning_words import RATIO_NAMES, describe_planning, scale_of
 from ecweights.present.section import Section, Table
 from ecweights.present.style import COLOURS, MARKERS, framed, full_name, label_rows, line_style, mark_y, row_name
 from ecweights.simulation.planning.outlook import LARGEST_TRIAL, Outlook
 from ecweights.simulation.planning.settings import Planning
-from ecweights.simulation.trials import judged_measure
 
 _LEAST_NOISE_SHOWN = 0.01  # The remark gives whole percentages.
 
-
-def _measure(planning: Planning) -> Measure:
-    return judged_measure(planning.method(), planning.scenario())
+_ABBREVIATIONS = (
+    "RMSE, the root mean squared error, is how far an estimate typically lies from the true value. Control ESS, the "
+    "effective sample size, is how many unweighted patients the control arm is worth."
+)
 
 
 def _errors(planning: Planning) -> str:
-    measure = _measure(planning)
-    margin = (
-        "" if measure.margin is None else f", against the margin of {measure.margin:g} ({in_sentence(measure.label)})"
-    )
-    return f"± is the Monte Carlo standard error. Tests are two-sided at {level(measure.alpha)}{margin}."
+    scale, margin = scale_of(planning), ""
+    if planning.margin is not None:
+        margin = f", against {margin_words(scale)} ({in_sentence(scale.measure.label)})"
+    return f"± is the Monte Carlo standard error. Tests are two-sided at {level(scale.measure.alpha)}{margin}."
+
+
+def _with_events(events: float | None) -> str:
+    return "" if events is None or np.isnan(events) else f" ({events:,.0f} events)"
 
 
 def _rate(row: Any, name: str) -> str:
@@ -60,7 +64,7 @@ def design_sections(outlook: Outlook) -> list[Section]:
 
 def _summary(outlook: Outlook) -> Section:
     data = outlook.summary
-    rows, measure = data.set_index("estimand"), _measure(outlook.planning)
+    rows, measure = data.set_index("estimand"), scale_of(outlook.planning).measure
     scale = Scale(measure, 1 if measure.is_probability else decimals_for(data["rmse"].min()))
     decimals = decimals_for(scale.factor * data["bias_mcse"].min(), 1)
 
@@ -81,7 +85,7 @@ def _summary(outlook: Outlook) -> Section:
         }
     )
     units = "; bias and RMSE on the log scale" if measure.is_ratio else scale.unit and f", in{scale.unit}"
-    footnote = f"{measure.label}{units}. {_errors(outlook.planning)}"
+    footnote = f"{measure.label}{units}. {_ABBREVIATIONS} {_errors(outlook.planning)}"
     if outlook.planning.outcome != "continuous":
         footnote += (
             f" The {RATIO_NAMES[outlook.planning.outcome]} that you gave compares patients who are alike; the true "
@@ -91,12 +95,15 @@ def _summary(outlook: Outlook) -> Section:
         footnote += (
             f" Up to {percent(lost)} of trials gave no estimate; they count as neither covering nor significant."
         )
-    alone = (
-        f", against {percent(rows.loc[TRIAL_ONLY, 'power'], 0)} for the trial alone" if TRIAL_ONLY in rows.index else ""
-    )
+    alone = ""
+    if ADJUSTED_TRIAL in rows.index:
+        alone = f", against {percent(rows.loc[ADJUSTED_TRIAL, 'power'], 0)} for the adjusted trial alone"
+    elif outlook.planning.n_control:
+        footnote += " The trial has too few patients to be adjusted for its covariates without external controls."
     stressed = outlook.by_bias[(outlook.by_bias["estimand"] == "ATT") & outlook.by_bias["is_stress"]]
     sentence = (
-        f"At the size that you entered, power for ATT is {percent(rows.loc['ATT', 'power'], 0)}{alone}. With an "
+        f"At the size that you entered{_with_events(outlook.events)}, power for ATT is "
+        f"{percent(rows.loc['ATT', 'power'], 0)}{alone}. With an "
         f"unmeasured bias of {_stress(outlook)}, its type I error is {percent(stressed['type_one_error'].max(), 0)}."
     )
     table = Table("Operating characteristics", shown, data, footnote)
@@ -112,7 +119,7 @@ def _curves(
     title: str, data: pd.DataFrame, x: str, y: str, x_title: str, planning: Planning
 ) -> tuple[go.Figure, list[Table]]:
     figure = go.Figure()
-    word, guide = ("Target", planning.target_power) if y == "power" else ("Intended", _measure(planning).alpha)
+    word, guide = ("Target", planning.target_power) if y == "power" else ("Intended", scale_of(planning).measure.alpha)
     steps = data[x].unique()
     shown = pd.DataFrame(
         {x_title: [significant(step, 3) if (steps % 1).any() else number(step) for step in steps]}, steps
@@ -130,7 +137,7 @@ def _curves(
         shown[name] = pd.Series(_rates(rows, y), index=rows[x])
     mark_y(figure, guide, f"{word} {level(guide)}", "solid")
     figure.update_yaxes(tickformat=".0%", rangemode="tozero")
-    table = Table(title, shown.fillna("no controls"), data[["estimand", x, y, f"{y}_mcse"]], _errors(planning))
+    table = Table(title, shown.fillna("too few controls"), data[["estimand", x, y, f"{y}_mcse"]], _errors(planning))
     return framed(figure, 340, x_title, title.split(" by ")[0]), [table]
 
 
@@ -195,35 +202,72 @@ def _smallest(outlook: Outlook) -> Section:
         ],
         columns=["Estimand", "Treated + controls", "Power", "Type I error, no bias", "Type I error under bias"],
     )
-    alone, borrowing = (
-        unreached if np.isnan(total) else f"{total:,.0f}" for total in rows.loc[[TRIAL_ONLY, "ATT"], "total"]
-    )
-    margin = "" if planning.margin is None else f" against a margin of {planning.margin:g},"
-    sentence = (
-        f"For {target} power{margin} the trial needs {borrowing} patients with {planning.n_external:,} external "
-        f"controls (ATT), and {alone} without them."
-    )
-    if planning.has_nothing_to_find:
-        sentence = (
-            f"The effect that you entered is no effect, so no size of trial has {target} power. Enter the effect that "
-            "the trial should find or, for non-inferiority, a margin."
+    if "events" in rows:
+        shown.insert(
+            2, "Expected events", ["not reached" if np.isnan(count) else number(count) for count in rows["events"]]
         )
-    if np.isfinite(error := rows.loc["ATT", "biased_error"]):
-        sentence += (
-            f" If they are biased by {_stress(outlook)}, the type I error is {percent(error, 0)}; "
-            f"{level(_measure(planning).alpha)} is intended."
-        )
-    warnings = []
-    if (asked := outlook.asked.n_external) > planning.n_external:
-        warnings.append(f"The data hold only {planning.n_external:,} external controls, so {asked:,} were not used.")
     footnote = (
         f"At the planned allocation (1:1 for a single-arm plan that does not borrow). Bias: {_stress(outlook)}. "
+        "The trial alone is adjusted for its own covariates, and what that gains rests on the covariate strength. "
         f"Sizes and power come from a curve fitted to simulated trials of several sizes. {_errors(planning)}"
     )
     table = Table("Smallest trial", shown, data, footnote)
     noise = 2 * data["size_mcse"].max()
     remark = f"By chance, each size may be off by up to {percent(noise, 0)}. More simulated trials narrow that."
-    return Section(title, sentence, _size_bars(rows), [table], remark if noise >= _LEAST_NOISE_SHOWN else "", warnings)
+    remark = remark if noise >= _LEAST_NOISE_SHOWN else ""
+    return Section(title, _size_sentence(outlook, rows), _size_bars(rows), [table], remark, _size_warnings(outlook))
+
+
+def _on_worse_side(outlook: Outlook) -> list[str]:
+    """The rows whose true effect fails the margin, so that excluding the margin is no success."""
+    scale, truths = scale_of(outlook.planning), outlook.summary.set_index("estimand")["true_value"]
+    if outlook.planning.margin is None:
+        return []
+    return list(truths.index[scale.better_side * (truths - scale.measure.null) < 0])
+
+
+def _size_sentence(outlook: Outlook, rows: pd.DataFrame) -> str:
+    planning = outlook.planning
+    scale, target = scale_of(planning), level(planning.target_power)
+    if planning.has_nothing_to_find:
+        return (
+            f"The effect that you entered is no effect, so no size of trial has {target} power. Enter the effect that "
+            "the trial should find or, for non-inferiority, a margin."
+        )
+    if "ATT" in _on_worse_side(outlook):
+        return (
+            f"The effect that you entered lies on the worse side of {margin_words(scale)}, so no size of trial is "
+            "likely to succeed. Check the effect, and the margin's sign."
+        )
+    borrowing, alone = (
+        f"over {LARGEST_TRIAL:,} patients"
+        if np.isnan(row["total"])
+        else f"{row['total']:,.0f} patients{_with_events(row.get('events'))}"
+        for _, row in rows.loc[["ATT", ADJUSTED_TRIAL]].iterrows()
+    )
+    margin = "" if planning.margin is None else f" against {margin_words(scale)},"
+    sentence = (
+        f"For {target} power{margin} the trial needs {borrowing} with {planning.n_external:,} external controls "
+        f"(ATT). Alone, adjusted for its own covariates, it needs {alone}."
+    )
+    if np.isfinite(error := rows.loc["ATT", "biased_error"]):
+        sentence += (
+            f" If the external controls are biased by {_stress(outlook)}, the type I error is {percent(error, 0)}; "
+            f"{level(scale.measure.alpha)} is intended."
+        )
+    return sentence
+
+
+def _size_warnings(outlook: Outlook) -> list[str]:
+    planning, scale, warnings = outlook.planning, scale_of(outlook.planning), []
+    if (asked := outlook.asked.n_external) > planning.n_external:
+        warnings.append(f"The data hold only {planning.n_external:,} external controls, so {asked:,} were not used.")
+    if names := _on_worse_side(outlook):
+        failure = verdict(scale, -scale.better_side)
+        warnings.append(f"The power of {joined(names)} is the chance of the verdict “{failure}”, which is no success.")
+    elif scale.better_side and (caveat := margin_caveat(scale)):
+        warnings.append(caveat)
+    return warnings
 
 
 def _size_bars(rows: pd.DataFrame) -> go.Figure:

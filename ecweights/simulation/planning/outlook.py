@@ -7,24 +7,27 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ecweights import limits
 from ecweights.cohort.build import Cohort
-from ecweights.core.comparison import HEADLINE, TRIAL_ONLY
+from ecweights.core.comparison import ADJUSTED_TRIAL, HEADLINE
 from ecweights.errors import InputError
-from ecweights.kinds import kind_of
+from ecweights.kinds import KINDS, kind_of
 from ecweights.parallel import Progress, no_progress, part_of
 from ecweights.plan import Plan
 from ecweights.simulation.planning.registry import registry_covariates
 from ecweights.simulation.planning.sample_size import Smallest, smallest_size
 from ecweights.simulation.planning.settings import Planning
 from ecweights.simulation.populations import OwnPopulation, PaperPopulation, Population
-from ecweights.simulation.run import run_scenarios
-from ecweights.simulation.scenario import Scenario, simulated_outcome
+from ecweights.simulation.run import fewest_to_adjust, run_scenarios
+from ecweights.simulation.scenario import Scenario, check_follow_up, simulated_outcome
 from ecweights.simulation.trials import judged_measure, planned_comparison
-from ecweights.simulation.truth import at_null
+from ecweights.simulation.truth import OutcomeLaw, at_null
 
-ROWS = (*HEADLINE, TRIAL_ONLY)
+ROWS = (*HEADLINE, ADJUSTED_TRIAL)
 LARGEST_TRIAL = 5000
 _FEWEST_TREATED = 10  # The search stops here, since intervals are not to be trusted with fewer.
+_FEWEST_EXTERNAL = 2  # That a scenario may have. The trial alone reads none, so no more are drawn for it.
+_CONTROL_SHARES = (0, 0.125, 0.25, 0.5, 1, 1.5)  # Of the treated patients, on the curve of power by controls.
 _USUAL_BIAS = 0.2  # In outcome SDs, log odds or log hazard: the stress test when the user names no bias.
 _Run = Callable[..., pd.DataFrame]
 
@@ -35,6 +38,7 @@ class Outlook:
 
     `stress_bias` is the bias, in the planner's units, at which each smallest trial's type I error is taken.
     `planning` is what was simulated, and `asked` the user's own settings, which may have more external controls.
+    For a time to event, `events` is the number expected in the trial as entered, and `smallest` has such a column.
     """
 
     planning: Planning
@@ -44,6 +48,7 @@ class Outlook:
     by_controls: pd.DataFrame
     smallest: pd.DataFrame
     stress_bias: float
+    events: float | None = None
 
 
 def plan_from_data(planning: Planning, cohort: Cohort, plan: Plan, progress: Progress = no_progress) -> Outlook:
@@ -63,9 +68,8 @@ def plan_trial(
     progress: Progress = no_progress,
     most_external: int | None = None,
 ) -> Outlook:
-    if asked.n_control == 1:
-        raise InputError("One randomised control gives no variance.", "Enter 0 for a single-arm trial, or at least 2.")
     planning = asked.replace(n_external=min(asked.n_external, most_external or asked.n_external))
+    _check_sizes(planning)
     method, patients = planning.method(), population or PaperPopulation()
 
     def run(step: float, scenarios: Sequence[Scenario], names: Sequence[str] = ROWS) -> pd.DataFrame:
@@ -77,7 +81,12 @@ def plan_trial(
     def null_of(scenario: Scenario, name: str) -> Scenario:
         return at_null(scenario, patients.support(scenario), name, judged_measure(method, scenario))
 
+    def events_in(scenario: Scenario) -> float:
+        support = patients.support(scenario)
+        return OutcomeLaw.of(scenario, support).expected_events(support)
+
     scenario = planning.scenario()
+    check_follow_up(scenario)
     rule = planned_comparison(method, "ATT", scenario)
     stress = _stress_bias(scenario, rule.bound, planning.unit)
     biases = [stress * step for step in (-2, -1, -0.5, 0, 0.5, 1, 2)]
@@ -87,12 +96,26 @@ def plan_trial(
     summary = by_bias[by_bias["scenario"] == biases.index(scenario.ec_bias)].reset_index(drop=True)
 
     unbiased = scenario.replace(ec_bias=0)
-    counts = {scenario.n_control, *(round(scenario.n_treated * share) for share in (0, 0.125, 0.25, 0.5, 1, 1.5))}
+    counts = {scenario.n_control, *(round(scenario.n_treated * share) for share in _CONTROL_SHARES)}
     controls = sorted(counts - ({0, 1} if rule.chooses_share else {1}))
     by_controls = run(1, [unbiased.replace(n_control=count) for count in controls])
     by_controls["n_control"] = np.array(controls)[by_controls["scenario"]]
-    smallest = _smallest_trials(run, null_of, unbiased, planning, stress)
-    return Outlook(planning, asked, summary, by_bias, by_controls, smallest, planning.natural(stress))
+    smallest = _smallest_trials(run, null_of, unbiased, planning, stress, fewest_to_adjust(patients))
+    events = None
+    if KINDS[scenario.outcome].is_timed:
+        events, found = events_in(scenario), smallest[["n_treated", "n_control"]].dropna().astype(int)
+        sized = (scenario.replace(**sizes) for _, sizes in found.iterrows())
+        smallest["events"] = pd.Series(map(events_in, sized), found.index, dtype=float)
+    return Outlook(planning, asked, summary, by_bias, by_controls, smallest, planning.natural(stress), events)
+
+
+def _check_sizes(planning: Planning) -> None:
+    if planning.n_control == 1:
+        raise InputError("One randomised control gives no variance.", "Enter 0 for a single-arm trial, or at least 2.")
+    most_controls = max(planning.n_control, round(planning.n_treated * max(_CONTROL_SHARES)))
+    if max(planning.n_treated + most_controls, LARGEST_TRIAL) + planning.n_external > limits.SIMULATED_PATIENTS:
+        cause = f"The trials to be tried would have over {limits.SIMULATED_PATIENTS:,} patients in all."
+        raise InputError(cause, "Enter smaller groups.")
 
 
 def _stress_bias(scenario: Scenario, bound: float, unit: float) -> float:
@@ -119,12 +142,19 @@ def _by_bias(run: _Run, scenario: Scenario, nulls: dict[str, Scenario], biases: 
 
 def _resized(scenario: Scenario, name: str, n_treated: int) -> Scenario:
     """The planned allocation at another size. Without borrowing, a single-arm plan becomes a 1:1 trial."""
-    allocation = scenario.n_control / scenario.n_treated or float(name == TRIAL_ONLY)
+    allocation = scenario.n_control / scenario.n_treated or float(name == ADJUSTED_TRIAL)
+    if name == ADJUSTED_TRIAL:
+        scenario = scenario.replace(n_external=_FEWEST_EXTERNAL)
     return scenario.replace(n_treated=n_treated, n_control=max(round(n_treated * allocation), 2) if allocation else 0)
 
 
 def _smallest_trials(
-    run: _Run, null_of: Callable[[Scenario, str], Scenario], scenario: Scenario, planning: Planning, stress: float
+    run: _Run,
+    null_of: Callable[[Scenario, str], Scenario],
+    scenario: Scenario,
+    planning: Planning,
+    stress: float,
+    fewest_adjusted: int,
 ) -> pd.DataFrame:
     """Each estimand's smallest trial, with its power and type I errors.
 
@@ -133,7 +163,10 @@ def _smallest_trials(
     rows: list[dict[str, object]] = []
     for index, name in enumerate(ROWS):
         run_one = partial(run, 2 + index / 2, names=[name])
-        found = _search(run_one, partial(_resized, scenario, name), scenario.n_treated, planning)
+        fewest = min(_FEWEST_TREATED, scenario.n_treated)
+        if name == ADJUSTED_TRIAL or planning.estimator == "augmented":
+            fewest = max(fewest, fewest_adjusted)
+        found = _search(run_one, partial(_resized, scenario, name), fewest, planning)
         if found is None:
             rows.append({"estimand": name})
             continue
@@ -159,7 +192,7 @@ def _smallest_trials(
     return pd.DataFrame(rows, columns=["estimand", "n_treated", "n_control", "size_mcse", *rates])
 
 
-def _search(run: _Run, resize: Callable[[int], Scenario], start: int, planning: Planning) -> Smallest | None:
+def _search(run: _Run, resize: Callable[[int], Scenario], fewest: int, planning: Planning) -> Smallest | None:
     def power_at(size: int) -> tuple[float, float]:
         result = run([resize(size)]).iloc[0]
         return result["power"], result["power_mcse"]
@@ -167,5 +200,5 @@ def _search(run: _Run, resize: Callable[[int], Scenario], start: int, planning: 
     if planning.has_nothing_to_find:
         return None
     per_treated = 1 + resize(1000).n_control / 1000
-    limits = min(_FEWEST_TREATED, start), max(int(LARGEST_TRIAL / per_treated), start)
-    return smallest_size(power_at, start, limits, planning.target_power)
+    start = max(planning.n_treated, fewest)
+    return smallest_size(power_at, start, (fewest, max(int(LARGEST_TRIAL / per_treated), start)), planning.target_power)

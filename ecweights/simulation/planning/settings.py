@@ -1,6 +1,6 @@
 """What the Trial design page asks for."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -17,6 +17,9 @@ _SAME_IN_SCENARIO = {
     "control_level",
     "dropout",
     "ec_dropout",
+    "horizon",
+    "accrual",
+    "follow_up",
 }
 
 
@@ -43,6 +46,10 @@ class Planning(Method):
     bias: float = 0.0
     dropout: float = 0.0
     ec_dropout: float = 0.0
+    horizon: float = 1.0
+    accrual: float = 0.0
+    follow_up: float | None = None
+    better: Literal["higher", "lower"] | None = None
     own_covariates: bool = False
     from_outcomes: bool = False
     registry: Plan | None = None
@@ -67,6 +74,7 @@ class Planning(Method):
         fresh = self.replace(outcome=outcome, control_level=level, effect=effect, bias=bias, measure=measure)
         borrowing = "size" if self.borrowing == "bounded" else self.borrowing
         unset = {name: value for name, value in Plan.defaults(Tag.ENDPOINT).items() if name in Method.model_fields}
+        fresh = fresh.replace(horizon=1.0, accrual=0.0, follow_up=None, better=None)
         return fresh.replace(outcome_sd=1.0, estimator="weighting", borrowing=borrowing, **unset)
 
     def without_outcomes(self) -> Self:

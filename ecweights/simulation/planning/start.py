@@ -10,7 +10,7 @@ from ecweights.cohort.build import Cohort
 from ecweights.cohort.outcome.read import Outcome
 from ecweights.core.arrays import CONCURRENT, EXTERNAL, Floats
 from ecweights.core.weights.methods import METHODS
-from ecweights.kinds import BINARY, KINDS, Kind
+from ecweights.kinds import BINARY, CONTINUOUS, KINDS, Kind
 from ecweights.plan import Method, Plan
 from ecweights.simulation.planning.settings import Planning
 from ecweights.simulation.scenario import LEVEL_LIMITS, MOST_DROPOUT, simulated_outcome
@@ -30,7 +30,13 @@ def starting_point(cohort: Cohort, plan: Plan, kind_name: str, has_trial: bool) 
     trials = int(np.clip(round(_PATIENTS_PER_SCENARIO / (in_trial + external), -2), _FEWEST_TRIALS, start.replicates))
     start = start.replace(n_external=external, replicates=trials, own_covariates=bool(cohort.covariates))
     start = start.replace(from_outcomes=cohort.outcome is not None)
-    return start.replace(**_analysis(plan, kind, horizon_of(cohort, plan)), **_controls(cohort, plan, start))
+    if plan.better == "lower":  # The conventional effect is a benefit, whichever way that lies.
+        start = start.replace(effect=-start.effect if kind is CONTINUOUS else round(1 / start.effect, 2))
+    if kind.is_timed and (horizon := horizon_of(cohort, plan)):
+        start = start.replace(horizon=horizon)
+    elif plan.primary_measure == "rmst_difference":
+        plan = plan.replace(margin=None)  # It is a time, which means nothing beside a conventional horizon.
+    return start.replace(**_analysis(plan, kind, bool(start.n_control)), **_controls(cohort, plan, start))
 
 
 def horizon_of(cohort: Cohort, plan: Plan) -> float | None:
@@ -39,17 +45,16 @@ def horizon_of(cohort: Cohort, plan: Plan) -> float | None:
     return plan.horizon
 
 
-def _analysis(plan: Plan, kind: Kind, horizon: float | None) -> dict[str, Any]:
+def _analysis(plan: Plan, kind: Kind, has_controls: bool) -> dict[str, Any]:
     """The plan's method, as far as it can be simulated. A margin comes only together with its measure."""
-    settings = plan.model_dump(include=set(Method.model_fields) - {"margin"})
+    settings = plan.model_dump(include=set(Method.model_fields) - {"margin"} | {"better"})
+    if plan.borrowing == "hierarchical":
+        settings["borrowing"] = "adaptive" if has_controls else "size"
     if not METHODS[plan.propensity].is_refitted:
         del settings["propensity"]
     names = [measure.name for measure in kind.measures]
     if plan.primary_measure in names or (plan.primary_measure is None and plan.margin is not None):
-        measure, margin = plan.primary_measure or names[0], plan.margin
-        if measure == "rmst_difference" and margin is not None:
-            margin = margin / horizon if horizon else None  # Simulated times are in horizons.
-        settings |= {"measure": measure, "margin": margin}
+        settings |= {"measure": plan.primary_measure or names[0], "margin": plan.margin}
     return settings
 
 

@@ -12,7 +12,7 @@ from ecweights.cohort.guessing.guess import values_of
 from ecweights.cohort.rows import describe_filter
 from ecweights.errors import InputError
 from ecweights.plan import Filter, Plan
-from ecweights.present.formats import significant
+from ecweights.present.formats import capitalised, significant
 from ecweights.simulation.planning.registry import features, registry_covariates
 from ecweights.ui import controls, display
 from ecweights.ui.columns.filters import rule_fields
@@ -74,7 +74,7 @@ def _eligibility(table: pd.DataFrame, filters: Sequence[Filter], change: Callabl
         try:
             rule = Filter(column=column, **fields)
         except InputError as error:
-            display.notice(error.cause, "error")
+            display.notice(capitalised(error.cause.removeprefix("Filter: ")), "error")
         else:
             change(filters=[*(other for other in filters if other != rule), rule])
             workspace().views["criterion"] = ""

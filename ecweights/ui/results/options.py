@@ -181,7 +181,7 @@ def _change_measure(cohort: Cohort | None, name: str | None) -> None:
         borrowing.clear_bound()
 
 
-def _better_answers(kind: Kind | None) -> dict[str, str]:
+def better_answers(kind: Kind | None) -> dict[str, str]:
     """What "higher" and "lower" mean for a kind of outcome, or for one whose kind is not known yet."""
     if kind is None:
         return {"higher": "A higher value, or having the event", "lower": "A lower value, or not having the event"}
@@ -194,7 +194,7 @@ def _better_answers(kind: Kind | None) -> dict[str, str]:
 
 def _better_input(cohort: Cohort) -> None:
     work = workspace()
-    answers = _better_answers(known_kind(cohort, work.plan))
+    answers = better_answers(known_kind(cohort, work.plan))
     meaning = "It names the two sides of the forest plot, and the verdict on a margin."
     if cohort.outcome and cohort.outcome.kind.words.named_by == "event_value":
         meaning += f" The event is {display.plain(outcome_words.name(cohort.outcome, work.plan))}."
