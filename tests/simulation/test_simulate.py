@@ -187,13 +187,13 @@ def test_trials_too_small_to_fit_are_counted():
 
 
 def test_the_smallest_trial_agrees_with_statsmodels_and_borrowing_shrinks_it():
-    outlook = plan_trial(Planning(n_treated=40, n_control=40, n_external=100, effect=0.6))
+    outlook = plan_trial(Planning(n_treated=40, n_control=40, n_external=100, effect=0.6, prognosis=0))
     smallest = outlook.smallest.set_index("estimand")
-    assert smallest.loc["Trial only", "n_treated"] == pytest.approx(
+    assert smallest.loc["Trial only, adjusted", "n_treated"] == pytest.approx(
         TTestIndPower().solve_power(0.6, None, 0.05, 0.8), rel=0.1
     )
-    assert smallest.loc["ATT", "n_treated"] < 0.75 * smallest.loc["Trial only", "n_treated"]
-    assert smallest.loc["ATT", "biased_error"] > 1.5 * smallest.loc["Trial only", "biased_error"]
+    assert smallest.loc["ATT", "n_treated"] < 0.75 * smallest.loc["Trial only, adjusted", "n_treated"]
+    assert smallest.loc["ATT", "biased_error"] > 1.5 * smallest.loc["Trial only, adjusted", "biased_error"]
     errors = outlook.by_bias.query("estimand == 'ATT'").set_index("external_bias")["type_one_error"]
     assert errors.idxmin() == 0
 

@@ -57,6 +57,8 @@ def describe_start(cohort: Cohort | None, planning: Planning, plan: Plan) -> str
         outcome = f"The control level starts from the {whose} controls' {what}."
         if horizon == planning.horizon:
             outcome += f" Times are in the unit of {quoted(cohort.outcome.label)}."
+        if horizon and planning.accrual and planning.dropout:
+            outcome += " The dropout began as all the censoring in your data, so lower it if accrual explains some."
     source = "The registry has" if planning.registry else "Your data have"
     return f"{source} {sizes.external:,} eligible external controls and {covariates}. {outcome}"
 
