@@ -8,17 +8,17 @@ import plotly.graph_objects as go
 
 from ecweights.analysis.endpoints import endpoint_plans, endpoint_table, primary_name
 from ecweights.core.comparison import ADJUSTED_TRIAL
-from ecweights.errors import quoted
+from ecweights.errors import counted, quoted
 from ecweights.plan import Plan, Tag
 from ecweights.present.estimates.alternatives import Digest, Effect
 from ecweights.present.forest import forest
 from ecweights.present.formats import capitalised, joined
 from ecweights.present.section import Section, Table
 from ecweights.present.settings import changes_text
-from ecweights.present.style import GRADE_WORDS
+from ecweights.present.style import GRADE_WORDS, literal
 
 MULTIPLICITY = "The p-values and intervals are not adjusted for multiplicity."
-_ROW_HEIGHT, _AXIS_HEIGHT = 46, 64  # In pixels.
+_ROW_HEIGHT, _AXIS_HEIGHT = 46, 50  # In pixels.
 
 
 def endpoints_section(plan: Plan, primary: Digest, further: Mapping[str, Digest], estimand: str) -> Section:
@@ -48,7 +48,7 @@ def endpoints_section(plan: Plan, primary: Digest, further: Mapping[str, Digest]
 
 
 def _primary_label(plan: Plan) -> str:
-    return f"{primary_name(plan).removesuffix(' (primary)')} (primary)"
+    return f"{capitalised(primary_name(plan).removesuffix(' (primary)'))} (primary)"
 
 
 def _estimates(digest: Digest) -> pd.DataFrame:
@@ -72,7 +72,7 @@ def _basis(plan: Plan, own: Plan, primary: Digest, digest: Digest) -> dict[str, 
     """Who is analysed and what else differs, where that is not as for the primary endpoint."""
     cells = {}
     if digest.who != primary.who:
-        cells["Who, if other patients"] = digest.who.removeprefix("Analysed: ")
+        cells["Who, if not as for the primary"] = digest.who.removeprefix("Analysed: ")
     outcome = {name: getattr(plan, name) for name in Plan.tagged(Tag.ENDPOINT) if name != "bias_bound"}
     if changes := changes_text(plan, own.replace(**outcome)):
         cells["What else differs"] = capitalised(changes)
@@ -83,8 +83,12 @@ def _sentence(effects: Mapping[str, Effect], estimand: str) -> str:
     rows = {name: effect.rows.loc[estimand] for name, effect in effects.items()}
     clear = [quoted(name) for name, row in rows.items() if effects[name].scale.excludes_null(row)]
     has_margin = any(effect.scale.measure.margin is not None for effect in effects.values())
-    null = "no effect, or the margin where there is one," if has_margin else "no effect"
-    sentence = f"The {estimand}'s interval excludes {null} for {len(clear)} of the {len(rows)} endpoints"
+    null = "no effect (or the margin, if set)" if has_margin else "no effect"
+    treated, control = next(iter(effects.values())).scale.arms
+    sentence = (
+        f"For {treated} against {control}, the {estimand}'s interval rules out {null} "
+        f"in {len(clear)} of {counted(len(rows), 'endpoint')}"
+    )
     sentence += f": {joined(clear)}." if 0 < len(clear) < len(rows) else "."
     if unreliable := [quoted(name) for name, row in rows.items() if row["grade"] == "unreliable"]:
         sentence += f" The estimate is unreliable for {joined(unreliable)}."
@@ -104,8 +108,10 @@ def _forest(effects: Mapping[str, Effect], estimand: str) -> go.Figure:
         rows = pd.DataFrame([effect.rows.loc[estimand] for effect in alike.values()])
         first = next(iter(alike.values()))
         remarks = [capitalised(effect.quantity) for effect in alike.values()]
-        rows = rows.assign(label=list(alike), style=estimand, remark=remarks)
-        figures.append(forest(rows, first.scale, first.contrast, _ROW_HEIGHT))
+        # The measure stands by each name, since a title between two panels could be taken for either's.
+        names = [f"<b>{literal(label, 30)}</b><br>{first.scale.measure.label}" for label in alike]
+        rows = rows.assign(label=list(alike), markup=names, style=estimand, remark=remarks)
+        figures.append(forest(rows, first.scale, "", _ROW_HEIGHT))
     return _stacked(figures)
 
 
@@ -126,7 +132,7 @@ def _stacked(figures: Sequence[go.Figure]) -> go.Figure:
         for part in ("shapes", "annotations"):
             layout[part] += [_moved(item, "ref", names) for item in own.get(part, ())]
         top -= height + _AXIS_HEIGHT
-    return go.Figure(traces, layout | {"height": round(total + 1.5 * _AXIS_HEIGHT)})
+    return go.Figure(traces, layout | {"height": round(total + 1.2 * _AXIS_HEIGHT)})
 
 
 def _moved(item: dict[str, Any], suffix: str, names: Mapping[str, str]) -> dict[str, Any]:
