@@ -55,10 +55,10 @@ def test_alive_paired_with_died(plan):
 
 def test_one_is_not_taken_as_the_event_of_three_codes_in_silence():
     rct, ec = (each.assign(died=np.where(each["died"], 2, each.index % 3 == 0)) for each in (RCT, EC))
-    assert alarms(rct, ec, SURVIVAL) == {"event_value": "caution"}
+    assert alarms(rct, ec, SURVIVAL) == {"event_value": "caution", "competing_censored": "caution"}
     assert effects("event_value", rct, ec, SURVIVAL)[2] == f"{EVENTS} events"
     assert_same(run(rct, ec, SURVIVAL, event_value=2), clean(SURVIVAL))
-    assert not alarms(rct, ec, SURVIVAL, event_value=2)
+    assert not alarms(rct, ec, SURVIVAL, event_value=2, confirmed={"died": ["competing_censored:1"]})
 
 
 @pytest.mark.parametrize("plan", [BINARY, SURVIVAL], ids=["binary", "survival"])
@@ -70,8 +70,8 @@ def test_a_word_for_unknown_is_missing(plan, word):
 
 def test_any_other_word_among_codes_is_never_a_silent_non_event():
     rct, ec = (with_cells(each, "died", {0: "perdu"}) for each in (RCT, EC))
-    assert alarms(rct, ec, SURVIVAL, event_value=1) == {"non_event_assumed": "caution"}
-    assert not alarms(rct, ec, SURVIVAL, event_value=1, confirmed={"died": ["non_event_assumed"]})
+    assert alarms(rct, ec, SURVIVAL, event_value=1) == {"non_event_assumed": "caution", "competing_censored": "caution"}
+    assert not alarms(rct, ec, SURVIVAL, event_value=1, confirmed={"died": ["non_event_assumed", "competing_censored"]})
     assert_same(run(rct, ec, SURVIVAL, missing_codes={"died": ["perdu"]}), run(RCT[1:], EC[1:], SURVIVAL))
 
 
