@@ -178,13 +178,13 @@ def _figure(
         },
     )
     if not competing:
-        return framed(figure, 470, time_axis(view), (f"Free of {event}" if event else "Event-free") + weighted)
+        return framed(figure, 440, time_axis(view), (f"Free of {event}" if event else "Event-free") + weighted)
     split = bottom + _COMPETING_SHARE * (1 - bottom)
     figure.layout.yaxis = _incidence_axis(list(curves.values()), [split + _PANEL_GAP, 1])
     lower = _incidence_axis([competing[group] for group in curves], [bottom, split])
     figure.update_layout(yaxis3=lower | {"title": {"text": "Competing event", "font": {"size": 14}}})
     figure.add_shape(figure.layout.shapes[0], yref="y3 domain", showlegend=False)
-    framed(figure, 560, time_axis(view))
+    framed(figure, 460, time_axis(view))
     figure.layout.yaxis.title.text = literal(capitalised(event or "the event") + weighted, _PANEL_TITLE_WIDTH)
     return figure
 

@@ -40,11 +40,11 @@ def panel(view: EffectView, names: Sequence[str]) -> None:
                 display.section(counts.counts_section(view), heading=False)
     if "curves" not in sections:
         return
-    st.header(results.kind.words.curves)
-    with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
+        st.header(results.kind.words.curves, width="content")
         choices = {name: name for name in view.with_references(names)}
         name = controls.view(
-            st.segmented_control, "Population", "curves", choices, results.plan.primary_estimand or "ATT"
+            st.segmented_control, "Population", "curves", choices, view.main, label_visibility="collapsed"
         )
         has_concurrent = bool(results.cohort.sizes.concurrent)
         by_group = has_concurrent and controls.switch("Draw the two control groups apart", "apart")
