@@ -6,7 +6,16 @@ from ecweights.present.estimates import checklist, side_by_side
 from ecweights.present.style import explain_terms
 from ecweights.ui import display, navigation, stages
 from ecweights.ui.columns import missing
-from ecweights.ui.results import alternatives, effects, external_controls, follow_up, options, remedies, subgroups
+from ecweights.ui.results import (
+    alternatives,
+    effects,
+    endpoints,
+    external_controls,
+    follow_up,
+    options,
+    remedies,
+    subgroups,
+)
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -46,6 +55,7 @@ if in_view:
         remedies.cautions(results, side_by_side.drawn_names(view, names), view.measure.name)
         display.small(explain_terms(first.warnings))
         follow_up.panel(view, names)
+        endpoints.panel()
     with folds:
         subgroups.why_they_differ(view, names)
         with st.expander("Subgroups", expanded=bool(work.plan.subgroups)):

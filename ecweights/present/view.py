@@ -108,7 +108,13 @@ class EffectView:
         return with_unit(f"{self.measure.label}, {self.direction}", self.scale.unit)
 
     def group_outcome(self, value: float) -> str:
-        return percent(value) if self.outcome.kind.measures[0].is_probability else number(value, self.scale.decimals)
+        return percent(value) if self.outcome.kind.measures[0].is_probability else number(value, self._level_decimals)
+
+    @cached_property
+    def _level_decimals(self) -> int:
+        """The decimals of a difference, which is on the groups' own scale as a ratio is not."""
+        difference = next(measure for measure in self.results.measures if not measure.is_ratio)
+        return EffectView(self.results, difference).scale.decimals
 
     @property
     def group_quantity(self) -> str:

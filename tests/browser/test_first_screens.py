@@ -66,3 +66,15 @@ def test_two_files_become_slides_in_seven_clicks(dashboard):
         dashboard.click(name)
     slides = Presentation(io.BytesIO(dashboard.download("Slides (PowerPoint)"))).slides
     assert "What is the effect in each population?" in [slide.shapes.title.text for slide in slides]
+
+
+def test_the_forest_plot_fits_a_phone(dashboard):
+    dashboard.click("Exacerbations")
+    dashboard.page.set_viewport_size({"width": 390, "height": 844})
+    try:
+        figure = dashboard.main.locator(".st-key-narrow-only .stPlotlyChart")
+        expect(figure.get_by_text("Fewer events")).to_be_visible()
+        assert figure.locator(".nsewdrag").first.bounding_box()["width"] > 280
+        expect(dashboard.main.locator(".st-key-wide-only")).to_be_hidden()
+    finally:
+        dashboard.page.set_viewport_size({"width": 1280, "height": 720})

@@ -11,13 +11,14 @@ from ecweights.core.comparison import ADJUSTED_TRIAL, NAIVE_POOLING, TRIAL_ONLY
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.findings import Finding, cautions
 from ecweights.plan import Plan
+from ecweights.present import outcome_words
 from ecweights.present.borrowing.rule import bias_scale, bound_words
 from ecweights.present.borrowing.tipping import overturning_bias
 from ecweights.present.design.missing import intervals_in_brief
 from ecweights.present.estimates.margin import hypothesis, margin_meaning, margin_words, verdict_on_row
 from ecweights.present.estimates.verdict import depends_on_borrowing, headline
 from ecweights.present.forest import forest
-from ecweights.present.formats import effective, joined, percent
+from ecweights.present.formats import effective, joined, percent, with_unit
 from ecweights.present.mixture import in_brief
 from ecweights.present.section import Section, Table
 from ecweights.present.style import GRADE_WORDS, REFERENCES, TERMS, full_name, group_names
@@ -141,7 +142,8 @@ def groups_section(view: EffectView, names: Sequence[str]) -> Section:
     for group, rows in data.groupby("group", sort=False):
         cells = [_group_cell(view, row) for row in rows.itertuples()]
         shown.insert(shown.shape[1], labels[group], cells, allow_duplicates=True)
-    footnote = f"Each cell is the {view.group_quantity}. {TERMS['ESS']}"
+    unit = "" if results.measures[0].is_probability else outcome_words.unit(view.outcome, results.plan)
+    footnote = f"Each cell is the {with_unit(view.group_quantity, unit)}. {TERMS['ESS']}"
     if results.cohort.sizes.concurrent:
         footnote += " If borrowing is sound, the two control groups agree once they are weighted."
     if results.plan.estimator == "augmented":

@@ -217,7 +217,9 @@ def _margin_input(cohort: Cohort) -> None:
     if (measure := _margin_measure(cohort, plan)) is None:
         display.small("To set a margin, first choose the primary measure.")
         return
-    unit = outcome_words.unit(cohort.outcome, plan) if cohort.outcome else plan.outcome_unit
+    unit = "per unit of time at risk" if plan.exposure else plan.outcome_unit
+    if cohort.outcome:
+        unit = outcome_words.unit(cohort.outcome, plan)
     scale = Scale(replace(measure, margin=plan.margin), 0, unit, better_side=better_side(measure, plan.better))
 
     def save(typed: float | None) -> None:
