@@ -106,11 +106,11 @@ def _doubt(outcome: Column, name: str, means: list[float], are_counts: bool) -> 
         f"Patients who are followed for longer have more events, but {quoted(outcome.name)} takes no account of that."
     )
     if are_counts:
-        changes = {"exposure": name} | ({"outcome_unit": ""} if plan.outcome_unit else {})
+        changes = {"exposure": name, "outcome_unit": ""}
         answer = Answer(f"Count the events per unit of {quoted(name)}", "", changes)
         remedy = "If it is the time over which the events were counted, analyse them as rates."
     else:
-        roles = {"outcome": name, "event": outcome.name} | ({"interval": None} if plan.interval else {})
+        roles = {"outcome": name, "event": outcome.name, "interval": None}
         answer = Answer(f"Analyse {quoted(name)} as the time to this event", "", roles)
         remedy = "If it ends at the event or at the last contact, analyse it as a time to an event."
     outcome.log.doubt(

@@ -69,7 +69,11 @@ def test_an_impossible_count_or_time_is_refused_with_its_rows(column, value, wor
 
 
 @pytest.mark.parametrize(
-    ("outcome", "fix"), [("count", {"exposure": "years"}), ("responded", {"outcome": "years", "event": "responded"})]
+    ("outcome", "fix"),
+    [
+        ("count", {"exposure": "years", "outcome_unit": ""}),
+        ("responded", {"outcome": "years", "event": "responded", "interval": None}),
+    ],
 )
 def test_unequal_follow_up_is_a_caution_whose_fix_uses_it(outcome, fix):
     plan = RATES.replace(outcome=outcome, exposure=None)
