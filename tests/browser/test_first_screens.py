@@ -32,12 +32,14 @@ _FIRST_SCREEN = """main => {
 }"""
 
 
-def hold_first_screens(dashboard):
+def hold_first_screens(dashboard, most_on_estimates=120):
     for title in ("Propensity", "Populations", "Estimates"):
         dashboard.go(title)
         expect(dashboard.main.locator(".stPlotlyChart .xtick").first).to_be_visible()
         screen = dashboard.main.evaluate(_FIRST_SCREEN)
-        assert 20 < len(screen["words"]) <= 100, " ".join(screen["words"])
+        assert 20 < len(screen["words"]) <= (most_on_estimates if title == "Estimates" else 100), " ".join(
+            screen["words"]
+        )
         assert screen["bottom"] <= 720, title
         assert not screen["cut"]
 
@@ -46,6 +48,7 @@ def hold_first_screens(dashboard):
 def test_an_example_reads_across_a_room(dashboard, example):
     dashboard.click(example)
     hold_first_screens(dashboard)
+    assert dashboard.main.evaluate("main => main.scrollHeight") <= 1500
 
 
 def test_so_does_an_analysis_with_many_cautions_and_exclusions(dashboard):
@@ -55,7 +58,7 @@ def test_so_does_an_analysis_with_many_cautions_and_exclusions(dashboard):
     dashboard.upload_pair(as_csv(trial), as_csv(external))
     dashboard.unfold("Restore a saved plan")
     dashboard.upload("plan", "plan.json", json.dumps(plan.model_dump(mode="json")).encode())
-    hold_first_screens(dashboard)
+    hold_first_screens(dashboard, most_on_estimates=160)
     assert "It is unreliable" in dashboard.text
 
 

@@ -36,7 +36,6 @@ TOPICS = {
         "short_follow_up",
         "entry_ignored",
         "few_at_risk",
-        "unequal_follow_up",
         "dependent_censoring",
         "extreme_censoring_weights",
     ),
