@@ -66,7 +66,7 @@ class Analysis:
             "forest": lambda: side_by_side.estimates_section(self._view(measure), names),
             "endpoints": lambda: contents.endpoints(chosen)[0],
             "overlap": lambda: contents.overlap(estimand),
-            "populations": lambda: populations.picture_section(results.weighting, names),
+            "populations": lambda: populations.picture_section(results, names),
             "balance": lambda: balance.balance_section(results.weighting, names),
             "survival": lambda: curves.curves_section(self._view(measure), chosen),
             "subgroups": lambda: subgroups.subgroups_section(

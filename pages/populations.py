@@ -4,7 +4,7 @@ from ecweights.plan import Stage
 from ecweights.present.design import balance, baseline, populations
 from ecweights.ui import controls, display, navigation, stages, trial_share
 from ecweights.ui.columns import missing
-from ecweights.ui.results import decision, effects
+from ecweights.ui.results import decision, effects, remedies
 from ecweights.ui.workspace import workspace
 
 work = workspace()
@@ -21,7 +21,7 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
     decision.choose_primary(names)
     axes = labels | {populations.SCORE: "Propensity score"}
     along = controls.view(st.selectbox, "Show along", "along", axes, usual, width=300)
-display.section(stages.section(populations.picture_section, weighting, names, along), False, top)
+display.section(stages.section(populations.picture_section, results, names, along), False, top)
 trial_share.slider(weighting.sizes)
 effects.who_is_analysed(results)
 
@@ -29,7 +29,7 @@ st.header("The populations side by side")
 with st.container(horizontal=True, gap="medium"):
     medians = controls.switch("Median [IQR]", "medians")
     effects.atec_switch()
-display.table(stages.section(baseline.populations_section, weighting, names, medians).tables[0])
+display.table(stages.section(baseline.populations_section, results, names, medians).tables[0])
 
 top = st.container()
 with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
@@ -47,6 +47,7 @@ with display.folded("Are the sources balanced?") as is_open:
             weights = effects.choose_weights(names)
         display.figure(balance.distribution(weighting, covariates[chosen], weights), "Covariate distribution")
 missing.panel(results, names)
+remedies.cautions(results, names)
 with st.expander("Give the reason, and lock the plan"):
     decision.record_decision(with_estimand=False)
 navigation.link("Estimates")

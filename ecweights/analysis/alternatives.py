@@ -5,7 +5,7 @@ from ecweights.analysis.pipeline import Results
 from ecweights.checks.weights import advised_trim
 from ecweights.cohort.guessing.carry_over import follow_answers
 from ecweights.cohort.names import is_named
-from ecweights.cohort.outcome.change import _VISIT, _chooses_endpoint
+from ecweights.cohort.outcome.change import VISIT_COLUMN, chooses_endpoint
 from ecweights.cohort.roles import result_columns
 from ecweights.plan import Filter, Plan, Stage, Tag
 
@@ -26,7 +26,7 @@ def with_analysis_of(plan: Plan, other: Plan) -> Plan:
 
 def _endpoint_filters(plan: Plan) -> list[Filter]:
     """The filters that say what a long file's rows measure, or at which visit, rather than who is eligible."""
-    return [rule for rule in plan.filters if _chooses_endpoint(rule, plan) or is_named(_VISIT, rule.column)]
+    return [rule for rule in plan.filters if chooses_endpoint(rule, plan) or is_named(VISIT_COLUMN, rule.column)]
 
 
 def has_same_outcome(plan: Plan, other: Plan) -> bool:

@@ -55,7 +55,7 @@ def few_at_risk(results: UngradedResults) -> Iterator[Finding]:
         is_lost = start.unseen_hazard > _UNSEEN_HAZARD.unreliable or start.ends_curve
         message = (
             f"Because of late entry, fewer than {_FEW_AT_RISK} {GROUP_NOUNS[group]} are at risk until time "
-            f"{start.until:.3g}, so their early survival is {'unknown' if is_lost else 'poorly known'}."
+            f"{start.until:.3g}, so the start of their curve is {'unknown' if is_lost else 'poorly known'}."
         )
         remedy = "Count time in both sources from a later landmark, among those who are event-free then."
         for name, measure, share in _users(results, group):
@@ -120,6 +120,11 @@ def _shifts(results: UngradedResults) -> dict[tuple[str, str], float]:
     return shifts
 
 
+def _area(results: UngradedResults) -> str:
+    """The measure of the area between the curves, which assumes nothing of the hazards."""
+    return "difference in time lost" if results.kind.has_competing_event else "RMST difference"
+
+
 def extreme_censoring_weights(results: UngradedResults) -> Iterator[Finding]:
     endpoint = _timed(results)
     for group, own in endpoint.follow_ups.items() if endpoint and endpoint.weighs_censoring else ():
@@ -132,7 +137,7 @@ def extreme_censoring_weights(results: UngradedResults) -> Iterator[Finding]:
                     f"One of the {GROUP_NOUNS[group]} counts {largest:,.0f} times, because so few like them stay in "
                     "follow-up."
                 )
-                remedy = "Read the RMST difference." if measure == "hazard_ratio" else "Choose an earlier horizon."
+                remedy = f"Read the {_area(results)}." if measure == "hazard_ratio" else "Choose an earlier horizon."
                 yield Finding(
                     "extreme_censoring_weights", severity, message, remedy, None, _BASIS_OF_GROUP[group], name, measure
                 )
@@ -147,5 +152,5 @@ def non_proportional_hazards(results: UngradedResults) -> Iterator[Finding]:
         is_large = abs(slope) > np.log(_CHANGE_IN_HAZARD_RATIO) and slope**2 * information > _WORTH_RESAMPLING_Z**2
         if is_large and fit.bootstrap and trend_p_value(table, comparison, fit.bootstrap) < _CLEAR_P:
             message = f"The hazard ratio {'rises' if slope > 0 else 'falls'} over time, so one number misdescribes it."
-            remedy = "Read the RMST difference and the curves instead."
+            remedy = f"Read the {_area(results)} and the curves instead."
             yield Finding("non_proportional_hazards", "caution", message, remedy, estimand=name, measure="hazard_ratio")

@@ -54,10 +54,19 @@ def test_a_remedy_at_the_design_stage_shows_no_estimate_and_says_if_the_populati
     session.app.session_state["folded-each-caution-and-what-to-do-about-it"] = True
     page = session.set("button", "` Trim the scores")
     assert f"Now: {warned[1]} of 120 trial patients" in page
+    remain = f"the {warned[1]} of the trial&#x27;s 120 who remain"
     assert "This changed the population" in page
     assert "Largest SMD" in page
     assert ">Estimate<" not in page
+    assert f"ATT {remain}" in session.go("Populations")
     assert not session.work.outcomes_seen
+    session.work.change(primary_estimand="ATT")
+    assert f"In patients like {remain}" in session.go("Estimates")
+
+
+def test_populations_shows_the_cautions_that_need_no_outcome():
+    session = opened(WIDER, PLAN, hidden=True)
+    assert "The sources differ in the spread of" in session.go("Populations")
 
 
 def test_alternatives_are_compared_saved_and_gone_back_to():

@@ -12,7 +12,7 @@ _MEASURE = (
     r"(.*_)?(param(cd|n|eter)?|endpoint|outcome|test|measure(ment)?|variable|analyte|assessment|instrument|scale"
     r"|questionnaire|item|metric)(_(name|code|cd|id|type))?|.*testcd|(lb|vs|qs|eg|re|ft)test|parcat\d"
 )
-_VISIT = r".*visit.*|week|month|time_?point|cycle|atpt|(redcap_)?event_name"
+VISIT_COLUMN = r".*visit.*|week|month|time_?point|cycle|atpt|(redcap_)?event_name"
 # The columns and codes that define the new endpoint stay, and so does the measure, which may suit it too.
 _KEPT = {*Plan.fields_up_to(Stage.COHORT), "primary_measure"}
 _OF_THE_ENDPOINT = tuple(name for name in Plan.tagged(Tag.ENDPOINT) if name not in _KEPT)
@@ -30,18 +30,18 @@ def for_its_endpoint(old: Plan, new: Plan) -> Plan:
     if possible_kinds(new) != possible_kinds(old) and new.primary_measure not in measures:
         new = _without(("primary_measure", "margin"), old, new)  # Another kind of outcome has other measures.
     dropped = [rule for rule in old.filters if rule not in new.filters]
-    if any(_chooses_endpoint(rule, old) for rule in dropped):
+    if any(chooses_endpoint(rule, old) for rule in dropped):
         return _without(_OF_THE_ENDPOINT, old, _without_column_settings(new, old.outcome))
     if new.outcome != old.outcome:
         return _without(_OF_THE_ENDPOINT, old, new)
     if result_columns(new) != result_columns(old):
         return _without(tuple(name for name in _OF_THE_ENDPOINT if name != "outcome_unit"), old, new)
-    if any(is_named(_VISIT, rule.column) for rule in dropped) and any(map(str.isdigit, old.outcome_name)):
+    if any(is_named(VISIT_COLUMN, rule.column) for rule in dropped) and any(map(str.isdigit, old.outcome_name)):
         return _without(("outcome_name",), old, new)  # It may name the visit. The scale is the same.
     return new
 
 
-def _chooses_endpoint(rule: Filter, plan: Plan) -> bool:
+def chooses_endpoint(rule: Filter, plan: Plan) -> bool:
     """Whether a filter picks the endpoint, by its column's name or because the outcome is named after its value."""
     if rule.keep is None and rule.drop is None:
         return False
@@ -49,7 +49,7 @@ def _chooses_endpoint(rule: Filter, plan: Plan) -> bool:
         return True
     kept = [words(value) for value in rule.keep or () if isinstance(value, str) and len(value) > 2]
     is_in_name = any(f"_{value}_" in f"_{words(plan.outcome_name)}_" for value in kept)
-    return is_in_name and not is_named(_VISIT, rule.column) and rule.column not in plan.covariates
+    return is_in_name and not is_named(VISIT_COLUMN, rule.column) and rule.column not in plan.covariates
 
 
 def _without(settings: tuple[str, ...], old: Plan, new: Plan) -> Plan:

@@ -16,9 +16,9 @@ from ecweights.core.weights.balance import effective_size
 from ecweights.errors import quoted
 from ecweights.present.design.missing import averaging_note
 from ecweights.present.formats import decimals_for, effective, number, percent, row_label
-from ecweights.present.mixture import in_brief, who
 from ecweights.present.section import Section, Table
 from ecweights.present.style import POPULATIONS, SOURCE_NAMES, full_name, group_names
+from ecweights.present.whom import in_brief, those_who_remain, trial_patients_dropped, who
 
 _Columns = Callable[[WeightedCohort], Mapping[str, Floats]]  # The weights of each column, in one table.
 
@@ -103,10 +103,11 @@ def baseline_table(results: Results, estimand: str, by_arm: bool = False, median
     return Table(f"Baseline characteristics, {full_name(estimand)}", shown, data, footnote + averaging_note(weighting))
 
 
-def populations_table(weighting: WeightedCohort, names: Sequence[str], medians: bool = False) -> Table:
-    plan = weighting.plan
-    mixture = "both sources pooled" if plan.trial_share is None else f"a chosen mixture ({in_brief('ATI', plan)})"
-    footnote = f"ATI is {mixture}, ATT the trial as enrolled, and ATO both sources under overlap weights."
+def populations_table(results: Results, names: Sequence[str], medians: bool = False) -> Table:
+    weighting, is_chosen = results.weighting, results.plan.trial_share is not None
+    mixture = f"a chosen mixture ({in_brief('ATI', results)})" if is_chosen else "both sources pooled"
+    trial = those_who_remain(results) if trial_patients_dropped(results) else "the trial's analysed patients"
+    footnote = f"ATI is {mixture}, ATT {trial}, and ATO both sources under overlap weights."
     if "ATEC" in names:
         footnote += " ATEC is the external controls as they are."
     shown, data = _tabulate(weighting, _populations(names), medians)
@@ -127,10 +128,10 @@ def portrait(weighting: WeightedCohort, estimand: str) -> str:
     return f"On average: {'; '.join(traits)}."
 
 
-def populations_section(weighting: WeightedCohort, names: Sequence[str], medians: bool = False) -> Section:
-    plan = weighting.plan
-    points = [f"{full_name(name)}. {who(name, plan).capitalize()}. {portrait(weighting, name)}" for name in names]
-    return Section("Target populations", tables=[populations_table(weighting, names, medians)], points=points)
+def populations_section(results: Results, names: Sequence[str], medians: bool = False) -> Section:
+    weighting = results.weighting
+    points = [f"{full_name(name)}. {who(name, results).capitalize()}. {portrait(weighting, name)}" for name in names]
+    return Section("Target populations", tables=[populations_table(results, names, medians)], points=points)
 
 
 def baseline_section(results: Results, estimand: str, by_arm: bool = False, medians: bool = False) -> Section:

@@ -8,13 +8,14 @@ import plotly.graph_objects as go
 
 from ecweights.analysis.design import populations
 from ecweights.analysis.design.weigh import WeightedCohort
+from ecweights.analysis.pipeline import Results
 from ecweights.cohort.variables import Variable
 from ecweights.core.arrays import Floats
 from ecweights.errors import quoted
 from ecweights.present.formats import decimals_for, joined, number, percent
-from ecweights.present.mixture import in_brief
 from ecweights.present.section import Section
 from ecweights.present.style import COLOURS, SOURCE_NAMES, framed, literal, translucent
+from ecweights.present.whom import in_brief
 
 SCORE = ""  # In place of a covariate's name.
 _ALIKE_SDS = 0.1  # The usual limit for a negligible standardised difference.
@@ -50,14 +51,15 @@ def _average(value: float, level: str, sd: float) -> str:
     return percent(value, 0) if level else number(value, decimals_for(sd / 2))
 
 
-def picture_section(weighting: WeightedCohort, names: Sequence[str], along: str | None = None) -> Section:
+def picture_section(results: Results, names: Sequence[str], along: str | None = None) -> Section:
     """The populations along a covariate or the `SCORE`; by default, the covariate in which they differ most."""
+    weighting = results.weighting
     along = most_different(weighting, names).name if along is None else along
     weights = populations.source_and_population_weights(weighting, names)
     covariate = next(
         (covariate for covariate in populations.all_covariates(weighting) if covariate.name == along), None
     )
-    rows = {name: f"<b>{name}</b><br>{in_brief(name, weighting.plan)}" for name in names}
+    rows = {name: f"<b>{name}</b><br>{in_brief(name, results)}" for name in names}
     ridges = partial(_ridges, weights=weights, rows=rows, tables=len(weighting.tables))
     if covariate is None:
         figure = ridges(populations.all_scores(weighting), "Propensity score: probability of being in the trial")

@@ -66,7 +66,7 @@ class Contents:
 
     def report(self, outlook: Outlook | None = None, progress: Progress = no_progress) -> Report:
         results, saved, names, weighting = self.results, self.saved, self.names, self.results.weighting
-        picture = picture_section(weighting, names)
+        picture = picture_section(self.results, names)
         effects = [estimates_section(view, names) for view in self.views]
         lock = replace(methods.lock_section(saved), warnings=summary.timing(results, saved))
         chapters: dict[str, Sequence[Section]] = {
@@ -76,7 +76,7 @@ class Contents:
             "Overlap": [self.overlap(), overlap.weights_section(results, names)],
             "Populations": [
                 *([picture] if effects else []),
-                baseline.populations_section(weighting, names),
+                baseline.populations_section(self.results, names),
                 *(baseline.baseline_section(results, name) for name in names),
                 balance.balance_section(weighting, names),
             ],
@@ -105,7 +105,9 @@ class Contents:
             summary.opening(results, self.saved, self.title, self.notices),
             *([comparability_section(results)] if results.plan.comparability else []),
             *([] if self.views else [self.overlap()]),
-            replace(picture_section(weighting, names), points=baseline.populations_section(weighting, names).points),
+            replace(
+                picture_section(self.results, names), points=baseline.populations_section(self.results, names).points
+            ),
             balance.balance_section(weighting, names, most_rows=_COVARIATES_ON_A_SLIDE),
             *(self._effect_slides(self.views[0], progress) if self.views else ()),
             *self.alternatives([self.main]),

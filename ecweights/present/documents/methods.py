@@ -19,11 +19,11 @@ from ecweights.present.design.missing import imputation_assumptions, intervals_i
 from ecweights.present.documents.kind_sections import kind_sections
 from ecweights.present.estimates.margin import margin_meaning, margin_words
 from ecweights.present.formats import capitalised, in_sentence, joined, level
-from ecweights.present.mixture import who
 from ecweights.present.section import Section, Table
 from ecweights.present.settings import changes_text, value_text
 from ecweights.present.style import full_name
 from ecweights.present.view import EffectView, leading_measure
+from ecweights.present.whom import who
 from ecweights.saved_plan import MOST_SHOWN, Lock, SavedPlan, Variant
 from ecweights.version import __version__
 
@@ -44,7 +44,7 @@ def estimand_table(results: Results, saved: SavedPlan) -> Table:
     plan, cohort = saved.plan, results.cohort
     population = "No primary estimand is recorded; ATI, ATT and ATO are reported side by side."
     if plan.primary_estimand:
-        population = f"{full_name(plan.primary_estimand)}, that is, {who(plan.primary_estimand, plan)}."
+        population = f"{full_name(plan.primary_estimand)}, that is, {who(plan.primary_estimand, results)}."
     if plan.filters:
         population += f" Restricted to rows where {joined([describe_filter(rule) for rule in plan.filters])}."
     if plan.trim:

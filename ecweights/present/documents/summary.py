@@ -34,7 +34,7 @@ def first_page(
         verdict += " It lists them all; the gravest are here."
     return [
         Section("", main.sentence, main.figure, remark=main.remark, warnings=notices),
-        Section("The populations", points=baseline.populations_section(results.weighting, names).points),
+        Section("The populations", points=baseline.populations_section(results, names).points),
         Section("Who is analysed", f"{cohort.who_is_analysed(results.cohort)} {methods.lock_sentence(saved)}"),
         Section("Findings", verdict, warnings=found[:fitting]),
     ]

@@ -10,7 +10,6 @@ from ecweights.analysis.pipeline import Results
 from ecweights.core.comparison import ADJUSTED_TRIAL, NAIVE_POOLING, TRIAL_ONLY
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.findings import Finding, cautions
-from ecweights.plan import Plan
 from ecweights.present import outcome_words
 from ecweights.present.borrowing.rule import bias_scale, bound_words
 from ecweights.present.borrowing.tipping import overturning_bias
@@ -19,10 +18,10 @@ from ecweights.present.estimates.margin import hypothesis, margin_meaning, margi
 from ecweights.present.estimates.verdict import depends_on_borrowing, headline
 from ecweights.present.forest import forest
 from ecweights.present.formats import effective, joined, percent, with_unit
-from ecweights.present.mixture import in_brief
 from ecweights.present.section import Section, Table
 from ecweights.present.style import GRADE_WORDS, REFERENCES, TERMS, full_name, group_names
 from ecweights.present.view import EffectView
+from ecweights.present.whom import in_brief
 
 _ROW_HEIGHT = 58
 
@@ -79,9 +78,9 @@ def _remark(view: EffectView, name: str) -> str:
     return overturning_bias(view, name) if name in ESTIMANDS else ""
 
 
-def _row_name(name: str, plan: Plan) -> str:
-    title = f"{name} (primary)" if name == plan.primary_estimand else name
-    return f"<b>{title}</b><br>{REFERENCES.get(name) or in_brief(name, plan)}"
+def _row_name(name: str, results: Results) -> str:
+    title = f"{name} (primary)" if name == results.plan.primary_estimand else name
+    return f"<b>{title}</b><br>{REFERENCES.get(name) or in_brief(name, results)}"
 
 
 def _forest(view: EffectView, names: Sequence[str]) -> go.Figure:
@@ -89,7 +88,7 @@ def _forest(view: EffectView, names: Sequence[str]) -> go.Figure:
         style=names,
         note=["depends on borrowing" if depends_on_borrowing(view, name) else "" for name in names],
         remark=[_remark(view, name) for name in names],
-        markup=[_row_name(name, view.results.plan) for name in names],
+        markup=[_row_name(name, view.results) for name in names],
     )
     return forest(rows, view.scale, f"{view.contrast}, with {view.scale.interval_name}", _ROW_HEIGHT, view.sides)
 

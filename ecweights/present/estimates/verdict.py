@@ -12,6 +12,7 @@ from ecweights.present.estimates.checklist import topics_of
 from ecweights.present.estimates.margin import hypothesis, margin_caveat, margin_words, verdict
 from ecweights.present.formats import NOT_ESTIMABLE, in_sentence, joined, percent
 from ecweights.present.view import EffectView
+from ecweights.present.whom import those_who_remain, trial_patients_dropped
 
 POSITIONS = {1: "lies above", 0: "includes", -1: "lies below"}
 _WHERE = {
@@ -58,16 +59,14 @@ def effect_sentence(view: EffectView, name: str) -> str:
 
 
 def _where(view: EffectView, name: str) -> str:
-    """Whom an estimate is about. Trimming narrows that."""
+    """Whom an estimate is about. Filters and trimming narrow that."""
     results, where = view.results, _WHERE[name]
     if name == "ATI" and results.plan.trial_share is not None:
         where = f"In a mixture that is {percent(results.plan.trial_share, 0)} trial patients"
-    if results.weighting.kept.all():
-        return f"{where} ({name})"
-    left, eligible = results.cohort.sizes.trial, results.eligible.sizes.trial
-    if name == "ATT" and left < eligible:
-        return f"In patients like the {left:,} of the trial's {eligible:,} who remain after trimming (ATT)"
-    return f"{where} ({name}, after trimming)"
+    if trial_patients_dropped(results):
+        remaining = those_who_remain(results)
+        return f"In patients like {remaining} (ATT)" if name == "ATT" else f"{where} ({name}, with {remaining})"
+    return f"{where} ({name})" if results.weighting.kept.all() else f"{where} ({name}, after trimming)"
 
 
 def _interval(view: EffectView, name: str) -> str:

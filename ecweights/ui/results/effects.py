@@ -9,10 +9,10 @@ from ecweights.core.comparison import HEADLINE, NAIVE_POOLING
 from ecweights.errors import InputError
 from ecweights.present.design import cohort
 from ecweights.present.forest import stacked
-from ecweights.present.mixture import who
 from ecweights.present.section import Section
 from ecweights.present.style import weights_name
 from ecweights.present.view import EffectView, leading_measure
+from ecweights.present.whom import who
 from ecweights.ui import controls, display, navigation, stages
 from ecweights.ui.columns import missing
 from ecweights.ui.results import decision
@@ -36,7 +36,8 @@ def choose_weights(names: Sequence[str]) -> str:
 
 
 def _meanings(names: Sequence[str]) -> str:
-    return "\n\n".join(f"**{name}**: {who(name, workspace().plan)}." for name in names)
+    results = stages.design()
+    return "\n\n".join(f"**{name}**: {who(name, results)}." for name in names)
 
 
 def choose_estimand() -> str:
