@@ -16,7 +16,7 @@ COMPETING_HAZARD, LOSS_HAZARD, HORIZON = 0.6, 0.3, 1.0
 COMPETING = Plan(
     outcome="months", event="died", event_value=1, competing_value=2, horizon=HORIZON, treatment="arm", covariates=["x"]
 )
-RATES = Plan(outcome="count", exposure="years", treatment="arm", covariates=["x"])
+RATES = Plan(outcome="count", exposure="years", treatment="arm", covariates=["x"], missing_codes={"count": []})
 
 
 def patients(seed: int, sizes=(100, 50, 300)) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -58,7 +58,7 @@ def true_effects() -> dict[str, float]:
 def coverage(trials: int) -> pd.Series:
     """Of the ATT's 95% intervals, with each estimator."""
     plans = [
-        plan.replace(estimator=estimator, replicates=400)
+        plan.replace(estimator=estimator, replicates=200)
         for plan in (COMPETING, RATES)
         for estimator in ("weighting", "augmented")
     ]
