@@ -42,6 +42,7 @@ class Bootstrap:
 
     `endpoint` and `weights` hold everyone. `trimming` is the scores to keep, and the weights to refit after that.
     With the external controls `left_out`, the trial's patients are drawn just as they are in the whole study.
+    The model's terms are not built again, so a spline's knots stay fixed.
     """
 
     endpoint: Endpoint
