@@ -24,18 +24,20 @@ def forest(
     It may have a `grade`, a `note` to go beside that, a `remark` to go below the numbers, and `markup` of our own in
     place of the label. `sides` names the two sides of no effect, unless the scale knows which is the better.
     """
-    figure, measure, records = go.Figure(), scale.measure, rows.to_dict("records")
+    measure, records = scale.measure, rows.to_dict("records")
     values = scale.factor * rows[["estimate", "ci_low", "ci_high"]].to_numpy(dtype=float)
     rules = scale.factor * np.array([measure.no_effect, measure.null])
     shown = np.concatenate([values[np.isfinite(values) & ((values > 0) | (not measure.is_ratio))], rules])
     ends = measure.theta([shown.min(), shown.max()])
     ends += 0.06 * (np.ptp(ends) or 1) * np.array([-1, 1])
     values = np.clip(values, *measure.natural(ends))  # An open interval runs to the edge.
+    traces: list[dict[str, Any]] = []
     for position, (row, (estimate, low, high)) in enumerate(zip(records, values, strict=True)):
         line, marker = _line_and_marker(row["style"], row.get("grade", "ok"))
-        figure.add_scatter(x=[low, high], y=[position] * 2, mode="lines", line=line, hoverinfo="skip")
-        figure.add_scatter(x=[estimate], y=[position], mode="markers", marker=marker, hoverinfo="skip")
-    figure.add_scatter(x=[None], y=[None], yaxis="y2")  # An axis is drawn only if it has a trace.
+        traces.append({"x": [low, high], "y": [position] * 2, "mode": "lines", "line": line, "hoverinfo": "skip"})
+        traces.append({"x": [estimate], "y": [position], "mode": "markers", "marker": marker, "hoverinfo": "skip"})
+    traces.append({"x": [None], "y": [None], "yaxis": "y2"})  # An axis is drawn only if it has a trace.
+    figure = go.Figure(traces)
     side_names = _side_names(scale, sides)
     spare_rows = _SIDES_HEIGHT / row_height if side_names else 0
     axis = {"tickvals": list(range(len(rows))), "range": [len(rows) - 0.5 + spare_rows, -0.5], "showgrid": False}
@@ -70,14 +72,16 @@ def stacked(wide: go.Figure) -> go.Figure:
     layout = figure.layout
     half_width = max(map(abs, layout.xaxis.range))
     layout.xaxis.range = -half_width, half_width  # No effect in the middle leaves room to name both sides.
-    rules, layout.shapes = layout.shapes, []
+    rules, texts, pieces = [rule.to_plotly_json() for rule in layout.shapes], [], []
     labels = zip(layout.yaxis.ticktext, layout.yaxis2.ticktext, strict=True)
     for position, (label, numbers) in enumerate(labels):
         text = f"{label.replace('<br>', ': ')}<br>{numbers.partition('<br>')[0]}".replace("font-size:14px", "")
         place = {"x": 0, "xref": "x domain", "xanchor": "left", "y": position, "yanchor": "bottom", "yshift": 9}
-        figure.add_annotation(text=text, align="left", showarrow=False, **place)
-        for rule in rules:  # In pieces, so as to cross no text.
-            figure.add_shape(rule, yref="y", y0=position - 0.12, y1=position + 0.3)
+        texts.append({"text": text, "align": "left", "showarrow": False, **place})
+        # The rules are in pieces, so as to cross no text.
+        pieces += [rule | {"yref": "y", "y0": position - 0.12, "y1": position + 0.3} for rule in rules]
+    # All at once, since Plotly validates the whole list again for each one that is added.
+    layout.annotations, layout.shapes = [*layout.annotations, *texts], pieces
     layout.yaxis.showticklabels = layout.yaxis2.showticklabels = False
     layout.yaxis.range = layout.yaxis.range[0], -0.7
     layout.height = 110 + _STACKED_ROW_HEIGHT * len(layout.yaxis.ticktext)

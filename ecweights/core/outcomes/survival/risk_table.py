@@ -116,8 +116,9 @@ class RiskTable:
             at_risk[:, group] = np.maximum(np.where(left > _ZERO * own, left, 0), ended[:, group])
         followed = sizes.products(weights.w, timeline.reaches_horizon) > 0
         patients, ess = (np.broadcast_to(per_group, (batch, 3)) for per_group in (weights.patients, weights.ess))
-        sets = RiskSets(at_risk, events, competing).mapped(lambda weight: weight * scale)
-        return cls(timeline, sets.at_risk, sets.events, patients, ess, followed, sets.competing)
+        at_risk *= scale
+        competing = None if competing is None else competing * scale
+        return cls(timeline, at_risk, events * scale, patients, ess, followed, competing)
 
     @property
     def groups(self) -> RiskSets:
@@ -230,7 +231,9 @@ def kaplan_meier(at_risk: Floats, events: Floats) -> Floats:
     >>> kaplan_meier(at_risk=np.array([4.0, 2.0]), events=np.array([1.0, 1.0]))
     array([0.75 , 0.375])
     """
-    return np.maximum(1 - ratio(events, at_risk), 0).cumprod(axis=-1)
+    escaping = ratio(events, at_risk)
+    np.subtract(1, escaping, out=escaping)
+    return np.cumprod(np.maximum(escaping, 0, out=escaping), axis=-1, out=escaping)
 
 
 def median_time(times: Floats, curves: Floats) -> Floats:
