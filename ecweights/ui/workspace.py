@@ -268,17 +268,19 @@ def workspace() -> Workspace:
     return cast(Workspace, st.session_state["workspace"])
 
 
-def start_over() -> None:
+def start_over(collect: bool = True) -> None:
+    """Empty the session. To `collect` frees at once what reference cycles still hold of it, which takes a while."""
     st.session_state["workspace"] = workspace().emptied()
     sessions.forget()
     sessions.drop_unused_downloads()
-    gc.collect()
+    if collect:
+        gc.collect()
 
 
 def load_example(example: Example) -> None:
     before = workspace()
     planning, waiting = before.planning, before.saved() if before.expected and not before.uploads else None
-    start_over()
+    start_over(collect=bool(before.uploads) and not before.example)
     work = workspace()
     for source, data in zip(work.sources, example.files(), strict=True):
         work.add_file(source, f"{example.stem}_{source}.csv", data)
