@@ -41,7 +41,6 @@ def timed(user: Dashboard, action, *arguments) -> float:
 
 def walk(browser: Browser, folder: Path, files: list[bytes]) -> dict[str, Times]:
     """From the click until the page is complete, for a user who pauses to read."""
-
     with serve(folder) as server:
         user = Dashboard(browser, server.url)
         time.sleep(5)
@@ -69,14 +68,14 @@ def walk(browser: Browser, folder: Path, files: list[bytes]) -> dict[str, Times]
 
 
 def examples(browser: Browser, folder: Path) -> dict[str, Times]:
-    """Each example's first visits to its pages, and one option on Estimates."""
+    """Each example's opening on Estimates, its first visits to the other pages, and one option on Estimates."""
     times = {}
     with serve(folder) as server:
         for title in EXAMPLES:
             user = Dashboard(browser, server.url)
             time.sleep(5)
             times[title] = {"opening": timed(user, user.click, title)}
-            times[title] |= {page: timed(user, user.go, page) for page in ("Propensity", "Populations", "Borrowing")}
+            times[title] |= {page: timed(user, user.go, page) for page in PAGES if page != "Estimates"}
             user.go("Estimates")
             user.unfold("Analysis options")
             times[title]["a 90% level"] = timed(user, user.type, "Confidence level", 90)
@@ -98,7 +97,7 @@ def run(files: list[bytes] | None = None) -> None:
         for title, script in {"Cold start (target: 3)": ROOT / "app.py", "A one-line app": folder / "bare.py"}.items():
             report(title, [cold_start(browser, folder, script) for _ in range(ROUNDS)])
         for title, times in examples(browser, folder).items():
-            report(title, [times])
+            report(f"{title} (target: 1)", [times])
         walks = [walk(browser, folder, files) for _ in range(ROUNDS)]
         for title in walks[0]:
             report(f"{title} (target: 1)", [walk_times[title] for walk_times in walks])

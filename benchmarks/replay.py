@@ -43,4 +43,5 @@ def run() -> None:
             "each as a command": (partial(command, RUN), partial(command, ["-c", ANALYSE])),
         }.items():
             whole, one = map(seconds, pair)
-            print(f"Replay of 2,000 times, {how}: {whole:.1f} s; one analysis {one:.1f} s ({whole / one:.1f}×)")
+            ratio = f"{whole / one:.1f}×; target: 2.5×"
+            print(f"Replay of 2,000 times, {how}: {whole:.1f} s; one analysis {one:.1f} s ({ratio})")
