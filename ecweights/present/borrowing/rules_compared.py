@@ -25,19 +25,19 @@ from ecweights.present.borrowing.rule import (
 from ecweights.present.forest import forest
 from ecweights.present.formats import Scale, in_sentence, joined, level, percent
 from ecweights.present.section import Section, Table
-from ecweights.present.style import COLOURS, GREY, framed, literal, ratio_axis
+from ecweights.present.style import GREY, framed, literal, ratio_axis
 from ecweights.present.view import EffectView
 
 ESTIMATES, ERROR_RATES = "The estimate under each rule", "Type I error and power"
 _LINES = {
-    "none": (COLOURS["control"], "solid"),
-    "size": (COLOURS["external"], "solid"),
-    "ess": (COLOURS["concurrent"], "dot"),
+    "none": (GREY, "solid"),
+    "size": ("#b2182b", "solid"),
+    "ess": ("#762a83", "dot"),
     "fixed": ("#a0785a", "longdash"),
-    "adaptive": (COLOURS["treated"], "dash"),
+    "adaptive": ("#0f8b8d", "dash"),
     "bounded": ("#dc267f", "dashdot"),
     "hierarchical": ("#117733", "longdashdot"),
-    "trusting": (COLOURS["external"], "solid"),
+    "trusting": ("#b2182b", "solid"),
     "allowing": ("#dc267f", "dashdot"),
 }
 _HIGHEST_ERROR_DRAWN = 0.5

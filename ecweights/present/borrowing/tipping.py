@@ -18,6 +18,7 @@ from ecweights.present.style import COLOURS, GREY, add_band, framed, literal, ma
 from ecweights.present.view import EffectView
 
 TITLE = "Tipping point"
+_TIPPING_COLOUR = "#d7373f"
 _LIMITS = ["estimate", "ci_low", "ci_high"]
 
 
@@ -209,7 +210,7 @@ def _figure(view: EffectView, estimand: str, curve: pd.DataFrame, bias: float) -
         "As analysed": (scale.measure.no_effect, view.rows.loc[estimand, "estimate"], COLOURS[estimand], "circle")
     }
     if np.isfinite(bias):
-        points[f"{TITLE}: {scale(bias)}"] = bias, view.measure.null, COLOURS["ATI"], "x"
+        points[f"{TITLE}: {scale(bias)}"] = bias, view.measure.null, _TIPPING_COLOUR, "x"
     for text, (at, value, colour, symbol) in points.items():
         figure.add_scatter(
             x=[scale.factor * at],

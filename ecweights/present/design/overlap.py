@@ -44,8 +44,7 @@ def weights_section(results: Results, names: Sequence[str]) -> Section:
         weights_table(results, names),
         *filter(None, [odds_ratio_table(results.weighting, results.plan.confidence)]),
     ]
-    remark = "The AUC is 0.5 for sources that are alike, and 1 for sources that are completely apart."
-    return Section("What the weights cost", tables=tables, remark=remark)
+    return Section("What the weights cost", tables=tables)
 
 
 def overlap_sentence(weighting: WeightedCohort, auc: float) -> str:
@@ -54,7 +53,7 @@ def overlap_sentence(weighting: WeightedCohort, auc: float) -> str:
     if size := weighting.effective_sizes("ATT")[2]:
         worth = f"Weighted to resemble the trial's patients, the {weighting.sizes.external:,} external controls "
         worth += f"count as {effective(size)}."
-    return f"The two sources {verdict} (AUC {auc:.2f}). {worth}"
+    return f"The two sources {verdict} (AUC {auc:.2f}, where 0.5 is alike and 1 is wholly apart). {worth}"
 
 
 def needs_logit_scale(weighting: WeightedCohort) -> bool:

@@ -20,7 +20,7 @@ from ecweights.present.whom import in_brief
 SCORE = ""  # In place of a covariate's name.
 _ALIKE_SDS = 0.1  # The usual limit for a negligible standardised difference.
 _SMALLEST_LABELLED_SHARE = 0.05  # A narrower bar has no room for its text.
-_LEVEL_COLOURS = ("#a6cee3", "#fdbf6f", "#b2df8a", "#cab2d6", "#fb9a99", "#d9d9d9")
+_LEVEL_COLOURS = ("#b2df8a", "#cab2d6", "#fb9a99", "#8dd3c7", "#f1e9a0", "#d9d9d9")
 _FEW_VALUES = 6
 _HEIGHT = 420
 

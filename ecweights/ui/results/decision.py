@@ -12,6 +12,7 @@ from ecweights.kinds import kind_of
 from ecweights.present.design.comparability import COLUMNS, QUESTIONS, comparability_section
 from ecweights.present.documents import methods
 from ecweights.present.formats import joined
+from ecweights.present.style import WHO
 from ecweights.ui import controls, display, stages
 from ecweights.ui.results import endpoints, options
 from ecweights.ui.workspace import workspace
@@ -26,7 +27,9 @@ def choose_primary(names: Sequence[str]) -> None:
         work.change(primary_estimand=name)
         work.views.pop("estimand", None)  # So that every page opens on the new choice.
 
-    controls.bound(st.segmented_control, "Primary population", "primary_estimand", chosen, save, options=list(offered))
+    meanings = "\n\n".join(f"**{name}**: {WHO[name]}." for name in offered)
+    label = "Primary population"
+    controls.bound(st.segmented_control, label, "primary_estimand", chosen, save, options=list(offered), help=meanings)
 
 
 def record_decision(with_estimand: bool = True) -> None:
