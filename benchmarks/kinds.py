@@ -68,7 +68,7 @@ def coverage(trials: int) -> pd.Series:
         for plan in plans
     ).query("estimand == 'ATT'")
     truth = found["measure"].map(true_effects())
-    found["covers"] = (found["lower"] <= truth) & (truth <= found["upper"])
+    found["covers"] = (found["ci_low"] <= truth) & (truth <= found["ci_high"])
     return found.groupby(["measure", "estimator"])["covers"].mean().unstack()
 
 
