@@ -19,7 +19,7 @@ from ecweights.parallel import Progress, no_progress, run_tasks
 Result = TypeVar("Result")
 Work = Callable[[dict[str, Summary]], Result]
 
-CHUNK_CELLS = 130_000  # Replicates × patients in one batch: small enough to stay in the processor's cache.
+CHUNK_CELLS = 130_000  # Numbers in one array of a batch: few enough to stay in the processor's cache.
 _KEPT_NUMBERS = 8_000_000  # 64 MB.
 _BLAS_ROWS = 8  # A matrix product over 8 replicates is quicker than one over 7.
 # Below this, threads spend longer handing over the interpreter's lock than they save, above all in a virtual machine.
@@ -83,27 +83,41 @@ class Bootstrap:
     def first(self, replicates: int) -> "Bootstrap":
         return self if replicates >= self.replicates else replace(self, replicates=replicates)
 
+    @property
+    def _room(self) -> int:
+        return _KEPT_NUMBERS // (self.endpoint.summary_size * self.replicates)
+
+    def has_room_for(self, names: Sequence[str]) -> bool:
+        """Whether all their summaries can be kept, so that a later question needs no second pass."""
+        return len(names) <= self._room
+
     def map(self, work: Work[Result], names: Sequence[str], progress: Progress = no_progress) -> list[Result]:
         """Apply `work` to batch after batch of resamples. The latest summaries are kept, as far as there is room."""
-        room = _KEPT_NUMBERS // (self.endpoint.summary_size * self.replicates)
-        if len(names) > room:
-            return self._run(work, names, progress)
+        if not self.has_room_for(names):
+            self._summaries.clear()
+            return self._run_keeping(names[: self._room], work, names, progress)
         if new := [name for name in names if name not in self._summaries]:
             spare = [name for name in self._summaries if name not in names]
-            for name in spare[: max(len(self._summaries) + len(new) - room, 0)]:
+            for name in spare[: max(len(self._summaries) + len(new) - self._room, 0)]:
                 del self._summaries[name]
-            batches: list[dict[str, Any]] = self._run(dict, new, progress)
-            for name in new:
-                parts = [batch[name] for batch in batches]
-                if self.endpoint.is_mean:  # So small that one batch of them all is quickest.
-                    parts = [parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))]
-                self._summaries[name] = parts
+            self._run_keeping(new, dict, new, progress)
         kept = zip(*(self._summaries[name] for name in names), strict=True)
         return [work(dict(zip(names, batch, strict=True))) for batch in kept]
 
+    def _run_keeping(
+        self, kept: Sequence[str], work: Work[Result], names: Sequence[str], progress: Progress
+    ) -> list[Result]:
+        batches = self._run(lambda found: (work(found), [found[name] for name in kept]), names, progress)
+        for position, name in enumerate(kept):
+            parts: list[Any] = [summaries[position] for _, summaries in batches]
+            if self.endpoint.is_mean:  # So small that one batch of them all is quickest.
+                parts = [parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))]
+            self._summaries[name] = parts
+        return [result for result, _ in batches]
+
     def _run(self, work: Work[Result], names: Sequence[str], progress: Progress) -> list[Result]:
         patients = self.endpoint.sizes.total
-        step = max(CHUNK_CELLS // patients, 1)
+        step = max(CHUNK_CELLS // max(patients, self.endpoint.summary_size // 2), 1)
         if step > 2:
             step += -step % _BLAS_ROWS
         batches = [range(start, min(start + step, self.replicates)) for start in range(0, self.replicates, step)]

@@ -4,7 +4,9 @@ import pandas as pd
 import pytest
 
 from ecweights import analyze
+from ecweights.analysis.pipeline import run_pipeline
 from ecweights.core import bootstrap
+from ecweights.core.comparison import Comparison
 from tests.data import BINARY, CONTINUOUS, ESTIMANDS, TIMED, by_hand, effect_by_hand, estimates, simulated
 
 TRIAL, EXTERNAL = simulated()
@@ -65,3 +67,21 @@ def test_resamples_that_separate_are_counted_and_cautioned():
     caution = analysis.estimates.set_index("estimand").loc["ATO", "caution"]
     # The one overlapping patient is absent from (29/30)^30 of resamples.
     assert int(caution.split(" of 1,000 bootstrap")[0].split()[-1]) == pytest.approx(362, abs=50)
+
+
+@pytest.mark.parametrize("room", [0, 1])
+def test_short_of_room_the_cautious_rule_and_the_kept_estimand_need_no_second_pass(room, monkeypatch):
+    def ask_further(results):
+        (measure, *_), fits = results.measures, results.fits
+        rows = [fits[name].interval(measure, Comparison(name, "adaptive")).row() for name in ESTIMANDS]
+        if room:
+            rows.append(fits["ATT"].interval(measure, Comparison("ATT", 0.3)).row())
+        return rows
+
+    roomy = run_pipeline(TRIAL, EXTERNAL, TIMED)
+    expected = ask_further(roomy)
+    monkeypatch.setattr(bootstrap, "_KEPT_NUMBERS", room * roomy.effects.endpoint.summary_size * TIMED.replicates)
+    cramped = run_pipeline(TRIAL, EXTERNAL, TIMED)
+    monkeypatch.delattr(bootstrap.Bootstrap, "_run")
+    assert cramped.effects.rows == roomy.effects.rows
+    assert ask_further(cramped) == expected

@@ -54,11 +54,12 @@ def estimate_effects(fits: dict[str, OutcomeFit], plan: Plan, progress: Progress
     effects = list(rules.values())
     control_differences = [Comparison(name, of_controls=True) for name in ESTIMANDS if TRIAL_ONLY in fits]
     if bootstrap := fits["ATT"].bootstrap:
-        shared = [
-            comparison
-            for comparison in effects + control_differences
-            if fits[comparison.estimand].bootstrap is bootstrap
-        ]
+        wanted = effects + control_differences
+        if control_differences and not bootstrap.has_room_for(list(fits)):
+            wanted += _asked_for_later(effects, plan)
+        shared = [comparison for comparison in wanted if fits[comparison.estimand].bootstrap is bootstrap]
+        # The first summaries are the ones kept, and the pages open on this estimand.
+        shared.sort(key=lambda comparison: comparison.estimand != (plan.primary_estimand or "ATT"))
         bootstrap.prepare(measures, anchors_of(shared), progress)
 
     def rows(comparisons: list[Comparison], measures: Sequence[Measure]) -> dict[tuple[str, str], dict[str, float]]:
@@ -76,6 +77,13 @@ def estimate_effects(fits: dict[str, OutcomeFit], plan: Plan, progress: Progress
     }
     unjudged = [replace(measure, margin=None) for measure in measures]
     return EffectEstimates(fits, rules, measures, rows(effects, measures), rows(control_differences, unjudged), shares)
+
+
+def _asked_for_later(effects: Sequence[Comparison], plan: Plan) -> list[Comparison]:
+    """What the check of a conclusion under the cautious rule and the comparison of the controls would resample for."""
+    trusting = [rule.estimand for rule in effects if rule.estimand in ESTIMANDS and not rule.uses_line]
+    cautious = [] if plan.borrows_nothing else [Comparison(name, "adaptive") for name in trusting]
+    return [*cautious, Comparison(TRIAL_ONLY, of_controls=True)]
 
 
 def judged_measures(measures: Sequence[Measure], plan: Plan) -> tuple[Measure, ...]:
