@@ -23,7 +23,7 @@ def follow_tutorial(user: Dashboard) -> None:
         user.upload(label, path.name, path.read_bytes())
     user.go("Columns")
     for covariate in ("tumour_size", "high_grade", "pgr", "er"):
-        user.choose("Covariates", covariate)
+        user.tick(covariate)
     user.type("Name of the event", "recurrence or death")
     user.type("Horizon", 5)
     save(user, "columns")

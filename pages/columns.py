@@ -7,8 +7,8 @@ from ecweights.errors import InputError
 from ecweights.findings import cautions
 from ecweights.kinds import kind_of
 from ecweights.present.design import cohort as present
-from ecweights.ui import display, navigation, site_selector, stages
-from ecweights.ui.columns import filters, missing, outcome_roles, reconcile, roles
+from ecweights.ui import display, navigation, refit, site_selector, stages
+from ecweights.ui.columns import filters, missing, outcome_roles, reconcile, roles, table
 from ecweights.ui.columns.column_details import column_details, patient_id_selector
 from ecweights.ui.results import options
 from ecweights.ui.workspace import workspace
@@ -16,8 +16,9 @@ from ecweights.ui.workspace import workspace
 work = workspace()
 st.title("Which columns are what, and who is analysed?")
 trial, external = stages.frames()
+refit.name_the_outcome(work, trial)
 found, log = stages.review()
-work.outcomes_seen |= not work.outcomes_hidden  # This page counts each arm's events.
+work.outcomes_seen |= not work.outcomes_hidden  # This page shows the outcome's values.
 cohort = None if isinstance(found, InputError) or work.lacks_arms else found
 analysed = cohort
 if cohort and work.plan.trim:
@@ -25,10 +26,7 @@ if cohort and work.plan.trim:
         analysed = stages.design().cohort
 
 top = st.container()
-roles.role_selectors(trial, external)
-with st.container(gap="xsmall"):
-    display.small(present.types_sentence(cohort) if cohort else "")
-    display.small("" if work.example else roles.unpaired_sentence(trial, external))
+roles.role_selectors(trial)
 with st.container(horizontal=True):
     if cohort and cohort.outcome:
         outcome_roles.outcome_words(cohort.outcome.kind)
@@ -38,6 +36,7 @@ with st.container(horizontal=True):
         outcome_roles.entry_selector()
     if site_selector.is_called_for(cohort):
         site_selector.site_selector(trial, external, cohort)
+table.column_table(trial, external)
 roles.confirmation(is_ready=not work.lacks_arms)
 if cohort and not work.guessed_roles() and not cautions(log.findings):
     navigation.link("Propensity")

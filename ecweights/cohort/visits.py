@@ -12,6 +12,8 @@ from ecweights.cohort.sources import SourceRows
 from ecweights.core.arrays import Flags, Integers
 from ecweights.plan import Filter, Plan
 
+ANALYSIS_FLAG = r"anl\d\dfl"  # ADaM marks with Y the row to analyse, where a visit has several.
+OCCASION_OR_FLAG = f"{names.OCCASION}|{ANALYSIS_FLAG}"
 # Columns that commonly distinguish a patient's rows, in the order in which they are best asked about.
 _ROW_NAMES = (
     r"paramcd|.*testcd",
@@ -19,9 +21,12 @@ _ROW_NAMES = (
     r"(redcap_)?event_name",
     r"(redcap_)?repeat_instrument",
     r"(redcap_)?repeat_instance",
-    r"a?visit(_?name)?",
+    r"avisit",
+    r"atpt",
+    ANALYSIS_FLAG,
+    r"visit(_?name)?|avisit_?name",
     r".*visit.*|(study_?)?(week|month|day)s?|ady|time_?point|cycle|atptn?",
-    r"dtype|anl\d\dfl|ablfl",
+    r"dtype|ablfl",
 )
 _COURSE_OF_THERAPY = r"(.*_)?(line|lot|regimen|episode|therapy|drug|treatment)(_?(n|no|num|number|name)|_.*)?"
 

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from functools import partial
 
+import pandas as pd
+
 from ecweights.cohort.guessing.carry_over import carry_over, follow_answers, forget_outdated
 from ecweights.cohort.guessing.coding import codings
 from ecweights.cohort.guessing.guess import guess_plan
+from ecweights.cohort.guessing.parameter import parameter_words
 from ecweights.cohort.join import Joined, redcap
 from ecweights.cohort.sources import find_column
 from ecweights.errors import InputError, quoted
@@ -29,11 +32,21 @@ def fit_plan(work: Workspace, sources: Sequence[Joined], trial_tables: Sequence[
     frames = trial.frame, external.frame if external else None
     carried, gone = carry_over(chosen, guess, *frames)
     work.plan, outdated, to_check = forget_outdated(carried, chosen, refit.codings, *frames)
+    name_the_outcome(work, trial.frame)
     work.alternatives = {name: follow_answers(plan, before, work.plan) for name, plan in work.alternatives.items()}
     refit.chosen, refit.fitted, refit.dropped["plan"] = chosen, work.plan, [*gone, *outdated]
     refit.read_codings = partial(codings, *frames)
     _mark_guesses(work, frozenset(trial.frame.columns))
     _mark_to_check(work, to_check)
+
+
+def name_the_outcome(work: Workspace, trial: pd.DataFrame) -> None:
+    """Take the outcome's name and unit from ADaM's PARAM, once for each parameter. The user's own words stay."""
+    proposed, before = parameter_words(trial, work.plan), work.views.get("parameter_words", {})
+    if proposed != before and not (work.pinned or work.example):
+        settings = (name for name in before | proposed if getattr(work.plan, name) in ("", before.get(name)))
+        work.plan = work.plan.replace(**{name: proposed.get(name, "") for name in settings})
+        work.views["parameter_words"] = proposed
 
 
 def _mark_to_check(work: Workspace, columns: Sequence[str]) -> None:

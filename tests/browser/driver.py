@@ -179,8 +179,18 @@ class Dashboard:
         with self.rerun():
             field.click()
             field.fill(option)
-            self.page.get_by_role("option", name=option, exact=True).click()
+            # An arm is listed with its count, and a time with its event.
+            name = re.compile(rf"^{re.escape(option)}( \((n =|with) .*\))?$".replace("/", r"\/"))
+            self.page.get_by_role("option", name=name).click()
         self.page.keyboard.press("Escape")
+
+    def tick(self, column, is_covariate=True):
+        """Set a column's tick in the table on Columns."""
+        named = self.page.get_by_text(column, exact=True)
+        box = self.main.locator(".st-key-column-table").get_by_test_id("stCheckbox").filter(has=named)
+        assert box.locator("input").is_checked() != is_covariate
+        with self.rerun():
+            box.get_by_text(column, exact=True).click()
 
     def type(self, label, value):
         field = self._field(["stTextInput", "stNumberInput"], label)

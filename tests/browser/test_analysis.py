@@ -16,7 +16,7 @@ def test_upload_map_and_visit_every_page(dashboard):
     assert "trial.csv, 312 rows and 6 columns" in dashboard.text
     dashboard.go("Columns")
     dashboard.choose("Outcome (Y)", "albumin")
-    dashboard.choose("Covariates (X)", "bilirubin")
+    dashboard.tick("bilirubin")
     assert dashboard.table("Patient flow")[-1] == ["Analysed", "158", "154", "106", "418"]
     assert "Questions about the data" not in dashboard.text
 
@@ -74,7 +74,7 @@ def test_a_messy_registry_reaches_the_clean_estimates(dashboard):
     dashboard.go("Columns")
     dashboard.choose("Outcome (Y)", "albumin")
     for name in ("age", "bilirubin"):
-        dashboard.choose("Covariates (X)", name)
+        dashboard.tick(name)
     dashboard.choose("External column for", "Âge")
     with dashboard.rerun():
         dashboard.main.locator("label, button").get_by_text("A code for missing").first.click()

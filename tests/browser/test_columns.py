@@ -10,13 +10,13 @@ def test_no_question_answers_itself_when_the_page_is_drawn_again(dashboard):
     trial = trial.assign(smoker=trial["smoker"].map({"Yes": "Y"}))
     dashboard.upload_pair(as_csv(trial), as_csv(external))
     dashboard.go("Columns")
-    dashboard.choose("Covariates (X)", "smoker")
-    dashboard.drop("Covariates (X)", "age")
+    dashboard.tick("smoker")
+    dashboard.tick("age", False)
     assert "Which column holds the trial's arms?" in dashboard.text
     dashboard.choose("Treatment (A)", "kit")
-    dashboard.drop("Covariates (X)", "sex")
+    dashboard.tick("sex", False)
     assert "it is not clear which is treated" in dashboard.text
     dashboard.choose("Treated arm", "B")
-    dashboard.drop("Covariates (X)", "site")
+    dashboard.tick("site", False)
     assert "Answer the 2 questions" in dashboard.text
     assert not dashboard.main.locator("input[type=radio]:checked").count()

@@ -31,7 +31,7 @@ def test_a_saved_plan_survives_a_reload_and_replays(dashboard, tmp_path):
     files = [as_csv(each) for each in FRAMES]
     dashboard.upload_pair(*files)
     dashboard.go("Columns")
-    dashboard.drop("Covariates (X)", "x1")
+    dashboard.tick("x1", False)
     dashboard.go("Borrowing")
     dashboard.click("By effective size")
     dashboard.go("Estimates")

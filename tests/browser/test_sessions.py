@@ -22,7 +22,7 @@ def test_each_browser_sees_and_resumes_only_its_own_work(browser, server, dashbo
     ada, bo = Dashboard(browser, server.url), dashboard
     upload(ada, "ada", 111)
     upload(bo, "bo", 77)
-    ada.drop("Covariates (X)", "x1")
+    ada.tick("x1", False)
     assert "111 external controls" in ada.text
     assert "77 external controls" in bo.text
 

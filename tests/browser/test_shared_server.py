@@ -87,7 +87,7 @@ def test_a_walk_through_sends_nothing_out_and_leaves_nothing_behind(browser, tmp
         for name in DOWNLOADS:
             assert user.download(name)
         user.go("Columns")
-        user.drop("Covariates (X)", "x1")
+        user.tick("x1", False)
         user.page.get_by_role("link", name="Next: Propensity").first.click()
         expect(user.main).to_contain_text("could not finish this page")
         assert "Traceback" not in user.text

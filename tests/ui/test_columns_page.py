@@ -93,8 +93,8 @@ def test_levels_are_merged_and_parted():
     session = opened()
     session.set("selectbox", "Column", "site")
     session.set("multiselect", "Levels to merge", ["East", "West"])
-    assert "site (2 levels)" in session.set("button", "Merge")
-    assert "site (3 levels)" in session.set("button", "Undo the merges")
+    assert "East or West" in session.set("button", "Merge")
+    assert "East or West" not in session.set("button", "Undo the merges")
 
 
 def uploaded(rct=RCT, ec=EC):
@@ -104,16 +104,16 @@ def uploaded(rct=RCT, ec=EC):
 
 
 def marked(session):
-    return [
-        each.label.split()[0] for each in (*session.app.selectbox, *session.app.multiselect) if "guess" in each.label
-    ]
+    labels = [widget.label for widget in (*session.app.selectbox, *session.app.multiselect)]
+    labels += [text.value.strip("*") for text in session.app.markdown]
+    return [label.split()[0] for label in labels if "[guess]" in label]
 
 
 def test_guesses_are_marked_until_one_click_confirms_them():
     session = uploaded()
     assert marked(session) == ["Follow-up", "Event", "Treatment", "Treated", "Covariates"]
     session.set("selectbox", "Treated arm", "Placebo")
-    session.set("multiselect", "Covariates", ["age"])
+    session.tick("sex", False)
     assert marked(session) == ["Follow-up", "Event", "Treatment", "Covariates"]
     with pytest.raises(InputError, match="still guesses"):
         session.work.require_confirmed_roles()
@@ -183,13 +183,6 @@ def test_an_entry_column_is_offered_and_then_has_its_selector():
     assert session.widget("selectbox", "Late entry").value == "entry"
     session.set("selectbox", "Event column", "")
     assert session.work.plan.entry is None
-
-
-def test_a_column_that_is_not_ticked_is_one_click_away():
-    session = uploaded()
-    assert "fev1" not in session.work.plan.covariates
-    session.app.button_group("add-covariate").set_value("fev1").run()
-    assert session.work.plan.covariates[-1] == "fev1"
 
 
 def test_another_time_takes_its_own_event_or_none():

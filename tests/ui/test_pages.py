@@ -50,6 +50,10 @@ class Session:
         self.widget(kind, label).set_value(value).run()
         return self.html
 
+    def tick(self, column, is_covariate=True):
+        self.app.checkbox(f"covariate-{column}").set_value(is_covariate).run()
+        return self.html
+
     def write_report(self):
         self.go("Report")
         self.set("button", "Write the report")
@@ -114,7 +118,7 @@ def test_bad_input_is_explained_and_nothing_is_lost():
     session.work.add_file("external", "registry.csv", as_csv(EXTERNAL.assign(x2=EXTERNAL["x2"] + 100)))
     assert "There is no overlap: “x2”" in session.go("Estimates")
     session.go("Columns")
-    session.set("multiselect", "Covariates", ["x1"])
+    session.tick("x2", False)
     assert "95% CI" in session.go("Estimates")
 
 

@@ -13,6 +13,7 @@ from ecweights.cohort.names import is_id_name, is_named, name_key, named
 from ecweights.cohort.sites import is_site_name
 from ecweights.cohort.sources import are_unexplained_codes, find_column, trial_values
 from ecweights.cohort.values import dates, levels
+from ecweights.cohort.visits import OCCASION_OR_FLAG
 from ecweights.plan import Plan
 
 MOST_ARMS = 12
@@ -203,7 +204,9 @@ def _is_repeated_later(name: str, rct: pd.DataFrame) -> bool:
 
 def _can_be_balanced(name: str, rct: pd.DataFrame, ec: pd.DataFrame | None, plan: Plan) -> bool:
     values = values_of(rct, name)
-    if is_named(names.ARM, name) or rct[name].isna().all():
+    if is_named(f"{names.ARM}|{OCCASION_OR_FLAG}", name) and not is_named(names.IMPUTATION, name):
+        return False
+    if rct[name].isna().all():
         return False
     if len(values) == 1:
         return _narrows(name, rct, ec)

@@ -30,7 +30,8 @@ def read_identifiers(table: CohortRows, covariates: Sequence[Variable], outcome:
         (sources[1], external, slice(size, None), Basis.EXTERNAL),
     ):
         baseline = [covariate.values[patients] for covariate in covariates]
-        check_repeats(rows, ids, baseline, [array[patients] for array in results], table.plan, table.log.on(about))
+        outcomes = [array[patients] for array in results]
+        check_repeats(rows, sources, ids, baseline, outcomes, table.plan, table.log.on(about))
     if trial is not None and external is not None:
         _check_shared(table, trial, external, covariates)
     if not name:

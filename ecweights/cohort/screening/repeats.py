@@ -1,11 +1,12 @@
 """Patients who have several rows: visits, parameters, intervals, imputations or plain copies."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ecweights.cohort import names
+from ecweights.cohort import names, visits
 from ecweights.cohort.log import Log
 from ecweights.cohort.sources import SourceRows
 from ecweights.cohort.values import levels
@@ -29,13 +30,14 @@ _REMEDY = "If rows are visits or parameters, add a row filter that leaves one pe
 
 def check_repeats(
     source_rows: SourceRows,
+    sources: Sequence[SourceRows],
     ids: pd.Series | None,
     covariates: Sequence[Floats],
     outcome: Sequence[Floats],
     plan: Plan,
     log: Log,
 ) -> None:
-    """Warn if a source counts a patient more than once.
+    """Warn if one of the two `sources` counts a patient more than once.
 
     `ids` is the column known to hold patient IDs, if any. The covariates can show that another one does.
     """
@@ -55,7 +57,7 @@ def check_repeats(
         f"{quoted(ids.name)} repeats in {source_rows.title} ({source_rows.name_rows(repeated)}): "
         f"{counted(ids.nunique(), 'patient')} count as {int(ids.notna().sum()):,}."
     )
-    log.warn("repeated_patients", message, _REMEDY, _which_rows(source_rows, ids, plan), _severity(repeated))
+    log.warn("repeated_patients", message, _REMEDY, _which_rows(source_rows, sources, ids, plan), _severity(repeated))
 
 
 def _repeated(ids: pd.Series) -> Flags:
@@ -103,18 +105,35 @@ def _distinguishes(cells: pd.Series, ids: pd.Series) -> bool:
     return not pd.DataFrame({"id": ids.to_numpy(), "other": cells.to_numpy()}).duplicated().any()
 
 
-def _which_rows(source_rows: SourceRows, ids: pd.Series, plan: Plan) -> Question | None:
-    """A filter for each value of a column such as AVISIT or PARAMCD. One imputation alone would be no remedy."""
-    for name, cells in source_rows.unmapped(lambda name: names.is_named(names.OCCASION, name)):
+def _which_rows(source_rows: SourceRows, sources: Sequence[SourceRows], ids: pd.Series, plan: Plan) -> Question | None:
+    """A filter for each value of a column such as AVISIT or PARAMCD. It is one question if both sources need it."""
+    occasions = {rows.source: _occasions(rows) for rows in sources}
+    if not (own := occasions[source_rows.source]):
+        return None
+    name = (visits.row_names(list(own)) or list(own))[0]
+    shared = levels.among(*(found.get(name, []) for found in occasions.values()))
+    asked = sources if shared else [source_rows]
+    answers = []
+    for value in shared or own[name]:
+        rule = Filter(column=name, source="both" if shared else source_rows.source, keep=[value])
+        count = sum(int(levels.cells_among(rows.cells(name, Log()), [value])[0].sum()) for rows in asked)
+        what = "the analysis flag " if names.is_named(visits.ANALYSIS_FLAG, name) else ""
+        label = f"Keep {what}{name} {quoted(value)}"
+        answers.append(Answer(label, counted(count, "row"), {"filters": [*plan.filters, rule]}))
+    return Question("filters", name if shared else f"{ids.name} ({source_rows.source})", answers=tuple(answers))
+
+
+def _occasions(source_rows: SourceRows) -> dict[str, list[str]]:
+    """The columns that tell rows apart, each with the values worth keeping. One imputation alone would be no remedy."""
+    found = {}
+    for name, cells in source_rows.unmapped(partial(names.is_named, visits.OCCASION_OR_FLAG)):
         values = levels.distinct_values(cells, _MOST_OCCASIONS) or []
-        if len(values) > 1 and not names.is_named(names.IMPUTATION, name):
-            answers = []
-            for value in values:
-                rule = Filter(column=name, source=source_rows.source, keep=[value])
-                rows = counted(int(levels.cells_among(cells, [value])[0].sum()), "row")
-                answers.append(Answer(f"Keep {name} {quoted(value)}", rows, {"filters": [*plan.filters, rule]}))
-            return Question("filters", f"{ids.name} ({source_rows.source})", answers=tuple(answers))
-    return None
+        if names.is_named(visits.ANALYSIS_FLAG, name):
+            if (flagged := levels.among(values, ["Y"])) and not levels.cells_among(cells, flagged)[0].all():
+                found[name] = flagged
+        elif len(values) > 1 and not names.is_named(names.IMPUTATION, name):
+            found[name] = values
+    return found
 
 
 def _fingerprints(columns: Sequence[Floats], rows: int) -> Floats:

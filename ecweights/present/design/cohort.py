@@ -117,18 +117,6 @@ def outcome_sentence(cohort: Cohort, plan: Plan) -> str:
     )
 
 
-def types_sentence(cohort: Cohort) -> str:
-    numbers = [covariate.name for covariate in cohort.covariates if not covariate.levels]
-    categories = [
-        f"{covariate.name} ({counted(len(covariate.levels), 'level')})"
-        for covariate in cohort.covariates
-        if covariate.levels
-    ]
-    return " ".join(
-        f"{kind}: {', '.join(names)}." for kind, names in (("Numbers", numbers), ("Categories", categories)) if names
-    )
-
-
 def count_events(outcome: Outcome, sizes: Sizes) -> pd.DataFrame:
     """Each group's patients and events, unweighted, with any follow-up, competing events and time at risk."""
     groups = [members for members, size in zip(sizes.slices, sizes, strict=True) if size]

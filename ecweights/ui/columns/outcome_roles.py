@@ -47,13 +47,23 @@ def _outcome_label(plan: Plan) -> str:
     return "Follow-up time (Y)" if kind_of(plan).is_timed else "Outcome (Y)"
 
 
+def _events_of_times() -> dict[str, str]:
+    """Each time that has an event of its own. Choosing the time chooses both."""
+    trial = stages.frames()[0]
+
+    def pair() -> dict[str, str]:
+        return {time: event for time in trial.columns if (event := guess.guess_event(trial, time))}
+
+    return workspace().remember("events of times", workspace().mapped_to, pair)
+
+
 def outcome_selectors(columns: list[str]) -> None:
     work = workspace()
     plan = work.plan
     fresh = dict.fromkeys(["event_value", "external_event_value", "competing_value", "external_competing_value"])
 
     def set_outcome(name: str | None) -> None:
-        event = guess.guess_event(stages.frames()[0], name) if name else None
+        event = _events_of_times().get(name or "")
         is_end_date = _is_date(name)
         if event is None or event != plan.event:
             set_event(event)
@@ -64,7 +74,12 @@ def outcome_selectors(columns: list[str]) -> None:
         of_a_time = {"interval": None} if name or plan.event else {}
         ROLES.assign("event", name, entry=name and plan.entry, **of_a_time, **fresh)
 
-    ROLES.select(_outcome_label(plan), "outcome", columns, set_outcome, "None yet")
+    events = _events_of_times()
+
+    def endpoint(name: str) -> str:
+        return f"{name} (with {events[name]})" if name in events and name != plan.outcome else name
+
+    ROLES.select(_outcome_label(plan), "outcome", columns, set_outcome, "None yet", format_func=endpoint)
     if plan.start:
         start_selector("role")
     if _is_exposure_on_main_path():

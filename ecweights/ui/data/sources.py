@@ -1,14 +1,20 @@
 """The Data page's account of each source: how its files were read and joined, and the choices that a join needs."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
 import streamlit as st
 
+from ecweights.cohort.guessing.guess import values_of
 from ecweights.cohort.join import Joined, alike
 from ecweights.cohort.join.rows import Repeats
+from ecweights.cohort.names import is_named
 from ecweights.cohort.rows import describe_filter
-from ecweights.errors import InputError
+from ecweights.cohort.values import levels
+from ecweights.cohort.visits import ANALYSIS_FLAG, OCCASION_OR_FLAG
+from ecweights.errors import InputError, quoted
+from ecweights.limits import LEVELS
 from ecweights.plan import Source
 from ecweights.ui import controls, display, stages
 from ecweights.ui.data import stacking
@@ -105,6 +111,9 @@ def _row_choice(source: Source, key: str, repeats: Repeats) -> None:
     columns = {name: name for name in repeats.choices if name not in outcomes}
     if not columns:
         return
+    if source == "external" and _is_asked_of_the_trial(repeats):
+        display.small(f"{repeats.cause} The rows that you choose for the trial are used here too.")
+        return
     may_skip = work.pinned or source in work.skips_repeats
     if may_skip:
         display.answer(f"{repeats.cause} To use a column that differs between them, choose one.")
@@ -112,21 +121,50 @@ def _row_choice(source: Source, key: str, repeats: Repeats) -> None:
         display.notice(f"{repeats.cause} Which one should be used?", "info")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         column = controls.view(st.selectbox, "Rows are told apart by", f"rows-{key}", columns)
+        is_flag = is_named(ANALYSIS_FLAG, column) and "Y" in repeats.choices[column]
         values = st.multiselect(
             "Use the rows where it is",
             repeats.choices[column],
+            default=["Y"] if is_flag else None,
             key=f"rows-{key}-{column}",
             format_func=lambda value: "(blank)" if value is None else value,
             placeholder="Choose a value",
         )
         if st.button("Use these rows", key=f"use-{key}", type="primary", disabled=not values):
-            choice = {"column": column, "keep": values, "source": "both" if work.combined else source}
+            is_for_both = work.combined or _other_source_has(source, column, values)
+            choice = {"column": column, "keep": values, "source": "both" if is_for_both else source}
             work.change(filters=[*work.plan.filters, choice])
             work.views.pop(f"rows-{key}", None)
             st.rerun()
+    if is_flag:
+        display.small(f"{quoted(column)} is the analysis flag: Y marks the row that was meant to be analysed.")
     if not may_skip:
         label = "Go on with only what is recorded once for each patient"
         st.button(label, f"skip-{key}", on_click=work.skips_repeats.add, args=(source,))
+
+
+def _other_source_has(source: Source, column: str, values: Sequence[str | None]) -> bool:
+    """Whether the other source has this visit, parameter or flag too, so that one choice serves both."""
+    if not is_named(OCCASION_OR_FLAG, column):  # A column such as "month" may mean something else there.
+        return False
+    other: Source = "external" if source == "trial" else "trial"
+    with suppress(InputError):  # The file's own report shows it.
+        frames = stages.files(other).frames if other in workspace().uploads else []
+        held = (values_of(frame, column, LEVELS) for frame in frames)
+        return any(found and levels.matching(filter(None, values), found).all() for found in held)
+    return False
+
+
+def _is_asked_of_the_trial(repeats: Repeats) -> bool:
+    """Whether the trial is waiting for the same choice of rows as this external file."""
+    work = workspace()
+    column, values = next(iter(repeats.choices.items()))
+    is_trial_asked = "trial" in work.uploads and not (work.pinned or "trial" in work.skips_repeats)
+    if not (is_trial_asked and is_named(OCCASION_OR_FLAG, column)):
+        return False
+    with suppress(InputError):  # The trial's own report shows it.
+        return any(set(values) & set(asked.choices.get(column, ())) for asked in stages.joined("trial").repeats)
+    return False
 
 
 def _id_selector(source: Source, position: int, joined: Joined | None) -> None:
