@@ -276,6 +276,7 @@ class Plan(Method):
     # The team's decision
     primary_estimand: ForReport[Literal["ATI", "ATT", "ATO", "ATEC"] | None] = None
     primary_measure: Annotated[ForEstimates[MeasureName | None], Tag.ENDPOINT] = None
+    title: ForReport[str] = ""
     rationale: ForReport[str] = ""
     intercurrent_events: ForReport[str] = ""
     comparability: ForReport[dict[str, dict[str, str]]] = Field(default_factory=dict)

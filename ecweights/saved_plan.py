@@ -139,10 +139,13 @@ class SavedPlan(Settings):
         )
 
     def departures(self) -> list[tuple[str, Any, Any]]:
-        """Each setting or file that differs from the lock, with its locked and its present value."""
+        """Each setting or file that differs from the lock, with its locked and its present value.
+
+        The title is no choice of the analysis, so it may be written at any time.
+        """
         if self.lock is None:
             return []
-        locked, present = (plan.model_dump(mode="json") for plan in (self.lock.plan, self.plan))
+        locked, present = (plan.model_dump(mode="json", exclude={"title"}) for plan in (self.lock.plan, self.plan))
         changes = [(name, locked[name], present[name]) for name in present if locked[name] != present[name]]
         return changes + _files_departures(self.lock.files, self.files)
 

@@ -6,7 +6,7 @@ from ecweights.analysis.estimates.outcome import uses_bootstrap
 from ecweights.kinds import kind_of
 from ecweights.parallel import Progress
 from ecweights.plan import Stage
-from ecweights.present.documents import methods
+from ecweights.present.documents import methods, summary
 from ecweights.present.documents.contents import Contents
 from ecweights.present.documents.patient_export import ROWS_AT_ONCE, check_script, patient_csv, scripts_sentence
 from ecweights.present.documents.report import Report
@@ -86,9 +86,11 @@ with top:
     effects.who_is_analysed(results)
     for text in notices:
         display.notice(text)
+    proposed = summary.default_title(results, saved.plan)
+    controls.setting(st.text_input, "Title of the slides and the report", "title", max_chars=200, placeholder=proposed)
     for_meeting, for_record = (column.container(border=True, height="stretch") for column in st.columns([2, 3]))
     with for_record, navigation.explaining_refusals():
-        display.small("For the record: a summary, every figure and table, and the methods.")
+        display.small("For the record: a main part of at most eight pages, and an appendix with the rest.")
         with st.container(horizontal=True):
             action = st.empty()
             if work.holds("report", key) or action.button("Write the report", icon=":material/description:"):

@@ -40,6 +40,8 @@ TERMS = {
     "SMD": "An SMD (standardised mean difference) is how far apart two groups are, in standard deviations.",
     "ESS": "The ESS (effective sample size) is how many unweighted patients would give as much information.",
     "RMST": "RMST is the mean event-free time up to the horizon.",
+    "AUC": "The AUC (area under the curve) says how well the covariates tell the two sources apart.",
+    "ATEC": "The ATEC is the average treatment effect in patients like the external controls.",
 }
 SIGNS = {"ok": "✓", "caution": "⚠", "unreliable": "✕"}
 GRADE_WORDS = {"ok": "✓ no caution", "caution": "⚠ caution", "unreliable": "✕ unreliable"}

@@ -69,13 +69,13 @@ def test_a_report_of_degenerate_data_has_no_bare_nan(case):
         *(each.sentence + each.remark for each in report.sections),
         *(each.html() for each in report.tables()),
     ]
-    assert not [text for text in texts if re.search(r"\b(nan|inf|None\b(?! is))\b", text)]
+    assert not [text for text in texts if re.search(r"\b(nan|inf|None)\b", text)]
     assert report.workbook().startswith(b"PK")
     for figure in filter(None, (each.figure for each in report.sections)):
         assert "nan" not in "".join(each.properties_xml(1) for each in draw(figure, 800, 400))
 
 
-def test_the_summary_has_the_gravest_cautions_and_the_checks_have_them_all():
+def test_the_summary_has_the_gravest_cautions_and_the_appendix_has_them_all():
     trial, external = simulated(sizes=(20, 12, 60), shift=1.6)
     found = results(trial, external.assign(y=external["y"] + 4, x2=external["x2"][15:]), CONTINUOUS)
     report = report_of(found)
@@ -84,7 +84,7 @@ def test_the_summary_has_the_gravest_cautions_and_the_checks_have_them_all():
     assert [each[:3] for each in populations.points] == ["ATI", "ATT", "ATO"]
     assert "45 of 60 external controls" in who.sentence
     raised = {each for name in ("ATI", "ATT", "ATO", "Trial only") for each in found.cautions(name, "mean_difference")}
-    (checks,) = report.chapters["Checks"]
+    (checks,) = report.appendix["Cautions and their remedies"]
     assert all(any(str(each) in warning for warning in checks.warnings) for each in raised)
     assert f"{len({(each.severity, str(each)) for each in raised})} cautions" in findings.sentence
     assert "(unreliable)" in findings.warnings[0]

@@ -89,12 +89,14 @@ def test_users_text_stays_text():
     slides = contents.slides()
     for data in (slides, contents.report().word()):
         paragraphs = texts(data)
-        assert {"<b>x</b>", "<w:p/>"} <= set(paragraphs)
+        assert any(text.endswith("<w:p/>") for text in paragraphs)
+        assert any(text.startswith("<b>x</b>, mean") for text in paragraphs)
         assert any(re.fullmatch(r"A & B +]]>: !\[x]\(y\)", each) for each in paragraphs)
         assert any("<a href='y'>A</a> against **Placebo**" in each for each in paragraphs)
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             assert not any(b"External" in archive.read(name) for name in archive.namelist() if name.endswith(".rels"))
-    assert "<b>x</b>" in [each.text for each in figure_of(slides_of(slides)["Are the sources balanced?"])]
+    design = contents_of(results(trial, external, plan.without_outcome())).slides()
+    assert "<b>x</b>" in [shape.text for shape in figure_of(slides_of(design)["Are the sources balanced?"])]
 
 
 def test_what_does_not_fit_a_slide_runs_on_to_the_next():
@@ -102,15 +104,18 @@ def test_what_does_not_fit_a_slide_runs_on_to_the_next():
     frame = pd.DataFrame({"Row": [f"Row {number}" for number in range(60)], "Text": "word " * 50})
     figure = go.Figure(go.Scatter(x=[1], y=[1], name="W" * 400), {"xaxis_title": "W" * 400})
     sections = [
+        Section("Title " * 100, "Subtitle", warnings=[warning.replace("Caution", "Notice") for warning in warnings]),
         Section("A", "Long. " * 400, figure, warnings=warnings),
         Section("B", tables=[Table("B", frame, frame)]),
     ]
     deck = pptx.Presentation(io.BytesIO(Report("Title", {"": sections}).slides()))
     shapes = [shape for slide in deck.slides for shape in slide.shapes]
+    (figure,) = (shape.shapes for shape in shapes if shape.name == "Figure")
     assert all(each.top + each.height <= deck.slide_height for each in shapes)
-    assert all(0 <= each.left <= deck.slide_width - each.width for each in (*shapes, *figure_of(deck.slides[0])))
+    assert all(0 <= each.left <= deck.slide_width - each.width for each in (*shapes, *figure))
     shown = [line.text for each in shapes if each.has_text_frame for line in each.text_frame.paragraphs]
     assert [each for each in shown if each.startswith("Caution")] == warnings
+    assert sum(text.startswith("Notice ") for text in shown) == len(warnings)
     firsts = [row.cells[0].text for each in shapes if getattr(each, "has_table", False) for row in each.table.rows]
     assert [each for each in firsts if each != "Row"] == list(frame["Row"])
 
@@ -132,7 +137,7 @@ def test_each_kind_of_analysis_has_slides_and_a_word_file_with_all_of_the_report
     contents = contents_of(results(*frames, plan, primary_estimand="ATO"))
     report, slides = contents.report(), contents.slides()
     word = report.word()
-    assert 5 <= len(slides_of(slides)) <= 10
+    assert 5 <= len(slides_of(slides)) <= 12
     assert len(figure_of(slides_of(slides)[title])) > 10
     assert word_tables(word) == [
         [list(each.shown), *each.shown.astype(str).to_numpy().tolist()] for each in report.tables()
@@ -153,6 +158,7 @@ def test_text_with_many_line_breaks_stays_whole_and_on_its_slide():
     text = "\r\n".join(map(str, range(60)))
     frame = pd.DataFrame({text: [text]})
     sections = [
+        Section("Title", "Subtitle"),
         Section(text, text, go.Figure(go.Scatter(x=[1], y=[1], name=text)), remark=text, warnings=[text]),
         Section("B", tables=[Table("B", frame, frame, text)], points=[text]),
     ]
@@ -165,7 +171,7 @@ def test_text_with_many_line_breaks_stays_whole_and_on_its_slide():
 
 
 def test_the_notes_master_is_listed_where_the_schema_puts_it():
-    deck = pptx.Presentation(io.BytesIO(Report("Title", {"": [Section("A", "Said.")]}).slides()))
+    deck = pptx.Presentation(io.BytesIO(Report("Title", {"": [Section("Title"), Section("A", "Said.")]}).slides()))
     order = [element.tag.partition("}")[2] for element in deck.element]
     assert order[:3] == ["sldMasterIdLst", "notesMasterIdLst", "sldIdLst"]
     (link,) = deck.element.xpath("p:notesMasterIdLst/p:notesMasterId/@r:id")

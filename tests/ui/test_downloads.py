@@ -56,3 +56,10 @@ def test_a_long_file_of_patients_is_written_in_parts_when_asked_for(offered, mon
     steps, total = [], sum(map(len, frames))
     patient_export.patient_csv(results(*frames, CONTINUOUS), steps.append)
     assert steps == [start / total for start in range(0, total, 70)]
+
+
+def test_the_title_typed_on_the_page_opens_the_slides(offered):
+    session = opened(simulated(), CONTINUOUS)
+    session.go("Report")
+    session.set("text_input", "Title of the slides and the report", "The ALPHA trial")
+    assert next(iter(slides_of(offered[SLIDES]()))) == "The ALPHA trial"

@@ -170,7 +170,8 @@ def test_a_locked_plan_lists_departures_and_notices_other_data():
     assert "before the dashboard had shown any outcome" in page
     assert "Departures since then: 2." in page
     assert "external file is not the one" in page
-    assert ["borrowing", "size", "ess"] in restored.write_report().tables()[1].data.to_numpy().tolist()
+    (lock,) = restored.write_report().appendix["The lock and departures"]
+    assert ["borrowing", "size", "ess"] in lock.tables[0].data.to_numpy().tolist()
 
 
 def test_a_simulation_of_own_covariates_goes_stale_with_them_and_joins_the_report(session):
@@ -182,7 +183,7 @@ def test_a_simulation_of_own_covariates_goes_stale_with_them_and_joins_the_repor
     assert "the uploaded covariates" in session.set("button", "Simulate")
     session.work.change(covariates=["x2"])
     assert "the uploaded covariates" not in session.go("Trial design")
-    assert "Trial design (simulated)" in session.write_report().chapters
+    assert "Trial design (simulated)" in session.write_report().appendix
 
 
 def test_the_papers_figures():
@@ -221,7 +222,7 @@ def test_the_lock_fixes_the_measure_and_the_horizon():
     assert session.work.lock.plan.horizon > 0
     expected = estimates(trial, external, session.work.plan).loc["ATO", "hazard_ratio"]["estimate"]
     assert f"(ATO), the hazard of the event is {expected:.2f} times" in session.go("Estimates")
-    assert "Sensitivity of the ATO hazard ratio" in session.write_report().chapters
+    assert "Sensitivity of the ATO hazard ratio" in session.write_report().appendix
 
 
 def test_a_loss_of_precision_is_put_down_to_its_cause():

@@ -34,7 +34,7 @@ QUESTIONS = {
     "outcome": "How, how often and by whom was the outcome assessed?",
     "missing data": "Why are values missing, and why were patients lost?",
 }
-_NOT_STATED = "Not stated."
+NOT_STATED = "Not stated."
 _PLACE = re.compile(r"\b(region|country|continent|cent(re|er)|hospital|site ?id|study site)\b", re.IGNORECASE)
 _LISTED = 3
 
@@ -53,7 +53,7 @@ def comparability_section(results: Results) -> Section:
         }
         cells = [
             "\n".join(filter(None, [shown.get(column), written.get(topic, {}).get(column, "").strip()]))
-            or (_NOT_STATED if column in SOURCE_NAMES else "")
+            or (NOT_STATED if column in SOURCE_NAMES else "")
             for column in columns
         ]
         rows.append([topic[:1].upper() + topic[1:], *cells])

@@ -15,8 +15,9 @@ class KindSection:
     """How to build one such section for an estimand, and its sentences for the methods and the assumptions."""
 
     build: Callable[[EffectView, str], Section]
-    is_per_population: bool = False  # Otherwise the report has it once, for the main estimand.
-    is_on_slides: bool = False
+    # A main section is on the slides and in the report's main part, and the appendix repeats it for each other
+    # population. Any other section is in the appendix alone, for the main population.
+    is_main: bool = False
     in_methods: Callable[[Results], Iterable[str]] = lambda _: ()
     assumptions: Callable[[Results], Iterable[str]] = lambda _: ()
 
@@ -24,8 +25,7 @@ class KindSection:
 KIND_SECTIONS = {
     "curves": KindSection(
         curves.curves_section,
-        is_per_population=True,
-        is_on_slides=True,
+        is_main=True,
         in_methods=lambda results: [results.kind.words.curves_in_methods],
         assumptions=lambda results: [curves.COMPETING_ASSUMPTION] if results.kind.has_competing_event else [],
     ),

@@ -40,9 +40,9 @@ def _text_table(title: str, rows: list[tuple[str, ...]], columns: list[str]) -> 
 
 
 def estimand_table(results: Results, saved: SavedPlan) -> Table:
-    """The five attributes of ICH E9(R1)."""
+    """The attributes of ICH E9(R1), less those that the plan leaves empty."""
     plan, cohort = saved.plan, results.cohort
-    population = "No primary estimand is recorded; ATI, ATT and ATO are reported side by side."
+    population = "Three side by side, with none primary: integrated (ATI), trial (ATT) and overlap (ATO)."
     if plan.primary_estimand:
         population = f"{full_name(plan.primary_estimand)}, that is, {who(plan.primary_estimand, results)}."
     if plan.filters:
@@ -53,21 +53,19 @@ def estimand_table(results: Results, saved: SavedPlan) -> Table:
     rows = [
         ("Population", population),
         ("Treatment", f"{cohort.arms.treated} against {cohort.arms.control} ({controls})"),
-        ("Variable", _variable(results, plan)),
-        (
-            "Intercurrent events",
-            plan.intercurrent_events or "No strategy is recorded; outcomes are analysed as they stand in the files.",
-        ),
+        ("Variable", variable(results, plan)),
+        ("Intercurrent events", plan.intercurrent_events),
         ("Population-level summary", _summary_measure(results, plan)),
-        ("Reason for the choice", plan.rationale or "None is recorded."),
+        ("Reason for the choice", plan.rationale),
     ]
-    return _text_table("The estimand, by the attributes of ICH E9(R1)", list(rows), ["Attribute", "Definition"])
+    stated: list[tuple[str, ...]] = [(attribute, text) for attribute, text in rows if text.strip()]
+    return _text_table("The estimand, by the attributes of ICH E9(R1)", stated, ["Attribute", "Definition"])
 
 
-def _variable(results: Results, plan: Plan) -> str:
+def variable(results: Results, plan: Plan) -> str:
     """The outcome in words, from the saved `plan`, which names the columns even while outcomes are hidden."""
     if not plan.outcome:
-        return "Not chosen yet."
+        return ""
     if results.cohort.outcome is not None:
         return capitalised(outcome_words.description(results.cohort.outcome, plan))
     kind = kind_of(plan)
@@ -91,8 +89,7 @@ def _summary_measure(results: Results, plan: Plan) -> str:
 def _primary_measure_sentence(results: Results, plan: Plan) -> str:
     reported = [measure.label for measure in results.measures]
     if plan.primary_measure is None:
-        absent = "No primary measure is recorded."
-        return f"{absent} Reported: {joined(reported)}." if reported else absent
+        return f"{capitalised(joined([in_sentence(label) for label in reported]))}." if reported else ""
     label = MEASURES[plan.primary_measure].label
     if reported and label not in reported:
         return f"{label}. This outcome has no such measure."
@@ -127,7 +124,7 @@ def _period_sentence(results: Results, plan: Plan) -> str:
 
 def lock_section(saved: SavedPlan) -> Section:
     tables = [table for table in (departures_table(saved), shown_table(saved)) if table]
-    return Section("Plan", lock_sentence(saved), None, tables, NOT_PROOF)
+    return Section("", lock_sentence(saved), None, tables, NOT_PROOF)
 
 
 def lock_sentence(saved: SavedPlan) -> str:

@@ -14,6 +14,7 @@ import plotly.io as pio
 
 from ecweights.present.planning.trial_design import design_sections
 from ecweights.present.section import Section, Table
+from ecweights.present.style import TERMS
 from ecweights.simulation.planning.outlook import Outlook
 
 # Figures are laid out for a screen, and shrunk to the 680 pixels that A4 and US Letter can print.
@@ -26,11 +27,16 @@ def _written() -> str:
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """`credit` says where an example's data come from, or that they are simulated."""
+    """A main part of `chapters`, and an `appendix`.
+
+    `credit` says where an example's data come from, or that they are simulated.
+    """
 
     title: str
     chapters: dict[str, Sequence[Section]]
     credit: str = ""
+    subtitle: str = ""
+    appendix: dict[str, Sequence[Section]] = field(default_factory=dict)
     written: str = field(default_factory=_written)
 
     @property
@@ -39,7 +45,7 @@ class Report:
 
     @property
     def sections(self) -> list[Section]:
-        return [section for chapter in self.chapters.values() for section in chapter]
+        return [section for chapter in (*self.chapters.values(), *self.appendix.values()) for section in chapter]
 
     def tables(self) -> list[Table]:
         return [table for section in self.sections for table in section.tables]
@@ -56,15 +62,16 @@ class Report:
     def word(self) -> bytes:
         from ecweights.present.documents.office.word import word_document
 
-        return word_document(self.chapters, self.title, self.byline)
+        return word_document(self.chapters, self.appendix, self.title, self.subtitle, self.byline)
 
     def workbook(self) -> bytes:
-        return workbook(self.tables(), [*filter(None, [self.credit]), *self.remarks()])
+        return workbook(self.tables(), [*filter(None, [self.credit]), *self.remarks(), *TERMS.values()])
 
     def slides(self) -> bytes:
+        """The sections as slides, with the first as the title slide."""
         from ecweights.present.documents.office.slides import slides
 
-        return slides(self.sections, self.title, self.byline)
+        return slides(self.sections, self.byline)
 
 
 def render(template: str, **values: Any) -> str:

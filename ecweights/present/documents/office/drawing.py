@@ -155,11 +155,13 @@ class _Plot:
         edge = max(other.pixels) if outwards > 0 else min(other.pixels)
         yield from self._grid(axis, is_upright)
         yield from _tick_labels(axis, side, edge + outwards * _PADDING / 2)
-        if axis.settings.title.text and is_upright:
-            # Above the axis and level, since LibreOffice does not turn text in a Word drawing.
+        # An upright axis's title is above it and level, since LibreOffice does not turn text in a Word drawing.
+        is_lower_panel = min(axis.pixels) > min(self.paper["y"].pixels) + _PADDING
+        if axis.settings.title.text and is_upright and is_lower_panel:  # Clear of the upper panel's labels.
+            yield replace(_title(axis, np.inf), x=edge, y=min(axis.pixels), align=side, anchor="bottom")
+        elif axis.settings.title.text and is_upright:
             x = 0 if side == "left" else self.width
-            y = self.below_legend + min(axis.pixels) - min(self.paper["y"].pixels)  # A lower panel has its own.
-            yield replace(_title(axis, np.inf), x=x, y=y, align=side, anchor="top")
+            yield replace(_title(axis, np.inf), x=x, y=self.below_legend, align=side, anchor="top")
         elif axis.settings.title.text:
             far = edge + outwards * (_label_room(axis, is_upright) + _PADDING / 2)
             yield replace(_title(axis, self.width), x=float(axis.at_share(0.5)), y=far, anchor=_OPPOSITE[side])

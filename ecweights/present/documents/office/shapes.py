@@ -10,7 +10,7 @@ import numpy as np
 from PIL import ImageColor
 
 from ecweights.core.arrays import Floats
-from ecweights.present.documents.office.text import INK, LINE_HEIGHT, printable, text_width
+from ecweights.present.documents.office.text import BOLD_WIDTH, INK, LINE_HEIGHT, printable, text_width
 
 EMU = 9525  # Office's units in a pixel.
 POINTS = 0.75  # And printers' points.
@@ -98,7 +98,7 @@ class Text:
     @property
     def width(self) -> float:
         widths = (
-            sum(text_width(text, self.size) * (1.1 if bold else 1.02) for text, bold in line) for line in self.lines
+            sum(text_width(text, self.size) * (BOLD_WIDTH if bold else 1) for text, bold in line) for line in self.lines
         )
         return 4 + max(widths)
 

@@ -18,6 +18,7 @@ from pptx.util import Emu, Pt
 from ecweights.present.documents.office.drawing import draw
 from ecweights.present.documents.office.shapes import EMU, FONT, POINTS, TEXT_BODY, Shape, Text, fill_xml
 from ecweights.present.documents.office.text import (
+    BOLD_WIDTH,
     CELL_MARGIN,
     FAINT_INK,
     INK,
@@ -33,11 +34,14 @@ from ecweights.present.section import Section, Table
 
 # Everything is in pixels, on a slide of 1280 by 720.
 _LEFT, _WIDTH, _TOP, _BOTTOM = 56, 1168, 92, 684
-_SIDE_WIDTH, _INDENT = 390, 24
-_SENTENCE_SIZES, _POINT_SIZES, _TABLE_SIZES, _SMALL = (23, 20, 17), (21, 19, 17, 15), (20, 17, 14), 14
+_SIDE_WIDTH, _INDENT = 390, 32
+_SENTENCE_SIZES, _POINT_SIZES, _TABLE_SIZES, _SMALL = (26, 23, 20, 17), (23, 21, 19, 17, 15), (20, 17, 15, 13), 14
+_SENTENCE_HEIGHT = 140
+_COVER_SIZES, _COVER_TOP, _COVER_HEIGHT, _FOOTER_SIZES = (52, 42, 34, 28), 90, 200, (11, 9)
 # Within these, any paragraph or row fits on an empty slide.
 _LONGEST_PARAGRAPH, _LONGEST_CELL, _MOST_LINES_IN_CELL = 900, 300, 6
 _LEAST_TABLE_HEIGHT = 200  # With less room, a table starts on a new slide.
+_LONGEST_TITLE, _LONGEST_COVER_TITLE = 70, 250
 _TITLE_ONLY = 5  # Its place among the default template's layouts.
 _LIGHT_TABLE = "{3B4B98B0-60AC-42C2-AFA5-B58CD77FA1E5}"  # PowerPoint's "Light Style 1, Accent 1".
 _NAMESPACES = nsdecls("p", "a")
@@ -53,16 +57,20 @@ class _Paragraph(NamedTuple):
         return shortened(printable(self.text).replace("\n", " "), _LONGEST_PARAGRAPH)
 
 
-def slides(sections: Sequence[Section], title: str, footer: str) -> bytes:
+def slides(sections: Sequence[Section], footer: str) -> bytes:
+    """The sections as a .pptx file. The first is the title slide."""
     deck: Any = Presentation()
     _widen(deck)
-    for section in sections:
+    cover, *others = sections
+    _add_cover(deck, cover)
+    for section in others:
         _add_section(deck, section)
     for number, slide in enumerate(deck.slides, 1):
-        _add_text(slide, [_Paragraph(f"{number}  ·  {footer}", FAINT_INK)], 11, _LEFT, _BOTTOM + 8, _WIDTH)
+        line = [_Paragraph(f"{number}  ·  {footer}", FAINT_INK)]
+        _add_text(slide, line, _fitting(line, _FOOTER_SIZES, _WIDTH, 24), _LEFT, _BOTTOM + 6, _WIDTH)
     _list_notes_master(deck)
-    about = deck.core_properties
-    about.title, about.author, about.last_modified_by, about.comments = title, "ecweights", "ecweights", ""
+    about, name = deck.core_properties, deck.slides[0].shapes.title.text
+    about.title, about.author, about.last_modified_by, about.comments = name, "ecweights", "ecweights", ""
     about.created = about.modified = datetime.now(UTC)
     buffer = io.BytesIO()
     deck.save(buffer)
@@ -99,10 +107,27 @@ def _list_notes_master(deck: Any) -> None:
     deck.element.sldMasterIdLst.addnext(parse_xml(listing))
 
 
-def _add_slide(deck: Any, title: str) -> Any:
+def _add_slide(deck: Any, title: str, longest: int = _LONGEST_TITLE) -> Any:
     slide = deck.slides.add_slide(deck.slide_layouts[_TITLE_ONLY])
-    slide.shapes.title.text = shortened(" ".join(printable(title).split()), 70)
+    slide.shapes.title.text = shortened(" ".join(printable(title).split()), longest)
     return slide
+
+
+def _add_cover(deck: Any, section: Section) -> None:
+    """Add the title slide: a large title, the sentence as its subtitle, and then the points and the warnings."""
+    slide = _add_slide(deck, section.title, _LONGEST_COVER_TITLE)
+    title = slide.shapes.title
+    title.left, title.top, title.width, title.height = _emu(_LEFT, _COVER_TOP, _WIDTH, _COVER_HEIGHT)
+    title.text_frame.vertical_anchor = MSO_ANCHOR.BOTTOM
+    size = _fitting([_Paragraph(title.text)], _COVER_SIZES, _WIDTH / BOLD_WIDTH, _COVER_HEIGHT)
+    _write(title.text_frame.paragraphs[0], title.text, size, is_bold=True)
+    top = _COVER_TOP + _COVER_HEIGHT + 10.0
+    top += _add_text(slide, [_Paragraph(section.sentence, FAINT_INK)], _COVER_SIZES[-1], _LEFT, top, _WIDTH) + 30
+    waiting = [_Paragraph(text) for text in (*section.points, section.remark) if text]
+    waiting += [_Paragraph(warning, WARNING_INK, "⚠") for warning in section.warnings]
+    waiting = _pour(slide, waiting, _LEFT, top, _WIDTH, _BOTTOM)[0]
+    while waiting:
+        waiting = _pour(_add_slide(deck, "Notices"), waiting, _LEFT, _TOP, _WIDTH, _BOTTOM)[0]
 
 
 def _add_section(deck: Any, section: Section) -> None:
@@ -112,7 +137,8 @@ def _add_section(deck: Any, section: Section) -> None:
     slide.notes_slide.notes_text_frame.text = printable("\n".join(filter(None, notes)))
     if section.sentence:
         sentence = [_Paragraph(section.sentence)]
-        top += _add_text(slide, sentence, _fitting(sentence, _SENTENCE_SIZES, _WIDTH, 100), _LEFT, top, _WIDTH) + 6
+        size = _fitting(sentence, _SENTENCE_SIZES, _WIDTH, _SENTENCE_HEIGHT * (1 if section.figure else 2))
+        top += _add_text(slide, sentence, size, _LEFT, top, _WIDTH) + 6
     if section.remark:
         remark = [_Paragraph(section.remark, FAINT_INK)]
         bottom -= _height(remark, _SMALL, _WIDTH)
@@ -189,8 +215,9 @@ def _add_text(
     return height
 
 
-def _row_height(row: Sequence[str], size: float, widths: Sequence[float]) -> float:
-    lines = (line_count(cell, size, width - CELL_MARGIN) for cell, width in zip(row, widths, strict=True))
+def _row_height(row: Sequence[str], size: float, widths: Sequence[float], is_bold: bool) -> float:
+    measured = size * BOLD_WIDTH if is_bold else size
+    lines = (line_count(cell, measured, width - CELL_MARGIN) for cell, width in zip(row, widths, strict=True))
     return size * (0.8 + LINE_HEIGHT * max(lines))
 
 
@@ -202,7 +229,7 @@ def _add_table(
     room = bottom - top - _height(footnote, _SMALL, _WIDTH)
     for size in _TABLE_SIZES:
         widths = column_widths([head, *rows], size, _WIDTH)
-        heights = [_row_height(row, size, widths) for row in (head, *rows)]
+        heights = [_row_height(row, size, widths, row is head) for row in (head, *rows)]
         if sum(heights) <= room:
             break
     while len(heights) > 2 and sum(heights) > room:

@@ -10,6 +10,7 @@ from ecweights.present.section import Table
 
 INK, FAINT_INK, WARNING_INK = "#1c2330", "#525b6b", "#8a4a00"
 LINE_HEIGHT, CELL_MARGIN = 1.2, 7.2
+BOLD_WIDTH = 1.16  # How much wider bold text is.
 _NOT_XML = re.compile("[^\t\n\x20-\x7e\xa0-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
@@ -23,14 +24,21 @@ def shortened(text: str, length: int) -> str:
 
 
 def text_width(text: str, size: float) -> float:
-    """A slightly generous estimate for Arial, since the server has no fonts to measure with."""
+    """A generous estimate, since the server has no fonts to measure with.
+
+    It is for DejaVu Sans, the widest font that commonly stands in for Arial. Word hides what overflows a text box.
+    """
 
     def ems(letter: str) -> float:
-        if letter in " .,:;'|!()[]/-fijlrtI":
-            return 0.3
-        if letter in "mwMW%@…" or unicodedata.east_asian_width(letter) in "WF" or ord(letter) > 0x2300:
+        if letter in " .,:;'|ijlI":
+            return 0.32
+        if letter in "!()[]/-frt":
+            return 0.41
+        if letter in "−+=<>±×←→≤≥#&w":
+            return 0.84
+        if letter in "mMW%@…" or unicodedata.east_asian_width(letter) in "WF" or ord(letter) > 0x2300:
             return 1.0
-        return 0.72 if letter.isupper() else 0.57
+        return 0.76 if letter.isupper() else 0.64
 
     return size * sum(map(ems, text))
 
@@ -45,7 +53,7 @@ def column_widths(rows: Sequence[Sequence[str]], size: float, total: float) -> l
     """As a browser shares out a table's width: each column's longest word first, then by what it would like."""
 
     def widest(texts: Iterable[str]) -> float:
-        return 1.08 * max((text_width(text, size) for text in texts), default=0) + 2 * CELL_MARGIN
+        return BOLD_WIDTH * max((text_width(text, size) for text in texts), default=0) + 2 * CELL_MARGIN
 
     columns = list(zip(*rows, strict=True))
     least = np.array([min(widest(" ".join(cells).split()), total / 4) for cells in columns])

@@ -36,7 +36,7 @@ _OFFICE = "http://schemas.microsoft.com/office/word/2010"
 # The size in points, the colour, and the space before and after.
 _STYLES = {
     "Normal": (10, INK, 0, 6),
-    "Title": (20, INK, 0, 6),
+    "Title": (18, INK, 0, 6),
     "Heading 1": (14, INK, 16, 6),
     "Heading 2": (11, INK, 12, 4),
     "Caption": (9.5, INK, 8, 3),
@@ -55,13 +55,18 @@ _TABLE_STYLE = (
 )
 
 
-def word_document(chapters: Mapping[str, Sequence[Section]], title: str, footer: str) -> bytes:
-    """The report as a .docx file. The first chapter has a page to itself."""
+Chapters = Mapping[str, Sequence[Section]]
+
+
+def word_document(chapters: Chapters, appendix: Chapters, title: str, subtitle: str, footer: str) -> bytes:
+    """The report as a .docx file. The first chapter has a page to itself, and the appendix starts a new one."""
     writer = _Writer(title, footer)
-    for position, (heading, sections) in enumerate(chapters.items()):
-        writer.paragraph(heading, "Heading 1").paragraph_format.page_break_before = position == 1
-        for section in sections:
-            writer.section(section)
+    if subtitle:
+        writer.paragraph(subtitle, "Remark")
+    writer.chapters(chapters, new_page_at=1)
+    if appendix:
+        writer.paragraph("Appendix", "Title").paragraph_format.page_break_before = True
+        writer.chapters(appendix)
     buffer = io.BytesIO()
     writer.document.save(buffer)
     return buffer.getvalue()
@@ -106,15 +111,21 @@ class _Writer:
         paragraph.paragraph_format.keep_with_next = keep_with_next
         return paragraph
 
+    def chapters(self, chapters: Chapters, new_page_at: int | None = None) -> None:
+        for position, (heading, sections) in enumerate(chapters.items()):
+            self.paragraph(heading, "Heading 1").paragraph_format.page_break_before = position == new_page_at
+            for section in sections:
+                self.section(section)
+
     def section(self, section: Section) -> None:
         if section.title:
             self.paragraph(section.title, "Heading 2")
         if section.sentence:
-            self.paragraph(section.sentence, keep_with_next=bool(section.figure))
+            self.paragraph(section.sentence, keep_with_next=bool(section.figure or section.tables))
         if section.figure:
             self.figure(section.figure, f"{section.title}. {section.sentence}".strip(". "))
         if section.remark:
-            self.paragraph(section.remark, "Remark")
+            self.paragraph(section.remark, "Remark", keep_with_next=bool(section.tables) and not section.figure)
         for warning in section.warnings:
             self.paragraph(f"⚠ {warning}", "Warning")
         for point in section.points:
