@@ -45,7 +45,7 @@ def test_a_time_adds_its_hazard_ratio_and_curves_before_the_endpoints(timed):
     slides = slides_of(timed.slides())
     assert list(slides) == ["The study", *OPENING, EFFECTS, *for_a_time, *CLOSING]
     ratio = timed.results.estimates.set_index(["measure", "estimand"]).loc[("hazard_ratio", "ATT"), "estimate"]
-    assert f"{ratio:.2f} times as high" in words_on(slides["Hazard ratio"])
+    assert f"{ratio:.2f}  (" in words_on(slides["Hazard ratio"])
 
 
 def test_a_single_arm_rests_on_its_external_controls_wherever_its_result_stands():
