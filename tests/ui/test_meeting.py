@@ -8,6 +8,7 @@ from benchmarks.grades import PLAN, tables
 from ecweights.saved_plan import SavedPlan, load_plan
 from tests.data import CONTINUOUS, estimates, simulated
 from tests.ui.test_pages import Session
+from tests.ui.test_remedies import REMEDIES
 
 
 def opened(frames, plan, hidden=False):
@@ -49,9 +50,9 @@ def test_a_repair_works_while_outcomes_are_hidden_and_is_forgotten_once_overwrit
 
 def test_a_remedy_at_the_design_stage_shows_no_estimate_and_says_if_the_population_changes():
     session = opened(simulated(sizes=(60, 60, 1500), shift=2.5), CONTINUOUS)
-    session.app.session_state["folded-each-caution-and-what-to-do-about-it"] = True
+    session.app.session_state[REMEDIES] = True
     warned = re.search(r"This drops \d+ of the 120 randomised patients. .*? the (\d+) who", session.go("Propensity"))
-    session.app.session_state["folded-each-caution-and-what-to-do-about-it"] = True
+    session.app.session_state[REMEDIES] = True
     page = session.set("button", "` Trim the scores")
     assert f"Now: {warned[1]} of 120 trial patients" in page
     remain = f"the {warned[1]} of the trial&#x27;s 120 who remain"

@@ -5,12 +5,16 @@ from streamlit.testing.v1 import AppTest
 from tests.data import CONTINUOUS, simulated
 from tests.ui.test_borrowing_page import opened
 
+REMEDIES = "folded-each-caution-and-what-to-do-about-it"
+
 
 def test_no_remedy_takes_over_the_key_of_one_that_was_just_applied():
     trial, _ = simulated()
     session = opened(CONTINUOUS, trial.assign(y=trial["y"] + 4, x2=trial["x2"].mask(trial.index % 4 == 0)))
+    session.app.session_state[REMEDIES] = True
     session.go("Estimates")
     first = next(button for button in session.app.button if button.key.startswith("fix-"))
+    session.app.session_state[REMEDIES] = True
     first.click().run()
     keys = [button.key for button in session.app.button]
     assert any(key.startswith("fix-") for key in keys), "another remedy is on offer"

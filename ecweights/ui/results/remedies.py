@@ -8,6 +8,7 @@ import streamlit as st
 
 from ecweights.analysis.pipeline import Results
 from ecweights.analysis.repair import find_repair, model_faults, without_outcome
+from ecweights.core.estimator import ESTIMANDS
 from ecweights.errors import InputError
 from ecweights.findings import Finding, grade
 from ecweights.parallel import Progress
@@ -36,7 +37,7 @@ def cautions(results: Results, names: Sequence[str], measure: str = "") -> None:
     if not (affected := reach(results, by_interest, measure)):
         return
     _box(affected, by_interest)
-    if faulty := [name for name in by_interest if model_faults(results, name)]:
+    if faulty := [name for name in by_interest if name in ESTIMANDS and model_faults(results, name)]:
         _repair(results, faulty[0], by_interest)
     with display.folded("Each caution, and what to do about it") as is_open:
         if is_open:

@@ -74,10 +74,9 @@ def test_follow_up_is_summarised_by_group_and_the_proposed_horizon_is_round():
     assert (pd.concat([trial, external])["days"] >= horizon).mean() > 0.2
 
 
-@pytest.mark.parametrize("setting", [{"estimator": "augmented"}, {"interval": "sandwich"}])
-def test_a_method_that_does_not_exist_for_times_is_refused(setting):
+def test_the_sandwich_is_refused_for_times():
     with pytest.raises(InputError, match="time to event"):
-        estimates(TRIAL, EXTERNAL, TIMED, **setting)
+        estimates(TRIAL, EXTERNAL, TIMED, interval="sandwich")
 
 
 def test_the_largest_horizon_named_can_be_estimated():
