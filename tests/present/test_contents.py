@@ -105,6 +105,15 @@ def test_a_long_baseline_table_keeps_the_rows_that_differ_most():
     assert "12 of 16 rows" in table.footnote
 
 
+def test_many_endpoints_become_a_table_on_one_slide():
+    frames, names = simulated(), [f"Score {number}" for number in range(8)]
+    plan = BINARY.replace(endpoints={name: {"outcome": "y"} for name in names})
+    further = dict.fromkeys(names, Digest.of_results(results(*frames, CONTINUOUS)))
+    slides = slides_of(Contents(results(*frames, plan), SavedPlan(plan=plan), further=further).slides())
+    (table,) = (shape.table for shape in slides["Endpoints, ATT"].shapes if getattr(shape, "has_table", False))
+    assert [row.cells[0].text for row in table.rows][2:] == names
+
+
 def test_each_abbreviation_is_explained_where_it_first_stands():
     contents = contents_of(results(*simulated(), TIMED, replicates=30, primary_estimand="ATEC"))
     for document, expected in ((contents.report(), set(TERMS)), (contents.deck(), {"ATEC", "ESS", "SMD"})):

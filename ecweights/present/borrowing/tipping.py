@@ -211,13 +211,16 @@ def _figure(view: EffectView, estimand: str, curve: pd.DataFrame, bias: float) -
     }
     if np.isfinite(bias):
         points[f"{TITLE}: {scale(bias)}"] = bias, view.measure.null, _TIPPING_COLOUR, "x"
-    for text, (at, value, colour, symbol) in points.items():
+    # The labels face away from each other.
+    is_above = view.rows.loc[estimand, "estimate"] > view.measure.null
+    sides = ("top center", "bottom center") if is_above else ("bottom center", "top center")
+    for (text, (at, value, colour, symbol)), side in zip(points.items(), sides, strict=False):
         figure.add_scatter(
             x=[scale.factor * at],
             y=[view.scale.factor * value],
             mode="markers+text",
             text=[f"<b>{text}</b>"],
-            textposition="top center" if symbol == "circle" else "bottom center",
+            textposition=side,
             marker={"color": colour, "symbol": symbol, "size": 14},
             cliponaxis=False,
             showlegend=False,

@@ -79,7 +79,7 @@ class Contents:
         return Report(self.title, main, self.credit, self.subtitle, appendix)
 
     def _main_part(self) -> dict[str, Sequence[Section]]:
-        """The chapters whose length does not grow with the covariates, the cautions or the analyses tried."""
+        """The chapters that fit in eight pages. A list or a table that can grow long belongs in the appendix."""
         results, saved, names = self.results, self.saved, self.names
         opening = self._effects(self.views[0]) if self.views else self._picture
         question = Section("", tables=[methods.estimand_table(results, saved)])
@@ -90,7 +90,7 @@ class Contents:
             "The question": [question],
             "Patients": [Section("", cohort.cohort_sentence(results.cohort)), populations, self._baseline],
             "Estimates": list(self._main_estimates()) if self.views else [],
-            "Endpoints": [replace(section, title="", tables=(), warnings=()) for section in self._endpoints],
+            "Endpoints": [replace(summary.short_endpoints(section), title="") for section in self._endpoints],
             "Robustness": [*tipping, summary.checklist(results, names)],
             "Conclusion": [replace(self._conclusion, title="")] if self.views else [],
             "Methods": [Section("", methods.methods_paragraph(results)), methods.assumptions_section(results)],
@@ -215,7 +215,7 @@ class Contents:
         yield from (replace(self._effects(other), warnings=()) for other in self._hazard_views)
         yield from self._curves
         yield from (section for section in self._why(part_of(progress, 0, 2)) if section.figure)
-        yield from (replace(section, warnings=()) for section in self._endpoints)
+        yield from map(summary.short_endpoints, self._endpoints)
         yield from self._subgroups([self.main], part_of(progress, 1, 2))
         if self._tipping.figure:
             yield self._tipping

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 from ecweights.analysis.pipeline import Results
 from ecweights.errors import counted
+from ecweights.findings import Finding
 from ecweights.present.design import cohort
 from ecweights.present.documents import methods, summary
-from ecweights.present.estimates.checklist import trust_in_each
+from ecweights.present.estimates.checklist import OTHER, topic_of, trust_in_each
 from ecweights.present.estimates.side_by_side import estimates_section
 from ecweights.present.estimates.verdict import do_estimates_differ, rests_on
+from ecweights.present.formats import capitalised
 from ecweights.present.section import Section
 from ecweights.present.view import EffectView
 from ecweights.saved_plan import SavedPlan
@@ -29,7 +31,9 @@ def question(results: Results, saved: SavedPlan) -> Section:
 def answer(view: EffectView, effects: Section) -> Section:
     """The headline of `effects`, over the main population's estimate and the trial alone."""
     figure = estimates_section(view, [view.main]).figure
-    return Section("What did we find?", effects.sentence, figure, remark=effects.remark)
+    basis = rests_on(view, view.main)  # A headline that has nothing to quote leaves it out.
+    remark = effects.remark if basis in effects.sentence else f"{basis} {effects.remark}".strip()
+    return Section("What did we find?", effects.sentence, figure, remark=remark)
 
 
 def populations(results: Results, names: Sequence[str], picture: Section) -> Section:
@@ -51,7 +55,7 @@ def each_population(view: EffectView, names: Sequence[str], effects: Section) ->
     """The forest plot of `effects`, under a sentence that compares the populations."""
     rows, comparison = view.rows.loc[list(names)], ""
     if do_estimates_differ(view, names):
-        comparison = "The effect differs between the populations: one's estimate lies outside another's interval."
+        comparison = "The populations' estimates differ: one lies outside another's interval."
     elif rows["ci_low"].notna().all() and (rows["grade"] != "unreliable").all():
         comparison = "Each population's estimate lies within the others' intervals."
     doubts = trust_in_each(view.results, names, view.measure.name)
@@ -61,14 +65,20 @@ def each_population(view: EffectView, names: Sequence[str], effects: Section) ->
     return Section("What is the effect in each population?", " ".join(sentence.split()), effects.figure, remark=remark)
 
 
+def _caution(finding: Finding, whom: str) -> str:
+    """A caution under its topic, by which the other slides point to it."""
+    topic = topic_of(finding)
+    return f"{whom}: {finding.message}" if topic == OTHER else f"{capitalised(topic)}. {whom}: {finding.message}"
+
+
 def trust(results: Results, names: Sequence[str], also: Sequence[EffectView]) -> Section:
     """The cautions, with those on `also`, the other measures shown. Their remedies are left to the report."""
     found = summary.graded_cautions(results, names)
-    warnings = [f"{whom}: {finding.message}" for finding, whom in found.items()]
+    warnings = [_caution(finding, whom) for finding, whom in found.items()]
     for view in also:
         for finding, whom in summary.graded_cautions(results, names, view.measure.name).items():
             if finding not in found:
-                warnings.append(f"{view.measure.label}, {whom}: {finding.message}")
+                warnings.append(_caution(finding, f"{view.measure.label}, {whom}"))
     section = summary.checklist(results, names)
     if not warnings:
         return section

@@ -30,6 +30,7 @@ from ecweights.saved_plan import SavedPlan
 
 _LINES_FOR_WARNINGS, _LINE = 11, 105  # What is left of the first page, and the characters in a line.
 _MOST_BASELINE_ROWS = 12
+_TALLEST_FIGURE = 600  # In pixels.
 _ARTICLE = re.compile("^an? ")
 
 
@@ -93,6 +94,14 @@ def short_baseline(results: Results, name: str) -> Section:
         rows.loc[kept, ~rows.columns.str.startswith("Target population")] for rows in (table.shown, table.data)
     )
     return Section(title, tables=[Table(title, shown, data, footnote)])
+
+
+def short_endpoints(section: Section) -> Section:
+    """The endpoints' figure, or a table of their estimates if the figure is too tall for a slide."""
+    if section.figure is None or section.figure.layout.height <= _TALLEST_FIGURE:
+        return replace(section, tables=(), warnings=())
+    rows = section.tables[0].shown[["Endpoint", "Measure", "Estimate", "Grade"]]
+    return Section(section.title, section.sentence, tables=[Table("Each endpoint in brief", rows, rows)])
 
 
 def tipping_point(view: EffectView) -> Section:

@@ -59,11 +59,11 @@ Chapters = Mapping[str, Sequence[Section]]
 
 
 def word_document(chapters: Chapters, appendix: Chapters, title: str, subtitle: str, footer: str) -> bytes:
-    """The report as a .docx file. The first chapter has a page to itself, and the appendix starts a new one."""
+    """The report as a .docx file. The appendix starts a new page."""
     writer = _Writer(title, footer)
     if subtitle:
         writer.paragraph(subtitle, "Remark")
-    writer.chapters(chapters, new_page_at=1)
+    writer.chapters(chapters)
     if appendix:
         writer.paragraph("Appendix", "Title").paragraph_format.page_break_before = True
         writer.chapters(appendix)
@@ -111,9 +111,9 @@ class _Writer:
         paragraph.paragraph_format.keep_with_next = keep_with_next
         return paragraph
 
-    def chapters(self, chapters: Chapters, new_page_at: int | None = None) -> None:
-        for position, (heading, sections) in enumerate(chapters.items()):
-            self.paragraph(heading, "Heading 1").paragraph_format.page_break_before = position == new_page_at
+    def chapters(self, chapters: Chapters) -> None:
+        for heading, sections in chapters.items():
+            self.paragraph(heading, "Heading 1")
             for section in sections:
                 self.section(section)
 
