@@ -62,7 +62,7 @@ def test_with_outcomes_hidden_the_documents_describe_the_design():
     title = "Treatment against control: score"
     assert list(slides_of(contents.slides())) == [title, "What is the question?", *OPENING[1:], *design]
     report = contents.report()
-    assert list(report.chapters) == ["Summary", "The question", "Patients", "Robustness", "Methods"]
+    assert list(report.chapters) == ["Summary", "The question", "Patients", "Robustness"]
     assert "design report" in report.subtitle
 
 
@@ -77,7 +77,7 @@ def test_empty_fields_are_left_out(plan):
 
 def test_the_main_part_has_the_leading_measure_and_the_appendix_the_rest(timed):
     report = timed.report()
-    main = ["Summary", "The question", "Patients", "Estimates", "Endpoints", "Robustness", "Conclusion", "Methods"]
+    main = ["Summary", "The question", "Patients", "Estimates", "Endpoints", "Robustness", "Conclusion"]
     assert list(report.chapters) == main
     sections = [section for chapter in report.chapters.values() for section in chapter]
     assert [section.title.partition(",")[0] for section in sections if section.figure] == [
@@ -90,7 +90,7 @@ def test_the_main_part_has_the_leading_measure_and_the_appendix_the_rest(timed):
     further = {section.title for section in report.appendix["Further estimates"]}
     assert {"RMST difference", "Survival curves, ATO: overlap population"} <= further
     paragraphs = texts(report.word())
-    assert paragraphs.index("Methods") < paragraphs.index("Appendix") < paragraphs.index("The lock and departures")
+    assert paragraphs.index("Conclusion") < paragraphs.index("Appendix") < paragraphs.index("The lock and departures")
 
 
 def test_a_long_baseline_table_keeps_the_rows_that_differ_most():

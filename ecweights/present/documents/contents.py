@@ -91,9 +91,8 @@ class Contents:
             "Patients": [Section("", cohort.cohort_sentence(results.cohort)), populations, self._baseline],
             "Estimates": list(self._main_estimates()) if self.views else [],
             "Endpoints": [replace(summary.short_endpoints(section), title="") for section in self._endpoints],
-            "Robustness": [*tipping, summary.checklist(results, names)],
+            "Robustness": [*tipping, summary.checklist(results, names), methods.assumptions_section(results)],
             "Conclusion": [replace(self._conclusion, title="")] if self.views else [],
-            "Methods": [Section("", methods.methods_paragraph(results)), methods.assumptions_section(results)],
         }
 
     def _main_estimates(self) -> Iterator[Section]:
@@ -108,6 +107,7 @@ class Contents:
         return {
             "Cautions and their remedies": [cautions] if cautions.warnings else [],
             "The lock and departures": [replace(methods.lock_section(saved), warnings=summary.timing(results, saved))],
+            "Methods": [Section("", methods.methods_paragraph(results))],
             "The two sources": [cohort.patients_section(results.cohort), summary.comparability(results)],
             "Overlap": [*([self._overlap] if self.views else []), overlap.weights_section(results, names)],
             "Populations": [

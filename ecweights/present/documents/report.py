@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
@@ -33,10 +33,10 @@ class Report:
     """
 
     title: str
-    chapters: dict[str, Sequence[Section]]
+    chapters: Mapping[str, Sequence[Section]]
     credit: str = ""
     subtitle: str = ""
-    appendix: dict[str, Sequence[Section]] = field(default_factory=dict)
+    appendix: Mapping[str, Sequence[Section]] = field(default_factory=dict)
     written: str = field(default_factory=_written)
 
     @property
