@@ -53,7 +53,7 @@ with top:
             display.notice(f"{error.cause} {error.remedy}", "error")
         if count := len(errors) - len(above):
             questions = "question" if count == 1 else f"{count} questions"
-            display.answer(f"The data are not clear yet. Answer the {questions} marked ✕ below.")
+            display.answer(f"The data are not clear yet. Answer the {questions} marked ✕ below the table.")
     elif analysed:
         outcome = "Outcomes are hidden." if work.outcomes_hidden else present.outcome_sentence(analysed, work.plan)
         display.answer(f"{present.cohort_sentence(analysed)} {outcome}")

@@ -73,8 +73,8 @@ def test_a_messy_registry_reaches_the_clean_estimates(dashboard):
     assert "windows-1252; separated by semicolon; decimal comma; header in row 3" in dashboard.text
     dashboard.go("Columns")
     dashboard.choose("Outcome (Y)", "albumin")
-    for name in ("age", "bilirubin"):
-        dashboard.tick(name)
+    dashboard.tick("bilirubin")
+    dashboard.choose("Add a covariate", "age")
     dashboard.choose("External column for", "Âge")
     with dashboard.rerun():
         dashboard.main.locator("label, button").get_by_text("A code for missing").first.click()

@@ -17,6 +17,6 @@ def test_no_question_answers_itself_when_the_page_is_drawn_again(dashboard):
     dashboard.tick("sex", False)
     assert "it is not clear which is treated" in dashboard.text
     dashboard.choose("Treated arm", "B")
-    dashboard.tick("site", False)
+    dashboard.tick("site")
     assert "Answer the 2 questions" in dashboard.text
     assert not dashboard.main.locator("input[type=radio]:checked").count()

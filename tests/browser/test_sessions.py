@@ -41,7 +41,7 @@ def test_each_browser_sees_and_resumes_only_its_own_work(browser, server, dashbo
         user.click("Resume")
     assert "111 external controls" in ada.text
     assert "77 external controls" in bo.text
-    assert [user.main.get_by_label("Remove x1", exact=True).count() for user in (ada, bo)] == [0, 1]
+    assert [user.main.locator(".st-key-covariate-x1 input").is_checked() for user in (ada, bo)] == [False, True]
 
     second_tab.get_by_role("button", name="Resume").click()
     expect(second_tab.get_by_text("is open in another tab")).to_be_visible()

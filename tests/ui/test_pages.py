@@ -136,9 +136,9 @@ def test_nothing_is_refitted_unless_its_inputs_change(session, monkeypatch):
     for title in ("Propensity", "Estimates", "Populations", "Estimates"):
         session.go(title)
     session.set("number_input", "Confidence level", 90.0)
-    assert calls == ["build_cohort", "fit_weights", "fit_outcomes"]
+    assert calls == ["build_cohort", "fit_weights", "fit_outcomes", "fit_outcomes"], "the second is the adjusted trial"
     session.set("radio", "Estimator", "augmented")
-    assert calls[3:] == ["fit_outcomes"]
+    assert calls[4:] == ["fit_outcomes"]
 
 
 def test_a_new_upload_leaves_no_stale_result(session):

@@ -3,6 +3,7 @@
 from html import escape
 
 from ecweights.analysis.design.column_summary import ColumnSummary, SourceSummary
+from ecweights.cohort.values.levels import order_of_levels
 from ecweights.errors import counted
 from ecweights.present import formats
 from ecweights.present.style import COLOURS
@@ -51,12 +52,11 @@ def _commonest(part: SourceSummary) -> str:
         return "Mostly different for each patient"
     commonest = sorted(part.levels, key=part.levels.__getitem__, reverse=True)[:_MOST_LEVELS_NAMED]
     named = []
-    for level, count in part.levels.items():
-        if level in commonest:
-            letters = _MOST_LETTERS // len(commonest)
-            text = f"{level[: letters - 1]}…" if len(level) > letters else level
-            share = _share(count, part.rows - part.missing)
-            named.append(f'<b title="{escape(level)}">{escape(text)}</b>&nbsp;({share})')
+    for level in sorted(commonest, key=order_of_levels):
+        letters = _MOST_LETTERS // len(commonest)
+        text = f"{level[: letters - 1]}…" if len(level) > letters else level
+        share = _share(part.levels[level], part.rows - part.missing)
+        named.append(f'<b title="{escape(level)}">{escape(text)}</b>&nbsp;({share})')
     return ", ".join(named)
 
 

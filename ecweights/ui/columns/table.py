@@ -24,7 +24,7 @@ from ecweights.ui.columns.role_widgets import ROLES, kind_columns, marked
 from ecweights.ui.workspace import workspace
 
 ROWS_PER_PAGE = 15
-_NAME_WIDTH = 220
+_NAME_WIDTH, _PAGES_WIDTH = 220, 340
 _MOST_LISTED = 30
 
 
@@ -98,7 +98,7 @@ def _one_page(names: list[str]) -> list[str]:
         label = workspace().plan.label
         found = [name for name in names if name_key(sought) in name_key(f"{name} {label(name)}")]
         pages = ceil(len(found) / ROWS_PER_PAGE)
-        page = st.pagination(pages, key=f"column-page-{pages}-{sought}") if pages > 1 else 1
+        page = st.pagination(pages, width=_PAGES_WIDTH, key=f"column-page-{pages}-{sought}") if pages > 1 else 1
         if not found:
             display.small("No column has that in its name.")
     return found[(page - 1) * ROWS_PER_PAGE : page * ROWS_PER_PAGE]
