@@ -10,6 +10,7 @@ from ecweights.present.documents import methods, summary
 from ecweights.present.documents.contents import Contents
 from ecweights.present.documents.patient_export import ROWS_AT_ONCE, check_script, patient_csv, scripts_sentence
 from ecweights.present.documents.report import Report
+from ecweights.present.estimates.verdict import do_estimates_differ
 from ecweights.ui import controls, display, navigation, stages
 from ecweights.ui.planning import planner
 from ecweights.ui.results import alternatives, decision, effects, endpoints
@@ -56,6 +57,8 @@ def build(progress: Progress) -> Report:
 def slides_are_quick() -> bool:
     plan, weighting = results.plan, results.weighting
     splits = len(plan.subgroups) if results.effects else 0
+    if contents.views and do_estimates_differ(contents.views[0], contents.names):
+        splits += 1  # For the slide that says why.
     resampled = splits * plan.replicates * weighting.sizes.total if uses_bootstrap(plan) else 0
     is_small = rows * (1 + splits) <= MOST_REFITTED_ROWS and resampled <= MOST_RESAMPLED_ROWS
     return is_small and weighting.method.is_refitted

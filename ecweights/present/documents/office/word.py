@@ -123,7 +123,7 @@ class _Writer:
         if section.sentence:
             self.paragraph(section.sentence, keep_with_next=bool(section.figure or section.tables))
         if section.figure:
-            self.figure(section.figure, f"{section.title}. {section.sentence}".strip(". "))
+            self.figure(section.figure, f"{section.title}. {section.sentence}".strip(". "), bool(section.remark))
         if section.remark:
             self.paragraph(section.remark, "Remark", keep_with_next=bool(section.tables) and not section.figure)
         for warning in section.warnings:
@@ -155,7 +155,7 @@ class _Writer:
             repeated = "<w:tblHeader/>" if is_heading else ""
             grid._tbl.append(parse_xml(f"<w:tr {nsdecls('w')}><w:trPr><w:cantSplit/>{repeated}</w:trPr>{cells}</w:tr>"))
 
-    def figure(self, figure: go.Figure, description: str) -> None:
+    def figure(self, figure: go.Figure, description: str, has_remark: bool) -> None:
         height = min(_FIGURE_ZOOM * (figure.layout.height or 400), _TALLEST_FIGURE)
         shapes = draw(figure, _WIDTH / _FIGURE_ZOOM, height / _FIGURE_ZOOM)
         extent = f'cx="{_WIDTH * EMU}" cy="{round(height * EMU)}"'
@@ -169,7 +169,7 @@ class _Writer:
             + "".join(part for shape in shapes for part in _shape_xml(shape, next(self.shape_ids)))
             + "</wpg:wgp></a:graphicData></a:graphic></wp:inline></w:drawing>"
         )
-        self.paragraph("").add_run()._r.append(parse_xml(drawing))
+        self.paragraph("", keep_with_next=has_remark).add_run()._r.append(parse_xml(drawing))
 
 
 def _cell_xml(style: str, is_bold: bool, text: str, side: str) -> str:
