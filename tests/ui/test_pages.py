@@ -229,7 +229,7 @@ def test_a_loss_of_precision_is_put_down_to_its_cause():
     session = Session()
     session.set("button", "Lung function")
     session.work.views["estimand"] = "ATI"
-    assert "The loss comes from aiming at another population" in session.go("Borrowing")
+    assert "The loss comes from its population or its adjustment" in session.go("Borrowing")
 
 
 def test_the_first_page_does_not_wait_for_pandas():
