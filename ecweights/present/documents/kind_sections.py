@@ -1,4 +1,4 @@
-"""What a kind of outcome adds to the report and the slides, under the names in its record's `sections`."""
+"""What a kind of outcome adds to Estimates, the report and the slides, under the names in its record's `sections`."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ class KindSection:
     # A main section is on the slides and in the report's main part, and the appendix repeats it for each other
     # population. Any other section is in the appendix alone, for the main population.
     is_main: bool = False
+    fold: str = ""  # The title under which Estimates folds it.
     in_methods: Callable[[Results], Iterable[str]] = lambda _: ()
     assumptions: Callable[[Results], Iterable[str]] = lambda _: ()
 
@@ -31,14 +32,19 @@ KIND_SECTIONS = {
     ),
     "follow_up": KindSection(
         lambda view, _: follow_up.follow_up_section(view),
+        fold="How long were patients followed?",
         in_methods=follow_up.follow_up_in_methods,
         assumptions=follow_up.follow_up_assumptions,
     ),
     "hazards": KindSection(
-        hazards.hazards_section, in_methods=lambda _: [hazards.IN_METHODS], assumptions=lambda _: [hazards.ASSUMPTION]
+        hazards.hazards_section,
+        fold="Is the hazard ratio constant over time?",
+        in_methods=lambda _: [hazards.IN_METHODS],
+        assumptions=lambda _: [hazards.ASSUMPTION],
     ),
     "counts": KindSection(
         lambda view, _: counts.counts_section(view),
+        fold=counts.TITLE,
         in_methods=lambda _: [counts.IN_METHODS],
         assumptions=lambda _: [counts.ASSUMPTION],
     ),

@@ -20,6 +20,7 @@ from ecweights.present.documents.report import render
 from ecweights.present.formats import joined
 from ecweights.present.section import to_csv
 
+_FLAG_COLUMNS = {"events": "event", "competing": "competing_event"}
 ROWS_AT_ONCE = 50_000  # About a second's writing.
 
 
@@ -61,10 +62,11 @@ def _patient_table(results: Results) -> pd.DataFrame:
 
 
 def _outcome_columns(outcome: Outcome) -> dict[str, Any]:
-    flags = {"event": outcome.events, "competing_event": outcome.competing}
-    columns = {name: values.astype(np.intp) for name, values in flags.items() if values is not None}
-    exposure = {} if outcome.exposure is None else {"exposure": outcome.exposure}
-    return {"outcome": outcome.values, **columns, **exposure}
+    """The outcome's arrays. Late entry has columns of its own."""
+    arrays = outcome.arrays()
+    flags = {column: arrays[name].astype(np.intp) for name, column in _FLAG_COLUMNS.items() if name in arrays}
+    others = {name: values for name, values in arrays.items() if name not in ("values", "entries", *_FLAG_COLUMNS)}
+    return {"outcome": outcome.values, **flags, **others}
 
 
 def _has_late_entry(results: Results) -> bool:

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import streamlit as st
 
 from ecweights.kinds import kind_of
-from ecweights.present.estimates import counts
+from ecweights.present.documents.kind_sections import kind_sections
+from ecweights.present.section import Section
 from ecweights.present.survival.curves import curves_section
-from ecweights.present.survival.follow_up import follow_up_section
-from ecweights.present.survival.hazards import hazards_section
 from ecweights.present.view import EffectView
 from ecweights.ui import controls, display, stages
 from ecweights.ui.workspace import workspace
@@ -31,15 +30,22 @@ def censoring_option() -> None:
 
 
 def panel(view: EffectView, names: Sequence[str]) -> None:
-    """Draw the sections that this kind of outcome has of its own."""
+    """Draw the sections that this kind of outcome has of its own, for the population that its curves show."""
+    name = _curves(view, names) if "curves" in view.results.kind.sections else view.main
+    for section in kind_sections(view.results):
+        if section.fold:
+            with display.folded(section.fold) as is_open:
+                if is_open:
+                    display.section(stages.section(_built, view, section.fold, name), heading=False)
+
+
+def _built(view: EffectView, fold: str, name: str) -> Section:
+    return next(section for section in kind_sections(view.results) if section.fold == fold).build(view, name)
+
+
+def _curves(view: EffectView, names: Sequence[str]) -> str:
+    """Draw the curves, and return the population that is chosen for them."""
     results = view.results
-    sections = kind_of(results.plan).sections
-    if "counts" in sections:
-        with display.folded(counts.TITLE) as is_open:
-            if is_open:
-                display.section(counts.counts_section(view), heading=False)
-    if "curves" not in sections:
-        return
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         st.header(results.kind.words.curves, width="content")
         choices = {name: name for name in view.with_references(names)}
@@ -51,11 +57,4 @@ def panel(view: EffectView, names: Sequence[str]) -> None:
     with st.spinner("Drawing the bands"):
         curves = stages.section(curves_section, view, name, by_group)
     display.section(curves, heading=False)
-    if "follow_up" in sections:
-        with display.folded("How long were patients followed?") as is_open:
-            if is_open:
-                display.section(stages.section(follow_up_section, view), heading=False)
-    if "hazards" in sections:
-        with display.folded("Is the hazard ratio constant over time?") as is_open:
-            if is_open:
-                display.section(stages.section(hazards_section, view, name), heading=False)
+    return name

@@ -165,7 +165,7 @@ def test_the_new_choices_survive_saving():
     "rule", [{"minimum": "2015-02-02", "maximum": 5}, {"minimum": "02/03/2015"}, {"keep": [1], "drop": [2]}]
 )
 def test_a_filter_that_makes_no_sense_is_refused(rule):
-    with pytest.raises(InputError, match="date|values to keep"):
+    with pytest.raises(InputError, match=r"date|values to keep"):
         Filter(column="began", **rule)
 
 
