@@ -53,7 +53,6 @@ if in_view:
             display.notice(text)
     with below:
         remedies.cautions(results, side_by_side.drawn_names(view, names), view.measure.name)
-        display.small(explain_terms(first.warnings))
         follow_up.panel(view, names)
         endpoints.panel()
     with folds:

@@ -55,6 +55,10 @@ class EffectView:
             arms=(self.arms.treated, self.arms.control),
         )
 
+    @property
+    def yardstick_words(self) -> str:
+        return "the adjusted trial alone" if self.yardstick == ADJUSTED_TRIAL else "the trial alone"
+
     def cautions(self, name: str) -> list[Finding]:
         return self.results.cautions(name, self.measure.name)
 

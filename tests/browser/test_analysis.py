@@ -98,7 +98,8 @@ def test_the_survival_example(dashboard):
     assert dashboard.estimates() == {"ATI": "0.0 points", "ATT": "0.3 points", "ATO": "−0.6 points"}
     dashboard.click("Hazard ratio")
     assert dashboard.estimates() == {"ATI": "1.07", "ATT": "1.07 ⚠", "ATO": "1.06"}
-    assert "Weight for loss to follow-up" in dashboard.text
+    dashboard.unfold("Each caution")
+    expect(dashboard.main).to_contain_text("Weight for loss to follow-up")
     dashboard.click("Draw the two control groups apart")
     expect(dashboard.main.locator("[class*=st-key-figure-survival-curves] .legendtext")).to_have_text(
         ["D-penicillamine", "Placebo (concurrent)", "External controls", "Horizon"]

@@ -24,7 +24,7 @@ def test_borrowing_and_the_remedy_behind_a_caution(dashboard):
     expect(dashboard.main).to_contain_text("moves most without the covariate x2")
 
     dashboard.go("Estimates")
-    dashboard.main.get_by_role("button", name="Exact balance").first.click()
+    dashboard.main.get_by_role("button", name="Repair the AT").click()
     expected = estimates(*frames, CONTINUOUS, propensity="entropy").loc["ATI", "estimate"].item()
     expect(dashboard.main).to_contain_text(f"{expected:.2f}")
 

@@ -26,10 +26,6 @@ def _width(row: pd.Series, measure: Measure) -> float:
     return float(np.ptp(measure.theta([row["ci_low"], row["ci_high"]])))
 
 
-def _yardstick_words(view: EffectView) -> str:
-    return "the adjusted trial alone" if view.yardstick == ADJUSTED_TRIAL else "the trial alone"
-
-
 def _change(ratio: float, more: str = "wider", less: str = "narrower") -> str:
     return f"{percent(abs(ratio - 1), 0)} {less if ratio < 1 else more}"
 
@@ -45,7 +41,7 @@ def verdict_on_borrowing(view: EffectView, estimand: str, by_rule: pd.DataFrame)
     alone = _width(view.rows.loc[view.yardstick], view.measure)
     bold, careful = (_width(by_rule.loc[rule], view.measure) for rule in (boldest, cautious))
     if not np.isfinite(alone + bold + careful):
-        return f"There is no finite interval to compare with that of {_yardstick_words(view)}."
+        return f"There is no finite interval to compare with that of {view.yardstick_words}."
     if do_controls_differ(view.results, estimand, view.measure):
         verdict = "Borrowing is not worth it here: the control groups disagree."
     elif careful / alone <= _WORTHWHILE_RATIO:
@@ -58,7 +54,7 @@ def verdict_on_borrowing(view: EffectView, estimand: str, by_rule: pd.DataFrame)
     else:
         verdict = "Borrowing is not worth it here: it gains too little."
     return (
-        f"{verdict} Against {_yardstick_words(view)}, the {estimand} interval is {_change(bold / alone)} {assuming}, "
+        f"{verdict} Against {view.yardstick_words}, the {estimand} interval is {_change(bold / alone)} {assuming}, "
         f"and {_change(careful / alone)} under the {cautious} rule."
     )
 
@@ -99,8 +95,8 @@ def _gain(view: EffectView, estimand: str, unborrowed: pd.Series) -> str:
         for row in (view.rows.loc[estimand], view.rows.loc[yardstick], unborrowed)
     )
     if not np.isfinite(spread + alone):
-        return f"There is no finite {noun} to compare with that of {_yardstick_words(view)}."
-    change = f"{noun} is {_change(spread / alone, more, less)} than that of {_yardstick_words(view)}"
+        return f"There is no finite {noun} to compare with that of {view.yardstick_words}."
+    change = f"{noun} is {_change(spread / alone, more, less)} than that of {view.yardstick_words}"
     if not results.omega(estimand, view.measure.name):
         return f"Nothing is borrowed. The {estimand} {change}."
     comparison = change + _in_controls(view, estimand, yardstick, spread / alone)

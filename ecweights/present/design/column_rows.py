@@ -42,7 +42,7 @@ def row(summary: ColumnSummary) -> str:
 def _bars(part: SourceSummary, colour: str) -> str:
     tallest = max(part.histogram)
     heights = (max(round(100 * count / tallest), _LOWEST_BAR) if count else 0 for count in part.histogram)
-    bars = "".join(f'<i style="height:{height}%"></i>' for height in heights)
+    bars = "".join(f'<span style="height:{height}%"></span>' for height in heights)
     return f'<span class="histogram" role="img" aria-label="Histogram" style="color:{colour}">{bars}</span>'
 
 

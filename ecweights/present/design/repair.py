@@ -14,14 +14,15 @@ from ecweights.present.settings import changes_text
 def repair_text(repair: Repair, shown: Sequence[str]) -> str:
     """What it changes, where the estimand ends, and which of the estimands that are shown it makes worse."""
     name, stages = repair.estimand, (repair.before, repair.after)
-    smd_before, smd_after = (number(abs(stage.weighting.worst_balance(name)["smd"]), 2) for stage in stages)
     worth_before, worth_after = (effective(stage.weighting.effective_sizes(name)[EXTERNAL]) for stage in stages)
     left = repair.after.cautions(name)
     sentences = [
         f"It will {changes_text(repair.before.plan, repair.after.plan)}.",
-        f"The largest difference between the sources goes from {smd_before} to {smd_after} standard deviations, "
+        f"A caution will remain: see {joined(topics_of(left))}."
+        if left
+        else "That clears the cautions on its weights.",
+        f"The largest SMD is then {number(abs(repair.after.weighting.worst_balance(name)['smd']), 2)}, "
         f"and the external controls count as {worth_after} patients instead of {worth_before}.",
-        f"Still to read afterwards: {joined(topics_of(left))}." if left else "",
         *_harm(repair, [other for other in repair.worsened if other in shown]),
     ]
     return " ".join(filter(None, sentences))

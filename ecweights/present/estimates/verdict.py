@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ecweights.checks.borrowing import assumes_no_bias
-from ecweights.core.comparison import ADJUSTED_TRIAL
 from ecweights.present.borrowing.rule import bias_scale, bound_words
 from ecweights.present.estimates.checklist import topics_of
 from ecweights.present.estimates.margin import hypothesis, margin_caveat, margin_words, verdict
@@ -29,18 +28,29 @@ def headline(view: EffectView, names: Sequence[str]) -> str:
     if not has_primary and (view.rows.loc[list(names), "grade"] == "unreliable").all():
         return _nothing_to_quote(view, names)
     others = "" if has_primary else _other_conclusions(view, names)
-    sentences = effect_sentence(view, main), margin_caveat(view.scale), rests_on(view, main), _doubt(view, main), others
+    basis = rests_on(view, main), _lost_by_borrowing(view)
+    sentences = effect_sentence(view, main), margin_caveat(view.scale), *basis, _doubt(view, main), others
     return " ".join(filter(None, sentences))
 
 
 def _nothing_to_quote(view: EffectView, names: Sequence[str]) -> str:
     grave = [finding for name in names for finding in view.cautions(name) if finding.severity == "unreliable"]
     sentence = f"None of the estimates should be quoted as it stands: see {joined(topics_of(grave))}."
-    if view.yardstick is None or view.rows.loc[view.yardstick, "grade"] == "unreliable":
+    if view.yardstick is None:
+        return f"{sentence} {rests_on(view, view.main)}"
+    if view.rows.loc[view.yardstick, "grade"] == "unreliable":
         return sentence
     alone = replace(view.scale, interval_kind="CI").with_limits(view.rows.loc[view.yardstick])
-    trial = "the adjusted trial alone" if view.yardstick == ADJUSTED_TRIAL else "the trial alone"
-    return f"{sentence} For the {view.quantity}, {trial} gives {alone}, {view.direction}."
+    return f"{sentence} For the {view.quantity}, {view.yardstick_words} gives {alone}, {view.direction}."
+
+
+def _lost_by_borrowing(view: EffectView) -> str:
+    """That the trial alone is clear, where the ATT that borrows is not."""
+    if view.main != "ATT" or view.yardstick is None or not view.results.omega("ATT", view.measure.name):
+        return ""
+    sides = _sides(view, ["ATT", view.yardstick])
+    is_lost = sides.get("ATT") == 0 and sides.get(view.yardstick)
+    return f"Without them, {view.yardstick_words} gives a clear result." if is_lost else ""
 
 
 def effect_sentence(view: EffectView, name: str) -> str:

@@ -18,7 +18,7 @@ from ecweights.present.estimates.alternatives import before_and_after
 from ecweights.present.estimates.side_by_side import reach
 from ecweights.present.formats import capitalised, joined
 from ecweights.present.settings import changes_text
-from ecweights.present.style import SIGNS
+from ecweights.present.style import SIGNS, explain_terms
 from ecweights.ui import display, navigation, stages, undo
 from ecweights.ui.results import alternatives
 from ecweights.ui.workspace import workspace
@@ -26,7 +26,7 @@ from ecweights.ui.workspace import workspace
 # Where a remedy that takes judgement is carried out.
 _PAGES = {"controls_disagree": "Borrowing", "imbalance": "Propensity", "extreme_weights": "Propensity"}
 _ICON = ":material/build:"
-_MOST_LINES = 3  # Of the box. Every caution is in the fold beneath it.
+_MOST_LINES = 4  # Of the box. Every caution is in the fold beneath it.
 
 
 def cautions(results: Results, names: Sequence[str], measure: str = "") -> None:
@@ -42,6 +42,7 @@ def cautions(results: Results, names: Sequence[str], measure: str = "") -> None:
     with display.folded("Each caution, and what to do about it") as is_open:
         if is_open:
             _each_remedy(results, affected)
+    display.small(explain_terms(finding.message for finding in affected))
 
 
 def _last_change(names: Sequence[str], measure: str) -> None:
@@ -66,12 +67,12 @@ def _box(affected: Mapping[Finding, list[str]], by_interest: Sequence[str]) -> N
     for finding in sorted(affected, key=lambda finding: by_interest.index(affected[finding][0])):
         by_code.setdefault(finding.code, []).append(finding)
     lines = []
-    for first, *others in list(by_code.values())[:_MOST_LINES]:
+    for first, *others in by_code.values():
         also = dict.fromkeys(name for other in others for name in affected[other] if name not in affected[first])
         line = f"{SIGNS[first.severity]} {joined(affected[first])}: {first.message}"
         lines.append(f"{line} Likewise {joined(list(also))}." if also else line)
-    if len(by_code) > _MOST_LINES:
-        lines.append(f"And {len(by_code) - _MOST_LINES} more, listed below.")
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES - 1 :] = [f"And {len(lines) - _MOST_LINES + 1} more, listed below."]
     tone = "error" if grade(affected) == "unreliable" else "warning"
     st.html(f'<p class="notice {tone}" role="note">{"<br>".join(map(escape, lines))}</p>')
 
