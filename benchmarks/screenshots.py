@@ -31,6 +31,7 @@ def follow_tutorial(user: Dashboard) -> None:
     user.go("Propensity")
     save(user, "propensity")
     user.click("Repair the ATT")
+    user.click("Repair the ATI")
     user.go("Populations")
     user.click("ATT")
     save(user, "populations")

@@ -56,7 +56,8 @@ with top:
             display.answer(f"The data are not clear yet. Answer the {questions} marked ✕ below the table.")
     elif analysed:
         outcome = "Outcomes are hidden." if work.outcomes_hidden else present.outcome_sentence(analysed, work.plan)
-        display.answer(f"{present.cohort_sentence(analysed)} {outcome}")
+        to_do = " Confirm the guesses below the table." if work.guessed_roles() else ""
+        display.answer(f"{present.cohort_sentence(analysed)} {outcome}{to_do}")
 unasked = dict.fromkeys(str(finding) for finding in cautions(log.findings) if finding.question not in below)
 for text in (*work.notices(), *unasked):
     display.notice(text)

@@ -133,7 +133,7 @@ EXAMPLES = {
                 treated="Hormone therapy",
                 patient_id="patient_id",
                 covariates=["age", "menopause", "tumour_size", "high_grade", "nodes", "pgr", "er"],
-                # The two remedies that the tutorial applies.
+                # The two repairs that the tutorial applies.
                 transforms={"age": "square"},
                 interactions=[("menopause", "pgr")],
                 propensity="entropy",

@@ -81,6 +81,15 @@ def test_a_conclusion_that_depends_on_borrowing_says_so_wherever_it_stands():
     assert "depends on borrowing" in estimates_section(contents.views[0], NAMES).figure.layout.yaxis2.ticktext[1]
 
 
+def test_a_result_that_borrowing_loses_is_said_to_be_clear_without_it():
+    def said(**settings):
+        (found,) = effect_views(results(TRIAL, EXTERNAL, CONTINUOUS, **settings).with_yardstick)
+        return "the adjusted trial alone gives a clear result" in estimates_section(found, NAMES).sentence
+
+    assert said(bias_bound=3.0)
+    assert not said()
+
+
 def test_a_single_arm_trial_rests_wholly_on_its_external_controls():
     treated, sites = TRIAL.query("arm == 1"), EXTERNAL.assign(site=EXTERNAL.index % 4)
     assert "rests wholly on the external ones" in sentence(CONTINUOUS, treated, treatment=None)
