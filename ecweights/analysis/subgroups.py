@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ MOST_LEVELS = 12
 _MOST_CODES = 6  # More whole numbers than this are a score or a count.
 _AFTER_TREATMENT = ("covariate_after_treatment", "covariate_after_baseline")
 COLUMNS = ["estimand", "measure", "estimate", "se", "ci_low", "ci_high", "p_value", "caution", "grade"]
+_PUBLIC_COLUMNS = ["covariate", "level", *COLUMNS, "p_interaction"]
 Test = Callable[[Floats], Flags]
 
 
@@ -162,7 +163,7 @@ def split(
     for (_, measure), rows in table.groupby(["estimand", "measure"]):
         effects = measures[measure].theta(rows["estimate"].to_numpy())
         table.loc[rows.index, "p_interaction"] = cochran_p(effects, rows["se"].where(rows["is_tested"]).to_numpy())
-    return Split(variable, tests, sizes, table[["covariate", "level", *COLUMNS, "p_interaction"]])
+    return Split(variable, tests, sizes, table[[*_PUBLIC_COLUMNS, "depends_on_borrowing"]])
 
 
 def _estimates(results: Results, within: Cohort, plan: Plan, progress: Progress) -> pd.DataFrame:
@@ -176,9 +177,14 @@ def _estimates(results: Results, within: Cohort, plan: Plan, progress: Progress)
     except InputError as error:
         numbers, caution = dict.fromkeys(COLUMNS[2:7], np.nan), f"Not estimable. {error.cause}"
         rows = results.estimates[results.estimates["estimand"] != ADJUSTED_TRIAL]
-        return rows.assign(**numbers, caution=caution, grade="unreliable", is_tested=False)
-    is_tested = [not has_uniform_arm(own, name, measure) for name in own.fits for measure in own.measures]
-    rows = own.estimates.assign(is_tested=is_tested)
+        return rows.assign(**numbers, caution=caution, grade="unreliable", is_tested=False, depends_on_borrowing=False)
+    pairs = list(product(own.fits, own.measures))
+    rows = own.estimates.assign(
+        is_tested=[not has_uniform_arm(own, name, measure) for name, measure in pairs],
+        depends_on_borrowing=[
+            bool(own.notes_on("depends_on_borrowing", name, measure.name)) for name, measure in pairs
+        ],
+    )
     rows.loc[~rows["is_tested"] & rows["se"].notna(), "caution"] += " It is left out of the test of interaction."
     return rows
 
@@ -194,5 +200,5 @@ def planned_splits(results: Results, progress: Progress = no_progress) -> list[S
 
 def subgroup_table(splits: Sequence[Split]) -> pd.DataFrame:
     if not splits:
-        return pd.DataFrame(columns=["covariate", "level", *COLUMNS, "p_interaction"])
-    return pd.concat([split.estimates for split in splits], ignore_index=True)
+        return pd.DataFrame(columns=_PUBLIC_COLUMNS)
+    return pd.concat([split.estimates[_PUBLIC_COLUMNS] for split in splits], ignore_index=True)

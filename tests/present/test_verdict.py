@@ -2,6 +2,7 @@
 
 import pytest
 
+from ecweights import analyze
 from ecweights.kinds import MEASURES
 from ecweights.present.borrowing.tipping import overturning_bias
 from ecweights.present.design.overlap import overlap_section
@@ -79,6 +80,15 @@ def test_a_conclusion_that_depends_on_borrowing_says_so_wherever_it_stands():
     for text in contents.report().html(), " ".join(texts(contents.slides())), printout(found, []):
         assert "the result is clear only if they are unbiased" in text
     assert "depends on borrowing" in estimates_section(contents.views[0], NAMES).figure.layout.yaxis2.ticktext[1]
+
+
+def test_a_further_endpoint_and_a_subgroup_say_so_too():
+    barely = TRIAL["y"] - (view().rows.loc["ATT", "ci_low"] - 1e-4) * TRIAL["arm"]
+    trial, external = TRIAL.assign(barely=barely, site="A"), EXTERNAL.assign(barely=EXTERNAL["y"], site="A")
+    several = analyze(trial, external, CONTINUOUS.replace(endpoints={"Barely": {"outcome": "barely"}}))
+    assert str(several.figure("endpoints").layout).count("depends on borrowing") == 1
+    whole = analyze(trial, external, CONTINUOUS.replace(outcome="barely", subgroups=["site"]))
+    assert "depends on borrowing" in whole.figure("subgroups").layout.yaxis2.ticktext[0]
 
 
 def test_a_result_that_borrowing_loses_is_said_to_be_clear_without_it():

@@ -32,11 +32,11 @@ def imputation_sections(results: Results, names: Sequence[str]) -> list[Section]
     """The sections on imputed values, if there are any. That on the variance needs an outcome."""
     if not results.weighting.is_imputed:
         return []
-    sections = [gaps_section(results), balance_range_section(results, names)]
+    sections = [missing_values_section(results), balance_range_section(results, names)]
     return [*sections, variance_section(results, names)] if results.effects else sections
 
 
-def gaps_section(results: Results) -> Section:
+def missing_values_section(results: Results) -> Section:
     data = imputed_values(results.eligible, results.weighting)
     if results.effects is None:  # The design stage shows no outcome.
         data.loc[data["variable"] == len(results.eligible.covariates), ["recorded", "imputed"]] = np.nan

@@ -19,7 +19,7 @@ from ecweights.present.design.comparability import NOT_STATED, comparability_sec
 from ecweights.present.design.missing import averaging_note
 from ecweights.present.documents import methods
 from ecweights.present.estimates.checklist import checklist_section, topics_of, trust_in_each
-from ecweights.present.estimates.side_by_side import graded, reach
+from ecweights.present.estimates.side_by_side import cautions_by_finding, graded
 from ecweights.present.estimates.verdict import headline, rests_on
 from ecweights.present.formats import capitalised, in_sentence, joined
 from ecweights.present.section import Section, Table
@@ -168,5 +168,7 @@ def checklist(results: Results, names: Sequence[str]) -> Section:
 def graded_cautions(results: Results, names: Sequence[str], measure: str = "") -> dict[Finding, str]:
     """Each caution on a measure, by default the leading one, with the estimates that it applies to."""
     listed = [name for name in results.names if name in (*names, ADJUSTED_TRIAL, TRIAL_ONLY)]
-    affected = reach(results, listed, measure or (leading_measure(results).name if results.effects else ""))
+    affected = cautions_by_finding(
+        results, listed, measure or (leading_measure(results).name if results.effects else "")
+    )
     return {finding: graded(finding, whom) for finding, whom in affected.items()}

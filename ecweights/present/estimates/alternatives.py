@@ -14,12 +14,13 @@ from ecweights.errors import InputError, listed
 from ecweights.findings import grade
 from ecweights.plan import Plan
 from ecweights.present.design.cohort import who_is_analysed
+from ecweights.present.estimates.verdict import borrowing_note
 from ecweights.present.forest import forest
 from ecweights.present.formats import NOT_ESTIMABLE, Scale, effective, joined, number
 from ecweights.present.section import Section, Table
 from ecweights.present.settings import changes_text
 from ecweights.present.style import GRADE_WORDS
-from ecweights.present.view import effect_views
+from ecweights.present.view import EffectView, effect_views
 
 PRESENT = "Present analysis"
 
@@ -32,6 +33,11 @@ class Effect:
     scale: Scale
     quantity: str
     contrast: str
+
+    @classmethod
+    def of(cls, view: EffectView) -> "Effect":
+        rows = view.rows.assign(note=[borrowing_note(view, name) for name in view.rows.index])
+        return cls(rows, view.scale, view.quantity, view.contrast)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +70,7 @@ class Digest:
             }
             for name in ESTIMANDS
         }
-        views = effect_views(results)
-        effects = {view.measure.name: Effect(view.rows, view.scale, view.quantity, view.contrast) for view in views}
+        effects = {view.measure.name: Effect.of(view) for view in effect_views(results)}
         return cls(who_is_analysed(results.cohort), design, effects)
 
     def effect(self, measure: str) -> Effect | None:
@@ -73,7 +78,7 @@ class Digest:
 
     def row(self, estimand: str, measure: str) -> dict[str, float | str]:
         effect = self.effect(measure)
-        numbers = effect.rows.loc[estimand].drop("caution").to_dict() if effect else {}
+        numbers = effect.rows.loc[estimand].drop(["caution", "note"]).to_dict() if effect else {}
         return {"external_ess": np.nan, "largest_smd": np.nan, **self.design.get(estimand, {}), **numbers}
 
     def cells(self, estimand: str, measure: str) -> dict[str, str]:

@@ -54,7 +54,7 @@ def _primary_label(plan: Plan) -> str:
 def _estimates(digest: Digest) -> pd.DataFrame:
     """The rows that `Analysis.estimates` would have."""
     rows = pd.concat(effect.rows for effect in digest.effects.values())
-    return rows.drop(ADJUSTED_TRIAL, errors="ignore").reset_index()
+    return rows.drop(ADJUSTED_TRIAL, errors="ignore").drop(columns="note").reset_index()
 
 
 def _cells(effect: Effect, estimand: str) -> dict[str, str]:
@@ -90,6 +90,8 @@ def _sentence(effects: Mapping[str, Effect], estimand: str) -> str:
         f"in {len(clear)} of {counted(len(rows), 'endpoint')}"
     )
     sentence += f": {joined(clear)}." if 0 < len(clear) < len(rows) else "."
+    if dependent := [quoted(name) for name, row in rows.items() if row["note"]]:
+        sentence += f" For {joined(dependent)}, that is clear only if the external controls are unbiased."
     if unreliable := [quoted(name) for name, row in rows.items() if row["grade"] == "unreliable"]:
         sentence += f" The estimate is unreliable for {joined(unreliable)}."
     return sentence

@@ -15,7 +15,7 @@ from ecweights.present.borrowing.rule import bias_scale, bound_words
 from ecweights.present.borrowing.tipping import overturning_bias
 from ecweights.present.design.missing import intervals_in_brief
 from ecweights.present.estimates.margin import hypothesis, margin_meaning, margin_words, verdict_on_row
-from ecweights.present.estimates.verdict import depends_on_borrowing, headline
+from ecweights.present.estimates.verdict import borrowing_note, headline
 from ecweights.present.forest import forest
 from ecweights.present.formats import effective, joined, percent, with_unit
 from ecweights.present.section import Section, Table
@@ -29,7 +29,7 @@ _ROW_HEIGHT = 58
 def estimates_section(view: EffectView, names: Sequence[str]) -> Section:
     """The estimates of one measure. Naive pooling is only in the table: drawn, it would pass for a fair comparison."""
     drawn = drawn_names(view, names)
-    affected = reach(view.results, drawn, view.measure.name)
+    affected = cautions_by_finding(view.results, drawn, view.measure.name)
     warnings = [f"{graded(finding, whom)}: {finding}" for finding, whom in affected.items()]
     figure, table = _forest(view, drawn), estimates_table(view, names)
     return Section(view.measure.label, headline(view, names), figure, [table], _rule_remark(view), warnings)
@@ -51,7 +51,7 @@ def _rule_remark(view: EffectView) -> str:
     return f"The intervals allow for an external bias of up to {bound_words(plan.bias_bound, bias_scale(view))}."
 
 
-def reach(results: Results, names: Sequence[str], measure: str = "") -> dict[Finding, list[str]]:
+def cautions_by_finding(results: Results, names: Sequence[str], measure: str = "") -> dict[Finding, list[str]]:
     """Each caution with the estimates that it applies to, the gravest first. Those that read alike count as one."""
     by_estimate = {name: results.cautions(name, measure) for name in names}
     alike: dict[tuple[str, str], list[Finding]] = {}
@@ -86,7 +86,7 @@ def _row_name(name: str, results: Results) -> str:
 def _forest(view: EffectView, names: Sequence[str]) -> go.Figure:
     rows = view.rows.loc[list(names)].assign(
         style=names,
-        note=["depends on borrowing" if depends_on_borrowing(view, name) else "" for name in names],
+        note=[borrowing_note(view, name) for name in names],
         remark=[_remark(view, name) for name in names],
         markup=[_row_name(name, view.results) for name in names],
     )

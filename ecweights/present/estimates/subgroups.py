@@ -10,6 +10,7 @@ from ecweights.analysis.subgroups import Split, cut_points, split
 from ecweights.errors import InputError, counted
 from ecweights.parallel import Progress, no_progress
 from ecweights.present.design.populations import difference_sentence, most_different
+from ecweights.present.estimates.verdict import DEPENDS_ON_BORROWING
 from ecweights.present.forest import forest
 from ecweights.present.formats import joined, p_value, percent
 from ecweights.present.section import Section, Table
@@ -32,6 +33,7 @@ def _rows(view: EffectView, one: Split, estimand: str) -> pd.DataFrame:
         trial=[size.trial for size in sizes],
         external=[size.external for size in sizes],
         style=estimand,
+        note=rows["depends_on_borrowing"].map({True: DEPENDS_ON_BORROWING, False: ""}),
     )
 
 
@@ -50,7 +52,7 @@ def _table(view: EffectView, rows: pd.DataFrame, title: str) -> Table:
     )
     footnote = "The weights are fitted afresh in each subgroup. The interaction test is Cochran's Q."
     footnote += "".join(f" {row.label}: {row.caution}" for row in rows.itertuples() if row.caution)
-    return Table(title, shown, rows.drop(columns=["style", "label"]), footnote)
+    return Table(title, shown, rows.drop(columns=["style", "label", "note"]), footnote)
 
 
 def _is_planned(saved: SavedPlan, name: str) -> bool:

@@ -14,6 +14,7 @@ from ecweights.present.view import EffectView
 from ecweights.present.whom import those_who_remain, trial_patients_dropped
 
 POSITIONS = {1: "lies above", 0: "includes", -1: "lies below"}
+DEPENDS_ON_BORROWING = "depends on borrowing"
 _WHERE = {
     "ATI": "Across both sources",
     "ATT": "In patients like the trial's",
@@ -112,6 +113,11 @@ def _against_null(view: EffectView, name: str) -> str:
 def depends_on_borrowing(view: EffectView, name: str) -> bool:
     """Whether this estimate reaches a conclusion that the cautious rule does not."""
     return bool(view.results.notes_on("depends_on_borrowing", name, view.measure.name))
+
+
+def borrowing_note(view: EffectView, name: str) -> str:
+    """What a forest plot says beside such an estimate."""
+    return DEPENDS_ON_BORROWING if depends_on_borrowing(view, name) else ""
 
 
 def rests_on(view: EffectView, name: str) -> str:

@@ -27,7 +27,7 @@ def panel(results: Results, names: Sequence[str]) -> None:
         if results.effects:
             display.section(missing.variance_section(results, names))
         else:
-            display.section(stages.section(missing.gaps_section, results))
+            display.section(stages.section(missing.missing_values_section, results))
             display.section(stages.section(missing.balance_range_section, results, names))
 
 

@@ -135,7 +135,7 @@ def pinned_plan_notice(has_files: bool) -> None:
         is_checked = work.expected and all(record.sha256 for record in work.expected.values())
         more = " These are the files that it was made with." if is_checked and not work.other_data() else ""
     else:
-        more = f" Upload its files{f', {names},' if names else ''} or click the example that it came from."
+        more = f" Upload its files{f', {names}' if names else ''}. If it came from an example, click that example."
     display.notice(f"The saved or locked plan is in use.{more}", "info")
     if work.outcomes_hidden and work.outcomes_seen:
         with st.container(horizontal=True, vertical_alignment="center"):

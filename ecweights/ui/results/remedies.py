@@ -15,7 +15,7 @@ from ecweights.parallel import Progress
 from ecweights.plan import Plan, Stage
 from ecweights.present.design.repair import dropping_text, repair_text
 from ecweights.present.estimates.alternatives import before_and_after
-from ecweights.present.estimates.side_by_side import reach
+from ecweights.present.estimates.side_by_side import cautions_by_finding
 from ecweights.present.formats import capitalised, joined
 from ecweights.present.settings import changes_text
 from ecweights.present.style import SIGNS, explain_terms
@@ -34,7 +34,7 @@ def cautions(results: Results, names: Sequence[str], measure: str = "") -> None:
     leading = (results.plan.primary_estimand, "ATT")
     by_interest = sorted(names, key=lambda name: leading.index(name) if name in leading else len(leading))
     _last_change(names, measure)
-    if not (affected := reach(results, by_interest, measure)):
+    if not (affected := cautions_by_finding(results, by_interest, measure)):
         return
     _box(affected, by_interest)
     if faulty := [name for name in by_interest if name in ESTIMANDS and model_faults(results, name)]:
