@@ -36,8 +36,9 @@ def cautions(results: Results, names: Sequence[str], measure: str = "") -> None:
     _last_change(names, measure)
     if not (affected := cautions_by_finding(results, by_interest, measure)):
         return
-    _box(affected, by_interest)
-    if faulty := [name for name in by_interest if name in ESTIMANDS and model_faults(results, name)]:
+    faulty = [name for name in by_interest if name in ESTIMANDS and model_faults(results, name)]
+    _box(affected, by_interest, has_repair=bool(faulty))
+    if faulty:
         _repair(results, faulty[0], by_interest)
     with display.folded("Each caution, and what to do about it") as is_open:
         if is_open:
@@ -61,15 +62,18 @@ def _last_change(names: Sequence[str], measure: str) -> None:
         display.table(before_and_after(before, after, names, measure), download=False)
 
 
-def _box(affected: Mapping[Finding, list[str]], by_interest: Sequence[str]) -> None:
-    """Show a line for each kind of caution, in the words of the estimate that matters most."""
+def _box(affected: Mapping[Finding, list[str]], by_interest: Sequence[str], has_repair: bool) -> None:
+    """Show a line for each kind of caution, in the words of the estimate that matters most.
+
+    Where no repair follows, the first line says what to do.
+    """
     by_code: dict[str, list[Finding]] = {}
     for finding in sorted(affected, key=lambda finding: by_interest.index(affected[finding][0])):
         by_code.setdefault(finding.code, []).append(finding)
     lines = []
     for first, *others in by_code.values():
         also = dict.fromkeys(name for other in others for name in affected[other] if name not in affected[first])
-        line = f"{SIGNS[first.severity]} {joined(affected[first])}: {first.message}"
+        line = f"{SIGNS[first.severity]} {joined(affected[first])}: {first.message if has_repair or lines else first}"
         lines.append(f"{line} Likewise {joined(list(also))}." if also else line)
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [f"And {len(lines) - _MOST_LINES + 1} more, listed below."]
