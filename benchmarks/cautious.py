@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.common import patients, seconds
 from benchmarks.follow_up import timed_patients
 from ecweights import analyze, checks
+from ecweights.analysis.estimates import results
 from ecweights.analysis.pipeline import run_pipeline
 
 
@@ -22,7 +23,7 @@ def run() -> None:
         "A mean, 16,400 × 8": with_an_effect(*patients(400, 16_000, 8)),
         "A time to event, 1,200 × 2": with_an_effect(*timed_patients(1, (200, 1000))),
     }.items():
-        with patch.object(checks, "CHECKS", others):
+        with patch.object(checks, "CHECKS", others), patch.object(results, "_asked_for_later", return_value=[]):
             plain = seconds(lambda study=study: run_pipeline(*study).estimates, 7)
         cautious = seconds(lambda study=study: run_pipeline(*study).estimates, 7)
         both = seconds(lambda study=study: run_pipeline(*study).with_yardstick.estimates, 7)
