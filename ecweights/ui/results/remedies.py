@@ -70,7 +70,7 @@ def _box(affected: Mapping[Finding, list[str]], by_interest: Sequence[str], has_
     by_code: dict[str, list[Finding]] = {}
     for finding in sorted(affected, key=lambda finding: by_interest.index(affected[finding][0])):
         by_code.setdefault(finding.code, []).append(finding)
-    lines = []
+    lines: list[str] = []
     for first, *others in by_code.values():
         also = dict.fromkeys(name for other in others for name in affected[other] if name not in affected[first])
         line = f"{SIGNS[first.severity]} {joined(affected[first])}: {first.message if has_repair or lines else first}"

@@ -1,7 +1,7 @@
 """Weighted risk sets, the curves that follow from them and their contrasts, for a batch of data sets at once."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from ecweights.core.measures import Measure
 from ecweights.core.sample import GroupWeights
 
 _ZERO = 1e-12
+_TINY = 1e-100  # Keeps a step at which nobody is at risk from dividing 0 by 0.
+_WORTH_THINNING = 0.7  # The share of the steps that have an event.
 
 
 def snapped(times: Floats, horizon: float) -> Floats:
@@ -97,6 +99,7 @@ class RiskTable:
     ess: Floats
     followed: Flags
     competing: Floats | None = None
+    _by_shares: dict[bytes, Floats] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -150,14 +153,27 @@ class RiskTable:
         return groups
 
     def effects(self, measures: Sequence[Measure], comparison: Comparison) -> list[Floats]:
-        arms, at_horizon = self.arms(comparison), {}
+        groups = self._without_bias(comparison.bias) if comparison.bias else self.groups
+        shares, differences = comparison.arms(self), {}
         if not all(measure.is_ratio for measure in measures):
-            share, area = map(self._as_reported, self.at_horizon(arms, comparison.arms(self)))
-            at_horizon = {True: share[:, 0] - share[:, 1], False: area[:, 0] - area[:, 1]}
+            first, second = (self._arm_at_horizon(groups, shares[:, [arm]], bool(comparison.bias)) for arm in range(2))
+            differences = dict(zip((True, False), self._as_reported(first - second), strict=True))
         return [
-            log_hazard_ratio(arms.at_risk, arms.events) if measure.is_ratio else at_horizon[measure.is_probability]
+            _cox(groups, shares * comparison.arm_sizes(self)[:, :, None])
+            if measure.is_ratio
+            else differences[measure.is_probability]
             for measure in measures
         ]
+
+    def _arm_at_horizon(self, groups: RiskSets, shares: Floats, has_bias: bool) -> Floats:
+        """One arm's `at_horizon`, as (2, batch). It is kept, because most comparisons share an arm with another."""
+        key, is_as_observed = shares.tobytes(), not (has_bias and shares[..., EXTERNAL].any())
+        if is_as_observed and key in self._by_shares:
+            return self._by_shares[key]
+        found = np.array(self.at_horizon(groups.mapped(lambda weight: shares @ weight), shares))[:, :, 0]
+        if is_as_observed:
+            self._by_shares[key] = found
+        return found
 
     def _as_reported(self, event_free: Floats) -> Floats:
         """Under competing risks the measures are of incidence, whose differences have the opposite sign."""
@@ -185,6 +201,15 @@ class RiskTable:
         left = share if sets.competing is None else at_last(sets.free_of_both())
         known = ((shares > 0) & self.followed[:, None]).any(axis=2) | (left < _ZERO)
         return np.where(known, share, np.nan), np.where(known, area, np.nan)
+
+
+def _cox(groups: RiskSets, weights: Floats) -> Floats:
+    """The log hazard ratio of two arms that pool the groups by `weights`, (batch, 2, 3)."""
+    at_risk, events = groups.at_risk, groups.events
+    has_event = events[:, weights.any(axis=(0, 1))].any(axis=(0, 1))
+    if has_event.mean() < _WORTH_THINNING:  # The other steps add nothing to the score.
+        at_risk, events = (weight.compress(has_event, axis=2) for weight in (at_risk, events))
+    return log_hazard_ratio(weights @ at_risk, weights @ events)
 
 
 def _tally(cells: Integers, mass: Floats, size: int) -> Floats:
@@ -248,20 +273,21 @@ def log_hazard_ratio(at_risk: Floats, events: Floats) -> Floats:
 
     Newton's method solves Σ (d₁ − d · n₁ e^β / (n₁ e^β + n₀)) = 0 over the steps, with d events and n at risk.
     """
-    first = ratio(at_risk[:, 0], at_risk[:, 0] + at_risk[:, 1])
-    second = np.where(at_risk[:, 1] > 0, 1 - first, 0.0)
+    n1, n0, d1, d0 = at_risk[:, 0], at_risk[:, 1], events[:, 0], events[:, 1]
+    everyone = n1 + n0 + _TINY
+    first, second = n1 / everyone, n0 / everyone
     with np.errstate(divide="ignore", invalid="ignore"):
-        mantel_haenszel = np.log(np.vecdot(events[:, 0], second)) - np.log(np.vecdot(events[:, 1], first))
+        mantel_haenszel = np.log(np.vecdot(d1, second)) - np.log(np.vecdot(d0, first))
     finite = np.isfinite(mantel_haenszel)
-    estimate = np.where(finite, mantel_haenszel, 0.0)
-    deaths, observed = events.sum(axis=1), events[:, 0].sum(axis=1)
-    second = np.where(first + second > 0, second, 1.0)
-    moving = finite
+    estimate, moving = np.where(finite, mantel_haenszel, 0.0), finite
+    deaths, observed = d1 + d0, d1.sum(axis=1)
+    second += _TINY
     for _ in range(100):
-        expected = first * np.exp(estimate)[:, None]
-        expected /= expected + second
-        weighted = deaths * expected
-        step = ratio(observed - weighted.sum(axis=1), np.vecdot(weighted, 1 - expected))
+        expected = second * np.exp(-estimate)[:, None]
+        expected += first
+        np.divide(first, expected, out=expected)
+        total = np.vecdot(deaths, expected)
+        step = ratio(observed - total, total - np.vecdot(deaths, np.square(expected, out=expected)))
         estimate += np.where(moving, np.clip(step, -1, 1), 0)
         if not (moving := moving & (np.abs(step) > 1e-5)).any():  # What is left is about its square.
             break
