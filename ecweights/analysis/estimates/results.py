@@ -58,8 +58,8 @@ def estimate_effects(fits: dict[str, OutcomeFit], plan: Plan, progress: Progress
         if control_differences and not bootstrap.has_room_for(list(fits)):
             wanted += _asked_for_later(effects, plan)
         shared = [comparison for comparison in wanted if fits[comparison.estimand].bootstrap is bootstrap]
-        # The first summaries are the ones kept, and the pages open on this estimand.
-        shared.sort(key=lambda comparison: comparison.estimand != (plan.primary_estimand or "ATT"))
+        # The first summaries are the ones kept, and the pages usually open on the ATT.
+        shared.sort(key=lambda comparison: comparison.estimand != "ATT")
         bootstrap.prepare(measures, anchors_of(shared), progress)
 
     def rows(comparisons: list[Comparison], measures: Sequence[Measure]) -> dict[tuple[str, str], dict[str, float]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ecweights.core.sample import GroupWeights
 
 _ZERO = 1e-12
 _TINY = 1e-100  # Keeps a step at which nobody is at risk from dividing 0 by 0.
-_WORTH_THINNING = 0.7  # The share of the steps that have an event.
+_FEW_STEPS = 0.4  # Below this share, choosing the steps before pooling is the quicker order.
 
 
 def snapped(times: Floats, horizon: float) -> Floats:
@@ -68,19 +69,27 @@ class RiskSets(NamedTuple):
         competing = None if self.competing is None else change(self.competing)
         return RiskSets(change(self.at_risk), change(self.events), competing)
 
+    def pooled(self, weights: Floats, steps: Flags) -> "RiskSets":
+        """The arms that pool these groups by `weights`, (batch, arms, 3), at some of the steps."""
+        if steps.all():
+            return self.mapped(lambda weight: weights @ weight)
+        if steps.mean() < _FEW_STEPS:
+            return self.mapped(lambda weight: weights @ weight.compress(steps, axis=2))
+        return self.mapped(lambda weight: (weights @ weight).compress(steps, axis=2))
+
     def free_of_both(self) -> Floats:
         """S(t): the share who have had neither event."""
         return kaplan_meier(self.at_risk, self.events if self.competing is None else self.events + self.competing)
 
-    def free_of_event(self) -> Floats:
+    def free_of_event(self, surviving: Floats | None = None) -> Floats:
         """1 − F(t), where F(t) = Σ S(t−) · events / at risk is Aalen and Johansen's (1978) cumulative incidence.
 
-        Without a competing event, that is S(t).
+        Without a competing event, that is S(t), which may be given as `surviving`.
 
         >>> RiskSets(np.array([4.0, 2.0]), events=np.array([1.0, 1.0]), competing=np.array([1.0, 0.0])).free_of_event()
         array([0.75, 0.5 ])
         """
-        surviving = self.free_of_both()
+        surviving = self.free_of_both() if surviving is None else surviving
         if self.competing is None:
             return surviving
         jumps = ratio(self.events, self.at_risk)
@@ -159,18 +168,36 @@ class RiskTable:
             first, second = (self._arm_at_horizon(groups, shares[:, [arm]], bool(comparison.bias)) for arm in range(2))
             differences = dict(zip((True, False), self._as_reported(first - second), strict=True))
         return [
-            _cox(groups, shares * comparison.arm_sizes(self)[:, :, None])
+            self._cox(groups, shares * comparison.arm_sizes(self)[:, :, None])
             if measure.is_ratio
             else differences[measure.is_probability]
             for measure in measures
         ]
+
+    @cached_property
+    def _has_event(self) -> Flags:
+        """(3, steps). An arm's curve and Cox's score change only at its own groups' steps, so the rest are skipped."""
+        return np.asarray(self.events.any(axis=0))
+
+    @cached_property
+    def _has_either_event(self) -> Flags:
+        return self._has_event if self.competing is None else self._has_event | self.competing.any(axis=0)
+
+    def _cox(self, groups: RiskSets, weights: Floats) -> Floats:
+        """The log hazard ratio of two arms that pool the groups by `weights`, (batch, 2, 3)."""
+        steps = _in_any_group(self._has_event, weights)
+        at_risk, events, _ = RiskSets(groups.at_risk, groups.events).pooled(weights, steps)
+        return log_hazard_ratio(at_risk, events)
 
     def _arm_at_horizon(self, groups: RiskSets, shares: Floats, has_bias: bool) -> Floats:
         """One arm's `at_horizon`, as (2, batch). It is kept, because most comparisons share an arm with another."""
         key, is_as_observed = shares.tobytes(), not (has_bias and shares[..., EXTERNAL].any())
         if is_as_observed and key in self._by_shares:
             return self._by_shares[key]
-        found = np.array(self.at_horizon(groups.mapped(lambda weight: shares @ weight), shares))[:, :, 0]
+        steps = _in_any_group(self._has_either_event, shares)
+        steps &= (self.timeline.times <= self.timeline.horizon).any(axis=0)
+        steps[0] = True
+        found = np.array(self.at_horizon(groups.pooled(shares, steps), shares, steps))[:, :, 0]
         if is_as_observed:
             self._by_shares[key] = found
         return found
@@ -184,32 +211,30 @@ class RiskTable:
         event_free = self.at_horizon(self.groups, np.eye(3))[0]
         return event_free if self.competing is None else 1 - event_free
 
-    def at_horizon(self, sets: RiskSets, shares: Floats) -> tuple[Floats, Floats]:
-        """The share free of the event at the horizon, and the area under that curve, where `shares` pool the groups."""
-        horizon = self.timeline.horizon
-        last = (self.timeline.times <= horizon).sum(axis=1)[:, None, None] - 1
-        needed = np.s_[..., : last.max(initial=0) + 1]
-        sets, steps = sets.mapped(lambda weight: weight[needed]), np.minimum(self.timeline.times[needed], horizon)
+    def at_horizon(self, sets: RiskSets, shares: Floats, chosen: Flags | None = None) -> tuple[Floats, Floats]:
+        """The share free of the event at the horizon, and the area under that curve, where `shares` pool the groups.
+
+        The `sets` have all the steps, or only those `chosen`.
+        """
+        horizon, times = self.timeline.horizon, self.timeline.times
+        times = times if chosen is None else times[:, chosen]
+        last, steps = (times <= horizon).sum(axis=1)[:, None, None] - 1, np.minimum(times, horizon)
 
         def at_last(curves: Floats) -> Floats:
             return np.where(last < 0, 1.0, np.take_along_axis(curves, np.maximum(last, 0), axis=2))[:, :, 0]
 
-        curves = sets.free_of_event()
+        surviving = sets.free_of_both()
+        curves = sets.free_of_event(surviving)
         share = at_last(curves)
         area = steps[:, :1] + np.vecdot(curves, np.diff(steps, axis=1, append=horizon)[:, None])
         # A curve says nothing beyond its follow-up, unless nobody is left by then.
-        left = share if sets.competing is None else at_last(sets.free_of_both())
-        known = ((shares > 0) & self.followed[:, None]).any(axis=2) | (left < _ZERO)
+        known = ((shares > 0) & self.followed[:, None]).any(axis=2) | (at_last(surviving) < _ZERO)
         return np.where(known, share, np.nan), np.where(known, area, np.nan)
 
 
-def _cox(groups: RiskSets, weights: Floats) -> Floats:
-    """The log hazard ratio of two arms that pool the groups by `weights`, (batch, 2, 3)."""
-    at_risk, events = groups.at_risk, groups.events
-    has_event = events[:, weights.any(axis=(0, 1))].any(axis=(0, 1))
-    if has_event.mean() < _WORTH_THINNING:  # The other steps add nothing to the score.
-        at_risk, events = (weight.compress(has_event, axis=2) for weight in (at_risk, events))
-    return log_hazard_ratio(weights @ at_risk, weights @ events)
+def _in_any_group(steps: Flags, shares: Floats) -> Flags:
+    """The steps, (3, steps), of any group that has a share in the arms."""
+    return np.asarray(steps[shares.any(axis=(0, 1))].any(axis=0))
 
 
 def _tally(cells: Integers, mass: Floats, size: int) -> Floats:
