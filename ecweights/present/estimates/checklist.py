@@ -30,7 +30,7 @@ TOPICS = {
         "much_imputed",
         "imputed_tables_fail",
     ),
-    AGREEMENT: ("controls_disagree",),
+    AGREEMENT: ("controls_disagree", "sites_differ"),
     FOLLOW_UP: (
         "beyond_follow_up",
         "short_follow_up",
