@@ -45,6 +45,11 @@ def notice(text: str, tone: Tone = "warning") -> None:
     st.html(notice_html(text, tone))
 
 
+def notice_lines(lines: Sequence[str], tone: Tone) -> None:
+    """Show one box of several lines, each of which brings its own sign."""
+    st.html(f'<p class="notice {tone}" role="note">{"<br>".join(map(escape, lines))}</p>')
+
+
 def points(texts: Sequence[str]) -> None:
     if texts:
         st.html(f'<ul class="points">{"".join(f"<li>{escape(text)}</li>" for text in texts)}</ul>')

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from html import escape
 
 import streamlit as st
 
@@ -77,8 +76,7 @@ def _box(affected: Mapping[Finding, list[str]], by_interest: Sequence[str], has_
         lines.append(f"{line} Likewise {joined(list(also))}." if also else line)
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [f"And {len(lines) - _MOST_LINES + 1} more, listed below."]
-    tone = "error" if grade(affected) == "unreliable" else "warning"
-    st.html(f'<p class="notice {tone}" role="note">{"<br>".join(map(escape, lines))}</p>')
+    display.notice_lines(lines, "error" if grade(affected) == "unreliable" else "warning")
 
 
 def _repair(results: Results, estimand: str, names: Sequence[str]) -> None:
