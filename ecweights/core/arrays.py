@@ -69,3 +69,13 @@ class Sizes(NamedTuple):
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
     """Divide, with 0 wherever the denominator is 0: an empty group contributes nothing."""
     return numerator / np.where(denominator == 0, np.inf, denominator)
+
+
+def exp_in_place(values: Floats, is_rough: bool = False) -> Floats:
+    """exp, written over its argument. A rough one has seven digits, which is ample for a resample.
+
+    It takes a third of the time, since NumPy has vector code for single precision on every processor. It overflows
+    above 88.
+    """
+    np.exp(values, out=values, dtype=np.float32 if is_rough else np.float64)
+    return values

@@ -83,31 +83,28 @@ class Bootstrap:
     def first(self, replicates: int) -> "Bootstrap":
         return self if replicates >= self.replicates else replace(self, replicates=replicates)
 
-    @property
-    def _room(self) -> int:
-        return _KEPT_NUMBERS // (self.endpoint.summary_size * self.replicates)
-
-    def has_room_for(self, names: Sequence[str]) -> bool:
-        """Whether all their summaries can be kept, so that a later question needs no second pass."""
-        return len(names) <= self._room
-
     def map(self, work: Work[Result], names: Sequence[str], progress: Progress = no_progress) -> list[Result]:
         """Apply `work` to batch after batch of resamples. The latest summaries are kept, as far as there is room."""
-        if not self.has_room_for(names):
+        room = _KEPT_NUMBERS // (self.endpoint.compact_size * self.replicates)
+        if len(names) > room:
             self._summaries.clear()
-            return self._run_keeping(names[: self._room], work, names, progress)
+            return self._run_keeping(names[:room], work, names, progress)
         if new := [name for name in names if name not in self._summaries]:
             spare = [name for name in self._summaries if name not in names]
-            for name in spare[: max(len(self._summaries) + len(new) - self._room, 0)]:
+            for name in spare[: max(len(self._summaries) + len(new) - room, 0)]:
                 del self._summaries[name]
-            self._run_keeping(new, dict, new, progress)
+            self._run_keeping(new, len, new, progress)
         kept = zip(*(self._summaries[name] for name in names), strict=True)
-        return [work(dict(zip(names, batch, strict=True))) for batch in kept]
+        # Work goes to a copy, so that what it finds again is not kept.
+        return [work(dict(zip(names, map(self.endpoint.compact, batch), strict=True))) for batch in kept]
 
     def _run_keeping(
         self, kept: Sequence[str], work: Work[Result], names: Sequence[str], progress: Progress
     ) -> list[Result]:
-        batches = self._run(lambda found: (work(found), [found[name] for name in kept]), names, progress)
+        def work_and_keep(found: dict[str, Summary]) -> tuple[Result, list[Summary]]:
+            return work(found), [self.endpoint.compact(found[name]) for name in kept]
+
+        batches = self._run(work_and_keep, names, progress)
         for position, name in enumerate(kept):
             parts: list[Any] = [summaries[position] for _, summaries in batches]
             if self.endpoint.is_mean:  # So small that one batch of them all is quickest.

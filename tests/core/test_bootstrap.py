@@ -80,7 +80,7 @@ def test_short_of_room_the_cautious_rule_and_the_kept_estimand_need_no_second_pa
 
     roomy = run_pipeline(TRIAL, EXTERNAL, TIMED)
     expected = ask_further(roomy)
-    monkeypatch.setattr(bootstrap, "_KEPT_NUMBERS", room * roomy.effects.endpoint.summary_size * TIMED.replicates)
+    monkeypatch.setattr(bootstrap, "_KEPT_NUMBERS", room * roomy.effects.endpoint.compact_size * TIMED.replicates)
     cramped = run_pipeline(TRIAL, EXTERNAL, TIMED)
     monkeypatch.delattr(bootstrap.Bootstrap, "_run")
     assert cramped.effects.rows == roomy.effects.rows

@@ -55,7 +55,7 @@ def estimate_effects(fits: dict[str, OutcomeFit], plan: Plan, progress: Progress
     control_differences = [Comparison(name, of_controls=True) for name in ESTIMANDS if TRIAL_ONLY in fits]
     if bootstrap := fits["ATT"].bootstrap:
         wanted = effects + control_differences
-        if control_differences and not bootstrap.has_room_for(list(fits)):
+        if control_differences and not bootstrap.endpoint.is_mean:  # A second pass would take longer.
             wanted += _asked_for_later(effects, plan)
         shared = [comparison for comparison in wanted if fits[comparison.estimand].bootstrap is bootstrap]
         # The first summaries are the ones kept, and the pages usually open on the ATT.

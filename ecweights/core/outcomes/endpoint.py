@@ -105,6 +105,15 @@ class Endpoint(ABC):
         """How many numbers one data set's summary holds."""
         return 12
 
+    @property
+    def compact_size(self) -> int:
+        """How many of them `compact` leaves."""
+        return self.summary_size
+
+    def compact(self, summary: Summary) -> Summary:
+        """The summary to keep, without what it can work out again."""
+        return summary
+
     @abstractmethod
     def summaries(self, sample: Sample, names: Sequence[str]) -> dict[str, Summary]:
         """The estimate: a summary for each estimand or unweighted comparison."""

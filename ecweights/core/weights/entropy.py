@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecweights.core.arrays import Flags, Floats, ratio
+from ecweights.core.arrays import Flags, Floats, exp_in_place, ratio
 from ecweights.core.weights.balance import shares
 from ecweights.core.weights.logistic import Design, invert, solve
 from ecweights.core.weights.model import WeightModel
@@ -19,7 +19,7 @@ _EXACT = 1e-10
 _CLOSE_ENOUGH = 1e-5  # For resamples and simulated trials.
 _MOST_STEPS = 200
 _LONGEST_STEP = 10.0
-_ROUNDING = 1e-12
+_ROUNDING, _ROUGH_ROUNDING = 1e-12, 1e-6
 _LEAST_SLACK = 0.01  # Of 1 − ℓ, which is 0 for the only patient of their kind in a source.
 
 
@@ -53,8 +53,11 @@ def fit_tilt(
     steps, lowest = np.zeros_like(target), np.full(batch, np.inf)
     weights, is_feasible = np.zeros((batch, counts.shape[1])), np.zeros(batch, dtype=bool)
     active, penalty = np.arange(batch), np.zeros(batch) if ridge is None else ridge
+    is_rough = tolerance >= _CLOSE_ENOUGH
+    rounding = _ROUGH_ROUNDING if is_rough else _ROUNDING
+    offsets = np.where(counts > 0, 0.0, -np.inf)  # No weight for a patient who is not counted.
     for _ in range(_MOST_STEPS):
-        w, log_total = _softmax(design.predict(coefficients[active]), counts)
+        w, log_total = _softmax(design.predict(coefficients[active]) + offsets, counts, is_rough)
         pull, mass = penalty[active, None] * coefficients[active], w * counts
         value = log_total - np.vecdot(coefficients[active], target[active] - pull / 2)
         shortfall = target[active] - design.totals(mass) - pull
@@ -65,7 +68,7 @@ def fit_tilt(
             break
         if not going.all():
             active, value, mass, shortfall = (array[going] for array in (active, value, mass, shortfall))
-            counts = counts if len(counts) == 1 else counts[going]
+            counts, offsets = (array if len(array) == 1 else array[going] for array in (counts, offsets))
             design = design if len(design.matrix) == 1 else Design(design.matrix[going])
 
         information = design.information(mass)
@@ -73,18 +76,18 @@ def fit_tilt(
         step = solve(information, shortfall)
         step[:, 0] = 0  # The intercept only scales the weights.
         step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
-        overshot, halved = (value > lowest[active] + _ROUNDING)[:, None], steps[active] / 2
+        overshot, halved = (value > lowest[active] + rounding)[:, None], steps[active] / 2
         coefficients[active] += np.where(overshot, -halved, step)
         steps[active], lowest[active] = np.where(overshot, halved, step), np.minimum(value, lowest[active])
     return Tilt(coefficients, weights, is_feasible)
 
 
-def _softmax(log_weights: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """exp(η) / Σ count · exp(η), with 0 for a patient who is not counted, and the logarithm of that sum."""
-    weights = np.where(counts > 0, log_weights, -np.inf)
-    largest = np.nan_to_num(weights.max(axis=1, keepdims=True), neginf=0)
-    weights -= largest
-    np.exp(weights, out=weights)
+def _softmax(log_weights: Floats, counts: Floats, is_rough: bool) -> tuple[Floats, Floats]:
+    """exp(η) / Σ count · exp(η), written over η, and the logarithm of that sum."""
+    largest = log_weights.max(axis=1, keepdims=True)
+    largest[~np.isfinite(largest)] = 0
+    log_weights -= largest
+    weights = exp_in_place(log_weights, is_rough)
     total = np.vecdot(weights, counts)
     weights *= ratio(np.ones(1), total)[:, None]
     with np.errstate(divide="ignore"):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ecweights.core.arrays import Flags, Floats
+from ecweights.core.arrays import Flags, Floats, exp_in_place
 
 EXACT = 1e-10
 # For replicates. The last step is under a tenth of a standard error, and what is left near a thousandth of one.
@@ -13,6 +13,7 @@ CLOSE_ENOUGH = 1e-2
 _MOST_STEPS = 100
 _RIDGE = 1e-12
 _LARGEST_LOG_ODDS = 150.0  # The square of its exponential is still a finite weight.
+_LARGEST_ROUGH_LOG_ODDS = 80.0
 _NEARLY_CERTAIN = 36.0
 _REDUNDANT = 1e-10
 _BLOCK = 4096
@@ -93,10 +94,10 @@ def odds_against(log_odds: Floats) -> Floats:
     return np.exp(np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS, out=log_odds), out=log_odds)
 
 
-def probability(log_odds: Floats) -> Floats:
+def probability(log_odds: Floats, is_rough: bool = False) -> Floats:
     """1 / (1 + exp(−η)), short of 1 by enough that a weight of 1 / (1 − π) is finite."""
-    odds = np.clip(log_odds, -_LARGEST_LOG_ODDS, _NEARLY_CERTAIN)
-    np.exp(np.negative(odds, out=odds), out=odds)
+    odds = np.clip(log_odds, -(_LARGEST_ROUGH_LOG_ODDS if is_rough else _LARGEST_LOG_ODDS), _NEARLY_CERTAIN)
+    exp_in_place(np.negative(odds, out=odds), is_rough)
     odds += 1
     return np.reciprocal(odds, out=odds)
 

@@ -87,9 +87,10 @@ class WeightModel:
         return (self.pi >= trim[0] - 1e-12) & (self.pi <= trim[1] + 1e-12)
 
 
-def scores_from(log_odds: Floats, sizes: Sizes, fitted: Flags) -> Floats:
+def scores_from(log_odds: Floats, sizes: Sizes, fitted: Flags, is_rough: bool = False) -> Floats:
     """The scores π. Patients who are not `fitted` take the limit: 1 in the trial and 0 outside it."""
-    return probability(log_odds) if fitted.all() else np.where(fitted, probability(log_odds), sizes.in_trial())
+    pi = probability(log_odds, is_rough)
+    return pi if fitted.all() else np.where(fitted, pi, sizes.in_trial())
 
 
 def least_variance_trim(pi: Floats) -> float:

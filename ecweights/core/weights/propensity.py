@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ecweights.core.arrays import Flags, Floats, Sizes
+from ecweights.core.arrays import Flags, Floats, Sizes, exp_in_place
 from ecweights.core.estimator import Formula
 from ecweights.core.weights.logistic import CLOSE_ENOUGH, EXACT, Design, LogisticFit, fit_logistic, invert
 from ecweights.core.weights.model import WeightModel, scores_from
@@ -68,7 +68,7 @@ class LogisticWeights(WeightModel):
         if (slow := ~usable).any():
             full, _ = logistic_weights(self.design, self.sizes, counts[slow], None, self.coefficients, CLOSE_ENOUGH)
             coefficients[slow], usable[slow] = full.coefficients, full.usable
-        pi = scores_from(self.design.predict(coefficients), self.sizes, self.fitted)
+        pi = scores_from(self.design.predict(coefficients), self.sizes, self.fitted, is_rough=True)
         return replace(self, pi=pi, usable=usable, coefficients=coefficients)
 
     def after_trimming(self, kept: Flags, trimmed: WeightModel) -> WeightModel:
@@ -117,7 +117,7 @@ def quick_refit(
         previous = decrement[going]
         divisors = design.predict(-coefficients[active])
         with np.errstate(over="ignore"):  # Infinite odds against give a score of 0, which is right.
-            np.exp(divisors, out=divisors)
+            exp_in_place(divisors, is_rough=True)
         divisors += 1
         gradient = observed[active] - design.totals(np.divide(counts, divisors, out=divisors))
     return coefficients, settled

@@ -24,10 +24,15 @@ def snapped(times: Floats, horizon: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The `times` at which a curve may step, (batch or 1, steps), and each patient's cell in a table over them."""
+    """The `times` at which a curve may step, (batch or 1, steps), and where each patient's follow-up ends.
+
+    That is a cell in a table of groups × endings × steps. Most cells are empty, so `cells` lists those that are not,
+    and `places` has each patient's position in that list.
+    """
 
     times: Floats
     cells: Integers
+    places: Integers
     horizon: float
     reaches_horizon: Floats
     endings: int  # The ways in which follow-up can end.
@@ -43,7 +48,14 @@ class Timeline:
             order = np.argsort(times, axis=1)
             steps, last_step = np.take_along_axis(times, order, axis=1), np.argsort(order, axis=1)
         cells = (endings * sizes.groups() + status.astype(np.intp)) * steps.shape[1] + last_step
-        return cls(steps, cells, horizon, (times >= horizon).astype(float), endings)
+        is_filled = np.bincount(cells.ravel()) > 0
+        places = (is_filled.cumsum() - 1)[cells]
+        return cls(steps, np.flatnonzero(is_filled), places, horizon, (times >= horizon).astype(float), endings)
+
+    @property
+    def last_steps(self) -> Integers:
+        """The step at which each patient leaves, in one data set."""
+        return np.asarray(self.cells[self.places[0]] % self.times.shape[1])
 
     def step_at(self, times: Floats) -> Integers:
         """The last step at or before each time, in one data set."""
@@ -99,15 +111,19 @@ class RiskSets(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RiskTable:
-    """Weight at risk and weight of events, each (batch, 3, steps), with every group's weight at entry summing to 1."""
+    """Where weight leaves each group and joins it, with every group's weight at entry summing to 1.
+
+    `leaving` is (batch, the timeline's cells), and `arriving` is (batch, 3, steps). The risk sets follow from them, and
+    take several times the room.
+    """
 
     timeline: Timeline
-    at_risk: Floats
-    events: Floats
+    leaving: Floats
+    arriving: Floats | None
     patients: Floats
     ess: Floats
     followed: Flags
-    competing: Floats | None = None
+    swaps_causes: bool = False
     _by_shares: dict[bytes, Floats] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -115,31 +131,38 @@ class RiskTable:
         cls, sizes: Sizes, weights: GroupWeights, timeline: Timeline, arrivals: Sequence[Arrivals] = ()
     ) -> "RiskTable":
         """The table of patients who weigh `weights.w` on leaving. Without `arrivals`, they do so from the start."""
-        batch, steps = max(len(weights.w), len(timeline.cells)), timeline.times.shape[1]
-        table = _tally(timeline.cells, weights.w, 3 * timeline.endings * steps).reshape(batch, 3, -1, steps)
-        scale = ratio(np.ones(1), weights.totals)[:, :, None]
-        events, competing = table[:, :, 1], table[:, :, 2] if timeline.endings > 2 else None
-        ended = events if competing is None else events + competing
-        at_risk = _from_the_end(table[:, :, 0] + ended)
-        for group, times, mass in arrivals:
-            own = at_risk[:, group]
-            left = own - _from_the_end(_tally(timeline.step_at(times), mass, steps))
-            # Where nobody has entered yet, the subtraction leaves rounding error in place of 0.
-            at_risk[:, group] = np.maximum(np.where(left > _ZERO * own, left, 0), ended[:, group])
+        batch, steps = max(len(weights.w), len(timeline.places)), timeline.times.shape[1]
+        scale = ratio(np.ones(1), weights.totals)
+        leaving = _tally(timeline.places, weights.w, len(timeline.cells))
+        leaving *= scale.take(timeline.cells // (timeline.endings * steps), axis=1)
+        arriving = None
+        if arrivals:
+            arriving = np.zeros((batch, 3, steps))
+            for group, times, mass in arrivals:
+                arriving[:, group] += _tally(timeline.step_at(times), mass, steps) * scale[:, [group]]
         followed = sizes.products(weights.w, timeline.reaches_horizon) > 0
         patients, ess = (np.broadcast_to(per_group, (batch, 3)) for per_group in (weights.patients, weights.ess))
-        at_risk *= scale
-        competing = None if competing is None else competing * scale
-        return cls(timeline, at_risk, events * scale, patients, ess, followed, competing)
+        return cls(timeline, leaving, arriving, patients, ess, followed)
 
-    @property
+    @cached_property
     def groups(self) -> RiskSets:
-        return RiskSets(self.at_risk, self.events, self.competing)
+        """The three groups' risk sets."""
+        timeline, batch = self.timeline, len(self.leaving)
+        table = np.zeros((batch, 3, timeline.endings, timeline.times.shape[1]))
+        table.reshape(batch, -1)[:, timeline.cells] = self.leaving
+        causes = [table[:, :, ending].copy() for ending in range(1, timeline.endings)]
+        ended = causes[0] if len(causes) == 1 else causes[0] + causes[1]
+        at_risk = _from_the_end(table[:, :, 0] + ended)
+        if self.arriving is not None:
+            entered = at_risk - _from_the_end(self.arriving)
+            # Where nobody has entered yet, the subtraction leaves rounding error in place of 0.
+            at_risk = np.maximum(np.where(entered > _ZERO * at_risk, entered, 0), ended)
+        return RiskSets(at_risk, *(causes[::-1] if self.swaps_causes else causes))
 
     def of_competing_event(self) -> "RiskTable":
         """The same table, with the event and the competing event in each other's place."""
-        assert self.competing is not None
-        return replace(self, events=self.competing, competing=self.events)
+        assert self.groups.competing is not None
+        return replace(self, swaps_causes=not self.swaps_causes)
 
     def arms(self, comparison: Comparison) -> RiskSets:
         """The two arms' risk sets under the analysis weights, (batch, 2, steps)."""
@@ -177,11 +200,12 @@ class RiskTable:
     @cached_property
     def _has_event(self) -> Flags:
         """(3, steps). An arm's curve and Cox's score change only at its own groups' steps, so the rest are skipped."""
-        return np.asarray(self.events.any(axis=0))
+        return np.asarray(self.groups.events.any(axis=0))
 
     @cached_property
     def _has_either_event(self) -> Flags:
-        return self._has_event if self.competing is None else self._has_event | self.competing.any(axis=0)
+        competing = self.groups.competing
+        return self._has_event if competing is None else self._has_event | competing.any(axis=0)
 
     def _cox(self, groups: RiskSets, weights: Floats) -> Floats:
         """The log hazard ratio of two arms that pool the groups by `weights`, (batch, 2, 3)."""
@@ -204,12 +228,12 @@ class RiskTable:
 
     def _as_reported(self, event_free: Floats) -> Floats:
         """Under competing risks the measures are of incidence, whose differences have the opposite sign."""
-        return event_free if self.competing is None else -event_free
+        return event_free if self.groups.competing is None else -event_free
 
     def levels(self) -> Floats:
         """Each group's survival at the horizon, or under competing risks its incidence of the event."""
         event_free = self.at_horizon(self.groups, np.eye(3))[0]
-        return event_free if self.competing is None else 1 - event_free
+        return event_free if self.groups.competing is None else 1 - event_free
 
     def at_horizon(self, sets: RiskSets, shares: Floats, chosen: Flags | None = None) -> tuple[Floats, Floats]:
         """The share free of the event at the horizon, and the area under that curve, where `shares` pool the groups.

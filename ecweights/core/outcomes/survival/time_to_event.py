@@ -1,7 +1,7 @@
 """A time to an event, with any late entry and any weighting for loss to follow-up."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, cast
 
@@ -84,6 +84,14 @@ class TimeToEvent(Endpoint):
     def summary_size(self) -> int:
         return 3 * self.timeline.endings * self.timeline.times.size
 
+    @property
+    def compact_size(self) -> int:
+        has_arrivals = self.weighs_censoring or self.entry_times.any()
+        return len(self.timeline.cells) + (3 * self.timeline.times.size if has_arrivals else 0)
+
+    def compact(self, summary: Summary) -> Summary:
+        return replace(cast(RiskTable, summary))
+
     def summaries(self, sample: Sample, names: Sequence[str]) -> dict[str, Summary]:
         # The unweighted comparisons differ only in how they pool the groups, so they share a table.
         keys = {name: name if name in ADJUSTED else "" for name in names}
@@ -150,11 +158,11 @@ class TimeToEvent(Endpoint):
 
     def external_residuals(self, sample: Sample, estimand: str) -> Floats:
         """The martingale residual: the event less the cumulative hazard while at risk."""
-        table, external = self.table(sample, estimand), self.sizes.slices[EXTERNAL]
-        hazard = ratio(table.events[0, EXTERNAL], table.at_risk[0, EXTERNAL]).cumsum()
+        groups, external = self.table(sample, estimand).groups, self.sizes.slices[EXTERNAL]
+        hazard = ratio(groups.events[0, EXTERNAL], groups.at_risk[0, EXTERNAL]).cumsum()
         entries = self.entry_times[external]
         at_entry = hazard[self.timeline.step_at(entries)] * (entries > 0)
-        return np.asarray(self.events[0, external] - hazard[self.timeline.cells[0, external] % len(hazard)] + at_entry)
+        return np.asarray(self.events[0, external] - hazard[self.timeline.last_steps[external]] + at_entry)
 
     def regress_on_sites(self, terms: Floats, sites: Integers) -> SiteRegression:
         """Cox's model. Its ridge settles the level that the sites' indicators share, and hardly shrinks them."""
