@@ -25,6 +25,7 @@ class Words:
     quantities: Mapping[str, str]  # What each measure compares, to follow "the".
     named_by: Literal["label", "event_value", "nothing"]  # Where its name comes from, until the user gives one.
     unit_from: Literal["brackets", "time", "exposure", "nothing"]  # And its unit.
+    sides: tuple[str, str] = ("{name} less likely", "{name} more likely")  # Of no effect, on a forest plot.
     outcome_model: str = ""  # The augmented estimator's, for the methods.
     no_ratio: tuple[str, str] = ("", "")  # Why a ratio may not be estimable, and what to read instead.
     predictors: tuple[str, ...] = ("the outcome",)  # What stands for it when covariates are imputed.
@@ -74,6 +75,7 @@ CONTINUOUS = Kind(
         quantities={"mean_difference": "mean {name}"},
         named_by="label",
         unit_from="brackets",
+        sides=("Lower {name}", "Higher {name}"),
         outcome_model="linear",
     ),
     reader="number_or_event",
@@ -161,6 +163,7 @@ RATE = Kind(
         quantities={"rate_ratio": "rate of {name}", "rate_difference": "rate of {name}"},
         named_by="label",
         unit_from="exposure",
+        sides=("Fewer {name}", "More {name}"),
         no_ratio=("one arm has no event", "Read the rate difference."),
         predictors=("the count", "the time at risk"),
     ),

@@ -4,11 +4,14 @@ from ecweights.examples import EXAMPLES
 from ecweights.plan import Source
 from ecweights.ui import controls, display, navigation
 from ecweights.ui.data import landing, uploads
+from ecweights.ui.examples import open_example
 from ecweights.ui.server import browser_key, preload, resume, sessions
-from ecweights.ui.workspace import load_example, workspace
+from ecweights.ui.workspace import workspace
 
 sessions.forget()  # Data are replaced and cleared on this page alone.
 work = workspace()
+if next_page := work.views.pop("next page", None):
+    st.switch_page(next_page)
 is_complete = all(source in work.uploads for source in work.sources)
 # In one container, so that the controls below keep their place, and with it the keyboard's focus.
 with st.container():
@@ -60,9 +63,7 @@ with st.container():
 st.header("Or try an example")
 for example, column in zip(EXAMPLES.values(), st.columns(len(EXAMPLES)), strict=True):
     with column, st.container(gap="xsmall"):
-        if st.button(example.title, width="stretch"):
-            load_example(example)
-            st.switch_page("populations.py" if workspace().outcomes_hidden else "estimates.py")
+        st.button(example.title, on_click=open_example, args=(example,), width="stretch")
         display.small(example.summary)
 
 with st.container():
@@ -81,4 +82,4 @@ display.small(
     "Your data stay in this server's memory, for this browser alone. "
     + ("After a refresh, click “Resume”." if browser_key.of_this_session() else "Refreshing the page clears them.")
 )
-preload.plotly_in_browser()
+preload.in_browser()

@@ -26,10 +26,11 @@ is_opened = navigation.is_opened("options") or not in_view
 top = st.container(gap="xsmall")
 below, folds = (st.container(key=f"flow-{part}", gap="xsmall") for part in ("below", "folds"))
 # Drawn before the fit, so that an option which makes it fail can still be undone.
-with (top if is_opened else folds).expander("Analysis options", expanded=is_opened):
-    options.measure_selector(cohort)
-    options.estimate_options(cohort)
-    if not in_view:
+with top if is_opened else folds, display.folded("Analysis options", is_opened) as is_open:
+    if is_open:
+        options.measure_selector(cohort)
+        options.estimate_options(cohort)
+    if is_open and not in_view:
         subgroups.choose(cohort)
         display.small("Subgroups that are chosen before the lock count as planned. Any others are exploratory.")
 
@@ -46,7 +47,7 @@ if in_view:
         first = stages.section(side_by_side.estimates_section, view, names)
         with sentence:
             display.answer(first.sentence)
-        effects.forest_plot(first)
+        display.figure(first.figure, first.title)
         external_controls.offer_as_plan(results)
         effects.who_is_analysed(results, first.remark, explain_terms(measure.label for measure in results.measures))
         for text in work.notices():
@@ -57,15 +58,17 @@ if in_view:
         endpoints.panel()
     with folds:
         subgroups.why_they_differ(view, names)
-        with st.expander("Subgroups", expanded=bool(work.plan.subgroups)):
-            subgroups.panel(view)
+        with display.folded("Subgroups", bool(work.plan.subgroups)) as is_open:
+            if is_open:
+                subgroups.panel(view)
         missing.panel(results, names)
-        with st.expander("All the estimates, checks and assumptions", key="all-estimates"):
-            display.table(first.tables[0], heading=True)
-            effects.atec_switch()
-            display.table(side_by_side.groups_section(view, names).tables[0], heading=True)
-            display.section(checklist.checklist_section(results, names, view.measure.name))
-            display.section(assumptions_section(results))
+        with display.folded("All the estimates, checks and assumptions") as is_open:
+            if is_open:
+                display.table(first.tables[0], heading=True)
+                effects.atec_switch()
+                display.table(side_by_side.groups_section(view, names).tables[0], heading=True)
+                display.section(checklist.checklist_section(results, names, view.measure.name))
+                display.section(assumptions_section(results))
     with st.container(horizontal=True, vertical_alignment="bottom"):
         if results.plan == work.plan:  # A pin would keep the plan, and not the view.
             alternatives.pin_control()

@@ -18,7 +18,7 @@ usual = work.remember("most different", (key, *names), lambda: populations.most_
 
 top = st.container()
 with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-    decision.choose_primary(names)
+    decision.choose_primary(names, results)
     axes = labels | {populations.SCORE: "Propensity score"}
     along = controls.view(st.selectbox, "Show along", "along", axes, usual, width=300)
 display.section(stages.section(populations.picture_section, results, names, along), False, top)

@@ -17,6 +17,7 @@ from ecweights.findings import Basis, Question
 from ecweights.plan import Plan, Value, as_list
 
 OTHER_ARM = 3
+_USUAL_TREATED = (1, "true", "yes")
 _MOST_UNCHOSEN_ARMS = 4  # A column with more values is unlikely to be an arm that was overlooked.
 _VAGUE_NAMES = ("a", "group")
 _NO_ARM = (
@@ -158,12 +159,18 @@ def _choose_arms(column: str, values: list[str], plan: Plan, log: Log) -> tuple[
     return treated, others
 
 
+def plainly_treated(column: str, values: list[str]) -> list[str]:
+    """The yes of a yes/no column, unless its name suggests the controls. A plan need not say that it is treated."""
+    is_plain = not marks_controls(column) and levels.is_yes_no(value for value in values if not is_no_arm(value))
+    return levels.among(values, _USUAL_TREATED) if is_plain else []
+
+
 def _assume_treated(column: str, values: list[str], holds: str, log: Log) -> list[str]:
     """The value 1, true or yes, for a plan that does not say which arm is treated."""
-    treated = levels.among(values, [1, "true", "yes"])
+    treated = levels.among(values, _USUAL_TREATED)
     if len(treated) != 1:
         raise InputError(f"{holds}: it is not clear which is treated.", "Choose the treated arm.", "treated")
-    if marks_controls(column) or not levels.is_yes_no(value for value in values if not is_no_arm(value)):
+    if not plainly_treated(column, values):
         though = ", though the column's name suggests the controls" if marks_controls(column) else ""
         message = f"{holds}. {listed(treated)} is taken as the treated arm{though}."
         log.warn("treated_assumed", message, "Choose the treated arm.")

@@ -88,29 +88,34 @@ class Bootstrap:
         room = _KEPT_NUMBERS // (self.endpoint.compact_size * self.replicates)
         if len(names) > room:
             self._summaries.clear()
-            return self._run_keeping(names[:room], work, names, progress)
-        if new := [name for name in names if name not in self._summaries]:
-            spare = [name for name in self._summaries if name not in names]
-            for name in spare[: max(len(self._summaries) + len(new) - room, 0)]:
-                del self._summaries[name]
-            self._run_keeping(new, len, new, progress)
-        kept = zip(*(self._summaries[name] for name in names), strict=True)
+            return self._run_keeping(names[:room], work, names, progress)[0]
+        held = dict(self._summaries)  # Another thread may drop some meanwhile.
+        if new := [name for name in names if name not in held]:
+            spare = [name for name in held if name not in names]
+            for name in spare[: max(len(held) + len(new) - room, 0)]:
+                del held[name]
+                self._summaries.pop(name, None)
+            held |= self._run_keeping(new, len, new, progress)[1]
+        batches = zip(*(held[name] for name in names), strict=True)
         # Work goes to a copy, so that what it finds again is not kept.
-        return [work(dict(zip(names, map(self.endpoint.compact, batch), strict=True))) for batch in kept]
+        return [work(dict(zip(names, map(self.endpoint.compact, batch), strict=True))) for batch in batches]
 
     def _run_keeping(
         self, kept: Sequence[str], work: Work[Result], names: Sequence[str], progress: Progress
-    ) -> list[Result]:
+    ) -> tuple[list[Result], dict[str, list[Summary]]]:
+        """Each batch's result, and the summaries that are `kept`."""
+
         def work_and_keep(found: dict[str, Summary]) -> tuple[Result, list[Summary]]:
             return work(found), [self.endpoint.compact(found[name]) for name in kept]
 
-        batches = self._run(work_and_keep, names, progress)
+        batches, new = self._run(work_and_keep, names, progress), {}
         for position, name in enumerate(kept):
             parts: list[Any] = [summaries[position] for _, summaries in batches]
             if self.endpoint.is_mean:  # So small that one batch of them all is quickest.
                 parts = [parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))]
-            self._summaries[name] = parts
-        return [result for result, _ in batches]
+            new[name] = parts
+        self._summaries.update(new)
+        return [result for result, _ in batches], new
 
     def _run(self, work: Work[Result], names: Sequence[str], progress: Progress) -> list[Result]:
         patients = self.endpoint.sizes.total

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from ecweights.plan import Plan
@@ -20,6 +20,7 @@ class Example:
     plan: Plan
 
 
+@cache
 def _simulated_files(study: str) -> list[bytes]:
     from ecweights.examples.simulated import copd, lymphoma
 

@@ -10,10 +10,11 @@ from ecweights.present.estimates.margin import hypothesis
 from ecweights.present.formats import NOT_ESTIMABLE, Scale
 from ecweights.present.style import COLOURS, GRADE_WORDS, MARKERS, framed, literal, mark_x, ratio_axis
 
+FOREST = "forest"  # The `meta` of its layout, by which a page knows that it has a form for a narrow screen.
 _GRADES = {grade: words if grade == "ok" else f"<b>{words}</b>" for grade, words in GRADE_WORDS.items()}
-_SIDES_HEIGHT = 22  # Pixels below the last row, for the names of the two sides.
+_SIDE_LINE_HEIGHT = 20  # Pixels below the last row, for each line of the two sides' names.
+_SIDE_WIDTH = 22  # Characters in such a line. It may have only the room below the rows' names.
 _LONGEST_ARM_NAME = 20
-_STACKED_ROW_HEIGHT = 74
 
 
 def forest(
@@ -38,10 +39,12 @@ def forest(
         traces.append({"x": [estimate], "y": [position], "mode": "markers", "marker": marker, "hoverinfo": "skip"})
     traces.append({"x": [None], "y": [None], "yaxis": "y2"})  # An axis is drawn only if it has a trace.
     figure = go.Figure(traces)
-    side_names = _side_names(scale, sides)
-    spare_rows = _SIDES_HEIGHT / row_height if side_names else 0
+    side_names = [literal(name, _SIDE_WIDTH) for name in _side_names(scale, sides) or ()]
+    side_lines = max((1 + name.count("<br>") for name in side_names), default=0)
+    spare_rows = side_lines * _SIDE_LINE_HEIGHT / row_height
     axis = {"tickvals": list(range(len(rows))), "range": [len(rows) - 0.5 + spare_rows, -0.5], "showgrid": False}
     layout = figure.layout
+    layout.meta = FOREST
     layout.yaxis = {**axis, "ticktext": [row.get("markup") or literal(row["label"], 30) for row in records]}
     layout.yaxis2 = {**axis, "ticktext": [_beside(row, scale) for row in records], "overlaying": "y", "side": "right"}
     layout.xaxis = ratio_axis(*np.exp(ends)) if measure.is_ratio else {}
@@ -66,28 +69,6 @@ def forest(
     return figure
 
 
-def stacked(wide: go.Figure) -> go.Figure:
-    """A forest plot for a narrow screen: each row's name and numbers stand above its interval."""
-    figure = go.Figure(wide)
-    layout = figure.layout
-    half_width = max(map(abs, layout.xaxis.range))
-    layout.xaxis.range = -half_width, half_width  # No effect in the middle leaves room to name both sides.
-    rules, texts, pieces = [rule.to_plotly_json() for rule in layout.shapes], [], []
-    labels = zip(layout.yaxis.ticktext, layout.yaxis2.ticktext, strict=True)
-    for position, (label, numbers) in enumerate(labels):
-        text = f"{label.replace('<br>', ': ')}<br>{numbers.partition('<br>')[0]}".replace("font-size:14px", "")
-        place = {"x": 0, "xref": "x domain", "xanchor": "left", "y": position, "yanchor": "bottom", "yshift": 9}
-        texts.append({"text": text, "align": "left", "showarrow": False, **place})
-        # The rules are in pieces, so as to cross no text.
-        pieces += [rule | {"yref": "y", "y0": position - 0.12, "y1": position + 0.3} for rule in rules]
-    # All at once, since Plotly validates the whole list again for each one that is added.
-    layout.annotations, layout.shapes = [*layout.annotations, *texts], pieces
-    layout.yaxis.showticklabels = layout.yaxis2.showticklabels = False
-    layout.yaxis.range = layout.yaxis.range[0], -0.7
-    layout.height = 110 + _STACKED_ROW_HEIGHT * len(layout.yaxis.ticktext)
-    return figure
-
-
 def _side_names(scale: Scale, sides: tuple[str, str] | None) -> tuple[str, str] | None:
     """The names of the left and right sides of no effect: the arm that each favours, if that is known."""
     if not scale.better_side:
@@ -100,8 +81,8 @@ def _side_names(scale: Scale, sides: tuple[str, str] | None) -> tuple[str, str] 
 def _name_sides(figure: go.Figure, left: str, right: str) -> None:
     # No effect is at 0 on a log axis too, where an annotation is placed by its logarithm.
     place = {"x": 0, "y": 0, "yref": "y domain", "yanchor": "bottom", "showarrow": False}
-    figure.add_annotation(text=f"← {literal(left)}", xanchor="right", xshift=-6, **place)
-    figure.add_annotation(text=f"{literal(right)} →", xanchor="left", xshift=6, **place)
+    figure.add_annotation(text=f"← {left}", xanchor="right", align="right", xshift=-6, **place)
+    figure.add_annotation(text=f"{right} →", xanchor="left", align="left", xshift=6, **place)
 
 
 def _line_and_marker(style: str, grade: str) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -7,8 +7,11 @@ from ecweights.cohort.screening.units import time_unit
 from ecweights.core.measures import Measure
 from ecweights.errors import quoted
 from ecweights.plan import Plan
+from ecweights.present.formats import capitalised
 
 _IN_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^()\[\]\s]{1,12})[)\]]")
+_ARTICLE = re.compile("^an? ")
+_LONGEST_SIDE_NAME = 24  # Characters. A longer name would run off the figure.
 
 
 def unit(outcome: Outcome, plan: Plan) -> str:
@@ -42,6 +45,20 @@ def name(outcome: Outcome, plan: Plan) -> str:
         found = _IN_BRACKETS.fullmatch(outcome.label)
         return found[1] if found else outcome.label
     return quoted(outcome.event_text.removesuffix(" = Yes")) if origin == "event_value" else "the event"
+
+
+def without_article(text: str) -> str:
+    return _ARTICLE.sub("", text.strip())
+
+
+def less_and_more(outcome: Outcome, plan: Plan) -> tuple[str, str]:
+    """Less of the outcome and more of it, such as "Death less likely". It goes unnamed unless a short name is known."""
+    words = outcome.kind.words
+    own = without_article(name(outcome, plan) if words.named_by == "label" else plan.outcome_name)
+    if not 0 < len(own) <= _LONGEST_SIDE_NAME:
+        return ("Fewer events", "More events") if outcome.kind.counts_events else ("Lower", "Higher")
+    less, more = (capitalised(template.format(name=own)) for template in words.sides)
+    return less, more
 
 
 def time(value: float, outcome: Outcome, plan: Plan) -> str:

@@ -101,11 +101,9 @@ class EffectView:
     @property
     def sides(self) -> tuple[str, str]:
         """What values below and above no effect mean, in words that take neither for the better."""
-        kind = self.outcome.kind
-        if not kind.counts_events:
-            return "Lower", "Higher"
-        measures_freedom = kind.is_timed and not self.measure.falls_with_outcome
-        return ("More events", "Fewer events") if measures_freedom else ("Fewer events", "More events")
+        below, above = outcome_words.less_and_more(self.outcome, self.results.plan)
+        measures_freedom = self.outcome.kind.is_timed and not self.measure.falls_with_outcome
+        return (above, below) if measures_freedom else (below, above)
 
     @property
     def contrast(self) -> str:

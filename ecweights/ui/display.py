@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import plotly.graph_objects as go
 import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from ecweights.parallel import Progress
+from ecweights.parallel import Progress, no_progress
 from ecweights.ui.workspace import workspace
 
 if TYPE_CHECKING:
@@ -90,6 +91,9 @@ def table(shown: "Table | None", download: bool = True, heading: bool = False) -
 
 
 def figure(drawn: go.Figure, name: str) -> None:
+    """Show a figure. A forest plot has a second form, which the style sheet shows in its place on a narrow screen."""
+    from ecweights.present.narrow_forest import narrow_forest  # Not before: the first page does without pandas.
+
     export = {"format": workspace().views.get("figure_format", "PNG").lower(), "filename": _slug(name), "scale": 2}
     config = {
         "displaylogo": False,
@@ -98,6 +102,8 @@ def figure(drawn: go.Figure, name: str) -> None:
         "toImageButtonOptions": export,
     }
     st.plotly_chart(drawn, config=config, key=f"figure-{_slug(name)}", alt=name)
+    if narrow := narrow_forest(drawn):
+        st.html(narrow)
 
 
 def section(shown: "Section", heading: bool = True, top: Any = None) -> None:
@@ -122,6 +128,9 @@ def section(shown: "Section", heading: bool = True, top: Any = None) -> None:
 @contextmanager
 def progress_bar(text: str) -> Iterator[Progress]:
     """A bar for slow work. Each update is also where Streamlit stops it if the user has clicked on something else."""
+    if get_script_run_ctx(suppress_warning=True) is None:  # An example is being prepared, on no one's page.
+        yield no_progress
+        return
     slot, started = st.empty(), time.monotonic()
 
     def update(done: float) -> None:

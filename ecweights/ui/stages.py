@@ -131,9 +131,11 @@ def cohort() -> Cohort:
 def _remember(name: str, stage: Stage, plan: Plan, compute: Callable[[], Value]) -> Value:
     """A stage's value under `plan`. A plan that is only viewed shares the stages that it leaves alone."""
     work, identity = workspace(), (files_key(), plan.stage_key(stage))
-    if identity == key(stage):
-        return work.remember(name, identity, compute)
-    return work.remember(f"viewed-{name}", identity, compute, keep=_VIEWS_KEPT)
+    as_viewed = partial(work.remember, f"viewed-{name}", identity, compute, keep=_VIEWS_KEPT)
+    if identity != key(stage):
+        return as_viewed()
+    was_viewed = work.holds(f"viewed-{name}", identity)  # And has since been made the plan.
+    return work.remember(name, identity, as_viewed if was_viewed else compute)
 
 
 def design(viewed: Plan | None = None) -> Results:

@@ -1,7 +1,9 @@
 """Everything one browser session holds. The plan is the single record of choices; widgets only mirror it."""
 
 import gc
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -262,7 +264,22 @@ class Workspace(LoadedFiles):
         self.expected, self.pinned = self.files, True
 
 
+_stand_in: ContextVar[Workspace | None] = ContextVar("stand_in", default=None)
+
+
+@contextmanager
+def working_on(work: Workspace) -> Iterator[Workspace]:
+    """Make `work` the workspace of a thread that serves no browser session."""
+    token = _stand_in.set(work)
+    try:
+        yield work
+    finally:
+        _stand_in.reset(token)
+
+
 def workspace() -> Workspace:
+    if stand_in := _stand_in.get():
+        return stand_in
     if "workspace" not in st.session_state:
         st.session_state["workspace"] = Workspace()
     return cast(Workspace, st.session_state["workspace"])
@@ -275,19 +292,6 @@ def start_over(collect: bool = True) -> None:
     sessions.drop_unused_downloads()
     if collect:
         gc.collect()
-
-
-def load_example(example: Example) -> None:
-    before = workspace()
-    planning, waiting = before.planning, before.saved() if before.expected and not before.uploads else None
-    start_over(collect=bool(before.uploads) and not before.example)
-    work = workspace()
-    for source, data in zip(work.sources, example.files(), strict=True):
-        work.add_file(source, f"{example.stem}_{source}.csv", data)
-    work.example, work.plan, work.planning = example, example.plan, planning
-    # A plan that was saved from an example has no other way to get its files.
-    if waiting and not any(other_data_notices(waiting.files, work.files)):
-        work.restore(waiting)
 
 
 def forget_hidden_outcomes() -> None:

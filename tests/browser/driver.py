@@ -168,6 +168,7 @@ class Dashboard:
     def unfold(self, title):
         self.main.locator("details:not([open]) > summary").filter(has_text=title).first.click()
         self.page.wait_for_timeout(600)  # It slides open, and a click meanwhile can miss.
+        self.page.wait_for_function(_IS_DRAWN, arg=[-1, 0], polling=30)  # Some are drawn only now.
 
     def _field(self, kinds, label):
         widgets = self.main.locator(", ".join(f"[data-testid={kind}]" for kind in kinds))

@@ -75,9 +75,10 @@ def test_the_forest_plot_fits_a_phone(dashboard):
     dashboard.click("Exacerbations")
     dashboard.page.set_viewport_size({"width": 390, "height": 844})
     try:
-        figure = dashboard.main.locator(".st-key-narrow-only .stPlotlyChart")
+        figure = dashboard.main.locator(".narrow-forest").first
         expect(figure.get_by_text("Fewer events")).to_be_visible()
-        assert figure.locator(".nsewdrag").first.bounding_box()["width"] > 280
-        expect(dashboard.main.locator(".st-key-wide-only")).to_be_hidden()
+        assert figure.locator(".track").first.bounding_box()["width"] > 280
+        expect(dashboard.main.locator(".stPlotlyChart").first).to_be_hidden()
+        assert dashboard.main.evaluate("main => main.scrollWidth") <= 390
     finally:
         dashboard.page.set_viewport_size({"width": 1280, "height": 720})

@@ -71,7 +71,7 @@ def test_without_a_direction_there_is_no_verdict(primary):
     for text in section.sentence, printout(shown.results, []):
         assert "there is no verdict on the margin" in text
         assert not any(word in text for word in ("clearly", "inferior", "superior"))
-    assert labels(section.figure) == ["Margin 3.00", "← Lower", "Higher →"]
+    assert labels(section.figure) == ["Margin 3.00", "← Lower y", "Higher y →"]
 
 
 def test_an_unreliable_estimate_gets_no_verdict():

@@ -122,6 +122,18 @@ def test_the_sides_are_named_for_the_events_whatever_the_measure():
         assert shown.sides[int(shown.rows.loc["ATT", "estimate"] > measure.no_effect)] == "Fewer events"
 
 
+@pytest.mark.parametrize(
+    ("plan", "name", "sides"),
+    [
+        (TIMED, "a relapse", ("Relapse more likely", "Relapse less likely")),
+        (TIMED, "a relapse that needs a stay in hospital", ("More events", "Fewer events")),
+        (CONTINUOUS, "FEV1", ("Lower FEV1", "Higher FEV1")),
+    ],
+)
+def test_the_sides_take_the_outcomes_name_if_it_is_short(plan, name, sides):
+    assert effect_views(results(TRIAL, EXTERNAL, plan.replace(outcome_name=name)))[0].sides == sides
+
+
 def test_an_analysis_that_borrows_nothing_shows_no_external_ess():
     assert "Nothing is borrowed" in sentence(borrowing=0)
     cells = groups_section(view(borrowing=0), NAMES).tables[0].shown["External controls"]

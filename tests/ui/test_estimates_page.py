@@ -67,3 +67,12 @@ def test_the_primary_estimand_cannot_be_hidden():
 
 def test_estimates_that_agree_are_not_explained_unasked():
     assert "why" not in opened().work.memory
+
+
+def test_a_view_that_is_made_the_plan_is_not_fitted_again(monkeypatch):
+    session = opened()
+    session.set(*CHOICE, "None")
+    fit_outcomes, plans = stages.fit_outcomes, []
+    monkeypatch.setattr(stages, "fit_outcomes", lambda *given: plans.append(given[2]) or fit_outcomes(*given))
+    assert att(borrowing=0, estimator="augmented") in session.set("button", "Make this the plan")
+    assert plans == []

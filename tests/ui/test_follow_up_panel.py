@@ -15,7 +15,7 @@ def test_the_remedy_for_lost_patients_is_a_button_and_an_option():
     next(each for each in session.app.button if "loss to follow-up" in each.label).click()
     for fold in (REMEDIES, *(f"folded-{fold}" for fold in FOLDS)):
         session.app.session_state[fold] = True
-    session.app.run()
+    session.run()
     assert session.widget("radio", "Loss to follow-up").value == "weighted"
     assert all(words in session.html for words in ("median time", "Largest weight", "test of trend"))
 

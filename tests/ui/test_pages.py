@@ -19,12 +19,21 @@ TRIAL, EXTERNAL = (each[each.columns.intersection(["arm", "x1", "x2", "y"])] for
 ATO = f">{estimates(TRIAL, EXTERNAL, CONTINUOUS).loc['ATO', 'estimate'].item():.2f}</td>"
 
 
+# What is folded is drawn only when it is open, and AppTest closes a fold at every run.
+OPEN_FOLDS = ("analysis-options", "subgroups", "all-the-estimates-checks-and-assumptions")
+
+
 class Session:
     def __init__(self, combined=False, **files):
         self.app = AppTest.from_file(ROOT / "pages/_router.py", default_timeout=90)
         self.app.session_state["workspace"] = Workspace(combined=combined)
         for source, data in files.items():
             self.work.add_file(source, f"{source}.csv", data if isinstance(data, bytes) else as_csv(data))
+        self.run()
+
+    def run(self):
+        for fold in OPEN_FOLDS:
+            self.app.session_state[f"folded-{fold}"] = True
         self.app.run()
 
     @property
@@ -37,17 +46,19 @@ class Session:
         return " ".join(each.proto.body for each in self.app.main.get("html"))
 
     def go(self, title, confirming=True):
-        self.app.switch_page(f"{title.lower().replace(' ', '_')}.py").run()
+        self.app.switch_page(f"{title.lower().replace(' ', '_')}.py")
+        self.run()
         if confirming and "still guesses" in self.html:
             self.work.confirm_roles()
-            self.app.run()
+            self.run()
         return self.html
 
     def widget(self, kind, label):
         return next(each for each in getattr(self.app, kind) if each.label.startswith(label))
 
     def set(self, kind, label, value=True):
-        self.widget(kind, label).set_value(value).run()
+        self.widget(kind, label).set_value(value)
+        self.run()
         return self.html
 
     def tick(self, column, is_covariate=True):
@@ -234,8 +245,7 @@ def test_a_loss_of_precision_is_put_down_to_its_cause():
 
 def test_the_first_page_does_not_wait_for_pandas():
     script = (
-        "import sys; from streamlit.testing.v1 import AppTest; from ecweights.ui.server import preload;"
-        "preload.for_later_pages = lambda: None;"
+        "import sys; from streamlit.testing.v1 import AppTest;"
         f"app = AppTest.from_file({str(ROOT / 'pages/_router.py')!r}, default_timeout=90).run();"
         "print(app.button[0].label, 'pandas' in sys.modules)"
     )

@@ -1,6 +1,5 @@
 """The analysis in brief: the title, the report's first page, the main baseline table and the conclusion."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate
@@ -22,6 +21,7 @@ from ecweights.present.estimates.checklist import checklist_section, topics_of, 
 from ecweights.present.estimates.side_by_side import cautions_by_finding, graded
 from ecweights.present.estimates.verdict import headline, rests_on
 from ecweights.present.formats import capitalised, in_sentence, joined
+from ecweights.present.outcome_words import without_article
 from ecweights.present.section import Section, Table
 from ecweights.present.style import TERMS, full_name
 from ecweights.present.view import EffectView, leading_measure
@@ -31,7 +31,6 @@ from ecweights.saved_plan import SavedPlan
 _LINES_FOR_WARNINGS, _LINE = 11, 105  # What is left of the first page, and the characters in a line.
 _MOST_BASELINE_ROWS = 12
 _TALLEST_FIGURE = 600  # In pixels.
-_ARTICLE = re.compile("^an? ")
 
 
 def default_title(results: Results, plan: Plan) -> str:
@@ -39,7 +38,7 @@ def default_title(results: Results, plan: Plan) -> str:
     arms = results.cohort.arms
     treated, control = ("Treatment", "control") if arms == ArmNames() else (arms.treated, arms.control)
     comparison = f"{treated} against {control if results.cohort.sizes.concurrent else 'external controls'}"
-    outcome = _ARTICLE.sub("", plan.outcome_name.strip()) or plan.label(plan.event or plan.outcome or "")
+    outcome = without_article(plan.outcome_name) or plan.label(plan.event or plan.outcome or "")
     return f"{comparison}: {outcome}" if outcome else comparison
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from ecweights.analysis.design.column_summary import filtered_rows
+from ecweights.cohort.arms import plainly_treated
 from ecweights.cohort.guessing import guess
 from ecweights.cohort.sources import find_column
 from ecweights.cohort.values import levels
@@ -140,7 +141,7 @@ def _arm_selectors(counts: dict[str, int]) -> None:
         control = levels.others(map(levels.as_text, as_list(plan.control)), as_list(treated))
         work.change(treated=treated, control=plan.control if len(control) == len(as_list(plan.control)) else None)
 
-    treated = as_list(plan.treated)
+    treated = as_list(plan.treated) or plainly_treated(plan.treatment or "", arms)
     if len(arms) <= 2 and len(treated) <= 1:
         label = marked("Treated arm", "treated")
         controls.select(

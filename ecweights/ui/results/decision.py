@@ -8,17 +8,20 @@ import streamlit as st
 from ecweights.analysis.pipeline import Results
 from ecweights.cohort.build import Cohort
 from ecweights.core.estimator import ESTIMANDS
+from ecweights.errors import InputError
 from ecweights.kinds import kind_of
 from ecweights.present.design.comparability import COLUMNS, QUESTIONS, comparability_section
 from ecweights.present.documents import methods
 from ecweights.present.formats import joined
 from ecweights.present.style import WHO
+from ecweights.present.whom import who
 from ecweights.ui import controls, display, stages
 from ecweights.ui.results import endpoints, options
 from ecweights.ui.workspace import workspace
 
 
-def choose_primary(names: Sequence[str]) -> None:
+def choose_primary(names: Sequence[str], results: Results | None) -> None:
+    """Draw the choice of the primary population. The `results` tell whether trial patients were dropped."""
     work = workspace()
     chosen = work.plan.primary_estimand
     offered = dict.fromkeys(filter(None, [*names, chosen]))
@@ -27,9 +30,17 @@ def choose_primary(names: Sequence[str]) -> None:
         work.change(primary_estimand=name)
         work.views.pop("estimand", None)  # So that every page opens on the new choice.
 
-    meanings = "\n\n".join(f"**{name}**: {WHO[name]}." for name in offered)
+    meanings = "\n\n".join(f"**{name}**: {who(name, results) if results else WHO[name]}." for name in offered)
     label = "Primary population"
     controls.bound(st.segmented_control, label, "primary_estimand", chosen, save, options=list(offered), help=meanings)
+
+
+def _design() -> Results | None:
+    """The weighted patients, unless the analysis is refused. The plan can be recorded all the same."""
+    try:
+        return stages.design()
+    except InputError:
+        return None
 
 
 def record_decision(with_estimand: bool = True) -> None:
@@ -39,7 +50,7 @@ def record_decision(with_estimand: bool = True) -> None:
     cohort = found if isinstance(found, Cohort) else None
     with st.container(horizontal=True):
         if with_estimand:
-            choose_primary(list(ESTIMANDS))
+            choose_primary(list(ESTIMANDS), _design())
         options.measure_selector(cohort)
         horizon = options.horizon_input(cohort) if is_timed else None
     controls.setting(st.text_input, "Why this population?", "rationale", max_chars=2000)

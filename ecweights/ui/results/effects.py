@@ -8,8 +8,6 @@ from ecweights.analysis.pipeline import Results
 from ecweights.core.comparison import HEADLINE, NAIVE_POOLING
 from ecweights.errors import InputError
 from ecweights.present.design import cohort
-from ecweights.present.forest import stacked
-from ecweights.present.section import Section
 from ecweights.present.style import weights_name
 from ecweights.present.view import EffectView, leading_measure
 from ecweights.present.whom import who
@@ -72,15 +70,6 @@ def choose_measure(results: Results) -> EffectView:
         labels = {measure.name: measure.label for measure in results.measures}
         name = controls.view(st.segmented_control, "Measure", "measure", labels, name)
     return EffectView(results, offered[name])
-
-
-def forest_plot(estimates: Section) -> None:
-    """Draw the forest plot for a wide screen and for a narrow one. The style sheet shows the one that fits."""
-    assert estimates.figure is not None
-    with st.container(key="wide-only"):
-        display.figure(estimates.figure, estimates.title)
-    with st.container(key="narrow-only"):
-        display.figure(stacked(estimates.figure), f"Stacked: {estimates.title}")
 
 
 def who_is_analysed(results: Results, *remarks: str) -> None:

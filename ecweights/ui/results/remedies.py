@@ -6,7 +6,7 @@ from functools import partial
 import streamlit as st
 
 from ecweights.analysis.pipeline import Results
-from ecweights.analysis.repair import find_repair, model_faults, without_outcome
+from ecweights.analysis.repair import Repair, find_repair, model_faults, without_outcome
 from ecweights.core.estimator import ESTIMANDS
 from ecweights.errors import InputError
 from ecweights.findings import Finding, grade
@@ -36,9 +36,12 @@ def cautions(results: Results, names: Sequence[str], measure: str = "") -> None:
     if not (affected := cautions_by_finding(results, by_interest, measure)):
         return
     faulty = [name for name in by_interest if name in ESTIMANDS and model_faults(results, name)]
-    _box(affected, by_interest, has_repair=bool(faulty))
-    if faulty:
-        _repair(results, faulty[0], by_interest)
+    repair = _repair(results, faulty[0]) if faulty else None
+    _box(affected, by_interest, has_repair=repair is not None)
+    if repair:
+        with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
+            _button(f"Repair the {repair.estimand}", "repair", workspace().plan.replace(**repair.changes))
+            display.small(repair_text(repair, by_interest))
     with display.folded("Each caution, and what to do about it") as is_open:
         if is_open:
             _each_remedy(results, affected)
@@ -79,14 +82,12 @@ def _box(affected: Mapping[Finding, list[str]], by_interest: Sequence[str], has_
     display.notice_lines(lines, "error" if grade(affected) == "unreliable" else "warning")
 
 
-def _repair(results: Results, estimand: str, names: Sequence[str]) -> None:
-    identity = stages.files_key(), results.plan.without_outcome().stage_key(Stage.ESTIMATES), estimand
+def _repair(results: Results, estimand: str) -> Repair | None:
+    """The repair, if one helps. It does not depend on the confidence level, but its text names the covariates."""
+    plan = results.plan.without_outcome().replace(confidence=Plan().confidence)
+    identity = stages.files_key(), plan.stage_key(Stage.COHORT), plan.stage_key(Stage.ESTIMATES), estimand
     repair = stages.further("repair", identity, "Looking for a repair", partial(find_repair, results, estimand))
-    if not repair.changes:
-        return
-    with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
-        _button(f"Repair the {estimand}", "repair", workspace().plan.replace(**repair.changes))
-        display.small(repair_text(repair, names))
+    return repair if repair.changes else None
 
 
 def _each_remedy(results: Results, affected: Mapping[Finding, list[str]]) -> None:

@@ -11,6 +11,7 @@ from ecweights.errors import InputError, quoted
 from ecweights.plan import Stage
 from ecweights.present.estimates import subgroups as present
 from ecweights.present.estimates.verdict import do_estimates_differ
+from ecweights.present.section import Section
 from ecweights.present.view import EffectView
 from ecweights.ui import controls, display, navigation, stages
 from ecweights.ui.results import effects
@@ -32,9 +33,13 @@ def why_they_differ(view: EffectView, names: Sequence[str]) -> None:
     title = present.WHY if differ else "Why might they differ?"
     with display.folded(title, differ and is_quick and has_room) as is_open, navigation.explaining_refusals():
         if is_open:
-            compute = partial(present.why_split, view, names)
-            along = stages.further("why", (*_key(view), *names), "Estimating along the covariate", compute, keep=3)
-            display.section(stages.section(present.why_section, view, names, along), heading=False)
+            display.section(why_section(view, names), heading=False)
+
+
+def why_section(view: EffectView, names: Sequence[str]) -> Section:
+    compute = partial(present.why_split, view, names)
+    along = stages.further("why", (*_key(view), *names), "Estimating along the covariate", compute, keep=3)
+    return stages.section(present.why_section, view, names, along)
 
 
 def choose(cohort: Cohort) -> None:

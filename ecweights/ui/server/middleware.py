@@ -101,7 +101,7 @@ async def lifespan(_: object) -> AsyncIterator[None]:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator keeps what a finished thread has freed, so a user's memory would never come back.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    preload.for_first_page()
+    preload.start()
     sweeper = asyncio.create_task(_sweep())
     yield
     sweeper.cancel()

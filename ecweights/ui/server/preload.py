@@ -1,9 +1,9 @@
-"""Loading libraries while the browser starts or the user reads, so that no page waits for them."""
+"""Loading libraries and examples while the browser starts or the user reads, so that no page waits for them."""
 
+import time
 from contextlib import suppress
-from functools import cache
 from importlib import import_module
-from threading import Thread, Timer
+from threading import Event, Thread
 
 import streamlit as st
 
@@ -15,17 +15,36 @@ _LATER_PAGES = (
     "statsmodels.stats.weightstats",
 )
 _FIRST_PAGE_SECONDS = 1.0  # The browser is still fetching the first page's scripts from this process.
+_SPECIMEN = {
+    "data": [{"y": [0, 1], "fill": "tozeroy"}, {"y": [1, 0], "yaxis": "y2", "line": {"shape": "hv"}}],
+    "layout": {
+        "xaxis": {"title": {"text": "x"}, "automargin": True},
+        "yaxis2": {"overlaying": "y", "tickvals": [0], "ticktext": ["<b>a</b><br>b"], "automargin": True},
+        "annotations": [{"text": "a"}],
+        "shapes": [{"type": "line"}],
+    },
+}
+_has_drawn_a_page = Event()
 
 
-def for_first_page() -> None:
-    Thread(target=import_module, args=["ecweights.ui.navigation"], daemon=True).start()
+def start() -> None:
+    """Start the thread that gets the server ready."""
+    Thread(target=_get_ready, daemon=True).start()
 
 
-@cache
 def for_later_pages() -> None:
-    timer = Timer(_FIRST_PAGE_SECONDS, _load_later_pages)
-    timer.daemon = True
-    timer.start()
+    """Let that thread go on, now that it would not delay the first page."""
+    _has_drawn_a_page.set()
+
+
+def _get_ready() -> None:
+    import_module("ecweights.ui.navigation")
+    _has_drawn_a_page.wait()
+    time.sleep(_FIRST_PAGE_SECONDS)
+    _load_later_pages()
+    from ecweights.ui import examples
+
+    examples.prepare_all()
 
 
 def _load_later_pages() -> None:
@@ -41,9 +60,17 @@ def _load_later_pages() -> None:
     framed(figure, 100).to_json()
 
 
-def plotly_in_browser() -> None:
-    """The browser fetches Plotly on meeting its first figure. The style sheet hides this one."""
-    # Plotly uses pandas while another thread is still importing it, and fails. Every other figure's module imports
-    # pandas, and so waits for it. This one only saves time, so the page does without.
-    with suppress(AttributeError):
-        st.plotly_chart({"data": [{"type": "bar"}]}, key="preload", height=10)
+def in_browser() -> None:
+    """Draw what later pages are made of, hidden by the style sheet.
+
+    The browser fetches and compiles the code for a figure or a widget on meeting the first of its kind.
+    """
+    with st.container(key="preload"):
+        st.segmented_control("Preload", ["Preload"])
+        st.number_input("Preload")
+        st.text_input("Preload")
+        st.page_link("data.py")
+        # Plotly uses pandas while another thread is still importing it, and fails. Every other figure's module imports
+        # pandas, and so waits for it. This one only saves time, so the page does without.
+        with suppress(AttributeError):
+            st.plotly_chart(_SPECIMEN)
