@@ -25,7 +25,8 @@ class Words:
     quantities: Mapping[str, str]  # What each measure compares, to follow "the".
     named_by: Literal["label", "event_value", "nothing"]  # Where its name comes from, until the user gives one.
     unit_from: Literal["brackets", "time", "exposure", "nothing"]  # And its unit.
-    sides: tuple[str, str] = ("{name} less likely", "{name} more likely")  # Of no effect, on a forest plot.
+    # The two sides of no effect on a forest plot. The spaces that do not break keep each comparison on one line.
+    sides: tuple[str, str] = ("{name} less\xa0likely", "{name} more\xa0likely")
     outcome_model: str = ""  # The augmented estimator's, for the methods.
     no_ratio: tuple[str, str] = ("", "")  # Why a ratio may not be estimable, and what to read instead.
     predictors: tuple[str, ...] = ("the outcome",)  # What stands for it when covariates are imputed.

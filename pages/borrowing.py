@@ -61,8 +61,8 @@ elif effects.outcomes_in_view():
             effect = borrowing.effect_input(view.measure, view.scale.unit.replace("percentage", "").strip())
         first = stages.section(measured_error_rates, view, estimand, bound, effect)
     with picture:
-        doubt = trust_in_each(results, [estimand], view.measure.name, "on the Estimates page")
-        display.section(replace(first, warnings=[doubt] if doubt else []), heading=False)
+        doubt = trust_in_each(results, [estimand], view.measure.name)
+        display.section(replace(first, warnings=[f"{doubt} Estimates says more."] if doubt else []), heading=False)
     effects.who_is_analysed(results)
     if timing := rule_timing(work.saved()):
         display.notice(f"The report will say: {timing}", "info")
@@ -73,8 +73,9 @@ elif effects.outcomes_in_view():
     if work.plan.external_site:
         display.section(stages.section(sites_section, view, estimand))
     if has_concurrent:
-        with st.expander(GAIN):
-            display.section(stages.section(gain_section, view, estimand), heading=False)
+        with display.folded(GAIN) as is_open:
+            if is_open:
+                display.section(stages.section(gain_section, view, estimand), heading=False)
     with display.folded(leave_out.TITLE) as is_open:
         if is_open:
             with display.progress_bar("Refitting") as progress:

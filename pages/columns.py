@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import streamlit as st
 
-from ecweights.errors import InputError
+from ecweights.errors import InputError, counted
 from ecweights.findings import cautions
 from ecweights.kinds import kind_of
 from ecweights.present.design import cohort as present
@@ -56,7 +56,11 @@ with top:
             display.answer(f"The data are not clear yet. Answer the {questions} marked ✕ below the table.")
     elif analysed:
         outcome = "Outcomes are hidden." if work.outcomes_hidden else present.outcome_sentence(analysed, work.plan)
-        to_do = " Confirm the guesses below the table." if work.guessed_roles() else ""
+        doubts = [finding.question for finding in cautions(log.findings)]
+        open_questions = [question for question in below if question in doubts]
+        steps = ["confirm the guesses"] if work.guessed_roles() else []
+        steps += [f"answer {counted(len(open_questions), 'question')}"] if open_questions else []
+        to_do = f" Below the table, {' and '.join(steps)}." if steps else ""
         display.answer(f"{present.cohort_sentence(analysed)} {outcome}{to_do}")
 unasked = dict.fromkeys(str(finding) for finding in cautions(log.findings) if finding.question not in below)
 for text in (*work.notices(), *unasked):

@@ -28,6 +28,7 @@ with top:
     effects.who_is_analysed(results)
 remedies.cautions(results, names)
 missing.panel(results, names)
-with st.expander("What the weights cost"):
-    display.section(stages.section(overlap.weights_section, results, names), heading=False)
+with display.folded("What the weights cost") as is_open:
+    if is_open:
+        display.section(stages.section(overlap.weights_section, results, names), heading=False)
 navigation.link("Populations")

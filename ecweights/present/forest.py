@@ -13,7 +13,7 @@ from ecweights.present.style import COLOURS, GRADE_WORDS, MARKERS, framed, liter
 FOREST = "forest"  # The `meta` of its layout, by which a page knows that it has a form for a narrow screen.
 _GRADES = {grade: words if grade == "ok" else f"<b>{words}</b>" for grade, words in GRADE_WORDS.items()}
 _SIDE_LINE_HEIGHT = 20  # Pixels below the last row, for each line of the two sides' names.
-_SIDE_WIDTH = 22  # Characters in such a line. It may have only the room below the rows' names.
+_SIDE_WIDTH = 24  # Characters in such a line. It may have only the room below the rows' names.
 _LONGEST_ARM_NAME = 20
 
 

@@ -11,7 +11,7 @@ from ecweights.present.formats import capitalised
 
 _IN_BRACKETS = re.compile(r"(.+?)\s*[(\[]([^()\[\]\s]{1,12})[)\]]")
 _ARTICLE = re.compile("^an? ")
-_LONGEST_SIDE_NAME = 24  # Characters. A longer name would run off the figure.
+_LONGEST_SIDE_NAME = 30  # Characters. A longer name would take a third line.
 
 
 def unit(outcome: Outcome, plan: Plan) -> str:

@@ -76,7 +76,7 @@ def test_the_forest_plot_fits_a_phone(dashboard):
     dashboard.page.set_viewport_size({"width": 390, "height": 844})
     try:
         figure = dashboard.main.locator(".narrow-forest").first
-        expect(figure.get_by_text("Fewer events")).to_be_visible()
+        expect(figure.get_by_text("less likely")).to_be_visible()
         assert figure.locator(".track").first.bounding_box()["width"] > 280
         expect(dashboard.main.locator(".stPlotlyChart").first).to_be_hidden()
         assert dashboard.main.evaluate("main => main.scrollWidth") <= 390

@@ -9,6 +9,7 @@ from ecweights.present.documents.contents import Contents
 from ecweights.present.estimates.alternatives import Digest
 from ecweights.present.estimates.verdict import headline
 from ecweights.present.style import TERMS
+from ecweights.present.survival.curves import curves_section
 from ecweights.saved_plan import Lock, SavedPlan
 from tests.data import BINARY, CONTINUOUS, TIMED, results, simulated
 from tests.present.files import contents_of, slides_of, texts
@@ -38,6 +39,32 @@ def test_the_slides_open_with_the_answer_and_close_with_it():
     assert all(words in answer for words in ("95% CI", "of the control arm"))
     assert answer in words_on(slides["What did we find?"])
     assert answer in words_on(slides["Conclusion"])
+
+
+def test_the_conclusion_says_whether_borrowing_was_worth_it():
+    frames = simulated(sizes=(200, 30, 600))
+    augmented, alone = (CONTINUOUS.replace(estimator="augmented", borrowing=rule) for rule in ("size", 0))
+    assert "Borrowing looks worth it" in " ".join(contents_of(results(*frames, augmented)).deck().sections[-1].points)
+    assert "worth it" not in " ".join(contents_of(results(*frames, alone)).deck().sections[-1].points)
+
+
+@pytest.mark.parametrize("primary", [None, "ATT"])
+def test_an_unreliable_answer_concludes_with_the_share_borrowed_and_once_with_the_trial_alone(primary):
+    trial, external = simulated()
+    found = results(trial, external.assign(y=external["y"] + 3), CONTINUOUS, primary_estimand=primary)
+    words = words_on(slides_of(contents_of(found).slides())["Conclusion"])
+    assert all(phrase in words for phrase in ("because of controls that disagree", "of the control arm"))
+    assert words.count("trial alone") == 1
+
+
+@pytest.mark.parametrize(("longest", "drawn_to"), [(1, 1), (10, 1.25)])
+def test_the_time_axis_leaves_out_a_long_tail_of_one_arm_and_says_so(longest, drawn_to):
+    trial, external = simulated()
+    end = max(trial["time"].max(), external["time"].max())
+    trial.loc[0, "time"], external.loc[0, "time"] = end, longest * end
+    section = curves_section(contents_of(results(trial, external, TIMED)).views[0], "ATT")
+    assert section.figure.layout.xaxis.range[1] == pytest.approx(1.03 * drawn_to * end)
+    assert ("beyond the figure's end" in section.remark) == (drawn_to < longest)
 
 
 def test_a_time_adds_its_hazard_ratio_and_curves_before_the_endpoints(timed):

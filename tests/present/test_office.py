@@ -42,6 +42,12 @@ def test_the_forest_on_a_slide_reads_off_its_own_axis_as_the_estimates(measure, 
         assert read == pytest.approx(link(expected), rel=1e-3, abs=1e-3)
 
 
+def test_crowded_labels_are_skipped_evenly_and_keep_zero():
+    axis = {"range": [-600, 3100], "tickvals": list(range(-500, 3001, 500))}
+    shapes = draw(go.Figure(go.Scatter(x=[0], y=[0]), {"xaxis": axis, "yaxis": {"visible": False}}), 280, 200)
+    assert [shape.markup for shape in shapes if isinstance(shape, Text)] == ["0", "1,000", "2,000", "3,000"]
+
+
 def drawn(figure, **colour):
     """The one path of that `stroke` or `fill`, in the units of a plot that runs from 0 to 10 both ways."""
     axis = {"range": [0, 10], "tickvals": [0, 10]}

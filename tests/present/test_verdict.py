@@ -125,7 +125,7 @@ def test_the_sides_are_named_for_the_events_whatever_the_measure():
 @pytest.mark.parametrize(
     ("plan", "name", "sides"),
     [
-        (TIMED, "a relapse", ("Relapse more likely", "Relapse less likely")),
+        (TIMED, "a relapse", ("Relapse more\xa0likely", "Relapse less\xa0likely")),
         (TIMED, "a relapse that needs a stay in hospital", ("More events", "Fewer events")),
         (CONTINUOUS, "FEV1", ("Lower FEV1", "Higher FEV1")),
     ],
@@ -142,18 +142,19 @@ def test_an_analysis_that_borrows_nothing_shows_no_external_ess():
 
 def test_the_two_grades_are_worded_apart():
     biased = EXTERNAL.assign(y=EXTERNAL["y"] + 2)
-    assert "do not quote it: see agreement of the controls" in sentence(
+    assert "unreliable because of controls that disagree, so do not quote it" in sentence(
         CONTINUOUS, TRIAL, biased, primary_estimand="ATT"
     )
     gappy = EXTERNAL.assign(x2=EXTERNAL["x2"][25:])
-    assert sentence(CONTINUOUS, TRIAL, gappy, primary_estimand="ATO").endswith("with caution: see missing values.")
+    assert sentence(CONTINUOUS, TRIAL, gappy, primary_estimand="ATO").endswith("caution, because of missing values.")
 
 
-def test_a_warning_about_several_estimates_says_where_to_look():
+def test_a_warning_about_several_estimates_says_why():
     gappy = EXTERNAL.assign(x2=EXTERNAL["x2"][25:])
-    assert sentence(CONTINUOUS, TRIAL, gappy).endswith("Read it with caution: see missing values.")
+    assert sentence(CONTINUOUS, TRIAL, gappy).endswith("Read it with caution, because of missing values.")
     half_missing = results(TRIAL, EXTERNAL.assign(x2=EXTERNAL["x2"][100:]), CONTINUOUS)
-    assert "Do not quote ATI, ATT or ATO: see missing values." in overlap_section(half_missing, "ATT", False).sentence
+    warning = "Do not quote ATI, ATT or ATO, because of missing values."
+    assert warning in overlap_section(half_missing, "ATT", False).sentence
 
 
 def test_a_changed_measure_is_named_in_words():

@@ -10,10 +10,12 @@ from ecweights import Plan
 from ecweights.analysis.design.column_summary import filtered_rows, summarise
 from ecweights.cohort.guessing.guess import guess_plan
 from ecweights.cohort.guessing.parameter import parameter_words
+from ecweights.saved_plan import SavedPlan
 from ecweights.ui.columns.table import ROWS_PER_PAGE
 from tests.browser.driver import as_csv
 from tests.cohort.exports import EXTERNAL, TRIAL
 from tests.cohort.pair import EC, RCT
+from tests.data import CONTINUOUS, TIMED, simulated
 from tests.ui.test_columns_page import opened, uploaded
 from tests.ui.test_pages import Session
 from tests.ui.test_sources import estimates, flat, use_rows
@@ -40,6 +42,28 @@ def test_histograms_share_their_bins_after_units_codes_and_filters():
     assert (external.histogram, external.limits, external.missing) == ((0, 0, 1, 0, 2), (3, 5), 1)
     filtered = summary([1, 2, 3], [1, 2, 4], filters=[{"column": "x", "maximum": 3}])
     assert filtered.sources["external"].histogram == (1, 1, 0)
+
+
+def test_an_event_columns_codes_are_counted():
+    assert summary([0, 0, 1, 2], [0, 1]).kind == "number"
+    assert summary([0, 0, 1, 2], [0, 1], event="x").sources["trial"].levels == {"0": 2, "1": 1, "2": 1}
+
+
+def test_the_first_sentences_point_to_a_question_below_the_table():
+    trial, external = (table.assign(event=table["event"].mask(table.index % 9 == 0, 2)) for table in simulated())
+    session = Session(trial=trial, external=external)
+    session.work.restore(SavedPlan(plan=TIMED.replace(event_value=1)))
+    assert "Below the table, answer 1 question." in session.go("Columns")
+    session.work.change(competing_value=2)
+    assert "Below the table" not in session.go("Columns")
+
+
+def test_a_plan_that_leaves_a_yes_no_arm_unsaid_shows_the_arm_that_is_used():
+    trial, external = simulated()
+    session = Session(trial=trial, external=external)
+    session.work.restore(SavedPlan(plan=CONTINUOUS.replace(treated=None)))
+    session.go("Columns")
+    assert session.widget("selectbox", "Treated arm").value == "1"
 
 
 def test_levels_dates_and_text_among_numbers():

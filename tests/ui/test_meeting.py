@@ -27,7 +27,7 @@ WIDER = tables(np.random.default_rng(0), mean=0, sd=1.5, curve=0.5)
 
 def test_a_remedy_shows_before_and_after_and_can_be_undone():
     session = opened(WIDER, PLAN)
-    assert "None of the estimates should be quoted" in session.go("Estimates")
+    assert "Do not quote ATI, ATT or ATO" in session.go("Estimates")
     assert "It will add the square of x." in session.html
     page = session.set("button", "Repair the ATT")
     assert session.work.plan.transforms == {"x": "square"}
@@ -35,7 +35,7 @@ def test_a_remedy_shows_before_and_after_and_can_be_undone():
     assert "changed the population" not in page
     session.work.change(subgroups=["x"], confidence=0.9)
     session.go("Estimates")
-    assert "None of the estimates should be quoted" in session.set("button", "Undo")
+    assert "Do not quote ATI, ATT or ATO" in session.set("button", "Undo")
     assert session.work.plan == PLAN.replace(subgroups=["x"], confidence=0.9)
 
 

@@ -20,7 +20,13 @@ ATO = f">{estimates(TRIAL, EXTERNAL, CONTINUOUS).loc['ATO', 'estimate'].item():.
 
 
 # What is folded is drawn only when it is open, and AppTest closes a fold at every run.
-OPEN_FOLDS = ("analysis-options", "subgroups", "all-the-estimates-checks-and-assumptions")
+OPEN_FOLDS = (
+    "analysis-options",
+    "subgroups",
+    "all-the-estimates-checks-and-assumptions",
+    "what-the-weights-cost",
+    "what-did-borrowing-buy",
+)
 
 
 class Session:

@@ -77,15 +77,19 @@ def estimates_by_rule(
     """A row for each rule that this study can use, with the share that it borrows and its interval."""
     fit, has_concurrent = results.fits[estimand], bool(results.cohort.sizes.concurrent)
     plans = rule_choices(results.plan, has_concurrent, bound, count_sites(fit) >= FEWEST_SITES)
-    fits = {rule: fits_under(results, plan)[estimand] for rule, plan in plans.items()}
-    comparisons = {rule: planned(estimand, plan, fits[rule]) for rule, plan in plans.items()}
     if fit.bootstrap and has_concurrent:  # One pass through the resamples serves the borrowing curve too.
-        wanted = anchors_of([*comparisons.values(), *curve_comparisons(fit, estimand)])
-        fit.bootstrap.prepare([measure], wanted, progress)
+        comparisons = [planned(estimand, plan, fit) for plan in plans.values()]
+        fit.bootstrap.prepare([measure], anchors_of([*comparisons, *curve_comparisons(fit, estimand)]), progress)
     return pd.DataFrame(
-        {"rule": rule, "omega": fits[rule].share(measure, comparison), **fits[rule].interval(measure, comparison).row()}
-        for rule, comparison in comparisons.items()
+        {"rule": rule, **estimate_under(results, plan, estimand, measure)} for rule, plan in plans.items()
     )
+
+
+def estimate_under(results: UngradedResults, plan: Plan, estimand: str, measure: Measure) -> dict[str, float]:
+    """The share borrowed, `omega`, and the interval, under a plan that differs in its rule."""
+    fit = fits_under(results, plan)[estimand]
+    comparison = planned(estimand, plan, fit)
+    return {"omega": fit.share(measure, comparison), **fit.interval(measure, comparison).row()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from ecweights.findings import Basis
 from ecweights.plan import Plan, Source
 
 MOST_BINS = 30
+_MOST_STATUSES = 10  # The codes of an event column.
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,8 @@ def _is_number(column: Column, declared: str | None) -> bool:
     if declared:
         return declared == "numeric"
     is_labelled = any(isinstance(cells.typed.dtype, pd.CategoricalDtype) for cells in column)
-    if is_labelled or column.name in column.plan.external_levels:
+    is_status = column.name == column.plan.event and column.has_at_most(_MOST_STATUSES)
+    if is_labelled or is_status or column.name in column.plan.external_levels:
         return False
     return numbers.holds_measurements(column) and not column.has_at_most(2)
 

@@ -1,9 +1,13 @@
 """What borrowing gains against the yardstick: the trial alone, adjusted for its own covariates if it can be."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from ecweights.analysis.borrowing.controls import borrowing_curve
+from ecweights.analysis.borrowing.rules_compared import estimate_under
+from ecweights.checks.borrowing import cautious_alternative
 from ecweights.checks.outcomes import do_controls_differ
 from ecweights.core.borrowing import sensitivity
 from ecweights.core.comparison import ADJUSTED_TRIAL
@@ -22,7 +26,7 @@ _VISIBLE_RATIO = 1.01  # A smaller change would read as 0% or 1%.
 _WORTHWHILE_RATIO = 0.9  # Of the yardstick's width. A trial with a quarter more patients would gain as much.
 
 
-def _width(row: pd.Series, measure: Measure) -> float:
+def _width(row: Mapping[str, float], measure: Measure) -> float:
     return float(np.ptp(measure.theta([row["ci_low"], row["ci_high"]])))
 
 
@@ -30,16 +34,20 @@ def _change(ratio: float, more: str = "wider", less: str = "narrower") -> str:
     return f"{percent(abs(ratio - 1), 0)} {less if ratio < 1 else more}"
 
 
-def verdict_on_borrowing(view: EffectView, estimand: str, by_rule: pd.DataFrame) -> str:
-    """Whether borrowing is worth it in this study, whichever rule is chosen. `by_rule` has each rule's interval."""
+def verdict_on_borrowing(view: EffectView, estimand: str) -> str:
+    """Whether borrowing is worth it in this study, whichever rule is chosen."""
     if view.yardstick is None:
         return "A single-arm trial has to borrow: its result rests wholly on the external controls."
-    cautious = "hierarchical" if "hierarchical" in by_rule.index else "adaptive"
+    plan, cautious = view.results.plan, cautious_alternative(view.results)
+    assert cautious is not None
     boldest, assuming = "size", "by size, which assumes no bias"
-    if view.results.plan.bias_bound is not None:  # It widens the fixed rules too, so none of them is bolder.
+    if plan.bias_bound is not None:  # It widens the fixed rules too, so none of them is bolder.
         boldest, assuming = "bounded", "under the bounded rule"
     alone = _width(view.rows.loc[view.yardstick], view.measure)
-    bold, careful = (_width(by_rule.loc[rule], view.measure) for rule in (boldest, cautious))
+    bold, careful = (
+        _width(estimate_under(view.results, rule, estimand, view.measure), view.measure)
+        for rule in (plan.replace(borrowing=boldest), cautious)
+    )
     if not np.isfinite(alone + bold + careful):
         return f"There is no finite interval to compare with that of {view.yardstick_words}."
     if do_controls_differ(view.results, estimand, view.measure):
@@ -55,7 +63,7 @@ def verdict_on_borrowing(view: EffectView, estimand: str, by_rule: pd.DataFrame)
         verdict = "Borrowing is not worth it here: it gains too little."
     return (
         f"{verdict} Against {view.yardstick_words}, the {estimand} interval is {_change(bold / alone)} {assuming}, "
-        f"and {_change(careful / alone)} under the {cautious} rule."
+        f"and {_change(careful / alone)} under the {cautious.borrowing} rule."
     )
 
 

@@ -47,7 +47,7 @@ def rules_section(view: EffectView, estimand: str, bound: Bound, progress: Progr
     """Whether borrowing is worth it, over the estimate under each rule. The yardstick comes first."""
     rows = estimates_by_rule(view.results, estimand, view.measure, bound, progress)
     chosen = rule_of(view.results.plan, bool(view.results.cohort.sizes.concurrent))
-    sentence = f"{verdict_on_borrowing(view, estimand, rows.set_index('rule'))} {dependence_sentence(view, estimand)}"
+    sentence = f"{verdict_on_borrowing(view, estimand)} {dependence_sentence(view, estimand)}"
     if view.yardstick:
         alone = view.rows.loc[view.yardstick, list(Interval._fields)]
         rows = pd.DataFrame([{"rule": view.yardstick, "omega": 0.0, **alone}, *rows.to_dict("records")])

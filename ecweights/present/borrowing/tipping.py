@@ -99,8 +99,9 @@ def tipping_section(view: EffectView, estimand: str) -> Section:
     sentence = " ".join(
         filter(None, [_conclusion(view, estimand), dependence_sentence(view, estimand), change, evidence])
     )
-    listed = curve.iloc[:: len(curve) // 8 or 1]
-    table = curve_table(view, f"Estimate by assumed bias, {estimand}", "Assumed bias", listed["bias"].map(scale), curve)
+    # The search for the tipping point leaves biases that read alike.
+    listed = curve["bias"].iloc[:: len(curve) // 8 or 1].map(scale).drop_duplicates()
+    table = curve_table(view, f"Estimate by assumed bias, {estimand}", "Assumed bias", listed, curve)
     remark = f"A bias is measured against randomised controls with the same covariates. {_e_value(view, estimand)}"
     if _absorbed_bias(view, estimand):
         remark = f"The interval already allows for a bias within the bound, so the curve is level there. {remark}"

@@ -6,7 +6,7 @@ from ecweights.analysis.pipeline import Results
 from ecweights.analysis.repair import Repair
 from ecweights.core.arrays import EXTERNAL
 from ecweights.errors import counted
-from ecweights.present.estimates.checklist import topics_of
+from ecweights.present.estimates.checklist import reasons_for
 from ecweights.present.formats import effective, joined, number
 from ecweights.present.settings import changes_text
 
@@ -18,7 +18,7 @@ def repair_text(repair: Repair, shown: Sequence[str]) -> str:
     left = repair.after.cautions(name)
     sentences = [
         f"It will {changes_text(repair.before.plan, repair.after.plan)}.",
-        f"A caution will remain: see {joined(topics_of(left))}."
+        f"It will still be in doubt, because of {reasons_for(left)}."
         if left
         else "That clears the cautions on its weights.",
         f"The largest SMD is then {number(abs(repair.after.weighting.worst_balance(name)['smd']), 2)}, "

@@ -134,7 +134,7 @@ class Contents:
         """The slides' sections. The cautions come together near the end, and figures mark the estimates in doubt."""
         results, saved, names = self.results, self.saved, self.names
         sections = [
-            slide_sections.cover(results, saved, self.title, self.subtitle, self.notices),
+            replace(slide_sections.cover(results, saved, self.title, self.subtitle, self.notices), remark=self.credit),
             slide_sections.answer(self.views[0], self._effects(self.views[0]))
             if self.views
             else slide_sections.question(results, saved),

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 from ecweights.analysis.pipeline import Results
 from ecweights.errors import counted
-from ecweights.findings import Finding
 from ecweights.present.design import cohort
 from ecweights.present.documents import methods, summary
-from ecweights.present.estimates.checklist import OTHER, topic_of, trust_in_each
+from ecweights.present.estimates.checklist import trust_in_each
 from ecweights.present.estimates.side_by_side import estimates_section
 from ecweights.present.estimates.verdict import do_estimates_differ, rests_on
-from ecweights.present.formats import capitalised
 from ecweights.present.section import Section
 from ecweights.present.view import EffectView
 from ecweights.saved_plan import SavedPlan
+
+_CAUTIONS_BESIDE_CHECKLIST = 2  # With more, the two do not fit one slide.
 
 
 def cover(results: Results, saved: SavedPlan, title: str, subtitle: str, notices: Sequence[str]) -> Section:
@@ -31,9 +31,7 @@ def question(results: Results, saved: SavedPlan) -> Section:
 def answer(view: EffectView, effects: Section) -> Section:
     """The headline of `effects`, over the main population's estimate and the trial alone."""
     figure = estimates_section(view, [view.main]).figure
-    basis = rests_on(view, view.main)  # A headline that has nothing to quote leaves it out.
-    remark = effects.remark if basis in effects.sentence else f"{basis} {effects.remark}".strip()
-    return Section("What did we find?", effects.sentence, figure, remark=remark)
+    return Section("What did we find?", effects.sentence, figure, remark=effects.remark)
 
 
 def populations(results: Results, names: Sequence[str], picture: Section) -> Section:
@@ -65,22 +63,17 @@ def each_population(view: EffectView, names: Sequence[str], effects: Section) ->
     return Section("What is the effect in each population?", " ".join(sentence.split()), effects.figure, remark=remark)
 
 
-def _caution(finding: Finding, whom: str) -> str:
-    """A caution under its topic, by which the other slides point to it."""
-    topic = topic_of(finding)
-    return f"{whom}: {finding.message}" if topic == OTHER else f"{capitalised(topic)}. {whom}: {finding.message}"
-
-
 def trust(results: Results, names: Sequence[str], also: Sequence[EffectView]) -> Section:
     """The cautions, with those on `also`, the other measures shown. Their remedies are left to the report."""
     found = summary.graded_cautions(results, names)
-    warnings = [_caution(finding, whom) for finding, whom in found.items()]
+    warnings = [f"{whom}: {finding.message}" for finding, whom in found.items()]
     for view in also:
         for finding, whom in summary.graded_cautions(results, names, view.measure.name).items():
             if finding not in found:
-                warnings.append(_caution(finding, f"{view.measure.label}, {whom}"))
+                warnings.append(f"{view.measure.label} only. {whom}: {finding.message}")
     section = summary.checklist(results, names)
     if not warnings:
         return section
-    sentence = f"The checks raised {counted(len(warnings), 'caution')}."
-    return Section(section.title, f"{sentence} They cannot see what was not measured.", warnings=warnings)
+    sentence = f"The checks raised {counted(len(warnings), 'caution')}. No check can see what was not measured."
+    tables = section.tables if len(warnings) <= _CAUTIONS_BESIDE_CHECKLIST else ()
+    return Section(section.title, sentence, tables=tables, warnings=warnings)

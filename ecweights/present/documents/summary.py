@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate
 
+import numpy as np
+
 from ecweights.analysis.pipeline import Results
 from ecweights.checks.thresholds import SMD
 from ecweights.cohort.arms import ArmNames
@@ -11,16 +13,17 @@ from ecweights.core.comparison import ADJUSTED_TRIAL, TRIAL_ONLY
 from ecweights.errors import counted
 from ecweights.findings import Finding
 from ecweights.plan import Plan
+from ecweights.present.borrowing.gain import verdict_on_borrowing
 from ecweights.present.borrowing.rule import rule_timing
 from ecweights.present.borrowing.tipping import overturning_bias, tipping_section
 from ecweights.present.design import baseline, cohort
 from ecweights.present.design.comparability import NOT_STATED, comparability_section
 from ecweights.present.design.missing import averaging_note
 from ecweights.present.documents import methods
-from ecweights.present.estimates.checklist import checklist_section, topics_of, trust_in_each
+from ecweights.present.estimates.checklist import OTHER, checklist_section, reasons_for, topic_of, trust_in_each
 from ecweights.present.estimates.side_by_side import cautions_by_finding, graded
-from ecweights.present.estimates.verdict import headline, rests_on
-from ecweights.present.formats import capitalised, in_sentence, joined
+from ecweights.present.estimates.verdict import has_nothing_to_quote, headline, rests_on
+from ecweights.present.formats import capitalised, in_sentence
 from ecweights.present.outcome_words import without_article
 from ecweights.present.section import Section, Table
 from ecweights.present.style import TERMS, full_name
@@ -116,11 +119,17 @@ def tipping_point(view: EffectView) -> Section:
 
 def conclusion(view: EffectView, saved: SavedPlan, names: Sequence[str]) -> Section:
     """The answer again, in the words of the Estimates page, and what speaks for or against it."""
-    evidence = [_without_borrowing(view), _what_overturns(view)]
-    if view.rows.loc[view.main, "grade"] == "unreliable":  # There is no result to weigh them against.
-        evidence = []
+    alone = _without_borrowing(view)
+    evidence = [alone, _worth_of_borrowing(view), _what_overturns(view)]
+    if view.rows.loc[view.main, "grade"] == "unreliable":  # Only the trial's own result is left, unless it is said.
+        evidence = [] if has_nothing_to_quote(view, names) else [alone]
     points = [*filter(None, evidence), _caution_count(view.results, names), methods.lock_sentence(saved)]
     return Section("Conclusion", headline(view, names), points=points)
+
+
+def _worth_of_borrowing(view: EffectView) -> str:
+    has_a_choice = view.yardstick and not view.results.plan.borrows_nothing
+    return verdict_on_borrowing(view, view.main) if has_a_choice and np.isfinite(view.rows.loc[view.main, "se"]) else ""
 
 
 def _without_borrowing(view: EffectView) -> str:
@@ -142,7 +151,8 @@ def _caution_count(results: Results, names: Sequence[str]) -> str:
     subject = f"the {in_sentence(leading_measure(results).label)}" if results.effects else "the design"
     if not found:
         return f"No check raised a caution on {subject}."
-    return f"The checks raised {counted(len(found), 'caution')} on {subject}: see {joined(topics_of(found))}."
+    count = f"The checks raised {counted(len(found), 'caution')} on {subject}"
+    return f"{count}." if all(topic_of(finding) == OTHER for finding in found) else f"{count}: {reasons_for(found)}."
 
 
 def timing(results: Results, saved: SavedPlan) -> list[str]:

@@ -41,6 +41,16 @@ TOPICS = {
     ),
     HAZARDS: ("non_proportional_hazards",),
 }
+_REASONS = {
+    "overlap": "poor overlap",
+    "balance": "imbalance that weighting leaves",
+    "model fit": "a doubtful propensity model",
+    "missing values": "missing values",
+    AGREEMENT: "controls that disagree",
+    FOLLOW_UP: "gaps in follow-up",
+    HAZARDS: "a hazard ratio that changes over time",
+    OTHER: "other cautions",
+}
 _NEEDS = {
     AGREEMENT: "Agreement needs concurrent controls and outcomes in view.",
     FOLLOW_UP: "Follow-up needs a time to event in view.",
@@ -52,20 +62,20 @@ def topic_of(finding: Finding) -> str:
     return next((topic for topic, codes in TOPICS.items() if finding.code in codes), OTHER)
 
 
-def topics_of(findings: Iterable[Finding]) -> list[str]:
-    """The findings' topics, once each, with that for the other cautions last."""
+def reasons_for(findings: Iterable[Finding]) -> str:
+    """The findings' topics in plain words, to follow "because of". The other cautions come last."""
     topics = sorted(dict.fromkeys(map(topic_of, findings)), key=lambda topic: topic == OTHER)
-    return ["the cautions"] if topics == [OTHER] else topics
+    return "the cautions" if topics == [OTHER] else joined([_REASONS[topic] for topic in topics])
 
 
-def trust_in_each(results: Results, names: Sequence[str], measure: str = "", where: str = "") -> str:
+def trust_in_each(results: Results, names: Sequence[str], measure: str = "") -> str:
     """Which estimands to distrust, if any. Only the worst grade gives its reasons, to keep a first screen short."""
     found = {name: results.cautions(name, measure) for name in names}
     sentences: list[str] = []
     for severity, advice, link in (("unreliable", "Do not quote {}", "or"), ("caution", "Read {} with caution", "and")):
         if whom := [name for name in names if grade(found[name]) == severity]:
-            topics = topics_of(finding for name in whom for finding in found[name] if finding.severity == severity)
-            reasons = "" if sentences else f": see {joined(topics)} {where}".rstrip()
+            worst = (finding for name in whom for finding in found[name] if finding.severity == severity)
+            reasons = "" if sentences else f", because of {reasons_for(worst)}"
             sentences.append(f"{advice.format(joined(whom, link))}{reasons}.")
     return " ".join(sentences)
 

@@ -17,7 +17,7 @@ from ecweights.present.design.missing import intervals_in_brief
 from ecweights.present.estimates.margin import hypothesis, margin_meaning, margin_words, verdict_on_row
 from ecweights.present.estimates.verdict import borrowing_note, headline
 from ecweights.present.forest import forest
-from ecweights.present.formats import effective, joined, percent, with_unit
+from ecweights.present.formats import capitalised, effective, joined, percent, with_unit
 from ecweights.present.section import Section, Table
 from ecweights.present.style import GRADE_WORDS, REFERENCES, TERMS, full_name, group_names
 from ecweights.present.view import EffectView
@@ -61,9 +61,19 @@ def cautions_by_finding(results: Results, names: Sequence[str], measure: str = "
     return {group[0]: [name for name in names if set(group) & set(by_estimate[name])] for group in alike.values()}
 
 
+def estimates_named(names: Sequence[str]) -> str:
+    """Estimates in a list. The trial alone stands once, since the adjusted one's name has a comma of its own."""
+    if ADJUSTED_TRIAL not in names:
+        return joined(names)
+    others = [name for name in names if name not in (TRIAL_ONLY, ADJUSTED_TRIAL)]
+    alone = "the trial alone" if TRIAL_ONLY in names else "the adjusted trial alone"
+    return joined([*others, alone]) if others else capitalised(alone)
+
+
 def graded(finding: Finding, whom: Sequence[str]) -> str:
     """The estimates that a finding applies to, with its grade, since documents give every caution one sign."""
-    return f"{joined(whom)} (unreliable)" if finding.severity == "unreliable" else joined(whom)
+    named = estimates_named(whom)
+    return f"{named} (unreliable)" if finding.severity == "unreliable" else named
 
 
 def _remark(view: EffectView, name: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecweights.checks.borrowing import assumes_no_bias
 from ecweights.present.borrowing.rule import bias_scale, bound_words
-from ecweights.present.estimates.checklist import topics_of
+from ecweights.present.estimates.checklist import reasons_for
 from ecweights.present.estimates.margin import hypothesis, margin_caveat, margin_words, verdict
 from ecweights.present.formats import NOT_ESTIMABLE, in_sentence, joined, percent
 from ecweights.present.view import EffectView
@@ -26,7 +26,7 @@ _WHERE = {
 def headline(view: EffectView, names: Sequence[str]) -> str:
     """The effect in the primary population, or else in the trial's; what it rests on; and any reason to doubt it."""
     main, has_primary = view.main, view.results.plan.primary_estimand is not None
-    if not has_primary and (view.rows.loc[list(names), "grade"] == "unreliable").all():
+    if has_nothing_to_quote(view, names):
         return _nothing_to_quote(view, names)
     others = "" if has_primary else _other_conclusions(view, names)
     basis = rests_on(view, main), _lost_by_borrowing(view)
@@ -34,12 +34,17 @@ def headline(view: EffectView, names: Sequence[str]) -> str:
     return " ".join(filter(None, sentences))
 
 
+def has_nothing_to_quote(view: EffectView, names: Sequence[str]) -> bool:
+    """Whether every population's estimate is unreliable, and none is primary. The trial alone then leads."""
+    is_unreliable = view.rows.loc[list(names), "grade"] == "unreliable"
+    return view.results.plan.primary_estimand is None and bool(is_unreliable.all())
+
+
 def _nothing_to_quote(view: EffectView, names: Sequence[str]) -> str:
     grave = [finding for name in names for finding in view.cautions(name) if finding.severity == "unreliable"]
-    sentence = f"None of the estimates should be quoted as it stands: see {joined(topics_of(grave))}."
-    if view.yardstick is None:
-        return f"{sentence} {rests_on(view, view.main)}"
-    if view.rows.loc[view.yardstick, "grade"] == "unreliable":
+    warning = f"Do not quote {joined(names, 'or')}, because of {reasons_for(grave)}."
+    sentence = f"{warning} {rests_on(view, view.main)}".strip()
+    if view.yardstick is None or view.rows.loc[view.yardstick, "grade"] == "unreliable":
         return sentence
     alone = replace(view.scale, interval_kind="CI").with_limits(view.rows.loc[view.yardstick])
     return f"{sentence} For the {view.quantity}, {view.yardstick_words} gives {alone}, {view.direction}."
@@ -162,11 +167,11 @@ def _single_arm(view: EffectView, name: str) -> str:
 
 
 def _doubt(view: EffectView, name: str) -> str:
-    topics = joined(topics_of(view.cautions(name)))
+    reasons = reasons_for(view.cautions(name))
     return {
         "ok": "",
-        "caution": f"Read it with caution: see {topics}.",
-        "unreliable": f"It is unreliable, so do not quote it: see {topics}.",
+        "caution": f"Read it with caution, because of {reasons}.",
+        "unreliable": f"It is unreliable because of {reasons}, so do not quote it.",
     }[view.rows.loc[name, "grade"]]
 
 

@@ -19,6 +19,7 @@ from ecweights.present.view import EffectView
 
 _MOST_TICKS = 8  # The numbers at risk stand under each, and need the room.
 _COMPETING_SHARE, _PANEL_GAP = 0.33, 0.1  # Of the height that the curves have.
+_BEYOND_SHORTEST = 1.25  # How far the time axis runs, as a multiple of the shortest curve.
 _PANEL_TITLE_WIDTH = 26  # In characters.
 COMPETING_ASSUMPTION = (
     "A competing event rules the event out, so a treatment can make the event rarer by making the competing event "
@@ -39,8 +40,9 @@ def curves_section(view: EffectView, estimand: str, by_source: bool = False) -> 
         sentence, table = _incidences(view, curves, competing), _incidence_table(view, estimand, curves, competing)
     else:
         sentence, table = _medians(view, curves), _table(view, estimand, curves)
-    figure = _figure(view, estimand, curves, competing, by_source)
-    return Section(title, sentence, figure, [table], _remark(view, estimand, curves))
+    controls = ("concurrent", "external") if by_source and estimand != TRIAL_ONLY else ("control",)
+    drawn = {group: curves[group] for group in ("treated", *controls) if group in curves}
+    return Section(title, sentence, _figure(view, estimand, drawn, competing), [table], _remark(view, estimand, drawn))
 
 
 def time_axis(view: EffectView) -> str:
@@ -90,12 +92,14 @@ def _incidences(view: EffectView, curves: dict[str, Curve], competing: dict[str,
 
 def _remark(view: EffectView, estimand: str, curves: dict[str, Curve]) -> str:
     rule = view.results.rule(estimand)
+    is_cut = _axis_end(view, curves) < max(curve.follow_up[-1] for curve in curves.values())
     remarks = {
         f"Bands are pointwise {level(view.measure.confidence)} bootstrap intervals.": True,
         "They take the share borrowed as fixed, and allow for no bias.": rule.uses_line,
         "Numbers at risk count patients, not weights.": True,
         "They can rise, because patients enter late.": any(len(curve.late_entries) for curve in curves.values()),
         "Those at risk have had neither event. Each panel has its own scale.": view.outcome.kind.has_competing_event,
+        "Some patients are followed beyond the figure's end.": is_cut,
         "The curves are weighted for loss to follow-up.": view.results.plan.censoring == "weighted",
     }
     return " ".join(text for text, applies in remarks.items() if applies)
@@ -105,6 +109,12 @@ def _curve_names(view: EffectView, estimand: str) -> dict[str, str]:
     names = group_names(view.results.cohort.arms)
     only = "concurrent" if estimand == TRIAL_ONLY else "" if view.results.cohort.sizes.concurrent else "external"
     return names | {"control": names[only]} if only else names
+
+
+def _axis_end(view: EffectView, curves: dict[str, Curve]) -> float:
+    """The end of follow-up. Where one curve runs far longer, its tail would squeeze what can be compared."""
+    ends, horizon = [float(curve.follow_up[-1]) for curve in curves.values()], view.results.horizon or 1.0
+    return min(max(ends), _BEYOND_SHORTEST * max(min(ends), horizon)) or horizon
 
 
 def _time_ticks(end: float) -> Floats:
@@ -135,15 +145,9 @@ def _add_curve(figure: go.Figure, curve: Curve, group: str, name: str, rises: bo
         trace.yaxis = axis
 
 
-def _figure(
-    view: EffectView, estimand: str, every: dict[str, Curve], competing: dict[str, Curve], by_source: bool
-) -> go.Figure:
+def _figure(view: EffectView, estimand: str, curves: dict[str, Curve], competing: dict[str, Curve]) -> go.Figure:
     """The curves above their numbers at risk. Those of a `competing` event have a panel in between."""
-    names, horizon = _curve_names(view, estimand), view.results.horizon or 1.0
-    by_source = by_source and estimand != TRIAL_ONLY
-    wanted = ("treated", "concurrent", "external") if by_source else ("treated", "control")
-    curves = {group: every[group] for group in wanted if group in every}
-    end = max((curve.follow_up[-1] for curve in curves.values()), default=0) or horizon
+    names, horizon, end = _curve_names(view, estimand), view.results.horizon or 1.0, _axis_end(view, curves)
     ticks = _time_ticks(end)
 
     figure = go.Figure()

@@ -14,8 +14,8 @@ from ecweights.parallel import Progress
 from ecweights.plan import Plan, Stage
 from ecweights.present.design.repair import dropping_text, repair_text
 from ecweights.present.estimates.alternatives import before_and_after
-from ecweights.present.estimates.side_by_side import cautions_by_finding
-from ecweights.present.formats import capitalised, joined
+from ecweights.present.estimates.side_by_side import cautions_by_finding, estimates_named
+from ecweights.present.formats import capitalised, in_sentence
 from ecweights.present.settings import changes_text
 from ecweights.present.style import SIGNS, explain_terms
 from ecweights.ui import display, navigation, stages, undo
@@ -75,8 +75,9 @@ def _box(affected: Mapping[Finding, list[str]], by_interest: Sequence[str], has_
     lines: list[str] = []
     for first, *others in by_code.values():
         also = dict.fromkeys(name for other in others for name in affected[other] if name not in affected[first])
-        line = f"{SIGNS[first.severity]} {joined(affected[first])}: {first.message if has_repair or lines else first}"
-        lines.append(f"{line} Likewise {joined(list(also))}." if also else line)
+        text = first.message if has_repair or lines else str(first)
+        line = f"{SIGNS[first.severity]} {estimates_named(affected[first])}: {text}"
+        lines.append(f"{line} Likewise {in_sentence(estimates_named(list(also)))}." if also else line)
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [f"And {len(lines) - _MOST_LINES + 1} more, listed below."]
     display.notice_lines(lines, "error" if grade(affected) == "unreliable" else "warning")
@@ -97,7 +98,8 @@ def _each_remedy(results: Results, affected: Mapping[Finding, list[str]]) -> Non
         by_remedy.setdefault((finding.code, finding.remedy, repr(finding.fix)), []).append(finding)
     for position, group in enumerate(by_remedy.values()):
         with st.container(gap="xsmall"):
-            display.points([f"{SIGNS[found.severity]} {joined(affected[found])}: {found.message}" for found in group])
+            whom = {found: estimates_named(affected[found]) for found in group}
+            display.points([f"{SIGNS[found.severity]} {whom[found]}: {found.message}" for found in group])
             with st.container(horizontal=True, vertical_alignment="center"):
                 _remedy(results, group[0], f"fix-{position}")
 

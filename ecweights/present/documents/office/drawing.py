@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -46,14 +47,19 @@ def _label_room(axis: Axis, is_upright: bool) -> float:
 def _tick_labels(axis: Axis, side: str, position: float) -> Iterator[Text]:
     """The labels along one side of a plot. Crowded ones shrink on an upright axis, and are skipped on a level one."""
     labels = sorted((float(axis.at(value)), label) for value, label in axis.ticks if label)
-    row_height, last_end = np.diff([at for at, _ in labels]).min(initial=np.inf), -np.inf
-    for at, label in labels:
-        if side in ("left", "right"):
+    spacing = np.diff([at for at, _ in labels]).min(initial=np.inf)
+    if side in ("left", "right"):
+        for at, label in labels:
             text = Text(label, position, at, axis.label_size, align=_OPPOSITE[side])
-            yield replace(text, size=text.size * np.clip(row_height / text.height, 0.4, 1))
-        elif (text := Text(label, at, position, axis.label_size, anchor=_OPPOSITE[side])).box[0] > last_end:
-            last_end = text.box[0] + text.width
-            yield text
+            yield replace(text, size=text.size * np.clip(spacing / text.height, 0.4, 1))
+        return
+    texts = [Text(label, at, position, axis.label_size, anchor=_OPPOSITE[side]) for at, label in labels]
+    zero = next((place for place, text in enumerate(texts) if text.markup.strip("0.%") == ""), 0)
+    for stride in range(1, len(texts) + 1):  # Evenly, or the axis would look uneven.
+        shown = texts[zero % stride :: stride]
+        if all(left.box[0] + left.width < right.box[0] for left, right in pairwise(shown)):
+            yield from shown
+            return
 
 
 def _title(axis: Axis, room: float) -> Text:
