@@ -6,11 +6,12 @@ import time
 from pathlib import Path
 from statistics import median
 
+import psutil
 from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.common import patients
 from ecweights.examples import EXAMPLES
-from tests.browser.driver import PAGES, ROOT, Dashboard, as_csv, launch_chromium, serve
+from tests.browser.driver import PAGES, ROOT, Dashboard, Server, as_csv, launch_chromium, serve
 
 OPTIONS = {
     "Propensity": "ATO",
@@ -19,6 +20,7 @@ OPTIONS = {
     "Borrowing": "Adaptive",
 }
 ROUNDS = 3
+IDLE_PERCENT = 15
 Times = dict[str, float]
 
 
@@ -42,8 +44,8 @@ def timed(user: Dashboard, action, *arguments) -> float:
 def walk(browser: Browser, folder: Path, files: list[bytes]) -> dict[str, Times]:
     """From the click until the page is complete, for a user who pauses to read."""
     with serve(folder) as server:
+        warm(browser, server)
         user = Dashboard(browser, server.url)
-        time.sleep(5)
         user.upload_pair(*files)
         user.go("Columns")
         user.click("Confirm the columns")
@@ -67,19 +69,32 @@ def walk(browser: Browser, folder: Path, files: list[bytes]) -> dict[str, Times]
     return {**visits, "Changed option": changes}
 
 
-def examples(browser: Browser, folder: Path) -> dict[str, Times]:
-    """Each example's opening on Estimates, its first visits to the other pages, and one option on Estimates."""
-    times = {}
-    with serve(folder) as server:
-        for title in EXAMPLES:
-            user = Dashboard(browser, server.url)
-            time.sleep(5)
-            times[title] = {"opening": timed(user, user.click, title)}
-            times[title] |= {page: timed(user, user.go, page) for page in PAGES if page != "Estimates"}
-            user.go("Estimates")
-            user.unfold("Analysis options")
-            times[title]["a 90% level"] = timed(user, user.type, "Confidence level", 90)
-            user.context.close()
+def warm(browser: Browser, server: Server) -> None:
+    """Draw a first page, and wait until the server has loaded its libraries and prepared the examples."""
+    Dashboard(browser, server.url).context.close()
+    time.sleep(2)
+    process = psutil.Process(server.pid)
+    while process.cpu_percent(interval=0.5) > IDLE_PERCENT:
+        pass
+
+
+def example(browser: Browser, server: Server, title: str) -> Times:
+    """An example's opening in a new browser, each choice on Estimates, and the first visit to each other page."""
+    user = Dashboard(browser, server.url)
+    time.sleep(3)
+    times = {"opening": timed(user, user.click, title)}
+    choices = user.main.get_by_test_id("stButtonGroup").locator("button[aria-checked=false]").all_inner_texts()
+    for choice in choices:
+        times[choice] = timed(user, user.click, choice)
+        if choice == "None":
+            user.click("Pooled, as in the paper")
+    user.unfold("Analysis options")
+    times["a 90% level"] = timed(user, user.type, "Confidence level", 90)
+    times |= {page: timed(user, user.go, page) for page in PAGES if page != "Estimates"}
+    if horizon := EXAMPLES[title].plan.horizon:  # Nothing of this is prepared: it is a whole new bootstrap.
+        user.go("Estimates")
+        times["a new horizon"] = timed(user, user.type, "Horizon", 0.8 * horizon)
+    user.context.close()
     return times
 
 
@@ -96,8 +111,10 @@ def run(files: list[bytes] | None = None) -> None:
         (folder / ".streamlit/config.toml").write_text("[server]\naddress = 'localhost'\nheadless = true\n")
         for title, script in {"Cold start (target: 3)": ROOT / "app.py", "A one-line app": folder / "bare.py"}.items():
             report(title, [cold_start(browser, folder, script) for _ in range(ROUNDS)])
-        for title, times in examples(browser, folder).items():
-            report(f"{title} (target: 1)", [times])
+        with serve(folder) as server:
+            warm(browser, server)
+            for title in EXAMPLES:
+                report(f"{title} (target: 1)", [example(browser, server, title) for _ in range(ROUNDS)])
         walks = [walk(browser, folder, files) for _ in range(ROUNDS)]
         for title in walks[0]:
             report(f"{title} (target: 1)", [walk_times[title] for walk_times in walks])

@@ -88,7 +88,7 @@ def _items(plan: Plan, setting: str) -> list[str] | None:
     }.get(setting)
 
 
-def changes_text(before: Plan, after: Plan) -> str:
+def changes_text(before: Plan, after: Plan, separator: str = "; ") -> str:
     """How to get from one to the other, such as "add the square of age; borrow nothing"."""
     added, removed, parts = [], [], []
     for setting in differing(before, after):
@@ -99,7 +99,7 @@ def changes_text(before: Plan, after: Plan) -> str:
             added += [item for item in new if item not in old]
             removed += [item for item in old if item not in new]
     lists = [f"{verb} {joined(items)}" for verb, items in (("add", added), ("remove", removed)) if items]
-    return "; ".join([*lists, *parts])
+    return separator.join([*lists, *parts])
 
 
 def _order(setting: str, value: Any) -> str:

@@ -3,12 +3,13 @@
 import pytest
 
 from ecweights import analyze
+from ecweights.findings import Finding
 from ecweights.kinds import MEASURES
 from ecweights.present.borrowing.tipping import overturning_bias
 from ecweights.present.design.overlap import overlap_section
 from ecweights.present.documents.methods import estimand_table, methods_paragraph
 from ecweights.present.documents.printout import printout
-from ecweights.present.estimates.checklist import checklist_section
+from ecweights.present.estimates.checklist import checklist_section, reasons_for
 from ecweights.present.estimates.side_by_side import estimates_section, groups_section
 from ecweights.present.formats import Scale, p_value
 from ecweights.present.settings import changes_text
@@ -155,6 +156,17 @@ def test_a_warning_about_several_estimates_says_why():
     half_missing = results(TRIAL, EXTERNAL.assign(x2=EXTERNAL["x2"][100:]), CONTINUOUS)
     warning = "Do not quote ATI, ATT or ATO, because of missing values."
     assert warning in overlap_section(half_missing, "ATT", False).sentence
+
+
+@pytest.mark.parametrize(
+    ("codes", "words"),
+    [
+        (["few_events", "other_units", "imbalance", "imbalance"], "few events and imbalance after weighting"),
+        (["other_units"], "a problem that the checks found"),
+    ],
+)
+def test_every_caution_has_a_reason_in_plain_words(codes, words):
+    assert reasons_for(Finding(code, "caution", "") for code in codes) == words
 
 
 def test_a_changed_measure_is_named_in_words():

@@ -284,7 +284,7 @@ def test_the_verdict_on_borrowing_is_measured_against_the_adjusted_trial():
     widths = shown.rows["ci_high"] - shown.rows["ci_low"]
     gain = 1 - widths["ATT"] / widths["Trial only, adjusted"]
     assert verdict_of(shown).startswith("Borrowing looks worth it here")
-    assert f"adjusted trial alone, the ATT interval is {gain:.0%} narrower by size" in verdict_of(shown)
+    assert f"adjusted trial alone, the ATT interval is {gain:.0%} narrower when pooled by size" in verdict_of(shown)
     strained = view(bias=0.3, trial=trial, external=external)
     assert "only if the external controls have no bias" in verdict_of(strained)
     assert "not worth it here: the control groups disagree" in verdict_of(view(bias=2))

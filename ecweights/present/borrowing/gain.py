@@ -40,7 +40,7 @@ def verdict_on_borrowing(view: EffectView, estimand: str) -> str:
         return "A single-arm trial has to borrow: its result rests wholly on the external controls."
     plan, cautious = view.results.plan, cautious_alternative(view.results)
     assert cautious is not None
-    boldest, assuming = "size", "by size, which assumes no bias"
+    boldest, assuming = "size", "when pooled by size, which assumes no bias"
     if plan.bias_bound is not None:  # It widens the fixed rules too, so none of them is bolder.
         boldest, assuming = "bounded", "under the bounded rule"
     alone = _width(view.rows.loc[view.yardstick], view.measure)
@@ -60,10 +60,11 @@ def verdict_on_borrowing(view: EffectView, estimand: str) -> str:
         bias = "have no bias" if boldest == "size" else "have no bias beyond the bound"
         verdict = f"Borrowing is worth it here only if the external controls {bias}."
     else:
-        verdict = "Borrowing is not worth it here: it gains too little."
+        gain = "too little" if min(bold, careful) < alone else "nothing"
+        verdict = f"Borrowing is not worth it here: it gains {gain}."
     return (
         f"{verdict} Against {view.yardstick_words}, the {estimand} interval is {_change(bold / alone)} {assuming}, "
-        f"and {_change(careful / alone)} under the {cautious.borrowing} rule."
+        f"and {_change(careful / alone)} under the cautious rule ({cautious.borrowing})."
     )
 
 

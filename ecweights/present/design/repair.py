@@ -17,7 +17,7 @@ def repair_text(repair: Repair, shown: Sequence[str]) -> str:
     worth_before, worth_after = (effective(stage.weighting.effective_sizes(name)[EXTERNAL]) for stage in stages)
     left = repair.after.cautions(name)
     sentences = [
-        f"It will {changes_text(repair.before.plan, repair.after.plan)}.",
+        f"It will {changes_text(repair.before.plan, repair.after.plan, ', and ')}.",
         f"It will still be in doubt, because of {reasons_for(left)}."
         if left
         else "That clears the cautions on its weights.",

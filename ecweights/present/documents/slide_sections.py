@@ -10,8 +10,9 @@ from ecweights.present.documents import methods, summary
 from ecweights.present.estimates.checklist import trust_in_each
 from ecweights.present.estimates.side_by_side import estimates_section
 from ecweights.present.estimates.verdict import do_estimates_differ, rests_on
+from ecweights.present.formats import in_sentence
 from ecweights.present.section import Section
-from ecweights.present.view import EffectView
+from ecweights.present.view import EffectView, leading_measure
 from ecweights.saved_plan import SavedPlan
 
 _CAUTIONS_BESIDE_CHECKLIST = 2  # With more, the two do not fit one slide.
@@ -75,5 +76,8 @@ def trust(results: Results, names: Sequence[str], also: Sequence[EffectView]) ->
     if not warnings:
         return section
     sentence = f"The checks raised {counted(len(warnings), 'caution')}. No check can see what was not measured."
-    tables = section.tables if len(warnings) <= _CAUTIONS_BESIDE_CHECKLIST else ()
+    if len(warnings) > _CAUTIONS_BESIDE_CHECKLIST:
+        return Section(section.title, sentence, warnings=warnings)
+    scope = f"The table is for the {in_sentence(leading_measure(results).label)}." if also else ""
+    tables = [replace(table, footnote=f"{scope} {table.footnote}".strip()) for table in section.tables]
     return Section(section.title, sentence, tables=tables, warnings=warnings)

@@ -20,10 +20,10 @@ from ecweights.present.design import baseline, cohort
 from ecweights.present.design.comparability import NOT_STATED, comparability_section
 from ecweights.present.design.missing import averaging_note
 from ecweights.present.documents import methods
-from ecweights.present.estimates.checklist import OTHER, checklist_section, reasons_for, topic_of, trust_in_each
+from ecweights.present.estimates.checklist import checklist_section, known_reasons, trust_in_each
 from ecweights.present.estimates.side_by_side import cautions_by_finding, graded
 from ecweights.present.estimates.verdict import has_nothing_to_quote, headline, rests_on
-from ecweights.present.formats import capitalised, in_sentence
+from ecweights.present.formats import capitalised, in_sentence, joined
 from ecweights.present.outcome_words import without_article
 from ecweights.present.section import Section, Table
 from ecweights.present.style import TERMS, full_name
@@ -151,8 +151,8 @@ def _caution_count(results: Results, names: Sequence[str]) -> str:
     subject = f"the {in_sentence(leading_measure(results).label)}" if results.effects else "the design"
     if not found:
         return f"No check raised a caution on {subject}."
-    count = f"The checks raised {counted(len(found), 'caution')} on {subject}"
-    return f"{count}." if all(topic_of(finding) == OTHER for finding in found) else f"{count}: {reasons_for(found)}."
+    count, reasons = f"The checks raised {counted(len(found), 'caution')} on {subject}", known_reasons(found)
+    return f"{count}. The reasons include {joined(reasons)}." if reasons else f"{count}."
 
 
 def timing(results: Results, saved: SavedPlan) -> list[str]:

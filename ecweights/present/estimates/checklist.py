@@ -41,15 +41,18 @@ TOPICS = {
     ),
     HAZARDS: ("non_proportional_hazards",),
 }
+# By topic, or by code.
 _REASONS = {
     "overlap": "poor overlap",
-    "balance": "imbalance that weighting leaves",
+    "balance": "imbalance after weighting",
     "model fit": "a doubtful propensity model",
     "missing values": "missing values",
     AGREEMENT: "controls that disagree",
     FOLLOW_UP: "gaps in follow-up",
     HAZARDS: "a hazard ratio that changes over time",
-    OTHER: "other cautions",
+    "few_events": "few events",
+    "few_patients": "few patients",
+    "arms_imbalanced": "arms that differ at baseline",
 }
 _NEEDS = {
     AGREEMENT: "Agreement needs concurrent controls and outcomes in view.",
@@ -62,10 +65,15 @@ def topic_of(finding: Finding) -> str:
     return next((topic for topic, codes in TOPICS.items() if finding.code in codes), OTHER)
 
 
+def known_reasons(findings: Iterable[Finding]) -> list[str]:
+    """The findings in plain words, once each. Those of no topic are left out, unless they have words of their own."""
+    reasons = (_REASONS.get(finding.code) or _REASONS.get(topic_of(finding)) for finding in findings)
+    return list(dict.fromkeys(filter(None, reasons)))
+
+
 def reasons_for(findings: Iterable[Finding]) -> str:
-    """The findings' topics in plain words, to follow "because of". The other cautions come last."""
-    topics = sorted(dict.fromkeys(map(topic_of, findings)), key=lambda topic: topic == OTHER)
-    return "the cautions" if topics == [OTHER] else joined([_REASONS[topic] for topic in topics])
+    """Why an estimate is in doubt, to follow "because of"."""
+    return joined(known_reasons(findings)) or "a problem that the checks found"
 
 
 def trust_in_each(results: Results, names: Sequence[str], measure: str = "") -> str:

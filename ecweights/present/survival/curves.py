@@ -31,7 +31,8 @@ def curves_section(view: EffectView, estimand: str, by_source: bool = False) -> 
     """Each arm's weighted curve. With `by_source`, the concurrent and the external controls have one each."""
     results, kind = view.results, view.outcome.kind
     title = f"{kind.words.curves}, {full_name(estimand)}"
-    curves_of = partial(banded_curves, results.fits[estimand], results.comparison(estimand), view.measure.alpha)
+    fit, comparison = results.fits[estimand], results.comparison(estimand)
+    curves_of = partial(banded_curves, fit, comparison, view.measure.alpha, arms_only=not by_source)
     curves = curves_of()
     if not {"treated", "control"} <= curves.keys():
         return Section(title, f"There are no curves for {estimand}, because one of its arms has no weight.")

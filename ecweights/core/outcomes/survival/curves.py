@@ -51,13 +51,19 @@ def _all_sets(table: RiskTable, comparison: Comparison) -> RiskSets:
 
 
 def _limits(
-    bootstrap: Bootstrap | None, comparison: Comparison, times: Floats, alpha: float, of_competing: bool
+    bootstrap: Bootstrap | None,
+    comparison: Comparison,
+    times: Floats,
+    alpha: float,
+    of_competing: bool,
+    arms_only: bool,
 ) -> Floats:
     """The bootstrap's limits: (curves, low and high, the survival at each time and then the median)."""
 
     def at_times(summaries: dict[str, Summary]) -> Floats:
         table = cast(RiskTable, summaries[comparison.estimand])
-        curves = _all_sets(table.of_competing_event() if of_competing else table, comparison).free_of_event()
+        table = table.of_competing_event() if of_competing else table
+        curves = (table.arms(comparison) if arms_only else _all_sets(table, comparison)).free_of_event()
         medians = np.nan_to_num(median_time(table.timeline.times[0], curves), nan=np.inf)
         return np.dstack([curves[:, :, table.timeline.step_at(times)], medians])
 
@@ -71,10 +77,13 @@ def _limits(
 
 
 def banded_curves(
-    fit: OutcomeFit, comparison: Comparison, alpha: float = 0.05, of_competing: bool = False
+    fit: OutcomeFit, comparison: Comparison, alpha: float = 0.05, of_competing: bool = False, arms_only: bool = False
 ) -> dict[str, Curve]:
-    """The curves with their bands. Several tables give their mean curve, and a band from all their resamples."""
-    banded = describe_curves(fit, comparison, fit.bootstrap, alpha, of_competing)
+    """The curves with their bands. Several tables give their mean curve, and a band from all their resamples.
+
+    With `arms_only`, the two control groups' own curves get no band, which halves the work.
+    """
+    banded = describe_curves(fit, comparison, fit.bootstrap, alpha, of_competing, arms_only)
     if len(fit.tables) == 1:
         return banded
     tables = [describe_curves(table, comparison, of_competing=of_competing) for table in fit.tables]
@@ -102,6 +111,7 @@ def describe_curves(
     bootstrap: Bootstrap | None = None,
     alpha: float = 0.05,
     of_competing: bool = False,
+    arms_only: bool = False,
 ) -> dict[str, Curve]:
     """The curve of each arm and control group in one table, unless nobody carries weight in it.
 
@@ -117,7 +127,7 @@ def describe_curves(
     shares = np.concatenate([comparison.arms(table)[0], np.eye(3)[:0:-1]])
     surviving, mean_time = (values[0] for values in table.at_horizon(sets, shares))
     drawn = np.unique(np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(int))
-    limits = _limits(bootstrap, comparison, steps[drawn], alpha, of_competing)
+    limits = _limits(bootstrap, comparison, steps[drawn], alpha, of_competing, arms_only)
     has_weight = sample.weighted(comparison.estimand).w[0] > 0
     described = {}
     for index, name in enumerate(CURVES):

@@ -55,7 +55,8 @@ class Path:
         corner, size = points.min(axis=0), np.maximum(np.ptp(points, axis=0), 0.01)
         steps = []
         for piece in self.pieces:
-            first, *rest = (f'<a:pt x="{x}" y="{y}"/>' for x, y in np.rint((zoom * piece - corner) * EMU).astype(int))
+            places = np.rint((zoom * piece - corner) * EMU).astype(int).tolist()
+            first, *rest = (f'<a:pt x="{x}" y="{y}"/>' for x, y in places)
             steps += [f"<a:moveTo>{first}</a:moveTo>", *(f"<a:lnTo>{point}</a:lnTo>" for point in rest)]
             if rest[-1:] == [first]:
                 steps.append("<a:close/>")

@@ -103,7 +103,7 @@ class _Writer:
             layout.space_before, layout.space_after, layout.line_spacing = Pt(before), Pt(after), 1.05
         styles.element.append(parse_xml(_TABLE_STYLE))
         # python-docx searches all the styles each time that it is given a name.
-        self.style_ids = {name: styles[name].style_id for name in (*_STYLES, "List Bullet")}
+        self.style_ids = {name: styles[name].style_id for name in (*_STYLES, "List Bullet", "Ruled")}
 
     def paragraph(self, text: str, style: str = "Normal", keep_with_next: bool | None = None) -> Any:
         paragraph = self.document.add_paragraph(printable(text))
@@ -139,8 +139,8 @@ class _Writer:
     def table(self, table: Table) -> None:
         """Add a table. The heading repeats on each page, and a short table stays on one."""
         rows, sides = cells_of(table), table.alignments()
-        grid = self.document.add_table(0, len(sides), "Ruled")
-        grid.autofit = False
+        grid = self.document.add_table(0, len(sides))
+        grid._tbl.tblStyle_val, grid.autofit = self.style_ids["Ruled"], False
         for column, width in zip(
             grid.columns, column_widths(rows, _STYLES["Table Text"][0] / POINTS, _WIDTH), strict=True
         ):
