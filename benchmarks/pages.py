@@ -72,7 +72,7 @@ def walk(browser: Browser, folder: Path, files: list[bytes]) -> dict[str, Times]
 def warm(browser: Browser, server: Server) -> None:
     """Draw a first page, and wait until the server has loaded its libraries and prepared the examples."""
     Dashboard(browser, server.url).context.close()
-    time.sleep(2)
+    time.sleep(8)  # The server pauses before each.
     process = psutil.Process(server.pid)
     while process.cpu_percent(interval=0.5) > IDLE_PERCENT:
         pass

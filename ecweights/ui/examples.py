@@ -4,8 +4,10 @@ Only the files that come with ecweights are shared in this way. What a session w
 """
 
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
+from ecweights.errors import InputError
 from ecweights.examples import EXAMPLES, Example
 from ecweights.saved_plan import other_data_notices
 from ecweights.ui.workspace import Workspace, start_over, working_on, workspace
@@ -63,5 +65,6 @@ def prepare(example: Example) -> None:
 
 
 def prepare_all() -> None:
-    for example in EXAMPLES.values():
-        prepare(example)
+    with suppress(InputError):  # Short of memory, the rest are worked out by the sessions that open them.
+        for example in EXAMPLES.values():
+            prepare(example)

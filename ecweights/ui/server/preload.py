@@ -15,6 +15,7 @@ _LATER_PAGES = (
     "statsmodels.stats.weightstats",
 )
 _FIRST_PAGE_SECONDS = 1.0  # The browser is still fetching the first page's scripts from this process.
+_BEFORE_EXAMPLES_SECONDS = 3.0  # On a slow machine it is still drawing that page, and needs the processor.
 _SPECIMEN = {
     "data": [{"y": [0, 1], "fill": "tozeroy"}, {"y": [1, 0], "yaxis": "y2", "line": {"shape": "hv"}}],
     "layout": {
@@ -44,6 +45,7 @@ def _get_ready() -> None:
     _load_later_pages()
     from ecweights.ui import examples
 
+    time.sleep(_BEFORE_EXAMPLES_SECONDS)
     examples.prepare_all()
 
 
