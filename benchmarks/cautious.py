@@ -13,7 +13,7 @@ from ecweights.analysis.pipeline import run_pipeline
 
 
 def with_an_effect(trial, external, plan):
-    """The cautious interval is found only for a clear result."""
+    """The cautious interval is checked only for a clear result."""
     return trial.assign(**{plan.outcome: trial[plan.outcome] * (1 + trial["arm"]) + 3 * trial["arm"]}), external, plan
 
 
