@@ -74,8 +74,7 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
 def exp_in_place(values: Floats, is_rough: bool = False) -> Floats:
     """exp, written over its argument. A rough one has seven digits, which is ample for a resample.
 
-    It takes a third of the time, since NumPy has vector code for single precision on every processor. It overflows
-    above 88.
+    It overflows above 88. It takes a third of the time where NumPy has vector code for single precision only.
     """
     np.exp(values, out=values, dtype=np.float32 if is_rough else np.float64)
     return values

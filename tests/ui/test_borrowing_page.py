@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ecweights.analysis.borrowing.rules_compared import Bound, Precision
-from ecweights.present.borrowing.gain import gain_section
+from ecweights.present.borrowing.gain import _change, gain_section
 from ecweights.present.borrowing.rule import rule_in_methods, rule_sentence, rule_timing
 from ecweights.present.borrowing.rules_compared import measured_error_rates, rules_section
 from ecweights.present.borrowing.sites import sites_section
@@ -289,6 +289,10 @@ def test_the_verdict_on_borrowing_is_measured_against_the_adjusted_trial():
     assert "only if the external controls have no bias" in verdict_of(strained)
     assert "not worth it here: the control groups disagree" in verdict_of(view(bias=2))
     assert "rests wholly" in verdict_of(view(trial=TRIAL[:80], treatment=None))
+
+
+def test_a_gain_that_just_misses_being_worthwhile_is_not_rounded_up_to_it():
+    assert [_change(ratio) for ratio in (0.9, 0.904, 0.92)] == ["10% narrower", "9.6% narrower", "8% narrower"]
 
 
 def test_a_gain_that_adjusting_alone_would_give_is_not_credited_to_borrowing():

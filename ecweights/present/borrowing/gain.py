@@ -31,7 +31,9 @@ def _width(row: Mapping[str, float], measure: Measure) -> float:
 
 
 def _change(ratio: float, more: str = "wider", less: str = "narrower") -> str:
-    return f"{percent(abs(ratio - 1), 0)} {less if ratio < 1 else more}"
+    # Rounded, a gain that just misses would seem to be worthwhile.
+    just_misses = round(ratio, 2) <= _WORTHWHILE_RATIO < ratio
+    return f"{percent(abs(ratio - 1), 1 if just_misses else 0)} {less if ratio < 1 else more}"
 
 
 def verdict_on_borrowing(view: EffectView, estimand: str) -> str:

@@ -161,7 +161,7 @@ class RiskTable:
 
     def of_competing_event(self) -> "RiskTable":
         """The same table, with the event and the competing event in each other's place."""
-        assert self.groups.competing is not None
+        assert self.timeline.endings > 2
         return replace(self, swaps_causes=not self.swaps_causes)
 
     def arms(self, comparison: Comparison) -> RiskSets:
