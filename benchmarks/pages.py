@@ -6,7 +6,6 @@ import time
 from pathlib import Path
 from statistics import median
 
-import psutil
 from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.common import patients
@@ -20,7 +19,6 @@ OPTIONS = {
     "Borrowing": "Adaptive",
 }
 ROUNDS = 3
-IDLE_PERCENT = 15
 Times = dict[str, float]
 
 
@@ -73,9 +71,7 @@ def warm(browser: Browser, server: Server) -> None:
     """Draw a first page, and wait until the server has loaded its libraries and prepared the examples."""
     Dashboard(browser, server.url).context.close()
     time.sleep(8)  # The server pauses before each.
-    process = psutil.Process(server.pid)
-    while process.cpu_percent(interval=0.5) > IDLE_PERCENT:
-        pass
+    server.wait_until_idle()
 
 
 def example(browser: Browser, server: Server, title: str) -> Times:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
+import psutil
 from playwright.sync_api import expect
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
@@ -29,6 +30,7 @@ PAGES = [
     "Report",
 ]
 PATIENCE_MS = 90_000
+IDLE_PERCENT = 20
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -61,6 +63,12 @@ class Server:
     url: str
     pid: int
     log: Path
+
+    def wait_until_idle(self):
+        """In its first seconds a server prepares the examples, which takes processor time and memory."""
+        process = psutil.Process(self.pid)
+        while process.cpu_percent(interval=1) > IDLE_PERCENT:
+            pass
 
 
 @contextmanager

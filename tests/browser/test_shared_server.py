@@ -93,9 +93,10 @@ def test_a_walk_through_sends_nothing_out_and_leaves_nothing_behind(browser, tmp
         assert "Traceback" not in user.text
 
         user.go("Data")
+        server.wait_until_idle()
         before = megabytes(server)
         header, rows = as_csv(marked[1]).split(b"\n", 1)
-        user.upload("External controls (EC) file", "large.csv", header + b"\n" + rows * 60)
+        user.upload("External controls (EC) file", "large.csv", header + b"\n" + rows * 90)
         taken = megabytes(server) - before
         assert taken > 100
         user.context.close()
