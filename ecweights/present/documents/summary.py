@@ -120,9 +120,10 @@ def tipping_point(view: EffectView) -> Section:
 def conclusion(view: EffectView, saved: SavedPlan, names: Sequence[str]) -> Section:
     """The answer again, in the words of the Estimates page, and what speaks for or against it."""
     alone = _without_borrowing(view)
-    evidence = [alone, _worth_of_borrowing(view), _what_overturns(view)]
     if view.rows.loc[view.main, "grade"] == "unreliable":  # Only the trial's own result is left, unless it is said.
         evidence = [] if has_nothing_to_quote(view, names) else [alone]
+    else:
+        evidence = [alone, _worth_of_borrowing(view), _what_overturns(view)]
     points = [*filter(None, evidence), _caution_count(view.results, names), methods.lock_sentence(saved)]
     return Section("Conclusion", headline(view, names), points=points)
 
