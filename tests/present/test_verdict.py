@@ -150,6 +150,15 @@ def test_the_two_grades_are_worded_apart():
     assert sentence(CONTINUOUS, TRIAL, gappy, primary_estimand="ATO").endswith("caution, because of missing values.")
 
 
+def test_a_mere_caution_is_not_given_as_the_reason_for_being_unreliable():
+    flawed = EXTERNAL.assign(y=EXTERNAL["y"] + 2, x2=EXTERNAL["x2"][25:])
+    shown = effect_views(results(TRIAL, flawed, CONTINUOUS))[0]
+    assert ("many_missing", "caution") in [(finding.code, finding.severity) for finding in shown.cautions("ATT")]
+    assert "unreliable because of controls that disagree, so" in sentence(
+        CONTINUOUS, TRIAL, flawed, primary_estimand="ATT"
+    )
+
+
 def test_a_warning_about_several_estimates_says_why():
     gappy = EXTERNAL.assign(x2=EXTERNAL["x2"][25:])
     assert sentence(CONTINUOUS, TRIAL, gappy).endswith("Read it with caution, because of missing values.")

@@ -167,12 +167,13 @@ def _single_arm(view: EffectView, name: str) -> str:
 
 
 def _doubt(view: EffectView, name: str) -> str:
-    reasons = reasons_for(view.cautions(name))
+    grade = view.rows.loc[name, "grade"]
+    reasons = reasons_for(finding for finding in view.cautions(name) if finding.severity == grade)
     return {
         "ok": "",
         "caution": f"Read it with caution, because of {reasons}.",
         "unreliable": f"It is unreliable because of {reasons}, so do not quote it.",
-    }[view.rows.loc[name, "grade"]]
+    }[grade]
 
 
 def _sides(view: EffectView, names: Sequence[str]) -> dict[str, int]:
